@@ -1,0 +1,76 @@
+"""Text files, and the TOML of a problem, as editors really save them."""
+
+import codecs
+import re
+import tomllib
+from os import PathLike
+from typing import Any
+
+from certify.problem.errors import InputError, TooLarge
+from certify.problem.syntax import plain
+
+# Strings and comments come first, so that nothing inside them is touched.
+_TOML_PIECE = re.compile(
+    r"""(?P<kept>\"{3}(?:\\.|[^\\])*?\"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)"""
+    r"""|[“„”](?P<curly>[^"“„”\n]*)["“”]"""
+    r"|^(?P<indent>[ \t]*)(?P<key>\w+)(?=[^\S\n]*=)"
+    r"|(?P<other>[^\x00-\x7f])",
+    re.DOTALL | re.MULTILINE,
+)
+
+
+class Number(str):
+    """A bare TOML decimal, kept as its text so that it never passes through a float."""
+
+
+def read_text(path: str | PathLike[str], most_bytes: int) -> str:
+    """The text of a file in UTF-8, in UTF-16 with a byte order mark, or else in Windows-1252."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    if len(data) > most_bytes:
+        raise TooLarge(f"{path}: the file is larger than the limit of {most_bytes:,} bytes")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ["utf-16"] if wide else ["utf-8-sig", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InputError(f"{path}: this is not a text file; save it as UTF-8")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """TOML, which may also have keys like θ, curly quotes and pasted minus signs."""
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        text = _TOML_PIECE.sub(_as_toml, text)
+    try:
+        return tomllib.loads(text, parse_float=lambda written: Number(written.replace("_", "")))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}{_failing_line(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        raise TooLarge("a TOML value is nested too deeply, or is too long a number") from None
+
+
+def _as_toml(piece: re.Match[str]) -> str:
+    if piece["curly"] is not None:
+        return f'"{piece["curly"]}"'
+    if piece["key"]:
+        return piece[0] if piece[0].isascii() else f'{piece["indent"]}"{piece["key"]}"'
+    if piece["other"]:
+        return " " if piece[0].isspace() else plain(piece[0])
+    return piece[0]
+
+
+def _failing_line(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    if not place:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    unquoted = "=" in line and not set("\"'") & set(line) and "overwrite" not in message
+    hint = '; expressions go in quotes, like "-pi/4", and decimals are written like 0.5' if unquoted else ""
+    return f": {line[:80]!r}{hint}"

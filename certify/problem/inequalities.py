@@ -1,0 +1,105 @@
+"""Limits: inequalities split into their simplest equivalent pieces."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+from certify.problem.graph import ONE, ZERO, Graph
+from certify.problem.numbers import write_number
+from certify.problem.scope import Value, evaluate
+from certify.problem.syntax import Comparison, Tree
+
+STRICT_MARGIN = Fraction(1, 10**12)
+MOST_PIECES = 64  # a sum of many abs terms stays whole rather than doubling with each
+MOST_VISITS = 2_000  # likewise for a long trail of definitions
+DEEPEST = 60
+
+Piece = list[tuple[Fraction, Tree]]  # Σ weight·tree
+
+
+class Limit(NamedTuple):
+    """sign·function <= bound. `node` is the left side less the right, and `value` is the function's."""
+
+    name: str
+    function: str
+    sign: int
+    bound: Fraction
+    strict: bool
+    value: Value
+    node: int
+
+    def __str__(self) -> str:
+        return f"{self.function} {'<=' if self.sign > 0 else '>='} {write_number(self.sign * self.bound)}"
+
+
+class Splitter:
+    """Writes an expression as the maximum of pieces, so that it is <= 0 exactly where each piece is."""
+
+    def __init__(self, graph: Graph, names: Mapping[str, Value], definitions: Mapping[str, Tree]) -> None:
+        self.graph, self.names, self.definitions = graph, names, definitions
+        self.visits = 0
+
+    def limits(self, name: str, comparison: Comparison) -> list[Limit]:
+        self.visits = 0
+        whole = [(ONE, comparison.smaller), (-ONE, comparison.larger)]
+        return [self._limit(name, piece, comparison.strict) for piece in self._of_sum(whole, 0)]
+
+    def _rational(self, tree: Tree) -> Fraction | None:
+        value = evaluate(self.graph, tree, self.names)
+        return None if value.guards else self.graph.value(value.node)
+
+    def _of_sum(self, terms: Piece, depth: int) -> list[Piece]:
+        choices = [self._of_term(weight, tree, depth + 1) for weight, tree in terms]
+        if prod(map(len, choices)) > MOST_PIECES:
+            return [terms]
+        return [[term for piece in chosen for term in piece] for chosen in product(*choices)]
+
+    def _of_term(self, weight: Fraction, tree: Tree, depth: int) -> list[Piece]:
+        self.visits += 1
+        pieces: list[Piece] = []
+        if self.visits > MOST_VISITS or depth > DEEPEST:
+            pass
+        elif tree.kind == "name" and tree.word in self.definitions:
+            pieces = self._of_term(weight, self.definitions[tree.word], depth + 1)
+        elif tree.kind == "sum":
+            signed = zip(tree.word, tree.parts, strict=True)
+            pieces = self._of_sum([(weight if sign == "+" else -weight, part) for sign, part in signed], depth)
+        elif tree.kind == "product":
+            rest = []
+            scale = weight
+            for sign, part in zip(tree.word, tree.parts, strict=True):
+                if factor := self._rational(part):
+                    scale *= factor if sign == "*" else 1 / factor
+                else:
+                    rest.append((sign, part))
+            if len(rest) == 1 and rest[0][0] == "*":
+                pieces = self._of_term(scale, rest[0][1], depth + 1)
+        elif tree.kind == "call" and tree.word == "abs" and weight > 0:
+            pieces = [piece for side in (weight, -weight) for piece in self._of_term(side, tree.parts[0], depth + 1)]
+        elif tree.kind == "call" and tree.word == ("max" if weight > 0 else "min"):
+            pieces = [piece for part in tree.parts for piece in self._of_term(weight, part, depth + 1)]
+        return pieces if len(pieces) > 1 else [[(weight, tree)]]
+
+    def _limit(self, name: str, piece: Piece, strict: bool) -> Limit:
+        bound = -STRICT_MARGIN if strict else ZERO
+        varying = []
+        for weight, tree in piece:
+            if (fixed := self._rational(tree)) is None:
+                varying.append((weight, tree, evaluate(self.graph, tree, self.names)))
+            else:
+                bound -= weight * fixed
+        # With a positive first weight, both sides of `-1 <= g <= 1` share one function.
+        sign = -1 if varying and varying[0][0] < 0 else 1
+        text = "".join(_term_text(sign * weight, tree, alone=len(varying) == 1) for weight, tree, _ in varying)
+        function = self.graph.combine((sign * weight, value.node) for weight, _, value in varying)
+        guards = frozenset().union(*(value.guards for _, _, value in varying))
+        node = self.graph.combine([(sign, function)], -bound)
+        return Limit(name, text[3:] or "0", sign, bound, strict, Value(function, guards), node)
+
+
+def _term_text(weight: Fraction, tree: Tree, alone: bool) -> str:
+    bare = tree.kind in ("name", "call", "power") or (abs(weight) == 1 and (alone or tree.kind == "product"))
+    factor = "" if abs(weight) == 1 else f"{write_number(abs(weight))}*"
+    return f" {'-' if weight < 0 else '+'} {factor}{tree.text if bare else f'({tree.text})'}"

@@ -1,0 +1,18 @@
+"""The stated limits on input. Each lies well above real use; past one, input is refused at once."""
+
+PROBLEM_BYTES = 256_000
+CERTIFICATE_BYTES = 64_000_000
+VARIABLES = 200  # states and disturbances together
+NESTING = 60  # brackets, calls, signs and powers within one expression
+EXPONENT = 1_000  # the n of x^n
+DECIMAL_EXPONENT = 300  # the n of 1en
+NUMBER_CHARACTERS = 2_000
+NUMBER_BITS = 16_000  # numerator or denominator of any coefficient
+WRITTEN_OUT = 10_000_000  # operations in a definition once the names in it are written out
+PROBLEM_OPERATIONS = 100_000  # terms made while one problem is read
+GRAPH_OPERATIONS = 2_000_000  # the same, with every iterate
+POLYNOMIAL_PRODUCTS = 200_000  # products of two terms in one expansion
+OBSERVABLE_STEP = 200
+OBSERVABLES = 5_000
+PULL_BACK = 10_000
+COVER_DEPTH = 400

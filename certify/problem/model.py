@@ -1,0 +1,113 @@
+"""A problem as read: the map, the limits and the disturbances."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
+
+from certify.problem.errors import InputError
+from certify.problem.graph import Graph
+from certify.problem.inequalities import Limit, Splitter
+from certify.problem.scope import Value, evaluate
+from certify.problem.syntax import Tree, parse_expression, parse_inequality
+
+
+class Variable(NamedTuple):
+    """A state or a disturbance. Its bounds are constant nodes, or None where they are infinite."""
+
+    name: str
+    low: int | None
+    high: int | None
+    low_text: str
+    high_text: str
+
+
+class Discretization(NamedTuple):
+    method: str
+    step: str
+    hold: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    """x⁺ = f(x, w), with limits on x. In the graph, the states are the first variables and the disturbances follow."""
+
+    text: str
+    name: str
+    graph: Graph
+    states: tuple[Variable, ...]
+    disturbances: tuple[Variable, ...]
+    parameters: Mapping[str, Tree]
+    definitions: Mapping[str, Tree]  # each after those that it uses
+    dynamics: Mapping[str, Tree]
+    constraints: Mapping[str, str]
+    discretization: Discretization | None
+    names: Mapping[str, Value]
+    disturbed_names: Mapping[str, str]  # a name, and a disturbance that it depends on
+    successor: tuple[int, ...]  # f(x, w)
+    guards: tuple[int, ...]  # f(x, w), with every definition and constraint, is defined where these are
+    limits: tuple[Limit, ...]  # X: the finite state bounds, then the constraints
+    equilibrium_hint: tuple[int, ...] | None
+    _functions: dict[str, Value] = field(default_factory=dict)
+
+    @property
+    def state_names(self) -> list[str]:
+        return [state.name for state in self.states]
+
+    @property
+    def state_nodes(self) -> list[int]:
+        return [self.graph.variable(index) for index in range(len(self.states))]
+
+    @property
+    def disturbance_nodes(self) -> list[int]:
+        return [self.graph.variable(len(self.states) + index) for index in range(len(self.disturbances))]
+
+    def undisturbed(self, nodes: Sequence[int]) -> list[int]:
+        """The nodes with w at the centre of W."""
+        centre = {
+            len(self.states) + index: self.graph.combine((Fraction(1, 2), end) for end in (low, high) if end is not None)
+            for index, (_, low, high, _, _) in enumerate(self.disturbances)
+        }
+        return self.graph.substitute(nodes, centre)
+
+    def function(self, text: str) -> Value:
+        """A function of the states, written with the problem's names."""
+        if text not in self._functions:
+            tree = parse_expression(text)
+            refuse_disturbances(tree, self.disturbed_names)
+            self._functions[text] = evaluate(self.graph, tree, self.names)
+        return self._functions[text]
+
+    def conditions(self, texts: Sequence[str]) -> list[Limit]:
+        """Further inequalities on the states, split as the constraints are."""
+        splitter = Splitter(self.graph, self.names, self.definitions)
+        found = []
+        for number, text in enumerate(texts, 1):
+            try:
+                found += read_limits(splitter, f"condition {number}", text, self.disturbed_names)
+            except InputError as error:
+                raise type(error)(f"condition {number}, {text[:80]!r}: {error}") from None
+        return found
+
+
+def read_limits(splitter: Splitter, name: str, text: str, disturbed_names: Mapping[str, str]) -> list[Limit]:
+    found = []
+    for comparison in parse_inequality(text):
+        for side in (comparison.smaller, comparison.larger):
+            refuse_disturbances(side, disturbed_names)
+        found += splitter.limits(name, comparison)
+    return found
+
+
+def refuse_disturbances(tree: Tree, disturbed_names: Mapping[str, str]) -> None:
+    for name in tree.names():
+        if name in disturbed_names:
+            through = "" if disturbed_names[name] == name else f" through '{name}'"
+            raise InputError(f"it uses the disturbance '{disturbed_names[name]}'{through}, but may use states only")
+
+
+def refuse_strict(limits: Sequence[Limit]) -> None:
+    """A claim about exactly the written set cannot afford the margin with which < is read."""
+    for limit in limits:
+        if limit.strict:
+            raise InputError(f"'{limit.name}' is a strict inequality, whose margin could flip the verdict; write <= or >=")

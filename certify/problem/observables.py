@@ -1,0 +1,117 @@
+"""Observables, and sets described by linear rows on them."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from certify.problem import limits
+from certify.problem.errors import TooLarge
+from certify.problem.graph import ONE, ZERO
+from certify.problem.inequalities import Limit
+from certify.problem.model import System
+from certify.problem.scope import Value
+
+
+class Observable(NamedTuple):
+    """A function of the states, taken after `step` steps of the undisturbed map."""
+
+    step: int
+    expression: str
+
+
+class Row(NamedTuple):
+    """Σ terms[j]·T_j(x) <= bound."""
+
+    terms: dict[int, Fraction]
+    bound: Fraction
+
+
+class Description(NamedTuple):
+    """S = {x : x, …, f^(K-1)(x) are in X and f^K(x) is in the core}, where K is `pull_back`.
+
+    The core is {x : the observables are defined at x and every row holds}. The first observables are the states.
+    """
+
+    observables: tuple[Observable, ...]
+    rows: tuple[Row, ...]
+    pull_back: int = 0
+
+    @property
+    def depth(self) -> int:
+        return self.pull_back + max(observable.step for observable in self.observables)
+
+
+class Orbit:
+    """The undisturbed iterates of a starting point, as nodes."""
+
+    def __init__(self, system: System, start: Sequence[int]) -> None:
+        self.system = system
+        self._step = system.undisturbed([*system.successor, *system.guards])
+        self._points = [list(start)]
+        self._guards: list[frozenset[int]] = [frozenset()]
+
+    def point(self, step: int) -> list[int]:
+        if step > limits.OBSERVABLE_STEP:
+            raise TooLarge(f"an observable lies more steps ahead than the limit of {limits.OBSERVABLE_STEP}")
+        size = len(self.system.states)
+        while len(self._points) <= step:
+            nodes = self.system.graph.substitute(self._step, dict(enumerate(self._points[-1])))
+            self._points.append(nodes[:size])
+            self._guards.append(self._guards[-1].union(nodes[size:]))
+        return self._points[step]
+
+    def value(self, observable: Observable) -> Value:
+        """The observable at the starting point. It is defined only where every step on the way is."""
+        function = self.system.function(observable.expression)
+        inputs = dict(enumerate(self.point(observable.step)))
+        node, *guards = self.system.graph.substitute([function.node, *function.guards], inputs)
+        return Value(node, self._guards[observable.step].union(guards))
+
+
+class Lift:
+    """A list of observables T as nodes: `now` is T(x) and `next` is T(f(x, w))."""
+
+    def __init__(self, system: System, observables: Sequence[Observable]) -> None:
+        self.system, self.observables = system, tuple(observables)
+        self.now, self.now_guards = self._at(system.state_nodes)
+        self.next, next_guards = self._at(system.successor)
+        # What must be shown defined on the core. T(x) is so by the core's definition.
+        self.open_guards = next_guards.union(system.guards) - self.now_guards
+
+    def _at(self, start: Sequence[int]) -> tuple[list[int], frozenset[int]]:
+        orbit = Orbit(self.system, start)
+        values = [orbit.value(observable) for observable in self.observables]
+        return [value.node for value in values], frozenset().union(*(value.guards for value in values))
+
+    def excess(self, row: Row, *, after_step: bool = False) -> int:
+        """The row's left side less its bound, at x or at f(x, w)."""
+        nodes = self.next if after_step else self.now
+        terms = [(weight, nodes[index]) for index, weight in row.terms.items()]
+        return self.system.graph.combine(terms, -row.bound, flatten=False)
+
+
+def affine_row(system: System, limit: Limit) -> Row | None:
+    """The limit as a row on the states, if it is affine with rational coefficients and defined everywhere."""
+    graph = system.graph
+    node = graph.nodes[limit.node]
+    args, weights, offset = (node.args, node.weights, node.offset) if node.op == "sum" else ((limit.node,), (ONE,), ZERO)
+    if limit.value.guards or any(graph.nodes[arg].op != "var" for arg in args):
+        return None
+    return Row({graph.nodes[arg].index: weight for arg, weight in zip(args, weights, strict=True)}, -offset)
+
+
+def within_limits(system: System, conditions: Sequence[Limit], steps: int) -> Description:
+    """{x : the conditions hold at x, f(x), …, f^steps(x)}: for each step in turn, one row per condition."""
+    if steps > limits.OBSERVABLE_STEP:
+        raise TooLarge(f"more steps than the limit of {limits.OBSERVABLE_STEP}")
+    places: dict[Observable, int] = {}
+    rows = []
+    for step in range(steps + 1):
+        states = [places.setdefault(Observable(step, name), len(places)) for name in system.state_names]
+        for limit in conditions:
+            if row := affine_row(system, limit):
+                rows.append(Row({states[index]: weight for index, weight in row.terms.items()}, row.bound))
+            else:
+                place = places.setdefault(Observable(step, limit.function), len(places))
+                rows.append(Row({place: Fraction(limit.sign)}, limit.bound))
+    return Description(tuple(places), tuple(rows))

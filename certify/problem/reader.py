@@ -1,0 +1,258 @@
+"""Reads a problem file into a `System`."""
+
+from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from certify.problem import limits
+from certify.problem.discretize import METHODS, discretize
+from certify.problem.errors import InputError, TooLarge
+from certify.problem.files import parse_toml, read_text
+from certify.problem.graph import Graph
+from certify.problem.inequalities import Limit, Splitter
+from certify.problem.model import Discretization, System, Variable, read_limits
+from certify.problem.scope import PI, Value, evaluate
+from certify.problem.syntax import Tree, parse_expression, plain, suggestion
+from certify.problem.tables import approximate, at, expression_text, require_keys, require_name, split_tables
+
+
+def load_system(path: str | PathLike[str]) -> System:
+    return read_system(read_text(path, limits.PROBLEM_BYTES), str(path))
+
+
+def read_system(text: str, source: str = "problem", graph: Graph | None = None) -> System:
+    """Read a problem's text. Errors start with `source`. Two problems read into one graph can be compared."""
+    graph = graph or Graph()
+    with at(source):
+        if len(text) > limits.PROBLEM_BYTES:
+            raise TooLarge(f"the problem is larger than the limit of {limits.PROBLEM_BYTES:,} bytes")
+        document = parse_toml(text)
+        graph.budget = limits.PROBLEM_OPERATIONS
+        system = _Reader(split_tables(document), graph).system(text, str(document.get("name", Path(source).stem)))
+    graph.budget = limits.GRAPH_OPERATIONS
+    return system
+
+
+def difference(text: str, other_text: str) -> str | None:
+    """The first part in which two problems differ, or None. Comments, layout, labels and hints do not count."""
+
+    def parts(system: System) -> dict[str, object]:
+        return {
+            "states": [state[:3] for state in system.states],
+            "disturbances": [disturbance[:3] for disturbance in system.disturbances],
+            "dynamics": system.successor,
+            "constraints": {(limit.node, limit.strict, limit.value.guards) for limit in system.limits},
+            "places where an expression is undefined": set(system.guards),
+        }
+
+    graph = Graph()
+    first, second = (parts(read_system(each, graph=graph)) for each in (text, other_text))
+    return next((part for part in first if first[part] != second[part]), None)
+
+
+class _Reader:
+    def __init__(self, tables: dict[str, dict[str, Any]], graph: Graph) -> None:
+        self.tables, self.graph = tables, graph
+        self.constants: dict[str, Value] = {}
+        self.bound_guards: set[int] = set()
+        self.check_names()
+        self.parameters = self.ordered("parameters")
+        self.definitions = self.ordered("definitions")
+        for name, tree in self.parameters.items():
+            with at(f"[parameters] {name}"):
+                self.constants[name] = self.constant(tree)
+        self.states, self.disturbances = self.variables("states"), self.variables("disturbances")
+        inputs = enumerate([*self.states, *self.disturbances])
+        self.names = self.constants | {variable.name: Value(graph.variable(index)) for index, variable in inputs}
+        self.disturbed = {disturbance.name: disturbance.name for disturbance in self.disturbances}
+        for name, tree in self.definitions.items():
+            with at(f"[definitions] {name}"):
+                self.names[name] = evaluate(graph, tree, self.names)
+            self.disturbed |= {name: self.disturbed[used] for used in tree.names() if used in self.disturbed}
+
+    def system(self, text: str, name: str) -> System:
+        dynamics = self.dynamics()
+        with at("[discretize]"):
+            discretization = self.discretization()
+        successor, guards = self.successor(dynamics, discretization)
+        state_limits = self.state_limits()
+        guards.update(*(value.guards for value in self.names.values()), *(limit.value.guards for limit in state_limits))
+        with at("[hints]"):
+            hint = self.equilibrium_hint()
+        return System(
+            text=text,
+            name=name,
+            graph=self.graph,
+            states=self.states,
+            disturbances=self.disturbances,
+            parameters=self.parameters,
+            definitions=self.definitions,
+            dynamics=dynamics,
+            constraints=self.tables["constraints"],
+            discretization=discretization,
+            names=self.names,
+            disturbed_names=self.disturbed,
+            successor=tuple(successor),
+            guards=tuple(sorted(guards)),
+            limits=tuple(state_limits),
+            equilibrium_hint=hint,
+        )
+
+    def check_names(self) -> None:
+        if not self.tables["states"]:
+            raise InputError("[states]: the problem needs at least one state, such as x = [-1, 1]")
+        if len(self.tables["states"]) + len(self.tables["disturbances"]) > limits.VARIABLES:
+            raise TooLarge(f"[states]: more states and disturbances than the limit of {limits.VARIABLES}")
+        self.homes: dict[str, str] = {}
+        for table in ("parameters", "states", "disturbances", "definitions"):
+            for name in self.tables[table]:
+                with at(f"[{table}] {name}"):
+                    require_name(name)
+                    if self.homes.setdefault(name, table) != table:
+                        raise InputError(f"the name is already used in [{self.homes[name]}]")
+
+    def parse(self, value: Any) -> Tree:
+        tree = parse_expression(expression_text(value))
+        for name in tree.names():
+            if name not in self.homes and name not in PI:
+                raise InputError(f"unknown name '{name}'{suggestion(name, [*self.homes, 'pi'])}")
+        return tree
+
+    def ordered(self, table: str) -> dict[str, Tree]:
+        """A table of named expressions, each after those that it uses."""
+        trees = {}
+        for name, value in self.tables[table].items():
+            with at(f"[{table}] {name}"):
+                trees[name] = self.parse(value)
+        uses = {name: [used for used in tree.names() if used in trees] for name, tree in trees.items()}
+        try:
+            order = list(TopologicalSorter(uses).static_order())
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            raise InputError(f"[{table}] {cycle[0]}: a cycle of definitions: {' -> '.join(cycle)}") from None
+        size: dict[str, int] = {}
+        for name in order:
+            size[name] = sum(size.get(part.word, 1) if part.kind == "name" else 1 for part in trees[name].walk())
+            if size[name] > limits.WRITTEN_OUT:
+                raise TooLarge(f"[{table}] {name}: written out, it passes the limit of {limits.WRITTEN_OUT:,} operations")
+        return {name: trees[name] for name in order}
+
+    def constant(self, tree: Tree) -> Value:
+        for name in tree.names():
+            if name in self.homes and name not in self.constants:
+                raise InputError(f"expected a constant, but '{name}' is in [{self.homes[name]}]")
+        value = evaluate(self.graph, tree, self.constants)
+        approximate(self.graph, value.node)
+        return value
+
+    def variables(self, table: str) -> tuple[Variable, ...]:
+        found = []
+        for name, ends in self.tables[table].items():
+            with at(f"[{table}] {name}"):
+                if not isinstance(ends, list) or len(ends) != 2:
+                    raise InputError("expected two bounds, as in [-1, 1]")
+                low_text, high_text = (plain(expression_text(end)).strip() for end in ends)
+                low, high = self.bound(low_text, ["-inf"]), self.bound(high_text, ["inf", "+inf"])
+                if low is None or high is None:
+                    if table == "disturbances":
+                        raise InputError("a disturbance needs finite bounds")
+                elif approximate(self.graph, low) > approximate(self.graph, high):
+                    raise InputError(f"low ({low_text}) is above high ({high_text})")
+                found.append(Variable(name, low, high, low_text, high_text))
+        return tuple(found)
+
+    def bound(self, text: str, infinite: Sequence[str]) -> int | None:
+        if text.lower() in infinite:
+            return None
+        if text.lower().lstrip("+-") in ("inf", "nan"):
+            raise InputError(f"{text} cannot be this bound; an unbounded state is [-inf, inf]")
+        value = self.constant(self.parse(text))
+        self.bound_guards |= value.guards
+        return value.node
+
+    def dynamics(self) -> dict[str, Tree]:
+        with at("[dynamics]"):
+            require_keys(self.tables["dynamics"], self.tables["states"], "state")
+        trees = {}
+        for name in self.tables["states"]:
+            with at(f"[dynamics] {name}"):
+                if name not in self.tables["dynamics"]:
+                    raise InputError("missing equation: every state needs one")
+                trees[name] = self.parse(self.tables["dynamics"][name])
+        return trees
+
+    def discretization(self) -> Discretization | None:
+        table = self.tables["discretize"]
+        if not table:
+            return None
+        require_keys(table, ("method", "step", "hold"))
+        method = str(table.get("method", "")).lower()
+        if method not in METHODS:
+            raise InputError(f'method: expected "euler" or "rk4", but found {table.get("method", "none")!r}')
+        with at("step"):
+            if "step" not in table:
+                raise InputError("missing: give the sampling time, as in step = 0.1")
+            step = self.parse(table["step"])
+            if approximate(self.graph, self.constant(step).node) <= 0:
+                raise InputError("the step must be positive")
+        with at("hold"):
+            hold = table.get("hold", [])
+            hold = [hold] if isinstance(hold, str) else hold
+            if not isinstance(hold, list) or not all(isinstance(name, str) for name in hold):
+                raise InputError('expected a list of definitions, as in ["u"]')
+            hold = [plain(name) for name in hold]
+            require_keys(hold, self.definitions, "definition")
+        return Discretization(method, step.text, tuple(hold))
+
+    def successor(self, dynamics: dict[str, Tree], rule: Discretization | None) -> tuple[list[int], set[int]]:
+        """f(x, w), and the guards of every stage."""
+        guards = set(self.bound_guards)
+        held = rule.hold if rule else ()
+
+        def right_side(point: Sequence[int]) -> list[int]:
+            names = self.names | {name: Value(node) for name, node in zip(dynamics, point, strict=True)}
+            for name, tree in self.definitions.items():
+                if name not in held:
+                    with at(f"[definitions] {name}"):
+                        names[name] = evaluate(self.graph, tree, names)
+            nodes = []
+            for name, tree in dynamics.items():
+                with at(f"[dynamics] {name}"):
+                    value = evaluate(self.graph, tree, names)
+                guards.update(value.guards)
+                nodes.append(value.node)
+            return nodes
+
+        state = [self.names[name].node for name in dynamics]
+        if rule is None:
+            return right_side(state), guards
+        step = self.constant(parse_expression(rule.step))
+        return discretize(self.graph, rule.method, step.node, state, right_side), guards | step.guards
+
+    def state_limits(self) -> list[Limit]:
+        splitter = Splitter(self.graph, self.names, self.definitions)
+        found = []
+        for name, low, high, low_text, high_text in self.states:
+            for end, text in ((low, f"{name} >= {low_text}"), (high, f"{name} <= {high_text}")):
+                if end is not None:
+                    found += read_limits(splitter, name, text, self.disturbed)
+        for name, text in self.tables["constraints"].items():
+            with at(f"[constraints] {name}"):
+                if not isinstance(text, str):
+                    raise InputError('expected an inequality in quotes, as in "abs(u) <= 1"')
+                found += read_limits(splitter, name, text, self.disturbed)
+        return found
+
+    def equilibrium_hint(self) -> tuple[int, ...] | None:
+        require_keys(self.tables["hints"], ["equilibrium"])
+        if (point := self.tables["hints"].get("equilibrium")) is None:
+            return None
+        with at("equilibrium"):
+            if isinstance(point, dict):
+                require_keys(point, self.tables["states"], "state")
+                point = [point[name] for name in self.tables["states"] if name in point]
+            if not isinstance(point, list) or len(point) != len(self.states):
+                raise InputError(f"expected a list of {len(self.states)} numbers, one for each state")
+            return tuple(self.constant(self.parse(value)).node for value in point)

@@ -1,0 +1,89 @@
+"""The shape of a problem file: which tables it has, and what kind of value stands under each key."""
+
+import math
+import operator
+import unicodedata
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+from certify.problem.errors import InputError
+from certify.problem.graph import Graph
+from certify.problem.syntax import NAME, plain, suggestion
+
+TABLES = ("parameters", "states", "disturbances", "definitions", "dynamics", "discretize", "constraints", "hints")
+
+_APPROXIMATE: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh")},
+    **{"pi": lambda: math.pi, "mul": operator.mul, "inv": lambda x: 1 / x, "abs": abs, "min": min, "max": max},
+}
+
+
+@contextmanager
+def at(place: str) -> Iterator[None]:
+    """Put the place before the message of any input error."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def split_tables(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Every table of the format, empty where the file has none."""
+    for key, value in document.items():
+        if key == "name":
+            if not isinstance(value, str):
+                raise InputError("name: expected text in quotes")
+        elif key not in TABLES:
+            what = f"table [{key}]" if isinstance(value, dict) else f"key {key!r} outside any table"
+            raise InputError(f"unknown {what}{suggestion(key, [*TABLES, 'name'])}")
+        elif not isinstance(value, dict):
+            raise InputError(f"{key}: expected a table that starts with the line [{key}]")
+    tables = {}
+    for table in TABLES:
+        written = document.get(table, {})
+        tables[table] = {unicodedata.normalize("NFC", key): value for key, value in written.items()}
+        if len(tables[table]) < len(written):
+            raise InputError(f"[{table}]: two keys are the same name in different encodings")
+    return tables
+
+
+def require_keys(table: Collection[str], known: Collection[str], what: str = "key") -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"unknown {what} {key!r}{suggestion(key, known)}")
+
+
+def require_name(name: str) -> None:
+    if not NAME.fullmatch(name) or plain(name) != name:
+        raise InputError("a name is made of letters, digits and _, and does not start with a digit")
+    if name in ("pi", "inf"):
+        raise InputError(f"'{name}' is built in; remove it or choose another name")
+
+
+def expression_text(value: Any) -> str:
+    """The text of a value that is a number or an expression."""
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise InputError("expected a number, or an expression in quotes")
+    try:
+        return str(value)
+    except ValueError:
+        raise InputError("the number is too long") from None
+
+
+def approximate(graph: Graph, node: int) -> Fraction:
+    """A constant node's value, exact if it is rational. It serves error messages and the search, never a proof."""
+    if (exact := graph.value(node)) is not None:
+        return exact
+    values: list[float] = []
+    try:
+        for step in graph.program([node]).steps:
+            args = [values[arg] for arg in step.args]
+            if step.op == "sum":
+                values.append(float(step.offset) + sum(map(operator.mul, step.weights, args)))
+            else:
+                values.append(args[0] ** step.index if step.op == "pow" else _APPROXIMATE[step.op](*args))
+        return Fraction(values[-1])
+    except (ArithmeticError, ValueError):
+        raise InputError("the value is undefined or too large") from None
