@@ -29,7 +29,7 @@ class Node(NamedTuple):
 
     op: str
     args: tuple[int, ...] = ()
-    index: int = 0
+    index: int = 0  # type: ignore[assignment]  # hides tuple.index
     weights: tuple[Fraction, ...] = ()
     offset: Fraction = ZERO
 

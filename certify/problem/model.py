@@ -65,7 +65,9 @@ class System:
     def undisturbed(self, nodes: Sequence[int]) -> list[int]:
         """The nodes with w at the centre of W."""
         centre = {
-            len(self.states) + index: self.graph.combine((Fraction(1, 2), end) for end in (low, high) if end is not None)
+            len(self.states) + index: self.graph.combine(
+                (Fraction(1, 2), end) for end in (low, high) if end is not None
+            )
             for index, (_, low, high, _, _) in enumerate(self.disturbances)
         }
         return self.graph.substitute(nodes, centre)
@@ -110,4 +112,6 @@ def refuse_strict(limits: Sequence[Limit]) -> None:
     """A claim about exactly the written set cannot afford the margin with which < is read."""
     for limit in limits:
         if limit.strict:
-            raise InputError(f"'{limit.name}' is a strict inequality, whose margin could flip the verdict; write <= or >=")
+            raise InputError(
+                f"'{limit.name}' is a strict inequality, whose margin could flip the verdict; write <= or >="
+            )

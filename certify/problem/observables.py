@@ -94,7 +94,9 @@ def affine_row(system: System, limit: Limit) -> Row | None:
     """The limit as a row on the states, if it is affine with rational coefficients and defined everywhere."""
     graph = system.graph
     node = graph.nodes[limit.node]
-    args, weights, offset = (node.args, node.weights, node.offset) if node.op == "sum" else ((limit.node,), (ONE,), ZERO)
+    args, weights, offset = (
+        (node.args, node.weights, node.offset) if node.op == "sum" else ((limit.node,), (ONE,), ZERO)
+    )
     if limit.value.guards or any(graph.nodes[arg].op != "var" for arg in args):
         return None
     return Row({graph.nodes[arg].index: weight for arg, weight in zip(args, weights, strict=True)}, -offset)
