@@ -89,6 +89,13 @@ class Lift:
         terms = [(weight, nodes[index]) for index, weight in row.terms.items()]
         return self.system.graph.combine(terms, -row.bound, flatten=False)
 
+    def residual(self, index: int, terms: dict[int, Fraction], effects: dict[int, Fraction], offset: Fraction) -> int:
+        """T_index(f(x, w)) less its linear model, terms·T(x) + effects·w + offset."""
+        disturbances = self.system.disturbance_nodes
+        parts = [(ONE, self.next[index]), *((-weight, self.now[place]) for place, weight in terms.items())]
+        parts += [(-weight, disturbances[place]) for place, weight in effects.items()]
+        return self.system.graph.combine(parts, -offset)
+
 
 def affine_row(system: System, limit: Limit) -> Row | None:
     """The limit as a row on the states, if it is affine with rational coefficients and defined everywhere."""

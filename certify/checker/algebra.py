@@ -1,0 +1,60 @@
+"""Facts that hold at every point, shown by multiplying out."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from flint import fmpq
+
+from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
+from certify.problem.graph import Graph, Terms
+from certify.problem.polynomials import Expander, Polynomial
+
+
+def constant_value(expander: Expander, terms: Terms) -> Interval | None:
+    """An enclosure of Σ weight·node, if as a polynomial it depends on no variable."""
+    graph, polynomial = expander.graph, expander.expand(terms)
+    if polynomial.keys() <= {()}:
+        value = exact(polynomial.get((), 0))
+        return Interval(value, value)
+    if any(graph.variables(symbol) for monomial in polynomial for symbol, _ in monomial):
+        return None
+    try:
+        return enclose(graph.program([_node(graph, polynomial)]), [])[0]
+    except Unknown:
+        return None
+
+
+def _node(graph: Graph, polynomial: Polynomial) -> int:
+    terms: list[tuple[Fraction, int]] = []
+    for monomial, coefficient in polynomial.items():
+        product = graph.constant(1)
+        for symbol, exponent in monomial:
+            product = graph.multiply(product, graph.power(symbol, exponent))
+        terms.append((coefficient, product))
+    return graph.combine(terms)
+
+
+def never_positive(polynomial: Polynomial) -> bool:
+    """Whether the polynomial has degree 2 at most, and is <= 0 for all values of its symbols."""
+    symbols = sorted({symbol for monomial in polynomial for symbol, _ in monomial})
+    place = {symbol: index for index, symbol in enumerate(symbols, 1)}  # place 0 stands for the constant 1
+    negated = [[ZERO] * (len(place) + 1) for _ in range(len(place) + 1)]
+    for monomial, coefficient in polynomial.items():
+        if sum(exponent for _, exponent in monomial) > 2:
+            return False
+        i, j, *_ = [place[symbol] for symbol, exponent in monomial for _ in range(exponent)] + [0, 0]
+        negated[i][j] -= exact(coefficient) / 2
+        negated[j][i] -= exact(coefficient) / 2
+    return semidefinite(negated)
+
+
+def semidefinite(matrix: Sequence[Sequence[fmpq]]) -> bool:
+    """Whether a symmetric matrix is positive semidefinite, by exact elimination."""
+    rows = [list(row) for row in matrix]
+    while rows:
+        (pivot, *top), *rest = rows
+        if pivot < 0 or (pivot == 0 and any(top)):
+            return False
+        factors = [entry / pivot if pivot else ZERO for entry in top]
+        rows = [[entry - row[0] * factor for entry, factor in zip(row[1:], factors, strict=True)] for row in rest]
+    return True

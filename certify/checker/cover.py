@@ -1,0 +1,134 @@
+"""Covers: trees of bisections whose every leaf lies outside a domain or meets a goal."""
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from itertools import islice
+from typing import NamedTuple
+
+from flint import ctx
+
+from certify.checker import taylor
+from certify.checker.intervals import PRECISION, Box, Interval, Unknown
+from certify.checker.work import Work, require
+from certify.problem import limits
+from certify.problem.errors import InputError, TooLarge
+from certify.problem.graph import Program
+
+RETRIES = 8  # a failing leaf is bisected to this depth, since the search's arithmetic may differ from ours
+BATCH = 64  # leaves in one piece of work
+
+Leaf = tuple[Box, str]
+
+
+class Goal(NamedTuple):
+    """On a leaf, the program must be defined, and `accepts` must hold of its enclosed outputs."""
+
+    program: Program
+    accepts: Callable[[list[Interval]], bool]
+
+
+def within(bounds: Sequence[tuple[object | None, object | None]], values: list[Interval]) -> bool:
+    """Whether each value lies between its rational bounds. None is no bound."""
+    return all(
+        (low is None or value.low >= low) and (high is None or value.high <= high)
+        for (low, high), value in zip(bounds, values, strict=True)
+    )
+
+
+def halves(box: Box, variable: int) -> list[Box]:
+    low, high = box[variable]
+    middle = (low + high) / 2
+    return [(*box[:variable], half, *box[variable + 1 :]) for half in (Interval(low, middle), Interval(middle, high))]
+
+
+def leaves(tree: str, root: Box, obligation: str) -> Iterator[Leaf]:
+    """The leaves of a tree written level by level. If this runs to its end, their union is the root."""
+    waiting: deque[tuple[Box, int]] = deque([(root, 0)])
+    for match in re.finditer(r"\S+", tree):
+        require(bool(waiting), obligation, "the tree goes on after its last leaf")
+        box, depth = waiting.popleft()
+        if not match[0].startswith("s"):
+            yield box, match[0]
+        elif depth >= limits.COVER_DEPTH:
+            raise TooLarge(f"a cover is deeper than the limit of {limits.COVER_DEPTH}")
+        else:
+            waiting += ((half, depth + 1) for half in halves(box, numbered(match[0], "s", len(root))))
+    require(not waiting, obligation, "the tree ends before it has covered the root")
+
+
+def numbered(token: str, letter: str, count: int) -> int:
+    """The number in a token such as s0 or x12."""
+    if not re.fullmatch(f"{letter}[0-9]{{1,9}}", token) or int(token[1:]) >= count:
+        raise InputError(f"a cover has the unknown token {token[:40]!r}")
+    return int(token[1:])
+
+
+def check_leaves(found: Iterator[Leaf], judge: Callable[[list[Leaf]], list[bool]], work: Work, obligation: str) -> None:
+    """Require `judge` to pass every leaf. A batch that the map loses counts as failed."""
+    sent: deque[list[Leaf]] = deque()
+
+    def batches() -> Iterator[list[Leaf]]:
+        while batch := list(islice(found, BATCH)):
+            work.tick()
+            sent.append(batch)
+            yield batch
+
+    unsent = batches()
+    for verdicts in work.map(judge, unsent):
+        batch = sent.popleft()
+        for (box, token), passed in zip(batch, verdicts, strict=False):
+            if passed is not True:
+                place = " × ".join(f"[{float(low):.6g}, {float(high):.6g}]" for low, high in box)
+                require(False, obligation, f"the leaf {place} does not bear out its reason '{token}'")
+        require(len(verdicts) == len(batch), obligation, "some leaves were not checked")
+    require(not sent and next(unsent, None) is None, obligation, "some leaves were not checked")
+
+
+def check_cover(tree: str, root: Box, domain: Sequence[Program], goal: Goal, work: Work, obligation: str) -> None:
+    """Prove the goal at every point of the root at which each program of `domain` is <= 0."""
+    judge = partial(_judge, root, domain, goal, work.deadline)
+    check_leaves(leaves(tree, root, obligation), judge, work, obligation)
+
+
+def _judge(root: Box, domain: Sequence[Program], goal: Goal, deadline: float | None, batch: list[Leaf]) -> list[bool]:
+    """A verdict for each leaf, up to the first that fails."""
+
+    @cache
+    def reason(token: str) -> Callable[[Box], bool]:
+        chosen = goal if token == "b" else Goal(domain[numbered(token, "x", len(domain))], _violated)
+        return retrying(chosen, root, Work(deadline=deadline))
+
+    verdicts = []
+    with ctx.workprec(PRECISION):
+        for box, token in batch:
+            verdicts.append(reason(token)(box))
+            if not verdicts[-1]:
+                break
+    return verdicts
+
+
+def _violated(values: list[Interval]) -> bool:
+    return bool(values[0].low > 0)
+
+
+def retrying(goal: Goal, root: Box, work: Work) -> Callable[[Box], bool]:
+    """A test of the goal on a box, which bisects the widest side a bounded number of times."""
+    enclose = taylor.evaluator(goal.program)
+    used = [step.index for step in goal.program.steps if step.op == "var"]
+    sides = {index: root[index].high - root[index].low for index in used if root[index].low < root[index].high}
+
+    def holds(box: Box, retries: int = RETRIES) -> bool:
+        work.tick()
+        try:
+            if goal.accepts(enclose(box)):
+                return True
+        except Unknown:
+            pass
+        if not retries or not sides:
+            return False
+        widest = max(sides, key=lambda index: (box[index].high - box[index].low) / sides[index])
+        return all(holds(half, retries - 1) for half in halves(box, widest))
+
+    return holds

@@ -1,0 +1,240 @@
+"""The main claim: S is not empty, S ⊆ X, and for every x in S and w in W, f(x, w) is defined and in S.
+
+Everything here is about the core S₀. The claim then carries over to its pull-back S.
+"""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+from typing import Any, NamedTuple
+
+from flint import fmpq
+
+from certify.checker import fields
+from certify.checker.algebra import constant_value, never_positive
+from certify.checker.cover import Goal, check_cover, within
+from certify.checker.document import Document, read_set
+from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
+from certify.checker.linear import Polytope, Vector, combination, largest, read_multipliers, vector
+from certify.checker.work import Rejected, Work, require
+from certify.problem.model import System
+from certify.problem.observables import Lift, Row
+from certify.problem.polynomials import Expander
+from certify.problem.tables import at
+
+KEYS = ("set", "box", "witness", "domain", "limits", "model", "successors", "defined", "covers")
+EXACT_RULES = {"identity": ("multipliers",), "quadratic": ("multipliers",)}
+ROW_RULES = EXACT_RULES | {"direct": ("multipliers", "cover")}
+
+
+class Component(NamedTuple):
+    """T_i(f(x, w)) lies in terms·T(x) + disturbances·w + rest."""
+
+    terms: Vector
+    disturbances: Vector
+    rest: Interval
+
+
+def check(document: Document, work: Work) -> None:
+    _Check(document, work).run()
+
+
+def describe(document: Document) -> list[str]:
+    system, written = document.system, document.claims["invariant"]["set"]
+    if system.disturbances:
+        lines = ["S is not empty, S ⊆ X, and for every x in S and w in W, f(x, w) is defined and in S."]
+    else:
+        lines = ["S is not empty, S ⊆ X, and for every x in S, f(x) is defined and in S."]
+    if written["kind"] == "maximal":
+        lines.append(f"S is O_{written['steps']}, and so it is the maximal invariant set O_∞.")
+    if written["kind"] == "audit":
+        lines.append("S is X" + (", cut by: " + "; ".join(written["conditions"]) if written["conditions"] else "."))
+    return lines
+
+
+def disturbance_box(system: System) -> list[Interval]:
+    """W, rounded outward where its bounds are irrational."""
+    ends = [end for _, low, high, _, _ in system.disturbances for end in (low, high) if end is not None]
+    try:
+        values = enclose(system.graph.program(ends), [])
+    except Unknown:
+        raise Rejected("definedness", "a bound of W is undefined") from None
+    box = [Interval(low.low, high.high) for low, high in zip(values[::2], values[1::2], strict=True)]
+    require(all(low <= high for low, high in box), "root", "W is empty")
+    return box
+
+
+class _Check:
+    def __init__(self, document: Document, work: Work) -> None:
+        self.system, self.graph, self.work = document.system, document.system.graph, work
+        self.claim = fields.record(document.claims["invariant"], *KEYS)
+        self.set = read_set(document)
+        self.size = len(self.set.observables)
+        self.lift = Lift(self.system, self.set.observables)
+        self.expander = Expander(self.graph)
+        self.disturbances = disturbance_box(self.system)
+        # Nodes that are known to be <= 0 on S₀ × W. Multipliers refer to this list, which grows as facts are proved.
+        self.known = [self.lift.excess(row) for row in self.set.rows]
+        with at("covers"):
+            self.trees = [fields.text(tree) for tree in fields.items(self.claim["covers"])]
+        # For each cover, the bounds that it must prove on each node, and the obligations that rest on it.
+        self.goals: list[list[tuple[int, fmpq | None, fmpq | None, str]]] = [[] for _ in self.trees]
+
+    def run(self) -> None:
+        if self.system.disturbances:
+            require(not self.set.pull_back, "pull-back", "a pulled-back set need not be invariant under disturbances")
+            require(self.claim["set"]["kind"] != "maximal", "maximal", "O_k ignores the disturbances")
+        with at("box"):
+            polytope = self.check_box()
+        with at("witness"):
+            self.check_witness()
+        with at("domain"):
+            domain = self.check_domain(polytope)
+        self.known += [*domain, *self.disturbance_faces()]
+        with at("limits"):
+            proofs = fields.items(self.claim["limits"], len(self.system.limits))
+            for limit, proof in zip(self.system.limits, proofs, strict=True):
+                self.prove(limit.node, proof, ROW_RULES, "S₀ ⊆ X", f"the limit {limit}")
+        with at("model"):
+            model = self.check_model()
+        with at("successors"):
+            self.check_successors(polytope, model)
+        with at("defined"):
+            self.check_defined()
+        with at("covers"):
+            self.check_covers([polytope.box[index] for index in range(len(self.system.states))], domain)
+
+    def check_box(self) -> Polytope:
+        """S₀ is bounded, by its rows alone."""
+        entries = dict(enumerate(fields.items(self.claim["box"], self.size)))
+        entries = {index: entry for index, entry in entries.items() if entry is not None}
+        require(entries.keys() >= set(range(len(self.system.states))), "root", "a state has no bounds")
+        box = {}
+        for index, entry in entries.items():
+            fields.record(entry, "low", "high", "low_proof", "high_proof")
+            box[index] = Interval(exact(fields.number(entry["low"])), exact(fields.number(entry["high"])))
+            require(box[index].low < box[index].high, "root", f"the box of observable {index} has no width")
+        polytope = Polytope(self.set.rows, box)
+        for index, entry in entries.items():
+            for side, sign in (("low", -1), ("high", 1)):
+                proof, what = entry[f"{side}_proof"], f"the {side} bound of observable {index}"
+                if fields.variant(proof, "rule", linear=("multipliers",), **EXACT_RULES) == "linear":
+                    polytope.require_face(index, sign, proof["multipliers"], what)
+                else:
+                    face = Row({index: Fraction(sign)}, sign * fields.number(entry[side]))
+                    self.prove(self.lift.excess(face), proof, EXACT_RULES, "root", what)
+        return polytope
+
+    def check_witness(self) -> None:
+        """S₀ holds the witness box."""
+        witness = fields.record(self.claim["witness"], "point", "radius")
+        point, radius = (
+            [exact(fields.number(entry)) for entry in fields.items(witness[key], len(self.system.states))]
+            for key in ("point", "radius")
+        )
+        require(all(each >= 0 for each in radius), "witness", "a radius is negative")
+        box = [Interval(centre - each, centre + each) for centre, each in zip(point, radius, strict=True)]
+        try:
+            values = enclose(self.graph.program([*self.known, *self.lift.now_guards]), box)
+        except Unknown:
+            raise Rejected("witness", "the observables may be undefined at the witness") from None
+        for number, value in enumerate(values[: len(self.set.rows)]):
+            require(value.high <= 0, "witness", f"row {number} may fail at the witness")
+
+    def check_domain(self, polytope: Polytope) -> list[int]:
+        """S₀ ⊆ D, where D is the set on which covers prove their goals."""
+        domain = []
+        for number, entry in enumerate(fields.items(self.claim["domain"])):
+            self.work.tick()
+            row = fields.row(entry, self.size, "multipliers")
+            what = f"domain row {number}"
+            polytope.require_bound(vector(row.terms), exact(row.bound), entry["multipliers"], "S₀ ⊆ D", what)
+            domain.append(self.lift.excess(row))
+        return domain
+
+    def disturbance_faces(self) -> list[int]:
+        return [
+            self.graph.combine([(sign, node), (-sign, end)])
+            for node, disturbance in zip(self.system.disturbance_nodes, self.system.disturbances, strict=True)
+            for sign, end in ((-1, disturbance.low), (1, disturbance.high))
+            if end is not None
+        ]
+
+    def prove(self, node: int, proof: Any, rules: dict[str, tuple[str, ...]], obligation: str, what: str) -> None:
+        """node <= 0 on S₀ × W, because it is so even after known rows are taken off."""
+        self.work.tick()
+        rule = fields.variant(proof, "rule", **rules)
+        multipliers = read_multipliers(proof["multipliers"], len(self.known), obligation)
+        terms = [(Fraction(1), node), *((-weight, self.known[index]) for index, weight in multipliers.items())]
+        if rule == "direct":
+            self.leave_to_cover(proof["cover"], self.graph.combine(terms), None, ZERO, obligation)
+        elif rule == "quadratic":
+            require(never_positive(self.expander.expand(terms)), obligation, f"{what} fails the quadratic rule")
+        else:
+            value = constant_value(self.expander, terms)
+            require(value is not None and value.high <= 0, obligation, f"{what} fails the identity rule")
+
+    def leave_to_cover(self, cover: Any, node: int, low: fmpq | None, high: fmpq | None, obligation: str) -> None:
+        self.goals[fields.index(cover, len(self.trees))].append((node, low, high, obligation))
+
+    def check_model(self) -> list[Component] | None:
+        """T(f(x, w)) = A·T(x) + c + E·w + d on S₀ × W, with d in Δ."""
+        if self.claim["model"] is None:
+            return None
+        model = []
+        for index, entry in enumerate(fields.items(self.claim["model"], self.size)):
+            self.work.tick()
+            fields.record(entry, "terms", "offset", "disturbances", "low", "high", "proof")
+            terms = fields.sparse(entry["terms"], self.size)
+            effects = fields.sparse(entry["disturbances"], len(self.disturbances))
+            offset, low, high = (fields.number(entry[key]) for key in ("offset", "low", "high"))
+            residual = self.lift.residual(index, terms, effects, offset)
+            self.bound_residual(index, residual, Interval(exact(low), exact(high)), entry["proof"])
+            model.append(Component(vector(terms), vector(effects), Interval(exact(offset + low), exact(offset + high))))
+        return model
+
+    def bound_residual(self, index: int, residual: int, bounds: Interval, proof: Any) -> None:
+        if fields.variant(proof, "rule", identity=(), cover=("cover",)) == "cover":
+            self.leave_to_cover(proof["cover"], residual, *bounds, "mismatch")
+        else:
+            value = constant_value(self.expander, [(1, residual)])
+            holds = value is not None and within([bounds], [value])
+            require(holds, "mismatch", f"component {index} of the model is not an identity")
+
+    def check_successors(self, polytope: Polytope, model: Sequence[Component] | None) -> None:
+        """Each row holds at f(x, w)."""
+        rules = ROW_RULES | ({"lifted": ("multipliers",)} if model else {})
+        for number, proof in enumerate(fields.items(self.claim["successors"], len(self.set.rows))):
+            what = f"row {number} at the next step"
+            if model and fields.variant(proof, "rule", **rules) == "lifted":
+                self.work.tick()
+                weights = polytope.terms[number]
+                terms = combination((weight, model[index].terms) for index, weight in weights.items())
+                effects = combination((weight, model[index].disturbances) for index, weight in weights.items())
+                added = largest(effects, self.disturbances) + largest(weights, {j: model[j].rest for j in weights})
+                polytope.require_bound(terms, polytope.bounds[number] - added, proof["multipliers"], "multipliers", what)
+            else:
+                self.prove(self.lift.excess(self.set.rows[number], after_step=True), proof, rules, "successor", what)
+
+    def check_defined(self) -> None:
+        """f(x, w) and T(f(x, w)) are defined. A cover shows that of every part of its goals; the rest needs one."""
+        shown = self.graph.needed(node for goals in self.goals for node, *_ in goals)
+        rest = sorted(self.lift.open_guards.difference(shown))
+        rest = [guard for guard in rest if self.graph.value(guard) is None]
+        if self.claim["defined"] is None:
+            require(not rest, "definedness", "no cover shows that f and the observables are defined")
+        else:
+            fields.index(self.claim["defined"], len(self.trees))
+            for guard in rest:
+                self.leave_to_cover(self.claim["defined"], guard, None, None, "definedness")
+
+    def check_covers(self, states: Sequence[Interval], domain: Sequence[int]) -> None:
+        exclusions = [self.graph.program([node]) for node in domain]
+        for number, (tree, goals) in enumerate(zip(self.trees, self.goals, strict=True)):
+            program = self.graph.program([node for node, *_ in goals])
+            goal = Goal(program, partial(within, [(low, high) for _, low, high, _ in goals]))
+            try:
+                check_cover(tree, (*states, *self.disturbances), exclusions, goal, self.work, "cover")
+            except Rejected as failure:
+                serves = ", ".join(sorted({obligation for *_, obligation in goals}))
+                raise Rejected("cover", f"in cover {number} (for {serves or 'nothing'}), {failure.detail}") from None

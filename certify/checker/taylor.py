@@ -1,0 +1,211 @@
+"""Taylor models of order 3 on a box, whose variables are scaled to t in [-1, 1].
+
+A model encloses a function if, at each t, some choice of coefficients from its balls gives the function's value, and
+that value lies in its `range`. The remainder lives in the radius of the constant, and arb does all the rounding.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+from flint import arb, ctx, fmpq
+
+from certify.checker.intervals import (
+    ONE,
+    PRECISION,
+    ZERO,
+    Box,
+    Interval,
+    Step,
+    Unknown,
+    above,
+    apply,
+    below,
+    steps_of,
+)
+from certify.problem import limits
+from certify.problem.graph import Program
+
+ORDER = 3
+# A monomial is an integer with two bits for each variable's exponent, so that multiplying is adding.
+_ODD_EXPONENTS = int("01" * limits.VARIABLES, 2)
+_NOUGHT = arb(0)
+
+Terms = list[dict[int, arb]]  # for each degree, monomial -> coefficient
+
+
+class Model:
+    def __init__(self, terms: Terms, known_range: Interval) -> None:
+        self.terms, self.range = terms, known_range
+
+    @cached_property
+    def norms(self) -> list[arb]:
+        """For each degree, a bound on the size of its terms."""
+        return [sum(map(abs, layer.values()), _NOUGHT) for layer in self.terms]
+
+    @cached_property
+    def tight(self) -> Interval:
+        """The range, cut down by the polynomial's."""
+        # A square lies in [0, 1], which is 1/2 ± 1/2.
+        squares = [value for monomial, value in self.terms[2].items() if not monomial & _ODD_EXPONENTS]
+        spread = sum(self.norms[1:], _NOUGHT) - sum(map(abs, squares), _NOUGHT) / 2
+        centre = self.terms[0][0] + sum(squares, _NOUGHT) / 2
+        try:
+            return Interval(max(self.range.low, below(centre - spread)), min(self.range.high, above(centre + spread)))
+        except Unknown:
+            return self.range
+
+
+def _constant(value: arb) -> Terms:
+    return [{0: value}, {}, {}, {}]
+
+
+def _linear(parts: Iterable[tuple[arb, Terms]], offset: arb) -> Terms:
+    result = _constant(offset)
+    for weight, terms in parts:
+        for total, layer in zip(result, terms, strict=True):
+            for monomial, value in layer.items():
+                total[monomial] = total[monomial] + weight * value if monomial in total else weight * value
+    return result
+
+
+def _product(left: Model, right: Model) -> Terms:
+    result = _constant(_NOUGHT)
+    dropped = _NOUGHT
+    for i, left_layer in enumerate(left.terms):
+        for j, right_layer in enumerate(right.terms):
+            if i + j > ORDER:
+                dropped += left.norms[i] * right.norms[j]
+                continue
+            total = result[i + j]
+            for first, a in left_layer.items():
+                for second, b in right_layer.items():
+                    monomial = first + second
+                    total[monomial] = total[monomial] + a * b if monomial in total else a * b
+    result[0][0] += arb(0, dropped.abs_upper())
+    return result
+
+
+def _power(base: Model, exponent: int) -> Model:
+    if exponent == 1:
+        return base
+    left = _power(base, exponent - 1 if exponent % 2 else exponent // 2)
+    return Model(_product(left, base if exponent % 2 else left), base.tight.power(exponent))
+
+
+def _maximum(left: Terms, right: Terms, gap: Interval) -> Terms:
+    """The larger of two models, whose difference d lies in `gap`."""
+    if gap.low >= 0:
+        return left
+    if gap.high <= 0:
+        return right
+    # On the gap, max(d, 0) - share·d lies between 0 and its value at either end, which is the same at both.
+    share = gap.high / (gap.high - gap.low)
+    return _linear([(arb(share), left), (arb(1 - share), right)], Interval(ZERO, -share * gap.low).ball())
+
+
+def _negated(terms: Terms) -> Terms:
+    return _linear([(arb(-1), terms)], _NOUGHT)
+
+
+def _series(op: str, c: arb) -> list[arb]:
+    """The Taylor coefficients of orders 0 to 3 at c."""
+    if op == "inv":
+        y = 1 / c
+        return [y, -y * y, y * y * y, -y * y * y * y]
+    y = getattr(c, op)()
+    if op == "exp":
+        return [y, y, y / 2, y / 6]
+    if op == "log":
+        return [y, 1 / c, -1 / (2 * c * c), 1 / (3 * c * c * c)]
+    if op == "sqrt":
+        return [y, y / (2 * c), -y / (8 * c * c), y / (16 * c * c * c)]
+    if op == "atan":
+        slope = 1 / (1 + c * c)
+        return [y, slope, -c * slope * slope, (c * c - fmpq(1, 3)) * slope * slope * slope]
+    if op in ("sin", "cos"):
+        slope = c.cos() if op == "sin" else -c.sin()
+        return [y, slope, -y / 2, -slope / 6]
+    sign = {"tan": 1, "tanh": -1}[op]
+    slope = 1 + sign * y * y
+    return [y, slope, sign * y * slope, slope * (y * y + fmpq(sign, 3))]
+
+
+def _fourth(op: str, x: Interval, y: Interval) -> Interval:
+    """The Taylor coefficient of order 4 anywhere on x, where the function's values lie in y."""
+    if op == "inv":
+        return y.power(5)
+    if op in ("exp", "sin", "cos"):
+        return y.scaled(fmpq(1, 24))
+    if op == "log":
+        return apply("inv", x).power(4).scaled(fmpq(-1, 4))
+    if op == "sqrt":
+        return apply("inv", y).power(7).scaled(fmpq(-5, 128))
+    if op == "atan":
+        return x.times(x.power(2).scaled(-1, 1)).times(apply("inv", x.power(2).scaled(1, 1)).power(4))
+    sign = {"tan": 1, "tanh": -1}[op]
+    return y.times(y.power(2).scaled(sign, 1)).times(y.power(2).scaled(1, fmpq(2 * sign, 3)))
+
+
+def _compose(op: str, inner: Model, values: Interval) -> Terms:
+    """A smooth function of a model, by Taylor's theorem, or just its `values` if that is tighter."""
+    span = inner.tight
+    try:
+        centre = min(max(below(inner.terms[0][0].mid()), span.low), span.high)
+        offsets = span.scaled(ONE, -centre)
+        remainder = _fourth(op, span, values).times(offsets.power(4))
+    except Unknown:
+        return _constant(values.ball())
+    if remainder.high - remainder.low >= values.high - values.low:
+        return _constant(values.ball())
+    constant, *slopes = _series(op, arb(centre))
+    delta = Model([{0: inner.terms[0][0] - centre}, *inner.terms[1:]], offsets)
+    square = _power(delta, 2)
+    powers = [delta.terms, square.terms, _product(square, delta)]
+    return _linear(zip(slopes, powers, strict=True), constant + remainder.ball())
+
+
+def _model(step: Step, args: list[Model], box: Box) -> Model:
+    if step.op == "sum":
+        terms = _linear(zip(map(arb, step.weights), (arg.terms for arg in args), strict=True), arb(step.offset))
+        return Model(terms, step.interval([arg.range for arg in args], box))
+    if step.op == "pow":
+        return _power(args[0], step.power_or_input)
+    values = step.interval([arg.tight for arg in args], box)
+    if step.op == "var":
+        terms = _constant(arb((values.low + values.high) / 2))
+        terms[1][1 << 2 * step.power_or_input] = arb((values.high - values.low) / 2)
+    elif step.op == "pi":
+        terms = _constant(arb.pi())
+    elif step.op == "mul":
+        terms = _product(*args)
+    elif step.op == "abs":
+        terms = _maximum(args[0].terms, _negated(args[0].terms), args[0].tight.scaled(2))
+    elif step.op in ("min", "max"):
+        left, right = args
+        difference = _linear([(arb(1), left.terms), (arb(-1), right.terms)], _NOUGHT)
+        gap = Model(difference, left.tight.plus(right.tight.scaled(-1))).tight
+        if step.op == "max":
+            terms = _maximum(left.terms, right.terms, gap)
+        else:
+            terms = _negated(_maximum(_negated(right.terms), _negated(left.terms), gap))
+    else:
+        terms = _compose(step.op, args[0], values)
+    return Model(terms, values)
+
+
+def evaluator(program: Program) -> Callable[[Box], list[Interval]]:
+    """A function that encloses the program's outputs on a box, and so proves them defined there."""
+    steps = steps_of(program)
+
+    def run(box: Box) -> list[Interval]:
+        models: list[Model] = []
+        for step in steps:
+            models.append(_model(step, [models[arg] for arg in step.args], box))
+        return [models[output].tight for output in program.outputs]
+
+    return run
+
+
+def enclose(program: Program, box: Box) -> list[Interval]:
+    with ctx.workprec(PRECISION):
+        return evaluator(program)(box)
