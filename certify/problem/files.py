@@ -7,16 +7,24 @@ from os import PathLike
 from typing import Any
 
 from certify.problem.errors import InputError, TooLarge
-from certify.problem.syntax import plain
+from certify.problem.syntax import composed, plain
 
-# Strings and comments come first, so that nothing inside them is touched.
-_TOML_PIECE = re.compile(
-    r"""(?P<kept>\"{3}(?:\\.|[^\\])*?\"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*)"""
-    r"""|[“„”](?P<curly>[^"“„”\n]*)["“”]"""
-    r"|^(?P<indent>[ \t]*)(?P<key>\w+)(?=[^\S\n]*=)"
-    r"|(?P<other>[^\x00-\x7f])",
-    re.DOTALL | re.MULTILINE,
+# A string or a comment. An unclosed one matches too, or the search would start over at each quote.
+_QUOTED = (
+    r'"{3}(?:\\.|[^\\"]|"(?!""))*+"{0,5}'
+    r"|'{3}(?:[^']|'(?!''))*+'{0,5}"
+    r'|"(?:\\.|[^"\\\n])*+"?'
+    r"|'[^'\n]*+'?"
+    r"|#[^\n]*"
 )
+_PASTED_PIECE = re.compile(
+    rf"(?P<kept>{_QUOTED})"
+    r"""|[“„”‘‚’](?P<curly>[^"'“„”‘‚’\n]*+)["'“”‘’]"""
+    r"|(?<!\w)(?P<key>\w++)(?=[^\S\n]*+=)"
+    r"|(?P<other>[^\x00-\x7f])",
+    re.DOTALL,
+)
+_MANY_DOTS = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){10}")
 
 
 class Number(str):
@@ -46,10 +54,19 @@ def read_text(path: str | PathLike[str], most_bytes: int) -> str:
 def parse_toml(text: str) -> dict[str, Any]:
     """TOML, which may also have keys like θ, curly quotes and pasted minus signs."""
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    if not text.isascii():
-        text = _TOML_PIECE.sub(_as_toml, text)
     try:
-        return tomllib.loads(text, parse_float=lambda written: Number(written.replace("_", "")))
+        return _standard_toml(text)  # first, so that a valid file never depends on the repairs
+    except InputError:
+        if text.isascii():
+            raise
+    return _standard_toml(_PASTED_PIECE.sub(_as_toml, composed(text)))
+
+
+def _standard_toml(text: str) -> dict[str, Any]:
+    if _MANY_DOTS.search(re.sub(_QUOTED, "_", text, flags=re.DOTALL)):  # tomllib is quadratic in a key's parts
+        raise TooLarge("a dotted key is nested too deeply")
+    try:
+        return tomllib.loads(text + "\n", parse_float=lambda written: Number(written.replace("_", "")))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"not valid TOML: {error}{_failing_line(text, str(error))}") from None
     except (RecursionError, ValueError):
@@ -60,14 +77,14 @@ def _as_toml(piece: re.Match[str]) -> str:
     if piece["curly"] is not None:
         return f'"{piece["curly"]}"'
     if piece["key"]:
-        return piece[0] if piece[0].isascii() else f'{piece["indent"]}"{piece["key"]}"'
+        return piece[0] if piece[0].isascii() else f'"{piece["key"]}"'
     if piece["other"]:
         return " " if piece[0].isspace() else plain(piece[0])
     return piece[0]
 
 
 def _failing_line(text: str, message: str) -> str:
-    place = re.search(r"at line (\d+)", message)
+    place = re.search(r"\(at line (\d+), column \d+\)$", message)
     if not place:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()

@@ -7,14 +7,13 @@ from math import prod
 from typing import NamedTuple
 
 from certify.problem.graph import ONE, ZERO, Graph
-from certify.problem.numbers import write_number
-from certify.problem.scope import Value, evaluate
+from certify.problem.numbers import require_short, write_number
+from certify.problem.scope import Value, Work, evaluate
 from certify.problem.syntax import Comparison, Tree
 
 STRICT_MARGIN = Fraction(1, 10**12)
 MOST_PIECES = 64  # a sum of many abs terms stays whole rather than doubling with each
-MOST_VISITS = 2_000  # likewise for a long trail of definitions
-DEEPEST = 60
+DEEPEST = 60  # so does a term this many levels down a trail of definitions
 
 Piece = list[tuple[Fraction, Tree]]  # Σ weight·tree
 
@@ -37,32 +36,38 @@ class Limit(NamedTuple):
 class Splitter:
     """Writes an expression as the maximum of pieces, so that it is <= 0 exactly where each piece is."""
 
-    def __init__(self, graph: Graph, names: Mapping[str, Value], definitions: Mapping[str, Tree]) -> None:
-        self.graph, self.names, self.definitions = graph, names, definitions
-        self.visits = 0
+    def __init__(
+        self, graph: Graph, names: Mapping[str, Value], definitions: Mapping[str, Tree], work: Work | None = None
+    ) -> None:
+        self.graph, self.names, self.work = graph, names, work or Work()
+        self.kinked: dict[str, Tree] = {}  # no other definition can split, so no other is opened
+        for name, tree in definitions.items():
+            if any(part.word in ("abs", "min", "max") or part.word in self.kinked for part in tree.walk()):
+                self.kinked[name] = tree
 
     def limits(self, name: str, comparison: Comparison) -> list[Limit]:
-        self.visits = 0
         whole = [(ONE, comparison.smaller), (-ONE, comparison.larger)]
         return [self._limit(name, piece, comparison.strict) for piece in self._of_sum(whole, 0)]
 
     def _rational(self, tree: Tree) -> Fraction | None:
-        value = evaluate(self.graph, tree, self.names)
+        value = evaluate(self.graph, tree, self.names, self.work)
         return None if value.guards else self.graph.value(value.node)
 
     def _of_sum(self, terms: Piece, depth: int) -> list[Piece]:
         choices = [self._of_term(weight, tree, depth + 1) for weight, tree in terms]
-        if prod(map(len, choices)) > MOST_PIECES:
+        counts = [len(pieces) for pieces in choices if len(pieces) > 1]
+        if len(counts) > 1 and prod(counts) > MOST_PIECES:
             return [terms]
+        self.work.spend(prod(counts) * sum(max(map(len, pieces)) for pieces in choices))
         return [[term for piece in chosen for term in piece] for chosen in product(*choices)]
 
     def _of_term(self, weight: Fraction, tree: Tree, depth: int) -> list[Piece]:
-        self.visits += 1
+        self.work.spend(1)
         pieces: list[Piece] = []
-        if self.visits > MOST_VISITS or depth > DEEPEST:
+        if depth > DEEPEST:
             pass
-        elif tree.kind == "name" and tree.word in self.definitions:
-            pieces = self._of_term(weight, self.definitions[tree.word], depth + 1)
+        elif tree.kind == "name" and tree.word in self.kinked:
+            pieces = self._of_term(weight, self.kinked[tree.word], depth + 1)
         elif tree.kind == "sum":
             signed = zip(tree.word, tree.parts, strict=True)
             pieces = self._of_sum([(weight if sign == "+" else -weight, part) for sign, part in signed], depth)
@@ -71,7 +76,7 @@ class Splitter:
             scale = weight
             for sign, part in zip(tree.word, tree.parts, strict=True):
                 if factor := self._rational(part):
-                    scale *= factor if sign == "*" else 1 / factor
+                    scale = require_short(scale * factor if sign == "*" else scale / factor)
                 else:
                     rest.append((sign, part))
             if len(rest) == 1 and rest[0][0] == "*":
@@ -86,10 +91,14 @@ class Splitter:
         bound = -STRICT_MARGIN if strict else ZERO
         varying = []
         for weight, tree in piece:
-            if (fixed := self._rational(tree)) is None:
-                varying.append((weight, tree, evaluate(self.graph, tree, self.names)))
+            value = evaluate(self.graph, tree, self.names, self.work)
+            self.work.spend(
+                4 + (len(tree.text) + weight.numerator.bit_length() + weight.denominator.bit_length()) // 64
+            )
+            if value.guards or (fixed := self.graph.value(value.node)) is None:
+                varying.append((weight, tree, value))
             else:
-                bound -= weight * fixed
+                bound = require_short(bound - weight * fixed)
         # With a positive first weight, both sides of `-1 <= g <= 1` share one function.
         sign = -1 if varying and varying[0][0] < 0 else 1
         text = "".join(_term_text(sign * weight, tree, alone=len(varying) == 1) for weight, tree, _ in varying)

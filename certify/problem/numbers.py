@@ -15,13 +15,16 @@ def read_number(text: str) -> Fraction:
         raise TooLarge(f"a number is longer than the limit of {limits.NUMBER_CHARACTERS} characters")
     match = _EXACT.fullmatch(text)
     if not match:
-        raise InputError(f"{text!r} is not a number")
-    if abs(int(match["exponent"] or 0)) > limits.DECIMAL_EXPONENT:
-        raise TooLarge(f"the exponent of {text} is beyond the limit of ±{limits.DECIMAL_EXPONENT}")
+        raise InputError(f"{text[:80]!r} is not a number")
+    exponent = (match["exponent"] or "").lstrip("+-0")
+    if int(exponent[:10] or 0) > limits.DECIMAL_EXPONENT:
+        raise TooLarge(f"the exponent of {text[:80]} is beyond the limit of ±{limits.DECIMAL_EXPONENT}")
     try:
         return Fraction(text)
     except ZeroDivisionError:
-        raise InputError(f"{text} divides by zero") from None
+        raise InputError(f"{text[:80]} divides by zero") from None
+    except ValueError:
+        raise TooLarge(f"a number has more digits than fit the limit of {limits.NUMBER_BITS} bits") from None
 
 
 def write_number(value: Fraction | int) -> str:

@@ -13,7 +13,7 @@ from certify.problem.files import parse_toml, read_text
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
 from certify.problem.model import Discretization, System, Variable, read_limits
-from certify.problem.scope import PI, Value, evaluate
+from certify.problem.scope import PI, Value, Work, evaluate
 from certify.problem.syntax import Tree, parse_expression, plain, suggestion
 from certify.problem.tables import approximate, at, expression_text, require_keys, require_name, split_tables
 
@@ -29,10 +29,7 @@ def read_system(text: str, source: str = "problem", graph: Graph | None = None) 
         if len(text) > limits.PROBLEM_BYTES:
             raise TooLarge(f"the problem is larger than the limit of {limits.PROBLEM_BYTES:,} bytes")
         document = parse_toml(text)
-        graph.budget = limits.PROBLEM_OPERATIONS
-        system = _Reader(split_tables(document), graph).system(text, str(document.get("name", Path(source).stem)))
-    graph.budget = limits.GRAPH_OPERATIONS
-    return system
+        return _Reader(split_tables(document), graph).system(text, str(document.get("name", Path(source).stem)))
 
 
 def difference(text: str, other_text: str) -> str | None:
@@ -54,7 +51,7 @@ def difference(text: str, other_text: str) -> str | None:
 
 class _Reader:
     def __init__(self, tables: dict[str, dict[str, Any]], graph: Graph) -> None:
-        self.tables, self.graph = tables, graph
+        self.tables, self.graph, self.work = tables, graph, Work()
         self.constants: dict[str, Value] = {}
         self.bound_guards: set[int] = set()
         self.check_names()
@@ -69,8 +66,9 @@ class _Reader:
         self.disturbed = {disturbance.name: disturbance.name for disturbance in self.disturbances}
         for name, tree in self.definitions.items():
             with at(f"[definitions] {name}"):
-                self.names[name] = evaluate(graph, tree, self.names)
-            self.disturbed |= {name: self.disturbed[used] for used in tree.names() if used in self.disturbed}
+                self.names[name] = evaluate(graph, tree, self.names, self.work)
+            if used := next((used for used in tree.names() if used in self.disturbed), None):
+                self.disturbed[name] = self.disturbed[used]
 
     def system(self, text: str, name: str) -> System:
         dynamics = self.dynamics()
@@ -136,14 +134,18 @@ class _Reader:
         for name in order:
             size[name] = sum(size.get(part.word, 1) if part.kind == "name" else 1 for part in trees[name].walk())
             if size[name] > limits.WRITTEN_OUT:
-                raise TooLarge(f"[{table}] {name}: written out, it passes the limit of {limits.WRITTEN_OUT:,} operations")
+                raise TooLarge(
+                    f"[{table}] {name}: written out, it passes the limit of {limits.WRITTEN_OUT:,} operations"
+                )
         return {name: trees[name] for name in order}
 
     def constant(self, tree: Tree) -> Value:
         for name in tree.names():
             if name in self.homes and name not in self.constants:
                 raise InputError(f"expected a constant, but '{name}' is in [{self.homes[name]}]")
-        value = evaluate(self.graph, tree, self.constants)
+        value = evaluate(self.graph, tree, self.constants, self.work)
+        for node in self.graph.needed([value.node]):
+            self.work.handle(self.graph, node)
         approximate(self.graph, value.node)
         return value
 
@@ -152,7 +154,7 @@ class _Reader:
         for name, ends in self.tables[table].items():
             with at(f"[{table}] {name}"):
                 if not isinstance(ends, list) or len(ends) != 2:
-                    raise InputError("expected two bounds, as in [-1, 1]")
+                    raise InputError("expected two bounds, as in [-1.5, 1.5]")
                 low_text, high_text = (plain(expression_text(end)).strip() for end in ends)
                 low, high = self.bound(low_text, ["-inf"]), self.bound(high_text, ["inf", "+inf"])
                 if low is None or high is None:
@@ -209,30 +211,30 @@ class _Reader:
     def successor(self, dynamics: dict[str, Tree], rule: Discretization | None) -> tuple[list[int], set[int]]:
         """f(x, w), and the guards of every stage."""
         guards = set(self.bound_guards)
-        held = rule.hold if rule else ()
+        state = [self.names[name].node for name in dynamics]
+        held = set(rule.hold if rule else ())
 
         def right_side(point: Sequence[int]) -> list[int]:
             names = self.names | {name: Value(node) for name, node in zip(dynamics, point, strict=True)}
             for name, tree in self.definitions.items():
-                if name not in held:
+                if name not in held and point != state:
                     with at(f"[definitions] {name}"):
-                        names[name] = evaluate(self.graph, tree, names)
+                        names[name] = evaluate(self.graph, tree, names, self.work)
             nodes = []
             for name, tree in dynamics.items():
                 with at(f"[dynamics] {name}"):
-                    value = evaluate(self.graph, tree, names)
+                    value = evaluate(self.graph, tree, names, self.work)
                 guards.update(value.guards)
                 nodes.append(value.node)
             return nodes
 
-        state = [self.names[name].node for name in dynamics]
         if rule is None:
             return right_side(state), guards
         step = self.constant(parse_expression(rule.step))
         return discretize(self.graph, rule.method, step.node, state, right_side), guards | step.guards
 
     def state_limits(self) -> list[Limit]:
-        splitter = Splitter(self.graph, self.names, self.definitions)
+        splitter = Splitter(self.graph, self.names, self.definitions, self.work)
         found = []
         for name, low, high, low_text, high_text in self.states:
             for end, text in ((low, f"{name} >= {low_text}"), (high, f"{name} <= {high_text}")):

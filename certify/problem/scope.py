@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from functools import reduce
 from typing import NamedTuple
 
-from certify.problem.errors import InputError
+from certify.problem import limits
+from certify.problem.errors import InputError, TooLarge
 from certify.problem.graph import PARTIAL, Graph
 from certify.problem.numbers import read_number
 from certify.problem.syntax import Tree, suggestion
@@ -19,11 +20,36 @@ class Value(NamedTuple):
     guards: frozenset[int] = frozenset()
 
 
-def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value]) -> Value:
-    """The value of a tree, given the values of its names."""
+class Work:
+    """Counts the effort of reading, which a short text can make vast by using one long definition many times."""
+
+    def __init__(self) -> None:
+        self.left = limits.PROBLEM_OPERATIONS
+
+    def spend(self, operations: int) -> None:
+        self.left -= operations
+        if self.left < 0:
+            raise TooLarge(f"the expressions need more than the limit of {limits.PROBLEM_OPERATIONS:,} operations")
+
+    def handle(self, graph: Graph, node: int) -> int:
+        """Pay for using a node: for each of its terms, and more for long coefficients."""
+        _, args, _, weights, offset = graph.nodes[node]
+        bits = sum(number.numerator.bit_length() + number.denominator.bit_length() for number in (offset, *weights))
+        self.spend(1 + len(args) + bits // 256)
+        return node
+
+
+def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value], work: Work | None = None) -> Value:
+    """The value of a tree, given the values of its names. Calls that share `work` share its limit."""
     guards: set[int] = set()
+    work = work or Work()
+
+    def multiply(left: int, right: int) -> int:
+        work.spend(1)
+        return work.handle(graph, graph.multiply(left, right))
 
     def apply(op: str, *args: int) -> int:
+        work.spend(1)
         node = graph.apply(op, *args)
         if op in PARTIAL and graph.value(node) is None:
             fixed = graph.value(args[0])
@@ -37,14 +63,23 @@ def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value]) -> Value:
     def power(base: int, exponent: int) -> int:
         fixed = graph.value(exponent)
         if fixed is None or fixed.denominator != 1:
-            return apply("exp", graph.multiply(exponent, apply("log", base)))
-        return graph.power(base if fixed >= 0 else apply("inv", base), abs(fixed.numerator))
+            if (number := graph.value(base)) is not None and number <= 0:
+                raise InputError(f"an exponent that is not a constant integer needs a positive base, not {number}")
+            return apply("exp", multiply(exponent, apply("log", base)))
+        node = graph.power(base if fixed >= 0 else apply("inv", base), abs(fixed.numerator))
+        if graph.value(base) is not None:
+            work.spend(2 * abs(fixed.numerator))
+        return node
 
     def visit(tree: Tree) -> int:
+        return work.handle(graph, build(tree))
+
+    def build(tree: Tree) -> int:
         if tree.kind == "number":
             return graph.constant(read_number(tree.word))
         if tree.kind == "name":
             if tree.word in names:
+                work.spend(len(names[tree.word].guards) // 8)
                 guards.update(names[tree.word].guards)
                 return names[tree.word].node
             if tree.word in PI:
@@ -55,7 +90,7 @@ def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value]) -> Value:
             return graph.combine((1 if sign == "+" else -1, part) for sign, part in zip(tree.word, parts, strict=True))
         if tree.kind == "product":
             factors = [part if sign == "*" else apply("inv", part) for sign, part in zip(tree.word, parts, strict=True)]
-            return reduce(graph.multiply, factors)
+            return reduce(multiply, factors)
         if tree.kind == "power":
             return power(*parts)
         if tree.word == "clip":

@@ -60,16 +60,26 @@ class Comparison(NamedTuple):
     strict: bool
 
 
+def composed(text: str) -> str:
+    """Unicode's NFC, so that é is one name however it is encoded. It is quadratic at worst, hence the short runs."""
+    return re.sub(r"[A-Za-z]?[^\x00-\x7f]{1,100}", lambda run: unicodedata.normalize("NFC", run[0]), text)
+
+
 def plain(text: str) -> str:
     """The text with pasted typography (−, ≤, ·, x²) spelled as it is typed."""
-    text = unicodedata.normalize("NFC", text).translate(_PASTED)
+    if text.isascii():
+        return text
+    text = composed(text).translate(_PASTED)
     return re.sub(f"[{_SUPERSCRIPTS}]+", lambda raised: f"^({raised[0].translate(_LOWERED)})", text)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, if there is any."""
-    folded = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0)
+    word = word.casefold()[:40]
+    folded = {name.casefold()[:40]: name for name in known}
+    # difflib is slow, so it sees only the names that have most nearly the same letters.
+    likely = sorted(folded, key=lambda name: len(set(name) ^ set(word)))[:100]
+    nearest = difflib.get_close_matches(word, likely, n=1, cutoff=0)
     return f"; the nearest known one is '{folded[nearest[0]]}'" if nearest else ""
 
 

@@ -2,7 +2,6 @@
 
 import math
 import operator
-import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -10,23 +9,26 @@ from typing import Any
 
 from certify.problem.errors import InputError
 from certify.problem.graph import Graph
-from certify.problem.syntax import NAME, plain, suggestion
+from certify.problem.syntax import NAME, composed, plain, suggestion
 
 TABLES = ("parameters", "states", "disturbances", "definitions", "dynamics", "discretize", "constraints", "hints")
 
 _APPROXIMATE: dict[str, Callable[..., float]] = {
-    **{name: getattr(math, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh")},
-    **{"pi": lambda: math.pi, "mul": operator.mul, "inv": lambda x: 1 / x, "abs": abs, "min": min, "max": max},
-}
+    name: getattr(math, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh")
+} | {"pi": lambda: math.pi, "mul": operator.mul, "inv": lambda x: 1 / x, "abs": abs, "min": min, "max": max}
 
 
 @contextmanager
 def at(place: str) -> Iterator[None]:
-    """Put the place before the message of any input error."""
+    """Put the place before the message of any input error, and keep that to one printable line."""
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
+        cause = str(error)
+        if len(cause) > 500:
+            cause = f"{cause[:250]} … {cause[-200:]}"
+        message = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in f"{place}: {cause}")
+        raise type(error)(message) from None
 
 
 def split_tables(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -40,10 +42,12 @@ def split_tables(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
             raise InputError(f"unknown {what}{suggestion(key, [*TABLES, 'name'])}")
         elif not isinstance(value, dict):
             raise InputError(f"{key}: expected a table that starts with the line [{key}]")
+    if document.get("discretize") == {}:  # ignoring it would take derivatives for next values
+        raise InputError("[discretize]: the table is empty; give a method and a step, or remove it")
     tables = {}
     for table in TABLES:
         written = document.get(table, {})
-        tables[table] = {unicodedata.normalize("NFC", key): value for key, value in written.items()}
+        tables[table] = {composed(key): value for key, value in written.items()}
         if len(tables[table]) < len(written):
             raise InputError(f"[{table}]: two keys are the same name in different encodings")
     return tables
