@@ -1,0 +1,48 @@
+# Each target sets up what it needs in $(VENV), given Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+JOBS ?= auto
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint format oracles peers clean
+
+# Prove an invariant set of the two-zone building, then check the certificate.
+demo: $(VENV)/.base
+	mkdir -p build
+	$(BIN)/certify example building > build/building.toml
+	$(BIN)/certify run build/building.toml -o build/building.cert.json
+	$(BIN)/certify check build/building.cert.json --problem build/building.toml
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n $(JOBS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: $(VENV)/.dev
+	$(BIN)/ruff check --select I --fix .
+	$(BIN)/ruff format .
+
+# Optional: pyinterval for the tests that compare with it, and the tools that the benchmarks compare with.
+oracles peers: $(VENV)/.base
+	echo 'setuptools<72' > $(VENV)/pyinterval-build.txt
+	$(INSTALL) --build-constraint $(VENV)/pyinterval-build.txt --group $@
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(VENV)/.base: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo 'certify needs Python 3.11 or later; name one, as in: make PYTHON=python3.12' >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --upgrade pip
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.base
+	$(INSTALL) --editable '.[all]' --group dev
+	touch $@
