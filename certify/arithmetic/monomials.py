@@ -90,7 +90,7 @@ class Product:
         for monomial, i, j in sorted(pairs, key=lambda pair: rank[pair[0]]):
             counts[monomial] -= 1
             layers[counts[monomial]].append((i, j, self.basis.rows[monomial]))
-        self._layers = [np.array(layer).T.copy() for layer in layers]
+        self._layers: list[Rows] = [np.array(layer).T.copy() for layer in layers]
         self._left, self._right, self._targets = np.concatenate(self._layers, axis=1)
         self._work = len(pairs) * len(rank)
         # A pair of degrees that is kept costs its rounding; one that is dropped, or has a remainder, costs it all.
