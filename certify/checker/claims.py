@@ -5,9 +5,10 @@ from flint import ctx
 from certify.checker import fields, invariant
 from certify.checker.document import Document
 from certify.checker.intervals import PRECISION
-from certify.checker.work import Work, require
+from certify.problem.errors import require
 from certify.problem.reader import difference
 from certify.problem.tables import at
+from certify.problem.work import Work
 
 # Each module has check(document, work), which raises unless the claim is proved, and describe(document).
 CLAIMS = {"invariant": invariant}
@@ -30,5 +31,7 @@ def statements(document: Document) -> list[str]:
     """What the claims say, in words. This proves nothing."""
     lines = [line for kind in CLAIMS if kind in document.claims for line in CLAIMS[kind].describe(document)]
     if rule := document.system.discretization:
-        lines.append(f"f is the discretised map ({rule.method}, step {rule.step}): this holds at the sampling instants.")
+        lines.append(
+            f"f is the discretised map ({rule.method}, step {rule.step}): this holds at the sampling instants."
+        )
     return lines

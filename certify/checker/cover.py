@@ -11,10 +11,10 @@ from flint import ctx
 
 from certify.checker import taylor
 from certify.checker.intervals import PRECISION, Box, Interval, Unknown
-from certify.checker.work import Work, require
 from certify.problem import limits
-from certify.problem.errors import InputError, TooLarge
+from certify.problem.errors import InputError, TooLarge, require
 from certify.problem.graph import Program
+from certify.problem.work import Work
 
 RETRIES = 8  # a failing leaf is bisected to this depth, since the search's arithmetic may differ from ours
 BATCH = 64  # leaves in one piece of work

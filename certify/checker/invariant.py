@@ -16,11 +16,12 @@ from certify.checker.cover import Goal, check_cover, within
 from certify.checker.document import Document, read_set
 from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
 from certify.checker.linear import Polytope, Vector, combination, largest, read_multipliers, vector
-from certify.checker.work import Rejected, Work, require
+from certify.problem.errors import Rejected, require
 from certify.problem.model import System
 from certify.problem.observables import Lift, Row
 from certify.problem.polynomials import Expander
 from certify.problem.tables import at
+from certify.problem.work import Work
 
 KEYS = ("set", "box", "witness", "domain", "limits", "model", "successors", "defined", "covers")
 EXACT_RULES = {"identity": ("multipliers",), "quadratic": ("multipliers",)}
@@ -212,7 +213,9 @@ class _Check:
                 terms = combination((weight, model[index].terms) for index, weight in weights.items())
                 effects = combination((weight, model[index].disturbances) for index, weight in weights.items())
                 added = largest(effects, self.disturbances) + largest(weights, {j: model[j].rest for j in weights})
-                polytope.require_bound(terms, polytope.bounds[number] - added, proof["multipliers"], "multipliers", what)
+                polytope.require_bound(
+                    terms, polytope.bounds[number] - added, proof["multipliers"], "multipliers", what
+                )
             else:
                 self.prove(self.lift.excess(self.set.rows[number], after_step=True), proof, rules, "successor", what)
 

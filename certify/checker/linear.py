@@ -8,7 +8,7 @@ from flint import fmpq
 
 from certify.checker import fields
 from certify.checker.intervals import ZERO, Interval, exact
-from certify.checker.work import require
+from certify.problem.errors import require
 from certify.problem.observables import Row
 
 Vector = dict[int, fmpq]

@@ -15,3 +15,23 @@ class TooLarge(InputError):
 
 class Undecided(CertifyError):
     """Nothing was proved and nothing refuted. The message says what stood in the way."""
+
+
+class OutOfTime(Undecided):
+    """The time limit was reached."""
+
+
+class Rejected(CertifyError):
+    """A certificate does not prove its claim. `obligation` names the step that fails."""
+
+    def __init__(self, obligation: str, detail: str) -> None:
+        super().__init__(obligation, detail)
+        self.obligation, self.detail = obligation, detail
+
+    def __str__(self) -> str:
+        return f"{self.obligation}: {self.detail}"
+
+
+def require(holds: bool, obligation: str, detail: str) -> None:
+    if not holds:
+        raise Rejected(obligation, detail)

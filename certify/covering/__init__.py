@@ -1,0 +1,1 @@
+"""Covers of a set: adaptive trees of boxes, grids and random draws."""

@@ -1,0 +1,1 @@
+"""Observables, linear models of their evolution, and bounds on the mismatch."""

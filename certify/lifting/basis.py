@@ -1,0 +1,113 @@
+"""The lift F_M = (x, f, …, f^M), less every component that provably depends on earlier ones."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats, to_float
+from certify.lifting.span import CONSTANT, Combination, Span
+from certify.problem.errors import TooLarge
+from certify.problem.graph import ZERO
+from certify.problem.inequalities import Limit
+from certify.problem.model import System
+from certify.problem.observables import Lift, Observable, Orbit, Row
+from certify.problem.polynomials import Expander
+
+EXPANSION_BUDGET = 3_000  # products per node; an exact immersion has low degrees, so this finds it or fails fast
+
+
+class Affine(NamedTuple):
+    """terms·T(x) + effects·w + offset."""
+
+    terms: dict[int, Fraction]
+    effects: dict[int, Fraction]
+    offset: Fraction
+
+
+class Basis:
+    """Observables T, and which components of T(f(x, w)) are exactly affine in T(x) and w."""
+
+    def __init__(self, system: System, candidates: Iterable[Observable], expander: Expander | None = None) -> None:
+        self.system = system
+        self._orbit = Orbit(system, system.state_nodes)
+        self._span = Span(system.graph, expander)
+        self.observables: list[Observable] = []
+        for candidate in candidates:
+            node = self._orbit.value(candidate).node
+            if self._span.express(node) is None:
+                self._span.add(len(self.observables), node)
+                self.observables.append(candidate)
+        for index, node in enumerate(system.disturbance_nodes):
+            self._span.add(("w", index), node)
+        self._states: dict[int, list[Affine]] = {}
+        self.size = len(self.observables)
+        self.depth = max(observable.step for observable in self.observables)
+        self.lift = Lift(system, self.observables)
+        self.exact = [_affine(self._span.express(node)) for node in self.lift.next]
+        self.fitted = [index for index, model in enumerate(self.exact) if model is None]
+        self._now = Floats.of(system.graph, [*self.lift.now, *self.lift.now_guards])
+        self._next = Floats.of(system.graph, [*self.lift.next, *self.lift.open_guards])
+
+    def express(self, observable: Observable) -> Affine | None:
+        """An observable as an affine function of T, if it is one."""
+        return _affine(self._span.express(self._orbit.value(observable).node))
+
+    def row(self, step: int, function: str, sign: int, bound: Fraction) -> Row | None:
+        """sign·function(f^step(x)) <= bound as a row on T, if it is one."""
+        form = self.express(Observable(step, function))
+        return form and Row({index: sign * value for index, value in form.terms.items()}, bound - sign * form.offset)
+
+    def states(self, step: int) -> list[Affine]:
+        """f^step(x) as affine functions of T, for a step up to `depth`."""
+        if step not in self._states:
+            forms = (self.express(Observable(step, name)) for name in self.system.state_names)
+            self._states[step] = [form for form in forms if form is not None]
+        return self._states[step]
+
+    def values(self, points: Array) -> Array:
+        """T at each column, NaN where it is undefined."""
+        return _defined(self._now(points), self.size)
+
+    def next_values(self, points: Array) -> Array:
+        """T(f(x, w)) at each column (x, w), NaN where it is undefined."""
+        return _defined(self._next(points), self.size)
+
+
+def iterates(system: System, depth: int, limits: Sequence[Limit] = (), *, expand: bool = True) -> Basis:
+    """The states and the functions of the given limits, at steps 0 to `depth`."""
+    functions = dict.fromkeys([*system.state_names, *(limit.function for limit in limits)])
+    candidates = [Observable(step, function) for step in range(depth + 1) for function in functions]
+    if expand and is_polynomial(system):
+        try:
+            return Basis(system, candidates, Expander(system.graph, EXPANSION_BUDGET))
+        except TooLarge:
+            pass
+    return Basis(system, candidates)
+
+
+def is_polynomial(system: System) -> bool:
+    graph = system.graph
+    nodes = (node for node in graph.needed(system.successor) if graph.variables(node))
+    return all(graph.nodes[node].op in ("var", "sum", "mul", "pow") for node in nodes)
+
+
+def dense(rows: Sequence[dict[int, Fraction]], size: int) -> Array:
+    matrix = np.zeros((len(rows), size))
+    for place, terms in enumerate(rows):
+        matrix[place, list(terms)] = [to_float(value) for value in terms.values()]
+    return matrix
+
+
+def _defined(values: Array, size: int) -> Array:
+    values[:, ~np.isfinite(values).all(0)] = np.nan
+    return values[:size]
+
+
+def _affine(combination: Combination | None) -> Affine | None:
+    if combination is None:
+        return None
+    terms = {label: value for label, value in combination.items() if isinstance(label, int)}
+    effects = {label[1]: value for label, value in combination.items() if isinstance(label, tuple) and label}
+    return Affine(terms, effects, combination.get(CONSTANT, ZERO))

@@ -1,0 +1,25 @@
+"""Where work runs, and when it must stop. The search and the checker both take this from their caller."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from certify.problem.errors import OutOfTime
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # like the built-in `map`, results in order
+
+
+def _silent(message: str) -> None:
+    """Progress that nobody asked for goes nowhere."""
+
+
+class Work(NamedTuple):
+    """The caller's `map`, the clock time at which to give up, and where to report progress."""
+
+    map: Map = map
+    deadline: float | None = None
+    progress: Callable[[str], None] = _silent
+
+    def tick(self) -> None:
+        if self.deadline is not None and time.time() > self.deadline:
+            raise OutOfTime("the time limit was reached")
