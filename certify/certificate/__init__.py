@@ -1,0 +1,1 @@
+"""Writing certificates, and testing points against the sets that they describe."""
