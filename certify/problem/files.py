@@ -11,9 +11,9 @@ from certify.problem.syntax import composed, plain
 
 # A string or a comment. An unclosed one matches too, or the search would start over at each quote.
 _QUOTED = (
-    r'"{3}(?:\\.|[^\\"]|"(?!""))*+"{0,5}'
-    r"|'{3}(?:[^']|'(?!''))*+'{0,5}"
-    r'|"(?:\\.|[^"\\\n])*+"?'
+    r'"{3}(?:\\.|[^\\"]|"(?!""))*"{0,5}'
+    r"|'{3}(?:[^']|'(?!''))*'{0,5}"
+    r'|"(?:\\.|[^"\\\n])*"?'
     r"|'[^'\n]*+'?"
     r"|#[^\n]*"
 )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from certify.problem.graph import ONE, ZERO, Graph
 from certify.problem.numbers import require_short, write_number
-from certify.problem.scope import Value, Work, evaluate
+from certify.problem.scope import Effort, Value, evaluate
 from certify.problem.syntax import Comparison, Tree
 
 STRICT_MARGIN = Fraction(1, 10**12)
@@ -37,9 +37,9 @@ class Splitter:
     """Writes an expression as the maximum of pieces, so that it is <= 0 exactly where each piece is."""
 
     def __init__(
-        self, graph: Graph, names: Mapping[str, Value], definitions: Mapping[str, Tree], work: Work | None = None
+        self, graph: Graph, names: Mapping[str, Value], definitions: Mapping[str, Tree], effort: Effort | None = None
     ) -> None:
-        self.graph, self.names, self.work = graph, names, work or Work()
+        self.graph, self.names, self.effort = graph, names, effort or Effort()
         self.kinked: dict[str, Tree] = {}  # no other definition can split, so no other is opened
         for name, tree in definitions.items():
             if any(part.word in ("abs", "min", "max") or part.word in self.kinked for part in tree.walk()):
@@ -50,7 +50,7 @@ class Splitter:
         return [self._limit(name, piece, comparison.strict) for piece in self._of_sum(whole, 0)]
 
     def _rational(self, tree: Tree) -> Fraction | None:
-        value = evaluate(self.graph, tree, self.names, self.work)
+        value = evaluate(self.graph, tree, self.names, self.effort)
         return None if value.guards else self.graph.value(value.node)
 
     def _of_sum(self, terms: Piece, depth: int) -> list[Piece]:
@@ -58,11 +58,11 @@ class Splitter:
         counts = [len(pieces) for pieces in choices if len(pieces) > 1]
         if len(counts) > 1 and prod(counts) > MOST_PIECES:
             return [terms]
-        self.work.spend(prod(counts) * sum(max(map(len, pieces)) for pieces in choices))
+        self.effort.spend(prod(counts) * sum(max(map(len, pieces)) for pieces in choices))
         return [[term for piece in chosen for term in piece] for chosen in product(*choices)]
 
     def _of_term(self, weight: Fraction, tree: Tree, depth: int) -> list[Piece]:
-        self.work.spend(1)
+        self.effort.spend(1)
         pieces: list[Piece] = []
         if depth > DEEPEST:
             pass
@@ -91,14 +91,15 @@ class Splitter:
         bound = -STRICT_MARGIN if strict else ZERO
         varying = []
         for weight, tree in piece:
-            value = evaluate(self.graph, tree, self.names, self.work)
-            self.work.spend(
+            value = evaluate(self.graph, tree, self.names, self.effort)
+            self.effort.spend(
                 4 + (len(tree.text) + weight.numerator.bit_length() + weight.denominator.bit_length()) // 64
             )
             if value.guards or (fixed := self.graph.value(value.node)) is None:
                 varying.append((weight, tree, value))
             else:
                 bound = require_short(bound - weight * fixed)
+        varying.sort(key=lambda term: not self.graph.variables(term[2].node))  # constants such as pi go last
         # With a positive first weight, both sides of `-1 <= g <= 1` share one function.
         sign = -1 if varying and varying[0][0] < 0 else 1
         text = "".join(_term_text(sign * weight, tree, alone=len(varying) == 1) for weight, tree, _ in varying)

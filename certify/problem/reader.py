@@ -13,7 +13,7 @@ from certify.problem.files import parse_toml, read_text
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
 from certify.problem.model import Discretization, System, Variable, read_limits
-from certify.problem.scope import PI, Value, Work, evaluate
+from certify.problem.scope import PI, Effort, Value, evaluate
 from certify.problem.syntax import Tree, parse_expression, plain, suggestion
 from certify.problem.tables import approximate, at, expression_text, require_keys, require_name, split_tables
 
@@ -51,7 +51,7 @@ def difference(text: str, other_text: str) -> str | None:
 
 class _Reader:
     def __init__(self, tables: dict[str, dict[str, Any]], graph: Graph) -> None:
-        self.tables, self.graph, self.work = tables, graph, Work()
+        self.tables, self.graph, self.effort = tables, graph, Effort()
         self.constants: dict[str, Value] = {}
         self.bound_guards: set[int] = set()
         self.check_names()
@@ -66,7 +66,7 @@ class _Reader:
         self.disturbed = {disturbance.name: disturbance.name for disturbance in self.disturbances}
         for name, tree in self.definitions.items():
             with at(f"[definitions] {name}"):
-                self.names[name] = evaluate(graph, tree, self.names, self.work)
+                self.names[name] = evaluate(graph, tree, self.names, self.effort)
             if used := next((used for used in tree.names() if used in self.disturbed), None):
                 self.disturbed[name] = self.disturbed[used]
 
@@ -143,9 +143,9 @@ class _Reader:
         for name in tree.names():
             if name in self.homes and name not in self.constants:
                 raise InputError(f"expected a constant, but '{name}' is in [{self.homes[name]}]")
-        value = evaluate(self.graph, tree, self.constants, self.work)
+        value = evaluate(self.graph, tree, self.constants, self.effort)
         for node in self.graph.needed([value.node]):
-            self.work.handle(self.graph, node)
+            self.effort.handle(self.graph, node)
         approximate(self.graph, value.node)
         return value
 
@@ -219,11 +219,11 @@ class _Reader:
             for name, tree in self.definitions.items():
                 if name not in held and point != state:
                     with at(f"[definitions] {name}"):
-                        names[name] = evaluate(self.graph, tree, names, self.work)
+                        names[name] = evaluate(self.graph, tree, names, self.effort)
             nodes = []
             for name, tree in dynamics.items():
                 with at(f"[dynamics] {name}"):
-                    value = evaluate(self.graph, tree, names, self.work)
+                    value = evaluate(self.graph, tree, names, self.effort)
                 guards.update(value.guards)
                 nodes.append(value.node)
             return nodes
@@ -234,7 +234,7 @@ class _Reader:
         return discretize(self.graph, rule.method, step.node, state, right_side), guards | step.guards
 
     def state_limits(self) -> list[Limit]:
-        splitter = Splitter(self.graph, self.names, self.definitions, self.work)
+        splitter = Splitter(self.graph, self.names, self.definitions, self.effort)
         found = []
         for name, low, high, low_text, high_text in self.states:
             for end, text in ((low, f"{name} >= {low_text}"), (high, f"{name} <= {high_text}")):

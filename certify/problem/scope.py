@@ -20,8 +20,8 @@ class Value(NamedTuple):
     guards: frozenset[int] = frozenset()
 
 
-class Work:
-    """Counts the effort of reading, which a short text can make vast by using one long definition many times."""
+class Effort:
+    """Counts the operations of reading, which a short text can make vast by using one long definition many times."""
 
     def __init__(self) -> None:
         self.left = limits.PROBLEM_OPERATIONS
@@ -39,17 +39,17 @@ class Work:
         return node
 
 
-def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value], work: Work | None = None) -> Value:
-    """The value of a tree, given the values of its names. Calls that share `work` share its limit."""
+def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value], effort: Effort | None = None) -> Value:
+    """The value of a tree, given the values of its names. Calls that share `effort` share its limit."""
     guards: set[int] = set()
-    work = work or Work()
+    effort = effort or Effort()
 
     def multiply(left: int, right: int) -> int:
-        work.spend(1)
-        return work.handle(graph, graph.multiply(left, right))
+        effort.spend(1)
+        return effort.handle(graph, graph.multiply(left, right))
 
     def apply(op: str, *args: int) -> int:
-        work.spend(1)
+        effort.spend(1)
         node = graph.apply(op, *args)
         if op in PARTIAL and graph.value(node) is None:
             fixed = graph.value(args[0])
@@ -68,18 +68,18 @@ def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value], work: Work | 
             return apply("exp", multiply(exponent, apply("log", base)))
         node = graph.power(base if fixed >= 0 else apply("inv", base), abs(fixed.numerator))
         if graph.value(base) is not None:
-            work.spend(2 * abs(fixed.numerator))
+            effort.spend(2 * abs(fixed.numerator))
         return node
 
     def visit(tree: Tree) -> int:
-        return work.handle(graph, build(tree))
+        return effort.handle(graph, build(tree))
 
     def build(tree: Tree) -> int:
         if tree.kind == "number":
             return graph.constant(read_number(tree.word))
         if tree.kind == "name":
             if tree.word in names:
-                work.spend(len(names[tree.word].guards) // 8)
+                effort.spend(len(names[tree.word].guards) // 8)
                 guards.update(names[tree.word].guards)
                 return names[tree.word].node
             if tree.word in PI:

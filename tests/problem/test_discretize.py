@@ -1,0 +1,56 @@
+from fractions import Fraction as F
+
+import pytest
+from problem_texts import PRECISE, is_defined, precise, system_of, values_at
+
+
+def euler(slope, x, h):
+    return [a + h * b for a, b in zip(x, slope(*x), strict=True)]
+
+
+def rk4(slope, x, h):
+    k1 = slope(*x)
+    k2 = slope(*(a + h / 2 * b for a, b in zip(x, k1, strict=True)))
+    k3 = slope(*(a + h / 2 * b for a, b in zip(x, k2, strict=True)))
+    k4 = slope(*(a + h * b for a, b in zip(x, k3, strict=True)))
+    return [a + h / 6 * (p + 2 * q + 2 * r + s) for a, p, q, r, s in zip(x, k1, k2, k3, k4, strict=True)]
+
+
+@pytest.mark.parametrize("method", [euler, rk4])
+@pytest.mark.parametrize("hold", [[], ["u"], ["gap"], ["u", "gap"]], ids=str)
+def test_only_held_names_keep_their_first_value(method, hold):
+    system = system_of(
+        disturbances={"w": [-1, 1]},
+        definitions={"u": "-2*gap + x^2", "gap": "x - y", "drag": "gap*y"},
+        dynamics={"x": "y + w*x", "y": "u - drag"},
+        discretize={"method": method.__name__, "step": 0.1, "hold": hold},
+    )
+    x0, y0, w = F(1, 3), F(-2, 7), F(1, 5)
+
+    def slope(x, y):
+        gap = x0 - y0 if "gap" in hold else x - y
+        u = -2 * (x0 - y0) + x0**2 if "u" in hold else -2 * gap + x**2
+        return [y + w * x, u - gap * y]
+
+    assert values_at(system.graph, system.successor, [x0, y0, w]) == method(slope, [x0, y0], F(1, 10))
+
+
+def test_a_pendulum_with_an_irrational_step():
+    system = system_of(dynamics={"x": "y", "y": "-9.81*sin(x)"}, discretize={"method": "RK4", "step": "pi/50"})
+    start = [F(1, 2), F(-1, 4)]
+    expected = rk4(lambda x, y: [y, -precise(F("9.81")) * PRECISE.sin(x)], [*map(precise, start)], PRECISE.pi / 50)
+    for found, wanted in zip(values_at(system.graph, system.successor, start), expected, strict=True):
+        assert abs(found - wanted) < 1e-50
+
+
+@pytest.mark.parametrize(("hold", "defined"), [([], False), (["root"], True)])
+def test_every_stage_must_be_defined(hold, defined):
+    system = system_of(
+        states={"x": [0, 2]},
+        definitions={"root": "sqrt(x)"},
+        dynamics={"x": "-1 + 0*root"},
+        discretize={"method": "rk4", "step": 1, "hold": hold},
+    )
+    assert is_defined(system.graph, system.guards, [F(3, 4)]) == defined  # only the last stage is below 0
+    assert is_defined(system.graph, system.guards, [1])
+    assert not is_defined(system.graph, system.guards, [-1])
