@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from certify.arithmetic import elementary
+from certify.arithmetic.blas import dot
 from certify.arithmetic.rounding import (
     OUTWARD,
     TINY,
@@ -40,10 +41,10 @@ def repeated_squaring(base: Value, exponent: int, multiply: Callable[[Value, Val
 def combine(affine: Affine, args: Sequence[Floats]) -> Floats:
     terms = np.array([arg if rising else arg[::-1] for arg, rising in zip(args, affine.rising, strict=True)])
     terms = terms.reshape(len(args), -1)
-    total: Floats = np.dot(affine.weight_row, terms)
+    total = dot(affine.weight_row, terms)
     if affine.offset:
         total += affine.offset
-    error = np.dot(affine.sizes, np.abs(terms, out=terms))
+    error = dot(affine.sizes, np.abs(terms, out=terms))
     error += affine.offset_size
     error *= affine.error
     return spread(total.reshape(2, -1), error.reshape(2, -1))

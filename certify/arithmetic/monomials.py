@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from certify.arithmetic.blas import ONE_THREAD
 from certify.arithmetic.rounding import Floats, error_of, margin_for
 
 Monomial = tuple[int, ...]  # its variables in order, with repeats
@@ -16,7 +17,6 @@ MAX_ORDER = 4
 # The rows of a model's measures. Those before these hold the 1-norm of each degree.
 REMAINDER, SIZE, RADIUS = MAX_ORDER + 1, MAX_ORDER + 2, MAX_ORDER + 3
 _PLANS = 4096
-_SMALL_PRODUCT = 400_000  # multiplications up to which one matrix product beats a pass for each layer
 
 
 class Basis:
@@ -104,7 +104,8 @@ class Product:
         return np.asarray(np.arange(len(self.basis.monomials))[:, None] == self._targets, dtype=float)
 
     def multiply(self, left: Floats, right: Floats, out: Floats) -> None:
-        if self._work * max(left.shape[1], 4) <= _SMALL_PRODUCT:
+        # For few boxes, one matrix product beats a pass for each layer.
+        if self._work * max(left.shape[1], 4) <= ONE_THREAD:
             terms = left.take(self._left, axis=0)
             terms *= right.take(self._right, axis=0)
             np.dot(self._gather, terms, out=out)

@@ -19,11 +19,11 @@ from certify.arithmetic.steps import Step, compile_steps, run
 from certify.arithmetic.taylor import Model, TaylorModels
 from certify.problem.graph import Program
 
-# Blocks are small enough for a step's arrays to stay in the cache.
+# Boxes in a block: enough to pay for numpy's calls, and few enough for a step's arrays to stay in the cache.
 _INTERVAL_BLOCK = 4096
 _BALL_BLOCK = 8192
-_TAYLOR_COEFFICIENTS = 40_000
-_TAYLOR_BLOCKS = (256, 2048)
+_TAYLOR_BLOCK = 2048
+_MODEL_NUMBERS = 250_000  # in one Taylor model over a block
 
 
 class Enclosure(NamedTuple):
@@ -37,6 +37,7 @@ class Enclosure(NamedTuple):
 class Tape:
     def __init__(self, program: Program) -> None:
         self.program = program
+        self._longest_model: dict[int, int] = {}  # by order
 
     def __reduce__(self) -> tuple[type["Tape"], tuple[Program]]:
         return Tape, (self.program,)
@@ -61,9 +62,7 @@ class Tape:
             run(self._steps, self._rows, TaylorModels(ranges, order).evaluate, store)
 
         low, high = self._inputs(low, high)
-        least, most = _TAYLOR_BLOCKS
-        block = min(max(_TAYLOR_COEFFICIENTS // comb(len(self._variables) + order, order), least), most)
-        enclosure, weights = self._enclose(low, high, block, run_models, len(low))
+        enclosure, weights = self._enclose(low, high, self._taylor_block(low, order), run_models, len(low))
         return enclosure, np.minimum(np.fmax(weights, 0.0, out=weights), 1 / TINY, out=weights)
 
     def balls(self, centre: ArrayLike, radius: ArrayLike) -> tuple[Floats, Floats]:
@@ -106,6 +105,24 @@ class Tape:
                 f"expected two arrays of shape ({needed} or more, boxes), not {first.shape} and {second.shape}"
             )
         return first, second
+
+    def _taylor_block(self, low: Floats, order: int) -> int:
+        if comb(len(self._variables) + order, order) * min(low.shape[1], _TAYLOR_BLOCK) <= _MODEL_NUMBERS:
+            return _TAYLOR_BLOCK
+        if order not in self._longest_model:
+            # Models are often far from dense. Their monomials are the same on any box, so try one.
+            models = TaylorModels(Intervals(low[:, :1], low[:, :1]), order)
+            lengths = []
+
+            def evaluate(step: Step, args: list[Model]) -> Model:
+                model = models.evaluate(step, args)
+                lengths.append(len(model.polynomial.rows))
+                return model
+
+            with np.errstate(all="ignore"):
+                run(self._steps, {}, evaluate, lambda _row, _model: None)
+            self._longest_model[order] = max(lengths)
+        return min(1 + _MODEL_NUMBERS // self._longest_model[order], _TAYLOR_BLOCK)
 
     def _run_intervals(self, ranges: Intervals, ends: Floats, _weights: Floats) -> None:
         def store(row: int, value: Floats) -> None:

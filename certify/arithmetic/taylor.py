@@ -7,10 +7,12 @@ The method is the checker's, so that a bound found here holds there too.
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic import intervals, series
+from certify.arithmetic.blas import dot
 from certify.arithmetic.intervals import Intervals
 from certify.arithmetic.monomials import RADIUS, REMAINDER, SIZE, Basis, basis_of, product_plan, union
 from certify.arithmetic.rounding import OUTWARD, TINY, Floats, centre_and_radius, error_of, margin_for, widen
@@ -31,14 +33,14 @@ class Polynomial:
 
     def measures(self) -> Floats:
         if self._measures is None:
-            self._measures = np.dot(self.basis.measures, np.abs(self.rows))
+            self._measures = dot(self.basis.measures, np.abs(self.rows))
         return self._measures
 
     def cut(self, known: Floats) -> Floats:
         """A known range, cut down by this polynomial's."""
         measures = self.measures()
         # Adding SIZE - SIZE changes nothing, unless the sum of the centres may have overflowed.
-        centre = np.dot(self.basis.centres, self.rows[:-1]) + (measures[SIZE] - measures[SIZE])
+        centre = dot(self.basis.centres, self.rows[:-1]) + (measures[SIZE] - measures[SIZE])
         ends = np.empty_like(known)
         np.fmax(centre - measures[RADIUS], known[0], out=ends[0])
         np.fmin(centre + measures[RADIUS], known[1], out=ends[1])
@@ -47,15 +49,24 @@ class Polynomial:
     def influence(self, out: Floats) -> None:
         """Write, for each variable in use, Σ |coefficient|·degree²·exponent."""
         variables, matrix = self.basis.influence
-        out[variables] = np.dot(matrix, np.abs(self.rows[:-1]))
+        out[variables] = dot(matrix, np.abs(self.rows[:-1]))
+
+
+class Expansion(NamedTuple):
+    """What every smooth function of a model u needs."""
+
+    centre: Floats
+    powers: list[Polynomial]  # of u - centre, from 1 to the order
+    next_power: Floats  # its range
 
 
 class Model:
-    __slots__ = ("_tight", "polynomial", "range")
+    __slots__ = ("_tight", "expansion", "polynomial", "range")
 
     def __init__(self, polynomial: Polynomial, known_range: Floats) -> None:
         self.polynomial, self.range = polynomial, known_range
         self._tight: Floats | None = None
+        self.expansion: Expansion | None = None  # kept, since sin and cos often share an argument
 
     def tight(self) -> Floats:
         if self._tight is None:
@@ -92,16 +103,24 @@ class TaylorModels:
         plan = product_plan(left.basis, right.basis, self.order)
         rows = np.empty((len(plan.basis.monomials) + 1, left.rows.shape[1]))
         plan.multiply(left.rows, right.rows, rows[:-1])
-        losses = np.dot(plan.losses, right.measures()[:SIZE])
+        losses = dot(plan.losses, right.measures()[:SIZE])
         losses *= left.measures()[:SIZE]
         np.add.reduce(losses, axis=0, initial=TINY, out=rows[-1])
         return Polynomial(plan.basis, rows)
+
+    def _expand(self, inner: Model) -> Expansion:
+        span = inner.tight()
+        centre = np.fmin(np.fmax(inner.polynomial.rows[0], span[0]), span[1])
+        powers = [_shifted(inner.polynomial, centre)]
+        for _ in range(1, self.order):
+            powers.append(self._multiply(powers[-1], powers[0]))
+        return Expansion(centre, powers, intervals.power(widen(span - centre), self.order + 1))
 
     def _compose(self, step: Step, inner: Model) -> Model:
         """A smooth function of a model, by Taylor's theorem, or just its range where that is tighter."""
         span = inner.tight()
         count = span.shape[1]
-        centre = np.fmin(np.fmax(inner.polynomial.rows[0], span[0]), span[1])
+        centre, powers, next_power = inner.expansion = inner.expansion or self._expand(inner)
         # The centres and the spans go through the function side by side, which halves the calls.
         x = np.empty((2, 2 * count))
         x[:, :count], x[:, count:] = centre, span
@@ -110,10 +129,7 @@ class TaylorModels:
             self.ranges.require(step, span, defined[count:])
         values = y[:, count:].copy()
         *slopes, last = series.coefficients(step.op, x, y, self.order + 1)
-        lagrange = intervals.multiply(last[:, count:], intervals.power(widen(span - centre), self.order + 1))
-        powers = [_shifted(inner.polynomial, centre)]
-        for k in range(2, self.order + 1):
-            powers.append(self._multiply(powers[1], powers[1]) if k == 4 else self._multiply(powers[-1], powers[0]))
+        lagrange = intervals.multiply(last[:, count:], next_power)
         weights, errors = centre_and_radius(np.array([slope[:, :count] for slope in slopes]).swapaxes(0, 1))
         polynomial = _blend(powers, weights, errors, widen(y[:, :count] + lagrange))
         useful = (lagrange[1] - lagrange[0] < values[1] - values[0]) & (polynomial.rows[-1] < np.inf)
@@ -150,7 +166,7 @@ def _combine(affine: Affine, parts: Sequence[Polynomial]) -> Polynomial:
     if affine.offset:
         total.rows[0] += affine.offset
     measures = np.array([part.measures()[REMAINDER : SIZE + 1] for part in parts]).reshape(len(parts), -1)
-    carried, size = np.dot(affine.sizes, measures).reshape(2, -1)
+    carried, size = dot(affine.sizes, measures).reshape(2, -1)
     size += affine.offset_size
     size *= affine.error
     np.add(carried, size, out=total.rows[-1])

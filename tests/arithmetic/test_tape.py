@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from arithmetic.arithmetics import program_of
 
+from certify.arithmetic.blas import dot
 from certify.arithmetic.tape import Tape
 from certify.problem.graph import Graph
 
@@ -112,8 +113,22 @@ def test_dead_values_are_freed():
     assert peak_bytes(lambda: Tape(graph.program([node])).intervals(x, x + 1)) < 10e6  # all of them take 39 MB
 
 
+def test_long_models_take_small_blocks():
+    graph = Graph()
+    cube = graph.power(graph.combine((1, graph.variable(index)) for index in range(20)), 3)
+    x = np.zeros((20, 1500))
+    assert peak_bytes(lambda: Tape(graph.program([cube])).taylor(x, x + 1)) < 20e6  # the whole cube takes 21 MB
+
+
 def test_models_are_sparse():
     graph = Graph()
     total = graph.combine((1, graph.apply("sin", graph.variable(index))) for index in range(100))
     x = np.zeros((100, 50))
     assert peak_bytes(lambda: Tape(graph.program([total])).taylor(x, x + 1)) < 20e6  # one dense model takes 70 MB
+
+
+@pytest.mark.parametrize("shape", [(300,), (5, 300), (0, 300)])
+def test_large_matrix_products_are_taken_in_pieces(shape):
+    rng = np.random.default_rng(0)
+    matrix, columns = rng.random(shape), rng.random((300, 2001))
+    np.testing.assert_allclose(dot(matrix, columns), matrix @ columns)
