@@ -22,12 +22,10 @@ from certify.checker.intervals import (
     below,
     steps_of,
 )
-from certify.problem import limits
 from certify.problem.graph import Program
 
 ORDER = 3
 # A monomial is an integer with two bits for each variable's exponent, so that multiplying is adding.
-_ODD_EXPONENTS = int("01" * limits.VARIABLES, 2)
 _NOUGHT = arb(0)
 
 Terms = list[dict[int, arb]]  # for each degree, monomial -> coefficient
@@ -46,8 +44,9 @@ class Model:
     def tight(self) -> Interval:
         """The range, cut down by the polynomial's."""
         # A square lies in [0, 1], which is 1/2 ± 1/2.
-        squares = [value for monomial, value in self.terms[2].items() if not monomial & _ODD_EXPONENTS]
-        spread = sum(self.norms[1:], _NOUGHT) - sum(map(abs, squares), _NOUGHT) / 2
+        squares = [value for monomial, value in self.terms[2].items() if monomial.bit_count() == 1]
+        others = [value for monomial, value in self.terms[2].items() if monomial.bit_count() > 1]
+        spread = sum(map(abs, others), self.norms[1] + self.norms[3]) + sum(map(abs, squares), _NOUGHT) / 2
         centre = self.terms[0][0] + sum(squares, _NOUGHT) / 2
         try:
             return Interval(max(self.range.low, below(centre - spread)), min(self.range.high, above(centre + spread)))
@@ -143,7 +142,7 @@ def _fourth(op: str, x: Interval, y: Interval) -> Interval:
     if op == "atan":
         return x.times(x.power(2).scaled(-1, 1)).times(apply("inv", x.power(2).scaled(1, 1)).power(4))
     sign = {"tan": 1, "tanh": -1}[op]
-    return y.times(y.power(2).scaled(sign, 1)).times(y.power(2).scaled(1, fmpq(2 * sign, 3)))
+    return y.times(y.power(2).scaled(sign, 1)).times(y.power(2).scaled(sign, fmpq(2, 3)))
 
 
 def _compose(op: str, inner: Model, values: Interval) -> Terms:
