@@ -45,7 +45,7 @@ def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value], effort: Effor
     effort = effort or Effort()
 
     def multiply(left: int, right: int) -> int:
-        effort.spend(1)
+        effort.spend(3)
         return effort.handle(graph, graph.multiply(left, right))
 
     def apply(op: str, *args: int) -> int:
