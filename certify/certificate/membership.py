@@ -2,30 +2,38 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from flint import ctx
 from numpy.typing import ArrayLike, NDArray
 
 from certify.arithmetic.rounding import TINY, Floats, error_of
+from certify.certificate.ellipsoids import Ellipsoids
 from certify.certificate.region import Region
 from certify.checker.intervals import Interval
 from certify.checker.intervals import exact as to_rational
+from certify.problem.errors import TooLarge
 from certify.problem.model import System
 from certify.problem.observables import Description, Orbit, Row
 
 INSIDE, OUTSIDE, UNKNOWN = 1, 0, -1
 PRECISIONS = (128, 512, 2048)  # bits, for the points that doubles leave open
 _BLOCK = 8192
+_MATRIX_ENTRIES = 2**18
+_LONG = 16  # steps from which boxes may have outgrown the errors that they hold
 
 Verdicts = NDArray[np.int8]
 
 
 class Membership:
-    """The test of one set: follow the orbit through X until it is in the core."""
+    """The test of one set: follow the orbit through X until it is in the core.
+
+    Points go through ever dearer arithmetic until one decides: boxes of doubles, ellipsoids, then rational intervals.
+    """
 
     def __init__(self, system: System, description: Description) -> None:
-        self.size, self.steps = len(system.states), description.pull_back
+        self._system, self.size, self.steps = system, len(system.states), description.pull_back
         orbit = Orbit(system, system.state_nodes)
         values = [orbit.value(observable) for observable in description.observables]
         guards = frozenset().union(*(value.guards for value in values))
@@ -46,31 +54,42 @@ class Membership:
         points = np.asarray(points, dtype=np.float64)
         if points.ndim != 2 or len(points) != self.size:
             raise ValueError(f"expected an array of shape ({self.size}, points), not {points.shape}")
-        verdicts = np.empty(points.shape[1], dtype=np.int8)
-        with np.errstate(all="ignore"):
-            for start in range(0, len(verdicts), _BLOCK):
-                centre = points[:, start : start + _BLOCK]
+        verdicts = np.full(points.shape[1], UNKNOWN, dtype=np.int8)
+
+        def settle(columns: NDArray[np.intp], block: int, ellipsoids: Ellipsoids | None) -> None:
+            for start in range(0, len(columns), block):
+                part = columns[start : start + block]
+                centre = points.take(part, axis=1)
                 radius = np.abs(centre) * error_of(1) + TINY if exact else np.zeros_like(centre)
-                found = self._in_doubles(centre, radius)
-                found[np.isnan(centre).any(0) if exact else ~np.isfinite(centre).all(0)] = OUTSIDE
-                verdicts[start : start + _BLOCK] = found
+                verdicts[part] = self._in_doubles(centre, radius, ellipsoids)
+
+        with np.errstate(all="ignore"):
+            finite = np.isfinite(points).all(0)
+            verdicts[np.isnan(points).any(0) if exact else ~finite] = OUTSIDE
+            settle(np.flatnonzero(finite), _BLOCK, None)
+            left_open = np.flatnonzero(finite & (verdicts == UNKNOWN))
+            if len(left_open) and self.steps >= _LONG and self._ellipsoids:
+                settle(left_open, min(_BLOCK, _MATRIX_ENTRIES // self.size**2), self._ellipsoids)
             for index in np.flatnonzero(verdicts == UNKNOWN).tolist():
                 verdicts[index] = self._retry(points[:, index], index, exact)
         return verdicts
 
+    @cached_property
+    def _ellipsoids(self) -> Ellipsoids | None:
+        try:
+            return Ellipsoids(self._system.graph, self._system.undisturbed(self._system.successor))
+        except TooLarge:
+            return None
+
     def _looks_for_core(self, step: int) -> bool:
         return step == self.steps or (step + 1) % self._stride == 0
 
-    def _in_doubles(self, centre: Floats, radius: Floats) -> Verdicts:
+    def _in_doubles(self, centre: Floats, radius: Floats, ellipsoids: Ellipsoids | None) -> Verdicts:
         verdicts = np.full(centre.shape[1], UNKNOWN, dtype=np.int8)
         active = np.arange(centre.shape[1])
         clean = np.ones(len(active), dtype=bool)  # every iterate so far is surely in X
-        going = np.isfinite(centre).all(0)
+        shape = ellipsoids.around(radius) if ellipsoids else np.empty((len(active), 0))
         for step in range(self.steps + 1):
-            if not going.all():
-                active, clean, centre, radius = active[going], clean[going], centre[:, going], radius[:, going]
-            if not len(active):
-                break
             arrived = np.zeros(len(active), dtype=bool)
             if self._looks_for_core(step):
                 arrived, missed, _, _ = self._core.on_balls(centre, radius)
@@ -78,10 +97,18 @@ class Membership:
                 if step == self.steps:
                     verdicts[active[missed]] = OUTSIDE
                     break
-            within, left, centre, radius = self._limits.on_balls(centre, radius)
+            within, left, successor, radius = self._limits.on_balls(centre, radius)
             verdicts[active[left]] = OUTSIDE
             clean &= within
-            going = ~arrived & ~left & (radius < np.inf).all(0)
+            if ellipsoids:
+                successor, shape = ellipsoids.advance(centre, shape)
+                radius = ellipsoids.radius(shape)
+            centre, going = successor, ~arrived & ~left & (radius < np.inf).all(0)
+            if not going.any():
+                break
+            if not going.all():
+                active, clean, shape = active[going], clean[going], shape[going]
+                centre, radius = centre.compress(going, axis=1), radius.compress(going, axis=1)
         return verdicts
 
     def _retry(self, doubles: Floats, index: int, exact: Callable[[int], Sequence[Fraction]] | None) -> int:

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from certify.certificate import region
+from certify.certificate.ellipsoids import Ellipsoids
 from certify.certificate.membership import INSIDE, OUTSIDE, UNKNOWN, Membership
+from certify.checker.intervals import Interval, enclose, exact, fraction
 from certify.problem.observables import Description, Observable, Row, within_limits
 from certify.problem.reader import read_system
 
@@ -21,8 +23,8 @@ def interval(low, high, pull_back=0):
 
 def written(membership, *points):
     """Verdicts on points written as exact decimals."""
-    exact = [[F(entry) for entry in point.split()] for point in points]
-    return membership.classify(np.array(exact, dtype=float).T, exact.__getitem__).tolist()
+    values = [[F(entry) for entry in point.split()] for point in points]
+    return membership.classify(np.array(values, dtype=float).T, values.__getitem__).tolist()
 
 
 def turning(scale, pull_back):
@@ -136,11 +138,45 @@ def test_a_row_whose_sum_overflows_is_judged_exactly():
     assert Membership(line("x/2"), description).classify([[1.0, 1.5]]).tolist() == [INSIDE, OUTSIDE]
 
 
-def test_a_long_turning_orbit_is_decided():
-    points = np.random.default_rng(1).uniform(-1.4, 1.4, (2, 40))
+def test_a_long_turning_orbit_is_decided_in_doubles(retries):
+    points = np.random.default_rng(1).uniform(-1.4, 1.4, (2, 500))
     found = turning("0.99", 230).classify(points)
     assert np.array_equal(found, np.hypot(*points) * 0.99**230 <= 0.1)
-    assert 0 < found.sum() < 40
+    assert 100 < found.sum() < 400
+    assert not retries
+
+
+def test_the_edge_of_a_long_turning_orbit_needs_more_precision(retries):
+    edge = F("0.1") / F("0.99") ** 230
+    points = [f"{edge + F(side, 10**30)} 0" for side in (-1, 1)]
+    assert written(turning("0.99", 230), *points) == [INSIDE, OUTSIDE]
+    assert retries == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        *("x*y", "x^3", "abs(x - 2)", "1/(2 + x)", "sqrt(2 + x)", "exp(x)", "log(2 + x)", "sin(x)", "cos(x)"),
+        *("tan(x)", "tanh(x)", "atan(x)", "min(x, y + 3)", "min(x, y - 3)", "max(x, y + 3)", "max(x, y - 3)"),
+    ],
+)
+@pytest.mark.parametrize("radius", [0.0, 1e-6])
+def test_ellipsoids_hold_the_true_orbits_and_little_more(term, radius):
+    system = read_system(
+        f'[states]\nx = [-2, 2]\ny = [-2, 2]\n[dynamics]\nx = "0.6*x - 0.8*y + {term}/20"\ny = "0.8*x + 0.6*y"\n'
+    )
+    ellipsoids, program = Ellipsoids(system.graph, system.successor), system.graph.program(system.successor)
+    centre = np.array([[0.3], [0.2]])
+    shape = ellipsoids.around(np.full((2, 1), radius))
+    corners = [(F(0.3) + i * F(radius), F(0.2) + j * F(radius)) for i in (-1, 1) for j in (-1, 1)]
+    boxes = [[Interval(exact(entry), exact(entry)) for entry in corner] for corner in corners]
+    for _ in range(40):
+        centre, shape = ellipsoids.advance(centre, shape)
+        boxes = [enclose(program, box) for box in boxes]
+        errors = np.array([[float(fraction(box[i].low) - F(centre[i, 0])) for i in range(2)] for box in boxes])
+        reached = np.einsum("pi,ij,pj->p", errors, np.linalg.inv(shape[0]), errors)
+        assert reached.max() <= 1
+        assert reached.min() > 0.9 if radius else ellipsoids.radius(shape).max() < 1e-12
 
 
 def test_the_shape_is_checked_and_no_points_are_fine():
