@@ -15,7 +15,11 @@ Array = NDArray[Any]
 _REGISTER_BYTES = 1 << 20  # of one block of points, so that it stays in the cache
 _UFUNCS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh")},
-    **{"atan": np.arctan, "inv": np.reciprocal, "mul": np.multiply, "min": np.minimum, "max": np.maximum},
+    "atan": np.arctan,
+    "inv": np.reciprocal,
+    "mul": np.multiply,
+    "min": np.minimum,
+    "max": np.maximum,
     "abs": lambda x, out: np.multiply(x, np.sign(x.real), out=out),  # unlike np.abs, it carries a complex step
 }
 

@@ -97,7 +97,9 @@ class Subdivision:
         at_centre, rows_at_centre = self._goal_floats(centre), self._domain_floats(centre)
         with np.errstate(all="ignore"):
             spread = enclosure.high - enclosure.low
-            overshoot = np.maximum(enclosure.high[:goals] - bounds[1][:, None], bounds[0][:, None] - enclosure.low[:goals])
+            overshoot = np.maximum(
+                enclosure.high[:goals] - bounds[1][:, None], bounds[0][:, None] - enclosure.low[:goals]
+            )
             blame = np.where(enclosure.defined[:goals], np.nan_to_num(overshoot / spread[:goals], nan=-1), np.inf)
             culprit = blame.argmax(0)
             excluded_by = np.full(len(each), -1)

@@ -67,7 +67,7 @@ class Rung(NamedTuple):
 
 
 class Method(Protocol):
-    obstacles: list[str]  # why it had nothing to offer, in the user's terms
+    """A kind of core. To add one, write this in a file of its own and list it in `search.METHODS`."""
 
     def __init__(self, survey: Survey, options: Options) -> None: ...
 

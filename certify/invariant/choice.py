@@ -5,6 +5,7 @@ clock. So allowing more depth only adds candidates, and the coverage of the best
 """
 
 import math
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -25,15 +26,6 @@ class Choice(NamedTuple):
     core: Core
     pull_back: int
     held: int  # samples of the survey
-    out_of_time: bool
-
-
-class NoCore(Undecided):
-    """No candidate was proved. `failures` counts the reasons."""
-
-    def __init__(self, failures: Counter[str], obstacles: Sequence[str], out_of_time: bool) -> None:
-        super().__init__("no set was proved")
-        self.failures, self.obstacles, self.out_of_time = failures, obstacles, out_of_time
 
 
 class _Entry:
@@ -93,86 +85,107 @@ def ladder(deepest: int) -> Iterator[tuple[int, int]]:
 
 
 class Chooser:
-    def __init__(
-        self, survey: Survey, options: Options, methods: Sequence[type[Method]], verify: Callable[[Core], None]
-    ) -> None:
-        """`verify` raises `Undecided` for a core that is not to be accepted."""
-        self.survey, self.options, self.verify = survey, options, verify
+    def __init__(self, survey: Survey, options: Options, methods: Sequence[type[Method]]) -> None:
+        self.survey, self.options, self.work = survey, options, survey.work
         self.methods = [method(survey, options) for method in methods]
         self.coverage = options.coverage or (DEFAULT_COVERAGE if options.max_depth is None else FULL_COVERAGE)
         self.deepest = DEFAULT_DEPTH if options.max_depth is None else min(options.max_depth, limits.PULL_BACK)
-        self.entries: list[_Entry] = []
-        self.failures: Counter[str] = Counter()
+        self.failures: Counter[str] = Counter()  # why proofs failed
+        self.out_of_time = False
+        self._entries: list[_Entry] = []
+        self._reserve: list[_Entry] = []  # proved early, in case the time runs out
+        self._reserved_at = time.time()
+        self._held = 0  # the most that any candidate holds at the last rung's depth
 
-    def choose(self) -> Choice:
-        out_of_time = False
+    def choices(self) -> Iterator[Choice]:
+        """The best proved set and then, for a caller who will not have it, the next best."""
         try:
-            self._climb()
+            for depth, following in ladder(self.deepest):
+                self._design(depth)
+                while best := self._prove_best(within=following - 1):
+                    yield self._take(best)
+                self._keep_reserve()
+            while best := self._prove_best(within=None):
+                yield self._take(best)
         except OutOfTime:
-            out_of_time = True
-        best = self._best([entry for entry in self.entries if entry.core])
-        if best is None or best.core is None:
-            raise NoCore(self.failures, [each for method in self.methods for each in method.obstacles], out_of_time)
-        _, depth = best.standing()
-        return Choice(best.core, depth - best.candidate.depth, best.held(depth), out_of_time)
+            self.out_of_time = True
+            self._entries = [entry for entry in self._entries if entry.core] + self._reserve
+            while best := _best(self._entries):
+                yield self._take(best)
 
-    def _climb(self) -> None:
-        for depth, following in ladder(self.deepest):
-            rung = Rung(depth, self._shares(depth))
-            for method in self.methods:
-                self.entries += [_Entry(each, self.survey, self.coverage, self.deepest) for each in method.candidates(rung)]
-            if self._prove_best(within=following - 1):
-                return
-            held = max((entry.held(depth) for entry in self._front(depth)), default=0)
-            self.survey.work.progress(f"depth {depth}: best candidate holds {held / max(self.survey.count, 1):.1%}")
-        self._prove_best(within=None)
+    def _take(self, entry: _Entry) -> Choice:
+        assert entry.core is not None
+        self._entries.remove(entry)
+        _, depth = entry.standing()
+        return Choice(entry.core, depth - entry.candidate.depth, entry.held(depth))
 
-    def _front(self, depth: int) -> list[_Entry]:
-        return [entry for entry in self.entries[-24:] if entry.candidate.depth <= depth <= entry.deepest]
+    def _design(self, depth: int) -> None:
+        rung = Rung(depth, self._shares())
+        fresh = [self._entry(each) for method in self.methods for each in method.candidates(rung)]
+        self._entries += fresh
+        self._held = max([self._held, *(entry.held(min(depth, entry.deepest)) for entry in fresh)])
+        self.work.progress(f"depth {depth}: the best candidate holds {self._share(self._held):.1%} of the sample")
 
-    def _shares(self, depth: int) -> tuple[float, ...]:
+    def _entry(self, candidate: Candidate) -> _Entry:
+        return _Entry(candidate, self.survey, self.coverage, self.deepest)
+
+    def _share(self, held: int) -> float:
+        return held / max(self.survey.count, 1)
+
+    def _shares(self) -> tuple[float, ...]:
         """The shares of the sample that the next cores should aim at."""
-        whole = 1 - (1 - self.coverage) / 3
+        whole, held = 1 - (1 - self.coverage) / 3, self._share(self._held)
         if self.options.max_depth is None and not self.survey.system.disturbances:
             return (whole,)
-        entries = self.entries[-24:]
-        held = max((entry.held(min(depth, entry.deepest)) for entry in entries), default=0) / max(self.survey.count, 1)
         if held < 0.01:
             return (whole, 0.5, 0.2, 0.05)
         odds = held / max(1 - held, 1e-6)
-        return (whole, *(share for factor in (1.1, 1.6, 3) if (share := factor * odds / (1 + factor * odds)) < 0.98))
+        return (whole, *(share for factor in (1.3, 2, 4) if (share := factor * odds / (1 + factor * odds)) < 0.98))
 
-    def _best(self, entries: Sequence[_Entry]) -> _Entry | None:
-        best = None
-        for entry in reversed(entries):
-            if best is None or (entry.can_match(best) and entry.rank() > best.rank()):
-                best = entry
-        return best
-
-    def _prove_best(self, within: int | None) -> bool:
-        """Prove candidates, best first, while the best reaches the goal within a depth. True once the best is proved."""
-        while best := self._best(self.entries):
+    def _prove_best(self, within: int | None) -> _Entry | None:
+        """Prove candidates, best first, until the best is a proved one. It must reach its goal `within` a depth."""
+        while best := _best(self._entries):
             held, depth = best.standing()
             if within is not None and (held < best.wanted or depth > within):
-                return False
+                return None
             if best.core:
-                return True
-            self._prove(best)
-        return False
+                return best
+            if not self._prove(best):
+                self._entries.remove(best)
+        return None
 
-    def _prove(self, entry: _Entry) -> None:
-        survey = self.survey
-        held, depth = entry.standing()
-        survey.work.progress(f"proving a set of depth {depth} that holds {entry.held(depth) / max(survey.count, 1):.1%}")
+    def _keep_reserve(self) -> None:
+        """Now and then prove the best so far. The clock decides when, so these sets serve only if time runs out."""
+        now, deadline = time.time(), self.work.deadline
+        if deadline is None or now - self._reserved_at < 0.1 * (deadline - self._reserved_at):
+            return
+        trying = list(self._entries)
+        for _ in range(3):
+            if best := _best(trying):
+                trying.remove(best)
+                if best.core or self._prove(best := self._entry(best.candidate)):
+                    self._reserve.append(best)
+                    break
+        self._reserved_at = time.time()
+
+    def _prove(self, entry: _Entry) -> bool:
+        _, depth = entry.standing()
+        self.work.progress(f"proving a set of depth {depth} that holds {self._share(entry.held(depth)):.1%}")
         try:
-            core = entry.candidate.prove()
-            self.verify(core)
+            entry.core = entry.candidate.prove()
         except OutOfTime:
             raise
         except (Undecided, TooLarge) as failure:
-            survey.work.progress(f"  not proved: {failure}")
+            self.work.progress(f"not proved: {failure}")
             self.failures[str(failure)] += 1
-            self.entries.remove(entry)
-            return
-        entry.core = core
-        entry.use(membership(survey.system, core.description))
+            return False
+        entry.use(membership(self.survey.system, entry.core.description))
+        return True
+
+
+def _best(entries: Sequence[_Entry]) -> _Entry | None:
+    best = None
+    for entry in reversed(entries):
+        if best is None or (entry.can_match(best) and entry.rank() > best.rank()):
+            best = entry
+    return best

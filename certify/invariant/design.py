@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, short, to_float
+from certify.arithmetic.floats import Array, short
 from certify.invariant.candidates import Candidate, Options, Rung
 from certify.invariant.forecast import Forecast
 from certify.invariant.lifted import LiftedCandidate
-from certify.invariant.limit_rows import LimitRows, nonlinear_limits
+from certify.invariant.limit_rows import LimitRows, frame_of, nonlinear_limits, observed_bounds
 from certify.invariant.survey import Survey
 from certify.invariant.terminal import Hull, Shape, Terminals
-from certify.lifting.basis import Basis, iterates
-from certify.lifting.domain import DENSE_VARIABLES, Domain, Frame, state_bounds
+from certify.lifting.basis import iterates
+from certify.lifting.domain import DENSE_VARIABLES, Domain
 from certify.lifting.fit import RIDGES, Fitter
 from certify.problem.inequalities import Limit
 from certify.problem.observables import Row
@@ -37,7 +37,6 @@ class Design(NamedTuple):
 class LiftedMethod:
     def __init__(self, survey: Survey, options: Options) -> None:
         self.survey, self.options, self.system = survey, options, survey.system
-        self.obstacles: list[str] = []
         self._rng = np.random.default_rng(2)
         self._nonlinear = nonlinear_limits(self.system)
         self._limit_rows: dict[tuple[int, tuple[Limit, ...]], LimitRows] = {}
@@ -90,7 +89,7 @@ class LiftedMethod:
         steps = [[row for row in limits.rows(each) if row and row.terms] for each in range(depth + 1)]
         for each, rows in enumerate(steps):
             rows += [limits.at_step(row, each) for row in self._hull_rows(hull, each)] if hull else []
-            rows += observed_bounds(basis, frame, each, survey, step)
+            rows += observed_bounds(basis, frame, each)
         domain = Domain(basis, [row for rows in steps for row in rows if row.terms], frame, survey.simulator)
         fitter = Fitter(domain, [domain.sample(part, seeds, self._rng) for part in domain.parts])
         if not fitter.defined:
@@ -99,7 +98,10 @@ class LiftedMethod:
         matrix, bounds = frame.rows([row for row in steps[-1] if row.terms])
         if self.system.disturbances:
             matrix, bounds = domain.matrix, domain.bounds
-        reach = [abs(frame.points(basis.values(points))).max(1) for points in [*fitter.samples, survey.at(step)[:, survey.fastest[:count]]]]
+        reach = [
+            abs(frame.points(basis.values(points))).max(1)
+            for points in [*fitter.samples, survey.at(step)[:, survey.fastest[:count]]]
+        ]
         carried = matrix, bounds, 1.1 * np.nanmax(reach, axis=0)
         probes = self._in_domain(domain, survey.at(step)[:, :PROBES])
         fitter.climb(fitter.fit(1e-8), 4, self._rng)
@@ -163,25 +165,3 @@ class LiftedMethod:
         worst = survey.simulator.excess(np.clip(survey.centre[:, None] + offsets, low, high)).max(1)
         clear = [limit for limit, excess in zip(self.system.limits, worst, strict=True) if excess < 0]
         return tuple(limit for limit in self._nonlinear if limit in clear)
-
-
-def frame_of(basis: Basis, survey: Survey, size: float) -> Frame:
-    """Centred on the equilibrium, and scaled by the states' range there; other observables go by their own."""
-    centre = basis.values(survey.centre[:, None])[:, 0]
-    nearby = survey.centre[:, None] + size * (survey.points[:, :PROBES] - survey.centre[:, None])
-    spread = np.nan_to_num(abs(basis.values(nearby) - centre[:, None])).max(1, initial=0)
-    of_states = dict(zip(survey.system.state_names, size * survey.scale, strict=True))
-    scale = [of_states.get(each.expression, own or 1.0) for each, own in zip(basis.observables, spread, strict=True)]
-    return Frame(centre, np.array(scale))
-
-
-def observed_bounds(basis: Basis, frame: Frame, iterate: int, survey: Survey, step: int) -> list[Row]:
-    """Generous bounds on the observables of one iterate that are not states, since multipliers need a finite box."""
-    rows = []
-    for index, (own_step, expression) in enumerate(basis.observables):
-        if own_step == iterate and expression not in survey.system.state_names:
-            first = next(place for place, each in enumerate(basis.observables) if each.expression == expression)
-            for sign in (1, -1):
-                far = sign * frame.centre[first] + 4 * frame.scale[first]
-                rows.append(Row({index: Fraction(sign)}, short(far, frame.scale[first] / 10, math.ceil)))
-    return rows

@@ -68,7 +68,9 @@ def guesses(simulator: Simulator, count: int, rng: np.random.Generator) -> Array
     kind = np.arange(count) % 4
     offsets *= np.where(kind < 2, 1, 10 ** rng.uniform(-6, 0, count))
     points = np.where(kind == 3, origin, centre) + offsets
-    return np.clip(np.where(points < low, 2 * low - points, np.where(points > high, 2 * high - points, points)), low, high)
+    return np.clip(
+        np.where(points < low, 2 * low - points, np.where(points > high, 2 * high - points, points)), low, high
+    )
 
 
 def find_equilibria(simulator: Simulator, rng: np.random.Generator) -> list[Equilibrium]:

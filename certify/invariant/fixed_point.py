@@ -37,7 +37,9 @@ class LinearSystem(NamedTuple):
             for place, value in form.effects.items():
                 effects[place] += weight * value
             bound -= weight * form.offset + abs(weight) * self.mismatch[index]
-        bound -= sum(max(effect * low, effect * high) for effect, (low, high) in zip(effects, self.disturbances, strict=True))
+        bound -= sum(
+            max(effect * low, effect * high) for effect, (low, high) in zip(effects, self.disturbances, strict=True)
+        )
         return Row({place: value for place, value in sorted(terms.items()) if value}, bound)
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -17,10 +16,13 @@ from certify.invariant.forecast import Forecast
 from certify.invariant.limit_rows import LimitRows
 from certify.invariant.polytope import Polytope
 from certify.invariant.survey import Survey
+from certify.lifting.basis import Affine
+from certify.lifting.domain import Domain
 from certify.lifting.fit import Fitter
 from certify.lifting.mismatch import Mismatch, residuals, whole_root
 from certify.problem.errors import Undecided
 from certify.problem.observables import Description, Row
+from certify.problem.work import Work
 
 MOST_ROWS = 4000
 
@@ -63,21 +65,9 @@ class LiftedCandidate(Candidate):
         except NotCovered as failure:
             self.refuters += [] if failure.point is None else [failure.point]
             raise
-        mismatch = self._cover_other_limits(mismatch)
-        linear = LinearSystem(model, mismatch.bounds, disturbance_root(system))
-        polytope, multipliers = tightened_set(linear, self.domain.rows, self.domain.frame, MOST_ROWS, work)
-        evidence = self._evidence(polytope, mismatch) | {
-            "model": [
-                {"terms": terms, "disturbances": effects, "offset": offset, "low": -bound, "high": bound, "proof": proof}
-                for (terms, effects, offset), bound, proof in zip(model, mismatch.bounds, mismatch.proofs, strict=True)
-            ],
-            "successors": [{"rule": "lifted", "multipliers": each} for each in multipliers],
-        }
-        description = Description(tuple(self.basis.observables), tuple(polytope.rows))
-        method = "lifted" if self.basis.fitted else "exact immersion"
-        return Core(description, evidence, method, mismatch.leaves, max(mismatch.bounds))
+        return lifted_core(self.survey, self.limits, self.domain, model, mismatch)
 
-    def _try_refuters(self, model: Sequence[Any], wanted: Array) -> None:
+    def _try_refuters(self, model: Sequence[Affine], wanted: Array) -> None:
         """Fail at once where an earlier proof did, if this one would too."""
         for part in self.domain.parts if self.refuters else ():
             points = np.array(self.refuters).T
@@ -85,38 +75,58 @@ class LiftedCandidate(Candidate):
             if (self.domain.holds(part, points) & ~(abs(values) < 4 * wanted[part.components, None]).all(0)).any():
                 raise Undecided("the mismatch is far larger at a point that the samples missed")
 
-    def _cover_other_limits(self, mismatch: Mismatch) -> Mismatch:
-        """Add a last cover for the limits that are no rows."""
-        if not self.limits.covered:
-            return mismatch
-        system, nodes = self.survey.system, [limit.node for limit in self.limits.covered]
-        rows = [self.basis.lift.excess(row) for row in self.domain.rows]
-        bounds = np.full(len(nodes), -np.inf), np.zeros(len(nodes))
-        most_leaves = int(leaf_budget(system) / leaf_cost(system.graph, nodes)) + 1
-        cover = find_cover(system.graph, whole_root(self.domain), rows, nodes, bounds, most_leaves, self.survey.work)
-        return mismatch._replace(covers=[*mismatch.covers, cover.tree], leaves=mismatch.leaves + cover.leaves)
 
-    def _evidence(self, polytope: Polytope, mismatch: Mismatch) -> dict[str, Any]:
-        survey = self.survey
-        covers, domain = used_domain(mismatch.covers, self.domain.rows)
-        if any(proof["rule"] not in ("identity", "cover") for proof in mismatch.proofs):
-            covers, domain = mismatch.covers, list(self.domain.rows)  # other evidence numbers the rows in its own way
-        limits = []
-        for row in self.limits.rows(0):
-            if row is None:
-                limits.append({"rule": "direct", "multipliers": {}, "cover": len(covers) - 1})
-            else:
-                limits.append({"rule": "identity", "multipliers": _as_known(row, polytope, domain)})
-        tries = [survey.centre, polytope.inner_point()[: len(survey.centre)], *survey.at(30).T[:20]]
-        scale = self.domain.frame.scale[: len(survey.centre)]
-        return {
-            "box": polytope.box(whole_root(self.domain)[: len(scale)] if covers or self.basis.fitted else None),
-            "witness": witness(self.basis.lift, polytope.rows, tries, scale),
-            "domain": [domain_entry(row, polytope.proof(row)) for row in domain],
-            "limits": limits,
-            "defined": mismatch.defined,
-            "covers": covers,
-        }
+def lifted_core(
+    survey: Survey,
+    limits: LimitRows,
+    domain: Domain,
+    model: Sequence[Affine],
+    mismatch: Mismatch,
+    most_rows: int = MOST_ROWS,
+) -> Core:
+    """The tightened set of a model whose mismatch is proved, with all of its evidence."""
+    basis, size = domain.basis, len(survey.centre)
+    mismatch = _cover_other_limits(limits, domain, mismatch, survey.work)
+    linear = LinearSystem(model, mismatch.bounds, disturbance_root(survey.system))
+    polytope, multipliers = tightened_set(linear, domain.rows, domain.frame, most_rows, survey.work)
+    covers, rows = used_domain(mismatch.covers, domain.rows)
+    if any(proof["rule"] not in ("identity", "cover") for proof in mismatch.proofs):
+        covers, rows = mismatch.covers, list(domain.rows)  # other evidence refers to the rows in its own way
+    limit_proofs = [
+        {"rule": "direct", "multipliers": {}, "cover": len(covers) - 1}
+        if row is None
+        else {"rule": "identity", "multipliers": _as_known(row, polytope, rows)}
+        for row in limits.rows(0)
+    ]
+    tries = [survey.centre, polytope.inner_point()[:size], *survey.at(30).T[:20]]
+    evidence = {
+        "box": polytope.box(whole_root(domain)[:size] if covers or basis.fitted else None),
+        "witness": witness(basis.lift, polytope.rows, tries, domain.frame.scale[:size]),
+        "domain": [domain_entry(row, polytope.proof(row)) for row in rows],
+        "limits": limit_proofs,
+        "model": [
+            {"terms": terms, "disturbances": effects, "offset": offset, "low": -bound, "high": bound, "proof": proof}
+            for (terms, effects, offset), bound, proof in zip(model, mismatch.bounds, mismatch.proofs, strict=True)
+        ],
+        "successors": [{"rule": "lifted", "multipliers": each} for each in multipliers],
+        "defined": mismatch.defined,
+        "covers": covers,
+    }
+    description = Description(tuple(basis.observables), tuple(polytope.rows))
+    method = "lifted" if basis.fitted else "exact immersion"
+    return Core(description, evidence, method, mismatch.leaves, max(mismatch.bounds))
+
+
+def _cover_other_limits(limits: LimitRows, domain: Domain, mismatch: Mismatch, work: Work) -> Mismatch:
+    """Add a last cover for the limits that are no rows."""
+    if not limits.covered:
+        return mismatch
+    system, nodes = domain.basis.system, [limit.node for limit in limits.covered]
+    rows = [domain.basis.lift.excess(row) for row in domain.rows]
+    bounds = np.full(len(nodes), -np.inf), np.zeros(len(nodes))
+    most_leaves = int(leaf_budget(system) / leaf_cost(system.graph, nodes)) + 1
+    cover = find_cover(system.graph, whole_root(domain), rows, nodes, bounds, most_leaves, work)
+    return mismatch._replace(covers=[*mismatch.covers, cover.tree], leaves=mismatch.leaves + cover.leaves)
 
 
 def _as_known(row: Row, polytope: Polytope, domain: list[Row]) -> dict[int, Fraction]:

@@ -1,12 +1,16 @@
-"""The limits of X as rows on a basis."""
+"""The first rows of a lifted set: the limits of X on a basis, bounds on its other observables, and their frame."""
 
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from certify.arithmetic.floats import short
 from certify.covering.roots import constant_bounds
+from certify.invariant.survey import Survey
 from certify.lifting.basis import Basis
+from certify.lifting.domain import Frame
 from certify.problem.graph import ZERO
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
@@ -14,8 +18,8 @@ from certify.problem.observables import Row
 from certify.problem.polynomials import linear_form
 
 
-def state_row(system: System, limit: Limit, *, outer: bool = False) -> Row | None:
-    """A row on the states, if the limit is affine. An irrational bound is rounded inward, or `outer`-ward."""
+def state_row(system: System, limit: Limit) -> Row | None:
+    """A row on the states, if the limit is affine. An irrational bound is rounded inward."""
     graph = system.graph
     form, offset = linear_form(graph, [(1, limit.node)])
     terms = {graph.nodes[atom].index: weight for atom, weight in form.items() if graph.nodes[atom].op == "var"}
@@ -25,8 +29,7 @@ def state_row(system: System, limit: Limit, *, outer: bool = False) -> Row | Non
     low, high = constant_bounds(graph, rest)
     if low == high:
         return Row(terms, -low)
-    resolution = 10 * float(high - low)
-    return Row(terms, short(-low, resolution, math.ceil) if outer else short(-high, resolution, math.floor))
+    return Row(terms, short(-high, 10 * float(high - low), math.floor))
 
 
 def nonlinear_limits(system: System) -> list[Limit]:
@@ -61,3 +64,25 @@ class LimitRows:
             for place, value in states[index].terms.items():
                 terms[place] = terms.get(place, ZERO) + weight * value
         return Row({place: value for place, value in terms.items() if value}, bound)
+
+
+def frame_of(basis: Basis, survey: Survey, size: float) -> Frame:
+    """Centred on the equilibrium, and scaled by the states' range there; other observables go by their own."""
+    centre = basis.values(survey.centre[:, None])[:, 0]
+    nearby = survey.centre[:, None] + size * (survey.points[:, :500] - survey.centre[:, None])
+    spread = np.nan_to_num(abs(basis.values(nearby) - centre[:, None])).max(1, initial=0)
+    of_states = dict(zip(survey.system.state_names, size * survey.scale, strict=True))
+    scale = [of_states.get(each.expression, own or 1.0) for each, own in zip(basis.observables, spread, strict=True)]
+    return Frame(centre, np.array(scale))
+
+
+def observed_bounds(basis: Basis, frame: Frame, iterate: int) -> list[Row]:
+    """Generous bounds on the observables of one iterate that are not states, since multipliers need a finite box."""
+    rows = []
+    for index, (own_step, expression) in enumerate(basis.observables):
+        if own_step == iterate and expression not in basis.system.state_names:
+            first = next(place for place, each in enumerate(basis.observables) if each.expression == expression)
+            for sign in (1, -1):
+                far = sign * frame.centre[first] + 4 * frame.scale[first]
+                rows.append(Row({index: Fraction(sign)}, short(far, frame.scale[first] / 10, math.ceil)))
+    return rows

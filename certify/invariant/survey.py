@@ -17,6 +17,7 @@ HORIZON = 2000  # an orbit that stays in X this long counts as staying for ever
 MOST_DRAWS = 1_000_000
 WALKERS = 500
 MOST_MOVES = 150
+UNBOUNDED_REACH = 100
 TRAP_DEPTH = 0.5  # an orbit this far inside a trap counts as converged
 LEAVES, WANDERS = -2, -1
 
@@ -144,6 +145,8 @@ class Survey:
             return found
         # O_∞ is a tiny part of the box, or there is no box: let a random walk find its extent, and draw from that.
         walkers = self._spread_out(found[:, self._rng.integers(found.shape[1], size=WALKERS)])
+        if not self.bounded:
+            return self._draw_near(walkers[:, abs(walkers / self.scale[:, None]).max(0).argmin()])
         drawn = self._draw(*self._window(walkers))
         if self.volume is not None:
             return drawn
@@ -155,6 +158,13 @@ class Survey:
             batches.append(walkers)
         return np.hstack(batches)
 
+    def _draw_near(self, point: Array) -> Array:
+        """An unbounded O_∞ has no uniform law, so a window about an equilibrium stands in for it."""
+        point = self.traps[0].equilibrium.point if self.traps else point
+        low = np.where(np.isfinite(self.simulator.low), self.simulator.low, point - UNBOUNDED_REACH * self.scale)
+        high = np.where(np.isfinite(self.simulator.high), self.simulator.high, point + UNBOUNDED_REACH * self.scale)
+        return self._draw(low, np.diag(high - low))
+
     def _draw(self, corner: Array, sides: Array) -> Array:
         """Uniform points of O_∞ within a parallelepiped. Sets `volume` unless they are too rare."""
         kept, found, drawn = [], 0, 0
@@ -162,7 +172,9 @@ class Survey:
             needed = SAMPLES if not drawn else int(1.1 * (SAMPLES - found) * drawn / max(found, 1)) + 100
             if drawn > SAMPLES and drawn + needed > MOST_DRAWS:
                 return np.hstack(kept)
-            points = corner[:, None] + sides @ self._rng.random((len(corner), min(needed, 16 * drawn or needed, 100_000)))
+            points = corner[:, None] + sides @ self._rng.random(
+                (len(corner), min(needed, 16 * drawn or needed, 100_000))
+            )
             kept.append(points[:, self._staying(points)])
             found, drawn = found + kept[-1].shape[1], drawn + points.shape[1]
         self.volume = abs(float(np.linalg.det(sides))) * found / drawn

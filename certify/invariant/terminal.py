@@ -42,7 +42,9 @@ class Terminals:
         found = {}
         for node in graph.needed(self.survey.system.undisturbed(self.survey.system.successor)):
             for arg in graph.nodes[node].args if graph.nodes[node].op != "sum" else ():
-                form = {atom: weight for atom, weight in linear_form(graph, [(1, arg)])[0].items() if graph.variables(atom)}
+                form = {
+                    atom: weight for atom, weight in linear_form(graph, [(1, arg)])[0].items() if graph.variables(atom)
+                }
                 if form and all(graph.nodes[atom].op == "var" for atom in form):
                     vector = np.zeros(size)
                     vector[[graph.nodes[atom].index for atom in form]] = [to_float(weight) for weight in form.values()]

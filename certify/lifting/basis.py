@@ -30,7 +30,7 @@ class Basis:
     """Observables T, and which components of T(f(x, w)) are exactly affine in T(x) and w."""
 
     def __init__(self, system: System, candidates: Iterable[Observable], expander: Expander | None = None) -> None:
-        self.system = system
+        self.system, self.expanded = system, expander is not None
         self._orbit = Orbit(system, system.state_nodes)
         self._span = Span(system.graph, expander)
         self.observables: list[Observable] = []
@@ -75,11 +75,11 @@ class Basis:
         return _defined(self._next(points), self.size)
 
 
-def iterates(system: System, depth: int, limits: Sequence[Limit] = (), *, expand: bool = True) -> Basis:
+def iterates(system: System, depth: int, limits: Sequence[Limit] = ()) -> Basis:
     """The states and the functions of the given limits, at steps 0 to `depth`."""
     functions = dict.fromkeys([*system.state_names, *(limit.function for limit in limits)])
     candidates = [Observable(step, function) for step in range(depth + 1) for function in functions]
-    if expand and is_polynomial(system):
+    if is_polynomial(system):
         try:
             return Basis(system, candidates, Expander(system.graph, EXPANSION_BUDGET))
         except TooLarge:

@@ -44,7 +44,9 @@ class Fitter:
         matrix = dense([form.terms for form in forms], len(scale))
         effects = dense([form.effects for form in forms], len(self._centre))
         offset = np.array([to_float(form.offset) for form in forms]) + matrix @ centre + effects @ self._centre - centre
-        return Model(matrix * scale / scale[:, None], effects * self._radius / scale[:, None], offset / scale, 0 * scale)
+        return Model(
+            matrix * scale / scale[:, None], effects * self._radius / scale[:, None], offset / scale, 0 * scale
+        )
 
     def _regression(self, part: Part, points: Array) -> tuple[Array, Array]:
         """Inputs (features, disturbances, 1) and outputs, one sample in each column."""
@@ -65,7 +67,9 @@ class Fitter:
             size = len(part.features)
             weights = _ridge_fit(inputs, outputs, size, ridge)
             if method == "minimax":
-                weights = np.array([_minimax_fit(inputs, *each, size, ridge) for each in zip(outputs, weights, strict=True)])
+                weights = np.array(
+                    [_minimax_fit(inputs, *each, size, ridge) for each in zip(outputs, weights, strict=True)]
+                )
             model.matrix[np.ix_(part.components, part.features)] = weights[:, :size]
             model.effects[part.components] = weights[:, size:-1]
         return self.measured(model)

@@ -35,7 +35,9 @@ class Polyhedron:
         rows, columns = np.nonzero(matrix)
         starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
         lows = np.full(len(matrix), -np.inf)
-        self._solver.addRows(len(matrix), lows, bounds, len(rows), starts, columns.astype(np.int32), matrix[rows, columns])
+        self._solver.addRows(
+            len(matrix), lows, bounds, len(rows), starts, columns.astype(np.int32), matrix[rows, columns]
+        )
 
     def set_bound(self, row: int, bound: float) -> None:
         self._solver.changeRowBounds(row, -np.inf, bound)

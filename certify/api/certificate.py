@@ -1,0 +1,133 @@
+"""A certificate, as the API hands it about."""
+
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from certify.api.problem import FilePath, Problem
+from certify.certificate.writing import write_atomically
+from certify.checker.claims import statements
+from certify.checker.document import read_document, read_set
+from certify.problem import limits
+from certify.problem.errors import InputError
+from certify.problem.files import read_text
+from certify.problem.observables import Description
+from certify.problem.tables import at
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+    from certify.certificate.membership import Membership
+
+VERDICTS = ("outside", "inside", "unknown")  # by the codes 0, 1 and -1 of `Membership`
+
+
+class Certificate:
+    """Claims about a problem, with their evidence. Loading one proves nothing; `certify.check` does."""
+
+    def __init__(self, text: str, *, source: str = "certificate") -> None:
+        self._text = text
+        self._document = read_document(text, source)
+        self._checked = False
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Certificate":
+        return cls(read_text(path, limits.CERTIFICATE_BYTES), source=str(path))
+
+    def save(self, path: FilePath) -> None:
+        """Write the file. An older one stays whole if this is interrupted."""
+        write_atomically(path, self._text)
+
+    @property
+    def text(self) -> str:
+        return self._text
+
+    @property
+    def checked(self) -> bool:
+        """Whether the checker has accepted this very object."""
+        return self._checked
+
+    @property
+    def problem(self) -> Problem:
+        return Problem(self._document.system.text)
+
+    @property
+    def claims(self) -> list[str]:
+        """What is claimed, in words."""
+        with at(self._document.source):
+            return statements(self._document)
+
+    @property
+    def notes(self) -> dict[str, str]:
+        """Remarks of the search, such as the estimated coverage. They are not proved."""
+        return dict(self._document.notes)
+
+    @property
+    def depth(self) -> int:
+        """How many times a membership test applies f."""
+        return self._set.depth
+
+    @property
+    def rows(self) -> int:
+        """The number of inequalities of the core."""
+        return len(self._set.rows)
+
+    @property
+    def estimated_coverage(self) -> float | None:
+        """vol(S)/vol(O_∞) as simulation estimated it, if the search did."""
+        try:
+            return float(self._document.notes["estimated coverage"])
+        except (KeyError, ValueError):
+            return None
+
+    def contains(self, points: "ArrayLike") -> Any:
+        """Whether a point, or each row of an array, is surely in S."""
+        inside = self._codes(points) == 1
+        return inside if inside.ndim else bool(inside)
+
+    def classify(self, points: "ArrayLike") -> Any:
+        """ "inside", "outside" or "unknown", for a point or for each row of an array."""
+        import numpy as np
+
+        words = np.array(VERDICTS)[self._codes(points)]
+        return words if words.ndim else str(words)
+
+    def _codes(self, points: "ArrayLike") -> "NDArray[Any]":
+        import numpy as np
+
+        names = self._document.system.state_names
+        try:
+            array = np.atleast_1d(np.asarray(points, float))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"points must be an array of numbers: {error}") from None
+        if array.shape[-1] != len(names):
+            raise InputError(
+                f"a point is a row of {len(names)} numbers ({', '.join(names)}); got the shape {array.shape}"
+            )
+        return self._membership.classify(array.reshape(-1, len(names)).T).reshape(array.shape[:-1])
+
+    @cached_property
+    def _set(self) -> Description:
+        with at(self._document.source):
+            return read_set(self._document)
+
+    @cached_property
+    def _membership(self) -> "Membership":
+        from certify.certificate.membership import Membership
+
+        return Membership(self._document.system, self._set)
+
+    def __repr__(self) -> str:
+        parts = ["checked" if self._checked else "not checked"]
+        if "invariant" in self._document.claims:
+            parts.append(f"invariant set of depth {self.depth} with {self.rows} row{'s' * (self.rows != 1)}")
+        parts += [kind for kind in self._document.claims if kind != "invariant"]
+        if self.estimated_coverage is not None:
+            parts.append(f"estimated coverage {self.estimated_coverage:.3f}")
+        return f"<Certificate of {self._document.system.name!r}: {', '.join(parts)}>"
+
+
+def as_certificate(certificate: Certificate | FilePath) -> Certificate:
+    if not isinstance(certificate, Certificate | str | PathLike):
+        raise InputError(f"expected a Certificate or the path of one, but got a {type(certificate).__name__}")
+    return certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)

@@ -1,0 +1,45 @@
+"""Checking a certificate, whether somebody else's or our own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from certify.api.certificate import Certificate, as_certificate
+from certify.api.problem import FilePath, Problem, as_problem
+from certify.api.workers import working
+from certify.certificate.writing import certificate_text
+from certify.checker.claims import check_document
+from certify.problem.model import System
+from certify.problem.work import Work
+
+DEFAULT_TIME_LIMIT = 600.0
+
+
+def check(
+    certificate: Certificate | FilePath,
+    problem: Problem | FilePath | None = None,
+    *,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Certificate:
+    """Prove every claim again, and return the certificate. With `problem`, it must be about that problem.
+
+    Raises `Rejected` if a claim is not proved, `InputError` if this is no certificate, and `Undecided` if the check
+    could not finish.
+    """
+    certificate = as_certificate(certificate)
+    problem_text = None if problem is None else as_problem(problem).text
+    with working(time_limit, jobs, scheduler) as work:
+        check_document(certificate._document, work, problem_text)
+    certificate._checked = True
+    return certificate
+
+
+def issue(system: System, claims: Mapping[str, Any], notes: Mapping[str, str], work: Work) -> Certificate:
+    """The only way in which we make a certificate: the checker reads its very text, and must accept it."""
+    work.progress("checking the certificate")
+    certificate = Certificate(certificate_text(system.text, claims, notes))
+    # The time limit caps the search. Budgets already bound this check, and a set is worthless without it.
+    check_document(certificate._document, Work(work.map))
+    certificate._checked = True
+    return certificate

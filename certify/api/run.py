@@ -1,0 +1,61 @@
+"""Finding a set."""
+
+from collections.abc import Callable
+from typing import Any
+
+from certify.api.certificate import Certificate
+from certify.api.check import DEFAULT_TIME_LIMIT, issue
+from certify.api.problem import FilePath, Problem, fresh_system
+from certify.api.workers import searching
+from certify.certificate.writing import written_set
+from certify.invariant.candidates import Options
+from certify.invariant.choice import Choice
+from certify.invariant.search import Search
+from certify.lifting.fit import FITS
+from certify.problem import limits
+from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
+from certify.problem.model import refuse_strict
+
+
+def run(
+    problem: Problem | FilePath,
+    *,
+    max_depth: int | None = None,
+    coverage: float | None = None,
+    maximal: bool = False,
+    fit: str = FITS[0],
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Certificate:
+    """Find an invariant set, and return its certificate, which the checker has accepted.
+
+    By default this seeks coverage 0.99 at the least depth; with `max_depth`, the largest set within that depth.
+    With `maximal`, the set is exactly O_∞. Raises `Undecided`, with the reason, if no set is proved.
+    """
+    system = fresh_system(problem)
+    if max_depth is not None and not 0 <= max_depth <= limits.PULL_BACK:
+        raise InputError(f"the largest depth must be from 0 to the limit of {limits.PULL_BACK:,}, not {max_depth}")
+    if coverage is not None and not 0 < coverage <= 1:
+        raise InputError(f"the coverage must be above 0 and at most 1, as in 0.95, not {coverage}")
+    if fit not in FITS:
+        raise InputError(f"the fit must be one of {', '.join(FITS)}, not {fit!r}")
+    if maximal:
+        if system.disturbances:
+            raise InputError("the maximal set can be proved only for a problem without disturbances")
+        refuse_strict(system.limits)
+    with searching(time_limit, jobs, scheduler, progress) as work:
+        search = Search(system, Options(max_depth, coverage, fit), work)
+        for choice in [search.maximal()] if maximal else search.choices():
+            try:
+                return issue(system, {"invariant": _main_claim(choice)}, search.notes(choice), work)
+            except (Rejected, TooLarge) as failure:
+                work.progress(f"the checker did not accept it: {failure}")
+                search.refused(f"the checker did not accept it ({failure})")
+    raise Undecided("the checker did not accept the proof that O_k is invariant")
+
+
+def _main_claim(choice: Choice) -> dict[str, Any]:
+    description = choice.core.description._replace(pull_back=choice.pull_back)
+    return {"set": choice.core.written_as or written_set(description), **choice.core.evidence}

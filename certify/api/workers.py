@@ -1,0 +1,108 @@
+"""Where work runs. The search and the checker see only a `map`, whose results never depend on who computed them."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from certify.problem.errors import InputError, Undecided
+from certify.problem.work import Work
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future, ProcessPoolExecutor
+
+WORTH_SHARING = 0.1  # seconds of work done here before any process is started
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _start_worker(parent: int) -> None:
+    """The parent handles Ctrl-C; and if it is killed outright, its workers must not linger."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class LocalWorkers:
+    """Processes on this machine, started only once there has been enough work to pay for them."""
+
+    def __init__(self, jobs: int) -> None:
+        self.jobs = jobs
+        self._spent = 0.0
+        self._pool: ProcessPoolExecutor | None = None
+
+    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        waiting: deque[Future[Any]] = deque()
+        for item in items:
+            if self.jobs == 1 or self._spent < WORTH_SHARING:
+                started = time.perf_counter()
+                result = function(item)
+                self._spent += time.perf_counter() - started
+                yield result
+                continue
+            waiting.append(self._started().submit(function, item))
+            if len(waiting) > 3 * self.jobs:  # so that memory does not grow with the number of items
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+
+    def _started(self) -> "ProcessPoolExecutor":
+        if self._pool is None:
+            import multiprocessing
+            from concurrent.futures import ProcessPoolExecutor
+
+            context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+            self._pool = ProcessPoolExecutor(self.jobs, context, _start_worker, (os.getpid(),))
+        return self._pool
+
+    def close(self) -> None:
+        if self._pool:
+            for process in list(self._pool._processes.values()):
+                process.kill()
+            self._pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def working(
+    time_limit: float | None, jobs: int | None, scheduler: str | None, progress: Callable[[str], None] | None = None
+) -> Iterator[Work]:
+    """The clock and the workers of one command."""
+    from concurrent.futures import BrokenExecutor
+
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"the number of jobs must be at least 1, not {jobs}")
+    workers = LocalWorkers(jobs or available_cores())
+    work = Work(workers.map, None if time_limit is None else time.time() + time_limit)
+    try:
+        yield work._replace(progress=progress) if progress else work
+    except BrokenExecutor:
+        raise Undecided("a worker process died, perhaps for lack of memory; try again with --jobs 1") from None
+    finally:
+        workers.close()
+
+
+@contextmanager
+def searching(
+    time_limit: float | None, jobs: int | None, scheduler: str | None, progress: Callable[[str], None] | None = None
+) -> Iterator[Work]:
+    """As `working`, for numpy. Orbits overflow by design, and threads only slow down matrices as small as ours."""
+    import numpy as np
+    from threadpoolctl import threadpool_limits
+
+    with working(time_limit, jobs, scheduler, progress) as work, np.errstate(all="ignore"), threadpool_limits(1):
+        yield work

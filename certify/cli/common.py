@@ -1,0 +1,60 @@
+"""What the commands share."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
+
+from certify.problem.errors import InputError
+
+if TYPE_CHECKING:
+    Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
+else:
+    Commands = Any
+
+PROVED, REFUTED, BAD_INPUT, UNDECIDED = 0, 1, 2, 3
+
+
+def command(commands: Commands, name: str, summary: str, details: str, *examples: str) -> argparse.ArgumentParser:
+    return commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.\n\n{details}".strip(),
+        epilog="\n".join(["example:", *(f"  certify {name} {example}" for example in examples)]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+
+
+def add_work_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--time-limit", type=float, default=600.0, metavar="S", help="seconds, at most (default: 600)")
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes to use (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="send the covers to this Dask cluster, and trust it")
+
+
+def work_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {"time_limit": options.time_limit, "jobs": options.jobs, "scheduler": options.scheduler}
+
+
+def say(*lines: str, file: TextIO | None = None) -> None:
+    """Print lines, in which a user's text stays text."""
+    from certify.output.terminal import harmless
+
+    print("\n".join(map(harmless, lines)), file=file or sys.stdout, flush=True)
+
+
+def progress() -> Callable[[str], None]:
+    started = time.perf_counter()
+    return lambda message: say(f"[{time.perf_counter() - started:5.1f} s] {message}", file=sys.stderr)
+
+
+def require_output(output: str, *inputs: str) -> None:
+    """Refuse, before any work, an output that cannot be written or that would replace an input."""
+    from certify.certificate.writing import require_writable
+
+    require_writable(output)
+    for path in inputs:
+        if os.path.exists(output) and os.path.exists(path) and os.path.samefile(output, path):
+            raise InputError(f"{output}: writing it would replace the input; choose another name with -o")

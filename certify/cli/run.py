@@ -1,0 +1,49 @@
+"""certify run"""
+
+import argparse
+from pathlib import Path
+
+from certify.cli.common import PROVED, Commands, add_work_options, command, progress, require_output, say, work_options
+
+DETAILS = """\
+By default it seeks coverage 0.99 at the least depth. Coverage is the share of the maximal
+set, and depth is how many times a membership test applies f. The certificate is written
+only after the checker has accepted it."""
+
+
+def add(commands: Commands) -> argparse.ArgumentParser:
+    summary = "find an invariant set and write its certificate"
+    parser = command(commands, "run", summary, DETAILS, "building.toml", "building.toml --max-depth 2 -o set.json")
+    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
+    parser.add_argument("-o", "--output", metavar="CERT", help="where to write (default: NAME.cert.json beside it)")
+    parser.add_argument("--max-depth", type=int, metavar="D", help="give the largest set found within this depth")
+    parser.add_argument("--coverage", type=float, metavar="C", help="stop at this estimated coverage")
+    parser.add_argument("--maximal", action="store_true", help="prove the maximal set exactly, or be undecided")
+    parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_work_options(parser)
+    return parser
+
+
+def execute(options: argparse.Namespace) -> int:
+    from certify.api.problem import Problem
+    from certify.output.terminal import summary_lines
+
+    problem = Problem.load(options.problem)
+    output = options.output or str(Path(options.problem).with_suffix(".cert.json"))
+    require_output(output, options.problem)
+    from certify.api.run import run
+
+    certificate = run(
+        problem,
+        max_depth=options.max_depth,
+        coverage=options.coverage,
+        maximal=options.maximal,
+        fit=options.fit,
+        progress=None if options.quiet else progress(),
+        **work_options(options),
+    )
+    certificate.save(output)
+    facts = {"depth": certificate.depth, "rows": certificate.rows, **certificate.notes, "written to": output}
+    say(*summary_lines(problem.name, certificate.claims, facts))
+    return PROVED

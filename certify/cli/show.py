@@ -1,0 +1,39 @@
+"""certify show"""
+
+import argparse
+
+from certify.cli.common import PROVED, Commands, command, say
+
+DETAILS = "This does not prove the certificate again; `certify check` does."
+
+
+def add(commands: Commands) -> argparse.ArgumentParser:
+    summary = "print a certificate's problem, claims and set"
+    parser = command(commands, "show", summary, DETAILS, "building.cert.json", "building.cert.json --json")
+    parser.add_argument("certificate", metavar="CERT", help="the certificate")
+    parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
+    return parser
+
+
+def execute(options: argparse.Namespace) -> int:
+    import json
+
+    from certify.api.certificate import Certificate
+    from certify.output import terminal
+
+    certificate = Certificate.load(options.certificate)
+    _, system, claims, notes = certificate._document
+    description = certificate._set if "invariant" in claims else None
+    if options.json:
+        about = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
+        print(json.dumps({**about, **terminal.set_json(description), "notes": notes, "problem": system.text}, indent=1))
+        return PROVED
+    say(
+        *terminal.problem_lines(system),
+        "",
+        "Claims (not checked here; use `certify check`)",
+        *terminal.indented(certificate.claims),
+        *(["", *terminal.set_lines(description)] if description else []),
+        *(["", "Notes of the search (not proved)", *terminal.table(notes)] if notes else []),
+    )
+    return PROVED

@@ -1,0 +1,101 @@
+"""A Lyapunov ellipsoid about the equilibrium: a small core of one row, for where the lift comes out empty."""
+
+import math
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, short
+from certify.invariant.candidates import Candidate, Core, Options, Rung, leaf_budget
+from certify.invariant.direct import DirectProof, Proof
+from certify.invariant.equilibria import Trap, find_trap
+from certify.invariant.survey import Survey
+from certify.lifting.basis import dense
+from certify.lifting.domain import Frame
+from certify.problem.graph import ONE
+from certify.problem.numbers import write_number
+from certify.problem.observables import Description, Observable, Row, affine_row
+
+MOST_STATES = 8  # beyond this, its cover explodes
+EASES = (0.1, 0.5, 0.9)
+SIZES = (0.99, 0.9, 0.6, 0.25, 0.05, 0.003)
+
+
+class EllipsoidCandidate(Candidate):
+    depth, effort = 0, 10.0
+
+    def __init__(self, survey: Survey, trap: Trap) -> None:
+        self.survey, self.trap = survey, trap
+
+    def holds(self, points: Array) -> Array:
+        return self.trap.distance(points) <= 1  # type: ignore[no-any-return]
+
+    def prove(self) -> Core:
+        system, size = self.survey.system, len(self.trap.factor)
+        reach = np.linalg.norm(np.linalg.inv(self.trap.factor), axis=1)
+        centre = [short(value, 1e-9 * each) for value, each in zip(self.trap.equilibrium.point, reach, strict=True)]
+        factor = [
+            {index: short(value, 1e-6 / reach[index]) for index, value in enumerate(row) if value}
+            for row in self.trap.factor
+        ]
+        level = " + ".join(f"({_affine_text(row, centre, system.state_names)})^2" for row in factor)
+        observables = (*(Observable(0, name) for name in system.state_names), Observable(0, level))
+        description = Description(observables, (Row({size: ONE}, ONE),))
+        inverse = np.linalg.inv(dense(factor, size))
+        proof = DirectProof(system, description, Frame(self.trap.equilibrium.point, reach))
+
+        def tangent(terms: Mapping[int, Fraction]) -> tuple[Fraction, Proof]:
+            """A bound on terms·x, by a·y <= |a|·(|y|² + 1)/2."""
+            length = float(np.linalg.norm(dense([dict(terms)], size) @ inverse))
+            half = short(length * (1 + 1e-6) / 2, 1e-6 * length, math.ceil)
+            bound = sum(weight * centre[index] for index, weight in terms.items()) + 2 * half
+            return bound, {"rule": "quadratic", "multipliers": {0: half}}
+
+        box = []
+        for index in range(size):
+            (low, low_proof), (high, high_proof) = tangent({index: -ONE}), tangent({index: ONE})
+            box.append({"low": -low, "high": high, "low_proof": low_proof, "high_proof": high_proof})
+        limits = []
+        for limit in system.limits:
+            row = affine_row(system, limit)
+            if row and row.terms and (touching := tangent(row.terms))[0] <= row.bound:
+                limits.append(touching[1])
+            else:
+                limits.append(proof.by_cover(limit.node))
+        successor = proof.by_cover(proof.successor(0), {0: self._contraction()})
+        tries = [self.trap.equilibrium.point]
+        evidence, leaves = proof.evidence(box, limits, [successor], tries, leaf_budget(system), self.survey.work)
+        return Core(description, evidence, "ellipsoid", leaves)
+
+    def _contraction(self) -> Fraction:
+        """The most that a step keeps of the level. With this multiplier, the goal has the same margin everywhere."""
+        rng = np.random.default_rng(3)
+        radii = rng.uniform(0.3, 1, 2000)
+        ratios = self.trap.distance(self.survey.simulator.map(self.trap.points(radii, rng))) / radii
+        ratio = min(float(np.nan_to_num(ratios).max()) ** 2, 1 - 1e-9)
+        return short(ratio, (1 - ratio) / 10, math.floor)
+
+
+def _affine_text(terms: Mapping[int, Fraction], centre: list[Fraction], names: list[str]) -> str:
+    def offset(index: int) -> str:
+        sign = "-" if centre[index] > 0 else "+"
+        return f"({names[index]} {sign} {write_number(abs(centre[index]))})" if centre[index] else names[index]
+
+    return " + ".join(f"{write_number(weight)}*{offset(index)}" for index, weight in terms.items()).replace("+ -", "- ")
+
+
+class EllipsoidMethod:
+    def __init__(self, survey: Survey, options: Options) -> None:
+        self.survey = survey
+
+    def candidates(self, rung: Rung) -> Iterator[Candidate]:
+        survey = self.survey
+        if rung.depth or not survey.trap or len(survey.centre) > MOST_STATES or survey.system.disturbances:
+            return
+        rng = np.random.default_rng(4)
+        found = (find_trap(survey.simulator, survey.trap.equilibrium, survey.scale, rng, ease) for ease in EASES)
+        largest = min(filter(None, [survey.trap, *found]), key=lambda trap: np.linalg.slogdet(trap.factor)[1])
+        yield EllipsoidCandidate(survey, largest._replace(factor=largest.factor / SIZES[0]))
+        for size in SIZES[1:]:
+            yield EllipsoidCandidate(survey, survey.trap._replace(factor=survey.trap.factor / size))

@@ -1,0 +1,1 @@
+"""What people see: terminal text, pictures, reports and exported code."""

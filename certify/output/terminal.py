@@ -1,0 +1,101 @@
+"""Problems, sets and summaries as plain text."""
+
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from certify.problem.model import System
+from certify.problem.numbers import write_number
+from certify.problem.observables import Description, Observable, Row
+
+SHOWN_ROWS = 40
+
+
+def harmless(text: str) -> str:
+    """One line of somebody's text, with nothing in it that could steer a terminal or pass for a line of ours."""
+    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(ascii(each)[1:-1] if unicodedata.category(each) in hidden else each for each in text)
+
+
+def table(entries: Mapping[str, object]) -> list[str]:
+    width = max(map(len, entries), default=0)
+    return [f"  {key:{width}}  {value}" for key, value in entries.items()]
+
+
+def indented(lines: Iterable[str]) -> list[str]:
+    return [f"  {line}" for line in lines]
+
+
+def problem_lines(system: System) -> list[str]:
+    """The problem as it was read."""
+    rule = system.discretization
+    equation = "d{}/dt = {}" if rule else "{}⁺ = {}"
+    sections = {
+        "Parameters": [f"{name} = {tree.text}" for name, tree in system.parameters.items()],
+        "States": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.states],
+        "Disturbances W": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.disturbances],
+        "Definitions": [f"{name} = {tree.text}" for name, tree in system.definitions.items()],
+        "Dynamics": [equation.format(name, tree.text) for name, tree in system.dynamics.items()],
+        "Constraints": [
+            f"{limit.name}: {limit}" + " (strict, so read with a margin of 1e-12)" * limit.strict
+            for limit in system.limits[
+                sum((each.low is not None) + (each.high is not None) for each in system.states) :
+            ]
+        ],
+    }
+    if rule:
+        held = f", holding {', '.join(rule.hold)} over each step" if rule.hold else ""
+        sections["Dynamics"].append(f"discretised by {rule.method} with step {rule.step}{held}")
+    lines = [f"Problem: {system.name}"]
+    for title, entries in sections.items():
+        lines += indented([title, *indented(entries)]) if entries else []
+    return lines
+
+
+def observable_text(observable: Observable) -> str:
+    step, expression = observable
+    return expression if step == 0 else f"{expression} after {step} step{'s' * (step > 1)}"
+
+
+def row_text(row: Row) -> str:
+    """A row to six digits, for reading only."""
+    terms = " ".join(f"{_digits(weight):+.6g}*T{index}" for index, weight in sorted(row.terms.items()))
+    return f"{terms.removeprefix('+') or 0} <= {_digits(row.bound):.6g}"
+
+
+def _digits(value: Any) -> Any:
+    return float(value) if abs(value) < 1e300 else Decimal(value.numerator) / value.denominator
+
+
+def set_lines(description: Description) -> list[str]:
+    steps, rows = description.pull_back, description.rows
+    lines = [f"Set S: depth {description.depth}, {len(rows)} row{'s' * (len(rows) != 1)}"]
+    if steps:
+        lines.append(
+            f"  x is in S if its orbit stays in X for {steps} step{'s' * (steps > 1)}, and is then in the core."
+        )
+    lines.append(f"  {'The core' if steps else 'S'} is where these observables are defined and meet the rows.")
+    lines += indented(table({f"T{index}": observable_text(each) for index, each in enumerate(description.observables)}))
+    lines.append("  Rows, rounded for reading (--json has them all, exactly)")
+    lines += indented(indented(row_text(row) for row in rows[:SHOWN_ROWS]))
+    return lines + ([f"    … and {len(rows) - SHOWN_ROWS} more"] if len(rows) > SHOWN_ROWS else [])
+
+
+def set_json(description: Description | None) -> dict[str, Any]:
+    if description is None:
+        return dict.fromkeys(["depth", "rows", "pull_back", "observables", "inequalities"])
+    return {
+        "depth": description.depth,
+        "rows": len(description.rows),
+        "pull_back": description.pull_back,
+        "observables": [observable._asdict() for observable in description.observables],
+        "inequalities": [
+            {"terms": {index: write_number(weight) for index, weight in terms.items()}, "bound": write_number(bound)}
+            for terms, bound in description.rows
+        ],
+    }
+
+
+def summary_lines(name: str, claims: Sequence[str], facts: Mapping[str, object]) -> list[str]:
+    return [f"Proved for {name}:", *indented(claims), "", *table(facts)]
