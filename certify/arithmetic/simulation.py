@@ -30,7 +30,7 @@ class Simulator:
     def advance(self, points: Array) -> tuple[Array, Array]:
         """The undisturbed successors, and whether each point is in X with its successor defined."""
         values, limits = self._everything(points), len(self.system.limits)
-        allowed = (values[:limits] <= 0).all(0) & np.isfinite(values[limits:]).all(0)
+        allowed = np.all(values[:limits] <= 0, axis=0) & np.isfinite(values[limits:]).all(0)
         return values[limits : limits + self.size], allowed
 
     def disturbances(self, count: int, rng: np.random.Generator) -> Array:

@@ -113,10 +113,10 @@ class Subdivision:
         split = _choose_sides(weights[culprit, :, each].T, spread[culprit, each], block[1] * self._uses[culprit].T)
         return _Findings(
             excluded_by,
-            enclosure.defined[:goals].all(0),
+            np.all(enclosure.defined[:goals], axis=0),
             enclosure.low[:goals],
             enclosure.high[:goals],
-            (rows_at_centre <= 0).all(0),
+            np.all(rows_at_centre <= 0, axis=0),
             at_centre,
             split,
         )

@@ -84,6 +84,6 @@ def membership(system: System, description: Description) -> Callable[[Array], Ar
 
     def holds(points: Array) -> Array:
         values = observe(points)
-        return (matrix @ values[:size] <= bounds).all(0) & np.isfinite(values).all(0)  # type: ignore[no-any-return]
+        return np.all(matrix @ values[:size] <= bounds, axis=0) & np.isfinite(values).all(0)
 
     return holds

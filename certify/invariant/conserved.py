@@ -92,7 +92,7 @@ class ConservedCandidate(Candidate):
         ]
 
     def holds(self, points: Array) -> Array:
-        return (self._energy(points) <= np.array([[to_float(each)] for each in self.levels])).all(0)  # type: ignore[no-any-return]
+        return np.all(self._energy(points).T <= [to_float(each) for each in self.levels], axis=1)
 
     def prove(self) -> Core:
         survey, basis, system = self.survey, self.basis, self.survey.system

@@ -29,7 +29,7 @@ class EllipsoidCandidate(Candidate):
         self.survey, self.trap = survey, trap
 
     def holds(self, points: Array) -> Array:
-        return self.trap.distance(points) <= 1  # type: ignore[no-any-return]
+        return self.trap.distance(points) <= 1
 
     def prove(self) -> Core:
         system, size = self.survey.system, len(self.trap.factor)

@@ -41,12 +41,12 @@ class Trap(NamedTuple):
 
     def distance(self, points: Array) -> Array:
         offsets = self.factor @ (points - self.equilibrium.point[:, None])
-        return np.sqrt(np.einsum("ij,ij->j", offsets, offsets))  # type: ignore[no-any-return]
+        return np.sqrt(np.einsum("ij,ij->j", offsets, offsets))
 
     def points(self, radii: Array, rng: np.random.Generator) -> Array:
         directions = rng.normal(size=(len(self.factor), len(radii)))
         directions *= radii / np.linalg.norm(directions, axis=0)
-        return self.equilibrium.point[:, None] + np.linalg.solve(self.factor, directions)  # type: ignore[no-any-return]
+        return self.equilibrium.point[:, None] + np.linalg.solve(self.factor, directions)
 
 
 def first_scale(simulator: Simulator) -> Array:
@@ -91,7 +91,7 @@ def hinted_equilibrium(simulator: Simulator) -> Equilibrium | None:
 def equilibria_from(simulator: Simulator, starts: Array) -> list[Equilibrium]:
     scale = first_scale(simulator)[:, None]
     points = _newton(simulator, starts, scale)
-    groups = []
+    groups: list[tuple[int, Array]] = []
     while points.shape[1] and len(groups) < 4 * MOST_EQUILIBRIA:
         same = (abs(points - points[:, :1]) <= 1e-7 * scale + 1e-11 * abs(points)).all(0)
         groups.append((int(same.sum()), points[:, 0]))

@@ -29,7 +29,7 @@ def never_repeating(eigenvalues: Array) -> Array:
     """Which eigenvalues turn by an irrational angle. No polytope is invariant under such a turn."""
     on_circle = abs(abs(eigenvalues) - 1) < 1e-9
     turns = np.angle(eigenvalues)[:, None] * np.arange(1, LONGEST_PERIOD + 1) / (2 * np.pi)
-    return on_circle & (abs(turns - turns.round()) > 1e-9).all(1)  # type: ignore[no-any-return]
+    return on_circle & (abs(turns - turns.round()) > 1e-9).all(1)
 
 
 class ExactCandidate(Candidate):

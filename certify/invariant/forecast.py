@@ -41,11 +41,11 @@ class Forecast:
         """For each point, the largest slack at which the set still holds it."""
         if not len(self._room):
             return np.full(points.shape[1], self.limit)
-        return np.minimum(self._slacks(points).min(1), self.limit)  # type: ignore[no-any-return]
+        return np.minimum(self._slacks(points).min(1), self.limit)
 
     def _slacks(self, points: Array) -> Array:
         rows = (np.vstack([-self._matrix.T, self._room]) / self._tightening).astype(np.float32)
-        return np.vstack([points, np.ones(points.shape[1])]).T.astype(np.float32) @ rows  # type: ignore[no-any-return]
+        return np.vstack([points, np.ones(points.shape[1])]).T.astype(np.float32) @ rows
 
     def rows(self, slack: float, points: Array) -> tuple[Array, Array]:
         """The rows at this slack, as far as some of the points come nearest to them."""

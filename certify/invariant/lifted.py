@@ -53,7 +53,7 @@ class LiftedCandidate(Candidate):
 
     def holds(self, points: Array) -> Array:
         values = self.domain.frame.points(self.basis.values(points))
-        return (self._matrix @ values <= self._bounds).all(0)  # type: ignore[no-any-return]
+        return (self._matrix @ values <= self._bounds).all(0)
 
     def prove(self) -> Core:
         system, work = self.survey.system, self.survey.work

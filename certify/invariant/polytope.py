@@ -128,4 +128,4 @@ class Polytope:
         program.add(np.hstack([np.array(self._vectors), np.ones((len(self.rows), 1))]), np.array(self._bounds))
         optimum = program.maximise(np.eye(size + 1)[-1])
         found = optimum.point[:size] if optimum and np.isfinite(optimum.value) else np.zeros(size)
-        return self.frame.centre + self.frame.scale * found  # type: ignore[no-any-return]
+        return self.frame.centre + self.frame.scale * found

@@ -110,7 +110,7 @@ class Survey:
         if self.trap:
             return self.trap.equilibrium.point
         inner = [each.point for each in self.equilibria if each.interior and each.rate < 1 + equilibria.MARGINAL]
-        return max(inner or self.at(50).T[:50], key=self._room)  # type: ignore[no-any-return]
+        return max(inner or self.at(50).T[:50], key=self._room)
 
     def _room(self, point: Array) -> float:
         return -float(abs((point - self.points.mean(1)) / self.scale).max()) if self.count else 0.0
@@ -128,7 +128,7 @@ class Survey:
     def _staying(self, points: Array, horizon: int = HORIZON) -> Array:
         fate = fates(self.simulator, self.traps, points, self.work, horizon)
         self.last_exit = max(self.last_exit, int(fate.time[fate.trap == LEAVES].max(initial=0)))
-        return fate.trap != LEAVES  # type: ignore[no-any-return]
+        return fate.trap != LEAVES
 
     def _sample(self) -> Array:
         low, high = self.simulator.low, self.simulator.high
@@ -167,7 +167,8 @@ class Survey:
 
     def _draw(self, corner: Array, sides: Array) -> Array:
         """Uniform points of O_∞ within a parallelepiped. Sets `volume` unless they are too rare."""
-        kept, found, drawn = [], 0, 0
+        kept: list[Array] = []
+        found = drawn = 0
         while found < SAMPLES:
             needed = SAMPLES if not drawn else int(1.1 * (SAMPLES - found) * drawn / max(found, 1)) + 100
             if drawn > SAMPLES and drawn + needed > MOST_DRAWS:
@@ -201,11 +202,11 @@ class Survey:
         return walkers
 
     def _centred(self, points: Array) -> Array:
-        return (points - points.mean(1, keepdims=True)) / self.scale[:, None]  # type: ignore[no-any-return]
+        return (points - points.mean(1, keepdims=True)) / self.scale[:, None]
 
     def _window(self, walkers: Array) -> tuple[Array, Array]:
         """A parallelepiped well around the walkers, along the states or along their principal axes."""
-        windows = []
+        windows: list[tuple[Array, Array]] = []
         spread = np.maximum(walkers.std(1), 1e-12 * self.scale)
         principal = np.linalg.svd((walkers - walkers.mean(1, keepdims=True)) / spread[:, None], full_matrices=False)[0]
         for axes in (np.eye(len(walkers)), spread[:, None] * principal):

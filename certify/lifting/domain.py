@@ -23,7 +23,7 @@ class Frame(NamedTuple):
     scale: Array
 
     def points(self, values: Array) -> Array:
-        return (values - self.centre[:, None]) / self.scale[:, None]  # type: ignore[no-any-return]
+        return (values - self.centre[:, None]) / self.scale[:, None]
 
     def rows(self, rows: Sequence[Row]) -> tuple[Array, Array]:
         """Rows as H·z <= h. Each is divided by its norm."""
@@ -79,7 +79,7 @@ class Domain:
 
     def holds(self, part: Part, points: Array) -> Array:
         values = self.frame.points(self.basis.values(points))
-        return (self.matrix[part.rows] @ values <= self.bounds[part.rows, None]).all(0)  # type: ignore[no-any-return]
+        return np.all(self.matrix[part.rows] @ values <= self.bounds[part.rows, None], axis=0)
 
     def sample(self, part: Part, seeds: Array, rng: np.random.Generator) -> Array:
         """Points (x, w) of D × W. Many lie on its edge, where the mismatch is usually largest."""

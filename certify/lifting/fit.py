@@ -76,7 +76,7 @@ class Fitter:
 
     def _residuals(self, model: Model, part: Part, inputs: Array, outputs: Array) -> Array:
         weights = np.hstack([model.matrix[part.components][:, part.features], model.effects[part.components]])
-        return outputs - weights @ inputs[:-1]  # type: ignore[no-any-return]
+        return outputs - weights @ inputs[:-1]
 
     def measured(self, model: Model) -> Model:
         """The model with its offset in the middle of the residuals on the samples, and its mismatch their spread."""
@@ -153,4 +153,4 @@ def _minimax_fit(inputs: Array, outputs: Array, start: Array, penalised: int, ri
         if optimum is None or not np.isfinite(optimum.value):
             return start
         change, error = optimum.point[:size], optimum.point[-1]
-    return start + unit * change  # type: ignore[no-any-return]
+    return start + unit * change

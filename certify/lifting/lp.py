@@ -22,7 +22,7 @@ class Polyhedron:
     def __init__(self, size: int) -> None:
         self.size = size
         self._columns = np.arange(size, dtype=np.int32)
-        self._solver = solver = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._solver = solver = highspy.Highs()
         solver.setOptionValue("output_flag", False)
         solver.setOptionValue("presolve", "off")
         solver.setOptionValue("threads", 1)

@@ -49,7 +49,9 @@ def prove_adaptively(domain: Domain, model: Sequence[Affine], wanted: Array, bud
     lift, graph = domain.basis.lift, domain.basis.system.graph
     bounds = [Fraction(0)] * len(model)
     proofs: list[dict[str, Any]] = [{"rule": "identity"} for _ in model]
-    covers, leaves, shown = [], 0, []
+    covers: list[str] = []
+    shown: list[int] = []
+    leaves = 0
     for part in domain.parts:
         goals, first = residuals(domain, model, part.components), wanted[part.components]
 

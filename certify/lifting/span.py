@@ -19,7 +19,7 @@ class Span:
 
     def __init__(self, graph: Graph, expander: Expander | None = None) -> None:
         self.graph, self.expander = graph, expander
-        self._basis: list[tuple[Hashable, Combination, Combination]] = [(CONSTANT, {CONSTANT: ONE}, {CONSTANT: ONE})]
+        self._basis: list[tuple[Any, Combination, Combination]] = [(CONSTANT, {CONSTANT: ONE}, {CONSTANT: ONE})]
 
     def _reduce(self, node: int) -> tuple[Combination, Combination]:
         """The node as a remainder, plus a combination of the labelled nodes."""

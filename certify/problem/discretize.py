@@ -6,6 +6,7 @@ from fractions import Fraction
 from certify.problem.graph import Graph
 
 METHODS = ("euler", "rk4")
+MOST_MERGED_STATES = 12
 
 
 def discretize(
@@ -13,11 +14,12 @@ def discretize(
 ) -> list[int]:
     """The next state, given the derivative `slope` at any state."""
 
+    # Merged sums enclose more tightly, but merging dense ones at every stage costs the cube of their length.
+    merged = method == "euler" or len(state) <= MOST_MERGED_STATES
+
     def advance(*stages: tuple[Fraction, list[int]]) -> list[int]:
-        return [
-            graph.combine([(1, start), *((weight, graph.multiply(step, rates[index])) for weight, rates in stages)])
-            for index, start in enumerate(state)
-        ]
+        moves = [[(weight, graph.multiply(step, rate)) for rate in rates] for weight, rates in stages]
+        return [graph.combine([(1, start), *own], flatten=merged) for start, *own in zip(state, *moves, strict=True)]
 
     first = slope(state)
     if method == "euler":

@@ -48,11 +48,13 @@ class Graph:
         self.nodes: list[Node] = []
         self.budget = limits.GRAPH_OPERATIONS
         self._spent = 0
-        self._known: dict[Node, int] = {}
+        self._known: dict[tuple[object, ...], int] = {}
         self._inputs: list[int] = []  # for each node, one bit per variable that it uses
 
     def _add(self, node: Node) -> int:
-        found = self._known.setdefault(node, len(self.nodes))
+        # Numbers go in as text, since a file can choose numbers whose own hashes all collide.
+        numbers = " ".join([f"{each.numerator:x}/{each.denominator:x}" for each in (node.offset, *node.weights)])
+        found = self._known.setdefault((node.op, node.args, node.index, numbers), len(self.nodes))
         if found == len(self.nodes):
             mask = 1 << node.index if node.op == "var" else 0
             for arg in node.args:

@@ -45,8 +45,12 @@ def difference(text: str, other_text: str) -> str | None:
         }
 
     graph = Graph()
-    first, second = (parts(read_system(each, graph=graph)) for each in (text, other_text))
-    return next((part for part in first if first[part] != second[part]), None)
+    one, other = (read_system(each, graph=graph) for each in (text, other_text))
+    first, second = parts(one), parts(other)
+    differing = [part for part in first if first[part] != second[part]]
+    # An audit's conditions may use a name that the dynamics do not.
+    differing += [f"meanings of '{name}'" for name, value in one.names.items() if other.names.get(name, value) != value]
+    return next(iter(differing), None)
 
 
 class _Reader:
