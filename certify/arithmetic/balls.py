@@ -93,6 +93,8 @@ def _function(op: str, x: Ball) -> tuple[Floats, Floats]:
     centre, size, radius = x
     if op in ("sin", "cos"):
         return elementary.wave(op, centre).value, radius + elementary.reduction_error(centre)
+    if op == "sign":  # 0·radius keeps an undefined argument undefined
+        return np.where(size > radius, np.sign(centre), 0.0), np.where(size > radius, 0.0, 1.0) + 0 * radius
     if op in ("atan", "tanh"):
         return (elementary.atan if op == "atan" else elementary.tanh)(centre), radius.copy()
     # Below, a divisor is cut off at zero where the ball leaves the domain, which makes the radius infinite.

@@ -20,6 +20,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "mul": np.multiply,
     "min": np.minimum,
     "max": np.maximum,
+    "sign": lambda x, out: np.add(np.sign(x.real), 0 * x, out=out),
     "abs": lambda x, out: np.multiply(x, np.sign(x.real), out=out),  # unlike np.abs, it carries a complex step
 }
 

@@ -157,6 +157,8 @@ class Intervals:
             return wave(op, x), None
         if op == "abs":
             return magnitude(x), None
+        if op == "sign":
+            return np.array([np.where(x[0] > 0, 1.0, -1.0), np.where(x[1] < 0, -1.0, 1.0)]), None
         if op == "inv":
             return inverse(x), (x[0] > 0) | (x[1] < 0)
         if op == "sqrt":

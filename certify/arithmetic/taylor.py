@@ -85,7 +85,7 @@ class TaylorModels:
         if op == "sum" and args:
             polynomial = _combine(step.affine, [arg.polynomial for arg in args])
             return Model(polynomial, self.ranges.combine(step.affine, [arg.range for arg in args]))
-        if args and op not in ("mul", "pow", "abs", "min", "max"):
+        if args and op not in ("mul", "pow", "abs", "sign", "min", "max"):
             return self._compose(step, args[0])
         values = self.ranges.evaluate(step, [arg.tight() for arg in args])
         if op == "mul":
@@ -96,7 +96,7 @@ class TaylorModels:
             rows = np.array([*centre_and_radius(values), np.full(values.shape[1], TINY)])
             polynomial = Polynomial(basis_of([(), (step.index,)]), rows)
         else:
-            polynomial = _kink(op, args) if args else _constant(values)
+            polynomial = _kink(op, args) if args and op != "sign" else _constant(values)
         return Model(polynomial, values)
 
     def _multiply(self, left: Polynomial, right: Polynomial) -> Polynomial:

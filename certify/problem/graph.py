@@ -25,6 +25,7 @@ class Node(NamedTuple):
     var: input number `index`.  pi.  mul, min, max: two arguments.  pow: its argument to the `index`, 2 or more.
     sum: `offset` + Σ weights[i]·args[i]; with no arguments, a rational constant.
     inv (1/x), abs, sqrt, exp, log, sin, cos, tan, atan, tanh: one argument.
+    sign: the slope of abs, which is any value in [-1, 1] at zero. Only derivatives have it.
     """
 
     op: str
