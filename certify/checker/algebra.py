@@ -1,13 +1,27 @@
 """Facts that hold at every point, shown by multiplying out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from flint import fmpq
 
-from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
+from certify.checker import effort
+from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact, untimed
+from certify.checker.linear import short
 from certify.problem.graph import Graph, Terms
 from certify.problem.polynomials import Expander, Polynomial
+
+
+class TimedExpander(Expander):
+    """Looks at the clock before each sum and product."""
+
+    def __init__(self, graph: Graph, tick: Callable[[], None]) -> None:
+        super().__init__(graph)
+        self._tick = tick
+
+    def _spend(self, products: int) -> None:
+        self._tick()
+        super()._spend(products)
 
 
 def constant_value(expander: Expander, terms: Terms) -> Interval | None:
@@ -34,9 +48,10 @@ def _node(graph: Graph, polynomial: Polynomial) -> int:
     return graph.combine(terms)
 
 
-def never_positive(polynomial: Polynomial) -> bool:
+def never_positive(polynomial: Polynomial, tick: Callable[[], None] = untimed) -> bool:
     """Whether the polynomial has degree 2 at most, and is <= 0 for all values of its symbols."""
     symbols = sorted({symbol for monomial in polynomial for symbol, _ in monomial})
+    effort.at_most(len(symbols), effort.QUADRATIC_SYMBOLS, "symbols in a quadratic")
     place = {symbol: index for index, symbol in enumerate(symbols, 1)}  # place 0 stands for the constant 1
     negated = [[ZERO] * (len(place) + 1) for _ in range(len(place) + 1)]
     for monomial, coefficient in polynomial.items():
@@ -45,10 +60,10 @@ def never_positive(polynomial: Polynomial) -> bool:
         i, j, *_ = [place[symbol] for symbol, exponent in monomial for _ in range(exponent)] + [0, 0]
         negated[i][j] -= exact(coefficient) / 2
         negated[j][i] -= exact(coefficient) / 2
-    return semidefinite(negated)
+    return semidefinite(negated, tick)
 
 
-def semidefinite(matrix: Sequence[Sequence[fmpq]]) -> bool:
+def semidefinite(matrix: Sequence[Sequence[fmpq]], tick: Callable[[], None] = untimed) -> bool:
     """Whether a symmetric matrix is positive semidefinite, by exact elimination."""
     rows = [list(row) for row in matrix]
     while rows:
@@ -56,5 +71,8 @@ def semidefinite(matrix: Sequence[Sequence[fmpq]]) -> bool:
         if pivot < 0 or (pivot == 0 and any(top)):
             return False
         factors = [entry / pivot if pivot else ZERO for entry in top]
-        rows = [[entry - row[0] * factor for entry, factor in zip(row[1:], factors, strict=True)] for row in rest]
+        rows = []
+        for first, *others in rest:
+            tick()
+            rows.append([short(entry - first * factor) for entry, factor in zip(others, factors, strict=True)])
     return True

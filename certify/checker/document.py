@@ -4,14 +4,15 @@ import json
 from os import PathLike
 from typing import Any, NamedTuple, NoReturn
 
-from certify.checker import fields
+from certify.checker import effort, fields
 from certify.problem import limits
-from certify.problem.errors import InputError, TooLarge
+from certify.problem.errors import InputError
 from certify.problem.files import read_text
 from certify.problem.model import System, refuse_strict
 from certify.problem.observables import Description, Observable, within_limits
 from certify.problem.reader import read_system
 from certify.problem.tables import at
+from certify.problem.work import Work
 
 FORMAT = "certify-certificate"
 VERSION = 1
@@ -32,6 +33,8 @@ def load_document(path: str | PathLike[str]) -> Document:
 
 def read_document(text: str, source: str = "certificate") -> Document:
     with at(source):
+        effort.at_most(len(text), limits.CERTIFICATE_BYTES, "characters")
+        effort.at_most(sum(map(text.count, ",[{")), effort.JSON_VALUES, "values")
         try:
             top = json.loads(text, object_pairs_hook=_no_repeats, parse_float=_inexact, parse_constant=_inexact)
         except (ValueError, RecursionError) as error:
@@ -39,13 +42,15 @@ def read_document(text: str, source: str = "certificate") -> Document:
         if not isinstance(top, dict) or top.get("format") != FORMAT:
             raise InputError(f'not a certificate: it has no "format": "{FORMAT}"')
         if type(top.get("version")) is not int or top["version"] != VERSION:
-            raise InputError(f"unknown version {str(top.get('version'))[:40]}; this release reads version {VERSION}")
+            raise InputError(f"unknown version {fields.shown(top.get('version'))}; this release reads {VERSION}")
         fields.record(top, "format", "version", "problem", "claims", optional=["notes"])
         if not isinstance(top["claims"], dict) or not top["claims"]:
             raise InputError("claims: expected an object with at least one claim")
         notes = top.get("notes", {})
         if not isinstance(notes, dict) or not all(isinstance(note, str) for note in notes.values()):
             raise InputError("notes: expected an object of strings")
+        with at("notes"):
+            fields.text("".join([*notes, *notes.values()]))
         return Document(source, read_system(fields.text(top["problem"])), top["claims"], notes)
 
 
@@ -61,38 +66,57 @@ def _inexact(written: str) -> NoReturn:
     raise ValueError(f"the number {written[:40]} is not written as a string")
 
 
-def read_set(document: Document) -> Description:
-    """The set of the main claim. A maximal or audited set is built here, from the problem alone."""
-    system, claim = document.system, document.claims.get("invariant")
+def written_set(document: Document) -> dict[str, Any]:
+    """The main claim's "set", which has the keys of its kind."""
+    claim = document.claims.get("invariant")
     if not isinstance(claim, dict):
         raise InputError("this certificate holds no invariant set")
     with at("set"):
-        written = claim.get("set", {})
-        kind = fields.variant(
+        written: dict[str, Any] = claim.get("set", {})
+        fields.variant(
             written, "kind", rows=("observables", "rows", "pull_back"), maximal=("steps",), audit=("conditions",)
         )
-        if kind == "rows":
-            return _written_set(system, written)
+        if written["kind"] == "audit":
+            length = sum(len(fields.text(each)) + 1 for each in fields.items(written["conditions"]))
+            effort.at_most(length, limits.PROBLEM_BYTES, "characters in the conditions")
+    return written
+
+
+def read_set(document: Document, work: Work | None = None) -> Description:
+    """The set of the main claim. A maximal or audited set is built here, from the problem alone."""
+    system, written = document.system, written_set(document)
+    with at("set"):
+        if written["kind"] == "rows":
+            return _from_rows(system, written, work or Work())
         conditions, steps = list(system.limits), 0
-        if kind == "audit":
-            conditions += system.conditions([fields.text(each) for each in fields.items(written["conditions"])])
+        if written["kind"] == "audit":
+            conditions += system.conditions(written["conditions"])
         else:
             steps = fields.index(written["steps"], limits.OBSERVABLE_STEP + 1)
         refuse_strict(conditions)
-        return within_limits(system, conditions, steps)
+        effort.at_most((steps + 1) * len(conditions), effort.ROWS, "rows")
+        terms = sum(len(system.graph.nodes[limit.node].args) for limit in conditions)
+        effort.at_most(2 * (steps + 1) * terms, limits.GRAPH_OPERATIONS, "operations in the rows")
+        description = within_limits(system, conditions, steps)
+        effort.require_liftable(system, description.observables)
+        return description
 
 
-def _written_set(system: System, written: dict[str, Any]) -> Description:
+def _from_rows(system: System, written: dict[str, Any], work: Work) -> Description:
+    with at("pull_back"):
+        pull_back = fields.index(written["pull_back"], limits.PULL_BACK + 1)
     with at("observables"):
-        if len(fields.items(written["observables"])) > limits.OBSERVABLES:
-            raise TooLarge(f"there are more than the limit of {limits.OBSERVABLES}")
+        effort.at_most(len(fields.items(written["observables"])), limits.OBSERVABLES, "observables")
         pairs = (fields.items(pair, 2) for pair in written["observables"])
         observables = [Observable(fields.index(k, limits.OBSERVABLE_STEP + 1), fields.text(g)) for k, g in pairs]
         if observables[: len(system.states)] != [Observable(0, name) for name in system.state_names]:
             raise InputError("the first must be the states, in order")
-        for observable in observables:
-            system.function(observable.expression)
+        effort.require_readable(system, observables)
+        effort.require_liftable(system, observables)
+    rows = []
     with at("rows"):
-        rows = [fields.row(row, len(observables)) for row in fields.items(written["rows"])]
-    with at("pull_back"):
-        return Description(tuple(observables), tuple(rows), fields.index(written["pull_back"], limits.PULL_BACK + 1))
+        effort.at_most(len(fields.items(written["rows"])), effort.ROWS, "rows")
+        for row in written["rows"]:
+            work.tick()
+            rows.append(fields.row(row, len(observables)))
+    return Description(tuple(observables), tuple(rows), pull_back)

@@ -9,6 +9,16 @@ from certify.problem.errors import InputError
 from certify.problem.numbers import read_number
 from certify.problem.observables import Row
 
+_POSITION = re.compile("0|[1-9][0-9]{0,8}")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def shown(value: Any) -> str:
+    """A value for a message. A list or an object may be too deep to print."""
+    if isinstance(value, list | dict):
+        return "[…]" if isinstance(value, list) else "{…}"
+    return repr(value[:40]) if isinstance(value, str) else str(value)[:40]
+
 
 def record(value: Any, *keys: str, optional: Collection[str] = ()) -> dict[str, Any]:
     """An object with all of `keys`, and nothing else but the optional ones."""
@@ -27,7 +37,7 @@ def variant(value: Any, tag: str, **shapes: tuple[str, ...]) -> str:
     """Which of the shapes an object has, by its tag."""
     kind = value.get(tag) if isinstance(value, dict) else None
     if not isinstance(kind, str) or kind not in shapes:
-        raise InputError(f"unknown {tag} {str(kind)[:40]!r}; here it must be one of: {', '.join(shapes)}")
+        raise InputError(f"unknown {tag} {shown(kind)}; here it must be one of: {', '.join(shapes)}")
     record(value, tag, *shapes[kind])
     return kind
 
@@ -43,6 +53,8 @@ def items(value: Any, length: int | None = None) -> list[Any]:
 def text(value: Any) -> str:
     if not isinstance(value, str):
         raise InputError("expected a string")
+    if not value.isascii() and _SURROGATE.search(value):
+        raise InputError("a string holds half of a surrogate pair, which is no character")
     return value
 
 
@@ -55,13 +67,13 @@ def number(value: Any) -> Fraction:
 def index(value: Any, count: int) -> int:
     """An integer from 0 to count - 1."""
     if type(value) is not int or not 0 <= value < count:
-        raise InputError(f"expected an integer from 0 to the limit of {count - 1}, but found {str(value)[:40]}")
+        raise InputError(f"expected an integer from 0 to the limit of {count - 1}, but found {shown(value)}")
     return value
 
 
 def sparse(value: Any, count: int) -> dict[int, Fraction]:
     """A vector of `count` numbers, written as an object from position to number."""
-    if not isinstance(value, dict) or not all(re.fullmatch("0|[1-9][0-9]{0,8}", key) for key in value):
+    if not isinstance(value, dict) or not all(map(_POSITION.fullmatch, value)):
         raise InputError("expected an object from positions to numbers")
     return {index(int(key), count): number(entry) for key, entry in value.items()}
 

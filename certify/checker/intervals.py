@@ -101,6 +101,8 @@ def apply(op: str, x: Interval) -> Interval:
     """A function of one argument."""
     if op == "abs":
         return x.magnitude()
+    if op == "sign":
+        return Interval(ONE if x.low > 0 else -ONE, -ONE if x.high < 0 else ONE)
     if op == "sin":
         return _wave(x, arb.sin, fmpq(1, 4))
     if op == "cos":
@@ -128,9 +130,11 @@ class Step(NamedTuple):
     def interval(self, args: Sequence[Interval], box: Box) -> Interval:
         if self.op == "sum":
             low = high = self.offset
-            for weight, (first, last) in zip(self.weights, args, strict=True):
+            for count, (weight, (first, last)) in enumerate(zip(self.weights, args, strict=True), 1):
                 low += weight * (first if weight > 0 else last)
                 high += weight * (last if weight > 0 else first)
+                if not count % 32:  # unrelated denominators pile up
+                    low, high = _outward(low, high)
             return _outward(low, high)
         if self.op == "var":
             return box[self.power_or_input]
@@ -153,19 +157,24 @@ def steps_of(program: Program) -> list[Step]:
     ]
 
 
-def evaluator(program: Program) -> Callable[[Box], list[Interval]]:
+def untimed() -> None:
+    """A `tick` that never stops the work."""
+
+
+def evaluator(program: Program, tick: Callable[[], None] = untimed) -> Callable[[Box], list[Interval]]:
     """A function that encloses the program's outputs on a box, and so proves them defined there."""
     steps = steps_of(program)
 
     def run(box: Box) -> list[Interval]:
         values: list[Interval] = []
         for step in steps:
+            tick()
             values.append(step.interval([values[arg] for arg in step.args], box))
         return [values[output] for output in program.outputs]
 
     return run
 
 
-def enclose(program: Program, box: Box) -> list[Interval]:
+def enclose(program: Program, box: Box, tick: Callable[[], None] = untimed) -> list[Interval]:
     with ctx.workprec(PRECISION):
-        return evaluator(program)(box)
+        return evaluator(program, tick)(box)

@@ -3,7 +3,7 @@
 Everything here is about the core S₀. The claim then carries over to its pull-back S.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,19 +11,20 @@ from typing import Any, NamedTuple
 from flint import fmpq
 
 from certify.checker import fields
-from certify.checker.algebra import constant_value, never_positive
-from certify.checker.cover import Goal, check_cover, within
-from certify.checker.document import Document, read_set
+from certify.checker.algebra import TimedExpander, constant_value, never_positive
+from certify.checker.cover import Goal, Rows, check_cover, within
+from certify.checker.document import Document, read_set, written_set
+from certify.checker.effort import TimedLift
 from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
 from certify.checker.linear import Polytope, Vector, combination, largest, read_multipliers, vector
 from certify.problem.errors import Rejected, require
 from certify.problem.model import System
-from certify.problem.observables import Lift, Row
-from certify.problem.polynomials import Expander
+from certify.problem.observables import Row
 from certify.problem.tables import at
 from certify.problem.work import Work
 
 KEYS = ("set", "box", "witness", "domain", "limits", "model", "successors", "defined", "covers")
+Rules = Mapping[str, tuple[str, ...]]  # a rule's name, and its keys
 EXACT_RULES = {"identity": ("multipliers",), "quadratic": ("multipliers",)}
 ROW_RULES = EXACT_RULES | {"direct": ("multipliers", "cover")}
 
@@ -41,7 +42,7 @@ def check(document: Document, work: Work) -> None:
 
 
 def describe(document: Document) -> list[str]:
-    system, written = document.system, document.claims["invariant"]["set"]
+    system, written = document.system, written_set(document)
     if system.disturbances:
         lines = ["S is not empty, S ⊆ X, and for every x in S and w in W, f(x, w) is defined and in S."]
     else:
@@ -49,19 +50,23 @@ def describe(document: Document) -> list[str]:
     if written["kind"] == "maximal":
         lines.append(f"S is O_{written['steps']}, and so it is the maximal invariant set O_∞.")
     if written["kind"] == "audit":
-        lines.append("S is X" + (", cut by: " + "; ".join(written["conditions"]) if written["conditions"] else "."))
+        conditions = " ".join("; ".join(written["conditions"]).split())  # on one line, so none can pose as a verdict
+        lines.append(f"S is X, cut by: {conditions}" if conditions else "S is X.")
     return lines
 
 
 def disturbance_box(system: System) -> list[Interval]:
-    """W, rounded outward where its bounds are irrational."""
-    ends = [end for _, low, high, _, _ in system.disturbances for end in (low, high) if end is not None]
-    try:
-        values = enclose(system.graph.program(ends), [])
-    except Unknown:
-        raise Rejected("definedness", "a bound of W is undefined") from None
-    box = [Interval(low.low, high.high) for low, high in zip(values[::2], values[1::2], strict=True)]
-    require(all(low <= high for low, high in box), "root", "W is empty")
+    """W, rounded outward where its bounds are irrational. It must hold a point, or its faces would prove anything."""
+    graph, box = system.graph, []
+    for name, low, high, _, _ in system.disturbances:
+        assert low is not None
+        assert high is not None
+        try:
+            first, last, width = enclose(graph.program([low, high, graph.combine([(1, high), (-1, low)])]), [])
+        except Unknown:
+            raise Rejected("definedness", f"a bound of {name} may be undefined") from None
+        require(width.low >= 0, "root", f"the range of {name} may be empty")
+        box.append(Interval(first.low, last.high))
     return box
 
 
@@ -69,13 +74,16 @@ class _Check:
     def __init__(self, document: Document, work: Work) -> None:
         self.system, self.graph, self.work = document.system, document.system.graph, work
         self.claim = fields.record(document.claims["invariant"], *KEYS)
-        self.set = read_set(document)
+        self.set = read_set(document, work)
         self.size = len(self.set.observables)
-        self.lift = Lift(self.system, self.set.observables)
-        self.expander = Expander(self.graph)
+        self.lift = TimedLift(self.system, self.set.observables, work)
+        self.expander = TimedExpander(self.graph, work.tick)
         self.disturbances = disturbance_box(self.system)
         # Nodes that are known to be <= 0 on S₀ × W. Multipliers refer to this list, which grows as facts are proved.
-        self.known = [self.lift.excess(row) for row in self.set.rows]
+        self.known: list[int] = []
+        for row in self.set.rows:
+            work.tick()
+            self.known.append(self.lift.excess(row))
         with at("covers"):
             self.trees = [fields.text(tree) for tree in fields.items(self.claim["covers"])]
         # For each cover, the bounds that it must prove on each node, and the obligations that rest on it.
@@ -115,7 +123,7 @@ class _Check:
             fields.record(entry, "low", "high", "low_proof", "high_proof")
             box[index] = Interval(exact(fields.number(entry["low"])), exact(fields.number(entry["high"])))
             require(box[index].low < box[index].high, "root", f"the box of observable {index} has no width")
-        polytope = Polytope(self.set.rows, box)
+        polytope = Polytope(self.set.rows, box, self.work.tick)
         for index, entry in entries.items():
             for side, sign in (("low", -1), ("high", 1)):
                 proof, what = entry[f"{side}_proof"], f"the {side} bound of observable {index}"
@@ -136,7 +144,7 @@ class _Check:
         require(all(each >= 0 for each in radius), "witness", "a radius is negative")
         box = [Interval(centre - each, centre + each) for centre, each in zip(point, radius, strict=True)]
         try:
-            values = enclose(self.graph.program([*self.known, *self.lift.now_guards]), box)
+            values = enclose(self.graph.program([*self.known, *self.lift.now_guards]), box, self.work.tick)
         except Unknown:
             raise Rejected("witness", "the observables may be undefined at the witness") from None
         for number, value in enumerate(values[: len(self.set.rows)]):
@@ -161,7 +169,7 @@ class _Check:
             if end is not None
         ]
 
-    def prove(self, node: int, proof: Any, rules: dict[str, tuple[str, ...]], obligation: str, what: str) -> None:
+    def prove(self, node: int, proof: Any, rules: Rules, obligation: str, what: str) -> None:
         """node <= 0 on S₀ × W, because it is so even after known rows are taken off."""
         self.work.tick()
         rule = fields.variant(proof, "rule", **rules)
@@ -170,7 +178,8 @@ class _Check:
         if rule == "direct":
             self.leave_to_cover(proof["cover"], self.graph.combine(terms), None, ZERO, obligation)
         elif rule == "quadratic":
-            require(never_positive(self.expander.expand(terms)), obligation, f"{what} fails the quadratic rule")
+            holds = never_positive(self.expander.expand(terms), self.work.tick)
+            require(holds, obligation, f"{what} fails the quadratic rule")
         else:
             value = constant_value(self.expander, terms)
             require(value is not None and value.high <= 0, obligation, f"{what} fails the identity rule")
@@ -208,9 +217,8 @@ class _Check:
         for number, proof in enumerate(fields.items(self.claim["successors"], len(self.set.rows))):
             what = f"row {number} at the next step"
             if model and fields.variant(proof, "rule", **rules) == "lifted":
-                self.work.tick()
                 weights = polytope.terms[number]
-                terms = combination((weight, model[index].terms) for index, weight in weights.items())
+                terms = combination(((weight, model[index].terms) for index, weight in weights.items()), self.work.tick)
                 effects = combination((weight, model[index].disturbances) for index, weight in weights.items())
                 added = largest(effects, self.disturbances) + largest(weights, {j: model[j].rest for j in weights})
                 polytope.require_bound(
@@ -232,8 +240,9 @@ class _Check:
                 self.leave_to_cover(self.claim["defined"], guard, None, None, "definedness")
 
     def check_covers(self, states: Sequence[Interval], domain: Sequence[int]) -> None:
-        exclusions = [self.graph.program([node]) for node in domain]
+        exclusions = Rows(self.graph.program(domain))
         for number, (tree, goals) in enumerate(zip(self.trees, self.goals, strict=True)):
+            self.work.tick()
             program = self.graph.program([node for node, *_ in goals])
             goal = Goal(program, partial(within, [(low, high) for _, low, high, _ in goals]))
             try:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 from flint import arb, ctx, fmpq
 
+from certify.checker import effort
 from certify.checker.intervals import (
     ONE,
     PRECISION,
@@ -21,13 +22,15 @@ from certify.checker.intervals import (
     apply,
     below,
     steps_of,
+    untimed,
 )
 from certify.problem.graph import Program
 
 ORDER = 3
-# A monomial is an integer with two bits for each variable's exponent, so that multiplying is adding.
+_MOST_PRODUCTS = 100_000  # of two degrees' terms; more go into the remainder
 _NOUGHT = arb(0)
 
+# A monomial is an integer with two bits for each variable's exponent, so that multiplying is adding.
 Terms = list[dict[int, arb]]  # for each degree, monomial -> coefficient
 
 
@@ -72,7 +75,7 @@ def _product(left: Model, right: Model) -> Terms:
     dropped = _NOUGHT
     for i, left_layer in enumerate(left.terms):
         for j, right_layer in enumerate(right.terms):
-            if i + j > ORDER:
+            if i + j > ORDER or len(left_layer) * len(right_layer) > _MOST_PRODUCTS:
                 dropped += left.norms[i] * right.norms[j]
                 continue
             total = result[i + j]
@@ -177,6 +180,8 @@ def _model(step: Step, args: list[Model], box: Box) -> Model:
         terms = _constant(arb.pi())
     elif step.op == "mul":
         terms = _product(*args)
+    elif step.op == "sign":
+        terms = _constant(values.ball())
     elif step.op == "abs":
         terms = _maximum(args[0].terms, _negated(args[0].terms), args[0].tight.scaled(2))
     elif step.op in ("min", "max"):
@@ -192,15 +197,27 @@ def _model(step: Step, args: list[Model], box: Box) -> Model:
     return Model(terms, values)
 
 
-def evaluator(program: Program) -> Callable[[Box], list[Interval]]:
+def evaluator(program: Program, tick: Callable[[], None] = untimed) -> Callable[[Box], list[Interval]]:
     """A function that encloses the program's outputs on a box, and so proves them defined there."""
-    steps = steps_of(program)
+    steps, outputs = steps_of(program), set(program.outputs)
+    last_user = {arg: place for place, step in enumerate(steps) for arg in (place, *step.args)}
+    done_after: list[list[int]] = [[] for _ in steps]
+    for arg, place in last_user.items():
+        done_after[place].append(arg)
 
     def run(box: Box) -> list[Interval]:
-        models: list[Model] = []
-        for step in steps:
-            models.append(_model(step, [models[arg] for arg in step.args], box))
-        return [models[output].tight for output in program.outputs]
+        models: dict[int, Model] = {}
+        results, held = {}, 0
+        for place, step in enumerate(steps):
+            tick()
+            models[place] = model = _model(step, [models[arg] for arg in step.args], box)
+            if place in outputs:
+                results[place] = model.tight
+            held += sum(map(len, model.terms))
+            effort.at_most(held, effort.TAYLOR_TERMS, "Taylor coefficients")
+            for arg in done_after[place]:
+                held -= sum(map(len, models.pop(arg).terms))
+        return [results[output] for output in program.outputs]
 
     return run
 
