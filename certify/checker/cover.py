@@ -137,8 +137,12 @@ def _roughly(value: fmpq) -> str:
 
 def check_cover(tree: str, root: Box, domain: Domain, goal: Goal, work: Work, obligation: str) -> None:
     """Prove the goal at every point of the root at which each program of `domain` is <= 0."""
-    judge = partial(_judge, root, domain, goal, work.deadline)
-    check_leaves(leaves(tree, root, obligation), judge, work, obligation)
+    check_reasons(leaves(tree, root, obligation), root, domain, goal, work, obligation)
+
+
+def check_reasons(found: Iterator[Leaf], root: Box, domain: Domain, goal: Goal, work: Work, obligation: str) -> None:
+    """Require each box to meet the goal or to violate a row, as its token says."""
+    check_leaves(found, partial(_judge, root, domain, goal, work.deadline), work, obligation)
 
 
 def _judge(root: Box, domain: Domain, goal: Goal, deadline: float | None, batch: list[Leaf]) -> list[bool]:

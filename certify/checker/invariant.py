@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from certify.checker import fields
+from certify.checker import fields, sampling
 from certify.checker.algebra import TimedExpander, constant_value, never_positive
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.document import Document, read_set, written_set
@@ -88,6 +88,7 @@ class _Check:
             self.trees = [fields.text(tree) for tree in fields.items(self.claim["covers"])]
         # For each cover, the bounds that it must prove on each node, and the obligations that rest on it.
         self.goals: list[list[tuple[int, fmpq | None, fmpq | None, str]]] = [[] for _ in self.trees]
+        self.samplings = sampling.Samplings()
 
     def run(self) -> None:
         if self.system.disturbances:
@@ -204,8 +205,11 @@ class _Check:
         return model
 
     def bound_residual(self, index: int, residual: int, bounds: Interval, proof: Any) -> None:
-        if fields.variant(proof, "rule", identity=(), cover=("cover",)) == "cover":
+        rule = fields.variant(proof, "rule", identity=(), cover=("cover",), samples=sampling.KEYS)
+        if rule == "cover":
             self.leave_to_cover(proof["cover"], residual, *bounds, "mismatch")
+        elif rule == "samples":
+            self.samplings.add(index, residual, bounds, proof)
         else:
             value = constant_value(self.expander, [(1, residual)])
             holds = value is not None and within([bounds], [value])
@@ -241,6 +245,7 @@ class _Check:
 
     def check_covers(self, states: Sequence[Interval], domain: Sequence[int]) -> None:
         exclusions = Rows(self.graph.program(domain))
+        self.samplings.check(self.graph, (*states, *self.disturbances), exclusions, self.work)
         for number, (tree, goals) in enumerate(zip(self.trees, self.goals, strict=True)):
             self.work.tick()
             program = self.graph.program([node for node, *_ in goals])

@@ -73,7 +73,7 @@ class Subdivision:
     """The fixed parts of one cover. It is sent whole to workers, which examine blocks of boxes with it."""
 
     def __init__(self, graph: Graph, root: Root, domain: Sequence[int], goals: Sequence[int], order: int = 3) -> None:
-        self.goals, self.order = len(goals), order
+        self.goals, self.rows, self.sides, self.order = len(goals), len(domain), len(root), order
         self._tape = Tape(graph.program([*goals, *domain]))
         self._goal_floats, self._domain_floats = Floats.of(graph, goals), Floats.of(graph, domain)
         unit = Graph()
@@ -144,11 +144,16 @@ def find_cover(
     order: int = 3,
 ) -> Cover:
     """Prove that the goals are defined and within their bounds wherever, in the root, every `domain` node is <= 0."""
-    job = Subdivision(graph, root, domain, goals, order)
-    start, width = np.zeros((len(root), 1)), np.ones((len(root), 1))
-    tokens = np.array(["b", *(f"x{row}" for row in range(len(domain))), *(f"s{side}" for side in range(len(root)))])
+    return subdivide(Subdivision(graph, root, domain, goals, order), bounds, most_leaves, work, widen)
+
+
+def subdivide(
+    job: Subdivision, bounds: tuple[Array, Array], most_leaves: int, work: Work, widen: Widen | None
+) -> Cover:
+    start, width = np.zeros((job.sides, 1)), np.ones((job.sides, 1))
+    tokens = np.array(["b", *(f"x{row}" for row in range(job.rows)), *(f"s{side}" for side in range(job.sides))])
     levels, leaves = [], 0
-    met = enclosed = (np.full(len(goals), np.inf), np.full(len(goals), -np.inf))
+    met = enclosed = (np.full(job.goals, np.inf), np.full(job.goals, -np.inf))
     while count := start.shape[1]:
         work.tick()
         if leaves + count > most_leaves:
@@ -172,7 +177,7 @@ def find_cover(
         if (found.split[open_] < 0).any():
             raise NotCovered("no box is small enough to decide", boxes=job.boxes(start[:, open_], width[:, open_]))
         enclosed = _extremes(enclosed, found.low, found.high, closed)
-        levels.append(" ".join(tokens[np.where(open_, 1 + len(domain) + found.split, 1 + found.excluded_by)].tolist()))
+        levels.append(" ".join(tokens[np.where(open_, 1 + job.rows + found.split, 1 + found.excluded_by)].tolist()))
         leaves += count - int(open_.sum())
         start, width = bisect(start[:, open_], width[:, open_], found.split[open_])
     return Cover(" ".join(levels), leaves, *bounds, *enclosed)
