@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from certify.api.audit import Audit, audit
     from certify.api.certificate import Certificate
     from certify.api.check import check
     from certify.api.problem import Problem
@@ -14,9 +15,22 @@ if TYPE_CHECKING:
     from certify.problem.errors import CertifyError, InputError, Rejected, Undecided
 
 __version__ = "0.1.0"
-__all__ = ["Certificate", "CertifyError", "InputError", "Problem", "Rejected", "Undecided", "check", "run"]
+__all__ = [
+    "Audit",
+    "Certificate",
+    "CertifyError",
+    "InputError",
+    "Problem",
+    "Rejected",
+    "Undecided",
+    "audit",
+    "check",
+    "run",
+]
 
 _HOMES = {
+    "Audit": "api.audit",
+    "audit": "api.audit",
     "Certificate": "api.certificate",
     "Problem": "api.problem",
     "check": "api.check",

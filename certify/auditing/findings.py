@@ -1,0 +1,44 @@
+"""What an audit can find."""
+
+from collections.abc import Sequence
+from decimal import Context, Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from certify.problem.numbers import write_number
+
+Point = list[Fraction]  # the states, then the disturbances
+
+
+class Proof(NamedTuple):
+    """The main claim's evidence, which the checker has yet to accept."""
+
+    evidence: dict[str, Any]
+    leaves: int
+
+
+class Counterexample(NamedTuple):
+    """A point of S × W whose successor is not in S, verified in the checker's rational intervals."""
+
+    point: Point
+    reason: str
+    excess: Fraction | None = None  # a condition fails by at least this; None where something is undefined
+    radius: Fraction = Fraction(0)  # an irrational pole lies within this of the point, in each coordinate
+
+
+class Open(NamedTuple):
+    """Neither a proof nor a counterexample. The region is a box about all that was left open."""
+
+    reason: str
+    region: Sequence[tuple[Fraction, Fraction]] = ()
+
+
+Finding = Proof | Counterexample | Open
+
+
+def point_text(names: Sequence[str], point: Sequence[Fraction]) -> str:
+    return ", ".join(f"{name} = {write_number(value)}" for name, value in zip(names, point, strict=False))
+
+
+def rounded_down(value: Fraction, digits: int = 4) -> Fraction:
+    return Fraction(Context(digits, "ROUND_FLOOR").divide(Decimal(value.numerator), Decimal(value.denominator)))

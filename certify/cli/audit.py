@@ -1,0 +1,128 @@
+"""certify audit"""
+
+import argparse
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from certify.cli.common import (
+    PROVED,
+    REFUTED,
+    UNDECIDED,
+    Commands,
+    add_work_options,
+    command,
+    progress,
+    require_output,
+    say,
+    work_options,
+)
+
+if TYPE_CHECKING:
+    from certify.api.audit import Audit
+
+DETAILS = """\
+The set is X, cut by every condition given. The verdict is a proof (exit 0), an exact
+counterexample (exit 1), or undecided, with the region that is left open (exit 3)."""
+STATUS = {"proved": PROVED, "refuted": REFUTED, "undecided": UNDECIDED}
+MAY_START_WITH_MINUS = ("--set", "--level", "--centre", "--center")
+SHOWN_CONDITIONS = 12
+
+
+def add(commands: Commands) -> argparse.ArgumentParser:
+    examples = ('logistic.toml --set "x <= 0.0707" -o set.cert.json',)
+    parser = command(commands, "audit", "prove or refute that a given set is invariant", DETAILS, *examples)
+    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
+    parser.add_argument("--set", action="append", default=[], metavar="COND", help="an inequality; may be repeated")
+    parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
+    parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_work_options(parser)
+    parse = parser.parse_known_args
+    parser.parse_known_args = lambda words, space: parse(_joined(words), space)  # type: ignore[assignment,method-assign,misc]
+    return parser
+
+
+def _joined(words: Sequence[str]) -> list[str]:
+    """`--set -x<=1` as `--set=-x<=1`, since argparse would take the condition for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] in MAY_START_WITH_MINUS and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def execute(options: argparse.Namespace) -> int:
+    import json
+
+    from certify.api.problem import Problem
+
+    problem = Problem.load(options.problem)
+    if options.output:
+        require_output(options.output, options.problem)
+    from certify.api.audit import audit
+
+    result = audit(problem, options.set, progress=None if options.quiet else progress(), **work_options(options))
+    written = options.output if result.certificate else None
+    if result.certificate and written:
+        result.certificate.save(written)
+    if options.json:
+        print(json.dumps(_as_json(result, written), indent=1))
+    else:
+        say(*_as_lines(problem.name, result, written))
+    return STATUS[result.verdict]
+
+
+def _as_json(result: "Audit", written: str | None) -> dict[str, Any]:
+    from certify.problem.numbers import write_number
+
+    def exact(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: exact(entry) for name, entry in value.items()}
+        return list(map(exact, value)) if isinstance(value, tuple) else None if value is None else write_number(value)
+
+    keys = {"refuted": ["point", "disturbance", "excess"], "undecided": ["region"]}.get(result.verdict, [])
+    keys += ["scale", "centre"] if result.scale else []
+    return {
+        "verdict": result.verdict,
+        "reason": result.reason,
+        "conditions": list(result.conditions),
+        **{key: exact(getattr(result, key)) for key in keys},
+        "warnings": list(result.warnings),
+        "certificate": written,
+    }
+
+
+def _as_lines(name: str, result: "Audit", written: str | None) -> list[str]:
+    from certify.auditing.findings import point_text
+    from certify.output.terminal import indented, table
+    from certify.problem.numbers import write_number
+
+    facts = {
+        label: point_text(list(values), list(values.values()))
+        for label, values in (("point", result.point), ("disturbance", result.disturbance))
+        if values
+    }
+    if result.region:
+        sides = (f"{key} in [{write_number(low)}, {write_number(high)}]" for key, (low, high) in result.region.items())
+        facts["left open"] = ", ".join(sides)
+    if result.scale:
+        about = point_text(list(result.centre), list(result.centre.values()))
+        facts["scaled by"] = f"{write_number(result.scale)}, about {about}"
+    if result.certificate:
+        facts["certificate"] = f"written to {written}" if written else "checked, but not kept; -o FILE writes it"
+    claims = [_clipped(claim) for claim in result.certificate.claims] if result.certificate else []
+    return [
+        f"{result.verdict.capitalize()} for {name}: {result.reason}.",
+        *indented(claims),
+        *(["", *table(facts)] if facts else []),
+        *([""] if result.warnings else []),
+        *(f"Warning: {warning}." for warning in result.warnings),
+    ]
+
+
+def _clipped(claim: str) -> str:
+    parts = claim.split("; ")
+    more = len(parts) - SHOWN_CONDITIONS
+    return "; ".join(parts[:SHOWN_CONDITIONS]) + f"; … and {more} more" * (more > 0)
