@@ -43,7 +43,7 @@ class NotCovered(Undecided):
         self.point, self.boxes = point, boxes
 
 
-class _Findings(NamedTuple):
+class Findings(NamedTuple):
     """What one block of boxes shows. The last axis runs over the boxes."""
 
     excluded_by: Array  # a row of the domain, or -1
@@ -61,9 +61,9 @@ def leaf_cost(graph: Graph, nodes: Sequence[int]) -> float:
     for node in graph.needed(nodes):
         op, args, *_ = graph.nodes[node]
         size = len(graph.variables(node))
-        product = 30 + 0.35 * comb(2 * size + 3, 3)
+        product = 25 + 0.2 * comb(2 * size + 3, 3)
         if op == "sum":
-            cost += 5 + sum(2 + 0.35 * comb(len(graph.variables(arg)) + 3, 3) for arg in args)
+            cost += 5 + sum(2 + 0.2 * comb(len(graph.variables(arg)) + 3, 3) for arg in args)
         else:
             cost += 5 if op in ("var", "pi") else product if op in ("mul", "pow") else 60 + 2 * product
     return cost
@@ -89,7 +89,7 @@ class Subdivision:
         placed = self._placement.intervals(start, start + width)
         return np.maximum(placed.low, self._ends[0]), np.minimum(placed.high, self._ends[1])
 
-    def examine(self, bounds: tuple[Array, Array], block: tuple[Array, Array]) -> _Findings:
+    def examine(self, bounds: tuple[Array, Array], block: tuple[Array, Array]) -> Findings:
         low, high = self.boxes(*block)
         enclosure, weights = self._tape.taylor(low, high, self.order)
         goals, each = self.goals, np.arange(low.shape[1])
@@ -111,7 +111,7 @@ class Subdivision:
                 hopeless = ~((at_centre >= bounds[0][:, None]) & (at_centre <= bounds[1][:, None])).all(0)
                 culprit = np.where(hopeless & (depth.max(0) > 0), goals + depth.argmax(0), culprit)
         split = _choose_sides(weights[culprit, :, each].T, spread[culprit, each], block[1] * self._uses[culprit].T)
-        return _Findings(
+        return Findings(
             excluded_by,
             np.all(enclosure.defined[:goals], axis=0),
             enclosure.low[:goals],
@@ -160,7 +160,7 @@ def subdivide(
             raise NotCovered(f"the budget of {most_leaves:,} leaves was spent", boxes=job.boxes(start, width))
         blocks = [(start[:, at : at + BLOCK], width[:, at : at + BLOCK]) for at in range(0, count, BLOCK)]
         results = (work.map if len(blocks) > 1 else map)(partial(job.examine, bounds), blocks)
-        found = _Findings(*(np.concatenate(parts, axis=-1) for parts in zip(*results, strict=True)))
+        found = Findings(*(np.concatenate(parts, axis=-1) for parts in zip(*results, strict=True)))
         inside = found.in_domain & (found.excluded_by < 0)
         if widen:
             met = _extremes(met, found.at_centre, found.at_centre, inside & np.isfinite(found.at_centre).all(0))

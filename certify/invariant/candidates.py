@@ -28,7 +28,7 @@ class Options(NamedTuple):
 def leaf_budget(system: System) -> float:
     """What one proof may cost the checker, in the microseconds of `leaf_cost`."""
     size = len(system.states) + len(system.disturbances)
-    return 1.5e6 if size <= 2 else 6e6 if size == 3 else 14e6
+    return 1.5e6 if size <= 2 else 6e6 if size == 3 else 16e6
 
 
 @dataclass
@@ -63,7 +63,9 @@ class Rung(NamedTuple):
     """What the choice asks of the methods: cores that hold a large share of the sample by this depth."""
 
     depth: int
-    shares: tuple[float, ...]  # the shares to aim at
+    held: float  # the share that the best core so far holds at this depth
+    goal: float  # the share that is enough
+    thorough: bool  # whether every gain counts, or only reaching the goal
 
 
 class Method(Protocol):

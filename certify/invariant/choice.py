@@ -18,7 +18,7 @@ from certify.problem.errors import OutOfTime, TooLarge, Undecided
 
 DEFAULT_COVERAGE = 0.99
 FULL_COVERAGE = 0.9999
-DEFAULT_DEPTH = 1000
+DEFAULT_DEPTH = 2000
 LAST_RUNG = 160  # cores are designed up to this depth, and only pulled back beyond it
 
 
@@ -75,11 +75,14 @@ class _Entry:
         return held, -depth, self.core is not None, -self.candidate.effort
 
 
-def ladder(deepest: int) -> Iterator[tuple[int, int]]:
+def ladder(deepest: int, thorough: bool) -> Iterator[tuple[int, int]]:
     """The depths at which cores are designed, each with the next."""
     depth = 0
     while depth <= min(deepest, LAST_RUNG):
-        following = depth + (1 if depth < 6 else 2 if depth < 16 else 4 if depth < 24 else depth // 4)
+        if thorough:
+            following = depth + (1 if depth < 6 else 2 if depth < 12 else 4 if depth < 20 else depth // 2)
+        else:
+            following = depth + max(1, 2 * depth // 5)
         yield depth, following
         depth = following
 
@@ -90,17 +93,18 @@ class Chooser:
         self.methods = [method(survey, options) for method in methods]
         self.coverage = options.coverage or (DEFAULT_COVERAGE if options.max_depth is None else FULL_COVERAGE)
         self.deepest = DEFAULT_DEPTH if options.max_depth is None else min(options.max_depth, limits.PULL_BACK)
+        self.thorough = options.max_depth is not None or bool(survey.system.disturbances)
         self.failures: Counter[str] = Counter()  # why proofs failed
         self.out_of_time = False
         self._entries: list[_Entry] = []
         self._reserve: list[_Entry] = []  # proved early, in case the time runs out
         self._reserved_at = time.time()
-        self._held = 0  # the most that any candidate holds at the last rung's depth
+        self._leader: list[_Entry] = []
 
     def choices(self) -> Iterator[Choice]:
         """The best proved set and then, for a caller who will not have it, the next best."""
         try:
-            for depth, following in ladder(self.deepest):
+            for depth, following in ladder(self.deepest, self.thorough):
                 self._design(depth)
                 while best := self._prove_best(within=following - 1):
                     yield self._take(best)
@@ -120,27 +124,22 @@ class Chooser:
         return Choice(entry.core, depth - entry.candidate.depth, entry.held(depth))
 
     def _design(self, depth: int) -> None:
-        rung = Rung(depth, self._shares())
+        rung = Rung(depth, self._lead(depth, []), self.coverage, self.thorough)
         fresh = [self._entry(each) for method in self.methods for each in method.candidates(rung)]
         self._entries += fresh
-        self._held = max([self._held, *(entry.held(min(depth, entry.deepest)) for entry in fresh)])
-        self.work.progress(f"depth {depth}: the best candidate holds {self._share(self._held):.1%} of the sample")
+        self.work.progress(f"depth {depth}: the best candidate holds {self._lead(depth, fresh):.1%} of the sample")
+
+    def _lead(self, depth: int, rivals: Sequence[_Entry]) -> float:
+        """The share that the leader holds at a depth, once the rivals have had their chance."""
+        held = {entry: entry.held(min(depth, entry.deepest)) for entry in [*self._leader, *rivals]}
+        self._leader = sorted(held, key=lambda entry: -held[entry])[:1]
+        return self._share(max(held.values(), default=0))
 
     def _entry(self, candidate: Candidate) -> _Entry:
         return _Entry(candidate, self.survey, self.coverage, self.deepest)
 
     def _share(self, held: int) -> float:
         return held / max(self.survey.count, 1)
-
-    def _shares(self) -> tuple[float, ...]:
-        """The shares of the sample that the next cores should aim at."""
-        whole, held = 1 - (1 - self.coverage) / 3, self._share(self._held)
-        if self.options.max_depth is None and not self.survey.system.disturbances:
-            return (whole,)
-        if held < 0.01:
-            return (whole, 0.5, 0.2, 0.05)
-        odds = held / max(1 - held, 1e-6)
-        return (whole, *(share for factor in (1.3, 2, 4) if (share := factor * odds / (1 + factor * odds)) < 0.98))
 
     def _prove_best(self, within: int | None) -> _Entry | None:
         """Prove candidates, best first, until the best is a proved one. It must reach its goal `within` a depth."""

@@ -1,4 +1,4 @@
-"""Designs lifted candidates: the paper's Algorithm 1, over the depth M, the terminal polytope and the ridge weight."""
+"""Designs a lifted core for one depth M and one terminal polytope: the fit, the ridge weight and the slack."""
 
 import math
 from collections.abc import Iterator
@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, short
-from certify.invariant.candidates import Candidate, Options, Rung
+from certify.invariant.candidates import Candidate, Options
 from certify.invariant.forecast import Forecast
 from certify.invariant.lifted import LiftedCandidate
 from certify.invariant.limit_rows import LimitRows, frame_of, nonlinear_limits, observed_bounds
 from certify.invariant.survey import Survey
-from certify.invariant.terminal import Hull, Shape, Terminals
+from certify.invariant.terminal import Hull
 from certify.lifting.basis import iterates
 from certify.lifting.domain import DENSE_VARIABLES, Domain
 from certify.lifting.fit import RIDGES, Fitter
 from certify.problem.inequalities import Limit
 from certify.problem.observables import Row
 
-PROBES = 500  # samples on which ridge weights are compared
+PROBES = 1000  # samples on which designs are compared
 LOSSES = (0.001, 0.01, 0.05)  # shares of the sample to give up for a looser mismatch, and so a smaller cover
-DEEPEST_DISTURBED = 12
+ROWS_PER_PROBE = 1000  # a design must hold one probe more to be worth this many more forecast rows
 
 
 class Design(NamedTuple):
@@ -31,48 +31,23 @@ class Design(NamedTuple):
     forecast: Forecast
     carried: tuple[Array, Array, Array]  # what a forecast needs of the domain
     probes: Array  # the probes that lie in the domain, in its frame
-    merit: tuple[float, float]
+    share: float  # of all probes, that it holds
+    merit: float
 
 
-class LiftedMethod:
+class Designer:
     def __init__(self, survey: Survey, options: Options) -> None:
         self.survey, self.options, self.system = survey, options, survey.system
         self._rng = np.random.default_rng(2)
         self._nonlinear = nonlinear_limits(self.system)
         self._limit_rows: dict[tuple[int, tuple[Limit, ...]], LimitRows] = {}
         self._refuters: list[Array] = []
-        self._terminals = Terminals(survey) if survey.trap else None
-        variables = len(self.system.states) + len(self.system.disturbances)
-        self._least_slack = max(options.least_slack, 1.15 if variables <= 2 else 1.3)
-
-    def candidates(self, rung: Rung) -> Iterator[Candidate]:
-        if not self._terminals or not self.limit_rows(0, ()).basis.fitted:
-            return
-        for depth in self._depths(rung.depth):
-            designs = [each for each in self._designs(self._terminals, rung, depth) if each]
-            if designs:
-                yield from self._finished(max(designs, key=lambda design: design.merit))
-
-    def _depths(self, total: int) -> list[int]:
-        """The M to try within a total depth. Pull-back needs no cover, so small ones serve wherever it is allowed."""
-        if self.system.disturbances:
-            return [total] if total <= DEEPEST_DISTURBED else []
         size = len(self.system.states)
-        return [depth for depth in (0, 1, 2, 3, 5) if depth <= min(total, 5 if size <= 3 else 3 if size <= 6 else 0)]
-
-    def _designs(self, terminals: Terminals, rung: Rung, depth: int) -> Iterator[Design | None]:
-        survey, step = self.survey, rung.depth - depth
-        if len(self.system.states) <= DENSE_VARIABLES:
-            shapes = [Shape("hull", 1.05, 0.03), Shape("hull", 1.2, 0.1), Shape("box", 1.1, 0.05)]
-        else:
-            shapes = [Shape("arguments", 1.05, 0.03), Shape("arguments", 1.3, 0.1)]
-        if step == 0 and np.isfinite(survey.simulator.high - survey.simulator.low).all():
-            yield self._design(depth, step, None, len(survey.fastest))
-        for share in rung.shares:
-            count = min(math.ceil(share * survey.count), len(survey.fastest))
-            for shape in shapes:
-                survey.work.tick()
-                yield self._design(depth, step, terminals.hull(step, depth + 1, count, shape), count)
+        self._least_slack = max(options.least_slack, 1.15 if size + len(self.system.disturbances) <= 2 else 1.3)
+        # Forecast rows times observables. The fixed point's LPs grow with it, and so does the set's description.
+        self._most_entries = (35_000 if size <= 2 else 150_000 if size <= DENSE_VARIABLES else math.inf) * (
+            1 if options.max_depth is None else 2
+        )
 
     def limit_rows(self, depth: int, covered: tuple[Limit, ...]) -> LimitRows:
         if (depth, covered) not in self._limit_rows:
@@ -80,9 +55,10 @@ class LiftedMethod:
             self._limit_rows[depth, covered] = LimitRows(iterates(self.system, depth, observed), covered)
         return self._limit_rows[depth, covered]
 
-    def _design(self, depth: int, step: int, hull: Hull | None, count: int) -> Design | None:
+    def design(self, depth: int, step: int, hull: Hull | None, aimed_at: Array) -> Design | None:
+        """The best model of this depth, for the samples `aimed_at` as they are after `step` steps."""
         survey = self.survey
-        seeds = np.hstack([survey.centre[:, None], survey.at(step)[:, survey.fastest[: count : 1 + count // 150]]])
+        survey.work.tick()
         limits = self.limit_rows(depth, self._clear_limits(hull) if hull else ())
         basis = limits.basis
         frame = frame_of(basis, survey, hull.size if hull else 1.0)
@@ -91,6 +67,7 @@ class LiftedMethod:
             rows += [limits.at_step(row, each) for row in self._hull_rows(hull, each)] if hull else []
             rows += observed_bounds(basis, frame, each)
         domain = Domain(basis, [row for rows in steps for row in rows if row.terms], frame, survey.simulator)
+        seeds = np.hstack([survey.centre[:, None], survey.at(step)[:, aimed_at[:: 1 + len(aimed_at) // 150]]])
         fitter = Fitter(domain, [domain.sample(part, seeds, self._rng) for part in domain.parts])
         if not fitter.defined:
             return None
@@ -98,47 +75,53 @@ class LiftedMethod:
         matrix, bounds = frame.rows([row for row in steps[-1] if row.terms])
         if self.system.disturbances:
             matrix, bounds = domain.matrix, domain.bounds
-        reach = [
-            abs(frame.points(basis.values(points))).max(1)
-            for points in [*fitter.samples, survey.at(step)[:, survey.fastest[:count]]]
-        ]
-        carried = matrix, bounds, 1.1 * np.nanmax(reach, axis=0)
         probes = self._in_domain(domain, survey.at(step)[:, :PROBES])
-        fitter.climb(fitter.fit(1e-8), 4, self._rng)
-        best = None
-        for ridge in RIDGES if depth and basis.fitted else RIDGES[:1]:
-            forecast = Forecast(fitter.fit(ridge, self.options.fit), *carried)
-            if forecast.limit >= self._least_slack:
-                design = Design(limits, fitter, forecast, carried, probes, self._merit(forecast, probes))
-                best = design if best is None or design.merit > best.merit else best
-        return best
+        reach = [abs(frame.points(basis.values(points))).max(1) for points in fitter.samples]
+        carried = matrix, bounds, 1.1 * np.nanmax([*reach, abs(probes).max(1, initial=0)], axis=0)
+        fitter.climb(fitter.fit(RIDGES[4]), 3, self._rng)
+        fitter.stress_the_worst(RIDGES[4])
 
-    def _merit(self, forecast: Forecast, probes: Array) -> tuple[float, float]:
-        """How many probes the set holds with a fair slack, and how much slack it can afford."""
-        affordable = forecast.affordable(probes)
-        held = (affordable >= self._least_slack).sum() + 0.3 * (affordable >= 2 * self._least_slack).sum()
-        return float(held), forecast.limit
+        def trial(place: int) -> Design | None:
+            forecast = Forecast(fitter.fit(RIDGES[place], self.options.fit), *carried, self._least_slack)
+            if forecast.limit < self._least_slack or forecast.size * basis.size > self._most_entries:
+                return None
+            affordable = forecast.affordable(probes)
+            held = int((affordable >= self._least_slack).sum())
+            roomy = (affordable >= 2 * self._least_slack).sum()
+            merit = held + 0.01 * roomy + 0.1 * forecast.limit - forecast.size / ROWS_PER_PROBE
+            return Design(limits, fitter, forecast, carried, probes, held / min(PROBES, survey.count), float(merit))
+
+        # Every other ridge weight, and then the neighbours of the best. A lift of depth 0 feels only the large ones.
+        places = range(0, len(RIDGES), 2) if depth else (0, len(RIDGES) - 2)
+        tried = {place: found for place in places if (found := trial(place))}
+        if not tried:
+            return None
+        place = max(tried, key=lambda place: tried[place].merit)
+        neighbours = (trial(each) for each in (place - 1, place + 1) if 0 <= each < len(RIDGES) and (depth or place))
+        return max([tried[place], *filter(None, neighbours)], key=lambda design: design.merit)
 
     def _in_domain(self, domain: Domain, points: Array) -> Array:
         values = domain.frame.points(domain.basis.values(points))
         return values[:, (domain.matrix @ values <= domain.bounds[:, None]).all(0)]
 
-    def _finished(self, design: Design) -> Iterator[Candidate]:
-        """Candidates for the best design, once the worst mismatch has been sought in earnest."""
-        limits, fitter, forecast, carried, probes, _ = design
+    def candidates(self, design: Design) -> Iterator[Candidate]:
+        """The design at several slacks, once its worst mismatch has been sought in earnest."""
+        limits, fitter, forecast, carried, probes, *_ = design
         fitter.climb(forecast.model, 10, self._rng)
-        forecast = Forecast(fitter.measured(forecast.model), *carried)
-        if forecast.limit < self._least_slack:
+        least = 1 + (self._least_slack - 1) * (1 if self.options.least_slack > 1 else 0.8)  # the climb uses some up
+        forecast = Forecast(fitter.measured(forecast.model), *carried, least)
+        if forecast.limit < least:
             return
         affordable = forecast.affordable(probes)
-        held = np.append(np.sort(affordable[affordable >= self._least_slack]), forecast.limit)
+        held = np.append(np.sort(affordable[affordable >= least]), forecast.limit)
         edge = [self._in_domain(fitter.domain, points[: len(self.system.states), ::2]) for points in fitter.samples[:1]]
         probes, last = np.hstack([probes, *edge]), 0.0
-        for loss in (None, *LOSSES):
-            slack = self._least_slack if loss is None else held[int(loss * (len(held) - 1))]
+        for slack in (least, *(float(held[int(loss * (len(held) - 1))]) for loss in LOSSES)):
             if slack > 1.15 * last:
-                last = float(slack)
-                yield LiftedCandidate(self.survey, self.options, limits, fitter, forecast, last, probes, self._refuters)
+                last = slack
+                yield LiftedCandidate(
+                    self.survey, self.options, limits, fitter, forecast, slack, probes, self._refuters
+                )
 
     def _hull_rows(self, hull: Hull, iterate: int) -> list[Row]:
         simulator, centre = self.survey.simulator, self.survey.centre

@@ -16,9 +16,9 @@ FAIR_SHARE = 0.3
 class Forecast:
     """The rows H·Aᵏ·z <= room - slack·tightening, where the mismatch is taken as `slack` times the sampled one."""
 
-    def __init__(self, model: Model, matrix: Array, bounds: Array, radius: Array) -> None:
+    def __init__(self, model: Model, matrix: Array, bounds: Array, radius: Array, least_slack: float) -> None:
         """The rows matrix·z <= bounds are those to carry forward; |z| <= radius on the domain; z = 0 must stay."""
-        self.model, self.limit = model, 0.0
+        self.model, self.limit, self.size = model, 0.0, 0
         self.rate = float(abs(np.linalg.eigvals(model.matrix)).max())
         if self.rate >= 1 + (-1e-9 if model.mismatch.any() else 1e-9) or (bounds <= 0).any():
             return
@@ -32,7 +32,10 @@ class Forecast:
         room = (bounds - pushed.cumsum(0)).ravel()
         tightening = (sizes[:-1] @ model.mismatch).cumsum(0).ravel() + 1e-12
         self.limit = min(0.9 * float((room / tightening).min()), MOST_SLACK)
+        if self.limit < least_slack:
+            return
         matters = np.flatnonzero(room - (sizes[1:] @ radius).ravel() < self.limit * tightening)
+        self.size = len(matters)  # several times the number of rows that the fixed point will keep
         matters = matters[:: len(matters) // MOST_ROWS + 1]
         self._matrix = powers[1:].reshape(len(room), -1)[matters]
         self._room, self._tightening = room[matters], tightening[matters]

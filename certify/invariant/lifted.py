@@ -46,7 +46,7 @@ class LiftedCandidate(Candidate):
         self.model = forecast.model._replace(mismatch=slack * forecast.model.mismatch)
         self.refuters = refuters  # points at which earlier proofs failed, shared among all candidates
         self.depth = self.basis.depth
-        self.effort = len(self.domain.rows) * (self.depth + 1) / math.sqrt(slack)
+        self.effort = (len(self.domain.rows) * (self.depth + 1) + forecast.size / 10) / math.sqrt(slack)
         matrix, bounds = forecast.rows(slack, probes)
         self._matrix = np.vstack([self.domain.matrix, matrix])
         self._bounds = np.concatenate([self.domain.bounds, bounds])[:, None]

@@ -11,6 +11,7 @@ from certify.problem.polynomials import linear_form
 
 TAIL_SAMPLES = 600
 PLANE_DIRECTIONS = 6
+LOOKS = (0, 1, 2, 4, 8)  # later steps at which a sample must be predicted well too
 
 
 class Shape(NamedTuple):
@@ -32,8 +33,8 @@ class Terminals:
         self.survey, self.centre, self.scale = survey, survey.centre, survey.scale
         self._rng = np.random.default_rng(1)
         # Every few samples, in the order in which they converge, are followed for longer than the rest.
-        self._stride = max(1, len(survey.fastest) // TAIL_SAMPLES)
-        self._tail = [survey.points[:, survey.fastest[:: self._stride]]]
+        self._followed = survey.fastest[:: max(1, len(survey.fastest) // TAIL_SAMPLES)]
+        self._tail = [survey.points[:, self._followed]]
 
     @cached_property
     def arguments(self) -> Array:
@@ -71,18 +72,37 @@ class Terminals:
         rate = self.survey.trap.equilibrium.rate if self.survey.trap else 0.95
         return int(min(8 + 3 / (1 - rate), 1000))
 
-    def followed(self, step: int, count: int) -> Array:
-        """The followed samples among the `count` fastest, at a step."""
+    def _followed_at(self, step: int) -> Array:
         while len(self._tail) <= step:
             self._tail.append(self.survey.simulator.map(self._tail[-1]))
-        return self._tail[step][:, : -(-count // self._stride)]
+        return self._tail[step]
 
-    def hull(self, step: int, iterates: int, count: int, shape: Shape) -> Hull:
-        """A hull for each of `iterates` steps from `step` on, about the `count` fastest samples then and later."""
+    def most_linear(self, step: int, depth: int, count: int) -> Array:
+        """`count` samples that converge soon and that a lift of this depth predicts well, by a trimmed fit."""
+        survey, centre, scale = self.survey, self.centre[:, None], self.scale[:, None]
+        spare = min(0.15 * survey.count, 0.6 * (len(survey.fastest) - count))
+        pool = survey.fastest[: count + int(spare)]
+        if len(pool) <= count or survey.trap is None:
+            return pool
+        orbit = np.array([(survey.at(step + each)[:, pool] - centre) / scale for each in range(depth + LOOKS[-1] + 2)])
+        inputs = np.array([orbit[look : look + depth + 1].reshape(-1, len(pool)) for look in LOOKS])
+        outputs = (survey.trap.factor * self.scale) @ orbit[np.add(LOOKS, depth + 1)]
+        kept = np.arange(count)
+        for _ in range(3):
+            some = kept[:: 1 + count // 400]
+            known, wanted = np.hstack(list(inputs[:, :, some])), np.hstack(list(outputs[:, :, some]))
+            gram = known @ known.T
+            weights = np.linalg.solve(gram + (1e-6 * gram[0, 0] + 1e-300) * np.eye(len(gram)), known @ wanted.T).T
+            kept = np.argsort(((outputs - weights @ inputs) ** 2).sum(1).max(0))[:count]
+        return pool[kept]
+
+    def hull(self, step: int, iterates: int, chosen: Array, shape: Shape) -> Hull:
+        """A hull for each of `iterates` steps from `step` on, about the chosen samples then and later."""
         survey, centre, last = self.survey, self.centre[:, None], step + iterates - 1
         later = np.unique(np.geomspace(1, self._settling_time(), 24).round().astype(int))
-        clouds = [survey.at(each)[:, survey.fastest[:count]] - centre for each in range(step, last + 1)]
-        clouds[-1] = np.hstack([clouds[-1], *(self.followed(last + each, count) - centre for each in later)])
+        clouds = [survey.at(each)[:, chosen] - centre for each in range(step, last + 1)]
+        followed = np.flatnonzero(np.isin(self._followed, chosen))
+        clouds[-1] = np.hstack([clouds[-1], *(self._followed_at(last + each)[:, followed] - centre for each in later)])
         both = self._directions(shape.faces, clouds[-1])
         directions = np.vstack([both, -both])
         reaches = np.array([_support(both, cloud) for cloud in clouds])

@@ -13,7 +13,8 @@ from certify.lifting.lp import Polyhedron
 from certify.problem.graph import ZERO
 
 FITS = ("least-squares", "minimax")
-RIDGES = tuple(10.0**exponent for exponent in range(-12, -2))
+RIDGES = tuple(10.0**exponent for exponent in range(-12, -1))
+STRESS_ROUNDS = 3
 RESOLUTION = 1e-10  # of a written coefficient, in the frame
 SMALLEST_MISMATCH = 1e-7  # in the frame; it leaves room for that rounding
 
@@ -38,6 +39,7 @@ class Fitter:
         self._exact = self._in_frame([each or Affine({}, {}, ZERO) for each in self.basis.exact])
         self.samples = list(samples)
         self._data = [self._regression(part, points) for part, points in zip(domain.parts, samples, strict=True)]
+        self._moments = [_moments(inputs, outputs, np.ones_like(outputs)) for inputs, outputs in self._data]
 
     def _in_frame(self, forms: Sequence[Affine]) -> Model:
         centre, scale = self.frame
@@ -63,9 +65,9 @@ class Fitter:
     def fit(self, ridge: float, method: str = FITS[0]) -> Model:
         """The regularised least-squares fit or the minimax one, with the mismatch on the samples."""
         model = Model(*(each.copy() for each in self._exact))
-        for part, (inputs, outputs) in zip(self.domain.parts, self._data, strict=True):
+        for part, (inputs, outputs), moments in zip(self.domain.parts, self._data, self._moments, strict=True):
             size = len(part.features)
-            weights = _ridge_fit(inputs, outputs, size, ridge)
+            weights = _ridge_fit(moments, size, ridge)
             if method == "minimax":
                 weights = np.array(
                     [_minimax_fit(inputs, *each, size, ridge) for each in zip(outputs, weights, strict=True)]
@@ -73,6 +75,15 @@ class Fitter:
             model.matrix[np.ix_(part.components, part.features)] = weights[:, :size]
             model.effects[part.components] = weights[:, size:-1]
         return self.measured(model)
+
+    def stress_the_worst(self, ridge: float) -> None:
+        """Weigh the samples towards those that are fitted worst, since the largest residual is what a set pays for."""
+        for number, (part, (inputs, outputs)) in enumerate(zip(self.domain.parts, self._data, strict=True)):
+            stress = np.ones_like(outputs)
+            for _ in range(STRESS_ROUNDS):
+                stress *= abs(outputs - _ridge_fit(self._moments[number], len(part.features), ridge) @ inputs) + 1e-30
+                stress = stress / stress.mean(1, keepdims=True) + 1e-3
+                self._moments[number] = _moments(inputs, outputs, stress)
 
     def _residuals(self, model: Model, part: Part, inputs: Array, outputs: Array) -> Array:
         weights = np.hstack([model.matrix[part.components][:, part.features], model.effects[part.components]])
@@ -123,10 +134,16 @@ def _decimals(weights: Array, output_scale: float, input_scales: Array) -> dict[
     return {place: short(weights[place] * unit, RESOLUTION * unit) for place, unit in units.items()}
 
 
-def _ridge_fit(inputs: Array, outputs: Array, penalised: int, ridge: float) -> Array:
-    gram = inputs @ inputs.T / inputs.shape[1]
-    gram[np.diag_indices(len(gram))] += np.where(np.arange(len(gram)) < penalised, ridge, 1e-13)
-    return np.linalg.solve(gram, inputs @ outputs.T / inputs.shape[1]).T
+def _moments(inputs: Array, outputs: Array, stress: Array) -> tuple[Array, Array]:
+    """The weighted normal equations of each output."""
+    weighted = inputs * (stress / max(inputs.shape[1], 1))[:, None, :]
+    return weighted @ inputs.T, weighted @ outputs[:, :, None]
+
+
+def _ridge_fit(moments: tuple[Array, Array], penalised: int, ridge: float) -> Array:
+    grams, products = moments
+    penalty = np.diag(np.where(np.arange(grams.shape[1]) < penalised, ridge, 1e-13))
+    return np.linalg.solve(grams + penalty, products)[:, :, 0]
 
 
 def _minimax_fit(inputs: Array, outputs: Array, start: Array, penalised: int, ridge: float) -> Array:

@@ -1,0 +1,91 @@
+"""The paper's Algorithm 1, widened: which depths M and which terminal polytopes to try at each total depth."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from certify.invariant.candidates import Candidate, Options, Rung
+from certify.invariant.design import Design, Designer
+from certify.invariant.survey import Survey
+from certify.invariant.terminal import Shape, Terminals
+from certify.lifting.domain import DENSE_VARIABLES
+
+DEEPEST_DISTURBED = 12
+TIGHT, LOOSE = Shape("hull", 1.0, 0.02), Shape("hull", 1.08, 0.03)
+BOX, SPARSE = Shape("box", 1.1, 0.05), Shape("arguments", 1.1, 0.05)
+FIRST_SHARES = (0.5, 0.2, 0.05)  # tried in turn while no core holds anything
+LEAST_QUICK_SHARE = 0.9  # a search for a given coverage gains little from cores that hold less
+MOST_RAISES = 4
+
+
+class LiftedMethod:
+    def __init__(self, survey: Survey, options: Options) -> None:
+        self.survey, self.designer = survey, Designer(survey, options)
+        # Where the states alone evolve linearly, the exact immersion serves instead.
+        useful = survey.trap and len(survey.fastest) and self.designer.limit_rows(0, ()).basis.fitted
+        self._terminals = Terminals(survey) if useful else None
+
+    def candidates(self, rung: Rung) -> Iterator[Candidate]:
+        if not self._terminals:
+            return
+        to_beat = rung.held if rung.thorough else max(rung.held, LEAST_QUICK_SHARE)
+        for depth in self._depths(rung):
+            designs = list(filter(None, self._designs(self._terminals, rung, depth, to_beat)))
+            if designs:
+                best = max(designs, key=lambda design: design.merit)
+                # A deeper lift costs more to prove, and may fail: it leaves the bar where a shallow one set it.
+                to_beat = max(to_beat, best.share) if depth <= 5 else to_beat
+                yield from self.designer.candidates(best)
+
+    def _depths(self, rung: Rung) -> list[int]:
+        """The M to try. Pull-back needs no cover, so small ones serve best where there are many states."""
+        size = len(self.survey.centre)
+        if self.survey.system.disturbances:
+            return [rung.depth] if rung.depth <= (DEEPEST_DISTURBED if size <= DENSE_VARIABLES else 1) else []
+        depths = (0, 1, 2, 3, 5, 8) if rung.thorough or rung.depth <= 3 else (0, 2, 5, 8) if size <= 2 else (0, 2, 3)
+        deepest = 8 if size <= 2 else 5 if size == 3 else 3 if size <= DENSE_VARIABLES else 0
+        return [depth for depth in depths if depth <= min(rung.depth, deepest)]
+
+    def _designs(self, terminals: Terminals, rung: Rung, depth: int, to_beat: float) -> Iterator[Design | None]:
+        survey, step = self.survey, rung.depth - depth
+        whole = min(1 - (1 - rung.goal) / 3, len(survey.fastest) / survey.count)
+
+        def attempt(shape: Shape, trimmed: bool, share: float) -> Design | None:
+            count = math.ceil(min(share, whole) * survey.count)
+            aimed_at = terminals.most_linear(step, depth, count) if trimmed else survey.fastest[:count]
+            return self.designer.design(depth, step, terminals.hull(step, depth + 1, aimed_at, shape), aimed_at)
+
+        if step == 0 and np.isfinite(survey.simulator.high - survey.simulator.low).all():
+            yield self.designer.design(depth, step, None, survey.fastest)  # the paper's own domain, O_M
+        if len(survey.centre) > DENSE_VARIABLES:
+            plain, variants = SPARSE, [(SPARSE, False)]
+        elif rung.thorough:
+            plain, variants = BOX, [(LOOSE, True), (TIGHT, True), (LOOSE, False), (TIGHT, False)]
+        else:
+            plain, variants = BOX, [(LOOSE, True), (TIGHT, False)]
+        yield (first := attempt(plain, False, whole))
+        to_beat = max(to_beat, first.share if first else 0)
+        if to_beat >= max(rung.goal, 0.999) or (to_beat >= rung.goal and first):
+            return
+        for shape, trimmed in variants:
+            for share in FIRST_SHARES if to_beat < 0.04 else ():
+                if design := attempt(shape, trimmed, share):
+                    yield design
+                    to_beat = max(to_beat, design.share)
+                    break
+            # Raise the aim in ever longer strides, for as long as that gives a larger set.
+            for raises in range(MOST_RAISES if to_beat >= 0.04 else 0):
+                share = _raised(to_beat, 1.1 * 1.5**raises if rung.thorough else 1.5 * 3**raises)
+                yield (design := attempt(shape, trimmed, share))
+                if not design or design.share <= to_beat:
+                    break
+                to_beat = design.share
+                if share >= whole:
+                    break
+
+
+def _raised(share: float, factor: float) -> float:
+    """The share whose odds are larger by a factor. Close to the whole, sampling cannot tell it from the whole."""
+    raised = factor * share / (factor * share + 1 - share)
+    return raised if raised < 0.985 else 1.0
