@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from certify.api.audit import Audit, audit
     from certify.api.certificate import Certificate
     from certify.api.check import check
+    from certify.api.mismatch import Mismatch, mismatch
     from certify.api.problem import Problem
     from certify.api.run import run
     from certify.problem.errors import CertifyError, InputError, Rejected, Undecided
@@ -20,11 +21,13 @@ __all__ = [
     "Certificate",
     "CertifyError",
     "InputError",
+    "Mismatch",
     "Problem",
     "Rejected",
     "Undecided",
     "audit",
     "check",
+    "mismatch",
     "run",
 ]
 
@@ -34,6 +37,8 @@ _HOMES = {
     "Certificate": "api.certificate",
     "Problem": "api.problem",
     "check": "api.check",
+    "Mismatch": "api.mismatch",
+    "mismatch": "api.mismatch",
     "run": "api.run",
     **dict.fromkeys(["CertifyError", "InputError", "Rejected", "Undecided"], "problem.errors"),
 }

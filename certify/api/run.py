@@ -5,6 +5,7 @@ from typing import Any
 
 from certify.api.certificate import Certificate
 from certify.api.check import DEFAULT_TIME_LIMIT, issue
+from certify.api.coverings import Step, covering_notes, read_request, with_covering
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.workers import searching
 from certify.certificate.writing import written_set
@@ -24,6 +25,10 @@ def run(
     coverage: float | None = None,
     maximal: bool = False,
     fit: str = FITS[0],
+    covering: str = "adaptive",
+    step: Step | None = None,
+    confidence: float | None = None,
+    seed: int | None = None,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -33,6 +38,7 @@ def run(
 
     By default this seeks coverage 0.99 at the least depth; with `max_depth`, the largest set within that depth.
     With `maximal`, the set is exactly O_∞. Raises `Undecided`, with the reason, if no set is proved.
+    A `covering` of "grid" or "random" asks for the paper's lift, with its mismatch bounded by samples.
     """
     system = fresh_system(problem)
     if max_depth is not None and not 0 <= max_depth <= limits.PULL_BACK:
@@ -41,15 +47,20 @@ def run(
         raise InputError(f"the coverage must be above 0 and at most 1, as in 0.95, not {coverage}")
     if fit not in FITS:
         raise InputError(f"the fit must be one of {', '.join(FITS)}, not {fit!r}")
+    request = read_request(covering, step, confidence, seed)
+    options = with_covering(Options(max_depth, coverage, fit), system, request)
     if maximal:
+        if request:
+            raise InputError(f"the maximal set is proved without a mismatch, so it takes no {covering} covering")
         if system.disturbances:
             raise InputError("the maximal set can be proved only for a problem without disturbances")
         refuse_strict(system.limits)
     with searching(time_limit, jobs, scheduler, progress) as work:
-        search = Search(system, Options(max_depth, coverage, fit), work)
+        search = Search(system, options, work)
         for choice in [search.maximal()] if maximal else search.choices():
             try:
-                return issue(system, {"invariant": _main_claim(choice)}, search.notes(choice), work)
+                notes = search.notes(choice) | covering_notes(choice.core.evidence)
+                return issue(system, {"invariant": _main_claim(choice)}, notes, work)
             except (Rejected, TooLarge) as failure:
                 work.progress(f"the checker did not accept it: {failure}")
                 search.refused(f"the checker did not accept it ({failure})")

@@ -24,7 +24,7 @@ from certify.problem.work import Work
 
 KEYS = ("slope", "covering")
 RESOLUTION = 128  # offsets count in these parts of a cell's side
-MOST_SAMPLES = 20_000_000
+MOST_SAMPLES = 5_000_000
 _HALF = fmpq(1, 2)
 
 

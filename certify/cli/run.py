@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from certify.cli.common import PROVED, Commands, add_work_options, command, progress, require_output, say, work_options
+from certify.cli.mismatch import add_covering_options, covering_options
 
 DETAILS = """\
 By default it seeks coverage 0.99 at the least depth. Coverage is the share of the maximal
@@ -20,6 +21,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--coverage", type=float, metavar="C", help="stop at this estimated coverage")
     parser.add_argument("--maximal", action="store_true", help="prove the maximal set exactly, or be undecided")
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
+    add_covering_options(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     add_work_options(parser)
     return parser
@@ -41,6 +43,7 @@ def execute(options: argparse.Namespace) -> int:
         maximal=options.maximal,
         fit=options.fit,
         progress=None if options.quiet else progress(),
+        **covering_options(options),
         **work_options(options),
     )
     certificate.save(output)

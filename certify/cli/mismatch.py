@@ -1,0 +1,105 @@
+"""certify mismatch"""
+
+import argparse
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from certify.cli.common import PROVED, Commands, add_work_options, command, progress, say, work_options
+
+if TYPE_CHECKING:
+    from certify.api.mismatch import Mismatch
+    from certify.api.problem import Problem
+
+DETAILS = """\
+It fits a linear model to the lift T = (x, f, …, f^M), and bounds the largest component of
+its error on O_M, the states that stay in X for M steps. The sampled figure is no bound;
+the certified one is proved in outward-rounded arithmetic."""
+
+
+def add(commands: Commands) -> argparse.ArgumentParser:
+    examples = ("building.toml --depth 5", "building.toml --depth 2 --covering grid --step 0.05")
+    parser = command(commands, "mismatch", "compare a model's sampled and certified mismatch", DETAILS, *examples)
+    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
+    parser.add_argument("--depth", type=int, required=True, metavar="M", help="the last iterate of the lift")
+    add_covering_options(parser)
+    parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
+    parser.add_argument("--check", action="store_true", help="have the independent checker prove the bound too")
+    parser.add_argument("--json", action="store_true", help="print JSON, with the model and exact numbers as strings")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_work_options(parser)
+    return parser
+
+
+def add_covering_options(parser: argparse.ArgumentParser) -> None:
+    kinds = ["adaptive", "grid", "random"]
+    parser.add_argument("--covering", choices=kinds, default=kinds[0], help="how to bound the mismatch")
+    parser.add_argument("--step", metavar="ETA", help="η of a grid or random covering (default: chosen to suit)")
+    parser.add_argument("--confidence", type=float, metavar="P", help="that the random draw covers (default: 0.99)")
+    parser.add_argument("--seed", type=int, metavar="N", help="of the random draw (default: 0)")
+
+
+def covering_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {key: getattr(options, key) for key in ("covering", "step", "confidence", "seed")}
+
+
+def execute(options: argparse.Namespace) -> int:
+    import json
+
+    from certify.api.problem import Problem
+    from certify.problem.numbers import write_number
+
+    problem = Problem.load(options.problem)
+    from certify.api.mismatch import mismatch
+
+    result = mismatch(
+        problem,
+        options.depth,
+        fit=options.fit,
+        check=options.check,
+        progress=None if options.quiet else progress(),
+        **covering_options(options),
+        **work_options(options),
+    )
+    if options.json:
+        print(json.dumps(vars(result), indent=1, default=write_number))
+    else:
+        say(*_as_lines(problem, result))
+    return PROVED
+
+
+def _as_lines(problem: "Problem", result: "Mismatch") -> list[str]:
+    from certify.output.terminal import table
+    from certify.problem.numbers import write_number
+
+    def text(value: Fraction | None) -> str:
+        return "not proved" if value is None else write_number(value)
+
+    domain = f"O_{result.depth}{' × W' * bool(problem.disturbances)}"
+    facts = {"sampled": text(result.sampled), "certified": text(result.certified)}
+    if not result.certified:
+        facts["certified"] += " (the immersion is exact, so no covering is needed)"
+    elif result.units is None:
+        facts["covering"] = f"adaptive, {result.points:,} boxes"
+    else:
+        drawn = f" drawn, of which {result.evaluated:,} are verified to cover" * (result.covering == "random")
+        facts["covering"] = f"{result.covering}, {result.points:,} points{drawn}"
+        facts |= {"step η": text(result.step), "radius ε": text(result.epsilon)}
+        if set(result.units) != {1}:
+            units = zip([*problem.states, *problem.disturbances], result.units, strict=True)
+            facts["in units of"] = ", ".join(f"{name} = {text(unit)}" for name, unit in units if unit)
+        facts["Lipschitz, residual"] = f"{text(result.lipschitz_residual)} (proved within ε of {domain})"
+        if result.lipschitz is not None:
+            facts["Lipschitz, f"] = f"{text(result.lipschitz)} (proved within ρ = {text(result.rho)} of X)"
+            gives = f"which would certify {text(result.certified_by_formula)}"
+            facts["Lipschitz, paper's formula"] = f"{text(result.lipschitz_formula)}, {gives}"
+        elif problem.disturbances:
+            facts["Lipschitz, paper's formula"] = "does not apply with disturbances"
+        else:
+            facts["Lipschitz, paper's formula"] = "none: no L was proved within ρ = ε·L^M of X; try a smaller step"
+    if result.checked:
+        facts["checked"] = "by the independent checker too"
+    rule = problem._system.discretization
+    note = ["", f"f is the discretised map ({rule.method}, step {rule.step})."] if rule else []
+    size = len(result.observables)
+    heading = f"Mismatch of {problem.name} on {domain}, with {size} observable{'s' * (size > 1)}:"
+    return [heading, *table(facts), *note]

@@ -1,0 +1,88 @@
+"""Proved bounds on the mismatch of a linear model, by grid and random coverings."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, to_float
+from certify.covering import sampled
+from certify.covering.adaptive import NotCovered, Root
+from certify.covering.sampled import Covering, Request
+from certify.lifting.basis import Affine
+from certify.lifting.domain import Domain
+from certify.lifting.mismatch import MOST_WIDENING, Mismatch, renumbered, residuals, whole_root, with_definedness
+from certify.problem.graph import Graph
+from certify.problem.work import Work
+
+LEAST_SLACK = 2.0  # so that the samples take half of the bound, and radius·slope the other half
+MOST_POINTS = 500_000  # in a certificate whose step was given
+FIRST_CELLS = 200
+PATIENCE = 4  # whoever asks for samples gets this many times the budget of an adaptive cover
+MICROSECONDS_PER_TERM = 3  # what the checker spends on a sample
+
+
+class SampleProver(NamedTuple):
+    """A `Prover`. Without a given step, it refines the covering until the wanted bounds are met."""
+
+    request: Request
+
+    def __call__(self, domain: Domain, model: Sequence[Affine], wanted: Array, budget: float, work: Work) -> Mismatch:
+        lift = domain.basis.lift
+        bounds = [Fraction(0)] * len(model)
+        proofs: list[dict[str, Any]] = [{"rule": "identity"} for _ in model]
+        leaves, share = 0, PATIENCE * budget / max(len(domain.parts), 1)
+        for part in domain.parts:
+            rows = [lift.excess(domain.rows[row]) for row in part.rows]
+            goals, aim = residuals(domain, model, part.components), wanted[part.components]
+            covering = self._covering(lift.system.graph, whole_root(domain), rows, goals, aim, share, work)
+            if (np.array([to_float(bound) for bound in covering.bounds]) > MOST_WIDENING * aim).any():
+                raise NotCovered(f"the {self.request.kind} covering is too coarse for the mismatch that the set allows")
+            numbers = dict(enumerate(part.rows))
+            covering = covering._replace(
+                cells=renumbered(covering.cells, numbers), neighbourhood=renumbered(covering.neighbourhood, numbers)
+            )
+            for index, bound, proof in zip(
+                part.components, covering.bounds, written(covering, part.components[0]), strict=True
+            ):
+                bounds[index], proofs[index] = bound, proof
+            leaves += covering.leaves
+        return with_definedness(domain, Mismatch(bounds, proofs, [], leaves), [], budget, work)
+
+    def _covering(
+        self, graph: Graph, root: Root, rows: list[int], goals: list[int], aim: Array, budget: float, work: Work
+    ) -> Covering:
+        if self.request.step:
+            units = sampled.plain_units(root, graph.variables(*goals))
+            plan = sampled.plan_with_step(self.request, root, self.request.step, units)
+            plan.require_at_most(MOST_POINTS)
+            return sampled.sample_bounds(graph, plan, rows, goals, budget, work)
+        relative = [graph.combine([(1 / Fraction(bound), goal)]) for bound, goal in zip(aim, goals, strict=True)]
+        steepness = sampled.typical_steepness(graph, root, rows, relative)
+        terms = sum(1 + len(graph.nodes[node].args) for node in graph.needed(goals))
+        cells, most_cells = FIRST_CELLS, max(budget / (MICROSECONDS_PER_TERM * terms), FIRST_CELLS)
+        while True:
+            plan = sampled.plan_with_cells(self.request, root, steepness, cells)
+            plan.require_at_most(MOST_POINTS)
+            try:
+                covering = sampled.sample_bounds(graph, plan, rows, goals, budget, work)
+            except NotCovered:  # a smaller neighbourhood may keep clear of the trouble
+                if cells >= most_cells:
+                    raise
+                finer = 4.0
+            else:
+                room = aim - [to_float(top) for top in covering.largest]
+                needed = np.array([to_float(plan.radius * slope) for slope in covering.slopes])
+                if (needed <= room).all() or cells >= most_cells:
+                    return covering
+                finer = float(np.clip(1.1 * (needed / np.maximum(room, 1e-9 * aim)).max(), 1.25, 4))
+            cells = min(cells * finer ** len(plan.lattice.sampled), most_cells)
+
+
+def written(covering: Covering, first: int) -> list[dict[str, Any]]:
+    """A proof for each function. The first, of the component `first`, holds the covering and the others refer to it."""
+    return [
+        {"rule": "samples", "slope": slope, "covering": first if place else covering.written()}
+        for place, slope in enumerate(covering.slopes)
+    ]
