@@ -6,7 +6,7 @@ JOBS ?= auto
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint format oracles peers clean
+.PHONY: demo test lint format proofs mutants oracles peers clean
 
 # Prove an invariant set of the two-zone building, then check the certificate.
 demo: $(VENV)/.base
@@ -26,6 +26,14 @@ lint: $(VENV)/.dev
 format: $(VENV)/.dev
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
+
+# Needs Coq.
+proofs:
+	proofs/check.sh
+
+# Slow: plants one fault at a time in a copy of the checker and the rounding code, and lists those that no test finds.
+mutants: $(VENV)/.dev
+	nice $(BIN)/python tests/mutation/run.py
 
 # Optional: pyinterval for the tests that compare with it, and the tools that the benchmarks compare with.
 oracles peers: $(VENV)/.base

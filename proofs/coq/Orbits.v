@@ -1,0 +1,43 @@
+(** Pull-back and maximality, for an undisturbed map that need not be defined everywhere. *)
+
+Section Orbits.
+  Context {state : Type} (f : state -> state) (defined X : state -> Prop).
+
+  Definition invariant (A : state -> Prop) : Prop := forall x, A x -> X x /\ defined x /\ A (f x).
+
+  (** x, ..., f^(K-1)(x) are in X with each step defined, and f^K(x) is in the core. *)
+  Fixpoint pull_back (K : nat) (core : state -> Prop) (x : state) : Prop :=
+    match K with O => core x | S k => X x /\ defined x /\ pull_back k core (f x) end.
+
+  Definition O_k (k : nat) : state -> Prop := pull_back k X.
+  Definition O_infinity (x : state) : Prop := forall k, O_k k x.
+
+  Lemma pull_back_grows core : invariant core -> forall K x, pull_back K core x -> pull_back (S K) core x.
+  Proof.
+    intros holds. induction K; intros x here; [exact (holds x here)|].
+    destruct here as (allowed & step & later). exact (conj allowed (conj step (IHK _ later))).
+  Qed.
+
+  Theorem pull_back_invariant core K : invariant core -> invariant (pull_back K core).
+  Proof. intros holds x here. exact (pull_back_grows core holds K x here). Qed.
+
+  (** So it is not empty, and a membership test may stop as soon as an orbit is in the core. *)
+  Theorem pull_back_holds_shorter core k K x :
+    invariant core -> k <= K -> pull_back k core x -> pull_back K core x.
+  Proof. intros holds shorter here. induction shorter; auto using pull_back_grows. Qed.
+
+  Theorem invariant_within_O_infinity A x : invariant A -> A x -> O_infinity x.
+  Proof.
+    intros holds here k. revert x here.
+    induction k; intros x here; destruct (holds x here) as (allowed & step & next); [assumption|].
+    exact (conj allowed (conj step (IHk _ next))).
+  Qed.
+
+  Theorem invariant_O_k_is_maximal k : invariant (O_k k) ->
+    (forall x, O_k k x <-> O_infinity x) /\ (forall A, invariant A -> forall x, A x -> O_k k x).
+  Proof.
+    intros holds. split.
+    - intros x. split; [apply invariant_within_O_infinity; assumption | intros always; apply always].
+    - intros A other x here. exact (invariant_within_O_infinity A x other here k).
+  Qed.
+End Orbits.
