@@ -179,6 +179,6 @@ VALID = {
     "domain row as a known row": segment(
         HALVING,
         domain=[row({0: 2}, 2, multipliers={"1": "2"})],
-        successors=[by("identity", {0: "1/2"}), by("identity", {2: "1/4"})],
+        successors=[by("identity", {0: "1/2"}), by("identity", {0: 0, 2: "1/4"})],
     ),
 }
