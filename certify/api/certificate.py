@@ -1,5 +1,7 @@
 """A certificate, as the API hands it about."""
 
+import warnings
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -15,6 +17,7 @@ from certify.problem.observables import Description
 from certify.problem.tables import at
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from numpy.typing import ArrayLike, NDArray
 
     from certify.certificate.membership import Membership
@@ -86,11 +89,49 @@ class Certificate:
         return inside if inside.ndim else bool(inside)
 
     def classify(self, points: "ArrayLike") -> Any:
-        """ "inside", "outside" or "unknown", for a point or for each row of an array."""
+        """One of "inside", "outside" and "unknown", for a point or for each row of an array."""
         import numpy as np
 
         words = np.array(VERDICTS)[self._codes(points)]
         return words if words.ndim else str(words)
+
+    def export(self, path: FilePath, to: str | None = None, *, tolerance: float = 0.0) -> int:
+        """Write S as margins g(x) <= 0 that stand alone, and return how many. The certificate is checked first.
+
+        `to` is "python", "c", "casadi" or "json"; by default the path's ending decides. With `tolerance`, the margins
+        are tightened, so that g(x) <= tolerance means that x is in S.
+        """
+        from certify.api.export import NOT_SMOOTH, export
+
+        exported = export(self, path, to, tolerance)
+        if not exported.smooth:
+            warnings.warn(NOT_SMOOTH, stacklevel=2)
+        return exported.rows
+
+    def plot(
+        self, states: Sequence[str] | None = None, *, at: Mapping[str, float] | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw S in the plane of two states, on matplotlib axes. The certificate is checked first.
+
+        Any other states are held at their values in `at`, or else at those of a point in S.
+        """
+        from certify.api.report import plot
+
+        return plot(self, states, at, ax)
+
+    def report(
+        self, path: FilePath, states: Sequence[str] | None = None, *, at: Mapping[str, float] | None = None
+    ) -> None:
+        """Write a report (.html) or its main picture (.png, .svg, .pdf). The certificate is checked first."""
+        from certify.api.report import report
+
+        report(self, path, states, at)
+
+    def _require_checked(self) -> None:
+        from certify.api.check import check
+
+        if not self._checked:
+            check(self)
 
     def _codes(self, points: "ArrayLike") -> "NDArray[Any]":
         import numpy as np

@@ -1,0 +1,106 @@
+"""Pictures of a certificate, and its report."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from certify.api.certificate import Certificate
+from certify.api.problem import FilePath, fresh_system
+from certify.api.workers import searching
+from certify.certificate.writing import require_writable, write_atomically
+from certify.extras import require_extra
+from certify.output.report.scene import Sample, Scene
+from certify.problem.errors import InputError, Undecided
+from certify.problem.model import System
+from certify.problem.syntax import composed
+from certify.problem.tables import require_keys
+from certify.problem.work import Work
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+KINDS = {".html": "html", ".htm": "html", ".png": "png", ".svg": "svg", ".pdf": "pdf"}
+_SURVEY_SECONDS = 3.0  # it only chooses the window, which S and X can do without it
+
+Names = Sequence[str] | None
+Values = Mapping[str, float] | None
+
+
+def chosen_kind(path: FilePath) -> str:
+    require_writable(path)
+    if (kind := KINDS.get(Path(path).suffix.lower())) is None:
+        raise InputError(f"{path}: the name must end in .html for a report, or in .png, .svg or .pdf for a picture")
+    return kind
+
+
+def chosen_slice(certificate: Certificate, states: Names, at: Values) -> tuple[list[int], dict[int, float]]:
+    """The positions of the states to show and to hold. A bad request is refused before the check, which may be long."""
+    require_extra("matplotlib", "a picture")
+    names = certificate._document.system.state_names
+    shown = [composed(str(name)) for name in ([states] if isinstance(states, str) else states or ())]
+    if not isinstance(at or {}, Mapping):
+        raise InputError(f"give the values of held states by name, as in {{{names[-1]!r}: 0.5}}")
+    held = {composed(str(name)): value for name, value in (at or {}).items()}
+    require_keys([*shown, *held], names, "state")
+    if len(shown) > 2 or len(set(shown)) < len(shown):
+        raise InputError(f"a picture shows one state or two different ones, not {', '.join(shown)}")
+    for name, value in held.items():
+        if name in shown or len(held) == len(names):
+            raise InputError(f"'{name}' cannot be both shown and held")
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"'{name}' must be held at a finite number, not {value!r}")
+    return [names.index(name) for name in shown], {names.index(name): float(value) for name, value in held.items()}
+
+
+def plot(certificate: Certificate, states: Names, at: Values, ax: "Axes | None") -> "Axes":
+    chosen = chosen_slice(certificate, states, at)
+    certificate._require_checked()
+    from certify.output.report.pictures import draw_view, legend_entries
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=(6, 5.5), layout="constrained").add_subplot()
+    with searching(None, 1, None):
+        scene = _scene(certificate)
+        draw_view(ax, scene, scene.views(*chosen)[0])
+    ax.legend(handles=legend_entries(scene), loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False)
+    return ax
+
+
+def report(certificate: Certificate, path: FilePath, states: Names, at: Values) -> None:
+    kind, chosen = chosen_kind(path), chosen_slice(certificate, states, at)
+    certificate._require_checked()
+    from certify.output.report.page import page
+    from certify.output.report.pictures import main_picture
+    from certify.output.report.style import rendered
+
+    with searching(None, 1, None):
+        scene = _scene(certificate)
+        views = scene.views(*chosen)
+        if kind == "html":
+            description = certificate._set if scene.margins else None
+            write_atomically(path, page(certificate._document, certificate.text, description, scene, views))
+        else:
+            write_atomically(path, rendered(main_picture(scene, views), kind))
+
+
+def _scene(certificate: Certificate) -> Scene:
+    system, claim = fresh_system(certificate.problem), certificate._document.claims.get("invariant")
+    return Scene(system, certificate._set if claim else None, claim or {}, lambda: _sample(system))
+
+
+def _sample(system: System) -> Sample:
+    from certify.invariant.survey import Survey
+
+    nothing = np.empty((len(system.states), 0))
+    try:
+        survey = Survey(system, Work(deadline=time.time() + _SURVEY_SECONDS))
+    except Undecided:
+        return Sample(nothing)
+    return Sample(survey.points if survey.bounded else nothing, survey.centre if survey.count else None)

@@ -1,0 +1,1 @@
+"""A certified set as a file for a controller."""

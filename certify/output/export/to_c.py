@@ -1,0 +1,163 @@
+"""A set as one file of C99, which allocates nothing."""
+
+import textwrap
+from collections.abc import Iterable
+from itertools import accumulate
+
+from certify.output.export.listing import FAR, Language, Listing, literal
+from certify.output.export.routines import Routines, preface, remark
+from certify.output.margins import Margins
+
+_FUNCTIONS = {"abs": "fabs", "min": "fmin", "max": "fmax"}
+_C = Language("x[{}]".format, literal, "3.141592653589793", "margins_power({}, {})", _FUNCTIONS)
+
+_TOP = """
+/* To get only these declarations, define MARGINS_HEADER before including this file. */
+#define MARGINS_STATES {states}
+#define MARGINS_ROWS {rows}
+#define MARGINS_DEPTH {depth} /* how often the map is applied */
+#define MARGINS_FAR {far!r}
+
+#ifdef __cplusplus
+extern "C"
+#endif
+void margins(const double *x, double *g);
+
+#ifndef MARGINS_HEADER
+#include <math.h>
+
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "compile this without -ffast-math, which would let an undefined point look inside"
+#endif
+"""
+_POWER = """static double margins_power(double base, int exponent)
+{
+    double result = base;
+    while (--exponent) result *= base;
+    return result;
+}
+"""
+# Lines that start with a word and a colon are written only if the set has that part.
+_MARGINS = """void margins(const double *x, double *g)
+{
+    double now[MARGINS_STATES];
+advance:    double next[MARGINS_STATES], limits[MARGINS_LIMITS];
+observe:    double values[MARGINS_FUNCTIONS], z[MARGINS_OBSERVABLES];
+observe:    int seen = 0;
+    int defined = 1, row = 0;
+    for (int i = 0; i < MARGINS_STATES; i++) {
+        now[i] = x[i];
+        if (!isfinite(x[i])) defined = 0;
+    }
+    for (int step = 0; step <= MARGINS_DEPTH; step++) {
+observe:        if (seen < MARGINS_OBSERVABLES && margins_observables[seen][0] == step) margins_observe(now, values);
+observe:        for (; seen < MARGINS_OBSERVABLES && margins_observables[seen][0] == step; seen++) {
+observe:            z[seen] = values[margins_observables[seen][1]];
+observe:            if (!isfinite(z[seen])) defined = 0;
+observe:        }
+advance:        if (step == MARGINS_DEPTH) break;
+advance:        if (!margins_advance(now, next, limits)) defined = 0;
+limits:        for (int i = 0; i < MARGINS_SPANS; i++)
+limits:            if (margins_spans[i][1] <= step && step <= margins_spans[i][2]) g[row++] = limits[margins_spans[i][0]];
+advance:        for (int i = 0; i < MARGINS_STATES; i++) now[i] = next[i];
+    }
+rows:    for (int i = 0; row < MARGINS_ROWS; i++) {
+rows:        double sum = 0;
+rows:        for (long j = margins_starts[i]; j < margins_starts[i + 1]; j++)
+rows:            sum += margins_weights[j] * z[margins_columns[j]];
+rows:        g[row++] = sum - margins_bounds[i];
+rows:    }
+    for (row = 0; row < MARGINS_ROWS; row++)
+        if (!defined || !(fabs(g[row]) < MARGINS_FAR)) g[row] = MARGINS_FAR;
+}
+#endif
+"""
+
+
+def content(margins: Margins, tolerance: float) -> str:
+    system, routines = margins.system, Routines(margins)
+    about = [
+        f"Problem: {remark(system.name)}",
+        *(f"x[{i}]: {remark(name)}" for i, name in enumerate(system.state_names)),
+    ]
+    parts = {
+        "advance": _advance(margins, routines) if margins.depth else [],
+        "observe": _observe(margins, routines) if margins.observables else [],
+        "limits": _spans(routines) if routines.spans else [],
+        "rows": _rows(margins) if margins.rows else [],
+    }
+    code = [line for part in parts.values() for line in part]
+    lines = ["/*", *(f" * {line}".rstrip() for line in [*preface(margins, tolerance), "", *about]), " */"]
+    lines.append(_TOP.format(states=len(system.states), rows=margins.count, depth=margins.depth, far=FAR))
+    nodes = system.graph.needed([*(routines.advanced if margins.depth else []), *routines.observed])
+    lines += [_POWER] if any(system.graph.nodes[node].op == "pow" for node in nodes) else []
+    lines += code
+    for line in _MARGINS.splitlines():
+        part, colon, rest = line.partition(":")
+        if not colon or parts[part]:
+            lines.append(rest if colon else line)
+    return "\n".join(lines) + "\n"
+
+
+def _advance(margins: Margins, routines: Routines) -> list[str]:
+    code = Listing(margins.system.graph, routines.advanced, _C)
+    body = [
+        "(void)x, (void)limits;",
+        *(f"const double {name} = {text};" for name, text in code.assignments),
+        *(f"next[{i}] = {code[node]};" for i, node in enumerate(margins.successor)),
+        *(f"limits[{i}] = {code[each.node]}; /* {remark(each.label)} */" for i, each in enumerate(margins.stages)),
+        f"return {_finite(code, routines.watched) or 1};",
+    ]
+    return [
+        f"#define MARGINS_LIMITS {max(len(margins.stages), 1)}\n",
+        "/* The next state and the limits at x. Returns whether the map is defined. */",
+        *_function("int margins_advance(const double *x, double *next, double *limits)", body),
+    ]
+
+
+def _observe(margins: Margins, routines: Routines) -> list[str]:
+    code = Listing(margins.system.graph, routines.observed, _C)
+    body = [f"const double {name} = {text};" for name, text in code.assignments]
+    for i, (function, watched) in enumerate(routines.functions):
+        value = f"{_finite(code, watched)} ? {code[function.node]} : NAN" if watched else code[function.node]
+        body.append(f"values[{i}] = {value}; /* {remark(function.label)} */")
+    return [
+        f"#define MARGINS_FUNCTIONS {len(routines.functions)}",
+        f"#define MARGINS_OBSERVABLES {len(routines.observables)}\n",
+        *_function("void margins_observe(const double *x, double *values)", body),
+        "/* The step and the function of each observable z. */",
+        *_table("int margins_observables[][2]", (f"{{{step},{number}}}" for step, number in routines.observables)),
+    ]
+
+
+def _spans(routines: Routines) -> list[str]:
+    return [
+        f"#define MARGINS_SPANS {len(routines.spans)}\n",
+        "/* A limit, and the first and the last step at which it is a margin. */",
+        *_table("int margins_spans[][3]", ("{{{},{},{}}}".format(*span) for span in routines.spans)),
+    ]
+
+
+def _rows(margins: Margins) -> list[str]:
+    entries = [entry for row in margins.rows for entry in sorted(row.terms.items())]
+    starts = accumulate((len(row.terms) for row in margins.rows), initial=0)
+    return [
+        "/* The last margins are H z - h, with H in compressed rows. */",
+        *_table("long margins_starts[]", map(str, starts)),
+        *_table("short margins_columns[]", (str(index) for index, _ in entries)),
+        *_table("double margins_weights[]", (literal(weight) for _, weight in entries)),
+        *_table("double margins_bounds[]", (literal(row.bound) for row in margins.rows)),
+    ]
+
+
+def _finite(code: Listing, nodes: list[int]) -> str:
+    return "\n        && ".join(f"isfinite({code[node]})" for node in nodes)
+
+
+def _function(head: str, body: Iterable[str]) -> list[str]:
+    return [f"static {head}", "{", *(f"    {line}" for line in body), "}\n"]
+
+
+def _table(head: str, entries: Iterable[str]) -> list[str]:
+    lines = textwrap.wrap(", ".join(entries), 116, break_on_hyphens=False)
+    return [f"static const {head} = {{", *(f"    {line}" for line in lines), "};\n"]

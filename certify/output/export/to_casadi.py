@@ -1,0 +1,90 @@
+"""A set as a saved CasADi `Function`, which Python, MATLAB and C++ load."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import casadi
+
+from certify.output.export.listing import FAR, double
+from certify.output.export.routines import Routines
+from certify.output.margins import Margins
+from certify.problem.graph import Graph
+
+_OTHER_NAMES = {"abs": "fabs", "min": "fmin", "max": "fmax", "mul": "times"}
+
+
+def content(margins: Margins, tolerance: float) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "margins.casadi")
+        _function(margins).save(str(path))
+        return path.read_bytes()
+
+
+def _function(margins: Margins) -> Any:
+    routines, x = Routines(margins), casadi.MX.sym("x", len(margins.successor))
+    orbit, entries, failures = x, [], _failures(x)
+    if margins.depth:
+        later, limits, failed = _advance(margins, routines).mapaccum(margins.depth)(x)
+        orbit, failures = casadi.horzcat(x, later), failures + casadi.sum2(failed)
+        entries.append(_picked(limits, margins.schedule))
+    if margins.observables:
+        first, last = routines.observables[0][0], routines.observables[-1][0]
+        values = _observe(margins, routines).map(last + 1 - first)(orbit[:, first : last + 1])
+        observed = _picked(values, [(step - first, function) for step, function in routines.observables])
+        failures += _failures(observed)
+        terms = [(row, *term) for row, each in enumerate(margins.rows) for term in each.terms.items()]
+        rows, columns, weights = ([term[part] for term in terms] for part in range(3))
+        matrix = casadi.DM.triplet(rows, columns, list(map(double, weights)), len(margins.rows), observed.numel())
+        entries.append(matrix @ observed - casadi.DM([double(row.bound) for row in margins.rows]))
+    g = casadi.vertcat(*entries)
+    sound = casadi.logic_and(failures == 0, casadi.fabs(g) < FAR)
+    return casadi.Function("margins", [x], [casadi.densify(casadi.if_else(sound, g, FAR))], ["x"], ["g"])
+
+
+def _advance(margins: Margins, routines: Routines) -> Any:
+    x = casadi.SX.sym("x", len(margins.successor))
+    values = _values(margins.system.graph, routines.advanced, x)
+    groups = (margins.successor, routines.stages, routines.watched)
+    successor, limits, watched = (casadi.vertcat(casadi.SX(0, 1), *map(values.get, nodes)) for nodes in groups)
+    return casadi.Function("advance", [x], [successor, limits, _failures(watched)])
+
+
+def _observe(margins: Margins, routines: Routines) -> Any:
+    x, results = casadi.SX.sym("x", len(margins.successor)), []
+    values = _values(margins.system.graph, routines.observed, x)
+    for function, watched in routines.functions:
+        failures = sum(_failures(values[node]) for node in watched)
+        results.append(values[function.node] + casadi.if_else(failures == 0, 0, casadi.inf))
+    return casadi.Function("observe", [x], [casadi.vertcat(*results)])
+
+
+def _failures(values: Any) -> Any:
+    """How many of the values are infinite or NaN."""
+    return casadi.densify(casadi.sum1(casadi.logic_not(casadi.fabs(values) < casadi.inf)))
+
+
+def _picked(table: Any, places: Sequence[tuple[int, int]]) -> Any:
+    """A column of the entries at these columns and rows."""
+    indices = [column * table.size1() + row for column, row in places]
+    return casadi.vec(casadi.vec(table)[indices]) if indices else casadi.MX(0, 1)
+
+
+def _values(graph: Graph, outputs: Sequence[int], x: Any) -> dict[int, Any]:
+    values: dict[int, Any] = {}
+    for place in graph.needed(outputs):
+        node = graph.nodes[place]
+        args = [values[arg] for arg in node.args]
+        if node.op == "var":
+            values[place] = x[node.index]
+        elif node.op == "pi":
+            values[place] = casadi.SX(casadi.pi)
+        elif node.op == "sum":
+            terms = (double(weight) * arg for weight, arg in zip(node.weights, args, strict=True))
+            values[place] = sum(terms, casadi.SX(double(node.offset)))
+        elif node.op in ("pow", "inv"):
+            values[place] = args[0] ** (node.index if node.op == "pow" else -1)
+        else:
+            values[place] = getattr(casadi, _OTHER_NAMES.get(node.op, node.op))(*args)
+    return values

@@ -1,0 +1,52 @@
+"""A set as exact data: H·T(x) <= h, with the map that the observables T need."""
+
+import json
+from fractions import Fraction
+
+from certify.output.export.listing import Language, Listing
+from certify.output.margins import Margins
+from certify.problem.numbers import write_number
+
+FORMAT, VERSION = "certify-set", 1
+
+
+def content(margins: Margins, tolerance: float) -> str:
+    system, names = margins.system, margins.system.state_names
+    prefix = "t"
+    while any(name.startswith(prefix) for name in names):
+        prefix = f"_{prefix}"
+    language = Language(names.__getitem__, _number, "pi", "{}^{}", {}, prefix)
+    # A stage appears at many steps, so each function gets a name.
+    functions = [*(stage.node for stage in margins.stages), *(each.node for each in margins.observables)]
+    guards = sorted({(each.step, guard) for each in margins.observables for guard in each.guards})
+    outputs = [*margins.successor, *margins.guards, *functions, *functions, *(guard for _, guard in guards)]
+    code = Listing(system.graph, outputs, language)
+    observables = [(step, margins.stages[number].node) for step, number in margins.schedule]
+    first = len(observables)
+    observables += [(each.step, each.node) for each in margins.observables]
+    entries = [(place, place, "1") for place in range(first)]
+    for number, row in enumerate(margins.rows, first):
+        entries += [(number, first + index, write_number(weight)) for index, weight in sorted(row.terms.items())]
+    defined = [(0, margins.depth - 1, guard) for guard in margins.guards if margins.depth]
+    defined += [(step, step, guard) for step, guard in guards]
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": system.name,
+        "states": names,
+        "rows": margins.count,
+        "depth": margins.depth,
+        "tolerance": write_number(Fraction(repr(tolerance))),
+        "definitions": [{"name": name, "expression": text} for name, text in code.assignments],
+        "map": [code[node] for node in margins.successor],
+        "defined": [{"first": start, "last": end, "expression": code[node]} for start, end, node in defined],
+        "observables": [{"step": step, "expression": code[node]} for step, node in observables],
+        "H": {key: [entry[part] for entry in entries] for part, key in enumerate(("row", "column", "value"))},
+        "h": ["0"] * first + [write_number(row.bound) for row in margins.rows],
+    }
+    return "{\n" + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()) + "\n}\n"
+
+
+def _number(value: Fraction) -> str:
+    text = write_number(value)
+    return f"({text})" if "/" in text else text

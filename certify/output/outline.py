@@ -1,0 +1,69 @@
+"""Points on the edge of a certified set, found along rays from its witness. They propose, and prove nothing."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, short, to_float
+from certify.output.margins import Margins
+from certify.problem.numbers import read_number
+from certify.problem.observables import Row
+
+Box = list[tuple[Fraction, Fraction]]
+
+_OPERATIONS = 10_000_000  # of one round of bisection
+_ROUNDS = 18
+_OCTAVES = (-24.0, 24.0)  # the lengths of a ray, as powers of two times the core's size
+
+
+class Outline(NamedTuple):
+    """Arrays hold a point in each column."""
+
+    centre: Array  # the witness, as one column
+    inner: Array
+    outer: Array  # just beyond `inner`
+
+
+def core_box(claim: dict[str, Any], states: int) -> Box:
+    """The box that a checked main claim proves to hold its core."""
+    return [(read_number(entry["low"]), read_number(entry["high"])) for entry in claim["box"][:states]]
+
+
+def outline_of(margins: Margins, claim: dict[str, Any]) -> Outline:
+    centre = np.array([[to_float(read_number(entry))] for entry in claim["witness"]["point"]])
+    reach = np.array([[to_float(high - low)] for low, high in core_box(claim, len(centre))])
+    count = int(np.clip(_OPERATIONS // margins.cost, 64, 2048))
+    directions = reach * np.random.default_rng(0).normal(size=(len(centre), count))
+    near, far = (np.full(count, end) for end in _OCTAVES)
+    for _ in range(_ROUNDS):
+        middle = (near + far) / 2
+        inside = margins.worst(centre + 2**middle * directions) <= 0
+        near, far = np.where(inside, middle, near), np.where(inside, far, middle)
+    inner = centre + np.where(near > _OCTAVES[0], 2**near, 0) * directions
+    return Outline(centre, inner, centre + 2**far * directions)
+
+
+def scaled(margins: Margins, outline: Outline) -> Margins:
+    """The same set, with each inequality scaled to run from about -1 to 0 on it. A stage has one scale for all steps."""
+    g = margins(np.hstack([outline.centre, outline.inner]))
+    slack = np.where(np.isfinite(g), -g, 0).max(1)
+    of_stages = np.zeros(len(margins.stages))
+    np.maximum.at(of_stages, [number for _, number in margins.schedule], slack[: len(margins.schedule)])
+    graph = margins.system.graph
+    stages = tuple(
+        stage._replace(node=graph.combine([(_factor(each), stage.node)]))
+        for stage, each in zip(margins.stages, of_stages, strict=True)
+    )
+    factors = map(_factor, slack[len(margins.schedule) :])
+    rows = tuple(
+        Row({index: weight * factor for index, weight in terms.items()}, bound * factor)
+        for (terms, bound), factor in zip(margins.rows, factors, strict=True)
+    )
+    return replace(margins, stages=stages, rows=rows)
+
+
+def _factor(slack: float) -> Fraction:
+    """Two digits, so that the numbers stay short."""
+    return short(1 / slack, 0.1 / slack) if 1e-100 < slack < 1e100 else Fraction(1)

@@ -1,0 +1,1 @@
+"""Pictures of a certificate, and the page that holds them."""

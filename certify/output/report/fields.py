@@ -1,0 +1,72 @@
+"""X, S and the simulated maximal set on the grid of one view. Each is where its field is at most zero."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats
+from certify.output.report.scene import Scene, View
+
+_OPERATIONS = 500_000_000  # for the grids of one picture; its orbits get a few times as many
+_HORIZON = 2000
+_SHAPING_STEPS = 25  # for so long, orbits near the edge go on, so that the edge can be placed between grid points
+_NEAR = 0.1
+
+
+class Fields(NamedTuple):
+    ticks: list[Array]  # of each state that varies
+    points: Array
+    limits: Array
+    staying: Array
+    proved: Array | None
+
+
+def grid(view: View, count: int) -> tuple[list[Array], Array]:
+    """About so many points, with the first state varying fastest."""
+    side = round(count ** (1 / len(view.states))) | 1
+    ticks = [np.linspace(view.low[state], view.high[state], min(side, 4001)) for state in view.states]
+    mesh = np.array(np.meshgrid(*ticks)).reshape(len(ticks), -1)
+    points = view.point[:, None].repeat(mesh.shape[1], axis=1)
+    points[list(view.states)] = mesh
+    return ticks, points
+
+
+def affordable(cost: int, views: int = 1) -> int:
+    """How many grid points a view can have."""
+    return int(np.clip(_OPERATIONS / (cost * views), 60**2, 420**2 / views))
+
+
+def fields_of(scene: Scene, view: View, views: int) -> Fields:
+    system = scene.system
+    limits = [limit.node for limit in system.limits]
+    nodes = [*limits, *system.undisturbed([*system.successor, *system.guards])]
+    step_cost = sum(1 + len(system.graph.nodes[node].args) for node in system.graph.needed(nodes))
+    ticks, points = grid(
+        view, affordable(_SHAPING_STEPS * step_cost + (scene.margins.cost if scene.margins else 0), views)
+    )
+    excess = np.nan_to_num(scene.simulator.excess(points), nan=np.inf, posinf=np.inf)
+    # Each limit is measured by how much room it leaves, so that none drowns the others near a corner.
+    room = np.where(np.isfinite(excess), -excess, 0).max(1, keepdims=True)
+    room = np.where(room > 0, room, 1)
+    budget = 3 * _OPERATIONS // (step_cost * views)
+    staying = _staying(scene, Floats.of(system.graph, nodes), room, points, budget)
+    proved = np.clip(scene.margins.worst(points), -1, 1) if scene.margins else None
+    return Fields(ticks, points, np.clip((excess / room).max(0, initial=-1), -1, 1), staying, proved)
+
+
+def _staying(scene: Scene, advance: Floats, room: Array, points: Array, budget: int) -> Array:
+    """The worst excess over a limit along each undisturbed orbit. `budget` counts steps of single points."""
+    worst, alive, size = np.full(points.shape[1], -1.0), np.arange(points.shape[1]), len(points)
+    for step in range(1, _HORIZON):
+        values = advance(points)
+        excess = np.where(np.isfinite(values).all(0), (values[: len(room)] / room).max(0, initial=-1), 1)
+        worst[alive] = np.maximum(worst[alive], excess)
+        points, going = values[len(room) : len(room) + size], worst[alive] <= _NEAR * (step < _SHAPING_STEPS)
+        if scene.margins and step % _SHAPING_STEPS == 0:
+            going[going] = scene.margins.core.worst(points[:, going]) > 0
+        budget -= len(alive) + 500
+        if not going.all():
+            points, alive = points[:, going], alive[going]
+        if not len(alive) or budget < 0:
+            break
+    return np.minimum(worst, 1)

@@ -1,0 +1,121 @@
+"""Where to look: the window on each state, the point that slices go through, and the planes worth showing."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array
+from certify.arithmetic.simulation import Simulator
+from certify.output.margins import margins_of
+from certify.output.outline import outline_of, scaled
+from certify.problem.model import System
+from certify.problem.observables import Description
+
+MOST_PLANES = 6
+_VISIBLE = 0.2  # the least share of a window that is still easy to see
+
+
+class Sample(NamedTuple):
+    """Points that seem to be in O_∞, one in each column, and the equilibrium that they approach."""
+
+    points: Array
+    centre: Array | None = None
+
+
+class View(NamedTuple):
+    """One or two states that vary, each between its low and high, while the others stay at `point`."""
+
+    states: tuple[int, ...]
+    low: Array
+    high: Array
+    point: Array
+    close_up: bool = False
+
+
+class Scene:
+    """`sample` is dear, so it is called only if neither X nor S says where to look."""
+
+    def __init__(
+        self, system: System, description: Description | None, claim: dict[str, Any], sample: Callable[[], Sample]
+    ) -> None:
+        self.system, self.claim, self.simulator = system, claim, Simulator(system)
+        self.margins, self.edge = None, np.empty((len(system.states), 0))  # S, and points just within it
+        low, high = self.simulator.low, self.simulator.high
+        self.point = np.where(np.isfinite(high - low), low / 2 + high / 2, np.clip(0, low, high))
+        if description:
+            margins = margins_of(system, description)
+            outline = outline_of(margins, claim)
+            self.margins, self.edge, self.point = scaled(margins, outline), outline.inner, outline.centre[:, 0]
+        cloud = self.edge
+        if not description or not (np.ptp(cloud, axis=1) >= _VISIBLE * (high - low)).all():
+            points, centre = sample()
+            cloud = np.hstack([cloud, points])
+            if not description and centre is not None:
+                self.point = centre
+        self.low, self.high = self._window(cloud)
+
+    def _window(self, cloud: Array) -> tuple[Array, Array]:
+        """A little more than X, or than the cloud where X is far larger."""
+        low, high = self.simulator.low, self.simulator.high
+        if cloud.size:
+            near_low, near_high = _padded(cloud.min(1), cloud.max(1), 0.15)
+            whole = np.isfinite(high - low) & (np.ptp(cloud, axis=1) >= _VISIBLE * (high - low))
+            low, high = np.where(whole, low, np.fmax(low, near_low)), np.where(whole, high, np.fmin(high, near_high))
+        reach = 10 * (1 + abs(self.point))
+        return _padded(
+            np.where(low > -np.inf, low, self.point - reach), np.where(high < np.inf, high, self.point + reach)
+        )
+
+    def views(self, states: Sequence[int] | None, held: dict[int, float]) -> list[View]:
+        """The chosen plane or some telling ones. A single one gets a close-up if S is hard to see in it."""
+        point = np.array([held.get(index, value) for index, value in enumerate(self.point)])
+        planes = [tuple(states)] if states else self._planes([i for i in range(len(point)) if i not in held])
+        views = [View(plane, self.low, self.high, point) for plane in planes]
+        if len(views) == 1 and self.edge.size:
+            share = (np.ptp(self.edge, axis=1) / (self.high - self.low))[list(planes[0])]
+            if 0 < share.min() < _VISIBLE / 2:
+                views.append(View(planes[0], *_padded(self.edge.min(1), self.edge.max(1), 0.3), point, close_up=True))
+        return views
+
+    def _planes(self, free: list[int]) -> list[tuple[int, ...]]:
+        pairs: list[tuple[int, ...]] = list(combinations(free, 2))
+        if len(pairs) <= MOST_PLANES:
+            return pairs or [tuple(free)]
+        if self.edge.size:  # S is least like a box where two states are most tied to each other
+            tied = np.nan_to_num(abs(np.corrcoef(self.edge)))
+            pairs.sort(key=lambda pair: -tied[pair])
+        fresh: list[tuple[int, ...]] = []
+        for pair in pairs:
+            if not any(set(pair) & set(other) for other in fresh):
+                fresh.append(pair)
+        return sorted([*fresh, *(pair for pair in pairs if pair not in fresh)][:MOST_PLANES])
+
+    def orbits(self, starts: Array, most_steps: int) -> Array:
+        """Shaped (steps, states, starts), under random disturbances, and until they come to rest."""
+        rng, orbit = np.random.default_rng(0), [starts]
+        while len(orbit) <= most_steps:
+            orbit.append(
+                self.simulator.disturbed_map(np.vstack([orbit[-1], self.simulator.disturbances(starts.shape[1], rng)]))
+            )
+            if len(orbit) > 10 and (np.ptp(orbit[-10:], axis=0) <= 0.002 * np.ptp(orbit, axis=(0, 2))[:, None]).all():
+                break
+        return np.array(orbit)
+
+
+def spread_out(points: Array, count: int) -> Array:
+    """Some of the points, each as far as can be from those before it."""
+    sides = np.ptp(points, axis=1, keepdims=True)
+    unit = points / np.where(sides > 0, sides, 1)
+    distance, chosen = np.linalg.norm(unit - unit.mean(1, keepdims=True), axis=0), []
+    for _ in range(count):
+        chosen.append(int(distance.argmax()))
+        distance = np.minimum(distance, np.linalg.norm(unit - unit[:, [chosen[-1]]], axis=0))
+    return points[:, chosen]
+
+
+def _padded(low: Array, high: Array, share: float = 0.06) -> tuple[Array, Array]:
+    size = np.maximum(abs(low), abs(high))
+    pad = np.where(high - low > 1e-12 * size, share * (high - low), np.where(size > 0, share * size, 1))
+    return low - pad, high + pad
