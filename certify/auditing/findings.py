@@ -23,7 +23,6 @@ class Counterexample(NamedTuple):
     point: Point
     reason: str
     excess: Fraction | None = None  # a condition fails by at least this; None where something is undefined
-    radius: Fraction = Fraction(0)  # an irrational pole lies within this of the point, in each coordinate
 
 
 class Open(NamedTuple):

@@ -38,7 +38,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     add_work_options(parser)
     parse = parser.parse_known_args
-    parser.parse_known_args = lambda words, space: parse(_joined(words), space)  # type: ignore[assignment,method-assign,misc]
+    parser.parse_known_args = lambda words, space: parse(_joined(words), space)  # type: ignore[assignment,method-assign]
     return parser
 
 

@@ -22,6 +22,16 @@ from certify.problem.work import Work
 Proof = dict[str, Any]
 
 
+def disturbance_faces(system: System) -> list[int]:
+    """Nodes that are <= 0 exactly on W, in the checker's order."""
+    return [
+        system.graph.combine([(sign, node), (-sign, end)])
+        for node, disturbance in zip(system.disturbance_nodes, system.disturbances, strict=True)
+        for sign, end in ((-1, disturbance.low), (1, disturbance.high))
+        if end is not None
+    ]
+
+
 class DirectProof:
     """The evidence for one set, gathered step by step. With an expander, identities are sought as polynomials."""
 
@@ -64,7 +74,8 @@ class DirectProof:
 
     def by_cover(self, node: int, multipliers: Multipliers | None = None) -> Proof:
         """Leave node <= 0 to the cover, which sees the node less these multiples of the rows."""
-        terms = [(ONE, node), *((-weight, self.known[number]) for number, weight in (multipliers or {}).items())]
+        known = [*self.known, *disturbance_faces(self.system)]
+        terms = [(ONE, node), *((-weight, known[number]) for number, weight in (multipliers or {}).items())]
         self.goals.append(self.graph.combine(terms))
         return {"rule": "direct", "multipliers": multipliers or {}, "cover": 0}
 
@@ -114,28 +125,50 @@ class DirectProof:
         work: Work,
     ) -> tuple[dict[str, Any], int]:
         """Find the cover, and give the whole evidence and the number of leaves."""
-        guards = sorted(self.lift.open_guards.difference(self.graph.needed(self.goals)))
-        guards = [guard for guard in guards if self.graph.value(guard) is None]
-        trees, leaves = [], 0
         found = witness(self.lift, self.rows, tries, self.frame.scale)
-        if goals := [*self.goals, *guards]:
-            root = [(entry["low"], entry["high"]) for entry in box] + disturbance_root(self.system)
-            bounds = np.full(len(goals), -np.inf), np.array([0.0] * len(self.goals) + [np.inf] * len(guards))
-            most_leaves = int(budget / leaf_cost(self.graph, goals)) + 1
-            cover = find_cover(self.graph, root, self.known, goals, bounds, most_leaves, work)
-            trees, leaves = [cover.tree], cover.leaves
+        goals, bounds = self.cover_goals()
+        if not goals:
+            return self.assembled(box, found, limits, successors, []), 0
+        root = [(entry["low"], entry["high"]) for entry in box] + disturbance_root(self.system)
+        most_leaves = int(budget / leaf_cost(self.graph, goals)) + 1
+        cover = find_cover(self.graph, root, self.known, goals, bounds, most_leaves, work)
+        return self.assembled(box, found, limits, successors, [cover.tree]), cover.leaves
+
+    def _open_guards(self) -> list[int]:
+        guards = sorted(self.lift.open_guards.difference(self.graph.needed(self.goals)))
+        return [guard for guard in guards if self.graph.value(guard) is None]
+
+    def cover_goals(self) -> tuple[list[int], tuple[Array, Array]]:
+        """What is left to the cover, with its bounds: the goals, then the guards that need only be defined."""
+        guards = self._open_guards()
+        high = np.array([0.0] * len(self.goals) + [np.inf] * len(guards))
+        return [*self.goals, *guards], (np.full(len(high), -np.inf), high)
+
+    def assembled(
+        self,
+        box: Sequence[dict[str, Any]],
+        found: dict[str, list[Fraction]],
+        limits: Sequence[Proof],
+        successors: Sequence[Proof],
+        trees: Sequence[str],
+    ) -> dict[str, Any]:
+        """The evidence as a certificate lays it out. In the proofs, multipliers past the rows are on W's faces."""
         covers, domain = used_domain(trees, self.rows)
-        evidence = {
+
+        def past_domain(proof: Proof) -> Proof:
+            weights = proof["multipliers"].items()
+            return proof | {"multipliers": {at + len(domain) * (at >= len(self.rows)): each for at, each in weights}}
+
+        return {
             "box": [*box, *[None] * (len(self.lift.now) - len(box))],
             "witness": found,
             "domain": [domain_entry(row, {self.rows.index(row): ONE}) for row in domain],
             "limits": list(limits),
             "model": None,
-            "successors": list(successors),
-            "defined": 0 if guards else None,
+            "successors": list(map(past_domain, successors)),
+            "defined": 0 if self._open_guards() else None,
             "covers": covers,
         }
-        return evidence, leaves
 
     def plain_evidence(self, tries: Iterable[Array], budget: float, work: Work) -> tuple[dict[str, Any], int]:
         """The evidence when nothing more is known of the set."""

@@ -1,0 +1,148 @@
+"""Settles one set: exact rules first, then the search for a counterexample, and then a cover."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats, short, to_float
+from certify.auditing.breaches import NEARLY, Breach, Breaches
+from certify.auditing.exact_rules import ExactRules
+from certify.auditing.findings import Counterexample, Finding, Open, Proof, rounded_down
+from certify.auditing.multipliers import fit_multipliers
+from certify.auditing.poles import Poles
+from certify.auditing.sharp import SharpSubdivision
+from certify.auditing.subject import Subject, centres
+from certify.auditing.zone import Zone, as_floats
+from certify.covering.adaptive import NotCovered, leaf_cost, subdivide
+from certify.invariant.direct import DirectProof
+from certify.invariant.evidence import witness
+from certify.invariant.polytope import Multipliers
+from certify.lifting.domain import Frame
+from certify.problem.errors import Undecided
+from certify.problem.numbers import write_number
+
+BUDGET = 40e6  # what the cover may cost the checker, in the microseconds of `leaf_cost`
+MOST_LEAVES = 150_000
+FITS = 3  # of the multipliers, before a cover goes without them
+
+
+class Attempt:
+    def __init__(self, subject: Subject, zone: Zone) -> None:
+        self.subject, self.zone, self.work = subject, zone, subject.work
+        rules = ExactRules(subject.forms, [*subject.rows, *subject.faces], len(zone.box), self.work)
+        self.outcomes = [rules.identity(node) for node in subject.successors]
+        self.proofs = [
+            outcome.proof or rules.quadratic(node, zone.centre, zone.scale)
+            for node, outcome in zip(subject.successors, self.outcomes, strict=True)
+        ]
+        self.open = [number for number, proof in enumerate(self.proofs) if not proof]
+        self.breaches = Breaches(zone, subject.forms, [subject.successors[number] for number in self.open], self.work)
+        own = subject.lift.open_guards.intersection(subject.system.guards)
+        self.poles = [
+            Poles(zone, subject.forms, guards, name, self.work)
+            for guards, name in ((own, "f"), (subject.lift.open_guards - own, "a condition on the successor"))
+        ]
+
+    def refute(self) -> Counterexample | None:
+        """A counterexample that needs no cover to find."""
+        vertices = [(at, vertex) for at, number in enumerate(self.open) if (vertex := self.outcomes[number].vertex)]
+        vertices.sort(key=lambda entry: -self.breaches.relative(as_floats([entry[1]]))[entry[0], 0])
+        if found := self._refute_from(self.zone.points, climbing=not vertices):
+            return found
+        for target, vertex in vertices:
+            if breach := self.breaches.near(target, vertex):
+                return self._explained(breach)
+        return self._refute_from(self.zone.points) if vertices else None
+
+    def _refute_from(self, starts: Array, climbing: bool = True) -> Counterexample | None:
+        undefined = next(filter(None, (poles.search(starts) for poles in self.poles)), None)
+        # Floats make light of some poles, such as that of tanh(1/x). A point that they confirm is more convincing.
+        if undefined and not (self.breaches.heights(as_floats([undefined.point])) <= 0).all():
+            return undefined
+        starts = np.hstack([starts, *(points for poles in self.poles for points in poles.surroundings())])
+        if climbing and (breach := self.breaches.search(starts)):
+            return self._explained(breach)
+        return undefined or (next(filter(None, (poles.irrational for poles in self.poles)), None) if climbing else None)
+
+    def _explained(self, breach: Breach) -> Counterexample:
+        limit, excess = self.subject.limits[self.open[breach.target]], rounded_down(breach.excess)
+        text = str(limit) if len(str(limit)) <= 120 else f"{str(limit)[:80]} … {str(limit)[-30:]}"
+        source = limit.name if self.open[breach.target] >= len(self.subject.system.limits) else f"X, {limit.name}"
+        amount = f"{'' if excess == breach.excess else 'at least '}{write_number(excess)}"
+        return Counterexample(breach.point, f"the successor of this point breaks {text} ({source}) by {amount}", excess)
+
+    def prove(self) -> Finding:
+        """After `refute` has found nothing. The cover may yet lead to a counterexample."""
+        critical = self.breaches.tops
+        for turn in range(FITS + 1):
+            fitted = list(fit_multipliers(self.zone, self.breaches.heights, critical)) if turn < FITS else None
+            try:
+                return self._by_cover(fitted or [{}] * len(self.open))
+            except NotCovered as failure:
+                places = centres(failure)
+                inside = places[:, self.zone.holds(places)]
+                if found := self._refute_from(inside if inside.size else places):
+                    return found
+                if failure.point is None or not any(fitted or ()):
+                    return self._left_open(failure)
+                critical = np.hstack([self.breaches.tops, critical, inside[:, :500]])
+        raise AssertionError("the last turn has no multipliers")
+
+    def _by_cover(self, fitted: list[Multipliers]) -> Proof:
+        subject, zone, size = self.subject, self.zone, len(self.subject.system.states)
+        direct = DirectProof(subject.system, subject.description, Frame(zone.centre[:size], zone.scale[:size]))
+        limits = [direct.prove(limit.node) for limit in subject.system.limits]
+        multipliers = dict(zip(self.open, fitted, strict=True))
+        successors = [
+            proof
+            or direct.by_cover(subject.successors[number], self.outcomes[number].multipliers or multipliers[number])
+            for number, proof in enumerate(self.proofs)
+        ]
+        goals, bounds = direct.cover_goals()
+        trees, leaves = [], 0
+        if goals:
+            self.work.progress(f"covering the set, for {len(self.open)} of its {len(subject.rows)} rows")
+            values = abs(Floats.of(subject.graph, [*self.breaches.targets, *goals[len(self.open) :]])(zone.points))
+            sizes = np.where(np.isfinite(values), values, 0).mean(1)
+            job = SharpSubdivision(subject.graph, zone.box, subject.rows, goals, sizes)
+            most_leaves = min(int(BUDGET / leaf_cost(subject.graph, goals)) + 1, MOST_LEAVES)
+            cover = subdivide(job, bounds, most_leaves, self.work, None)
+            trees, leaves = [cover.tree], cover.leaves
+        return Proof(direct.assembled(subject.bounds.evidence(), self._witness(), limits, successors, trees), leaves)
+
+    def _witness(self) -> dict[str, Any]:
+        subject, size = self.subject, len(self.subject.system.states)
+        tries = [self.zone.centre[:size], *self.zone.points.T[:20, :size]]
+        try:
+            return witness(subject.lift, subject.description.rows, tries, self.zone.scale[:size])
+        except Undecided:
+            if not subject.members:
+                raise
+        # The set is flat, or thinner than doubles can show.
+        shortest = min(subject.members, key=lambda point: max(value.denominator for value in point))
+        return {"point": shortest[:size], "radius": [Fraction(0)] * size}
+
+    def _left_open(self, failure: NotCovered) -> Open:
+        assert failure.boxes
+        region = []
+        for low, high, (first, last) in zip(
+            failure.boxes[0].min(1), failure.boxes[1].max(1), self.zone.box, strict=True
+        ):
+            unit = max(high - low, 1e-15 * abs(high)) / 100
+            region.append((max(short(low, unit, math.floor), first), min(short(high, unit, math.ceil), last)))
+        return Open(f"no counterexample was found, but {self._obstacle(failure)}", region)
+
+    def _obstacle(self, failure: NotCovered) -> str:
+        if any(poles.doubtful for poles in self.poles) and "leaves" not in str(failure):
+            return "f and the conditions could not be shown to be defined throughout"
+        if not self.open:
+            return f"f could not be shown to be defined throughout: {failure}"
+        heights = self.breaches.relative(np.hstack([self.zone.points, self.breaches.tops])).max(1)
+        tightest = int(heights.argmax())
+        row = str(self.subject.limits[self.open[tightest]])[:120]
+        if heights[tightest] > -NEARLY:
+            return f"{row} seems to be met with equality at the next step, which no rule could prove here"
+        margin = to_float(rounded_down(Fraction(-heights[tightest] * self.breaches.sizes[tightest]), 2))
+        return f"{failure} before the proof was whole; the least margin seen is about {margin:g}, for {row}"

@@ -1,0 +1,88 @@
+"""Looks for a point of a zone at which one of some nodes is positive, and verifies it exactly."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats, to_float
+from certify.auditing.findings import Point
+from certify.auditing.forms import Forms
+from certify.auditing.roundings import roundings
+from certify.auditing.zone import Exact, Zone, as_box, as_floats
+from certify.checker.intervals import fraction
+from certify.problem.work import Work
+
+MOST_CLIMBS = 24
+NEARLY = 1e-9  # of a node's size: floats cannot tell the sign of less
+
+
+class Breach(NamedTuple):
+    target: int  # its position in the list
+    point: Point
+    excess: Fraction  # a lower bound
+
+
+class Breaches:
+    def __init__(self, zone: Zone, forms: Forms, targets: Sequence[int], work: Work) -> None:
+        self.zone, self.targets, self.work = zone, list(targets), work
+        self.planes = [row for node in (*zone.rows, *zone.faces) if (row := forms.affine(node))]
+        self.heights = Floats.of(zone.graph, targets)
+        sampled = self.heights(zone.points)
+        sizes = np.quantile(abs(np.where(np.isfinite(sampled), sampled, 0)), 0.8, axis=1)
+        self.sizes = np.where(sizes > 0, sizes, 1.0)  # of typical values, by which the targets are compared
+        self.tops = np.zeros((len(zone.box), 0))  # where the climbs have ended
+
+    def relative(self, points: Array) -> Array:
+        return np.nan_to_num(self.heights(points) / self.sizes[:, None], nan=-np.inf, neginf=-np.inf)
+
+    def search(self, starts: Array, most_climbs: int = MOST_CLIMBS) -> Breach | None:
+        """The worst breach that climbing from the best of the starts finds."""
+        if not self.targets or not starts.shape[1]:
+            return None
+        heights = self.relative(starts)
+        critical = np.argsort(-heights.max(1))[:most_climbs].tolist()
+        each = min(most_climbs // len(critical), 4)
+        found = []
+        for target in critical:
+            for start in self._apart(starts, heights[target], each):
+                self.work.tick()
+                top = self.zone.climb(self.heights, target, start)
+                self.tops = np.hstack([self.tops, top[:, None]])
+                found += [(self.relative(point[:, None])[target, 0], target, point) for point in (top, start)]
+        for _, target, point in sorted(found, key=lambda entry: -entry[0])[:most_climbs]:
+            if breach := self.at(target, point):
+                return breach
+        return None
+
+    def at(self, target: int, place: Array) -> Breach | None:
+        """As `near`, unless floats clearly see no breach there."""
+        clear = self.relative(place[:, None])[target, 0] < -NEARLY
+        return None if clear else self.near(target, list(map(Fraction, place)))
+
+    def _apart(self, points: Array, heights: Array, count: int) -> list[Array]:
+        """The highest points, no two of which are close."""
+        chosen: list[Array] = []
+        heights = heights.copy()
+        while len(chosen) < count and heights.max() > -np.inf:
+            chosen.append(points[:, heights.argmax()])
+            heights[(abs(points - chosen[-1][:, None]) <= 0.25 * self.zone.scale[:, None]).all(0)] = -np.inf
+        return chosen
+
+    def near(self, target: int, point: Point) -> Breach | None:
+        """The shortest rounding of the point that is surely a breach, and about as large a one as any."""
+        exact, verified = Exact(self.zone.graph, [self.targets[target]]), []
+        for rounded in roundings(self.zone, point, self.planes):
+            self.work.tick()
+            values = exact.at(rounded)
+            if values and values[0].low > 0 and self.zone.surely_holds(as_box(rounded)):
+                verified.append(Breach(target, rounded, fraction(values[0].low)))
+        if not verified:
+            return None
+        # Somebody will try the point in floats, where one exactly on a slanted edge may fall outside.
+        points = as_floats(breach.point for breach in verified)
+        repeats = (self.zone.excess(points) <= 1e-13).all(0) & ~(self.heights(points)[target] < 0)
+        verified = [breach for breach, kept in zip(verified, repeats, strict=True) if kept] or verified
+        enough = min(0.9 * max(to_float(breach.excess) for breach in verified), 10 * self.sizes[target])
+        return next(breach for breach in verified if to_float(breach.excess) >= enough)
