@@ -2,7 +2,7 @@
 
 from flint import ctx
 
-from certify.checker import fields, invariant
+from certify.checker import decay, equilibrium, fields, interior, invariant, lipschitz, reachable
 from certify.checker.document import Document
 from certify.checker.intervals import PRECISION
 from certify.problem.errors import require
@@ -11,7 +11,14 @@ from certify.problem.tables import at
 from certify.problem.work import Work
 
 # Each module has check(document, work), which raises unless the claim is proved, and describe(document).
-CLAIMS = {"invariant": invariant}
+CLAIMS = {
+    "invariant": invariant,
+    "lipschitz": lipschitz,
+    "reachable": reachable,
+    "equilibrium": equilibrium,
+    "interior": interior,
+    "decay": decay,
+}
 
 
 def check_document(document: Document, work: Work, problem_text: str | None = None) -> None:

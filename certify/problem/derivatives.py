@@ -5,7 +5,7 @@ The contract: where the outputs' `slope_guards` are defined, the outputs are loc
 on which the guards are defined, F(b) - F(a) is the mean of J·(b - a), with each J taken from such an enclosure.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
 from certify.problem.graph import Graph
@@ -13,8 +13,13 @@ from certify.problem.graph import Graph
 _HALF = Fraction(1, 2)
 
 
-def jacobian(graph: Graph, outputs: Sequence[int], variables: Sequence[int]) -> list[list[int]]:
-    """A row of nodes for each output, with its derivative by each variable. `variables` are indices, not nodes."""
+def jacobian(
+    graph: Graph, outputs: Sequence[int], variables: Sequence[int], sides: Mapping[int, int] | None = None
+) -> list[list[int]]:
+    """A row of nodes for each output, with its derivative by each variable. `variables` are indices, not nodes.
+
+    `sides` gives some of the `kinks` a sign, -1 or 1. The result is then the Jacobian of that smooth piece.
+    """
     wanted = set(variables)
     gradients: dict[int, dict[int, int]] = {}
     for node in graph.needed(outputs):
@@ -23,7 +28,7 @@ def jacobian(graph: Graph, outputs: Sequence[int], variables: Sequence[int]) -> 
         if op == "var" and index in wanted:
             terms[index] = [(1, graph.constant(1))]
         elif any(gradients[arg] for arg in args):
-            for arg, slope in zip(args, _slopes(graph, node), strict=True):
+            for arg, slope in zip(args, _slopes(graph, node, sides or {}), strict=True):
                 for variable, inner in gradients[arg].items():
                     terms.setdefault(variable, []).append((1, graph.multiply(slope, inner)))
         gradients[node] = {variable: graph.combine(parts) for variable, parts in terms.items()}
@@ -43,7 +48,17 @@ def slope_guards(graph: Graph, outputs: Sequence[int]) -> list[int]:
     return guards
 
 
-def _slopes(graph: Graph, y: int) -> list[int]:
+def kinks(graph: Graph, outputs: Sequence[int]) -> list[int]:
+    """The nodes whose signs choose the branches of abs, min and max, each once."""
+    kinked = [node for node in graph.needed(outputs) if graph.nodes[node].op in ("abs", "min", "max")]
+    return list(dict.fromkeys(_gap(graph, node) for node in kinked if graph.variables(node)))
+
+
+def _gap(graph: Graph, kinked: int) -> int:
+    return graph.combine(zip((1, -1), graph.nodes[kinked].args, strict=False))
+
+
+def _slopes(graph: Graph, y: int, sides: Mapping[int, int]) -> list[int]:
     """The derivative of the node y by each of its arguments."""
     op, args, exponent, weights, _ = graph.nodes[y]
     x = args[0]
@@ -51,13 +66,13 @@ def _slopes(graph: Graph, y: int) -> list[int]:
         return [graph.constant(weight) for weight in weights]
     if op == "mul":
         return [args[1], x]
-    if op in ("min", "max"):  # max(a, b) = (a + b + |a - b|)/2
-        first_larger = graph.apply("sign", graph.combine([(1, x), (-1, args[1])]))
-        shares = [graph.combine([(side * _HALF, first_larger)], _HALF) for side in (1, -1)]
-        return shares if op == "max" else shares[::-1]
+    if op in ("abs", "min", "max"):  # max(a, b) = (a + b + |a - b|)/2
+        gap = _gap(graph, y)
+        sign = graph.constant(sides[gap]) if gap in sides else graph.apply("sign", gap)
+        shares = [graph.combine([(side * _HALF, sign)], _HALF) for side in (1, -1)]
+        return {"abs": [sign], "max": shares, "min": shares[::-1]}[op]
     rules: dict[str, Callable[[], int]] = {  # sign has none, since a kink has no second derivative
         "pow": lambda: graph.combine([(exponent, graph.power(x, exponent - 1))]),
-        "abs": lambda: graph.apply("sign", x),
         "inv": lambda: graph.combine([(-1, graph.power(y, 2))]),
         "sqrt": lambda: graph.combine([(_HALF, graph.apply("inv", y))]),
         "exp": lambda: y,
