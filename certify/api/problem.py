@@ -1,10 +1,13 @@
 """A problem, as the API hands it about."""
 
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from certify import examples
 from certify.certificate.writing import write_atomically
+from certify.extras import require_extra
 from certify.problem import limits
 from certify.problem.errors import InputError
 from certify.problem.files import read_text
@@ -12,6 +15,7 @@ from certify.problem.model import System
 from certify.problem.reader import read_system
 
 FilePath = str | PathLike[str]
+Table = Mapping[Any, Any]
 
 
 class Problem:
@@ -19,6 +23,8 @@ class Problem:
 
     def __init__(self, text: str, *, source: str = "problem") -> None:
         """Read the text of a problem file. Errors are `InputError`s, and start with `source`."""
+        if not isinstance(text, str):
+            raise InputError(f"expected text, not a {type(text).__name__}; see Problem.load and Problem.from_dict")
         self._source = source
         self._system = read_system(text, source)
 
@@ -34,6 +40,59 @@ class Problem:
     def example(cls, name: str) -> "Problem":
         """One of the bundled problems, such as "building"."""
         return cls(examples.text(name), source=name)
+
+    @classmethod
+    def from_dict(cls, tables: Table) -> "Problem":
+        """The tables of a problem file, as dicts. A float means the decimal that Python prints for it."""
+        from certify.frontends.tables import problem_text
+
+        return cls(problem_text(tables))
+
+    @classmethod
+    def from_function(
+        cls,
+        dynamics: Callable[..., Any],
+        states: Table,
+        *,
+        control: Callable[..., Any] | None = None,
+        constraints: Callable[..., Any] | None = None,
+        disturbances: Table | None = None,
+        discretize: Table | None = None,
+        hints: Table | None = None,
+        name: str | None = None,
+    ) -> "Problem":
+        """Run plain functions of numpy vectors once, on symbols, and record what they compute.
+
+        The calls are `control(x)`, `constraints(x, u)` and `dynamics(x, u, w)`, without `u` if there is no control and
+        without `w` if there are no disturbances. `constraints` returns a list or a dict of inequalities. With
+        `discretize`, `dynamics` gives the derivative, and `u` is held over each step.
+        """
+        from certify.frontends.tracing import traced_tables
+
+        plain = {"name": name, "states": states, "disturbances": disturbances, "discretize": discretize, "hints": hints}
+        return cls.from_dict(traced_tables(dynamics, control, constraints, plain))
+
+    @classmethod
+    def from_sympy(
+        cls,
+        dynamics: Table | Sequence[Any],
+        states: Table,
+        *,
+        constraints: Table | Sequence[Any] | None = None,
+        disturbances: Table | None = None,
+        parameters: Table | None = None,
+        definitions: Table | None = None,
+        discretize: Table | None = None,
+        hints: Table | None = None,
+        name: str | None = None,
+    ) -> "Problem":
+        """The tables of a problem file, with SymPy's symbols as keys and its expressions as values."""
+        require_extra("sympy", "a problem from SymPy")
+        from certify.frontends.from_sympy import sympy_tables
+
+        tables = {"name": name, "parameters": parameters, "states": states, "disturbances": disturbances}
+        tables |= {"definitions": definitions, "discretize": discretize, "hints": hints}
+        return cls.from_dict(sympy_tables({**tables, "dynamics": dynamics, "constraints": constraints}))
 
     @property
     def text(self) -> str:

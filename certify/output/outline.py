@@ -1,12 +1,13 @@
 """Points on the edge of a certified set, found along rays from its witness. They propose, and prove nothing."""
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, short, to_float
+from certify.arithmetic.floats import Array, to_float
 from certify.output.margins import Margins
 from certify.problem.numbers import read_number
 from certify.problem.observables import Row
@@ -46,7 +47,7 @@ def outline_of(margins: Margins, claim: dict[str, Any]) -> Outline:
 
 
 def scaled(margins: Margins, outline: Outline) -> Margins:
-    """The same set, with each inequality scaled to run from about -1 to 0 on it. A stage has one scale for all steps."""
+    """The same set, on which each inequality runs from about -1 to 0. A stage has one scale for all steps."""
     g = margins(np.hstack([outline.centre, outline.inner]))
     slack = np.where(np.isfinite(g), -g, 0).max(1)
     of_stages = np.zeros(len(margins.stages))
@@ -65,5 +66,5 @@ def scaled(margins: Margins, outline: Outline) -> Margins:
 
 
 def _factor(slack: float) -> Fraction:
-    """Two digits, so that the numbers stay short."""
-    return short(1 / slack, 0.1 / slack) if 1e-100 < slack < 1e100 else Fraction(1)
+    """A power of two, which adds no rounding: a point on a bound of a state is still judged exactly."""
+    return Fraction(2) ** -round(math.log2(slack)) if 1e-100 < slack < 1e100 else Fraction(1)

@@ -85,7 +85,7 @@ def by_cover(question: Question, needed: Array, budget: int) -> Array:
     floats = Floats.of(graph, nodes)
     for _ in range(_MOST_ROUNDS):
         live = np.flatnonzero(kept | unsettled.any(1))
-        program = graph.program([nodes[number] for number in live])
+        program = graph.program([nodes[number] for number in live.tolist()])
         budget -= sum(1 + len(step.args) for step in program.steps) * (low.shape[1] + _CALL) * (len(low) + 1) ** 2
         if budget < 0 or not unsettled.any():
             break

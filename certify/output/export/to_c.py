@@ -58,7 +58,8 @@ observe:        }
 advance:        if (step == MARGINS_DEPTH) break;
 advance:        if (!margins_advance(now, next, limits)) defined = 0;
 limits:        for (int i = 0; i < MARGINS_SPANS; i++)
-limits:            if (margins_spans[i][1] <= step && step <= margins_spans[i][2]) g[row++] = limits[margins_spans[i][0]];
+limits:            if (margins_spans[i][1] <= step && step <= margins_spans[i][2])
+limits:                g[row++] = limits[margins_spans[i][0]];
 advance:        for (int i = 0; i < MARGINS_STATES; i++) now[i] = next[i];
     }
 rows:    for (int i = 0; row < MARGINS_ROWS; i++) {

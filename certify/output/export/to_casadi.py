@@ -34,9 +34,10 @@ def _function(margins: Margins) -> Any:
         values = _observe(margins, routines).map(last + 1 - first)(orbit[:, first : last + 1])
         observed = _picked(values, [(step - first, function) for step, function in routines.observables])
         failures += _failures(observed)
-        terms = [(row, *term) for row, each in enumerate(margins.rows) for term in each.terms.items()]
-        rows, columns, weights = ([term[part] for term in terms] for part in range(3))
-        matrix = casadi.DM.triplet(rows, columns, list(map(double, weights)), len(margins.rows), observed.numel())
+        rows = [number for number, row in enumerate(margins.rows) for _ in row.terms]
+        columns = [index for row in margins.rows for index in row.terms]
+        weights = casadi.DM([double(weight) for row in margins.rows for weight in row.terms.values()])
+        matrix = casadi.DM.triplet(rows, columns, weights, len(margins.rows), observed.numel())
         entries.append(matrix @ observed - casadi.DM([double(row.bound) for row in margins.rows]))
     g = casadi.vertcat(*entries)
     sound = casadi.logic_and(failures == 0, casadi.fabs(g) < FAR)
@@ -47,7 +48,7 @@ def _advance(margins: Margins, routines: Routines) -> Any:
     x = casadi.SX.sym("x", len(margins.successor))
     values = _values(margins.system.graph, routines.advanced, x)
     groups = (margins.successor, routines.stages, routines.watched)
-    successor, limits, watched = (casadi.vertcat(casadi.SX(0, 1), *map(values.get, nodes)) for nodes in groups)
+    successor, limits, watched = (casadi.vertcat(casadi.SX(0, 1), *map(values.__getitem__, nodes)) for nodes in groups)
     return casadi.Function("advance", [x], [successor, limits, _failures(watched)])
 
 

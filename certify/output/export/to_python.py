@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from certify.output.export.listing import FAR, Language, Listing, literal
 from certify.output.export.routines import Routines, preface, remark
 from certify.output.margins import Margins
+from certify.problem.observables import Row
 
 _FUNCTIONS = {name: f"np.{name}" for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs")}
 _FUNCTIONS |= {"atan": "np.arctan", "min": "np.minimum", "max": "np.maximum"}
@@ -50,10 +51,6 @@ for _row, (_terms, _) in zip(_H, _ROWS):
 
 def content(margins: Margins, tolerance: float) -> str:
     routines = Routines(margins)
-    rows = (
-        f"({{{', '.join(f'{index}: {literal(weight)}' for index, weight in sorted(terms.items()))}}}, {literal(bound)}),"
-        for terms, bound in margins.rows
-    )
     lines = [
         '"""' + "\n".join(preface(margins, tolerance)),
         '"""\n',
@@ -73,7 +70,7 @@ def content(margins: Margins, tolerance: float) -> str:
         "# The step and the function of each observable z.",
         *_list("_OBSERVABLES", _wrapped(routines.observables)),
         "# The last margins are H z - h. Each entry holds the weights in a row of H, and its h.",
-        *_list("_ROWS", rows),
+        *_list("_ROWS", map(_row, margins.rows)),
     ]
     return "\n".join(lines) + _MATRIX
 
@@ -98,6 +95,11 @@ def _observe(margins: Margins, routines: Routines) -> list[str]:
         values.append(f"{value},  # {remark(function.label)}")
     body = [*(f"{name} = {text}" for name, text in code.assignments), *_list("functions", values), "return functions"]
     return ["def _observe(x):", *_indented(body)]
+
+
+def _row(row: Row) -> str:
+    weights = ", ".join(f"{index}: {literal(weight)}" for index, weight in sorted(row.terms.items()))
+    return f"({{{weights}}}, {literal(row.bound)}),"
 
 
 def _list(name: str, entries: Iterable[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """Where to look: the window on each state, the point that slices go through, and the planes worth showing."""
 
 from collections.abc import Callable, Sequence
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from certify.problem.model import System
 from certify.problem.observables import Description
 
 MOST_PLANES = 6
+_MOST_COMPARED = 30  # states among which planes are chosen
 _VISIBLE = 0.2  # the least share of a window that is still easy to see
 
 
@@ -83,14 +84,27 @@ class Scene:
         pairs: list[tuple[int, ...]] = list(combinations(free, 2))
         if len(pairs) <= MOST_PLANES:
             return pairs or [tuple(free)]
-        if self.edge.size:  # S is least like a box where two states are most tied to each other
-            tied = np.nan_to_num(abs(np.corrcoef(self.edge)))
-            pairs.sort(key=lambda pair: -tied[pair])
-        fresh: list[tuple[int, ...]] = []
-        for pair in pairs:
-            if not any(set(pair) & set(other) for other in fresh):
-                fresh.append(pair)
-        return sorted([*fresh, *(pair for pair in pairs if pair not in fresh)][:MOST_PLANES])
+        pairs = list(combinations(free[:_MOST_COMPARED], 2))
+        cut = dict(zip(pairs, self._corners_cut(pairs), strict=True))
+        chosen: list[tuple[int, ...]] = []
+
+        def interest(pair: tuple[int, ...]) -> float:
+            return (1 + cut[pair]) / (1 + 2 * sum(state in other for state in pair for other in chosen))
+
+        while len(chosen) < MOST_PLANES:
+            chosen.append(max((pair for pair in pairs if pair not in chosen), key=interest))
+        return sorted(chosen)
+
+    def _corners_cut(self, pairs: Sequence[tuple[int, ...]]) -> list[int]:
+        """How unlike a box S is in each plane: how many points towards the corners of its extent it misses."""
+        if not self.margins:
+            return [0] * len(pairs)
+        reach = np.array([self.edge.min(1), self.edge.max(1)]) - self.point
+        tries = list(product(pairs, product((0, 1), repeat=2), np.linspace(0.3, 0.98, 6)))
+        points = self.point[:, None].repeat(len(tries), axis=1)
+        for column, (pair, sides, share) in enumerate(tries):
+            points[pair, column] += share * reach[sides, pair]
+        return (self.margins.worst(points) > 0).reshape(len(pairs), -1).sum(1).tolist()
 
     def orbits(self, starts: Array, most_steps: int) -> Array:
         """Shaped (steps, states, starts), under random disturbances, and until they come to rest."""

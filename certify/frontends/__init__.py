@@ -1,0 +1,1 @@
+"""Problems written in Python, turned into the text of a problem file."""

@@ -1,0 +1,186 @@
+"""Symbols that stand in for numbers while a Python function runs, alone or in numpy's arrays."""
+
+import operator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial, reduce, wraps
+from typing import Any, NoReturn
+
+import numpy as np
+
+from certify.frontends.terms import Term, term_of
+from certify.problem.errors import InputError
+
+BRANCH = (
+    "the function branches on a state, with `if`, `and`, `or`, Python's min or max, or a chain like a <= x <= b; "
+    "use np.minimum, np.maximum, np.clip or abs, and list each inequality by itself"
+)
+NO_VALUE = (
+    "a state has no single value here, so it cannot become a float; use numpy's functions in place of math's, and "
+    "collect results in a list or in np.zeros_like(x)"
+)
+_FUNCTIONS = {name: name for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh")} | {
+    "arctan": "atan",
+    "absolute": "abs",
+    "fabs": "abs",
+    **dict.fromkeys(["minimum", "fmin"], "min"),
+    **dict.fromkeys(["maximum", "fmax"], "max"),
+}
+_SIGNS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "^", "float_power": "^"}
+_SIGNS |= {"negative": "-", "less_equal": "<=", "greater_equal": ">=", "less": "<", "greater": ">"}
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_PARTIAL = ("/", "^", "log", "sqrt", "tan")
+
+
+class Symbol(Term):
+    """A number that depends on the states."""
+
+    def __init__(self, word: str, *args: Term) -> None:
+        super().__init__(word, *args)
+        self.total: bool = word not in _PARTIAL and all(getattr(arg, "total", True) for arg in args)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return _dispatch(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, _types: Any, args: Any, options: Any) -> Any:
+        return _symbolic(function._implementation(*args, **options))
+
+    def clip(self, min: Any = None, max: Any = None, out: Any = None) -> Any:
+        return _symbolic(np.asarray(self, object)).clip(min, max, out)
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(BRANCH)
+
+    def __eq__(self, other: object) -> NoReturn:
+        raise InputError("the function tests a state with == or !=; only <= and >= can describe a limit")
+
+    def __float__(self) -> NoReturn:
+        raise InputError(NO_VALUE)
+
+    def __pos__(self) -> "Symbol":
+        return self
+
+    __hash__ = None  # type: ignore[assignment]
+
+
+class Symbols(np.ndarray[Any, Any]):
+    """numpy's own arrays of objects would compare their entries in `minimum` and `clip`, which a symbol refuses."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return _dispatch(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function in (np.linalg.solve, np.linalg.inv):
+            raise InputError(f"np.linalg.{function.__name__} cannot be traced; invert a constant matrix beforehand")
+        return _symbolic(super().__array_function__(function, types, args, options))
+
+
+def symbols(names: list[str]) -> Symbols:
+    return np.array([Symbol(name) for name in names], object).view(Symbols)
+
+
+def _symbolic(value: Any) -> Any:
+    return value.view(Symbols) if type(value) is np.ndarray and value.dtype == object else value
+
+
+@contextmanager
+def symbolic_arrays() -> Iterator[None]:
+    """Meanwhile `np.array([x1, x2])` gives `Symbols` too. numpy offers no hook for that, and numbers are untouched."""
+
+    def keeping_symbols(make: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(make)
+        def made(*args: Any, **options: Any) -> Any:
+            array = make(*args, **options)
+            holds = array.dtype == object and any(isinstance(entry, Symbol) for entry in array.flat)
+            return _symbolic(array) if holds else array
+
+        return made
+
+    originals = {name: getattr(np, name) for name in ("array", "asarray")}
+    vars(np).update({name: keeping_symbols(make) for name, make in originals.items()})
+    try:
+        yield
+    finally:
+        vars(np).update(originals)
+
+
+def _apply(word: str, *values: Any) -> Any:
+    """One operation on single values."""
+    if word in _ARITHMETIC and len(values) == 2 and not any(isinstance(value, Term) for value in values):
+        return _ARITHMETIC[word](*values)
+    args = [term_of(value) for value in values]
+    if any(arg.compares for arg in args):
+        raise InputError("the function computes with the result of a comparison; use np.clip, np.minimum or np.maximum")
+    words = [arg.word for arg in args]
+    if word in ("min", "max") and (neutral := "inf" if word == "min" else "-inf") in words:
+        return values[1 - words.index(neutral)]
+    if word in ("+", "-", "*") and len(args) == 2:
+        # A product by a matrix is full of zeros and ones, and of negative weights.
+        for one, other in ((1, 0), (0, 1))[: 1 if word == "-" else 2]:
+            if words[one] in (("1",) if word == "*" else ("0", "-0")):
+                return values[other]
+            if word == "*" and words[one] in ("0", "-0") and getattr(args[other], "total", True):
+                return 0
+    return Symbol(word, *args)
+
+
+_op = partial(partial, _apply)
+_RULES: dict[str, Callable[..., Any]] = {name: _op(word) for name, word in (_FUNCTIONS | _SIGNS).items()} | {
+    "clip": lambda x, low, high: _apply("min", _apply("max", x, low), high),
+    "square": lambda x: _apply("^", x, 2),
+    "reciprocal": _op("/", 1),
+    "sinh": lambda x: (_apply("exp", x) - _apply("exp", -x)) / 2,
+    "cosh": lambda x: (_apply("exp", x) + _apply("exp", -x)) / 2,
+    "hypot": lambda x, y: _apply("sqrt", x**2 + y**2),
+    "expm1": lambda x: _apply("exp", x) - 1,
+    "log1p": lambda x: _apply("log", 1 + x),
+    "log2": lambda x: _apply("log", x) / _apply("log", 2),
+    "log10": lambda x: _apply("log", x) / _apply("log", 10),
+    **dict.fromkeys(["deg2rad", "radians"], lambda x: x * Symbol("pi") / 180),
+    **dict.fromkeys(["rad2deg", "degrees"], lambda x: x * 180 / Symbol("pi")),
+    **dict.fromkeys(["positive", "conjugate"], lambda x: x),
+}
+
+
+def _dispatch(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    arrays = [_plain(each) for each in inputs]
+    (out,) = options.pop("out", (None,))
+    options.pop("dtype", None)
+    if ufunc.__name__ == "matmul":
+        result = np.matmul(*arrays)
+    elif rule := _RULES.get(ufunc.__name__):
+        identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
+        if method == "reduce" and options.get("axis", 0) is None and not options.get("keepdims"):
+            result = reduce(rule, arrays[0].flat) if arrays[0].size else ufunc.identity
+        else:
+            result = getattr(np.frompyfunc(rule, ufunc.nin, 1, **identity), method)(*arrays, **options)
+    else:
+        raise InputError(f"np.{ufunc.__name__} is not among the functions that a problem can use")
+    if out is None:
+        return _symbolic(result)
+    out[...] = result
+    return out
+
+
+def _plain(value: Any) -> Any:
+    """A plain array of objects. A float32 must stay one, or it would print with the digits of a double."""
+    array = np.asanyarray(value).view(np.ndarray)
+    return np.fromiter(array.flat, object, array.size).reshape(array.shape)
+
+
+def _operator(word: str, *, reflected: bool = False) -> Callable[..., Any]:
+    def method(*values: Any) -> Any:
+        if any(isinstance(value, np.ndarray) for value in values):
+            return NotImplemented
+        return _apply(word, *(values[::-1] if reflected else values))
+
+    return method
+
+
+for _name, _word in {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "pow": "^"}.items():
+    setattr(Symbol, f"__{_name}__", _operator(_word))
+    setattr(Symbol, f"__r{_name}__", _operator(_word, reflected=True))
+for _name, _word in {"neg": "-", "abs": "abs", "le": "<=", "ge": ">=", "lt": "<", "gt": ">"}.items():
+    setattr(Symbol, f"__{_name}__", _operator(_word))
+for _name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "arctan"):  # what numpy calls on a plain object
+    setattr(Symbol, _name, _operator(_FUNCTIONS[_name]))

@@ -1,0 +1,97 @@
+"""A problem from plain Python functions, which are run once on symbols."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from certify.frontends.assembly import assembled, named_constraints, require_mapping
+from certify.frontends.symbols import symbolic_arrays, symbols
+from certify.frontends.terms import Term, term_of
+from certify.problem.errors import InputError
+from certify.problem.tables import at, require_name
+
+Function = Callable[..., Any]
+
+
+def traced_tables(
+    dynamics: Function, control: Function | None, constraints: Function | None, tables: dict[str, Any]
+) -> dict[str, Any]:
+    """`tables` are the plain ones: the states, and perhaps a name, disturbances, a discretisation and hints."""
+    states, disturbances = _names(tables["states"], "states"), _names(tables["disturbances"] or {}, "disturbances")
+    arguments, terms = {"x": states}, {}
+    if control:
+        inputs = _traced("control", control, arguments, _values)
+        prefix = "u"
+        while any(name.rstrip("0123456789") == prefix for name in (*states, *disturbances)):
+            prefix += "_"
+        arguments["u"] = [f"{prefix}{number}" for number in range(1, len(inputs) + 1)]
+        terms["definitions"] = dict(zip(arguments["u"], inputs, strict=True))
+        if tables["discretize"]:
+            rule = require_mapping(tables["discretize"], "discretize", '{"method": "rk4", "step": 0.1}')
+            tables = tables | {"discretize": {"hold": arguments["u"], **rule}}
+    if constraints:
+        terms["constraints"] = _traced("constraints", constraints, arguments, _inequalities)
+    successor = _traced("dynamics", dynamics, arguments | ({"w": disturbances} if disturbances else {}), _values)
+    if len(successor) != len(states):
+        raise InputError(f"dynamics: it must return one value for each of {len(states)} states, not {len(successor)}")
+    return assembled(tables, terms | {"dynamics": dict(zip(states, successor, strict=True))})
+
+
+def _names(table: Any, what: str) -> list[str]:
+    names = [str(name) for name in require_mapping(table, what, '{"x": (-1, 1)}')]
+    for name in names:
+        with at(f"[{what}] {name}"):
+            require_name(name)
+    return names
+
+
+def _traced(role: str, function: Function, arguments: Mapping[str, list[str]], read: Function) -> Any:
+    with at(role):
+        try:
+            inspect.signature(function).bind(*arguments)
+        except TypeError:
+            raise InputError(f"expected a function of ({', '.join(arguments)})") from None
+        except ValueError:  # a built-in function may have no signature
+            pass
+    try:
+        with symbolic_arrays():
+            result = function(*map(symbols, arguments.values()))
+    except ValueError as error:
+        # The traceback shows the user's own line. numpy may have wrapped our error in a vaguer one.
+        ours = error if isinstance(error, InputError) else error.__cause__
+        if not isinstance(ours, InputError):
+            raise
+        raise InputError(f"{role}: {ours}").with_traceback(error.__traceback__) from None
+    with at(role):
+        return read(result)
+
+
+def _flat(value: Any) -> list[Any]:
+    if isinstance(value, np.ndarray):
+        return list(value.flat)
+    return [entry for part in value for entry in _flat(part)] if isinstance(value, list | tuple) else [value]
+
+
+def _values(result: Any) -> list[Term]:
+    terms = [term_of(value) for value in _flat(result)]
+    if any(term.compares for term in terms):
+        raise InputError("it must return values, not inequalities")
+    return terms
+
+
+def _inequalities(result: Any) -> dict[str, Term]:
+    found = {}
+    for name, entry in named_constraints(result).items():
+        parts = _flat(entry)
+        for number, part in enumerate(parts, 1):
+            if not isinstance(part, Term) or not part.compares:
+                raise InputError(f"{name}: expected an inequality on the states, as in abs(x[0]) <= 1, not {part!r}")
+            words = [side.word for side in (part.args if part.word[0] == "<" else part.args[::-1])]
+            if words[0] != "-inf" and words[1] != "inf":  # an array of bounds may have infinite ones
+                key = f"{name}_{number}" if len(parts) > 1 else str(name)
+                while key in found:
+                    key += "_"
+                found[key] = part
+    return found
