@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from certify.api.assumptions import Assumptions, assumptions
     from certify.api.audit import Audit, audit
     from certify.api.certificate import Certificate
     from certify.api.check import check
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Assumptions",
     "Audit",
     "Certificate",
     "CertifyError",
@@ -25,6 +27,7 @@ __all__ = [
     "Problem",
     "Rejected",
     "Undecided",
+    "assumptions",
     "audit",
     "check",
     "mismatch",
@@ -32,6 +35,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Assumptions": "api.assumptions",
+    "assumptions": "api.assumptions",
     "Audit": "api.audit",
     "audit": "api.audit",
     "Certificate": "api.certificate",

@@ -32,7 +32,7 @@ def check(document: Document, work: Work) -> None:
 def contracted_ball(
     system: System, centre: Sequence[Fraction], norm: Norm, written: Any, slope: Any, work: Work
 ) -> tuple[Convex, Fraction]:
-    """The ball |x - p| <= r and a rate below 1, once f is proved to contract the ball into its interior at that rate."""
+    """The ball |x - p| <= r and a rate below 1, once f is proved to contract it into its interior at that rate."""
     fields.record(written, "radius", "reach")
     radius, reach = fields.number(written["radius"]), read_point(written["reach"], len(centre))
     require(radius > 0, "ball", "the radius is not positive")

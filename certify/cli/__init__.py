@@ -9,11 +9,11 @@ import threading
 from collections.abc import Sequence
 
 from certify import __version__
-from certify.cli import audit, check, contains, example, export, mismatch, report, run, show
+from certify.cli import assumptions, audit, check, contains, example, export, mismatch, report, run, show
 from certify.cli.common import BAD_INPUT, REFUTED, UNDECIDED, say
 from certify.problem.errors import InputError, Rejected, Undecided
 
-COMMANDS = (example, run, check, show, contains, report, export, audit, mismatch)
+COMMANDS = (example, run, check, show, contains, report, export, audit, assumptions, mismatch)
 INTERRUPTED = 130
 EPILOG = """\
 example:

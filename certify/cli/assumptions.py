@@ -1,0 +1,121 @@
+"""certify assumptions"""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from certify.cli.common import (
+    PROVED,
+    REFUTED,
+    UNDECIDED,
+    Commands,
+    add_work_options,
+    command,
+    progress,
+    require_output,
+    say,
+    work_options,
+)
+
+if TYPE_CHECKING:
+    from certify.api.assumptions import Assumptions
+    from certify.api.problem import Problem
+
+MEANINGS = {
+    "A1": "f is Lipschitz on X",
+    "A2": "X is compact, and holds an invariant set with an interior",
+    "A3": "orbits from X tend uniformly to a set in the interior of X",
+    "A4": "on some O_k, orbits that start close stay close",
+}
+DETAILS = "\n".join(
+    [
+        *(f"  {name}  {meaning}" for name, meaning in MEANINGS.items()),
+        "",
+        "Exit 0 if all four are proved, 1 if one is refuted, and 3 otherwise. With disturbances,",
+        "f is the undisturbed map. `certify run` needs none of the four.",
+    ]
+)
+STATUS = {"proved": PROVED, "refuted": REFUTED, "undecided": UNDECIDED}
+CONSTANTS = {
+    "lipschitz": "L_f, the Lipschitz constant on X",
+    "invariant_step": "first k with f(R̄_k) ⊆ R̄_k ⊆ X",
+    "decay_rate": "ρ in β(s, t) = c·ρ^t·s",
+    "decay_factor": "c in β",
+    "lipschitz_on_invariant": "Lipschitz constant where orbits end",
+    "incremental_factor": "constant of A4",
+}
+
+
+def add(commands: Commands) -> argparse.ArgumentParser:
+    summary = "prove or refute the paper's assumptions A1 to A4"
+    parser = command(commands, "assumptions", summary, DETAILS, "building.toml", "building.toml -o constants.json")
+    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
+    parser.add_argument("-o", "--output", metavar="CERT", help="write a certificate of whatever is proved")
+    parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_work_options(parser)
+    return parser
+
+
+def execute(options: argparse.Namespace) -> int:
+    import json
+
+    from certify.api.problem import Problem
+
+    problem = Problem.load(options.problem)
+    if options.output:
+        require_output(options.output, options.problem)
+    from certify.api.assumptions import assumptions
+
+    result = assumptions(problem, progress=None if options.quiet else progress(), **work_options(options))
+    written = options.output if result.certificate else None
+    if result.certificate and written:
+        result.certificate.save(written)
+    if options.json:
+        print(json.dumps(_as_json(problem, result, written), indent=1))
+    else:
+        say(*_as_lines(problem, result, written))
+    return STATUS[result.verdict]
+
+
+def _exact(value: Any) -> Any:
+    from certify.problem.numbers import write_number
+
+    if isinstance(value, list):
+        return list(map(_exact, value))
+    return value if value is None or isinstance(value, int) else write_number(value)
+
+
+def _remarks(problem: "Problem") -> list[str]:
+    remarks = ["f is the undisturbed map, with w at the centre of W."] if problem.disturbances else []
+    if rule := problem._system.discretization:
+        remarks.append(f"f is the discretised map ({rule.method}, step {rule.step}).")
+    return remarks
+
+
+def _as_json(problem: "Problem", result: "Assumptions", written: str | None) -> dict[str, Any]:
+    return {
+        "verdict": result.verdict,
+        **{name: {"verdict": result.verdicts[name], "reason": result.reasons[name]} for name in MEANINGS},
+        **{key: _exact(getattr(result, key)) for key in (*CONSTANTS, "weight")},
+        "equilibrium": dict(result.equilibrium) or None,
+        "remarks": _remarks(problem),
+        "certificate": written,
+    }
+
+
+def _as_lines(problem: "Problem", result: "Assumptions", written: str | None) -> list[str]:
+    from certify.output.terminal import indented
+
+    lines = [f"Assumptions of {problem.name}:", *indented(_remarks(problem)), ""]
+    for name, meaning in MEANINGS.items():
+        lines += [f"  {name} {result.verdicts[name]}: {meaning}", f"       {result.reasons[name]}"]
+    values = {label: getattr(result, key) for key, label in CONSTANTS.items()}
+    facts = [f"{_exact(value):>12}  {label}" for label, value in values.items() if value is not None]
+    if facts:
+        lines += ["", "Constants, rounded up:", *facts]
+    if result.weight:
+        lines.append("The constant where orbits end is in a weighted norm, which --json gives; the others are not.")
+    if result.certificate:
+        kept = f"written to {written}" if written else "checked, but not kept; -o FILE writes it"
+        lines += ["", f"The certificate of what is proved was {kept}."]
+    return lines

@@ -1,0 +1,163 @@
+"""The sets R̄_0 ⊇ X, R̄_1, …, each around the image of the one before, and the first that is invariant within X."""
+
+from typing import Any
+
+import numpy as np
+
+from certify.arithmetic.floats import Array
+from certify.constants import images
+from certify.constants.branching import Unbounded
+from certify.constants.hull import Hull
+from certify.constants.images import Proof, Terms
+from certify.constants.regions import Region
+from certify.constants.setting import Setting, as_matrix
+from certify.problem.errors import Undecided
+from certify.problem.observables import Row
+from certify.problem.quadratic import Quadratic
+
+MOST_STEPS = 150
+PATIENCE = 25  # steps without a smaller set, after which the chain is given up
+FAITHFUL_STEPS = 16  # for so long, the vertex construction is followed closely; later sets are coarser and rounder
+EFFORT = 6e6  # the checker's microseconds, for a whole chain
+STEP_EFFORT = 3e5
+
+
+class Chain:
+    """With `quadratic`, by the appendix's vertex construction about its centre; otherwise by covers.
+
+    A `confined` chain cuts each set by the rows of X. `rate` is the one at which orbits seem to converge in the end,
+    and `directions` are further normals for when there are many states.
+    """
+
+    def __init__(
+        self, hull: Hull, quadratic: Quadratic | None, rate: float, directions: Array, *, confined: bool = False
+    ) -> None:
+        self.hull, self.quadratic, self.rate, self.confined = hull, quadratic, rate, confined
+        self.setting: Setting = hull.region.setting
+        self.directions = np.vstack([hull.region.matrix, directions, -directions])
+        self.sets, self.steps = [hull.region], list[Proof]()
+        self.invariant: dict[str, Any] | None = None
+        self._allowance = self.setting.spent + EFFORT
+        self._sizes = [0.0]
+        if hull.region.bounded.all():
+            self._try_invariance()
+
+    def written(self, steps: int | None = None) -> dict[str, Any]:
+        """The claim, up to that many steps."""
+        return {
+            "hull": self.hull.written(),
+            "confined": self.confined,
+            "sets": [each.written() for each in self.sets[1:][:steps]],
+            "steps": self.steps[:steps],
+            "invariant": self.invariant,
+        }
+
+    def extend(self) -> None:
+        """Add the next set, or raise `Undecided`."""
+        self._require_progress()
+        last, setting = self.sets[-1], self.setting
+        points = self._image_points(last)
+        if not (abs(points) < 1e100).all():
+            raise Undecided(f"f is undefined or vast on R̄_{len(self.steps)}")
+        if self.confined:
+            points = np.clip(points, self.hull.region.low[:, None], self.hull.region.high[:, None])
+        closure = self._closure(points)
+        shape = points if closure is None else closure
+        normals = images.templates(shape, self._most_rows(closure is not None), self.directions)
+        reached, proof = self._bound(last, normals, points)
+        if closure is not None:
+            reached = np.maximum(reached, (as_matrix(normals, setting.size) @ closure).max(1))
+        if not (abs(reached) < 1e100).all():
+            raise Undecided(f"f is undefined or vast on R̄_{len(self.steps)}")
+        rows = images.rows_at(normals, reached, images.extent(shape))
+        if self.confined:  # the rows of X need no proof, so they go last
+            rows += [row for row in self.hull.region.rows if not self._implied(rows, row)]
+        self.sets.append(Region(setting, rows))
+        self.steps.append(proof)
+        self._sizes.append(float(np.log(self.sets[-1].scale / self.hull.region.scale).mean()))
+        if not self.invariant:
+            self._try_invariance()
+
+    def _require_progress(self) -> None:
+        count, last = len(self.steps), self.sets[-1]
+        self.setting.work.tick()
+        if not last.bounded.all():
+            raise Undecided("no bounded R̄_0 was found")
+        if not last.samples.size or (self.quadratic and not last.is_small_polytope):
+            raise Undecided(f"no points of R̄_{count} were found")
+        if (last.scale > 1e3 * self.hull.region.scale.max()).any():
+            raise Undecided(f"the sets R̄_k grow: R̄_{count} is over 1,000 times as wide as X")
+        if count - np.argmin(np.round(self._sizes, 2)) > PATIENCE:
+            raise Undecided(f"the sets R̄_k stop shrinking by k = {count}")
+        if count >= MOST_STEPS or self.setting.spent > self._allowance:
+            raise Undecided(f"the budget for the sets R̄_k was spent at k = {count}")
+
+    def _implied(self, rows: list[Row], row: Row) -> bool:
+        box = Region(self.setting, rows[: 2 * self.setting.size])
+        normal = as_matrix([row.terms], self.setting.size)[0]
+        return bool(normal @ box.middle + abs(normal) @ box.scale < row.bound)
+
+    def _image_points(self, region: Region) -> Array:
+        if self.quadratic:
+            return images.vertex_images(region, self.quadratic)
+        return self.setting.simulator.map(region.samples)
+
+    def _most_rows(self, closing: bool) -> int:
+        fine = closing or (self.quadratic is not None and len(self.steps) < FAITHFUL_STEPS)
+        return {2: 36 if fine else 18, 3: 22, 4: 16}.get(self.setting.size, 0)
+
+    def _bound(self, region: Region, normals: list[Terms], points: Array) -> tuple[Array, Proof]:
+        if self.quadratic:
+            self.setting.spent += 2 * len(normals) * points.shape[1] + 30 * len(region.rows) ** 2
+            reached = (as_matrix(normals, self.setting.size) @ self._image_points(region)).max(1)
+            return reached, {"rule": "vertices", "centre": list(self.quadratic.centre)}
+        return images.bound_image(region, normals, np.clip(0.2 * (1 - self.rate), 0.002, 0.02), STEP_EFFORT)
+
+    def _closure(self, points: Array) -> Array | None:
+        """Points around these whose hull seems invariant and in X. Sets that turn would never nest by themselves."""
+        early = self.quadratic is not None and len(self.steps) < FAITHFUL_STEPS
+        if self.invariant or early or len(self.steps) % 3 or not self.setting.in_limits(points).all():
+            return None
+        setting, growth = self.setting, 1 + np.clip(0.4 * (1 - self.rate), 0.005, 0.1)
+        for _ in range(3):
+            orbit = [points[:, :: 1 + points.shape[1] // 150]]
+            for _ in range(80):
+                later = setting.simulator.map(orbit[-1])
+                middle = later.mean(1, keepdims=True)
+                orbit.append(middle + growth * (later - middle))
+            points = np.hstack([points, *orbit[1:]])
+            if not setting.in_limits(points).all() or not np.isfinite(points).all():
+                return None
+            normals = images.templates(points, self._most_rows(True), self.directions)
+            reached = (as_matrix(normals, setting.size) @ points).max(1)
+            guess = Region(setting, images.rows_at(normals, reached, images.extent(points)))
+            if not guess.samples.size or (self.quadratic and not guess.is_small_polytope):
+                return None
+            after = self._image_points(guess)
+            if guess.holds(after).all():
+                return points if setting.in_limits(guess.samples).all() else None
+            points = np.hstack([after, guess.samples])
+        return None
+
+    def _try_invariance(self) -> None:
+        """Is the last set invariant and in X? X itself often is so only just, and then the checker is asked."""
+        setting, last, first = self.setting, self.sets[-1], not self.steps
+        if not last.samples.size or (self.quadratic and not last.is_small_polytope):
+            return
+        scale = abs(last.matrix) @ last.scale
+        overshoot = ((last.matrix @ self._image_points(last)).max(1) - last.bounds) / scale
+        if not overshoot.max() < (1e-12 if first else -1e-10):
+            return
+        try:
+            inside = images.prove_in_limits(last, STEP_EFFORT)
+            if self.quadratic:
+                stays: Proof | None = {"rule": "vertices", "centre": list(self.quadratic.centre)}
+            else:
+                nodes = images.successor_excesses(setting, last)
+                stays = inside and images.prove_nonpositive(last, nodes, setting.guards, 3 * STEP_EFFORT, ties=first)
+        except Unbounded:
+            return
+        if inside and stays:
+            self.invariant = {"step": len(self.steps), "stays": stays, "inside": inside}
+            if first and not setting.accepts({"reachable": self.written()}):
+                self.invariant = None
