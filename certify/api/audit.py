@@ -1,9 +1,9 @@
 """Auditing a set that somebody else gives."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Literal
+from typing import Any, Literal
 
 from certify.api.certificate import Certificate
 from certify.api.check import DEFAULT_TIME_LIMIT, issue
@@ -11,7 +11,10 @@ from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.workers import searching
 from certify.auditing.decision import decide
 from certify.auditing.findings import Counterexample, Finding, Open
-from certify.problem.errors import Rejected, TooLarge
+from certify.auditing.largest import largest_scaling
+from certify.auditing.shapes import ellipsoid_condition, polytope_conditions, read_centre
+from certify.problem import limits
+from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.model import System, refuse_strict
 from certify.problem.work import Work
 
@@ -41,18 +44,45 @@ def audit(
     problem: Problem | FilePath,
     conditions: str | Sequence[str] = (),
     *,
+    polytope: Any = None,
+    ellipsoid: Any = None,
+    level: float | Fraction | str | None = None,
+    centre: Any = None,
+    largest: bool = False,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Audit:
-    """Decide whether X, cut by the conditions, is invariant. Only bad input raises; every verdict is returned."""
+    """Decide whether X, cut by the conditions, is invariant. Only bad input raises; every verdict is returned.
+
+    `polytope=(A, b)` adds A·x <= b, and `ellipsoid=P` adds (x - centre)ᵀ·P·(x - centre) <= level. A matrix may be the
+    path of a file, and a float stands for the shortest decimal that rounds to it. With `largest`, the answer is about
+    the largest scaling of the set about `centre` that could be proved.
+    """
     system = fresh_system(problem)
+    states = system.state_names
     texts = [conditions] if isinstance(conditions, str) else list(conditions)
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError('a condition is a text, such as "x1^2 + x2^2 <= 1"; for matrices use polytope or ellipsoid')
+    if ellipsoid is None and level is not None:
+        raise InputError("a level belongs to an ellipsoid, but none is given")
+    if ellipsoid is None and centre is not None and not largest:
+        raise InputError("a centre belongs to an ellipsoid or to the search for the largest scaling")
+    middle = None if centre is None else read_centre(centre, states)
+    texts += [] if polytope is None else polytope_conditions(polytope, states)
+    texts += [] if ellipsoid is None else [ellipsoid_condition(ellipsoid, level, middle, states)]
+    if sum(len(text) + 1 for text in texts) > limits.PROBLEM_BYTES:
+        raise TooLarge(f"the conditions are longer than the limit of {limits.PROBLEM_BYTES:,} characters")
+    if largest and not texts:
+        raise InputError("the largest scaling needs a set to scale: give conditions, a polytope or an ellipsoid")
     refuse_strict([*system.limits, *system.conditions(texts)])
     with searching(time_limit, jobs, scheduler, progress) as work:
-        finding, warnings = decide(system, texts, work)
-        return _answer(system, texts, finding, warnings, work)
+        if not largest:
+            return _answer(system, texts, *decide(system, texts, work), work)
+        best = largest_scaling(system, texts, middle, work)
+        answer = _answer(system, best.conditions, best.finding, best.warnings, work)
+        return replace(answer, scale=best.scale, centre=dict(zip(states, best.centre, strict=False)))
 
 
 def _answer(system: System, texts: Sequence[str], finding: Finding, warnings: Sequence[str], work: Work) -> Audit:

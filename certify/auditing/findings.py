@@ -41,3 +41,8 @@ def point_text(names: Sequence[str], point: Sequence[Fraction]) -> str:
 
 def rounded_down(value: Fraction, digits: int = 4) -> Fraction:
     return Fraction(Context(digits, "ROUND_FLOOR").divide(Decimal(value.numerator), Decimal(value.denominator)))
+
+
+def shifted_text(name: str, centre: Fraction) -> str:
+    """name - centre, as a factor."""
+    return f"({name} {'-' if centre > 0 else '+'} {write_number(abs(centre))})" if centre else name

@@ -16,23 +16,36 @@ from certify.cli.common import (
     say,
     work_options,
 )
+from certify.problem.errors import InputError
 
 if TYPE_CHECKING:
     from certify.api.audit import Audit
 
 DETAILS = """\
 The set is X, cut by every condition given. The verdict is a proof (exit 0), an exact
-counterexample (exit 1), or undecided, with the region that is left open (exit 3)."""
+counterexample (exit 1), or undecided, with the region that is left open (exit 3).
+
+A matrix is a CSV, .npy, .npz or .mat file. FILE:NAME picks an array that is not named A, b
+or P. A binary float stands for the shortest decimal that rounds to it."""
 STATUS = {"proved": PROVED, "refuted": REFUTED, "undecided": UNDECIDED}
 MAY_START_WITH_MINUS = ("--set", "--level", "--centre", "--center")
 SHOWN_CONDITIONS = 12
 
 
 def add(commands: Commands) -> argparse.ArgumentParser:
-    examples = ('logistic.toml --set "x <= 0.0707" -o set.cert.json',)
+    examples = (
+        'logistic.toml --set "x <= 0.0707" -o set.cert.json',
+        "henon.toml --polytope A.csv b.csv",
+        "chen_allgower.toml --ellipsoid P.csv --level 0.7 --largest",
+    )
     parser = command(commands, "audit", "prove or refute that a given set is invariant", DETAILS, *examples)
     parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
     parser.add_argument("--set", action="append", default=[], metavar="COND", help="an inequality; may be repeated")
+    parser.add_argument("--polytope", nargs="+", metavar="FILE", help="A·x <= b: a file each for A and b, or one")
+    parser.add_argument("--ellipsoid", metavar="FILE", help="the P of (x - centre)ᵀ·P·(x - centre) <= level")
+    parser.add_argument("--level", metavar="C", help="the ellipsoid's level")
+    parser.add_argument("--centre", "--center", metavar="X1,X2,…", help="of the ellipsoid, and of the scaling")
+    parser.add_argument("--largest", action="store_true", help="find the largest scaling that can be proved")
     parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
     parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
@@ -59,11 +72,24 @@ def execute(options: argparse.Namespace) -> int:
     from certify.api.problem import Problem
 
     problem = Problem.load(options.problem)
+    files = options.polytope or []
+    if len(files) > 2:
+        raise InputError(f"--polytope takes one file or two, but got {len(files)}")
     if options.output:
-        require_output(options.output, options.problem)
+        require_output(options.output, options.problem, *files, options.ellipsoid or "")
     from certify.api.audit import audit
 
-    result = audit(problem, options.set, progress=None if options.quiet else progress(), **work_options(options))
+    result = audit(
+        problem,
+        options.set,
+        polytope=files[0] if len(files) == 1 else options.polytope,
+        ellipsoid=options.ellipsoid,
+        level=options.level,
+        centre=options.centre,
+        largest=options.largest,
+        progress=None if options.quiet else progress(),
+        **work_options(options),
+    )
     written = options.output if result.certificate else None
     if result.certificate and written:
         result.certificate.save(written)

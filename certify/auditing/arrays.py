@@ -1,0 +1,142 @@
+"""Matrices as users have them: in memory, or in a CSV, .npz, .npy or .mat file. Entries become exact numbers."""
+
+import math
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+
+from certify.certificate.points import read_points
+from certify.problem import limits
+from certify.problem.errors import InputError, TooLarge
+from certify.problem.numbers import read_number
+from certify.problem.syntax import plain
+from certify.problem.tables import at
+
+Matrix = list[list[Fraction]]
+MOST_ENTRIES = 100_000
+_NAMED = re.compile(r"(?P<path>.+\.(?:npz|mat)):(?P<name>\w+)", re.IGNORECASE)
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | PathLike)
+
+
+def is_archive(source: Any) -> bool:
+    """Whether this is a file of named arrays, of which none is chosen yet."""
+    return is_path(source) and Path(source).suffix.lower() in (".npz", ".mat")
+
+
+def exact_number(value: Any) -> Fraction:
+    """A binary float stands for the shortest decimal that rounds to it, so that 0.1 is 1/10, as it was typed."""
+    if isinstance(value, Fraction):
+        return value
+    if isinstance(value, bool) or not isinstance(value, str | int | float | Decimal | np.integer | np.floating):
+        raise InputError(f"expected a real number, but found {str(value)[:40]!r}")
+    if isinstance(value, float | np.floating) and not math.isfinite(value):
+        raise InputError(f"expected a finite number, but found {value}")
+    return read_number(plain(str(value)).strip())
+
+
+def exact_matrix(values: Any) -> Matrix:
+    """A number or a vector counts as one row."""
+    if math.prod(getattr(values, "shape", ())) > MOST_ENTRIES:
+        raise TooLarge(f"the matrix has more entries than the limit of {MOST_ENTRIES:,}")
+    values = values.toarray() if hasattr(values, "toarray") else values
+    try:
+        array = np.atleast_2d(np.asarray(values, None if hasattr(values, "__array__") else object))
+    except ValueError:
+        raise InputError("expected a matrix, whose rows have the same length") from None
+    if array.ndim != 2 or not array.size:
+        raise InputError(f"expected a matrix or a vector, but found the shape {array.shape}")
+    return [list(map(exact_number, line)) for line in array]
+
+
+def read_matrix(source: Any, names: Sequence[str], layouts: Sequence[Sequence[str]]) -> Matrix:
+    """An archive is searched for one of the `names`. A CSV file has the columns of one of the `layouts`."""
+    if not is_path(source):
+        with at(names[0]):
+            return exact_matrix(source)
+    path = fspath(source)
+    if named := _NAMED.fullmatch(path):
+        path, names = named["path"], [named["name"]]
+    if is_archive(path) or path.lower().endswith(".npy"):
+        if (matrix := read_named(path, names)) is None:
+            with at(path):
+                held = ", ".join(_arrays(path)) or "nothing"
+                raise InputError(f"no array is named {' or '.join(names)}; it holds {held}; choose one as FILE:NAME")
+        return matrix
+    return _read_table(path, layouts)
+
+
+def read_named(path: str | PathLike[str], names: Sequence[str]) -> Matrix | None:
+    """The one array of the file that has any of these names, if there is one."""
+    with at(str(path)):
+        arrays = _arrays(fspath(path), names)
+        if len(found := [name for name in names if name in arrays]) > 1:
+            raise InputError(f"both {found[0]} and {found[1]} could be meant; choose one as FILE:NAME")
+        with at(found[0] if found else ""):
+            return exact_matrix(arrays[found[0]]) if found else None
+
+
+def _arrays(path: str, wanted: Sequence[str] = ()) -> dict[str, Any]:
+    """The file's names, with the arrays of those that are wanted. Nothing is ever unpickled."""
+    suffix = Path(path).suffix.lower()
+    try:
+        with open(path, "rb") as file:
+            if Path(path).stat().st_size > limits.CERTIFICATE_BYTES:
+                raise TooLarge(f"the file is larger than the limit of {limits.CERTIFICATE_BYTES:,} bytes")
+            if suffix == ".npy":
+                return dict.fromkeys(wanted[:1], np.lib.format.read_array(file, allow_pickle=False))
+            if suffix == ".npz":
+                with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                    if any(entry.file_size > limits.CERTIFICATE_BYTES for entry in ZipFile(file).infolist()):
+                        raise TooLarge(f"an array is larger than the limit of {limits.CERTIFICATE_BYTES:,} bytes")
+                    return {name: archive[name] if name in wanted else None for name in archive.files}
+            from scipy.io import loadmat, whosmat
+
+            names = [name for name, _, _ in whosmat(file)]
+            loaded = loadmat(file, variable_names=list(wanted))
+            return {name: loaded.get(name) for name in names}
+    except InputError:
+        raise
+    except NotImplementedError:
+        raise InputError("this is MATLAB's format 7.3; save it again with the option -v7") from None
+    except Exception as error:  # the readers of numpy and scipy raise almost anything on a damaged file
+        cause = getattr(error, "strerror", None) or f"it is no {suffix} file of plain numeric arrays"
+        raise InputError(f"cannot read it: {cause}") from None
+
+
+def _read_table(path: str, layouts: Sequence[Sequence[str]]) -> Matrix:
+    errors = []
+    for columns in layouts:
+        matrix: Matrix = []
+        try:
+            for block in read_points(path, columns):
+                if (len(matrix) + block.values.shape[1]) * len(columns) > MOST_ENTRIES:
+                    raise TooLarge(f"{path}: the matrix has more entries than the limit of {MOST_ENTRIES:,}")
+                if not matrix and _counts_columns(block.texts):
+                    raise InputError(
+                        f"{path}: the first row, 0, 1, …, may be a header of column numbers; remove it, or write 0.0"
+                    )
+                matrix += map(block.exact, range(block.values.shape[1]))
+        except InputError as error:
+            errors.append(error)
+            continue
+        if not matrix:
+            raise InputError(f"{path}: the file has no rows of numbers")
+        return matrix
+    # An error about a value says more than one about the columns of a layout that was not meant.
+    raise next((error for error in errors if "header" not in str(error) or "0.0" in str(error)), errors[0])
+
+
+def _counts_columns(columns: Sequence[Sequence[str]]) -> bool:
+    """Whether the first row is the header that pandas writes above unnamed columns of floats."""
+    numbered = all(column[0].strip() == str(place) for place, column in enumerate(columns))
+    return numbered and len(columns[0]) > 1 and all("." in column[1] or "e" in column[1] for column in columns)
