@@ -1,6 +1,7 @@
 """certify mismatch"""
 
 import argparse
+from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -61,7 +62,8 @@ def execute(options: argparse.Namespace) -> int:
         **work_options(options),
     )
     if options.json:
-        print(json.dumps(vars(result), indent=1, default=write_number))
+        observables = [{"step": step, "expression": expression} for step, expression in result.observables]
+        print(json.dumps(vars(result) | {"observables": observables}, indent=1, default=write_number))
     else:
         say(*_as_lines(problem, result))
     return PROVED
@@ -72,7 +74,8 @@ def _as_lines(problem: "Problem", result: "Mismatch") -> list[str]:
     from certify.problem.numbers import write_number
 
     def text(value: Fraction | None) -> str:
-        return "not proved" if value is None else write_number(value)
+        written = write_number(value or 0)
+        return written if "/" in written else f"{Decimal(written):g}"
 
     domain = f"O_{result.depth}{' × W' * bool(problem.disturbances)}"
     facts = {"sampled": text(result.sampled), "certified": text(result.certified)}

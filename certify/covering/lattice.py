@@ -15,6 +15,7 @@ from certify.problem.graph import Graph
 from certify.problem.work import Work
 
 RESOLUTION = 128  # a sample's offset from its cell's centre counts in these parts of a side, as in a certificate
+SLIVER = 1e-9
 CHUNK = 1 << 16  # cells in one piece of work
 
 
@@ -90,7 +91,8 @@ def keep_cells(graph: Graph, lattice: Lattice, domain: Sequence[int], most_leave
         low, high = lattice.placed(first - 0.5, past - 0.5)
         rows = tape.taylor(*clipped(low, high, lattice.root), 2)[0]
         excluded_by = first_violated(rows.low)
-        divisible = (past - first) * (uses @ (rows.high > 0))
+        # A row that is positive on a mere sliver, as at the root's own faces, will exclude no cell.
+        divisible = (past - first) * (uses @ ~(rows.high < -SLIVER * rows.low))
         open_ = (excluded_by < 0) & (divisible.max(0) > 1)
         open_ &= leaves + count + open_.cumsum() <= most_leaves
         kept, split = (excluded_by < 0) & ~open_, divisible.argmax(0)

@@ -22,6 +22,7 @@ from certify.problem.work import Work
 COVERINGS = ("adaptive", "grid", "random")
 DEFAULT_CONFIDENCE = 0.99
 DRAWS_PER_POINT = 10  # a drawn point costs far less than an evaluated one, so this many more are allowed
+MOST_LEAVES = 200_000
 ALIKE = 4  # variables whose best spacings lie within this factor share a unit
 
 
@@ -132,11 +133,11 @@ def typical_steepness(graph: Graph, root: Root, domain: Sequence[int], functions
 def sample_bounds(
     graph: Graph, plan: Plan, domain: Sequence[int], functions: Sequence[int], budget: float, work: Work
 ) -> Covering:
-    """Bound the functions wherever, in the plan's root, every `domain` node is <= 0. Each tree gets the budget."""
+    """Bound the functions wherever, in the plan's root, every `domain` node is <= 0."""
     lattice, request = plan.lattice, plan.request
     slopes = bound_slopes(graph, lattice.root, domain, functions, lattice.units, plan.radius, budget, work)
     row_cost = max((leaf_cost(graph, [row]) for row in domain), default=1)
-    cells = keep_cells(graph, lattice, domain, min(int(budget / row_cost) + 1, 500_000), work)
+    cells = keep_cells(graph, lattice, domain, min(int(budget / 2 / row_cost) + 1, MOST_LEAVES), work)
     offsets = None
     if request.kind == "random":
         offsets = chosen_offsets(lattice, cells, plan.radius, plan.points, request.seed, work)

@@ -1,10 +1,27 @@
-"""The paper's Lipschitz constant of the residual, L^(M+1) + Σ‖γ_l‖·L^l, for comparison with the one that we prove."""
+"""The paper's Lipschitz constant of the residual, L^(M+1) + Σ‖γ_l‖·L^l, to set beside the one that we prove.
 
+If L holds within ρ = ε·max(1, L)^M of X, then orbits that start within ε of O_M stay within ρ of X for M steps.
+"""
+
+import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats, short, to_float
+from certify.covering.adaptive import NotCovered, leaf_cost, subdivide
+from certify.covering.lattice import outer_ends
+from certify.covering.slopes import Neighbourhood, root_above
 from certify.lifting.paper_lift import Fit
+from certify.problem.derivatives import jacobian, slope_guards
+from certify.problem.graph import ONE, ZERO, Graph
 from certify.problem.work import Work
+
+HEADROOMS = (1.005,) * 6 + (1.02, 1.02, 1.1, 1.1, 1.5)  # over the steepest slope met, in successive attempts
+BUDGET = 1e7  # of one attempt, in the microseconds of `leaf_cost`
+SAMPLES = 4000
 
 
 class Formula(NamedTuple):
@@ -14,4 +31,75 @@ class Formula(NamedTuple):
 
 
 def formula_constants(fit: Fit, depth: int, radius: Fraction, work: Work) -> Formula | None:
+    """None if no L is proved for its own ρ. Disturbed orbits may leave X, so the formula says nothing of them."""
+    found = None if fit.basis.system.disturbances else _lipschitz_near_limits(fit, depth, radius, work)
+    if found is None:
+        return None
+    lipschitz, observables, residuals = found[0], fit.basis.observables, []
+    for index in fit.basis.fitted:
+        squares = [ZERO] * (depth + 1)
+        for place, weight in fit.model[index].terms.items():
+            squares[observables[place].step] += weight**2
+        linear_part = sum(root_above(square) * lipschitz**step for step, square in enumerate(squares))
+        residuals.append(_rounded_up(lipschitz ** (observables[index].step + 1) + linear_part))
+    return Formula(*found, residuals)
+
+
+def _lipschitz_near_limits(fit: Fit, depth: int, radius: Fraction, work: Work) -> tuple[Fraction, Fraction] | None:
+    system, size = fit.basis.system, len(fit.root)
+    graph, limits = system.graph, [limit.node for limit in system.limits]
+    slopes = jacobian(graph, system.successor, range(size))
+    entries = Floats.of(graph, [entry for row in slopes for entry in row])
+
+    def steepest(points: Array) -> float:
+        matrices = entries(points).T.reshape(-1, size, size)
+        return np.linalg.norm(matrices, 2, (1, 2)).max(initial=1e-30) if np.isfinite(matrices).all() else math.inf
+
+    low, high = outer_ends(fit.root)
+    rng = np.random.default_rng(0)
+    points = low + (high - low) * np.clip(rng.uniform(-0.2, 1.2, (size, SAMPLES)), 0, 1)
+    points = points[:, (Floats.of(graph, limits)(points) <= 0).all(0)]
+    directions, met = rng.choice([-1, 1], points.shape), steepest(points)
+    for headroom in HEADROOMS:
+        while True:  # a larger L asks for a larger ρ, and that may ask for a larger L
+            if not met < 1e30:
+                return None
+            lipschitz = _rounded_up(Fraction(headroom * met))
+            rho = _rounded_up(radius * max(ONE, lipschitz) ** depth)
+            if rho > 10 * (high - low).max():
+                return None
+            before, met = met, max(met, steepest(points + to_float(rho) * directions))
+            if met <= 1.001 * before:
+                break
+        deficits, guards = _deficits(graph, slopes, lipschitz), slope_guards(graph, system.successor)
+        job = Neighbourhood(graph, fit.root, [rho] * size, limits, [*deficits, *guards])
+        most = np.array([0.0] * size + [np.inf] * len(guards))
+        most_leaves = int(BUDGET / leaf_cost(graph, [*deficits, *guards])) + 1
+        try:
+            subdivide(job, (np.full(len(most), -np.inf), most), most_leaves, work, None)
+            return lipschitz, rho
+        except NotCovered as failure:
+            met = met if failure.point is None else max(met, steepest(failure.point[:, None]))
     return None
+
+
+def _deficits(graph: Graph, matrix: Sequence[Sequence[int]], bound: Fraction) -> list[int]:
+    """The pivots of JᵀJ - bound²·I. Where all are defined and <= 0, the norm of J is at most the bound."""
+    size = len(matrix)
+    rest = [
+        [
+            graph.combine([(1, graph.multiply(row[i], row[j])) for row in matrix], -(bound**2) * (i == j))
+            for j in range(size)
+        ]
+        for i in range(size)
+    ]
+    for k in range(size):
+        for i in range(k + 1, size):
+            for j in range(k + 1, size):
+                taken = graph.multiply(graph.multiply(rest[i][k], rest[k][j]), graph.apply("inv", rest[k][k]))
+                rest[i][j] = graph.combine([(1, rest[i][j]), (-1, taken)])
+    return [rest[k][k] for k in range(size)]
+
+
+def _rounded_up(value: Fraction) -> Fraction:
+    return short(value, min(to_float(value), 1e300) / 1e4, math.ceil)

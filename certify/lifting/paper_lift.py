@@ -26,7 +26,7 @@ from certify.problem.work import Work
 RIDGE = 1e-12
 SEEDS = 2000
 MOST_DRAWS = 2_000_000
-HEADROOMS = (1.095, 2.0, 10.0)  # over the largest mismatch met; a looser bound is tried when the budget is spent
+HEADROOMS = (1.095, 1.5, 3.0, 10.0)  # over the largest mismatch met; a looser bound is tried when the budget is spent
 NOISE = 1e-13  # of the observables' size: a smaller mismatch cannot be told from rounding
 BUDGET = 6e8  # of one tree, in the microseconds of `leaf_cost`; our own arithmetic is many times faster
 MOST_LEAVES = 500_000
@@ -91,16 +91,16 @@ def fit_lift(system: System, depth: int, method: str, work: Work) -> Fit:
     excess, size = Floats.of(graph, rows), len(system.states)
     seeds = _seeds(excess, root[:size], depth, rng, work)
     values = basis.values(seeds)
-    values = values[:, np.isfinite(values).all(0)]
-    if values.shape[1] < seeds.shape[1]:
-        raise Undecided(f"f is undefined or overflows on part of O_{depth}")
+    undefined = f"T(f(x)) is undefined or overflows on part of O_{depth}, so the mismatch has no bound there"
+    if not np.isfinite(values).all():
+        raise Undecided(undefined)
     spread = np.ptp(values, axis=1) / 2
     frame = Frame(values.mean(1), np.where(spread > 0, spread, 1))
     box = [Row({i: sign * ONE}, sign * end) for i in range(size) for sign, end in zip((-1, 1), root[i], strict=True)]
     domain = _Admissible(basis, box, frame, excess)
     fitter = Fitter(domain, [domain.sample(part, seeds, rng) for part in domain.parts])
     if not fitter.defined:
-        raise Undecided(f"f is undefined or overflows within {depth + 1} steps of part of O_{depth}")
+        raise Undecided(undefined)
     for rounds in (6, 6) if method == "minimax" else ():
         work.tick()
         fitter.climb(fitter.fit(RIDGE, method), rounds, rng)
@@ -111,7 +111,7 @@ def fit_lift(system: System, depth: int, method: str, work: Work) -> Fit:
     points = np.hstack(fitter.samples)
     largest = float(abs(Floats.of(graph, residuals)(points)).max())
     if not math.isfinite(largest):
-        raise Undecided(f"f is undefined or overflows within {depth + 1} steps of part of O_{depth}")
+        raise Undecided(undefined)
     return Fit(basis, written, root, rows, residuals, largest, points.shape[1], NOISE * float(abs(values).max() or 1))
 
 

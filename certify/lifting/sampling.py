@@ -1,8 +1,9 @@
 """Proved bounds on the mismatch of a linear model, by grid and random coverings."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +19,13 @@ from certify.problem.work import Work
 
 LEAST_SLACK = 2.0  # so that the samples take half of the bound, and radius·slope the other half
 MOST_POINTS = 500_000  # in a certificate whose step was given
-FIRST_CELLS = 200
-PATIENCE = 4  # whoever asks for samples gets this many times the budget of an adaptive cover
-MICROSECONDS_PER_TERM = 3  # what the checker spends on a sample
+FIRST_CELLS = 200.0
+PATIENCE = 2  # whoever asks for samples gets this many times the budget of an adaptive cover
+MICROSECONDS_PER_TERM = 5  # what the checker spends on a sample
 
 
-class SampleProver(NamedTuple):
+@dataclass(frozen=True)
+class SampleProver:
     """A `Prover`. Without a given step, it refines the covering until the wanted bounds are met."""
 
     request: Request
