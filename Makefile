@@ -6,7 +6,7 @@ JOBS ?= auto
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint format proofs mutants oracles peers clean
+.PHONY: demo mpc test lint format proofs mutants oracles peers clean
 
 # Prove an invariant set of the two-zone building, then check the certificate.
 demo: $(VENV)/.base
@@ -14,6 +14,11 @@ demo: $(VENV)/.base
 	$(BIN)/certify example building > build/building.toml
 	$(BIN)/certify run build/building.toml -o build/building.cert.json
 	$(BIN)/certify check build/building.cert.json --problem build/building.toml
+
+# Model predictive control with a certified terminal set, against the published ellipse.
+mpc: $(VENV)/.base
+	$(INSTALL) matplotlib casadi
+	$(BIN)/python examples/mpc.py
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n $(JOBS)
