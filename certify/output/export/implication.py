@@ -20,7 +20,10 @@ from certify.problem.polynomials import linear_form
 _MOST_BOXES = 4096
 _CALL = 300  # a call to numpy costs as much as so many boxes
 _MOST_ROUNDS = 16
+_HUGE = 1e9  # a bound that would only upset the solver
 _LP_CALL = 3000  # and a call to the solver as much as so many entries of its matrix
+
+Form = tuple[dict[int, Fraction], Fraction]
 
 
 class Question(NamedTuple):
@@ -38,13 +41,8 @@ def by_multipliers(question: Question, needed: Array, budget: int) -> Array:
 
     graph, nodes, low, high = question
     kept = np.ones(len(nodes), bool)
-    try:
-        forms = [linear_form(graph, [(1, node)]) for node in nodes]
-    except TooLarge:
-        return kept
-    atoms = sorted({atom for terms, _ in forms for atom in terms})
-    tries = budget // (len(nodes) * len(atoms) * (1 + len(atoms) // 16) + _LP_CALL)
-    if not atoms or not tries:
+    forms, atoms = _linear_forms(graph, nodes, budget)
+    if not atoms:
         return kept
     ranges = Tape(graph.program(atoms)).intervals(low[:, None], high[:, None])
     ends = np.hstack([ranges.low, ranges.high])
@@ -53,6 +51,7 @@ def by_multipliers(question: Question, needed: Array, budget: int) -> Array:
         for atom, pair in zip(atoms, ends, strict=True)
         if np.isfinite(pair).all()
     }
+    ends = np.where(abs(ends) < _HUGE, ends, [-np.inf, np.inf])
     matrix = np.array([[to_float(terms.get(atom, 0)) for atom in atoms] for terms, _ in forms])
     offsets = np.array([to_float(offset) for _, offset in forms])
     if not np.isfinite(matrix).all() or not np.isfinite(offsets).all():
@@ -65,9 +64,10 @@ def by_multipliers(question: Question, needed: Array, budget: int) -> Array:
         offset = sum(weight * exact(forms[row][1]) for weight, row in parts)
         return rest.keys() <= box.keys() and bool(largest(rest, box) + offset <= 0)
 
-    for goal in np.flatnonzero(~needed)[::-1][:tries].tolist():
+    options = {"presolve": False, "maxiter": 50 + 10 * len(atoms)}
+    for goal in np.flatnonzero(~needed)[::-1][: budget // _lp_cost(len(nodes), len(atoms))].tolist():
         others = np.flatnonzero(kept & (np.arange(len(nodes)) != goal))
-        best = linprog(-matrix[goal], matrix[others], -offsets[others], bounds=ends, options={"presolve": False})
+        best = linprog(-matrix[goal], matrix[others], -offsets[others], bounds=ends, options=options)
         if best.status == 0 and offsets[goal] - best.fun < 1e-9:
             duals = zip(others.tolist(), (-best.ineqlin.marginals).tolist(), strict=True)
             proposed = {row: Fraction(weight) for row, weight in duals if weight > 0}
@@ -75,6 +75,24 @@ def by_multipliers(question: Question, needed: Array, budget: int) -> Array:
             simple = {row: weight.limit_denominator(10_000) for row, weight in proposed.items()}
             kept[goal] = not (follows(goal, proposed) or follows(goal, simple))
     return kept
+
+
+def _linear_forms(graph: Graph, nodes: Sequence[int], budget: int) -> tuple[list[Form], list[int]]:
+    """The nodes' forms and the atoms in them, or nothing if not even one linear program fits the budget."""
+    forms, atoms = [], set[int]()
+    for node in reversed(nodes):  # the deepest first, so as to give up soon
+        try:
+            forms.append(linear_form(graph, [(1, node)]))
+        except TooLarge:
+            return [], []
+        atoms.update(forms[-1][0])
+        if _lp_cost(len(nodes), len(atoms)) > budget:
+            return [], []
+    return forms[::-1], sorted(atoms)
+
+
+def _lp_cost(rows: int, columns: int) -> int:
+    return _LP_CALL + rows * columns * (1 + columns // 16)
 
 
 def by_cover(question: Question, needed: Array, budget: int) -> Array:
@@ -95,6 +113,7 @@ def by_cover(question: Question, needed: Array, budget: int) -> Array:
         unsettled[:, (enclosure.low[kept[live]] > 0).any(0)] = False
         unsettled[kept] = False
         splits = 6 if low.shape[1] < 16 else 2
+        _keep_the_telling(enclosure.low > 0, live, unsettled, kept, _MOST_BOXES >> splits)
         _give_up_the_hardest(unsettled, kept, _MOST_BOXES >> splits)
         going = unsettled.any(0)
         low, high, unsettled = low[:, going], high[:, going], unsettled[:, going]
@@ -109,6 +128,16 @@ def keep_the_violated(values: Array, kept: Array) -> None:
     values = values[:, np.isfinite(values).all(0) & (values > 0).any(0)]
     while (values := values[:, (values[kept] <= 0).all(0)]).size:
         kept[(values > 0).sum(1).argmax()] = True
+
+
+def _keep_the_telling(fails: Array, live: Array, unsettled: Array, kept: Array, boxes: int) -> None:
+    """Where orbits run off, late rows cannot be enclosed at all. An early one that rules out those boxes is cheaper."""
+    while (going := unsettled.any(0)).sum() > boxes:
+        counts = fails[:, going].sum(1)
+        if counts.max() < boxes // 50:
+            break
+        best = counts.argmax()
+        kept[live[best]], unsettled[live[best]], unsettled[:, fails[best]] = True, False, False
 
 
 def _give_up_the_hardest(unsettled: Array, kept: Array, boxes: int) -> None:

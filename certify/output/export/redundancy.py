@@ -20,8 +20,8 @@ from certify.output.outline import Outline, core_box, outline_of, scaled
 from certify.problem.model import System
 from certify.problem.observables import Row
 
-_COVER_BUDGET = 400_000_000
-_LP_BUDGET = 1_500_000
+_COVER_BUDGET = 300_000_000
+_LP_BUDGET = 800_000
 _MOST_OPERATIONS = 5000  # in an orbit that is written out
 _WINDOWS = (1, 2, 3, 5, 8)
 
@@ -29,12 +29,13 @@ _WINDOWS = (1, 2, 3, 5, 8)
 def shortened(margins: Margins, claim: dict[str, Any], outline: Outline) -> Margins:
     """The inequalities of a checked claim, scaled, less those that follow."""
     box = _state_box(margins.system)
+    margins = scaled(replace(margins, rows=_short_core(margins, claim)), outline)
     if margins.pull_back and np.isfinite(box).all():
-        margins = _without_late_stages(scaled(margins, outline), box)
-        if margins.cost <= _MOST_OPERATIONS:
+        margins = _without_late_stages(margins, box)
+        if margins.cost - margins.count <= _MOST_OPERATIONS:
             bounding = [not step and margins.stages[number].bounding for step, number in margins.schedule]
-            return _without_unused(_pruned(margins, box, [*bounding, *[False] * len(margins.rows)], outline))
-    return _without_unused(scaled(replace(margins, rows=_short_core(margins, claim)), outline))
+            margins = _pruned(margins, box, [*bounding, *[False] * len(margins.rows)], outline)
+    return _without_unused(margins)
 
 
 def _state_box(system: System) -> Array:
@@ -102,9 +103,8 @@ def _pruned(margins: Margins, box: Array, bounding: ArrayLike, outline: Outline)
         nodes.append(graph.combine([(each, observed[index]) for index, each in terms.items()], -bound, flatten=False))
     needed = np.array(bounding, bool)
     keep_the_violated(margins(outline.outer), needed)
-    kept = by_multipliers(Question(graph, nodes, *box), needed, _LP_BUDGET)
-    rest = [node for node, keep in zip(nodes, kept, strict=True) if keep]
-    kept[kept.copy()] = by_cover(Question(graph, rest, *box), needed[kept], _COVER_BUDGET)
+    kept = by_cover(Question(graph, nodes, *box), needed, _COVER_BUDGET)
+    kept[kept.copy()] = by_multipliers(Question(graph, list(compress(nodes, kept)), *box), needed[kept], _LP_BUDGET)
     imposed = list(compress(margins.schedule, kept))
     stages = tuple(
         stage._replace(steps=tuple(step for step, each in imposed if each == number))
