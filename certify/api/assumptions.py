@@ -15,6 +15,7 @@ from certify.api.lipschitz import setting_for
 from certify.api.problem import FilePath, Problem, as_problem, fresh_system
 from certify.api.workers import searching
 from certify.arithmetic.floats import Array
+from certify.checker.reachable import is_confined
 from certify.constants.inquiry import NAMES, Finding, Inquiry, decay_rate
 from certify.constants.regions import Region
 from certify.constants.setting import Claims, as_floats
@@ -120,7 +121,7 @@ def _answer(inquiry: Inquiry, certificate: Certificate | None, claims: Claims) -
     if "equilibrium" in claims:
         centre = as_floats(claims["equilibrium"]["centre"]).tolist()
         proved["equilibrium"] = dict(zip(inquiry.setting.system.state_names, centre, strict=True))
-    if (chain := claims.get("reachable")) and not chain["confined"]:
+    if (chain := claims.get("reachable")) and not is_confined(chain):
         proved["reachable"] = [_outline(region) for region in inquiry.reachable]
         proved["invariant_step"] = chain["invariant"] and chain["invariant"]["step"]
     if decay := claims.get("decay"):

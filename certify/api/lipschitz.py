@@ -10,8 +10,9 @@ from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.workers import searching
 from certify.constants.hull import Hull
 from certify.constants.lipschitz import Refuted, claim, judge_constant
-from certify.constants.setting import Claims, Setting
+from certify.constants.setting import Claims, Setting, Tools
 from certify.constants.witnesses import SteepPair
+from certify.invariant.equilibria import lyapunov_matrix
 from certify.lifting.lp import Polyhedron
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System, refuse_strict
@@ -83,4 +84,4 @@ def setting_for(system: System, work: Work) -> Setting:
             return False
         return True
 
-    return Setting(system, work, Polyhedron, accepts)
+    return Setting(system, work, Tools(Polyhedron, lyapunov_matrix, accepts))

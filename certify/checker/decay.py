@@ -48,7 +48,7 @@ def check(document: Document, work: Work) -> None:
             require(quadratic.value == centre, "gain", "the centre is not exactly the equilibrium")
             norm.require_each(gain, map(quadratic.secant, region.vertices), "gain")
     if claim["overshoot"] is not None:
-        require(not reachable.read(document)["confined"], "premise", "A3 is about every orbit from X")
+        require(not reachable.is_confined(reachable.read(document)), "premise", "A3 is about every orbit from X")
         require(0 < gains[-1] < 1, "contraction", "the rate of decay is not between 0 and 1")
         overshoot = distortion * _largest_product(gains[:-1], gains[-1])
         require(fields.number(claim["overshoot"]) >= overshoot, "constants", "the constant of A3 is too small")
@@ -93,7 +93,7 @@ def describe(document: Document) -> list[str]:
         claim, chain = _read(document), reachable.read(document)
     except Rejected as failure:
         raise InputError(failure.detail) from None
-    lines, where = [], f"O_{len(chain['sets'])}" if chain["confined"] else "X"
+    lines, where = [], f"O_{chain['direct']['sets']}" if reachable.is_confined(chain) else "X"
     if claim["overshoot"] is not None:
         factor, rate = write_number(fields.number(claim["overshoot"])), write_number(_gains(claim)[-1])
         lines.append(f"‖f^t(x) − x*‖ ≤ {factor}·{rate}^t·‖x − x*‖ for every t ≥ 0 and x in X.")

@@ -1,17 +1,20 @@
-"""Convex sets R̄_0 ⊇ X, R̄_1, … with f(R̄_j) ⊆ R̄_{j+1}, of which one may be invariant and lie in X.
+"""Convex sets R̄_0 ⊇ X, R̄_1, … with f^j(X) ⊆ R̄_j, of which one may be invariant and lie in X.
 
-A `confined` chain follows only the orbits that stay in X: f(R̄_j) ∩ X ⊆ R̄_{j+1}.
+One cover of R̄_0 may prove the first sets directly. If that cover is `confined`, it follows only the orbits that stay in
+X. Each later set holds the image of the one before.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from flint import fmpq_mat
 
 from certify.checker import effort, fields
 from certify.checker.convex import Convex, dense, excess, read_hull, read_point, read_rows
+from certify.checker.cover import within
 from certify.checker.document import Document
-from certify.checker.intervals import exact
+from certify.checker.intervals import ZERO, exact
 from certify.checker.slopes import about_map, map_guards, quadratic_on
 from certify.problem.errors import InputError, require
 from certify.problem.observables import Row
@@ -23,13 +26,20 @@ MOST_STEPS = 1_000
 def read(document: Document) -> dict[str, Any]:
     """The claim, with its shape checked. Other claims that rest on it read it too."""
     require("reachable" in document.claims, "premise", "the claim 'reachable' is missing")
-    claim = fields.record(document.claims["reachable"], "hull", "confined", "sets", "steps", "invariant")
+    claim = fields.record(document.claims["reachable"], "hull", "sets", "direct", "steps", "invariant")
     effort.at_most(len(fields.items(claim["sets"])), MOST_STEPS, "reachable sets")
-    if type(claim["confined"]) is not bool:
-        raise InputError("confined: expected true or false")
+    if claim["direct"] is not None:
+        direct = fields.record(claim["direct"], "sets", "confined", "tree")
+        fields.index(direct["sets"], len(claim["sets"]) + 1)
+        if type(direct["confined"]) is not bool:
+            raise InputError("confined: expected true or false")
     if claim["invariant"] is not None:
         fields.index(fields.record(claim["invariant"], "step", "stays", "inside")["step"], len(claim["sets"]) + 1)
     return claim
+
+
+def is_confined(claim: dict[str, Any]) -> bool:
+    return bool(claim["direct"] and claim["direct"]["confined"])
 
 
 def read_sets(document: Document, work: Work) -> list[Convex]:
@@ -43,13 +53,33 @@ def read_sets(document: Document, work: Work) -> list[Convex]:
 
 def check(document: Document, work: Work) -> None:
     claim, sets = read(document), read_sets(document, work)
-    free = sets[0].rows if claim["confined"] else []  # these hold on X
-    for step, proof in enumerate(fields.items(claim["steps"], len(sets) - 1)):
-        check_image(sets[step], [row for row in sets[step + 1].rows if row not in free], proof, "step")
+    first = claim["direct"]["sets"] if claim["direct"] else 0
+    if claim["direct"]:
+        check_orbits(sets[0], sets[1 : first + 1], claim["direct"])
+    for step, proof in enumerate(fields.items(claim["steps"], len(sets) - 1 - first), first):
+        check_image(sets[step], sets[step + 1].rows, proof, "step")
     if invariant := claim["invariant"]:
+        require(invariant["step"] >= first, "invariance", "the sets after the invariant one must follow step by step")
         chosen = sets[invariant["step"]]
         check_image(chosen, chosen.rows, invariant["stays"], "invariance", chosen.excesses[len(chosen.rows) :])
         chosen.require_in_limits(invariant["inside"], "R̄ ⊆ X")
+
+
+def check_orbits(start: Convex, sets: Sequence[Convex], direct: dict[str, Any]) -> None:
+    """From each x of the start, f^j(x) is defined and in the jth set. Confined, x may leave X instead."""
+    system, graph = start.system, start.graph
+    successor, map_defined = system.undisturbed(system.successor), map_guards(system)
+    state, excesses, guards, cuts = system.state_nodes, list[int](), list[int](), list[int]()
+    for each in sets:
+        start.work.tick()
+        before = dict(enumerate(state))
+        if direct["confined"]:
+            cuts += graph.substitute([limit.node for limit in system.limits], before)
+        guards += graph.substitute(map_defined, before)
+        state = graph.substitute(successor, before)
+        excesses += [excess(system, row, state) for row in each.rows]
+    bounds = [(None, ZERO)] * len(excesses) + [(None, None)] * len(guards)
+    start.cover(direct["tree"], [*excesses, *guards], partial(within, bounds), "orbits", cuts)
 
 
 def check_image(source: Convex, rows: Sequence[Row], proof: Any, obligation: str, curved: Sequence[int] = ()) -> None:
@@ -79,7 +109,7 @@ def check_image(source: Convex, rows: Sequence[Row], proof: Any, obligation: str
 def describe(document: Document) -> list[str]:
     claim, lines = read(document), []
     if count := len(claim["sets"]):
-        orbits = "every x in O_j" if claim["confined"] else "every x in X"
+        orbits = f"every x in O_{claim['direct']['sets']}" if is_confined(claim) else "every x in X"
         lines.append(f"For each j ≤ {count} and {orbits}, f^j(x) is defined and in the convex set R̄_j.")
     if claim["invariant"]:
         step = claim["invariant"]["step"]

@@ -7,17 +7,18 @@ import numpy as np
 from certify.arithmetic.floats import Array
 from certify.constants import images
 from certify.constants.branching import Unbounded
+from certify.constants.direct import Direct
 from certify.constants.hull import Hull
 from certify.constants.images import Proof, Terms
 from certify.constants.regions import Region
 from certify.constants.setting import Setting, as_matrix
 from certify.problem.errors import Undecided
-from certify.problem.observables import Row
 from certify.problem.quadratic import Quadratic
 
 MOST_STEPS = 150
 PATIENCE = 25  # steps without a smaller set, after which the chain is given up
-FAITHFUL_STEPS = 16  # for so long, the vertex construction is followed closely; later sets are coarser and rounder
+FAITHFUL_STEPS = 16
+LOOSE, MOST_LOOSE = 0.04, 4  # a cover may miss by this share of the set's size, in only so many steps
 EFFORT = 6e6  # the checker's microseconds, for a whole chain
 STEP_EFFORT = 3e5
 
@@ -25,30 +26,43 @@ STEP_EFFORT = 3e5
 class Chain:
     """With `quadratic`, by the appendix's vertex construction about its centre; otherwise by covers.
 
-    A `confined` chain cuts each set by the rows of X. `rate` is the one at which orbits seem to converge in the end,
-    and `directions` are further normals for when there are many states.
+    A `faithful` chain keeps its sets as tight as it can. Any other enlarges a set if that makes it invariant. `rate` is
+    the one at which orbits seem to converge, and `directions` are further normals for when there are many states.
     """
 
     def __init__(
-        self, hull: Hull, quadratic: Quadratic | None, rate: float, directions: Array, *, confined: bool = False
+        self,
+        hull: Hull,
+        rate: float,
+        directions: Array,
+        quadratic: Quadratic | None = None,
+        *,
+        faithful: bool = False,
+        direct: Direct | None = None,
     ) -> None:
-        self.hull, self.quadratic, self.rate, self.confined = hull, quadratic, rate, confined
+        self.hull, self.quadratic, self.rate, self.faithful, self.direct = hull, quadratic, rate, faithful, direct
         self.setting: Setting = hull.region.setting
         self.directions = np.vstack([hull.region.matrix, directions, -directions])
-        self.sets, self.steps = [hull.region], list[Proof]()
+        self.confined = bool(direct and direct.confined)
+        self.sets, self._proofs = [hull.region, *(direct.sets if direct else [])], list[Proof]()
         self.invariant: dict[str, Any] | None = None
-        self._allowance = self.setting.spent + EFFORT
-        self._sizes = [0.0]
-        if hull.region.bounded.all():
+        self._allowance = self.setting.spent + (EFFORT / 3 if direct else EFFORT)
+        self._sizes, self._loose = [self._size()], 0
+        if hull.region.bounded.all() and not direct:
             self._try_invariance()
 
-    def written(self, steps: int | None = None) -> dict[str, Any]:
+    @property
+    def steps(self) -> int:
+        return len(self.sets) - 1
+
+    def written(self, steps: int) -> dict[str, Any]:
         """The claim, up to that many steps."""
+        direct = self.direct and {"sets": len(self.direct.sets), "confined": self.confined, "tree": self.direct.tree}
         return {
             "hull": self.hull.written(),
-            "confined": self.confined,
-            "sets": [each.written() for each in self.sets[1:][:steps]],
-            "steps": self.steps[:steps],
+            "sets": [each.written() for each in self.sets[1 : steps + 1]],
+            "direct": direct,
+            "steps": self._proofs[: len(self._proofs) - (self.steps - steps)],
             "invariant": self.invariant,
         }
 
@@ -58,9 +72,7 @@ class Chain:
         last, setting = self.sets[-1], self.setting
         points = self._image_points(last)
         if not (abs(points) < 1e100).all():
-            raise Undecided(f"f is undefined or vast on R̄_{len(self.steps)}")
-        if self.confined:
-            points = np.clip(points, self.hull.region.low[:, None], self.hull.region.high[:, None])
+            raise Undecided(f"f is undefined or vast on R̄_{self.steps}")
         closure = self._closure(points)
         shape = points if closure is None else closure
         normals = images.templates(shape, self._most_rows(closure is not None), self.directions)
@@ -68,18 +80,18 @@ class Chain:
         if closure is not None:
             reached = np.maximum(reached, (as_matrix(normals, setting.size) @ closure).max(1))
         if not (abs(reached) < 1e100).all():
-            raise Undecided(f"f is undefined or vast on R̄_{len(self.steps)}")
-        rows = images.rows_at(normals, reached, images.extent(shape))
-        if self.confined:  # the rows of X need no proof, so they go last
-            rows += [row for row in self.hull.region.rows if not self._implied(rows, row)]
-        self.sets.append(Region(setting, rows))
-        self.steps.append(proof)
-        self._sizes.append(float(np.log(self.sets[-1].scale / self.hull.region.scale).mean()))
+            raise Undecided(f"f is undefined or vast on R̄_{self.steps}")
+        self.sets.append(Region(setting, images.rows_at(normals, reached, images.extent(shape))))
+        self._proofs.append(proof)
+        self._sizes.append(self._size())
         if not self.invariant:
             self._try_invariance()
 
+    def _size(self) -> float:
+        return float(np.log((self.sets[-1].scale / self.hull.region.scale).mean()))
+
     def _require_progress(self) -> None:
-        count, last = len(self.steps), self.sets[-1]
+        count, last = self.steps, self.sets[-1]
         self.setting.work.tick()
         if not last.bounded.all():
             raise Undecided("no bounded R̄_0 was found")
@@ -87,15 +99,11 @@ class Chain:
             raise Undecided(f"no points of R̄_{count} were found")
         if (last.scale > 1e3 * self.hull.region.scale.max()).any():
             raise Undecided(f"the sets R̄_k grow: R̄_{count} is over 1,000 times as wide as X")
-        if count - np.argmin(np.round(self._sizes, 2)) > PATIENCE:
+        if len(self._sizes) - np.argmin(np.round(self._sizes, 2)) > PATIENCE:
             raise Undecided(f"the sets R̄_k stop shrinking by k = {count}")
-        if count >= MOST_STEPS or self.setting.spent > self._allowance:
+        most = FAITHFUL_STEPS if self.faithful and not self.invariant else MOST_STEPS
+        if len(self._proofs) >= most or self._loose >= MOST_LOOSE or self.setting.spent > self._allowance:
             raise Undecided(f"the budget for the sets R̄_k was spent at k = {count}")
-
-    def _implied(self, rows: list[Row], row: Row) -> bool:
-        box = Region(self.setting, rows[: 2 * self.setting.size])
-        normal = as_matrix([row.terms], self.setting.size)[0]
-        return bool(normal @ box.middle + abs(normal) @ box.scale < row.bound)
 
     def _image_points(self, region: Region) -> Array:
         if self.quadratic:
@@ -103,7 +111,7 @@ class Chain:
         return self.setting.simulator.map(region.samples)
 
     def _most_rows(self, closing: bool) -> int:
-        fine = closing or (self.quadratic is not None and len(self.steps) < FAITHFUL_STEPS)
+        fine = closing or (self.faithful and self.steps < FAITHFUL_STEPS)
         return {2: 36 if fine else 18, 3: 22, 4: 16}.get(self.setting.size, 0)
 
     def _bound(self, region: Region, normals: list[Terms], points: Array) -> tuple[Array, Proof]:
@@ -111,12 +119,15 @@ class Chain:
             self.setting.spent += 2 * len(normals) * points.shape[1] + 30 * len(region.rows) ** 2
             reached = (as_matrix(normals, self.setting.size) @ self._image_points(region)).max(1)
             return reached, {"rule": "vertices", "centre": list(self.quadratic.centre)}
-        return images.bound_image(region, normals, np.clip(0.2 * (1 - self.rate), 0.002, 0.02), STEP_EFFORT)
+        tolerance = np.clip(0.3 * (1 - self.rate), 0.002, 0.02)
+        reached, proof, gap = images.bound_image(region, normals, tolerance, STEP_EFFORT)
+        self._loose += gap > LOOSE
+        return reached, proof
 
     def _closure(self, points: Array) -> Array | None:
         """Points around these whose hull seems invariant and in X. Sets that turn would never nest by themselves."""
-        early = self.quadratic is not None and len(self.steps) < FAITHFUL_STEPS
-        if self.invariant or early or len(self.steps) % 3 or not self.setting.in_limits(points).all():
+        rested = len(self._proofs) < 8 or not self.steps % 3
+        if self.invariant or self.faithful or not rested or not self.setting.in_limits(points).all():
             return None
         setting, growth = self.setting, 1 + np.clip(0.4 * (1 - self.rate), 0.005, 0.1)
         for _ in range(3):
@@ -141,7 +152,7 @@ class Chain:
 
     def _try_invariance(self) -> None:
         """Is the last set invariant and in X? X itself often is so only just, and then the checker is asked."""
-        setting, last, first = self.setting, self.sets[-1], not self.steps
+        setting, last, first = self.setting, self.sets[-1], self.steps == 0
         if not last.samples.size or (self.quadratic and not last.is_small_polytope):
             return
         scale = abs(last.matrix) @ last.scale
@@ -158,6 +169,6 @@ class Chain:
         except Unbounded:
             return
         if inside and stays:
-            self.invariant = {"step": len(self.steps), "stays": stays, "inside": inside}
-            if first and not setting.accepts({"reachable": self.written()}):
+            self.invariant = {"step": self.steps, "stays": stays, "inside": inside}
+            if first and not setting.accepts({"reachable": self.written(0)}):
                 self.invariant = None

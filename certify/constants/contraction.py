@@ -19,7 +19,7 @@ from certify.problem.quadratic import as_quadratic
 
 EASES = (0.15, 0.4, 0.75)  # from the fastest decay (0) to none (1); a faster one needs a more lopsided norm
 SLOWEST = 0.2  # the share of the equilibrium's own decay that a final set must keep
-LEAST_RATE = Fraction(1, 100)  # a smaller rate would only inflate the constant before it
+LEAST_RATE = Fraction(1, 10**5)  # β needs a positive rate
 EFFORT = 1e6  # the checker's microseconds, for the final set
 STEP_EFFORT = 3e4
 
@@ -31,6 +31,11 @@ class Attractor(NamedTuple):
     rate: float
     norms: list[Norm]
     claim: dict[str, Any]
+
+    @property
+    def slowest(self) -> float:
+        """The largest rate worth stating."""
+        return 1 - SLOWEST * (1 - self.rate)
 
 
 class Decay(NamedTuple):
@@ -44,7 +49,7 @@ def find_attractor(setting: Setting, point: Array, scale: Array) -> Attractor | 
     if not np.isfinite(slope).all() or not (rate := float(abs(np.linalg.eigvals(slope)).max())) < 1:
         return None
     centre = _exact_centre(setting, point, scale)
-    norms = [norm for norm in _norms(slope, rate, scale) if norm.of(slope[None])[0] < 1]
+    norms = [norm for norm in _norms(setting, slope, rate, scale) if norm.of(slope[None])[0] < 1]
     for share in 10.0 ** -np.arange(3, 12, 2):
         for norm in norms:
             ball, written = _ball(setting, centre, norm, share / (np.linalg.norm(norm.inverse, axis=1) / scale).max())
@@ -69,15 +74,13 @@ def _exact_centre(setting: Setting, point: Array, scale: Array) -> list[Fraction
     return decimals(point, 1e-15 * scale)
 
 
-def _norms(slope: Array, rate: float, scale: Array) -> Iterator[Norm]:
-    from scipy.linalg import solve_discrete_lyapunov
-
+def _norms(setting: Setting, slope: Array, rate: float, scale: Array) -> Iterator[Norm]:
     size = len(slope)
     yield Norm(size)
     for ease in EASES:
         try:
-            scaled = slope * scale / scale[:, None] / (rate + ease * (1 - rate))
-            factor = np.linalg.cholesky(solve_discrete_lyapunov(scaled.T, np.eye(size))).T
+            form = setting.lyapunov(slope * scale / scale[:, None], rate + ease * (1 - rate))
+            factor = np.linalg.cholesky(form).T
             factor *= scale.max() / abs(factor).max()
             steps = 1e-3 * (1 - rate) * np.linalg.svd(factor, compute_uv=False)[-1] / scale / size
             yield Norm(size, [decimals(row / scale, steps) for row in factor])
@@ -122,21 +125,33 @@ def _contraction(
     return slope if slope and 2 * drift < to_float((1 - slope.bound) * written["radius"]) else None
 
 
+def landing(setting: Setting, attractor: Attractor, scale: Array) -> Array:
+    """A matrix M such that f seems to contract on a ball that holds each x with ‖M·|x - x*|‖ <= 1."""
+    found = []
+    for norm in attractor.norms:
+        radius = float(np.linalg.norm(abs(norm.matrix) @ scale))
+        for _ in range(40):
+            if _sampled_slope(_ball(setting, attractor.centre, norm, 1.1 * radius)[0], norm) < attractor.slowest:
+                break
+            radius *= 0.7
+        found.append(abs(norm.matrix) / radius)
+    return min(found, key=lambda matrix: np.linalg.norm(matrix @ scale))
+
+
 class Settling:
     """Seeks a final set for a chain: one of its sets, a ball around one, or the whole space if f is affine."""
 
     def __init__(self, chain: Chain, attractor: Attractor) -> None:
         self.chain, self.attractor, self.setting = chain, attractor, chain.setting
-        self._slowest = 1 - SLOWEST * (1 - attractor.rate)
         self._attempts = 6  # at final sets that pass on samples; a proof may still fail
 
     def on_last_set(self) -> Decay | None:
         """For a chain with an invariant set. As in the paper, any Euclidean rate will do on that set itself."""
         assert self.chain.invariant
-        last, steps = self.chain.sets[-1], len(self.chain.steps)
+        last, steps = self.chain.sets[-1], self.chain.steps
         for norm in self._ranked(last):
             plain = norm.weight is None and steps == self.chain.invariant["step"]
-            slowest = 1 - 1e-6 if plain else self._slowest
+            slowest = 1 - 1e-6 if plain else self.attractor.slowest
             if self._worth_trying(last, norm, slowest) and (slope := _contracting_slope(last, norm, slowest, EFFORT)):
                 return self._decay(steps, norm, last, slope, {"kind": "last"})
         return None
@@ -158,16 +173,16 @@ class Settling:
         for norm in self._ranked(last):
             widest = norm.lengths(last.samples - as_floats(centre)[:, None]).max()
             ball, written = _ball(self.setting, centre, norm, 1.03 * widest + 1e-100)
-            if not self._worth_trying(ball, norm, self._slowest):
+            if not self._worth_trying(ball, norm, self.attractor.slowest):
                 continue
             try:
                 holds = images.prove_nonpositive(last, ball.curved, [], EFFORT)
-                slope = _contraction(ball, centre, norm, written, self._slowest, EFFORT) if holds else None
+                slope = _contraction(ball, centre, norm, written, self.attractor.slowest, EFFORT) if holds else None
             except Unbounded:
                 continue
             if slope:
                 final = {"kind": "ball", "ball": written, "holds": holds}
-                return self._decay(len(self.chain.steps), norm, ball, slope, final)
+                return self._decay(self.chain.steps, norm, ball, slope, final)
         return None
 
     def _ranked(self, region: Region) -> list[Norm]:

@@ -79,15 +79,17 @@ def vertex_images(region: Region, quadratic: Quadratic) -> Array:
     return np.hstack(list(images)) + as_floats(quadratic.value)[:, None]
 
 
-def bound_image(region: Region, normals: Sequence[Terms], tolerance: float, effort: float) -> tuple[Array, Proof]:
-    """Upper bounds on each normal times f, within a share of its range as far as the effort reaches."""
+def bound_image(
+    region: Region, normals: Sequence[Terms], tolerance: float, effort: float
+) -> tuple[Array, Proof, float]:
+    """Upper bounds on each normal times f, their proof, and the largest share of a range by which they may be off."""
     setting = region.setting
     nodes = [excess(setting, Row(terms, Fraction(0)), setting.successor) for terms in normals]
     images = setting.simulator.map(region.samples)
     matrix = as_matrix(normals, setting.size)
     unit = np.ptp(matrix @ images, axis=1) / 2 + 1e-2 * abs(matrix) @ extent(images)
     found, proof = _bound(region, nodes, setting.guards, Aim(lambda met: met + tolerance * unit, unit), effort)
-    return found.upper, proof
+    return found.upper, proof, float(((found.upper - found.attained) / unit).max())
 
 
 def prove_nonpositive(

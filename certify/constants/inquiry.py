@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ from certify.arithmetic.floats import Array
 from certify.constants import images, lipschitz, orbits, witnesses
 from certify.constants.branching import Unbounded
 from certify.constants.chain import Chain
-from certify.constants.contraction import Attractor, Decay, Settling, find_attractor
+from certify.constants.contraction import Attractor, Decay, Settling, find_attractor, landing
+from certify.constants.direct import follow_directly
 from certify.constants.hull import Hull
 from certify.constants.regions import Region
 from certify.constants.setting import Claims, Setting, as_floats, decimals
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.problem.numbers import write_number
-from certify.problem.quadratic import Quadratic, as_quadratic
+from certify.problem.quadratic import as_quadratic
 
 NAMES = ("A1", "A2", "A3", "A4")
 EXTRA_STEPS = 40  # in search of an invariant R̄_k, once A3 and A4 no longer need one
@@ -129,8 +131,9 @@ class Inquiry:
         if orbits.is_expanding_affine(region):
             reason = "f is affine with an eigenvalue outside the unit circle, so almost every orbit is unbounded"
             self._settle(["A2", "A3"], "refuted", reason)
-            if not any(setting.in_limits(point[:, None])[0] for point in self.equilibria):
-                self._settle(["A4"], "undecided", "f is affine and unstable, but no equilibrium was found in X")
+            if point := orbits.affine_equilibrium(setting):
+                reason = f"the unstable equilibrium at {setting.place(point)} lies in the interior of every O_k"
+                self._settle(["A4"], "refuted", reason)
         if not self.attractor and (step := orbits.empty_step(region)) is not None:
             reason = f"every orbit leaves X within {step} step{'s' * (step > 1)}" if step else "X is empty"
             self._settle(["A2", "A3"], "refuted", reason)
@@ -165,11 +168,11 @@ class Inquiry:
         obstacle = None
         if "A3" not in self.findings and (affine or (fates.returns | fates.converges).all()):
             settles = "A4" not in self.findings and bool(affine or fates.converges.all())
-            obstacle = self._follow(settles=settles, confined=False)
+            obstacle = self._follow(settles=settles)
         self._settle(["A3"], "undecided", self._why_not(fates, np.ones_like(fates.stays), obstacle))
-        if "A4" not in self.findings and self.attractor and fates.converges[fates.stays].all():
-            # The claim has room for one chain, and one with an invariant set is worth more.
-            obstacle = obstacle if "reachable" in self.claims else self._follow(settles=True, confined=True)
+        # The claim has room for one chain, and one with an invariant set is worth more.
+        if "A4" not in self.findings and "reachable" not in self.claims and fates.converges[fates.stays].all():
+            obstacle = self._follow_directly(confined=True) if self.attractor else None
         self._settle(["A4"], "undecided", self._why_not(fates, fates.stays, obstacle))
 
     def _why_not(self, fates: Fates, among: Array, obstacle: str | None) -> str:
@@ -184,7 +187,8 @@ class Inquiry:
             return f"in simulation the orbit from {start} is near {end} in the end, and not at the equilibrium"
         if self.findings.get("A4", ("",))[0] == "refuted":
             return "X holds an unstable orbit, so no single equilibrium attracts all of X; no larger set was tried"
-        return f"every sampled orbit converges, but {obstacle or 'A3 fails, so the sets R̄_k were not followed'}"
+        which = "every sampled orbit" if among.all() else "every sampled orbit that stays in X"
+        return f"{which} converges, but {obstacle or 'no set was found on which f contracts'}"
 
     def _why_no_attractor(self) -> str:
         for point in self.equilibria:
@@ -197,28 +201,56 @@ class Inquiry:
                 )
         return "the proof needs a stable equilibrium inside X, and none was found"
 
-    def _follow(self, *, settles: bool, confined: bool) -> str | None:
-        """Try the vertex construction, then covers. Returns what stood in the way of A3 and A4, if anything."""
+    def _follow(self, *, settles: bool) -> str | None:
+        """Try each kind of chain. Returns what stood in the way of A3 and A4, if anything."""
         setting, attractor = self.setting, self.attractor
-        quadratics: list[Quadratic | None] = [None]
+        kinds: list[dict[str, Any]] = [{}]
         if setting.quadratic and self.region.is_small_polytope and setting.size <= images.MOST_HULL_STATES:
             centre = attractor.centre if attractor else decimals(self.region.middle, 1e-3 * self.region.scale)
-            quadratics = [as_quadratic(setting.graph, setting.successor, centre), None]
-        rate, directions = (attractor.rate, attractor.norms[-1].matrix) if attractor else (0.95, np.eye(setting.size))
-        obstacle = None
-        for quadratic in quadratics:
-            chain = Chain(self.hull, quadratic, rate, directions, confined=confined)
-            decay, obstacle = _walk(chain, Settling(chain, attractor) if attractor and settles else None)
-            if decay or (chain.invariant and "reachable" not in self.claims):
-                self._record(chain, decay)
-            if decay or (chain.invariant and not settles):
+            quadratic = as_quadratic(setting.graph, setting.successor, centre)
+            kinds = [{"quadratic": quadratic, "faithful": True}, {"quadratic": quadratic}, {}]
+        for kind in kinds:
+            obstacle = self._try_chain(settles, **kind)
+            chain = self.claims.get("reachable")
+            if chain and chain["invariant"] and (not settles or "decay" in self.claims):
                 break
+        if settles and "decay" not in self.claims and self.region.bounded.all():
+            obstacle = self._follow_directly(confined=False)
+        return obstacle
+
+    def _follow_directly(self, *, confined: bool) -> str | None:
+        assert self.attractor
+        if not self.region.bounded.all():
+            return "no bounded R̄_0 was found"
+        try:
+            centre = as_floats(self.attractor.centre)
+            direct = follow_directly(self.region, centre, self._landing, confined=confined)
+        except OutOfTime:
+            raise
+        except Undecided as obstacle:
+            return str(obstacle)
+        return self._try_chain(True, direct=direct)
+
+    @cached_property
+    def _landing(self) -> Array:
+        assert self.attractor
+        return landing(self.setting, self.attractor, self.region.scale)
+
+    def _try_chain(self, settles: bool, **kind: Any) -> str | None:
+        """A chain is kept if it proves more than the one before: decay counts most, then an invariant set."""
+        attractor, size = self.attractor, self.setting.size
+        rate, directions = (attractor.rate, attractor.norms[-1].matrix) if attractor else (0.95, np.eye(size))
+        chain = Chain(self.hull, rate, directions, **kind)
+        decay, obstacle = _walk(chain, Settling(chain, attractor) if attractor and settles else None)
+        if decay and chain.invariant and chain.invariant["step"] > decay.steps:
+            chain.invariant = None
+        kept = "decay" in self.claims, bool(self.claims.get("reachable", {}).get("invariant"))
+        if (bool(decay), bool(chain.invariant)) > kept:
+            self._record(chain, decay)
         return obstacle
 
     def _record(self, chain: Chain, decay: Decay | None) -> None:
         steps = decay.steps if decay else (chain.invariant or {})["step"]
-        if chain.invariant and chain.invariant["step"] > steps:
-            chain.invariant = None
         self.claims["reachable"] = chain.written(steps)
         self.reachable = [] if chain.confined else chain.sets[: steps + 1]
         if chain.invariant and not self.attractor:
@@ -229,9 +261,10 @@ class Inquiry:
             self.claims["decay"] = claim = decay.claim
             if not chain.confined:
                 beta = f"{write_number(claim['overshoot'])}·{write_number(decay_rate(claim))}^t·s"
-                self._settle(["A3"], "proved", f"every orbit from X tends to the equilibrium, with β(s, t) = {beta}")
-            where = f"O_{steps}" if chain.confined else "X"
-            self._settle(["A4"], "proved", f"c(s) = {write_number(claim['spread'])}·s on {where}")
+                reason = f"every orbit from X tends to the equilibrium, with β(s, t) = {beta}"
+                self.findings["A3"] = Finding("proved", reason)
+            where = f"O_{len(chain.direct.sets)}" if chain.direct and chain.confined else "X"
+            self.findings["A4"] = Finding("proved", f"c(s) = {write_number(claim['spread'])}·s on {where}")
 
     def _any_invariant_set(self) -> None:
         if "A2" in self.findings:
@@ -257,7 +290,7 @@ def _walk(chain: Chain, settling: Settling | None) -> tuple[Decay | None, str | 
     early: Decay | None = None  # a final set that came before any invariant one
     try:
         while True:
-            steps = len(chain.steps)
+            steps = chain.steps
             if settling and chain.invariant:
                 if decay := settling.on_last_set() or settling.on_space(steps):
                     return decay, None

@@ -6,13 +6,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.tape import Tape
 from certify.constants.regions import Region
 from certify.constants.setting import Setting, decimals
-from certify.constants.witnesses import CAUSES, around, boxes_in_limits, exact_text, surely_in_limits
+from certify.constants.witnesses import CAUSES, Point, around, boxes_in_limits, exact_text, surely_in_limits
 from certify.covering.adaptive import NotCovered, find_cover, leaf_cost
 from certify.problem.derivatives import jacobian, kinks, slope_guards
 from certify.problem.errors import TooLarge
@@ -118,6 +118,19 @@ def is_expanding_affine(region: Region) -> bool:
         return _expands(arb_mat(entries))
 
 
+def affine_equilibrium(setting: Setting) -> Point | None:
+    """The equilibrium of an affine map, if it has exactly one, and that lies in the interior of X."""
+    assert setting.quadratic
+    rows = [[*row, offset] for row, offset in zip(setting.quadratic.linear, setting.quadratic.value, strict=True)]
+    shifted = [[fmpq(*each.as_integer_ratio()) - (i == j) for j, each in enumerate(row)] for i, row in enumerate(rows)]
+    square = fmpq_mat([row[:-1] for row in shifted])
+    if not square.det():
+        return None
+    solution = square.solve(-fmpq_mat([row[-1:] for row in shifted]))
+    point = [Fraction(int(each.p), int(each.q)) for each in solution.entries()]
+    return point if boxes_in_limits(setting, *around(point))[0] else None
+
+
 def lost_orbit(region: Region, starts: Array) -> str | None:
     """In words, a point of X whose orbit becomes undefined, or is outside X again and again for ever."""
     setting = region.setting
@@ -217,8 +230,6 @@ def empty_step(region: Region) -> int | None:
         points, lasting = setting.simulator.map(points), lasting + 1
     if points.size or not region.bounded.all():
         return None
-    sides = zip(region.low, region.high, strict=True)
-    root = [(Fraction(np.nextafter(low, -np.inf)), Fraction(np.nextafter(high, np.inf))) for low, high in sides]
     state, rows = setting.system.state_nodes, list[int]()
     for _ in range(lasting + 1 + bool(lasting)):
         rows += graph.substitute(setting.limits, dict(enumerate(state)))
@@ -226,7 +237,7 @@ def empty_step(region: Region) -> int | None:
     never = (np.ones(1), np.ones(1))
     try:
         most = min(COVER_LEAVES, int(5e6 / leaf_cost(graph, rows)))
-        find_cover(graph, root, rows, [graph.constant(0)], never, most, setting.work)
+        find_cover(graph, region.root, rows, [graph.constant(0)], never, most, setting.work)
     except NotCovered:
         return None
     return lasting + bool(lasting)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, Floats, to_float
+from certify.arithmetic.floats import Array, Floats
 from certify.constants.setting import Setting, Solver, as_floats, as_matrix
 from certify.problem.observables import Row
 
@@ -24,14 +24,16 @@ class Region:
         self.setting, self.rows, self.curved = setting, list(rows), list(curved)
         self.matrix = as_matrix([row.terms for row in rows], setting.size)
         self.bounds = as_floats([row.bound for row in rows])
-        self.low, self.high = np.full(setting.size, -np.inf), np.full(setting.size, np.inf)
+        self._lows: dict[int, Fraction] = {}
+        self._highs: dict[int, Fraction] = {}
         for terms, bound in rows:
             if len(terms) == 1:
                 ((index, weight),) = terms.items()
-                if weight > 0:
-                    self.high[index] = min(self.high[index], to_float(bound / weight))
-                else:
-                    self.low[index] = max(self.low[index], to_float(bound / weight))
+                ends, tighter = (self._highs, min) if weight > 0 else (self._lows, max)
+                ends[index] = tighter(ends.get(index, bound / weight), bound / weight)
+        self.low, self.high = np.full(setting.size, -np.inf), np.full(setting.size, np.inf)
+        for floats, ends in ((self.low, self._lows), (self.high, self._highs)):
+            floats[list(ends)] = as_floats(list(ends.values()))
         self.bounded = np.isfinite(self.high - self.low)
         self.scale = np.where(self.bounded & (self.high > self.low), (self.high - self.low) / 2, 1.0)
         self.middle = np.where(self.bounded, self.low / 2 + self.high / 2, np.clip(0, self.low, self.high))
@@ -40,6 +42,11 @@ class Region:
     def excesses(self) -> list[int]:
         nodes = self.setting.system.state_nodes
         return [*(excess(self.setting, row, nodes) for row in self.rows), *self.curved]
+
+    @property
+    def root(self) -> list[tuple[Fraction, Fraction]]:
+        """The box of a bounded set, exactly."""
+        return [(self._lows[index], self._highs[index]) for index in range(self.setting.size)]
 
     def written(self) -> list[dict[str, Any]]:
         return [row._asdict() for row in self.rows]

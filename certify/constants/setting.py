@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,13 +27,20 @@ class Solver(Protocol):
     def maximise(self, direction: Array) -> Any: ...
 
 
-class Setting:
-    """The undisturbed map. `accepts` asks the checker, which settles ties that floats cannot."""
+class Tools(NamedTuple):
+    """What the caller lends from other layers."""
 
-    def __init__(
-        self, system: System, work: Work, solver: Callable[[int], Solver], accepts: Callable[[Claims], bool]
-    ) -> None:
-        self.system, self.graph, self.work, self.solver, self.accepts = system, system.graph, work, solver, accepts
+    solver: Callable[[int], Solver]
+    lyapunov: Callable[[Array, float], Array]  # of a matrix, for a rate above its spectral radius
+    accepts: Callable[[Claims], bool]  # the checker, which settles ties that floats cannot
+
+
+class Setting:
+    """The undisturbed map."""
+
+    def __init__(self, system: System, work: Work, tools: Tools) -> None:
+        self.system, self.graph, self.work = system, system.graph, work
+        self.solver, self.lyapunov, self.accepts = tools
         self.size, self.simulator = len(system.states), Simulator(system)
         self.successor, self.guards = system.undisturbed(system.successor), system.undisturbed(system.guards)
         self.limits = [limit.node for limit in system.limits]
@@ -63,7 +70,10 @@ class Setting:
     def place(self, point: Iterable[float | Fraction], digits: int = 6) -> str:
         """A point for a message."""
         values = (f"{to_float(each) if isinstance(each, Fraction) else each + 0.0:.{digits}g}" for each in point)
-        return ", ".join(f"{name} = {value}" for name, value in zip(self.system.state_names, values, strict=True))
+        pairs = list(zip(self.system.state_names, values, strict=True))
+        if len(pairs) > 2 and all(value == "0" for _, value in pairs):
+            return "the origin"
+        return ", ".join(f"{name} = {value}" for name, value in pairs)
 
 
 def rounded_up(value: float | Fraction, digits: int = DIGITS) -> Fraction:
