@@ -6,7 +6,7 @@ JOBS ?= auto
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo mpc test lint format proofs mutants oracles peers clean
+.PHONY: demo reproduce mpc test lint format proofs mutants oracles peers clean
 
 # Prove an invariant set of the two-zone building, then check the certificate.
 demo: $(VENV)/.base
@@ -19,6 +19,10 @@ demo: $(VENV)/.base
 mpc: $(VENV)/.base
 	$(INSTALL) matplotlib casadi
 	$(BIN)/python examples/mpc.py
+
+# Recompute the paper's examples: the certificates in proofs/paper/, and the table and plots of docs/paper.md.
+reproduce: $(VENV)/.dev
+	$(BIN)/python proofs/paper/reproduce.py
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n $(JOBS)
