@@ -33,7 +33,7 @@ def assert_survives(certificate, window=None, steps=60):
     """Points inside, and at the edge, stay in X and are never outside. Returns the share of the window inside."""
     simulator, rng = Simulator(read_system(certificate.problem.text)), np.random.default_rng(0)
     low, high = np.array(window, float).T if window else (simulator.low, simulator.high)
-    drawn = rng.uniform(low - 0.05 * (high - low), high + 0.05 * (high - low), (2000, len(low)))
+    drawn = rng.uniform(low - 0.05 * (high - low), high + 0.05 * (high - low), (10_000, len(low)))
     inside = certificate.contains(drawn)
     points = drawn[inside][:200]
     if len(points):

@@ -27,7 +27,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
 
 def to_float(value: Fraction | int) -> float:
     try:
-        return float(value)
+        return value.numerator / value.denominator
     except OverflowError:
         return math.inf if value > 0 else -math.inf
 

@@ -28,7 +28,7 @@ class Options(NamedTuple):
 def leaf_budget(system: System) -> float:
     """What one proof may cost the checker, in the microseconds of `leaf_cost`."""
     size = len(system.states) + len(system.disturbances)
-    return 1.5e6 if size <= 2 else 6e6 if size == 3 else 16e6
+    return 1.5e6 if size <= 2 else 6e6 if size == 3 else 22e6
 
 
 @dataclass
@@ -53,6 +53,10 @@ class Candidate(ABC):
     @abstractmethod
     def holds(self, points: Array) -> Array:
         """Which points the core is expected to hold."""
+
+    def holds_closely(self, points: Array) -> Array:
+        """As `holds`, where a better forecast is too slow for all but the candidate that is about to be proved."""
+        return self.holds(points)
 
     @abstractmethod
     def prove(self) -> Core:

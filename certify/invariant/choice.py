@@ -34,6 +34,7 @@ class _Entry:
     def __init__(self, candidate: Candidate, survey: Survey, coverage: float, deepest: int) -> None:
         self.candidate, self.survey = candidate, survey
         self.core: Core | None = None
+        self.examined = False  # whether its counts come from the closer forecast
         self.deepest = candidate.depth if survey.system.disturbances else deepest
         # Where several attractors share O_∞, one core can only aim at its own basin.
         reach = survey.count if candidate.whole else len(survey.fastest)
@@ -149,7 +150,10 @@ class Chooser:
                 return None
             if best.core:
                 return best
-            if not self._prove(best):
+            if not best.examined:
+                best.examined = True
+                best.use(best.candidate.holds_closely)
+            elif not self._prove(best):
                 self._entries.remove(best)
         return None
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, short
+from certify.arithmetic.floats import Array
 from certify.invariant.candidates import Candidate, Options
-from certify.invariant.forecast import Forecast
+from certify.invariant.forecast import Carried, Forecast
 from certify.invariant.lifted import LiftedCandidate
 from certify.invariant.limit_rows import LimitRows, frame_of, nonlinear_limits, observed_bounds
 from certify.invariant.survey import Survey
@@ -17,11 +17,18 @@ from certify.invariant.terminal import Hull
 from certify.lifting.basis import iterates
 from certify.lifting.domain import DENSE_VARIABLES, Domain
 from certify.lifting.fit import RIDGES, Fitter
+from certify.lifting.mismatch import difficulty
 from certify.problem.inequalities import Limit
 from certify.problem.observables import Row
 
 PROBES = 1000  # samples on which designs are compared
-LOSSES = (0.001, 0.01, 0.05)  # shares of the sample to give up for a looser mismatch, and so a smaller cover
+LOSSES = (
+    0.001,
+    0.01,
+    0.025,
+    0.05,
+    0.1,
+)  # shares of the sample to give up for a looser mismatch, and so a smaller cover
 ROWS_PER_PROBE = 1000  # a design must hold one probe more to be worth this many more forecast rows
 
 
@@ -29,7 +36,7 @@ class Design(NamedTuple):
     limits: LimitRows
     fitter: Fitter
     forecast: Forecast
-    carried: tuple[Array, Array, Array]  # what a forecast needs of the domain
+    carried: Carried
     probes: Array  # the probes that lie in the domain, in its frame
     share: float  # of all probes, that it holds
     merit: float
@@ -63,9 +70,8 @@ class Designer:
         basis = limits.basis
         frame = frame_of(basis, survey, hull.size if hull else 1.0)
         steps = [[row for row in limits.rows(each) if row and row.terms] for each in range(depth + 1)]
-        for each, rows in enumerate(steps):
-            rows += [limits.at_step(row, each) for row in self._hull_rows(hull, each)] if hull else []
-            rows += observed_bounds(basis, frame, each)
+        for each, faces in enumerate(self._hull_rows(hull) if hull else [[]] * len(steps)):
+            steps[each] += [limits.at_step(row, each) for row in faces] + observed_bounds(basis, frame, each)
         domain = Domain(basis, [row for rows in steps for row in rows if row.terms], frame, survey.simulator)
         seeds = np.hstack([survey.centre[:, None], survey.at(step)[:, aimed_at[:: 1 + len(aimed_at) // 150]]])
         fitter = Fitter(domain, [domain.sample(part, seeds, self._rng) for part in domain.parts])
@@ -77,12 +83,12 @@ class Designer:
             matrix, bounds = domain.matrix, domain.bounds
         probes = self._in_domain(domain, survey.at(step)[:, :PROBES])
         reach = [abs(frame.points(basis.values(points))).max(1) for points in fitter.samples]
-        carried = matrix, bounds, 1.1 * np.nanmax([*reach, abs(probes).max(1, initial=0)], axis=0)
+        carried = Carried(matrix, bounds, 1.1 * np.nanmax([*reach, abs(probes).max(1, initial=0)], axis=0))
         fitter.climb(fitter.fit(RIDGES[4]), 3, self._rng)
         fitter.stress_the_worst(RIDGES[4])
 
         def trial(place: int) -> Design | None:
-            forecast = Forecast(fitter.fit(RIDGES[place], self.options.fit), *carried, self._least_slack)
+            forecast = Forecast(fitter.fit(RIDGES[place], self.options.fit), carried, self._least_slack)
             if forecast.limit < self._least_slack or forecast.size * basis.size > self._most_entries:
                 return None
             affordable = forecast.affordable(probes)
@@ -109,7 +115,10 @@ class Designer:
         limits, fitter, forecast, carried, probes, *_ = design
         fitter.climb(forecast.model, 10, self._rng)
         least = 1 + (self._least_slack - 1) * (1 if self.options.least_slack > 1 else 0.8)  # the climb uses some up
-        forecast = Forecast(fitter.measured(forecast.model), *carried, least)
+        model = fitter.measured(forecast.model)
+        uneven = len(fitter.basis.fitted) > 1 and self.options.least_slack == 1
+        hardness = difficulty(fitter.domain, fitter.written(model), fitter.samples) if uneven else None
+        forecast = Forecast(model, carried, least, hardness)
         if forecast.limit < least:
             return
         affordable = forecast.affordable(probes)
@@ -117,23 +126,25 @@ class Designer:
         edge = [self._in_domain(fitter.domain, points[: len(self.system.states), ::2]) for points in fitter.samples[:1]]
         probes, last = np.hstack([probes, *edge]), 0.0
         for slack in (least, *(float(held[int(loss * (len(held) - 1))]) for loss in LOSSES)):
-            if slack > 1.15 * last:
+            if slack > 1.1 * last:
                 last = slack
                 yield LiftedCandidate(
                     self.survey, self.options, limits, fitter, forecast, slack, probes, self._refuters
                 )
 
-    def _hull_rows(self, hull: Hull, iterate: int) -> list[Row]:
-        simulator, centre = self.survey.simulator, self.survey.centre
-        rows = []
-        for direction, reach in zip(hull.directions, hull.reaches[iterate], strict=True):
-            used = np.flatnonzero(direction)
-            box_reach = direction[used] @ (np.where(direction > 0, simulator.high, simulator.low) - centre)[used]
-            if reach < box_reach:
-                terms = {int(index): Fraction(repr(float(direction[index]))) for index in used}
-                at_centre = sum(weight * Fraction(centre[index]) for index, weight in terms.items())
-                unit = 1e-3 * hull.reaches[-1].min(where=(hull.directions == direction).all(1), initial=reach)
-                rows.append(Row(terms, short(at_centre + Fraction(reach), unit, math.ceil)))
+    def _hull_rows(self, hull: Hull) -> list[list[Row]]:
+        """For each iterate, the hull's faces that cut the state box, as rows on the states."""
+        simulator, centre, directions = self.survey.simulator, self.survey.centre, hull.directions
+        furthest = np.where(directions > 0, simulator.high, np.where(directions < 0, simulator.low, centre))
+        cutting = hull.reaches < (directions * (furthest - centre)).sum(1)
+        places = np.floor(np.log10(1e-3 * hull.reaches[-1]))
+        bounds = np.ceil((directions @ centre + hull.reaches) / 10**places)
+        rows: list[list[Row]] = [[] for _ in hull.reaches]
+        for face in np.flatnonzero(cutting.any(0)):
+            terms = {index: Fraction(repr(weight)) for index, weight in enumerate(directions[face].tolist()) if weight}
+            unit = Fraction(10) ** int(places[face])
+            for iterate in np.flatnonzero(cutting[:, face]):
+                rows[iterate].append(Row(terms, int(bounds[iterate, face]) * unit))
         return rows
 
     def _clear_limits(self, hull: Hull) -> tuple[Limit, ...]:

@@ -18,6 +18,10 @@ RESOLUTION = 1e-11  # of a rounded row, in the frame
 SHORT_BITS = 50
 
 
+class Unsettled(Undecided):
+    """The iteration reached its cap."""
+
+
 class LinearSystem(NamedTuple):
     """T⁺ = model(T, w) + d, with |d| <= mismatch and w in a box."""
 
@@ -61,7 +65,7 @@ def tightened_set(
                 raise Undecided("the tightened set is empty")
             if polytope.slack(need) < CLEAR:
                 if len(polytope.rows) >= most_rows:
-                    raise Undecided(f"the fixed point did not settle within {most_rows:,} rows")
+                    raise Unsettled(f"the fixed point did not settle within {most_rows:,} rows")
                 written = need if _bits(need) <= max(SHORT_BITS, _bits(row)) else _rounded(need, frame)
                 polytope.add([written])
         needs[id(row)] = need, written

@@ -11,7 +11,7 @@ from certify.covering.adaptive import NotCovered, find_cover, leaf_cost
 from certify.covering.roots import disturbance_root
 from certify.invariant.candidates import Candidate, Core, Options, leaf_budget
 from certify.invariant.evidence import domain_entry, used_domain, witness
-from certify.invariant.fixed_point import LinearSystem, tightened_set
+from certify.invariant.fixed_point import LinearSystem, Unsettled, tightened_set
 from certify.invariant.forecast import Forecast
 from certify.invariant.limit_rows import LimitRows
 from certify.invariant.polytope import Polytope
@@ -43,7 +43,8 @@ class LiftedCandidate(Candidate):
     ) -> None:
         self.survey, self.options, self.limits, self.fitter = survey, options, limits, fitter
         self.domain, self.basis = fitter.domain, fitter.basis
-        self.model = forecast.model._replace(mismatch=slack * forecast.model.mismatch)
+        self.model = forecast.model._replace(mismatch=forecast.mismatch(slack))
+        self._forecast, self._slack = forecast, slack
         self.refuters = refuters  # points at which earlier proofs failed, shared among all candidates
         self.depth = self.basis.depth
         self.effort = (len(self.domain.rows) * (self.depth + 1) + forecast.size / 10) / math.sqrt(slack)
@@ -55,8 +56,16 @@ class LiftedCandidate(Candidate):
         values = self.domain.frame.points(self.basis.values(points))
         return (self._matrix @ values <= self._bounds).all(0)
 
+    def holds_closely(self, points: Array) -> Array:
+        held = self.holds(points)
+        values = self.domain.frame.points(self.basis.values(points[:, held]))
+        held[held] = self._forecast.affordable(values) >= 0.9999 * self._slack
+        return held
+
     def prove(self) -> Core:
         system, work = self.survey.system, self.survey.work
+        if self._forecast.unsettled:  # more slack would not shorten it
+            raise self._forecast.unsettled
         model = self.fitter.written(self.model)
         wanted = self.model.mismatch * self.domain.frame.scale
         self._try_refuters(model, wanted)
@@ -65,7 +74,13 @@ class LiftedCandidate(Candidate):
         except NotCovered as failure:
             self.refuters += [] if failure.point is None else [failure.point]
             raise
-        return lifted_core(self.survey, self.limits, self.domain, model, mismatch)
+        size = len(system.states)
+        most_rows = min(MOST_ROWS, (10_000 if size <= 2 else 20_000 if size <= 6 else 10**6) // self.basis.size)
+        try:
+            return lifted_core(self.survey, self.limits, self.domain, model, mismatch, most_rows)
+        except Unsettled as failure:
+            self._forecast.unsettled = failure
+            raise
 
     def _try_refuters(self, model: Sequence[Affine], wanted: Array) -> None:
         """Fail at once where an earlier proof did, if this one would too."""

@@ -42,6 +42,8 @@ class LimitRows:
     def __init__(self, basis: Basis, covered: Sequence[Limit] = ()) -> None:
         self.basis, self.covered = basis, list(covered)
         self._on_states = [state_row(basis.system, limit) for limit in basis.system.limits]
+        self._names = basis.system.state_names
+        self._place = {tuple(observable): index for index, observable in enumerate(basis.observables)}
         self._rows: dict[int, list[Row | None]] = {}
 
     def rows(self, step: int) -> list[Row | None]:
@@ -55,10 +57,17 @@ class LimitRows:
     def _nonlinear(self, limit: Limit, step: int) -> Row | None:
         return None if limit in self.covered else self.basis.row(step, limit.function, limit.sign, limit.bound)
 
+    def _places(self, step: int) -> list[int]:
+        """Where the states of a step stand among the observables, if they all do."""
+        places = [self._place.get((step, name), -1) for name in self._names]
+        return [] if -1 in places else places
+
     def at_step(self, row: Row, step: int) -> Row:
         """A row on the states, taken at one of the basis's steps."""
-        terms: dict[int, Fraction] = {}
         bound, states = row.bound, self.basis.states(step)
+        if places := self._places(step):
+            return Row({places[index]: weight for index, weight in row.terms.items()}, bound)
+        terms: dict[int, Fraction] = {}
         for index, weight in row.terms.items():
             bound -= weight * states[index].offset
             for place, value in states[index].terms.items():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from certify.arithmetic.floats import Array
-from certify.covering.adaptive import NotCovered
+from certify.covering.adaptive import NotCovered, leaf_cost
 from certify.invariant.candidates import Candidate, Core, Options, Rung, leaf_budget
 from certify.invariant.direct import DirectProof
 from certify.invariant.survey import LEAVES, Survey, fates
@@ -50,7 +50,11 @@ class MaximalMethod:
 
     def candidates(self, rung: Rung) -> Iterator[Candidate]:
         while self._waiting and self._waiting[0] <= rung.depth:
-            yield MaximalCandidate(self.survey, self._waiting.pop(0), leaf_budget(self.survey.system) / 2)
+            system, steps = self.survey.system, self._waiting.pop(0)
+            budget = leaf_budget(system) / 2
+            # Beyond step 0, a cover that cannot halve each state twice has no hope.
+            if not steps or 4 ** len(system.states) * steps * leaf_cost(system.graph, system.successor) < budget:
+                yield MaximalCandidate(self.survey, steps, budget)
 
 
 def prove_maximal(survey: Survey, max_depth: int | None) -> Core:

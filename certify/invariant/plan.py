@@ -17,6 +17,7 @@ BOX, SPARSE = Shape("box", 1.1, 0.05), Shape("arguments", 1.1, 0.05)
 FIRST_SHARES = (0.5, 0.2, 0.05)  # tried in turn while no core holds anything
 LEAST_QUICK_SHARE = 0.9  # a search for a given coverage gains little from cores that hold less
 MOST_RAISES = 4
+LAST_SHALLOW_RUNG = 3
 
 
 class LiftedMethod:
@@ -43,7 +44,13 @@ class LiftedMethod:
         size = len(self.survey.centre)
         if self.survey.system.disturbances:
             return [rung.depth] if rung.depth <= (DEEPEST_DISTURBED if size <= DENSE_VARIABLES else 1) else []
-        depths = (0, 1, 2, 3, 5, 8) if rung.thorough or rung.depth <= 3 else (0, 2, 5, 8) if size <= 2 else (0, 2, 3)
+        depths = (
+            (0, 1, 2, 3, 5, 8)
+            if rung.thorough or rung.depth <= LAST_SHALLOW_RUNG
+            else (0, 2, 5, 8)
+            if size <= 2
+            else (0, 2, 3)
+        )
         deepest = 8 if size <= 2 else 5 if size == 3 else 3 if size <= DENSE_VARIABLES else 0
         return [depth for depth in depths if depth <= min(rung.depth, deepest)]
 
@@ -64,6 +71,12 @@ class LiftedMethod:
             plain, variants = BOX, [(LOOSE, True), (TIGHT, True), (LOOSE, False), (TIGHT, False)]
         else:
             plain, variants = BOX, [(LOOSE, True), (TIGHT, False)]
+        if not rung.thorough and rung.depth > LAST_SHALLOW_RUNG and to_beat <= LEAST_QUICK_SHARE:
+            # Most of these rungs are out of reach, which the most modest aim shows at the least cost.
+            yield (modest := attempt(*variants[0], LEAST_QUICK_SHARE))
+            if not modest:
+                return
+            to_beat = max(to_beat, modest.share)
         yield (first := attempt(plain, False, whole))
         to_beat = max(to_beat, first.share if first else 0)
         if to_beat >= max(rung.goal, 0.999) or (to_beat >= rung.goal and first):

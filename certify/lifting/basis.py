@@ -1,12 +1,14 @@
 """The lift F_M = (x, f, …, f^M), less every component that provably depends on earlier ones."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
+from certify.lifting.screening import rank_modulo_prime
 from certify.lifting.span import CONSTANT, Combination, Span
 from certify.problem.errors import TooLarge
 from certify.problem.graph import ZERO
@@ -30,7 +32,7 @@ class Basis:
     """Observables T, and which components of T(f(x, w)) are exactly affine in T(x) and w."""
 
     def __init__(self, system: System, candidates: Iterable[Observable], expander: Expander | None = None) -> None:
-        self.system, self.expanded = system, expander is not None
+        self.system = system
         self._orbit = Orbit(system, system.state_nodes)
         self._span = Span(system.graph, expander)
         self.observables: list[Observable] = []
@@ -79,12 +81,18 @@ def iterates(system: System, depth: int, limits: Sequence[Limit] = ()) -> Basis:
     """The states and the functions of the given limits, at steps 0 to `depth`."""
     functions = dict.fromkeys([*system.state_names, *(limit.function for limit in limits)])
     candidates = [Observable(step, function) for step in range(depth + 1) for function in functions]
-    if is_polynomial(system):
-        try:
+    basis = Basis(system, candidates)
+    if basis.fitted and is_polynomial(system) and _hides_dependence(basis):
+        with suppress(TooLarge):
             return Basis(system, candidates, Expander(system.graph, EXPANSION_BUDGET))
-        except TooLarge:
-            pass
-    return Basis(system, candidates)
+    return basis
+
+
+def _hides_dependence(basis: Basis) -> bool:
+    """Whether multiplying out would make an observable redundant, or a fitted component exact."""
+    graph, known = basis.system.graph, [*basis.lift.now, *basis.system.disturbance_nodes]
+    nodes = [*known, *(basis.lift.next[index] for index in basis.fitted)]
+    return rank_modulo_prime(graph, nodes) <= len(nodes)
 
 
 def is_polynomial(system: System) -> bool:

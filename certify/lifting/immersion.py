@@ -1,8 +1,10 @@
 """Exact immersions of polynomial maps, found in exact arithmetic: by iterates, or by the Veronese lift."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from certify.lifting.basis import EXPANSION_BUDGET, Basis, is_polynomial, iterates
+from certify.lifting.screening import degrees_settle
 from certify.problem.errors import TooLarge
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit
@@ -23,17 +25,13 @@ def exact_immersion(system: System, limits: Sequence[Limit]) -> Basis | None:
         return plain
     if not is_polynomial(system):
         return None
-    try:
-        if basis := veronese_lift(system, limits):
+    with suppress(TooLarge):
+        if degrees_settle(system, HIGHEST_DEGREE) and (basis := veronese_lift(system, limits)):
             return basis
-    except TooLarge:
-        pass
     for depth in range(1, 0 if system.disturbances else DEEPEST + 1):
         basis = iterates(system, depth, limits)
         if not basis.fitted:
             return basis
-        if not basis.expanded:
-            break
     return None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, short
 from certify.arithmetic.rounding import below
+from certify.arithmetic.tape import Tape
 from certify.covering.adaptive import NotCovered, find_cover, leaf_cost
 from certify.covering.roots import disturbance_root
 from certify.lifting.basis import Affine
@@ -42,6 +43,19 @@ def whole_root(domain: Domain) -> list[tuple[Fraction, Fraction]]:
     if len(states) < len(domain.root):
         raise NotCovered("the domain is unbounded")
     return states + disturbance_root(domain.basis.system)
+
+
+def difficulty(domain: Domain, model: Sequence[Affine], samples: Sequence[Array]) -> Array:
+    """For each component, in the frame, how wide its enclosures are on boxes about as large as a cover's leaves."""
+    widths = np.zeros(len(model))
+    for part, points in zip(domain.parts, samples, strict=True):
+        centres = points[:, np.linspace(0, points.shape[1] - 1, 48).astype(int)]
+        states = np.arange(len(points))[:, None] < len(domain.root)
+        radius = (domain.high - domain.low) * np.where(states, 1 / (32 if len(part.variables) <= 2 else 12), 1)
+        tape = Tape(domain.basis.system.graph.program(residuals(domain, model, part.components)))
+        found, _ = tape.taylor(np.maximum(centres - radius, domain.low), np.minimum(centres + radius, domain.high))
+        widths[part.components] = np.quantile(np.minimum(found.high - found.low, 1e100), 0.75, axis=1)
+    return widths / domain.frame.scale
 
 
 def prove_adaptively(domain: Domain, model: Sequence[Affine], wanted: Array, budget: float, work: Work) -> Mismatch:

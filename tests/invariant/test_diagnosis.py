@@ -1,0 +1,53 @@
+"""Where there is no set, the message says why and what to change."""
+
+import re
+
+import pytest
+from proved import problem
+
+import certify
+
+
+def reason(*tables, **more):
+    with pytest.raises(certify.Undecided) as failure:
+        certify.run(problem(*tables, **more), jobs=1)
+    return str(failure.value)
+
+
+def test_an_equilibrium_outside_the_limits():
+    assert "no equilibrium in X: the nearest, at x = 4, breaks the limit x <= 1" in reason(
+        "x = [-1, 1]", 'x = "x/2 + 2"'
+    )
+
+
+def test_no_equilibrium_at_all():
+    assert "no equilibrium was found" in reason("x = [-1, 1]", 'x = "x + 1 + x^2"')
+
+
+def test_an_unstable_equilibrium_is_given_with_its_eigenvalues():
+    text = reason("x = [-1, 1]; y = [-1, 1]", 'x = "1.1*x + y/2 + x*y"; y = "-x/2 + 1.1*y"')
+    assert "x = 0, y = 0 is unstable: its eigenvalues are 1.1+0.5i, 1.1-0.5i" in text
+
+
+def test_an_equilibrium_on_the_edge():
+    assert "on the edge of X, at the limit x >= 0" in reason("x = [0, 1]", 'x = "-sin(x)/2"')
+
+
+@pytest.mark.parametrize("term", ["", " + x^3/1e6"])
+def test_disturbances_that_are_too_large_come_with_the_factor(term):
+    text = reason("x = [-1, 1]", f'x = "x/2 + w{term}"', disturbances="w = [-1.5, 1.5]")
+    assert float(re.search(r"too large.* factor of at least ([\d.]+)", text)[1]) == pytest.approx(3, abs=0.02)
+
+
+def test_an_undefined_map():
+    assert "f is undefined on about 100%" in reason("x = [-1, 1]", 'x = "sqrt(x - 2)"')
+
+
+def test_a_spent_budget():
+    with pytest.raises(certify.Undecided, match=r"budget was spent.*--max-depth"):
+        certify.run(certify.Problem.example("cartpole_disturbed"), max_depth=0, jobs=1)
+
+
+def test_no_time_at_all():
+    with pytest.raises(certify.Undecided, match="time limit"):
+        certify.run(certify.Problem.example("building"), time_limit=1e-9)
