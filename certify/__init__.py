@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from certify.api.audit import Audit, audit
     from certify.api.certificate import Certificate
     from certify.api.check import check
+    from certify.api.lipschitz import audit_lipschitz
     from certify.api.mismatch import Mismatch, mismatch
     from certify.api.problem import Problem
     from certify.api.run import run
@@ -29,6 +30,7 @@ __all__ = [
     "Undecided",
     "assumptions",
     "audit",
+    "audit_lipschitz",
     "check",
     "mismatch",
     "run",
@@ -39,6 +41,7 @@ _HOMES = {
     "assumptions": "api.assumptions",
     "Audit": "api.audit",
     "audit": "api.audit",
+    "audit_lipschitz": "api.lipschitz",
     "Certificate": "api.certificate",
     "Problem": "api.problem",
     "check": "api.check",

@@ -28,6 +28,7 @@ class Audit:
     conditions: Sequence[str] = ()  # the set is X, cut by these
     certificate: Certificate | None = None  # if proved; the checker has accepted it
     point: Mapping[str, Fraction] = field(default_factory=dict)  # if refuted
+    other_point: Mapping[str, Fraction] = field(default_factory=dict)  # the second of a pair that is too steep
     disturbance: Mapping[str, Fraction] = field(default_factory=dict)
     excess: Fraction | None = None  # the successor breaks a condition by at least this
     region: Mapping[str, tuple[Fraction, Fraction]] = field(default_factory=dict)  # if undecided: what is left open

@@ -9,9 +9,9 @@ from certify.api.check import DEFAULT_TIME_LIMIT, issue
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.workers import searching
 from certify.constants.hull import Hull
-from certify.constants.lipschitz import Refuted, claim, judge_constant
+from certify.constants.lipschitz import claim, judge_constant
 from certify.constants.setting import Claims, Setting, Tools
-from certify.constants.witnesses import SteepPair
+from certify.constants.witnesses import Refuted, SteepPair
 from certify.invariant.equilibria import lyapunov_matrix
 from certify.lifting.lp import Polyhedron
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
@@ -46,7 +46,8 @@ def audit_lipschitz(
             hull = Hull(setting_for(system, work))
             found = judge_constant(hull, bound)
             if isinstance(found, Refuted):
-                return Audit(verdict="refuted", reason=found.reason, warnings=warnings)
+                point = dict(zip(system.state_names, found.point, strict=False))
+                return Audit(verdict="refuted", reason=found.reason, point=point, warnings=warnings)
             if isinstance(found, SteepPair):
                 return _refuted(system, found, bound, warnings)
             certificate = issue(system, {"lipschitz": claim(hull, found)}, {}, work)

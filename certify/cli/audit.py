@@ -37,6 +37,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
         'logistic.toml --set "x <= 0.0707" -o set.cert.json',
         "henon.toml --polytope A.csv b.csv",
         "chen_allgower.toml --ellipsoid P.csv --level 0.7 --largest",
+        "building.toml --lipschitz 1.5402",
     )
     parser = command(commands, "audit", "prove or refute that a given set is invariant", DETAILS, *examples)
     parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
@@ -46,6 +47,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--level", metavar="C", help="the ellipsoid's level")
     parser.add_argument("--centre", "--center", metavar="X1,X2,…", help="of the ellipsoid, and of the scaling")
     parser.add_argument("--largest", action="store_true", help="find the largest scaling that can be proved")
+    parser.add_argument("--lipschitz", metavar="L", help="audit this Lipschitz constant of f on X instead of a set")
     parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
     parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
@@ -77,19 +79,26 @@ def execute(options: argparse.Namespace) -> int:
         raise InputError(f"--polytope takes one file or two, but got {len(files)}")
     if options.output:
         require_output(options.output, options.problem, *files, options.ellipsoid or "")
-    from certify.api.audit import audit
+    work = {"progress": None if options.quiet else progress(), **work_options(options)}
+    if options.lipschitz is not None:
+        if options.set or files or options.ellipsoid or options.level or options.centre or options.largest:
+            raise InputError("--lipschitz audits a constant on all of X, so it takes no set")
+        from certify.api.lipschitz import audit_lipschitz
 
-    result = audit(
-        problem,
-        options.set,
-        polytope=files[0] if len(files) == 1 else options.polytope,
-        ellipsoid=options.ellipsoid,
-        level=options.level,
-        centre=options.centre,
-        largest=options.largest,
-        progress=None if options.quiet else progress(),
-        **work_options(options),
-    )
+        result = audit_lipschitz(problem, options.lipschitz, **work)
+    else:
+        from certify.api.audit import audit
+
+        result = audit(
+            problem,
+            options.set,
+            polytope=files[0] if len(files) == 1 else options.polytope,
+            ellipsoid=options.ellipsoid,
+            level=options.level,
+            centre=options.centre,
+            largest=options.largest,
+            **work,
+        )
     written = options.output if result.certificate else None
     if result.certificate and written:
         result.certificate.save(written)
@@ -109,6 +118,7 @@ def _as_json(result: "Audit", written: str | None) -> dict[str, Any]:
         return list(map(exact, value)) if isinstance(value, tuple) else None if value is None else write_number(value)
 
     keys = {"refuted": ["point", "disturbance", "excess"], "undecided": ["region"]}.get(result.verdict, [])
+    keys += ["other_point"] if result.other_point else []
     keys += ["scale", "centre"] if result.scale else []
     return {
         "verdict": result.verdict,
@@ -127,7 +137,11 @@ def _as_lines(name: str, result: "Audit", written: str | None) -> list[str]:
 
     facts = {
         label: point_text(list(values), list(values.values()))
-        for label, values in (("point", result.point), ("disturbance", result.disturbance))
+        for label, values in (
+            ("point", result.point),
+            ("other point", result.other_point),
+            ("disturbance", result.disturbance),
+        )
         if values
     }
     if result.region:

@@ -18,7 +18,7 @@ from certify.problem.observables import Row
 from certify.problem.quadratic import as_quadratic
 
 EASES = (0.15, 0.4, 0.75)  # from the fastest decay (0) to none (1); a faster one needs a more lopsided norm
-SLOWEST = 0.2  # the share of the equilibrium's own decay that a final set must keep
+SLOWEST = 0.1  # the share of the equilibrium's own decay that a final set must keep
 LEAST_RATE = Fraction(1, 10**5)  # β needs a positive rate
 EFFORT = 1e6  # the checker's microseconds, for the final set
 STEP_EFFORT = 3e4
@@ -130,10 +130,10 @@ def landing(setting: Setting, attractor: Attractor, scale: Array) -> Array:
     found = []
     for norm in attractor.norms:
         radius = float(np.linalg.norm(abs(norm.matrix) @ scale))
-        for _ in range(40):
-            if _sampled_slope(_ball(setting, attractor.centre, norm, 1.1 * radius)[0], norm) < attractor.slowest:
+        for _ in range(60):
+            if _sampled_slope(_ball(setting, attractor.centre, norm, 1.05 * radius)[0], norm) < attractor.slowest:
                 break
-            radius *= 0.7
+            radius *= 0.85
         found.append(abs(norm.matrix) / radius)
     return min(found, key=lambda matrix: np.linalg.norm(matrix @ scale))
 

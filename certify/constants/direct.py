@@ -16,7 +16,7 @@ from certify.problem.errors import Undecided
 
 EFFORT = 8e6  # the checker's microseconds
 MOST_STEPS = 600
-ROOM = 1.5  # a box may be this many times as wide as the samples in it
+ROOM = 1.15  # the last box may be this many times as wide as the samples in it
 
 
 class Direct(NamedTuple):
@@ -41,7 +41,8 @@ def follow_directly(region: Region, centre: Array, target: Array, *, confined: b
         guards += graph.substitute(setting.guards, before)
         state = graph.substitute(setting.successor, before)
         goals += state
-    slack = (ROOM - 1) * (high - low) / 2 + 0.05 * (high - low)[-1] + 1e-9 * region.scale
+    slack = 0.25 * (high - low) + 0.05 * (high - low)[-1] + 1e-9 * region.scale
+    slack[-1] = (ROOM - 1) * (high - low)[-1] / 2 + 1e-9 * region.scale
     anything = np.full(len(guards), np.inf)
     bounds = np.append(low - slack, -anything), np.append(high + slack, anything)
     early = np.arange(len(bounds[0])) < len(goals) - setting.size
@@ -83,6 +84,6 @@ def _sampled_boxes(region: Region, centre: Array, target: Array, confined: bool)
             raise Undecided("an orbit from R̄_0 is undefined or vast")
         lows.append(points.min(1))
         highs.append(points.max(1))
-        if np.linalg.norm(target @ abs(points - centre[:, None]).max(1)) * (ROOM + 0.1) <= 1:
+        if np.linalg.norm(target @ abs(points - centre[:, None]).max(1)) * (ROOM + 0.02) <= 1:
             return np.array(lows), np.array(highs)
     raise Undecided(f"orbits take over {MOST_STEPS} steps to reach the set on which f contracts")

@@ -78,9 +78,8 @@ class Inquiry:
             slope = lipschitz.find_constant(self.hull)
         except Undecided as obstacle:
             return self._settle(["A1"], "undecided", str(obstacle))
-        if isinstance(slope, lipschitz.Refuted):
-            undefined = slope.reason.startswith("f is undefined")
-            return self._settle(["A1", "A3"] if undefined else ["A1"], "refuted", slope.reason)
+        if isinstance(slope, witnesses.Refuted):
+            return self._settle(["A1", "A3"] if slope.undefined else ["A1"], "refuted", slope.reason)
         self.claims["lipschitz"] = lipschitz.claim(self.hull, slope)
         # An equilibrium may hide in a spike, where no other start would find it.
         reach = self.region.scale[:, None] * 10 ** self.setting.rng.uniform(-9, -2, 60)
@@ -155,7 +154,7 @@ class Inquiry:
             stays &= allowed
             returns &= allowed | (step < steps - 50)
         centre = as_floats(attractor.centre)[:, None] if attractor else np.nan
-        near = (abs(points - centre) < 1e-2 * self.region.scale[:, None]).all(0)
+        near = np.all(abs(points - centre) < 1e-2 * self.region.scale[:, None], axis=0)
         return Fates(starts, stays, returns, near, points)
 
     def _global(self) -> None:

@@ -1,7 +1,7 @@
 """A1: a Lipschitz constant of f on X, or a reason why there is none."""
 
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +10,11 @@ from certify.constants.branching import Unbounded
 from certify.constants.hull import Hull
 from certify.constants.slopes import Norm, Slope, bound_slope, outward
 from certify.constants.vertex_sdp import least_gamma
-from certify.constants.witnesses import SteepPair, rays, steep_pair, undefined_point
+from certify.constants.witnesses import Refuted, SteepPair, rays, steep_pair, undefined_point
 from certify.problem.errors import OutOfTime, Undecided
 
 TOLERANCE = 0.005
 EFFORT = 4e6  # the checker's microseconds
-
-
-class Refuted(NamedTuple):
-    reason: str
 
 
 def claim(hull: Hull, slope: Slope) -> dict[str, Any]:
@@ -65,14 +61,14 @@ def judge_constant(hull: Hull, constant: Fraction) -> Slope | SteepPair | Refute
 def _slope_or_refutation(hull: Hull, target: float | None) -> Slope | Refuted:
     region, setting = hull.region, hull.region.setting
     nowhere: Array = np.zeros((setting.size, 0))
-    if reason := undefined_point(region, nowhere):
-        return Refuted(reason)
+    if refuted := undefined_point(region, nowhere):
+        return refuted
     try:
         effort = EFFORT if target is None else 3 * EFFORT
         return bound_slope(region, Norm(setting.size), TOLERANCE, effort, target)
     except Unbounded as obstacle:
-        if reason := undefined_point(region, obstacle.point[:, None]):
-            return Refuted(reason)
+        if refuted := undefined_point(region, obstacle.point[:, None]):
+            return refuted
         raise
     except Undecided:
         for ray in rays(region):

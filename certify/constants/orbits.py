@@ -50,7 +50,7 @@ def _unstable_fixed_points(region: Region, function: Floats, points: Array) -> I
     for _ in range(25):
         region.setting.work.tick()
         residual, slopes = function(points) - points, function.jacobian(points) - identity
-        usable = (abs(slopes) < 1e100).all((1, 2)) & (abs(residual) < 1e100).all(0)
+        usable = np.all(abs(slopes) < 1e100, axis=(1, 2)) & np.all(abs(residual) < 1e100, axis=0)
         usable[usable] = np.linalg.det(slopes[usable]) != 0
         steps = np.linalg.solve(slopes[usable], residual.T[usable, :, None])[:, :, 0].T
         points = points[:, usable] - steps / np.maximum(1, abs(steps / scale).max(0, initial=0))
@@ -180,7 +180,7 @@ def _traps(tape: Tape, low: Array, high: Array, period: int) -> tuple[Array, Arr
         later_low, later_high = low, high
         for _ in range(period):
             later_low, later_high, _ = tape.intervals(later_low, later_high)
-        trapped = (later_low >= low).all(0) & (later_high <= high).all(0)
+        trapped = np.all((later_low >= low) & (later_high <= high), axis=0)
         spare = 0.5 * np.fmax(later_high - later_low, np.fmax(low - later_low, later_high - high))
         spare = np.minimum(spare, 0.1 * np.maximum(np.minimum(abs(low), abs(high)), 1e-3)) if round_ < 6 else np.inf
         low = np.where(later_low < low, later_low - spare, low)

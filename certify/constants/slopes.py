@@ -27,7 +27,7 @@ class Norm:
     def of(self, matrices: Array) -> Array:
         """The induced norm of each matrix; infinite if it has an entry that is not finite."""
         weighted = self.matrix @ matrices @ self.inverse
-        finite = np.isfinite(weighted).all((1, 2))
+        finite = np.all(np.isfinite(weighted), axis=(1, 2))
         return np.where(finite, np.linalg.norm(np.where(finite[:, None, None], weighted, 0), 2, (1, 2)), np.inf)
 
     def of_intervals(self, low: Array, high: Array) -> Array:

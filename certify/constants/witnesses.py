@@ -27,6 +27,14 @@ CAUSES = {
 }
 
 
+class Refuted(NamedTuple):
+    """Why f has no Lipschitz constant on X."""
+
+    reason: str
+    undefined: bool = False  # somewhere in X
+    point: Sequence[Fraction] = ()  # there, if that point is rational
+
+
 class SteepPair(NamedTuple):
     """Two points of X with ‖f(first) - f(second)‖² >= squared_slope·‖first - second‖²."""
 
@@ -62,8 +70,8 @@ def roundings(point: Array, scale: Array) -> Iterator[Point]:
     yield [Fraction(each).limit_denominator(1_000) for each in point]
 
 
-def undefined_point(region: Region, suspects: Array) -> str | None:
-    """Where in X the map is surely undefined, in words."""
+def undefined_point(region: Region, suspects: Array) -> Refuted | None:
+    """Where in X the map is surely undefined."""
     setting, graph = region.setting, region.setting.graph
     for guard in setting.guards:
         op, args, *_ = graph.nodes[guard]
@@ -77,12 +85,13 @@ def undefined_point(region: Region, suspects: Array) -> str | None:
         for near in np.hstack([suspects, points[:, worst]]).T:
             for point in roundings(near, region.scale):
                 setting.work.tick()
-                ((low, high),) = values_at(setting, [critical], point) or [(1, 1)]
-                fails = {"sqrt": high < 0, "log": high <= 0}.get(op, low == high == 0)
-                if fails and surely_in_limits(setting, point):
-                    return f"f is undefined at {exact_text(setting, point)}, a point of X: {CAUSES[op]}"
+                for low, high in values_at(setting, [critical], point) or []:
+                    fails = {"sqrt": high < 0, "log": high <= 0}.get(op, low == high == 0)
+                    if fails and surely_in_limits(setting, point):
+                        reason = f"f is undefined at {exact_text(setting, point)}, a point of X: {CAUSES[op]}"
+                        return Refuted(reason, undefined=True, point=point)
         if op in ("inv", "tan") and (pole := _sign_change(region, critical, points, values)) is not None:
-            return f"f is undefined at a point of X near {setting.place(pole)}: {CAUSES[op]}"
+            return Refuted(f"f is undefined at a point of X near {setting.place(pole)}: {CAUSES[op]}", undefined=True)
     return None
 
 
@@ -104,7 +113,7 @@ def _sign_change(region: Region, node: int, points: Array, values: Array) -> Arr
 def boxes_in_limits(setting: Setting, low: Array, high: Array) -> Array:
     """Whether each box lies in the interior of X."""
     found = Tape(setting.graph.program([*setting.limits, *setting.limit_guards])).intervals(low, high)
-    return found.defined.all(0) & (found.high[: len(setting.limits)] < 0).all(0)
+    return np.all(found.defined, axis=0) & np.all(found.high[: len(setting.limits)] < 0, axis=0)
 
 
 def around(point: Point) -> tuple[Array, Array]:
@@ -121,7 +130,7 @@ def steep_pair(region: Region, steepest: Array, constant: Fraction) -> SteepPair
         here, there = (values_at(setting, [*setting.successor, *setting.guards], each) for each in (first, second))
         if not (squared and here and there):
             continue
-        gaps = [max(a[0] - b[1], b[0] - a[1], 0) for a, b in zip(here[: setting.size], there, strict=False)]
+        gaps = [max(a[0] - b[1], b[0] - a[1], Fraction(0)) for a, b in zip(here[: setting.size], there, strict=False)]
         slope = Fraction(sum(gap**2 for gap in gaps)) / squared
         if slope > constant**2 and surely_in_limits(setting, first) and surely_in_limits(setting, second):
             return SteepPair(first, second, slope)
