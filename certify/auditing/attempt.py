@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, Floats, short, to_float
+from certify.arithmetic.floats import Array, Floats, short
 from certify.auditing.breaches import NEARLY, Breach, Breaches
 from certify.auditing.exact_rules import ExactRules
-from certify.auditing.findings import Counterexample, Finding, Open, Proof, rounded_down
+from certify.auditing.findings import Counterexample, Finding, Open, Proof, amount_text, rounded_down
 from certify.auditing.multipliers import fit_multipliers
 from certify.auditing.poles import Poles
 from certify.auditing.sharp import SharpSubdivision
@@ -21,9 +21,9 @@ from certify.invariant.evidence import witness
 from certify.invariant.polytope import Multipliers
 from certify.lifting.domain import Frame
 from certify.problem.errors import Undecided
-from certify.problem.numbers import write_number
 
-BUDGET = 40e6  # what the cover may cost the checker, in the microseconds of `leaf_cost`
+SHARES = (Fraction(6, 10), Fraction(95, 100))
+BUDGETS = (0.5e6, 2e6, 8e6, 40e6)  # what the cover may cost the checker, in the microseconds of `leaf_cost`
 MOST_LEAVES = 150_000
 FITS = 3  # of the multipliers, before a cover goes without them
 
@@ -47,39 +47,42 @@ class Attempt:
 
     def refute(self) -> Counterexample | None:
         """A counterexample that needs no cover to find."""
+        if self.subject.bounds.unbounded():  # the vertices lie absurdly far out, and are the last resort
+            return self._refute_from(self.zone.points)
+        return self.at_vertex() or self._refute_from(self.zone.points)
+
+    def at_vertex(self) -> Counterexample | None:
+        """A counterexample from the exact LP."""
         vertices = [(at, vertex) for at, number in enumerate(self.open) if (vertex := self.outcomes[number].vertex)]
         vertices.sort(key=lambda entry: -self.breaches.relative(as_floats([entry[1]]))[entry[0], 0])
-        if found := self._refute_from(self.zone.points, climbing=not vertices):
-            return found
-        for target, vertex in vertices:
-            if breach := self.breaches.near(target, vertex):
-                return self._explained(breach)
-        return self._refute_from(self.zone.points) if vertices else None
+        breach = next(filter(None, (self.breaches.near(*entry) for entry in vertices)), None)
+        return self._explained(breach) if breach else None
 
-    def _refute_from(self, starts: Array, climbing: bool = True) -> Counterexample | None:
+    def _refute_from(self, starts: Array) -> Counterexample | None:
         undefined = next(filter(None, (poles.search(starts) for poles in self.poles)), None)
         # Floats make light of some poles, such as that of tanh(1/x). A point that they confirm is more convincing.
         if undefined and not (self.breaches.heights(as_floats([undefined.point])) <= 0).all():
             return undefined
         starts = np.hstack([starts, *(points for poles in self.poles for points in poles.surroundings())])
-        if climbing and (breach := self.breaches.search(starts)):
+        if breach := self.breaches.search(starts):
             return self._explained(breach)
-        return undefined or (next(filter(None, (poles.irrational for poles in self.poles)), None) if climbing else None)
+        return undefined or next(filter(None, (poles.irrational for poles in self.poles)), None)
 
     def _explained(self, breach: Breach) -> Counterexample:
         limit, excess = self.subject.limits[self.open[breach.target]], rounded_down(breach.excess)
         text = str(limit) if len(str(limit)) <= 120 else f"{str(limit)[:80]} … {str(limit)[-30:]}"
         source = limit.name if self.open[breach.target] >= len(self.subject.system.limits) else f"X, {limit.name}"
-        amount = f"{'' if excess == breach.excess else 'at least '}{write_number(excess)}"
+        amount = f"{'' if excess == breach.excess else 'at least '}{amount_text(excess)}"
         return Counterexample(breach.point, f"the successor of this point breaks {text} ({source}) by {amount}", excess)
 
     def prove(self) -> Finding:
         """After `refute` has found nothing. The cover may yet lead to a counterexample."""
+        self.work.progress(f"proving {len(self.open)} of the set's {len(self.proofs)} rows by a cover")
         critical = self.breaches.tops
         for turn in range(FITS + 1):
             fitted = list(fit_multipliers(self.zone, self.breaches.heights, critical)) if turn < FITS else None
             try:
-                return self._by_cover(fitted or [{}] * len(self.open))
+                return self._by_cheapest_cover(fitted or [{}] * len(self.open))
             except NotCovered as failure:
                 places = centres(failure)
                 inside = places[:, self.zone.holds(places)]
@@ -90,7 +93,33 @@ class Attempt:
                 critical = np.hstack([self.breaches.tops, critical, inside[:, :500]])
         raise AssertionError("the last turn has no multipliers")
 
-    def _by_cover(self, fitted: list[Multipliers]) -> Proof:
+    def _by_cheapest_cover(self, fitted: list[Multipliers]) -> Proof:
+        """Finding a cover costs far less than checking it, so several are tried within each budget."""
+        variants = [fitted, *filter(fitted.__ne__, (self._towards_decrease(fitted, share) for share in SHARES))]
+        failures = []
+        for budget in BUDGETS if len(variants) > 1 else BUDGETS[-1:]:
+            for multipliers in variants:
+                try:
+                    return self._by_cover(multipliers, budget)
+                except NotCovered as failure:
+                    if multipliers is fitted and failure.point is not None:
+                        raise
+                    failures += [failure] if multipliers is fitted else []
+        raise failures[-1]
+
+    def _towards_decrease(self, fitted: list[Multipliers], share: Fraction) -> list[Multipliers]:
+        """Each curved row's multiplier on itself, moved towards 1.
+
+        The goal is then nearly V(f(x)) - V(x). Designers make that a diagonal form, which suits boxes.
+        """
+        moved = []
+        for number, multipliers in zip(self.open, fitted, strict=True):
+            own = multipliers.get(number, 0)
+            curved = 0 < own < 1 and not self.subject.forms.nearly_affine(self.subject.rows[number])
+            moved.append(multipliers | {number: own + share * (1 - own)} if curved else multipliers)
+        return moved
+
+    def _by_cover(self, fitted: list[Multipliers], budget: float) -> Proof:
         subject, zone, size = self.subject, self.zone, len(self.subject.system.states)
         direct = DirectProof(subject.system, subject.description, Frame(zone.centre[:size], zone.scale[:size]))
         limits = [direct.prove(limit.node) for limit in subject.system.limits]
@@ -103,11 +132,10 @@ class Attempt:
         goals, bounds = direct.cover_goals()
         trees, leaves = [], 0
         if goals:
-            self.work.progress(f"covering the set, for {len(self.open)} of its {len(subject.rows)} rows")
             values = abs(Floats.of(subject.graph, [*self.breaches.targets, *goals[len(self.open) :]])(zone.points))
             sizes = np.where(np.isfinite(values), values, 0).mean(1)
             job = SharpSubdivision(subject.graph, zone.box, subject.rows, goals, sizes)
-            most_leaves = min(int(BUDGET / leaf_cost(subject.graph, goals)) + 1, MOST_LEAVES)
+            most_leaves = min(int(budget / leaf_cost(subject.graph, goals)) + 1, MOST_LEAVES)
             cover = subdivide(job, bounds, most_leaves, self.work, None)
             trees, leaves = [cover.tree], cover.leaves
         return Proof(direct.assembled(subject.bounds.evidence(), self._witness(), limits, successors, trees), leaves)
@@ -137,6 +165,8 @@ class Attempt:
     def _obstacle(self, failure: NotCovered) -> str:
         if any(poles.doubtful for poles in self.poles) and "leaves" not in str(failure):
             return "f and the conditions could not be shown to be defined throughout"
+        if self.subject.lift.now_guards and not np.isfinite(self.zone.excess(centres(failure))).all():
+            return "a condition is undefined on part of X, which a proof cannot exclude; add bounds that leave it out"
         if not self.open:
             return f"f could not be shown to be defined throughout: {failure}"
         heights = self.breaches.relative(np.hstack([self.zone.points, self.breaches.tops])).max(1)
@@ -144,5 +174,5 @@ class Attempt:
         row = str(self.subject.limits[self.open[tightest]])[:120]
         if heights[tightest] > -NEARLY:
             return f"{row} seems to be met with equality at the next step, which no rule could prove here"
-        margin = to_float(rounded_down(Fraction(-heights[tightest] * self.breaches.sizes[tightest]), 2))
-        return f"{failure} before the proof was whole; the least margin seen is about {margin:g}, for {row}"
+        margin = amount_text(rounded_down(Fraction(-heights[tightest] * self.breaches.sizes[tightest]), 2))
+        return f"{failure} before the proof was whole; the least margin seen is about {margin}, for {row}"

@@ -9,7 +9,7 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.auditing.findings import Point
 from certify.auditing.forms import Forms
-from certify.auditing.roundings import roundings
+from certify.auditing.roundings import length, roundings
 from certify.auditing.zone import Exact, Zone, as_box, as_floats
 from certify.checker.intervals import fraction
 from certify.problem.work import Work
@@ -72,17 +72,30 @@ class Breaches:
 
     def near(self, target: int, point: Point) -> Breach | None:
         """The shortest rounding of the point that is surely a breach, and about as large a one as any."""
-        exact, verified = Exact(self.zone.graph, [self.targets[target]]), []
-        for rounded in roundings(self.zone, point, self.planes):
+        exact = Exact(self.zone.graph, [self.targets[target]])
+
+        def verify(tried: Point) -> Breach | None:
             self.work.tick()
-            values = exact.at(rounded)
-            if values and values[0].low > 0 and self.zone.surely_holds(as_box(rounded)):
-                verified.append(Breach(target, rounded, fraction(values[0].low)))
-        if not verified:
+            values = exact.at(tried)
+            breaks = values and values[0].low > 0 and self.zone.surely_holds(as_box(tried))
+            return Breach(target, tried, fraction(values[0].low)) if values and breaks else None
+
+        candidates = roundings(self.zone, point, self.planes)
+        if not (verified := list(filter(None, map(verify, candidates)))):
             return None
-        # Somebody will try the point in floats, where one exactly on a slanted edge may fall outside.
-        points = as_floats(breach.point for breach in verified)
-        repeats = (self.zone.excess(points) <= 1e-13).all(0) & ~(self.heights(points)[target] < 0)
-        verified = [breach for breach, kept in zip(verified, repeats, strict=True) if kept] or verified
+        verified = list(filter(self._repeats, verified)) or verified
         enough = min(0.9 * max(to_float(breach.excess) for breach in verified), 10 * self.sizes[target])
-        return next(breach for breach in verified if to_float(breach.excess) >= enough)
+        best = next(breach for breach in verified if to_float(breach.excess) >= enough)
+        # A spike needs many digits in some coordinates only.
+        for index in range(len(point)):
+            for value in sorted({each[index] for each in candidates}, key=lambda each: length([each]))[:3]:
+                if length([value]) < length([best.point[index]]):
+                    shorter = verify([*best.point[:index], value, *best.point[index + 1 :]])
+                    if shorter and to_float(shorter.excess) >= enough and self._repeats(shorter):
+                        best = shorter
+        return best
+
+    def _repeats(self, breach: Breach) -> bool:
+        """Somebody will try the point in floats, where one exactly on a slanted edge may fall outside."""
+        point = as_floats([breach.point])
+        return bool((self.zone.excess(point) <= 1e-13).all() and not self.heights(point)[breach.target, 0] < 0)

@@ -1,11 +1,14 @@
 """The audit of one set, from its conditions to a finding."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 from certify.auditing.attempt import Attempt
 from certify.auditing.cuts import cut_warnings
-from certify.auditing.findings import Finding, Open
-from certify.auditing.subject import Subject
+from certify.auditing.findings import Finding, Open, amount_text, rounded_down
+from certify.auditing.simplex import Empty
+from certify.auditing.subject import REACHES, Subject
+from certify.auditing.zone import Zone
 from certify.problem.errors import Undecided
 from certify.problem.model import System
 from certify.problem.work import Work
@@ -14,24 +17,31 @@ from certify.problem.work import Work
 def decide(system: System, conditions: Sequence[str], work: Work) -> tuple[Finding, list[str]]:
     """Whether X, cut by the conditions, is invariant; and warnings for the user."""
     warnings: list[str] = []
-    box, sampled = [], False
+    region, attempt = [], None
     try:
         subject = Subject(system, conditions, work)
-        unbounded = [system.state_names[index] for index in subject.bounds.unbounded()]
+        bounded = not subject.bounds.unbounded()
+        region = subject.bounds.window(0) if bounded else []
         for zone in subject.zones():
-            box, sampled = [] if unbounded else list(zone.box), True
             warnings = warnings or cut_warnings(subject, zone)
             attempt = Attempt(subject, zone)
-            if found := attempt.refute():
-                return found, warnings
-            if not unbounded:
-                return attempt.prove(), warnings
+            if finding := attempt.refute() or (attempt.prove() if bounded else None):
+                return finding, warnings
+        if attempt:
+            return attempt.at_vertex() or Open(_why_unbounded(subject, attempt.zone)), warnings
+    except Empty as empty:
+        return Open(str(empty)), []
     except Undecided as obstacle:
-        return Open(str(obstacle), box), warnings
-    if not sampled:
-        region = [] if unbounded else subject.bounds.window(0)
-        return Open("no point of the set was found: it may be empty, or too thin to hold a rational point", region), []
-    return Open(
-        f"no counterexample was found, but a proof needs bounds on {', '.join(unbounded)}, and no affine or convex "
-        f'quadratic condition gives them; add conditions such as "abs({unbounded[0]}) <= 10"'
-    ), warnings
+        return Open(str(obstacle), region), warnings
+    return Open("no point of the set was found: it may be empty, or too thin to hold a rational point", region), []
+
+
+def _why_unbounded(subject: Subject, widest: Zone) -> str:
+    names, indices = subject.system.state_names, subject.bounds.unbounded()
+    reaches = abs(widest.points[indices]).max(1)
+    start = "no counterexample was found, but a certificate needs a bounded set"
+    if reaches.max() > REACHES[-1] / 2:
+        return f"{start}, and this one seems unbounded; add bounds on {', '.join(names[index] for index in indices)}"
+    bounds = (amount_text(-rounded_down(Fraction(-2 * reach or -1), 1)) for reach in reaches)
+    options = " ".join(f'--set "abs({names[index]}) <= {bound}"' for index, bound in zip(indices, bounds, strict=True))
+    return f"{start}, with bounds from affine or convex quadratic conditions; these seem to cut nothing off: {options}"

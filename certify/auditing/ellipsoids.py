@@ -59,11 +59,11 @@ class Ellipsoid(NamedTuple):
         return point[:-1]
 
     def tangents(self) -> Iterator[Row]:
-        """Rows that hold on the set, facing along each axis that it bounds and along each square."""
+        """Rows that hold on the set, facing along each axis that it bounds and, if it is degenerate, each square."""
         size = len(self.rest) - 1
         axes = [[Fraction(index == pivot) for index in range(size + 1)] for pivot, _, _ in self.squares]
         yield self._tangent([ZERO] * len(self.squares))
-        for direction in [*axes, *(square.form for square in self.squares)]:
+        for direction in axes + [square.form for square in self.squares if len(self.squares) < size]:
             shares = []
             for pivot, weight, form in self.squares:
                 shares.append(direction[pivot] / weight)

@@ -43,6 +43,12 @@ def rounded_down(value: Fraction, digits: int = 4) -> Fraction:
     return Fraction(Context(digits, "ROUND_FLOOR").divide(Decimal(value.numerator), Decimal(value.denominator)))
 
 
+def amount_text(value: Fraction) -> str:
+    """A number of a few digits, such as `rounded_down` gives."""
+    number = (Decimal(value.numerator) / value.denominator).normalize()
+    return f"{number:f}" if -5 <= number.adjusted() < 7 else f"{number:e}"
+
+
 def shifted_text(name: str, centre: Fraction) -> str:
     """name - centre, as a factor."""
     return f"({name} {'-' if centre > 0 else '+'} {write_number(abs(centre))})" if centre else name

@@ -22,12 +22,18 @@ def roundings(zone: Zone, point: Point, planes: Sequence[Row]) -> list[Point]:
         return [short(value, size * 10.0**-digits) for value, size in zip(moved, scale, strict=True)]
 
     plain = [rounded(digits, ZERO) for digits in DIGITS]
-    inward = [rounded(digits, Fraction(1, 10**digits)) for digits in DIGITS]
+    # In a thin set, the pull must be far larger than the rounding.
+    inward = [rounded(digits, Fraction(1, 10**pull)) for digits in DIGITS for pull in {digits, digits // 3 + 1}]
     equations = _touching(point, planes, scale)
     snapped = (_solved(equations, each) for each in plain)
     simple = [[value.limit_denominator(largest) for value in point] for largest in (100, 100_000)]
-    ordered = [*(each for pair in zip(plain, inward, strict=True) for each in pair), *snapped, *simple, point]
-    return [list(each) for each in dict.fromkeys(map(tuple, ordered))]
+    distinct = dict.fromkeys(map(tuple, [*plain, *inward, *snapped, *simple, point]))
+    return sorted(map(list, distinct), key=length)
+
+
+def length(point: Point) -> tuple[bool, int]:
+    """Decimals come before fractions, and then the fewer digits the better."""
+    return any(10**300 % value.denominator for value in point), sum(value.denominator.bit_length() for value in point)
 
 
 def _touching(point: Point, planes: Sequence[Row], scale: Sequence[float]) -> list[tuple[int, Row]]:

@@ -121,7 +121,7 @@ class Zone:
             unit = np.maximum(np.linalg.norm(slopes(0 * start), axis=1), np.ptp(floats(around)[chosen], axis=1))
             unit = np.where((unit > 0) & (unit < np.inf), unit, 1)
             return (
-                lambda z: -np.clip(np.nan_to_num(floats(place(z))[chosen, 0] / unit), -1e30, 1e30),
+                lambda z: -np.clip(np.nan_to_num(floats(place(z))[chosen, 0] / unit, nan=1), -1e30, 1e30),
                 lambda z: -np.clip(slopes(z) / unit[:, None], -1e30, 1e30),
             )
 
