@@ -7,6 +7,7 @@ from certify.api.certificate import Certificate
 from certify.api.check import DEFAULT_TIME_LIMIT, issue
 from certify.api.coverings import Step, covering_notes, read_request, with_covering
 from certify.api.problem import FilePath, Problem, fresh_system
+from certify.api.volume import issue_with_volume, require_volume
 from certify.api.workers import searching
 from certify.certificate.writing import written_set
 from certify.invariant.candidates import Options
@@ -24,6 +25,7 @@ def run(
     max_depth: int | None = None,
     coverage: float | None = None,
     maximal: bool = False,
+    volume: bool = False,
     fit: str = FITS[0],
     covering: str = "adaptive",
     step: Step | None = None,
@@ -38,6 +40,7 @@ def run(
 
     By default this seeks coverage 0.99 at the least depth; with `max_depth`, the largest set within that depth.
     With `maximal`, the set is exactly O_∞. Raises `Undecided`, with the reason, if no set is proved.
+    With `volume`, a lower bound on the coverage is proved too, for up to three states.
     A `covering` of "grid" or "random" asks for the paper's lift, with its mismatch bounded by samples.
     """
     system = fresh_system(problem)
@@ -55,12 +58,18 @@ def run(
         if system.disturbances:
             raise InputError("the maximal set can be proved only for a problem without disturbances")
         refuse_strict(system.limits)
+    if volume:
+        require_volume(system)
     with searching(time_limit, jobs, scheduler, progress) as work:
         search = Search(system, options, work)
         for choice in [search.maximal()] if maximal else search.choices():
             try:
                 notes = search.notes(choice) | covering_notes(choice.core.evidence)
-                return issue(system, {"invariant": _main_claim(choice)}, notes, work)
+                claims = {"invariant": _main_claim(choice)}
+                if volume:
+                    description = choice.core.description._replace(pull_back=choice.pull_back)
+                    return issue_with_volume(system, description, claims, notes, work)
+                return issue(system, claims, notes, work)
             except (Rejected, TooLarge) as failure:
                 work.progress(f"the checker did not accept it: {failure}")
                 search.refused(f"the checker did not accept it ({failure})")

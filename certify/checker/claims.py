@@ -2,7 +2,7 @@
 
 from flint import ctx
 
-from certify.checker import decay, equilibrium, fields, interior, invariant, lipschitz, reachable
+from certify.checker import decay, equilibrium, fields, interior, invariant, lipschitz, reachable, volume
 from certify.checker.document import Document
 from certify.checker.intervals import PRECISION
 from certify.problem.errors import require
@@ -13,6 +13,7 @@ from certify.problem.work import Work
 # Each module has check(document, work), which raises unless the claim is proved, and describe(document).
 CLAIMS = {
     "invariant": invariant,
+    "volume": volume,
     "lipschitz": lipschitz,
     "reachable": reachable,
     "equilibrium": equilibrium,

@@ -20,6 +20,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--max-depth", type=int, metavar="D", help="give the largest set found within this depth")
     parser.add_argument("--coverage", type=float, metavar="C", help="stop at this estimated coverage")
     parser.add_argument("--maximal", action="store_true", help="prove the maximal set exactly, or be undecided")
+    parser.add_argument("--volume", action="store_true", help="prove a lower bound on coverage (up to 3 states)")
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
     add_covering_options(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
@@ -41,6 +42,7 @@ def execute(options: argparse.Namespace) -> int:
         max_depth=options.max_depth,
         coverage=options.coverage,
         maximal=options.maximal,
+        volume=options.volume,
         fit=options.fit,
         progress=None if options.quiet else progress(),
         **covering_options(options),

@@ -1,0 +1,33 @@
+"""Adds a proved bound on coverage to the certificate of a set."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from certify.api.certificate import Certificate
+from certify.api.check import issue
+from certify.checker.volume import state_box
+from certify.covering.paving import pave
+from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
+from certify.problem.model import System
+from certify.problem.observables import Description
+from certify.problem.reader import read_system
+from certify.problem.work import Work
+
+
+def require_volume(system: System) -> None:
+    """Refuse, before any search, a problem for which no volume can be proved."""
+    for name, (low, high) in zip(system.state_names, state_box(system), strict=True):
+        if low == high:
+            raise InputError(f"X has no volume, since {name} is fixed")
+
+
+def issue_with_volume(
+    system: System, description: Description, claims: Mapping[str, Any], notes: Mapping[str, str], work: Work
+) -> Certificate:
+    """A set is worth having without the bound, so if that fails, a note says why."""
+    work.progress("paving X, to bound the coverage")
+    try:
+        volume = pave(read_system(system.text), description, work)
+        return issue(system, {**claims, "volume": volume}, notes, work)
+    except (Undecided, TooLarge, Rejected) as failure:
+        return issue(system, claims, {**notes, "volume": f"no bound on the coverage was proved: {failure}"}, work)

@@ -1,0 +1,168 @@
+"""A lower bound on the coverage vol(S)/vol(O_∞), from a paving of X. It builds on the main claim.
+
+docs/volume.md has the argument.
+"""
+
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import cache, partial
+from math import prod
+from typing import NamedTuple
+
+from flint import ctx
+
+from certify.checker import fields
+from certify.checker.cover import Goal, Leaf, check_leaves, leaves, numbered, retrying
+from certify.checker.document import Document, read_set
+from certify.checker.effort import TimedLift
+from certify.checker.intervals import ONE, PRECISION, ZERO, Box, Interval, Unknown, enclose, exact
+from certify.problem import limits
+from certify.problem.errors import InputError, Rejected, require
+from certify.problem.graph import Graph, Program
+from certify.problem.inequalities import STRICT_MARGIN
+from certify.problem.model import System
+from certify.problem.numbers import write_number
+from certify.problem.observables import Description, Observable, Orbit
+from certify.problem.polynomials import linear_form
+from certify.problem.tables import at
+from certify.problem.work import Work
+
+MOST_STATES = 3
+MOST_REASONS = 5_000  # different tokens in one paving
+
+
+class Reason(NamedTuple):
+    """What a leaf's token asserts: the `signed` nodes are <= 0 (for x: > 0), and the `defined` ones are defined."""
+
+    signed: list[int]
+    defined: list[int]
+
+
+class Reasons:
+    """The meaning of each token."""
+
+    def __init__(self, system: System, description: Description, work: Work) -> None:
+        self.system, self.graph, self.work = system, system.graph, work
+        self.orbit, self.pull_back = Orbit(system, system.state_nodes), description.pull_back
+        lift = TimedLift(system, description.observables, work)
+        self.rows, self.guards = [lift.excess(row) for row in description.rows], sorted(lift.now_guards)
+        self.limits = [limit.node for limit in system.limits]
+        # Without the margin of a strict limit, so that O_∞ is never taken for smaller than it is as written.
+        self.exits = [self.graph.combine([(1, each.node)], -STRICT_MARGIN * each.strict) for each in system.limits]
+        # On O_∞, the limits hold at every step, with every step defined. The rest of the core is in doubt there.
+        steps = min(description.depth - self.pull_back + 1, limits.OBSERVABLE_STEP)
+        tightest: dict[object, Fraction] = {}
+        for step in range(steps):
+            for direction, offset in map(self._normalised, self._after(self.exits, step)):
+                tightest[direction] = max(offset, tightest.get(direction, offset))
+        forms = zip(self.rows, map(self._normalised, self.rows), strict=True)
+        self.doubted_rows = [row for row, (way, offset) in forms if way not in tightest or offset > tightest[way]]
+        self.doubted_guards = sorted(lift.now_guards - self._orbit_guards(steps))
+
+    def _normalised(self, node: int) -> tuple[object, Fraction]:
+        """A positive multiple of the node, as its terms and its constant."""
+        self.work.tick()
+        terms, offset = linear_form(self.graph, [(1, node)])
+        size = abs(terms[min(terms)]) if terms else 1
+        return tuple((term, terms[term] / size) for term in sorted(terms)), offset / size
+
+    def _after(self, nodes: list[int], step: int) -> list[int]:
+        for earlier in range(step + 1):
+            self.work.tick()
+            point = self.orbit.point(earlier)
+        return self.graph.substitute(nodes, dict(enumerate(point)))
+
+    def _orbit_guards(self, steps: int) -> frozenset[int]:
+        return self.orbit.value(Observable(steps, self.system.state_names[0])).guards
+
+    def __call__(self, token: str) -> Reason:
+        if token.startswith("x"):
+            step, limit = divmod(numbered(token, "x", len(self.exits) * limits.OBSERVABLE_STEP), len(self.exits))
+            return Reason(self._after([self.exits[limit]], step), [])
+        step = numbered(token, "[ie]", min(self.pull_back, limits.OBSERVABLE_STEP) + 1)
+        if token.startswith("e"):
+            return Reason(self._after(self.doubted_rows, step), self._after(self.doubted_guards, step))
+        on_the_way = [node for earlier in range(step) for node in self._after(self.limits, earlier)]
+        rows, guards = self._after(self.rows, step), self._after(self.guards, step)
+        return Reason([*on_the_way, *rows], [*guards, *sorted(self._orbit_guards(step))])
+
+
+def state_box(system: System) -> list[Interval]:
+    """The bounds of the states, rounded outward."""
+    if len(system.states) > MOST_STATES:
+        raise InputError(f"a volume is proved for up to {MOST_STATES} states, and this has {len(system.states)}")
+    box = []
+    for name, low, high, _, _ in system.states:
+        if low is None or high is None:
+            raise InputError(f"a volume needs finite bounds on {name}, since O_∞ could otherwise be infinitely large")
+        try:
+            first, last = enclose(system.graph.program([low, high]), [])
+        except Unknown:
+            raise Rejected("volume", f"a bound of {name} may be undefined") from None
+        box.append(Interval(first.low, last.high))
+    return box
+
+
+def _coverage(document: Document) -> Fraction:
+    with at("coverage"):
+        return fields.number(fields.record(document.claims["volume"], "coverage", "root", "tree")["coverage"])
+
+
+def describe(document: Document) -> list[str]:
+    undisturbed = ", where O_∞ is that of the undisturbed map" if document.system.disturbances else ""
+    return [f"The coverage vol(S)/vol(O_∞) is at least {write_number(_coverage(document))}{undisturbed}."]
+
+
+def check(document: Document, work: Work) -> None:
+    system, coverage, claim = document.system, exact(_coverage(document)), document.claims["volume"]
+    with at("root"):
+        sides = [fields.items(side, 2) for side in fields.items(claim["root"], len(system.states))]
+        root = [Interval(exact(fields.number(low)), exact(fields.number(high))) for low, high in sides]
+    for side, needed in zip(root, state_box(system), strict=True):
+        require(side.low <= needed.low <= needed.high <= side.high, "volume", "the root does not hold all of X")
+    tree, meaning = fields.text(claim["tree"]), Reasons(system, read_set(document, work), work)
+    volumes, reasons = {"i": ZERO, "u": ZERO}, {}
+    for box, token in leaves(tree, root, "volume"):
+        work.tick()
+        if token != "u" and token not in reasons:
+            reasons[token] = meaning(token)
+            if len(reasons) > MOST_REASONS:
+                raise InputError(f"the paving has more different tokens than the limit of {MOST_REASONS:,}")
+        if token[0] in volumes:
+            volumes[token[0]] += prod((high - low for low, high in box), start=ONE)
+    require(volumes["i"] > 0, "volume", "no leaf with any volume lies in S")
+    require(coverage * (volumes["i"] + volumes["u"]) <= volumes["i"], "volume", "the leaves do not show that coverage")
+
+    def judged() -> Iterator[Leaf]:
+        return (leaf for leaf in leaves(tree, root, "volume") if leaf[1] != "u")
+
+    needed_nodes = system.graph.needed(node for reason in reasons.values() for nodes in reason for node in nodes)
+    place = {node: position for position, node in enumerate(needed_nodes)}
+    placed = {token: Reason(*([place[node] for node in nodes] for nodes in each)) for token, each in reasons.items()}
+    judge = partial(_judge, system.graph.program(needed_nodes), placed, root, work.deadline)
+    check_leaves(judged(), judge, work, "volume")
+
+
+def _judge(
+    program: Program, reasons: dict[str, Reason], root: Box, deadline: float | None, batch: list[Leaf]
+) -> list[bool]:
+    """A verdict for each leaf, up to the first that fails. The reasons name steps of the program."""
+    graph = Graph()
+    graph.nodes = list(program.steps)
+
+    @cache
+    def test(token: str) -> Callable[[Box], bool]:
+        signed, defined = reasons[token]
+
+        def accepts(values: list[Interval]) -> bool:
+            return all(value.low > 0 if token[0] == "x" else value.high <= 0 for value in values[: len(signed)])
+
+        return retrying(Goal(graph.program([*signed, *defined]), accepts), root, Work(deadline=deadline))
+
+    verdicts = []
+    with ctx.workprec(PRECISION):
+        for box, token in batch:
+            verdicts.append(test(token)(box))
+            if not verdicts[-1]:
+                break
+    return verdicts
