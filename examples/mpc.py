@@ -17,7 +17,6 @@ import certify
 STEP, MU, GAIN, MOST_INPUT = 0.1, 0.5, 2.118, 2.0
 P, LEVEL = np.array([[16.5926, 11.5926], [11.5926, 16.5926]]), 0.7  # the published ellipse is x'Px <= LEVEL
 TOLERANCE = 1e-6  # the violation that we let the solver have; terminal constraints are tightened by as much
-CLOSED_LOOP_STEPS = 80
 
 
 def plant():
@@ -91,10 +90,10 @@ class Controller:
         return plan
 
 
-def closed_loop(controller, certificate, x):
+def closed_loop(controller, certificate, x, steps):
     """The orbit, for as long as there is a plan. Each plan must end in S, by the rigorous test."""
     orbit, plan = [x], controller.solve(x)
-    while plan is not None and certificate.contains(plan[-1, 1:]) and len(orbit) <= CLOSED_LOOP_STEPS:
+    while plan is not None and certificate.contains(plan[-1, 1:]) and len(orbit) <= steps:
         orbit.append(advance(orbit[-1], plan[0, 0]))
         plan = controller.solve(orbit[-1], plan[1:])
     return np.array(orbit)
@@ -124,6 +123,7 @@ def main(arguments=None):
     parser.add_argument("--horizon", type=int, default=5, help="steps of 0.1 s (default: 5)")
     parser.add_argument("--grid", type=int, default=20, help="starting states along each axis (default: 20)")
     parser.add_argument("--max-depth", type=int, default=12, help="of the certified set (default: 12)")
+    parser.add_argument("--steps", type=int, default=80, help="of the closed loop (default: 80)")
     parser.add_argument("--folder", type=Path, default=Path("build"), help="for the set and the picture")
     options = parser.parse_args(arguments)
     options.folder.mkdir(parents=True, exist_ok=True)
@@ -150,9 +150,9 @@ def main(arguments=None):
     # The hardest starts: the feasible ones that lie farthest in each of eight directions.
     ours, angles = starts[feasible[0]], np.arange(8) * np.pi / 4 + 0.1
     hardest = ours[np.unique((ours @ [np.cos(angles), np.sin(angles)]).argmax(0))]
-    orbits = [closed_loop(controllers[0], certificate, x) for x in hardest]
-    lasting = sum(len(orbit) > CLOSED_LOOP_STEPS for orbit in orbits)
-    print(f"\nClosed loop: {lasting} of {len(orbits)} stay feasible for {CLOSED_LOOP_STEPS} steps", end="")
+    orbits = [closed_loop(controllers[0], certificate, x, options.steps) for x in hardest]
+    lasting = sum(len(orbit) > options.steps for orbit in orbits)
+    print(f"\nClosed loop: {lasting} of {len(orbits)} stay feasible for {options.steps} steps", end="")
     print(f", and end within {max(np.linalg.norm(orbit[-1]) for orbit in orbits):.1g} of the origin")
     draw(options.folder / "mpc.png", certificate, controllers, starts, feasible, orbits)
     print(f"Picture: {options.folder / 'mpc.png'}")

@@ -1,6 +1,7 @@
 """Handing a set to a controller."""
 
 import math
+from functools import lru_cache
 from importlib import import_module
 from numbers import Real
 from pathlib import Path
@@ -13,8 +14,8 @@ from certify.certificate.writing import require_writable, write_atomically
 from certify.extras import require_extra
 from certify.output.export.redundancy import shortened
 from certify.output.export.tolerance import tightened
-from certify.output.margins import margins_of
-from certify.output.outline import outline_of
+from certify.output.margins import Margins, margins_of
+from certify.output.outline import Outline, outline_of
 from certify.problem.errors import InputError
 
 FORMATS = ("python", "c", "casadi", "json")  # each has a module `certify.output.export.to_FORMAT`
@@ -48,11 +49,17 @@ def chosen_format(certificate: Certificate, path: FilePath, to: str | None, tole
 def export(certificate: Certificate, path: FilePath, to: str | None, tolerance: float) -> Exported:
     to = chosen_format(certificate, path, to, tolerance)
     certificate._require_checked()
-    claim = certificate._document.claims["invariant"]
     with searching(None, 1, None):
-        whole = margins_of(fresh_system(certificate.problem), certificate._set)
-        outline = outline_of(whole, claim)
-        margins = tightened(shortened(whole, claim, outline), float(tolerance), outline)
+        margins, outline, described = _shortened(certificate)
+        margins = tightened(margins, float(tolerance), outline)
     writer = import_module(f"certify.output.export.to_{to}")
     write_atomically(path, writer.content(margins, float(tolerance)))
-    return Exported(margins.count, whole.count, margins.depth, margins.smooth)
+    return Exported(margins.count, described, margins.depth, margins.smooth)
+
+
+@lru_cache(maxsize=1)  # one set often goes to several formats
+def _shortened(certificate: Certificate) -> tuple[Margins, Outline, int]:
+    claim = certificate._document.claims["invariant"]
+    whole = margins_of(fresh_system(certificate.problem), certificate._set)
+    outline = outline_of(whole, claim)
+    return shortened(whole, claim, outline), outline, whole.count

@@ -41,8 +41,8 @@ _POWER = """static double margins_power(double base, int exponent)
 _MARGINS = """void margins(const double *x, double *g)
 {
     double now[MARGINS_STATES];
-advance:    double next[MARGINS_STATES], limits[MARGINS_LIMITS];
-observe:    double values[MARGINS_FUNCTIONS], z[MARGINS_OBSERVABLES];
+advance:    double next[MARGINS_STATES], limits[MARGINS_LIMITS] = {0};
+observe:    double values[MARGINS_FUNCTIONS] = {0}, z[MARGINS_OBSERVABLES] = {0};
 observe:    int seen = 0;
     int defined = 1, row = 0;
     for (int i = 0; i < MARGINS_STATES; i++) {

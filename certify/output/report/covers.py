@@ -60,7 +60,7 @@ def cover_picture(scene: Scene, tree: str) -> Figure:
     figure = Figure((6, 5.4 if len(plane) == 2 else 2.2), layout="constrained")
     ax = figure.add_subplot()
     colours = np.where(excluded, BEYOND, PROVED_FILL)
-    ax.add_collection(PolyCollection(list(corners), facecolors=colours, edgecolors="white", linewidths=0.5))
+    ax.add_collection(PolyCollection(list(corners), facecolors=colours, edgecolors="#555555", linewidths=0.3))
     ax.set(xlim=(lows[:, 0].min(), highs[:, 0].max()), ylim=(lows[:, 1].min(), highs[:, 1].max()))
     ax.set_xlabel(names[plane[0]], **PLAIN)
     entries: list[Artist] = [

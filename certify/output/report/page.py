@@ -75,7 +75,7 @@ def _pictures(scene: Scene, views: Sequence[View]) -> list[str]:
     if len(scene.point) == 1:
         caption += " The black curve is f."
     if not scene.margins:
-        caption = f"This certificate claims no invariant set. {caption}"
+        caption = f"This certificate describes no set S. {caption}"
         return ["<h2>The limits</h2>", _figure(main_picture(scene, views), "X and the simulated maximal set", caption)]
     caption = f"The solid set is S, drawn on a grid from its proved description. {caption}"
     disturbed = ", under random disturbances" if scene.system.disturbances else ""

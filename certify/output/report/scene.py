@@ -56,6 +56,9 @@ class Scene:
             if not description and centre is not None:
                 self.point = centre
         self.low, self.high = self._window(cloud)
+        plain = np.where(abs(self.point) < 0.03 * (self.high - self.low), 0.0, self.point)
+        if self.margins and self.margins.worst(plain[:, None])[0] < 0:  # a witness may be off zero for no reason
+            self.point = plain
 
     def _window(self, cloud: Array) -> tuple[Array, Array]:
         """A little more than X, or than the cloud where X is far larger."""
