@@ -13,6 +13,7 @@ def command(tmp_path, capsys):
         path = tmp_path / "certificate.json"
         path.write_text(written if isinstance(written, str) else json.dumps(written), encoding="utf-8")
         status = main(["check", str(path), *options])
-        return status, *capsys.readouterr()
+        out, err = capsys.readouterr()
+        return status, out, err.replace(str(path), "")  # the path holds the test's name, and so the expected words
 
     return run

@@ -94,6 +94,11 @@ DIRECT = segment(scalar("x^3"), "0.9", successors=BY_COVER, covers=["s0 b b"])
 DEFINED = segment(scalar("x/2 + 0*sqrt(x + 1)"), defined=0, covers=["b"])
 AFFINE = segment(scalar("x/2 + 0.25"), model=[component({0: "1/2"}, offset="0.25")], successors=BY_MODEL)
 DISTURBED = segment(SHAKEN, model=[component({0: "1/2"}, disturbances={0: 1})], successors=BY_MODEL)
+COVERING = {"step": "0.5", "units": ["1"], "radius": "0.25", "cells": "b", "offsets": None, "neighbourhood": "b"}
+SAMPLED = changed(
+    segment(scalar("x/2 + x^2/8"), model=[component({0: "1/2"}, "-0.2", "0.3")], successors=BY_MODEL),
+    *("model.0.proof", {"rule": "samples", "slope": "0.4", "covering": COVERING}),
+)
 # T = (x, f(x)): the first component only shifts, and the second has a mismatch.
 LIFTED = certificate(
     scalar("x/2 + x^2/4"),
@@ -157,6 +162,9 @@ VALID = {
         *("set.observables", [[0, "x"], [1, "x"]], "box", [*IDENTITY["claims"]["invariant"]["box"], None]),
     ),
     "lifted": LIFTED,
+    "lifted by samples": SAMPLED,
+    "lifted beside another rule": changed(AFFINE, "successors.0", by("identity", {0: "1/2"})),
+    "text beyond ASCII": changed(IDENTITY, "/problem", HALVING + "# x⁺ = ½·x 🙂"),
     "lifted with an offset": AFFINE,
     "lifted with the box absorbing the rest": changed(AFFINE, "successors", [by("lifted"), by("lifted", {1: "0.6"})]),
     "box that supports itself": changed(

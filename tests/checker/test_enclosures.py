@@ -192,6 +192,44 @@ def test_tiny_values_keep_their_side_of_zero(sign):
     assert above(arb(0)) == below(arb(0)) == 0
 
 
+@pytest.mark.parametrize(
+    ("low", "high", "may"),
+    [
+        (arb(1, 0.125), arb(1.5), True),
+        (arb(0.5), arb(1, 0.125), True),
+        (arb(1), arb(1), True),
+        (arb(1.5, 0.25), arb(1.5, 0.25), False),
+    ],
+)
+def test_an_integer_anywhere_in_the_balls_counts(low, high, may):
+    assert intervals._may_hold_integer(low, high) is may
+
+
+def last_model(text, box):
+    models = []
+    for step in steps_of(program(text)):
+        models.append(taylor._model(step, [models[arg] for arg in step.args], box))
+    return models[-1]
+
+
+def test_a_model_is_no_wider_than_its_order_promises():
+    radius = 2**-6
+    box = (span(-radius, radius), span(-1, 1))
+    assert float(last_model("exp(x)", box).terms[0][0].rad()) == pytest.approx(radius**4 / 48, rel=0.02)
+    assert list(map(float, last_model("y*(y + x) - x*y", box).tight)) == pytest.approx([0, 1], abs=1e-20)
+    assert float(last_model("max(y, 0)", box).terms[0][0].rad()) == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_series_is_taken_within_the_range_on_which_its_remainder_is_bounded(sign):
+    inner = taylor.Model([{0: arb(sign, 2)}, {}, {}, {}], span("-0.01", "0.01"))
+    centres, series = [], taylor._series
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(taylor, "_series", lambda op, c: centres.append(float(c)) or series(op, c))
+        taylor._compose("exp", inner, intervals.apply("exp", inner.tight))
+    assert centres == [sign * 0.01]
+
+
 def test_a_ball_that_is_not_a_number_is_unknown():
     with pytest.raises(Unknown):
         above(arb("nan"))

@@ -40,7 +40,7 @@ def test_semidefinite_means_that_no_principal_minor_is_negative():
     ("text", "expected"),
     [
         *((text, True) for text in ("0", "-1", "-(x - y + 1)^2", "-(sin(x) - y)^2 - 1")),
-        *((text, False) for text in ("1e-30", "x", "x*y", "-(x - y + 1)^2 + 1e-30", "-x^3", "-x^2*y", "-x^4")),
+        *((text, False) for text in ("1e-30", "x", "x - 2", "x*y", "-(x - y + 1)^2 + 1e-30", "-x^3", "-x^2*y", "-x^4")),
         ("2.000001*x*y - x^2 - y^2", False),
     ],
 )

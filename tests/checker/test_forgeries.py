@@ -14,6 +14,7 @@ from checker.samples import (
     LIFTED,
     MAXIMAL,
     QUADRATIC,
+    SAMPLED,
     VALID,
     by,
     changed,
@@ -77,6 +78,21 @@ FORGERIES = {
         changed(CUBIC, "box.0", faces(1, -1, by("linear", {1: 1}), by("linear", {0: 1}))),
     ),
     "root without width": ("root", ESCAPES, changed(CUBIC, "box.0", faces(0, 0, *[by("linear")] * 2))),
+    "root turned so far inside out that it supports itself": (
+        "root",
+        ESCAPES,
+        changed(CUBIC, "box.0", faces(9, -9, by("linear", {1: 1}), by("linear", {0: 1}))),
+    ),
+    "root of a single point": (
+        "root",
+        UNSEEN,
+        segment(HALVING, 0, box=[faces(0, 0, by("identity", {0: 1}), by("identity", {1: 1}))]),
+    ),
+    "W empty by less than the precision": (
+        "root",
+        UNSEEN,
+        changed(DISTURBED, "/problem", scalar("x/2 + w", more=noise("1e-40 - sin(pi)^2", "0"))),
+    ),
     "root missing": ("root", UNSEEN, changed(IDENTITY, "box.0", None)),
     "root by a negative multiplier": ("root", UNSEEN, changed(IDENTITY, "box.0.high_proof", by("linear", {0: -1}))),
     "faces of an empty W prove a limit": (
@@ -129,6 +145,7 @@ FORGERIES = {
         UNSEEN,
         changed(IDENTITY, "witness", {"point": ["5"], "radius": ["-9"]}),
     ),
+    "witness with one negative radius": ("witness", UNSEEN, changed(QUADRATIC, "witness.radius.1", "-0.5")),
     "f undefined where it cancels": ("definedness", UNDEFINED, segment(scalar("x/2 + 0*sqrt(x + 0.5)"))),
     "f undefined at one point": ("definedness", UNDEFINED, segment(scalar("x/2 + 0/(x - 0.5)"))),
     "unused definition undefined": (
@@ -222,6 +239,11 @@ FORGERIES = {
         segment(scalar("x*w", more=noise("-1.01", "0.5")), successors=BY_COVER, covers=["s1 b b"]),
     ),
     "mismatch larger than claimed": ("cover", ESCAPES, AS_PRINTED),
+    "sampled mismatch larger than claimed": (
+        "samples",
+        ESCAPES,
+        changed(SAMPLED, "/problem", scalar("x/2 + x^2/8 + 0.5")),
+    ),
     "shift that is none": (
         "mismatch",
         ESCAPES,
@@ -283,7 +305,12 @@ FORGERIES = {
         ESCAPES,
         changed(CUBIC, "successors", [by("direct", {0: -9, 1: -9}, cover=0)] * 2),
     ),
-    "face of W on the wrong side": (
+    "disturbance too low for the identity rule": (
+        "successor",
+        ESCAPES,
+        changed(VALID["disturbance, identity"], "/problem", scalar("x/2 + w", more=noise("-0.75", "0.5"))),
+    ),
+    "disturbance too high for the identity rule": (
         "successor",
         ESCAPES,
         changed(VALID["disturbance, identity"], "/problem", scalar("x/2 + w", more=noise("-0.25", "0.75"))),

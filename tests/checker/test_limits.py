@@ -6,7 +6,20 @@ from types import SimpleNamespace
 
 import pytest
 from checker.hostile import REFUSED, comb, observing, text_of, waves, wide
-from checker.samples import DEFINED, DIRECT, IDENTITY, LIFTED, MAXIMAL, by, changed, check, scalar, segment
+from checker.samples import (
+    DEFINED,
+    DIRECT,
+    IDENTITY,
+    LIFTED,
+    MAXIMAL,
+    QUADRATIC,
+    by,
+    changed,
+    check,
+    row,
+    scalar,
+    segment,
+)
 
 from certify.checker import effort
 from certify.checker.document import read_document
@@ -38,6 +51,7 @@ def test_past_a_limit_is_bad_input(name, command):
         (effort, "COVER_LEAVES", 3, LIFTED),
         (effort, "ROWS", 4, LIFTED),
         (effort, "ROWS", 8, MAXIMAL),
+        (effort, "QUADRATIC_SYMBOLS", 2, QUADRATIC),
         (limits, "OBSERVABLES", 2, LIFTED),
         (limits, "OBSERVABLE_STEP", 1, LIFTED),
         (limits, "OBSERVABLE_STEP", 1, MAXIMAL),
@@ -75,6 +89,7 @@ LONG_STEPS = {
     "leaves": (changed(DIRECT, "covers", ["s0 " * 255 + "b " * 256]), 256),
     "one leaf": (changed(DEFINED, "/problem", scalar(f"x/2 + 0*sqrt(300 + {waves(200)})")), 400),
     "witness": (observing(IDENTITY, [[0, f"sqrt(300 + {waves(200)})"]]), 400),
+    "rows": (changed(IDENTITY, "set.rows", [row({0: -1}, 1), *[row({0: 1}, 1)] * 300]), 600),
     "orbit": (observing(IDENTITY, [[200, "x"]]), 400),
     "observables": (observing(IDENTITY, [[0, "x"]] * 300), 600),
     "elimination": (segment(scalar(f"({waves(40)})^2"), successors=[by("quadratic")] * 2), 800),

@@ -52,6 +52,7 @@ MALFORMED = [
     (changed(IDENTITY, "set.rows.0.terms", {"0": "1", "00": "-1"}), "positions"),
     (changed(IDENTITY, "set.rows.0.terms", {"-1": "1"}), "positions"),
     (changed(IDENTITY, "set.rows.0.terms", ["0"]), "positions"),
+    (changed(IDENTITY, "set.rows.0.sense", ">="), "unknown key 'sense'"),
     (changed(IDENTITY, "set.rows.0.bound", 1), "written as a string"),
     (changed(IDENTITY, "set.rows.0.bound", "inf"), "not a number"),
     (changed(IDENTITY, "set.rows.0.bound", "1/0"), "divides by zero"),

@@ -68,7 +68,7 @@ def test_check_loads_neither_numpy_nor_the_search():
     assert not {"numpy", "scipy", "highspy", "cvxpy", "sympy"} & set(modules)
     packages = {module.split(".")[1] for module in modules if module.startswith("certify.")}
     assert "checker" in packages
-    assert packages <= {"api", "certificate", "checker", "cli", "examples", "output", "problem"}
+    assert packages <= {"api", "certificate", "checker", "cli", "examples", "extras", "output", "problem"}
 
 
 def test_the_worked_example_of_the_specification_is_accepted(command):

@@ -1,0 +1,143 @@
+"""Each error bound against its own contract, in exact arithmetic, with no slack from the steps around it."""
+
+import math
+import random
+from fractions import Fraction as F
+from types import SimpleNamespace
+
+import mpmath
+import numpy as np
+import pytest
+
+from certify.arithmetic import elementary, rounding
+from certify.arithmetic.balls import Ball, Balls
+from certify.arithmetic.rounding import TINY, centre_and_radius, error_of, margin_for, widen
+from certify.arithmetic.steps import Affine, Step, ends_of
+from certify.problem.errors import Undecided
+
+U = F(1, 2**53)
+mp = mpmath.mp.clone()
+mp.prec = 400
+
+
+def draws(count, seed=0):
+    rng = random.Random(seed)
+    return [rng.choice([-1, 1]) * rng.uniform(1, 2) * 2.0 ** rng.randint(-8, 3) for _ in range(count)]
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 12, 10_000])
+def test_errors_and_margins_outweigh_so_many_roundings(count):
+    worst = count * U / (1 - count * U)
+    assert F(error_of(count)) * (1 - U) ** 8 >= worst
+    assert F(margin_for(count)) * (1 - U) ** 2 >= 1 + worst
+
+
+@pytest.mark.parametrize("roundings", [[], [1], [2], [5]])
+def test_widened_ends_pass_every_value_that_so_many_roundings_could_hide(roundings):
+    points = [1.0, 1.5, 2 - 2.0**-52, *draws(200)]
+    for point, low, high in zip(points, *widen(np.array([points, points]), *roundings), strict=True):
+        error = abs(F(point)) * U * (roundings or [1])[0]
+        assert F(low) <= F(point) - error
+        assert F(high) >= F(point) + error
+
+
+def test_a_ball_holds_both_ends_wherever_its_centre_was_rounded_to():
+    near = [(1.0, 1 + 2.0**-52), (1 + 2.0**-52, 1 + 2.0**-51)]
+    ends = np.sort(np.array([*near, *zip(draws(300), draws(300, 1), strict=True)]).T, axis=0)
+    for low, high, centre, radius in zip(*ends, *centre_and_radius(ends), strict=True):
+        assert F(radius) >= max(F(high) - F(centre), F(centre) - F(low))
+
+
+def test_a_processor_that_flushes_small_numbers_is_refused(monkeypatch):
+    # Half of the least subnormal is lost, as half of the least normal is on such a processor.
+    monkeypatch.setattr(rounding, "sys", SimpleNamespace(float_info=SimpleNamespace(min=5e-324)))
+    with pytest.raises(Undecided, match="flushes"):
+        rounding.require_nearest_rounding()
+
+
+def test_the_ends_of_a_fraction_are_its_neighbours():
+    assert ends_of(F(1, 10)).tolist() == [[math.nextafter(0.1, 0)], [0.1]]
+
+
+@pytest.mark.parametrize("value", [F(1, 3), F(-1, 3), F(0), F(1, 10**400)])
+def test_the_sizes_of_a_sum_exceed_its_numbers_and_cover_underflow(value):
+    affine = Affine([value], value)
+    for size in (affine.sizes[0], affine.offset_size):
+        assert abs(value) * (1 + F(1, 2**25)) <= F(size) <= abs(value) * F(101, 100) + F(1, 10**200)
+    assert affine.offset_size * affine.error >= TINY / 2
+    assert affine.roundings >= 4  # as a weight, as a product, in the sum, and when the error is applied
+    assert Affine([value]).offset == 0
+
+
+def evaluate(op, *balls, affine=None):
+    """The centre, and the part of the radius that is not set aside for the next step."""
+    arithmetic = Balls(np.zeros((3, 1)), np.zeros((3, 1)), 2)
+    args = {id(ball): Ball(*(np.array([entry]) for entry in (ball[0], abs(ball[0]), ball[1]))) for ball in balls}
+    with np.errstate(all="ignore"):
+        result = arithmetic.evaluate(Step(0, op, (), 0, affine), [args[id(ball)] for ball in balls])
+    (centre,), (size,), (radius,) = result
+    return mp.mpf(centre), mp.mpf(radius) - mp.mpf(size) * arithmetic.spare
+
+
+def assert_holds(result, values):
+    centre, radius = result
+    assert mp.isnan(radius) or all(abs(value - centre) <= radius for value in values)
+
+
+def points_of(centre, radius):
+    return [mp.mpf(centre) + share * mp.mpf(radius) for share in (-1, 0, 1)]
+
+
+@pytest.mark.parametrize("op", ["inv", "sqrt", "log", "exp", "sin", "cos", "tan", "atan", "tanh"])
+@pytest.mark.parametrize("share", [0, 1e-9, 0.01, 0.6])
+def test_a_function_of_a_ball(op, share):
+    function = (lambda x: 1 / x) if op == "inv" else getattr(mp, op)
+    for centre in draws(60):
+        ball = (abs(centre) if op in ("sqrt", "log") else centre), abs(centre) * share
+        assert_holds(evaluate(op, ball), map(function, points_of(*ball)))
+    if op not in ("inv", "sqrt", "log"):
+        assert_holds(evaluate(op, (0.0, 1e-20)), map(function, points_of(0, 1e-20)))
+
+
+def test_an_elementary_function_pays_for_all_its_roundings():
+    centre, radius = evaluate("atan", (0.7, 0.0))
+    assert radius >= centre * elementary.ROUNDINGS * float(U)
+
+
+def test_an_exponential_that_underflows_still_grows_with_its_argument():
+    # At -700 the result lies below the floor of every radius, and at -666 + 0.999 just above it.
+    for ball in [(-700.0, 0.5), (-666.0, 0.999)]:
+        assert_holds(evaluate("exp", ball), map(mp.exp, points_of(*ball)))
+
+
+@pytest.mark.parametrize(("op", "function"), [("min", min), ("max", max), ("mul", mp.fmul)])
+def test_two_balls_about_zero(op, function):
+    for radii in zip(draws(60), draws(60, 1), strict=True):
+        left, right = ((0.0, abs(radius)) for radius in radii)
+        assert_holds(evaluate(op, left, right), [function(a, b) for a in points_of(*left) for b in points_of(*right)])
+
+
+def test_a_product_of_wide_balls_is_exact_but_for_rounding():
+    ball = (3.0, 0.5)
+    assert float(evaluate("mul", ball, (-5.0, 2.0))[1]) == pytest.approx(3.5 * 7 - 15)
+    assert float(evaluate("mul", ball, ball)[1]) == pytest.approx(3.5**2 - 9)
+
+
+def test_constants_pay_for_their_own_rounding():
+    assert_holds(evaluate("pi"), [+mp.pi])
+    assert_holds(evaluate("sum", affine=Affine([], F(1, 3))), [mp.mpf(1) / 3])
+    result = evaluate("sum", (0.0, 0.0), affine=Affine([F(1)], F(-1, 3)))
+    assert_holds(result, [mp.mpf(-1) / 3])
+    assert result[1] < 1e-15
+
+
+@pytest.mark.parametrize(
+    ("ball", "expected"), [((2.0, 1.0), (1, 0)), ((-2.0, 1.0), (-1, 0)), ((1.0, 1.0), (0, 1)), ((0.0, 0.0), (0, 1))]
+)
+def test_the_sign_of_a_ball_holds_both_slopes_at_a_kink(ball, expected):
+    assert tuple(map(float, evaluate("sign", ball))) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("op", ["sign", "inv", "log", "sqrt", "exp", "tan"])
+def test_an_undefined_argument_stays_undefined(op):
+    assert not evaluate(op, (0.5, math.inf))[1] < math.inf
