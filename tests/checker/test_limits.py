@@ -90,9 +90,13 @@ LONG_STEPS = {
     "one leaf": (changed(DEFINED, "/problem", scalar(f"x/2 + 0*sqrt(300 + {waves(200)})")), 400),
     "witness": (observing(IDENTITY, [[0, f"sqrt(300 + {waves(200)})"]]), 400),
     "rows": (changed(IDENTITY, "set.rows", [row({0: -1}, 1), *[row({0: 1}, 1)] * 300]), 600),
+    "product": (segment(scalar(f"({waves(40)})^2")), 1600),
     "orbit": (observing(IDENTITY, [[200, "x"]]), 400),
     "observables": (observing(IDENTITY, [[0, "x"]] * 300), 600),
-    "elimination": (segment(scalar(f"({waves(40)})^2"), successors=[by("quadratic")] * 2), 800),
+    "elimination": (
+        segment(scalar(" + ".join(f"sin({k}*x)^2" for k in range(1, 41)) + " - 1"), successors=[by("quadratic")] * 2),
+        800,
+    ),
 }
 
 
