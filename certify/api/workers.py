@@ -5,18 +5,20 @@ import signal
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
+from certify.api.tasks import ordered_results, run_packed
 from certify.problem.errors import InputError, Undecided
 from certify.problem.work import Work
 
 if TYPE_CHECKING:
     from concurrent.futures import Future, ProcessPoolExecutor
 
-WORTH_SHARING = 0.1  # seconds of work done here before any process is started
+WORTH_SHARING = 0.05  # seconds of work done here before any process is started
 
 
 def available_cores() -> int:
@@ -36,6 +38,10 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _wait(future: "Future[bytes]") -> bytes:
+    return future.result()
+
+
 class LocalWorkers:
     """Processes on this machine, started only once there has been enough work to pay for them."""
 
@@ -45,19 +51,16 @@ class LocalWorkers:
         self._pool: ProcessPoolExecutor | None = None
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        waiting: deque[Future[Any]] = deque()
-        for item in items:
-            if self.jobs == 1 or self._spent < WORTH_SHARING:
-                started = time.perf_counter()
-                result = function(item)
-                self._spent += time.perf_counter() - started
-                yield result
-                continue
-            waiting.append(self._started().submit(function, item))
-            if len(waiting) > 3 * self.jobs:  # so that memory does not grow with the number of items
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+        rest = iter(items)
+        for item in rest:
+            if self.jobs > 1 and self._spent >= WORTH_SHARING:
+                shared = ordered_results(partial(self._started().submit, run_packed), _wait, window=4 * self.jobs)
+                yield from shared(function, chain([item], rest))
+                return
+            started = time.perf_counter()
+            result = function(item)
+            self._spent += time.perf_counter() - started
+            yield result
 
     def _started(self) -> "ProcessPoolExecutor":
         if self._pool is None:
@@ -86,8 +89,16 @@ def working(
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
     if jobs is not None and jobs < 1:
         raise InputError(f"the number of jobs must be at least 1, not {jobs}")
-    workers = LocalWorkers(jobs or available_cores())
-    work = Work(workers.map, None if time_limit is None else time.time() + time_limit)
+    deadline = None if time_limit is None else time.time() + time_limit
+    workers: Any
+    if scheduler:
+        from certify.api.cluster import ClusterWorkers
+
+        workers = ClusterWorkers(scheduler, deadline)
+    else:
+        # Where processes cannot fork, each runs the caller's script again, so that must be asked for.
+        workers = LocalWorkers(jobs or (available_cores() if sys.platform == "linux" else 1))
+    work = Work(workers.map, deadline)
     try:
         yield work._replace(progress=progress) if progress else work
     except BrokenExecutor:

@@ -35,7 +35,10 @@ def add_work_options(parser: argparse.ArgumentParser) -> None:
 
 
 def work_options(options: argparse.Namespace) -> dict[str, Any]:
-    return {"time_limit": options.time_limit, "jobs": options.jobs, "scheduler": options.scheduler}
+    from certify.api.workers import available_cores
+
+    jobs = available_cores() if options.jobs is None else options.jobs
+    return {"time_limit": options.time_limit, "jobs": jobs, "scheduler": options.scheduler}
 
 
 def say(*lines: str, file: TextIO | None = None) -> None:

@@ -32,7 +32,7 @@ def test_the_checker_accepts_a_cover_that_needs_its_domain():
 
 
 def test_only_the_variable_that_matters_is_split():
-    found, _ = cover("sin(5*x)*cos(5*x) + y/1000", 0.51)
+    found, _ = cover("x^2 - x^4 + y/1000", 0.26)
     assert "s0" in found.tree
     assert "s1" not in found.tree
 

@@ -1,0 +1,167 @@
+"""Real processes and a real cluster, all on this machine's loopback."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import certify as command
+from proved import proved
+
+import certify
+from certify import examples
+from certify.api.workers import working
+from certify.covering.adaptive import BLOCK, find_cover
+from certify.problem.reader import read_system
+
+
+def large_cover(work):
+    system = read_system('[states]\nx = [-1, 1]\ny = [-1, 1]\n[dynamics]\nx = "x"\ny = "y"')
+    goal = system.function("sin(60*x)^2*cos(50*y)^2 + cos(60*x)^2*cos(50*y)^2 + sin(50*y)^2").node
+    root, bounds = [(Fraction(-1), Fraction(1))] * 2, (np.array([0.9]), np.array([1.1]))
+    return find_cover(system.graph, root, [], [goal], bounds, 10**6, work)
+
+
+@pytest.fixture(scope="module")
+def alone():
+    with working(None, 1, None) as work:
+        return large_cover(work)
+
+
+@pytest.fixture(scope="module")
+def many_leaves():
+    """A valid certificate whose cover is bisected far more than it needs, and one with a single false leaf."""
+    document = json.loads(proved("undefined").text)
+    claim = document["claims"]["invariant"]
+    claim["covers"][0] = " ".join(["s0"] * 2047 + ["b"] * 2048)
+    valid = json.dumps(document)
+    claim["domain"].append(claim["set"]["rows"][0] | {"multipliers": {"0": "1"}})
+    claim["covers"][0] = " ".join(["s0"] * 2047 + ["b"] * 1500 + [f"x{len(claim['domain']) - 1}"] + ["b"] * 547)
+    return valid, json.dumps(document)
+
+
+def test_the_tree_does_not_depend_on_the_number_of_workers(alone):
+    assert alone.leaves > 4 * BLOCK
+    with working(None, 3, None) as work:
+        assert large_cover(work).tree == alone.tree
+
+
+def test_workers_accept_and_reject_as_one_process_does(many_leaves):
+    valid, forged = many_leaves
+    assert certify.check(certify.Certificate(valid), jobs=2).checked
+    with pytest.raises(certify.Rejected, match="cover"):
+        certify.check(certify.Certificate(forged), jobs=2)
+
+
+def die_elsewhere(parent):
+    time.sleep(0.06)
+    if os.getpid() != parent:
+        os._exit(1)
+
+
+def test_a_dead_process_fails_the_command():
+    with pytest.raises(certify.Undecided, match="worker process died"), working(None, 2, None) as work:
+        list(work.map(die_elsewhere, [os.getpid()] * 4))
+
+
+def children_of(pid):
+    return [
+        int(each) for task in Path(f"/proc/{pid}/task").iterdir() for each in (task / "children").read_text().split()
+    ]
+
+
+@pytest.mark.skipif(not Path(f"/proc/self/task/{os.getpid()}/children").exists(), reason="needs Linux's process list")
+def test_ctrl_c_leaves_no_process_and_no_file(tmp_path):
+    (problem := tmp_path / "p.toml").write_text(examples.text("cartpole"))
+    words = [sys.executable, "-m", "certify", "run", problem, "--max-depth", "2", "--jobs", "2"]
+    process = subprocess.Popen(
+        words,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
+    )
+    while not (workers := children_of(process.pid)):
+        assert process.poll() is None
+        time.sleep(0.02)
+    time.sleep(0.1)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
+    assert not any(Path(f"/proc/{worker}").exists() for worker in workers)
+    assert list(tmp_path.iterdir()) == [problem]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1, "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=2, **settings) as local, distributed.Client(local) as client:
+        yield client
+
+
+def killing_a_worker(work, client, after):
+    """The same work, except that one worker is killed outright once some results are in."""
+    victim, seen = next(iter(client.run(os.getpid).values())), []
+
+    def mapped(function, items):
+        for result in work.map(function, items):
+            seen.append(result)
+            if len(seen) == after:
+                os.kill(victim, signal.SIGKILL)
+            yield result
+
+    return work._replace(map=mapped), seen
+
+
+def test_a_cluster_redoes_the_search_of_a_killed_worker(cluster, alone):
+    with working(None, None, cluster.scheduler.address) as work:
+        troubled, seen = killing_a_worker(work, cluster, after=3)
+        assert large_cover(troubled).tree == alone.tree
+    assert len(seen) > 3
+
+
+def test_a_cluster_still_finds_a_false_leaf_after_a_worker_is_killed(cluster, many_leaves):
+    from certify.checker.claims import check_document
+    from certify.checker.document import read_document
+
+    cluster.wait_for_workers(2)
+    with working(None, None, cluster.scheduler.address) as work:
+        troubled, seen = killing_a_worker(work, cluster, after=2)
+        with pytest.raises(certify.Rejected, match="does not bear out"):
+            check_document(read_document(many_leaves[1]), troubled)
+    assert len(seen) > 2
+
+
+def test_the_commands_take_a_scheduler(cluster, tmp_path):
+    cluster.wait_for_workers(2)
+    (problem := tmp_path / "building.toml").write_text(examples.text("building"))
+    assert command("run", problem, "--scheduler", cluster.scheduler.address).status == 0
+    assert (tmp_path / "building.cert.json").read_text() == proved("building").text
+    assert command("check", tmp_path / "building.cert.json", "--scheduler", cluster.scheduler.address).status == 0
+
+
+def test_a_cluster_without_workers_fails_the_check(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("certify.api.cluster.PATIENCE", 0)
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty,
+        pytest.raises(certify.Undecided, match="no workers"),
+    ):
+        certify.check(certify.Certificate(proved("building").text), scheduler=empty.scheduler_address)
+
+
+def test_an_address_where_no_scheduler_listens(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("certify.api.cluster.CONNECT_SECONDS", 0.2)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        with pytest.raises(certify.InputError, match="cannot reach"):
+            certify.check(proved("building"), scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
