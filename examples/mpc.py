@@ -77,9 +77,9 @@ class Controller:
 
     def solve(self, x, guess=()):
         """A plan, or None. We believe the plant, not the solver: its inputs must really reach the terminal set."""
-        guess, started = self.continued(guess, x), time.perf_counter()
+        guess, started = self.continued(guess, x), time.process_time()
         plan = self.solver(x0=guess.ravel(), p=x, **self.bounds)["x"].full().reshape(-1, 3)
-        seconds = time.perf_counter() - started
+        seconds = time.process_time() - started
         for u in plan[:, 0]:
             x = advance(x, u)
             if not abs(x).max() <= 1 + TOLERANCE:

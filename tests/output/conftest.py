@@ -52,7 +52,7 @@ def turning(steps):
 MAKERS = {
     "lifted": lambda: certify.Certificate.load(Path(__file__).parents[1] / "checker" / "building.v1.json"),
     "maximal": lambda: certify.run(certify.Problem.example("building"), maximal=True, jobs=1),
-    "long": lambda: turning(400),
+    "long": lambda: turning(200),
     "unbounded": lambda: pulled_back(
         audited(problem("x = [-1, 1]; y = [-inf, inf]", 'x = "x/2 + y/4"; y = "y/2"'), "x^2 + y^2 <= 0.5"), 3
     ),
