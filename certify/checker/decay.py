@@ -11,10 +11,10 @@ from typing import Any
 from certify.checker import equilibrium, fields, reachable
 from certify.checker.convex import Convex, read_point
 from certify.checker.document import Document
-from certify.checker.intervals import ZERO, exact
+from certify.checker.intervals import ONE, ZERO, Interval, Unknown, exact, fraction
 from certify.checker.slopes import Norm, about_map, check_slope, norm_at_most, quadratic_on, stated_bound
 from certify.problem.errors import InputError, Rejected, require
-from certify.problem.numbers import require_short, write_number
+from certify.problem.numbers import write_number
 from certify.problem.work import Work
 
 
@@ -80,12 +80,15 @@ def _check_distortion(norm: Norm, written: Any, work: Work) -> Fraction:
 
 
 def _largest_product(factors: Sequence[Fraction], rate: Fraction) -> Fraction:
-    """The maximum over j of factors[0]·…·factors[j-1] / rate^j."""
-    largest = product = Fraction(1)
+    """At least the maximum over j of factors[0]·…·factors[j-1] / rate^j, and exactly that while it is short."""
+    largest, product = ONE, Interval(ONE, ONE)
     for factor in factors:
-        product = require_short(product * factor / rate)
-        largest = max(largest, product)
-    return largest
+        try:
+            product = product.scaled(exact(factor / rate))
+        except Unknown:
+            raise Rejected("constants", "a product of slopes is too large to enclose") from None
+        largest = max(largest, product.high)
+    return fraction(largest)
 
 
 def describe(document: Document) -> list[str]:

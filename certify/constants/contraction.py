@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -170,8 +171,12 @@ class Settling:
         last, centre = self.chain.sets[-1], self.attractor.centre
         if not last.bounded.all() or not last.samples.size:
             return None
-        for norm in self._ranked(last):
-            widest = norm.lengths(last.samples - as_floats(centre)[:, None]).max()
+        middle = as_floats(centre)
+        for norm, crude in product(self._ranked(last), (False, True)):
+            if crude:  # a larger ball, which holds the set's box so plainly that one leaf shows it
+                widest = np.linalg.norm(abs(norm.matrix) @ (abs(last.middle - middle) + last.scale))
+            else:
+                widest = norm.lengths(last.samples - middle[:, None]).max()
             ball, written = _ball(self.setting, centre, norm, 1.03 * widest + 1e-100)
             if not self._worth_trying(ball, norm, self.attractor.slowest):
                 continue

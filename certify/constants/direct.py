@@ -30,7 +30,7 @@ def follow_directly(region: Region, centre: Array, target: Array, *, confined: b
     setting, graph = region.setting, region.setting.graph
     low, high = _sampled_boxes(region, centre, target, confined)
     steps = len(low)
-    out_of_reach = f"following all of X for {steps} steps needs more leaves than the budget allows"
+    out_of_reach = f"following all of X up to step {steps} needs more leaves than the budget allows"
     if EFFORT / (steps * leaf_cost(graph, setting.successor)) < 2**setting.size:
         raise Undecided(out_of_reach)
     state, goals, guards, cuts = setting.system.state_nodes, list[int](), list[int](), list[int]()
@@ -64,7 +64,9 @@ def follow_directly(region: Region, centre: Array, target: Array, *, confined: b
     except NotCovered as failure:
         if failure.point is None:
             raise Undecided(out_of_reach) from None
-        raise Undecided(f"the orbit from {setting.place(failure.point)} does not arrive in {steps} steps") from None
+        raise Undecided(
+            f"the orbit from {setting.place(failure.point)} is undefined, or still far off, at step {steps}"
+        ) from None
     axes = [{index: Fraction(sign)} for sign in (-1, 1) for index in range(setting.size)]
     low, high = (ends[: len(goals)].reshape(steps, -1) for ends in (cover.enclosed_low, cover.enclosed_high))
     sets = []

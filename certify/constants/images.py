@@ -30,10 +30,11 @@ def extent(points: Array) -> Array:
 def templates(points: Array, most: int, fixed: Array) -> list[Terms]:
     """Short normals for a polytope around the points: the axes, then the hull's chief facets or else fixed ones."""
     size, half = len(points), extent(points)
+    grain = 1e-8 if size == 2 else 1e-4  # exact vertices take their digits from n normals
     chosen: list[Terms] = [{index: Fraction(sign)} for index in range(size) for sign in (-1, 1)]
     for normal in _facets(points, half, most - 2 * size) if 1 < size <= MOST_HULL_STATES else fixed:
         normal = normal / abs(normal * half).max() * half.max()
-        rounded = (short(weight, 1e-8 * half.max() / side) for weight, side in zip(normal, half, strict=True))
+        rounded = (short(weight, grain * half.max() / side) for weight, side in zip(normal, half, strict=True))
         terms = {index: weight for index, weight in enumerate(rounded) if weight}
         if len(terms) > 1 and terms not in chosen:
             chosen.append(terms)
@@ -46,13 +47,14 @@ def _facets(points: Array, half: Array, most: int) -> Array:
 
     size, scaled = len(points), (points - points.mean(1, keepdims=True)) / half[:, None]
     try:
-        facets = ConvexHull(scaled.T, qhull_options="QJ").equations[:, :-1]
+        hull = ConvexHull(scaled.T, qhull_options="QJ")
     except QhullError:  # too few points
         return np.zeros((0, size))
-    facets = np.vstack([np.eye(size), -np.eye(size), facets])
-    room = (facets @ scaled).max(1) + 1e-7
+    facets = np.vstack([np.eye(size), -np.eye(size), hull.equations[:: 1 + len(hull.equations) // 2_000, :-1]])
+    heights = facets @ scaled[:, hull.vertices]
+    room = heights.max(1) + 1e-7
     # Depths count as shares of the hull's width, so that a thin set stays thin.
-    widths = room - (facets @ scaled).min(1) + 1e-3
+    widths = room - heights.min(1) + 1e-3
     chosen = list(range(2 * size))
     while len(chosen) < 2 * size + most:
         depths = ((facets @ corners(facets[chosen], room[chosen])).max(1, initial=-np.inf) - room) / widths

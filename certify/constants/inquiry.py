@@ -58,13 +58,15 @@ class Inquiry:
             "seeking a stable equilibrium": self._local,
             "seeking counterexamples": self._counterexamples,
             "following the reachable sets": self._global,
-            "seeking an invariant set": self._any_invariant_set,
         }
         try:
             for message, stage in stages.items():
                 self.setting.work.tick()
                 self.setting.work.progress(message)
                 stage()
+            if "A2" not in self.findings:
+                self.setting.work.progress("seeking any invariant set")
+                self._any_invariant_set()
         except (OutOfTime, TooLarge) as obstacle:
             self._settle(NAMES, "undecided", str(obstacle))
 
@@ -137,6 +139,10 @@ class Inquiry:
             reason = f"every orbit leaves X within {step} step{'s' * (step > 1)}" if step else "X is empty"
             self._settle(["A2", "A3"], "refuted", reason)
             self._settle(["A4"], "undecided", f"O_{step} is empty, so it would hold of no points")
+        for near in self.equilibria:
+            if point := witnesses.equilibrium_on_edge(region, near):
+                reason = f"the equilibrium at {setting.place(point)} stays on the edge of X for ever"
+                self._settle(["A3"], "refuted", reason)
         seeds = np.hstack([*self._seeds, *(point[:, None] for point in self.equilibria)])
         if cycle := orbits.unstable_cycle(region, seeds):
             what = "equilibrium" if cycle.period == 1 else f"orbit of period {cycle.period}"
@@ -165,8 +171,8 @@ class Inquiry:
             self._settle(["A3"], "refuted", reason)
         affine = self.attractor and setting.quadratic and not setting.quadratic.products
         obstacle = None
-        if "A3" not in self.findings and (affine or (fates.returns | fates.converges).all()):
-            settles = "A4" not in self.findings and bool(affine or fates.converges.all())
+        if affine or (fates.starts.size and (fates.returns | fates.converges).all()):
+            settles = self.findings.keys().isdisjoint(["A3", "A4"]) and bool(affine or fates.converges.all())
             obstacle = self._follow(settles=settles)
         self._settle(["A3"], "undecided", self._why_not(fates, np.ones_like(fates.stays), obstacle))
         # The claim has room for one chain, and one with an invariant set is worth more.
@@ -178,14 +184,14 @@ class Inquiry:
         place = self.setting.place
         if (lost := among & ~fates.returns & ~fates.converges).any():
             start = place(fates.starts[:, lost.argmax()])
-            return f"it seems false, as in simulation the orbit from {start} does not end in X; that was not proved"
+            return f"it seems false, as in simulation the orbit from {start} does not settle in X; that was not proved"
+        if "A4" in self.findings and self.findings["A4"].verdict == "refuted":
+            return "X holds an unstable orbit, so no single equilibrium attracts all of X; no larger set was tried"
         if not self.attractor:
             return self._why_no_attractor()
         if (astray := among & ~fates.converges).any():
             start, end = place(fates.starts[:, astray.argmax()]), place(fates.ends[:, astray.argmax()], 3)
             return f"in simulation the orbit from {start} is near {end} in the end, and not at the equilibrium"
-        if self.findings.get("A4", ("",))[0] == "refuted":
-            return "X holds an unstable orbit, so no single equilibrium attracts all of X; no larger set was tried"
         which = "every sampled orbit" if among.all() else "every sampled orbit that stays in X"
         return f"{which} converges, but {obstacle or 'no set was found on which f contracts'}"
 
@@ -266,8 +272,6 @@ class Inquiry:
             self.findings["A4"] = Finding("proved", f"c(s) = {write_number(claim['spread'])}·s on {where}")
 
     def _any_invariant_set(self) -> None:
-        if "A2" in self.findings:
-            return None
         try:
             claim = self.find_set()
         except Undecided as obstacle:

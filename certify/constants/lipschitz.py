@@ -25,12 +25,17 @@ def find_constant(hull: Hull) -> Slope | Refuted:
     """Raises `Undecided` if there is neither a constant nor a refutation."""
     region = hull.region
     slope = _slope_or_refutation(hull, None)
-    if isinstance(slope, Slope) and not slope.leaves and region.vertices is not None:
+    if isinstance(slope, Refuted):
+        return slope
+    if not slope.leaves and region.vertices is not None and not region.curved:
         # The solver's answer is a little off either way. One below the largest singular value could not pass.
         gamma = least_gamma(region.setting.jacobians(region.vertices))
         if gamma is not None and gamma < slope.sampled * (1 + 1e-7):
-            return slope._replace(bound=max(slope.bound, outward(gamma * (1 - 1e-7))))
-    return slope
+            slope = slope._replace(bound=max(slope.bound, outward(gamma * (1 - 1e-7))))
+    # Floats cannot tell whether a round figure, such as 0.5, is itself a bound.
+    plain = slope._replace(bound=Fraction(f"{slope.sampled:.3e}"))
+    tied = plain.bound < slope.bound <= outward(to_float(plain.bound)) and slope.leaves < 100
+    return plain if tied and region.setting.accepts({"lipschitz": claim(hull, plain)}) else slope
 
 
 def judge_constant(hull: Hull, constant: Fraction) -> Slope | SteepPair | Refuted:
@@ -60,6 +65,8 @@ def judge_constant(hull: Hull, constant: Fraction) -> Slope | SteepPair | Refute
 
 def _slope_or_refutation(hull: Hull, target: float | None) -> Slope | Refuted:
     region, setting = hull.region, hull.region.setting
+    if (region.low > region.high).any():
+        raise Undecided("X is empty, so any constant would hold of no points")
     nowhere: Array = np.zeros((setting.size, 0))
     if refuted := undefined_point(region, nowhere):
         return refuted

@@ -61,13 +61,27 @@ class Slope(NamedTuple):
 
 def bound_slope(region: Region, norm: Norm, tolerance: float, effort: float, target: float | None = None) -> Slope:
     """A bound within the tolerance of the sampled slope, or at most the target, as far as the effort reaches."""
+    by_vertices = _by_vertices(region, norm)
+    if by_vertices and not region.curved:
+        return by_vertices
+    by_cover = _by_cover(region, norm, tolerance, effort, target)
+    if by_vertices and by_vertices.bound < by_cover.bound:  # the rows alone may do better than a short cover
+        return by_cover._replace(bound=by_vertices.bound, evidence=by_vertices.evidence, leaves=0)
+    return by_cover
+
+
+def _by_vertices(region: Region, norm: Norm) -> Slope | None:
+    quadratic = region.setting.quadratic
+    if not quadratic or not quadratic.products or region.vertices is None or not region.vertices.size:
+        return None
+    slopes = norm.of(region.setting.jacobians(region.vertices))
+    if not np.isfinite(slopes).all():
+        return None
+    return Slope(outward(slopes.max()), {"rule": "vertices"}, slopes.max(), region.vertices[:, slopes.argmax()], 0)
+
+
+def _by_cover(region: Region, norm: Norm, tolerance: float, effort: float, target: float | None) -> Slope:
     setting, graph = region.setting, region.setting.graph
-    if setting.quadratic and setting.quadratic.products and region.is_small_polytope:
-        assert region.vertices is not None
-        slopes = norm.of(setting.jacobians(region.vertices))
-        if np.isfinite(slopes).all():
-            steepest = region.vertices[:, slopes.argmax()]
-            return Slope(outward(slopes.max()), {"rule": "vertices"}, slopes.max(), steepest, 0)
     guards = [*setting.guards, *slope_guards(graph, setting.successor)]
     gaps = kinks(graph, setting.successor)
     gaps = gaps if len(gaps) <= MOST_KINKS else []
@@ -105,7 +119,7 @@ def bound_slope(region: Region, norm: Norm, tolerance: float, effort: float, tar
 
 
 def outward(bound: float) -> Fraction:
-    return rounded_up(bound * (1 + ROUNDING) + 1e-100)
+    return rounded_up(bound * (1 + ROUNDING))
 
 
 def secants(quadratic: Quadratic, points: Array) -> Array:

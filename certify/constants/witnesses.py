@@ -13,7 +13,7 @@ from certify.constants.regions import Region
 from certify.constants.setting import Setting, as_floats, decimals
 from certify.covering.roots import constant_bounds
 from certify.problem.errors import TooLarge, Undecided
-from certify.problem.graph import PARTIAL
+from certify.problem.graph import PARTIAL, ZERO
 from certify.problem.numbers import write_number
 from certify.problem.polynomials import Expander, linear_form
 
@@ -68,6 +68,19 @@ def roundings(point: Array, scale: Array) -> Iterator[Point]:
     for digits in (0, 1, 2, 3, 4, 6, 8, 11, 15):
         yield decimals(point, scale * 10.0**-digits)
     yield [Fraction(each).limit_denominator(1_000) for each in point]
+
+
+def equilibrium_on_edge(region: Region, near: Array) -> Point | None:
+    """A rational equilibrium in X at which an affine limit holds with equality."""
+    setting, graph = region.setting, region.setting.graph
+    forms = {node: linear_form(graph, [(1, node)])[0] for node in setting.limits}
+    planes = [node for node, form in forms.items() if {graph.nodes[each].op for each in form} == {"var"}]
+    for point in roundings(near, region.scale):
+        values = values_at(setting, [*setting.successor, *setting.guards], point) or []
+        fixed = values[: setting.size] == [(each, each) for each in point]
+        if fixed and (ZERO, ZERO) in (values_at(setting, planes, point) or []) and surely_in_limits(setting, point):
+            return point
+    return None
 
 
 def undefined_point(region: Region, suspects: Array) -> Refuted | None:

@@ -1,0 +1,270 @@
+"""The claims behind A1 to A4: for each obligation, a certificate that fails it, made from one that is valid."""
+
+import copy
+import json
+from functools import reduce
+from operator import getitem
+
+import pytest
+
+from certify.checker.claims import check_document, statements
+from certify.checker.document import read_document
+from certify.problem.errors import InputError, Rejected
+from certify.problem.work import Work
+
+
+def scalar(dynamics, limit=None, states="x = [-1, 1]"):
+    return f'[states]\n{states}\n[dynamics]\nx = "{dynamics}"\n' + (f'[constraints]\nc = "{limit}"\n' if limit else "")
+
+
+def segment(low, high):
+    return [{"terms": {"0": "-1"}, "bound": f"{-low:g}"}, {"terms": {"0": "1"}, "bound": f"{high:g}"}]
+
+
+def hull(low=-1, high=1, convex=()):
+    rows = [{**row, "multipliers": {str(index): "1"}} for index, row in enumerate(segment(low, high))]
+    return {"rows": rows, "convex_limits": list(convex)}
+
+
+def slope(bound, *trees):
+    return {"rule": "cover", "bound": bound, "trees": list(trees)} if trees else {"rule": "vertices", "bound": bound}
+
+
+def cover(nodes=2, tree="b"):
+    return {"rule": "cover", "multipliers": [{} for _ in range(nodes)], "tree": tree}
+
+
+def vertices():
+    return {"rule": "vertices", "centre": ["0"]}
+
+
+def edited(written, changes):
+    """A copy with new values at dotted paths. An ellipsis removes the key."""
+    result = json.loads(json.dumps(written))
+    for path, value in changes.items():
+        *keys, last = [int(key) if key.isdigit() else key for key in path.split(".")]
+        parent = reduce(getitem, keys, result)
+        if value is ...:
+            del parent[last]
+        else:
+            parent[last] = copy.deepcopy(value)
+    return result
+
+
+def document(written):
+    claims = {kind: claim for kind, claim in written.items() if kind != "problem"}
+    top = {"format": "certify-certificate", "version": 1, "problem": written["problem"], "claims": claims}
+    return read_document(json.dumps(top))
+
+
+BENT = scalar("0.25*x + 0.5*x^2")  # slopes from -0.75 to 1.25; the secant 0.25 + 0.5·x is at most 0.75
+LIPSCHITZ = {"problem": BENT, "lipschitz": {"hull": hull(), "slope": slope("1.25")}}
+COVERED = edited(LIPSCHITZ, {"lipschitz.slope": slope("1.25", "b")})
+KINKED = edited(LIPSCHITZ, {"problem": scalar("max(x, -2*x)"), "lipschitz.slope": slope("2", "b", "b")})
+ROUND = {
+    "problem": scalar("x^2", "x^2 <= 0.25"),
+    "lipschitz": {"hull": hull(convex=[2]), "slope": slope("1.5", "s0 s0 s0 s0 b b s0 x2 b b x2")},
+}
+REACHABLE = {
+    "problem": BENT,
+    "reachable": {
+        "hull": hull(),
+        "sets": [segment(-0.75, 0.75), segment(-0.5, 0.5)],
+        "direct": None,
+        "steps": [vertices(), cover()],
+        "invariant": {"step": 1, "stays": vertices(), "inside": cover()},
+    },
+}
+DIRECT = edited(
+    REACHABLE,
+    {
+        "reachable.direct": {"sets": 2, "confined": False, "tree": "b"},
+        "reachable.steps": [],
+        "reachable.invariant": None,
+    },
+)
+# Orbits from x > 0.75 leave X at once, and are followed no further.
+CONFINED = edited(
+    DIRECT,
+    {
+        "problem": scalar("0.25*x + 40*max(x - 0.5, 0)"),
+        "reachable.sets": [segment(-1, 11), segment(-1, 500)],
+        "reachable.direct": {"sets": 2, "confined": True, "tree": "s0 b s0 b s0 b x5"},
+    },
+)
+EQUILIBRIUM = {
+    "problem": BENT,
+    "equilibrium": {
+        "centre": ["0"],
+        "weight": [["2"]],
+        "ball": {"radius": "0.2", "reach": ["0.1"]},
+        "slope": slope("0.35"),
+        "inside": cover(),
+    },
+}
+INTERIOR = {**EQUILIBRIUM, "interior": {"hull": hull(), "closed": "b", "set": {"claim": "equilibrium"}}}
+BY_POINT = {**REACHABLE, "interior": {"hull": hull(), "closed": "b", "set": {"claim": "reachable", "point": ["0.5"]}}}
+DECAY = {
+    **EQUILIBRIUM,
+    **REACHABLE,
+    "decay": {
+        "weight": [["4"]],
+        "stretch": ["4", "0.25"],
+        "slopes": [slope("1.25"), slope("1"), slope("0.75")],
+        "final": {"kind": "last"},
+        "gains": ["0.75", "0.625", "0.5"],
+        "overshoot": "1.875",
+        "spread": "1.25",
+    },
+}
+BALL = edited(
+    DECAY,
+    {
+        "reachable.invariant": None,
+        "decay.final": {"kind": "ball", "ball": {"radius": "2", "reach": ["0.5"]}, "holds": cover(1)},
+    },
+)
+SPACE = edited(
+    DECAY,
+    {
+        "problem": scalar("0.25*x"),
+        "decay.final": {"kind": "space"},
+        "decay.gains": None,
+        "decay.slopes": [slope("0.25", "b")] * 3,
+    },
+)
+VALID = [LIPSCHITZ, COVERED, KINKED, ROUND, REACHABLE, DIRECT, CONFINED, INTERIOR, BY_POINT, DECAY, BALL, SPACE]
+UNBOUNDED = scalar("0.25*x + 0.5*x^2", "x >= -1", "x = [-inf, inf]")
+HALF_LINE = {"rows": hull()["rows"][:1], "convex_limits": []}
+FLAT_SET = {"witness": {"point": ["0"], "radius": ["0"]}}
+
+FORGERIES = [
+    ("hull", LIPSCHITZ, {"lipschitz.hull": hull(-1, 0.5), "lipschitz.slope.bound": "0.75"}),
+    ("hull", LIPSCHITZ, {"lipschitz.hull.rows.1": {**segment(0, -1)[1], "multipliers": {"0": "-1"}}}),
+    ("hull", LIPSCHITZ, {"lipschitz.hull.rows.1.multipliers": {}}),
+    ("hull", ROUND, {"problem": scalar("x^2", "x^2 >= 0.25")}),
+    ("hull", ROUND, {"problem": scalar("x^2", "cos(9*x) <= 0")}),
+    ("hull", ROUND, {"problem": scalar("x^2", "x^4 - x^2 <= -0.1")}),
+    ("root", REACHABLE, {"reachable.sets.1": segment(0.5, -0.5)}),
+    ("vertices", LIPSCHITZ, {"problem": UNBOUNDED, "lipschitz.hull": HALF_LINE}),
+    ("slope", COVERED, {"problem": UNBOUNDED, "lipschitz.hull": HALF_LINE}),
+    ("slope", LIPSCHITZ, {"lipschitz.slope.bound": "1.2499999999999999999999999"}),
+    ("slope", COVERED, {"lipschitz.slope.bound": "1.2499999999999999999999999"}),
+    ("slope", LIPSCHITZ, {"lipschitz.slope.bound": "-2"}),
+    ("slope", LIPSCHITZ, {"problem": scalar("3*x - x^3")}),  # flat at both vertices
+    ("slope", LIPSCHITZ, {"problem": scalar("0.25*x + 0*sqrt(x)")}),
+    ("slope", COVERED, {"problem": scalar("0.25*x + 0*sqrt(x)")}),
+    ("slope", COVERED, {"problem": scalar("0.01*log(x - 2)")}),  # its derivative is defined
+    ("slope", COVERED, {"problem": scalar("sqrt(x + 1)"), "lipschitz.slope.bound": "1e9"}),
+    ("slope", COVERED, {"lipschitz.slope": slope("0.75", "s0 b x1")}),
+    ("slope", COVERED, {"lipschitz.slope.trees": ["s0 b"]}),
+    ("slope", COVERED, {"lipschitz.slope.trees": []}),
+    ("slope", KINKED, {"lipschitz.slope.bound": "1.9"}),
+    ("slope", KINKED, {"lipschitz.slope": slope("1.9", "b")}),
+    ("slope", KINKED, {"lipschitz.slope": slope("1", "x2", "b")}),
+    ("slope", KINKED, {"lipschitz.slope": slope("1", "b", "x2")}),
+    ("slope", KINKED, {"lipschitz.slope.trees": ["b"] * 3}),
+    ("step", REACHABLE, {"reachable.sets.0": segment(-0.75, 0.7499)}),
+    ("step", REACHABLE, {"reachable.sets.0": segment(0, 0.75)}),  # holds both vertices' images, but not f(-0.25)
+    ("step", REACHABLE, {"reachable.sets.1": segment(-0.5, 0.46)}),
+    ("step", REACHABLE, {"reachable.sets.1": segment(-0.5, 0.4), "reachable.steps.1.multipliers.1": {"1": "-1"}}),
+    ("step", REACHABLE, {"problem": scalar("9*(x^4 - 1)")}),
+    ("step", REACHABLE, {"problem": scalar("0*log(x)"), "reachable.steps.0": cover()}),
+    ("invariance", REACHABLE, {"problem": scalar("x + 9"), "reachable.sets": [], "reachable.steps": [],
+                               "reachable.invariant.step": 0}),
+    ("invariance", DIRECT, {"reachable.invariant": REACHABLE["reachable"]["invariant"]}),
+    ("invariance", REACHABLE, {"problem": scalar("0.6 + 0*x", "x^2 <= 0.25"), "reachable.hull": hull(convex=[2]),
+                               "reachable.sets": [], "reachable.steps": [], "reachable.invariant.step": 0}),
+    ("invariance", REACHABLE, {"problem": scalar("0.6 + 0*x", "x^2 <= 0.25"), "reachable.hull": hull(convex=[2]),
+                               "reachable.sets": [], "reachable.steps": [], "reachable.invariant.step": 0,
+                               "reachable.invariant.stays": cover(3)}),
+    ("R̄ ⊆ X", REACHABLE, {"problem": scalar("0.25*x + 0.5*x^2", "x <= 0.7"), "reachable.invariant.inside": cover(3)}),
+    ("orbits", DIRECT, {"reachable.sets.0": segment(-0.75, 0.7)}),
+    ("orbits", DIRECT, {"reachable.sets.1": segment(-0.5, 0.46)}),
+    ("orbits", DIRECT, {"problem": scalar("-0.2 + 0*sqrt(x)", states="x = [0, 1]"), "reachable.hull": hull(0, 1)}),
+    ("orbits", CONFINED, {"reachable.direct.tree": "s0 b s0 x5 x5"}),
+    ("norm", EQUILIBRIUM, {"equilibrium.weight": [["0"]]}),
+    ("ball", EQUILIBRIUM, {"equilibrium.ball.radius": "-0.2"}),
+    ("ball", EQUILIBRIUM, {"equilibrium.ball.reach": ["0.099"]}),
+    ("ball", EQUILIBRIUM, {"equilibrium.ball.reach": ["-0.1"]}),
+    ("slope", EQUILIBRIUM, {"equilibrium.slope.bound": "0.34"}),
+    ("contraction", EQUILIBRIUM, {"problem": scalar("3*x"), "equilibrium.slope.bound": "3"}),
+    ("contraction", EQUILIBRIUM, {"problem": scalar("0.35*x + 0.065")}),  # the equilibrium is on the ball's edge
+    ("ball ⊆ X", EQUILIBRIUM, {"problem": scalar("0.25*x", states="x = [0, 1]")}),
+    ("compactness", INTERIOR, {"problem": UNBOUNDED, "equilibrium.inside": cover(1), "interior.hull": HALF_LINE}),
+    ("compactness", INTERIOR, {"problem": scalar("0.25*x", "log(x + 0.5) <= 9"), "equilibrium.inside": cover(3)}),
+    ("premise", INTERIOR, {"equilibrium": ...}),
+    ("premise", INTERIOR, {"interior.set.claim": "invariant"}),
+    ("premise", BY_POINT, {"reachable.invariant": None}),
+    ("interior", BY_POINT, {"interior.set.point": ["0.75"]}),
+    ("interior", INTERIOR, {"interior.set.claim": "invariant", "invariant": FLAT_SET}),
+    ("premise", DECAY, {"equilibrium": ...}),
+    ("premise", DECAY, {"reachable": ...}),
+    ("premise", DECAY, {"reachable.invariant": None}),
+    ("premise", BALL, {"reachable": edited(DIRECT, {"reachable.direct.confined": True})["reachable"]}),
+    ("slope", DECAY, {"decay.slopes.1.bound": "0.99"}),
+    ("slope", DECAY, {"decay.slopes.2.bound": "0.74"}),
+    ("slope", DECAY, {"decay.final": {"kind": "space"}, "decay.slopes.2": slope("0.75", "b")}),
+    ("contraction", DECAY, {"decay.slopes.2.bound": "1"}),
+    ("contraction", DECAY, {"decay.gains.2": "1"}),
+    ("norm", DECAY, {"decay.stretch.0": "3.9"}),
+    ("norm", DECAY, {"decay.stretch": ["-4", "-0.25"]}),
+    ("norm", DECAY, {"decay.stretch.1": "0.24"}),
+    ("gain", DECAY, {"decay.gains.0": "0.74"}),
+    ("gain", DECAY, {"decay.gains.2": "0.49", "decay.overshoot": "9"}),
+    ("gain", DECAY, {"equilibrium.centre": ["-0.001"]}),
+    ("constants", DECAY, {"decay.overshoot": "1.874"}),
+    ("constants", DECAY, {"decay.spread": "1.249"}),
+    ("constants", SPACE, {"decay.spread": "0.99"}),  # at t = 0 nothing has contracted
+    ("R̄ ⊆ ball", BALL, {"decay.final.ball": {"radius": "1.9", "reach": ["0.5"]}}),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("written", VALID)
+def test_the_originals_are_valid(written):
+    check_document(document(written), Work())
+
+
+@pytest.mark.parametrize(("obligation", "written", "changes"), FORGERIES)
+def test_a_forgery_fails_its_obligation(obligation, written, changes):
+    with pytest.raises(Rejected) as failure:
+        check_document(document(edited(written, changes)), Work())
+    assert failure.value.obligation == obligation
+
+
+def test_the_norm_test_sees_more_than_entries_or_eigenvalues():
+    # The Jacobian is [[0, 0], [y, x]], whose norm is √2 at a corner, with no entry or eigenvalue above 1.
+    rows = [
+        {"terms": {str(index // 2): ("-1", "1")[index % 2]}, "bound": "1", "multipliers": {str(index): "1"}}
+        for index in range(4)
+    ]
+    problem = '[states]\nx = [-1, 1]\ny = [-1, 1]\n[dynamics]\nx = "0"\ny = "x*y"\n'
+    for trees in ([], ["b"]):
+        claim = {"hull": {"rows": rows, "convex_limits": []}, "slope": slope("1.42", *trees)}
+        check_document(document({"problem": problem, "lipschitz": claim}), Work())
+        with pytest.raises(Rejected):
+            check_document(document({"problem": problem, "lipschitz": edited(claim, {"slope.bound": "1.414"})}), Work())
+
+
+def _paths(value, path):
+    yield path
+    for key, inner in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+        if key not in ("terms", "multipliers"):
+            yield from _paths(inner, f"{path}.{key}")
+
+
+@pytest.mark.parametrize(
+    ("written", "kind"),
+    [(ROUND, "lipschitz"), (REACHABLE, "reachable"), (DIRECT, "reachable"), (EQUILIBRIUM, "equilibrium"),
+     (BY_POINT, "interior"), (BALL, "decay")],
+)  # fmt: skip
+def test_junk_anywhere_is_refused_without_a_crash(written, kind):
+    for path in _paths(written[kind], kind):
+        for junk in ({"junk": []}, [[None]], "junk", -1):
+            read = document(edited(written, {path: junk}))
+            with pytest.raises((InputError, Rejected)):
+                check_document(read, Work())
+            try:
+                assert statements(read)
+            except InputError:
+                continue
