@@ -6,6 +6,7 @@ docs/volume.md has the argument.
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import cache, partial
+from itertools import islice
 from math import prod
 from typing import NamedTuple
 
@@ -27,12 +28,13 @@ from certify.problem.polynomials import linear_form
 from certify.problem.tables import at
 from certify.problem.work import Work
 
+OUTSIDE = "xn"  # the tokens of leaves that miss O_∞
 MOST_STATES = 3
 MOST_REASONS = 5_000  # different tokens in one paving
 
 
 class Reason(NamedTuple):
-    """What a leaf's token asserts: the `signed` nodes are <= 0 (for x: > 0), and the `defined` ones are defined."""
+    """What a token asserts: every node is defined, and the `signed` are all <= 0 or, if it is OUTSIDE, one is > 0."""
 
     signed: list[int]
     defined: list[int]
@@ -79,12 +81,16 @@ class Reasons:
         if token.startswith("x"):
             step, limit = divmod(numbered(token, "x", len(self.exits) * limits.OBSERVABLE_STEP), len(self.exits))
             return Reason(self._after([self.exits[limit]], step), [])
+        if token.startswith("n"):
+            guards = (self.graph.nodes[guard] for guard in self.system.undisturbed(self.system.guards))
+            negated = [self.graph.combine([(-1, each.args[0])]) for each in guards if each.op in ("sqrt", "log")]
+            return Reason(self._after(negated, numbered(token, "n", limits.OBSERVABLE_STEP)), [])
         step = numbered(token, "[ie]", min(self.pull_back, limits.OBSERVABLE_STEP) + 1)
         if token.startswith("e"):
             return Reason(self._after(self.doubted_rows, step), self._after(self.doubted_guards, step))
         on_the_way = [node for earlier in range(step) for node in self._after(self.limits, earlier)]
-        rows, guards = self._after(self.rows, step), self._after(self.guards, step)
-        return Reason([*on_the_way, *rows], [*guards, *sorted(self._orbit_guards(step))])
+        rows, defined = self._after(self.rows, step), self._after(self.guards, step)
+        return Reason([*on_the_way, *rows], [*defined, *sorted(self._orbit_guards(step))])
 
 
 def state_box(system: System) -> list[Interval]:
@@ -134,7 +140,9 @@ def check(document: Document, work: Work) -> None:
     require(coverage * (volumes["i"] + volumes["u"]) <= volumes["i"], "volume", "the leaves do not show that coverage")
 
     def judged() -> Iterator[Leaf]:
-        return (leaf for leaf in leaves(tree, root, "volume") if leaf[1] != "u")
+        waiting = (leaf for leaf in leaves(tree, root, "volume") if leaf[1] != "u")
+        while some := list(islice(waiting, 4096)):
+            yield from sorted(some, key=lambda leaf: leaf[1])  # so that a batch compiles few programs
 
     needed_nodes = system.graph.needed(node for reason in reasons.values() for nodes in reason for node in nodes)
     place = {node: position for position, node in enumerate(needed_nodes)}
@@ -155,7 +163,9 @@ def _judge(
         signed, defined = reasons[token]
 
         def accepts(values: list[Interval]) -> bool:
-            return all(value.low > 0 if token[0] == "x" else value.high <= 0 for value in values[: len(signed)])
+            if token[0] in OUTSIDE:
+                return any(value.low > 0 for value in values[: len(signed)])
+            return all(value.high <= 0 for value in values[: len(signed)])
 
         return retrying(Goal(graph.program([*signed, *defined]), accepts), root, Work(deadline=deadline))
 

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from fractions import Fraction
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from certify.arithmetic.floats import Array, short, to_float
 from certify.arithmetic.tape import Tape
 from certify.checker.intervals import fraction
-from certify.checker.volume import Reasons, state_box
+from certify.checker.volume import OUTSIDE, Reasons, state_box
 from certify.covering.adaptive import Subdivision, leaf_cost
 from certify.problem import limits
 from certify.problem.errors import Undecided
@@ -19,10 +20,12 @@ from certify.problem.model import System
 from certify.problem.observables import Description
 from certify.problem.work import Work
 
-BUDGET = 5e6  # what the paving may cost the checker, in the microseconds of `leaf_cost`
+BUDGET = 3e6  # what the paving may cost the checker, in the microseconds of `leaf_cost`
 LEAF_OVERHEAD = 100  # of those, for reading a leaf
-SEARCH_BUDGET = 1500e6  # in the same unit: the search tries every reason on every box, but many times faster
+SEARCH_BUDGET = 60e6  # in the same unit: the search tries every reason on every box, but many times faster
 ENOUGH = 0.999
+PATIENCE = 4  # rounds in which the loss must shrink by a twentieth, once the paving is no longer small
+SMALL = 1_000
 CHECKPOINTS = 10  # steps at which an orbit is tested against the core
 DEEPEST = 48  # halvings of one side
 
@@ -55,17 +58,16 @@ class _Namer:
         graph, reasons = system.graph, Reasons(system, description, work)
         last = min(description.pull_back, limits.OBSERVABLE_STEP - description.depth + description.pull_back - 1)
         steps = sorted({round(max(last, 0) * turn / CHECKPOINTS) for turn in range(CHECKPOINTS + 1)})
-        exits = len(system.limits) * min(description.depth + 6, limits.OBSERVABLE_STEP)
-        tokens = [*(f"i{k}" for k in steps), *(f"x{number}" for number in range(exits)), *(f"e{k}" for k in steps)]
+        horizon = min(description.depth + 6, limits.OBSERVABLE_STEP)
+        exits = [*(f"x{at}" for at in range(len(system.limits) * horizon)), *(f"n{k}" for k in range(horizon))]
+        tokens = [*(f"i{k}" for k in steps), *exits, *(f"e{k}" for k in steps)]
         meanings = {token: reasons(token) for token in tokens}
         outputs = sorted({node for reason in meanings.values() for nodes in reason for node in nodes})
         row = {node: place for place, node in enumerate(outputs)}
         self._tests = {token: [[row[node] for node in nodes] for nodes in each] for token, each in meanings.items()}
         self._tape, self._placement = Tape(graph.program(outputs)), Subdivision(graph, root, [], [graph.constant(0)])
         self.box_cost, self._work = leaf_cost(graph, outputs), work
-        self.cost = cache(
-            lambda token: LEAF_OVERHEAD + (token != "u" and leaf_cost(graph, sum(meanings[token], start=[])))
-        )
+        self.cost = cache(lambda token: LEAF_OVERHEAD + (token != "u" and leaf_cost(graph, [*chain(*meanings[token])])))
 
     def named(self, leaves: list[Leaf]) -> list[Leaf]:
         tokens: list[str] = []
@@ -79,8 +81,8 @@ class _Namer:
     def _tokens(self, low: Array, high: Array) -> list[str]:
         enclosure, _ = self._tape.taylor(low, high)
         holds = [
-            (enclosure.low[signed] > 0 if token[0] == "x" else enclosure.high[signed] <= 0).all(0)
-            & enclosure.defined[defined].all(0)
+            ((enclosure.low[signed] > 0).any(0) if token[0] in OUTSIDE else (enclosure.high[signed] <= 0).all(0))
+            & enclosure.defined[signed + defined].all(0)
             for token, (signed, defined) in self._tests.items()
         ]
         names = [*self._tests, "u"]
@@ -92,7 +94,11 @@ def pave(system: System, description: Description, work: Work) -> dict[str, Any]
     root = [_outward(fraction(low), fraction(high)) for low, high in state_box(system)]
     namer = _Namer(system, description, root, work)
     leaves, splits = namer.named([Leaf(1, (0.0,) * len(root), (1.0,) * len(root))]), {}
+    losses = [1.0] * PATIENCE
     while len(leaves) * namer.box_cost < SEARCH_BUDGET and (chosen := _worth_splitting(leaves)):
+        losses.append(1 - float(_coverage(leaves)))
+        if losses[-1] <= 1 - ENOUGH or (len(leaves) > SMALL and 0.95 * losses[-1 - PATIENCE] < losses[-1] < 0.5):
+            break
         halves = namer.named([half for leaf in chosen for half in leaf.halves()])
         spare, taken = BUDGET - sum(namer.cost(leaf.token) for leaf in leaves), 0
         for leaf, first, second in zip(chosen, halves[::2], halves[1::2], strict=True):
@@ -103,11 +109,15 @@ def pave(system: System, description: Description, work: Work) -> dict[str, Any]
         leaves = [leaf for leaf in leaves if leaf.path not in splits] + halves[: 2 * taken]
         if spare < 0:
             break
-    inside, unknown = (sum(Fraction(leaf.share) for leaf in leaves if leaf.token[0] == kind) for kind in "iu")
-    if not inside or not (coverage := Fraction(math.floor(10_000 * inside / (inside + unknown)), 10_000)):
+    if not (coverage := Fraction(math.floor(10_000 * _coverage(leaves)), 10_000)):
         raise Undecided("too little of the set could be paved within the budget")
     tree = _level_by_level(splits, {leaf.path: leaf.token for leaf in leaves})
     return {"coverage": coverage, "root": [list(side) for side in root], "tree": tree}
+
+
+def _coverage(leaves: list[Leaf]) -> Fraction:
+    inside, unknown = (sum(Fraction(leaf.share) for leaf in leaves if leaf.token[0] == kind) for kind in "iu")
+    return Fraction(inside) / (inside + unknown or 1)
 
 
 def _outward(low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
@@ -118,8 +128,6 @@ def _outward(low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
 def _worth_splitting(leaves: list[Leaf]) -> list[Leaf]:
     """The leaves whose halving does most for inside/(inside + unknown), best first."""
     inside, unknown = (sum(leaf.share for leaf in leaves if leaf.token[0] == kind) for kind in "iu")
-    if inside and inside >= ENOUGH * (inside + unknown):
-        return []
     edge = sum(leaf.share for leaf in leaves if leaf.token[0] == "e")
     # What an unknown leaf loses counts against all that is unknown; what any leaf puts inside, against all inside.
     gain = 1 / (inside or edge or 1)
