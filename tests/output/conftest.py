@@ -46,7 +46,7 @@ def hostile():
 def turning(steps):
     """A slow turn, so that both the box and the core cut the set."""
     system = problem("x = [-1, 1]; y = [-1, 1]", 'x = "0.99*x + 0.1*y"; y = "0.99*y - 0.1*x"')
-    return pulled_back(audited(system, "x^2 + y^2 <= 0.16"), steps)
+    return pulled_back(audited(system, "x^2 + y^2 <= 0.14"), steps)
 
 
 MAKERS = {
