@@ -104,10 +104,20 @@ def test_an_elementary_function_pays_for_all_its_roundings():
     assert radius >= centre * elementary.ROUNDINGS * float(U)
 
 
-def test_an_exponential_that_underflows_still_grows_with_its_argument():
-    # At -700 the result lies below the floor of every radius, and at -666 + 0.999 just above it.
-    for ball in [(-700.0, 0.5), (-666.0, 0.999)]:
-        assert_holds(evaluate("exp", ball), map(mp.exp, points_of(*ball)))
+def test_an_exponential_that_was_lost_to_underflow_still_grows_with_its_argument(monkeypatch):
+    monkeypatch.setattr(elementary, "exp", np.zeros_like)
+    ball = (math.log(0.9 * TINY), 0.99)
+    assert_holds(evaluate("exp", ball), map(mp.exp, points_of(*ball)))
+
+
+@pytest.mark.parametrize(("error_share", "closeness"), [(0.01, 0.9), (0.0, 1 - 2.0**-40)])
+def test_a_tangent_near_its_pole_allows_for_the_error_at_the_centre(error_share, closeness, monkeypatch):
+    for draw in draws(60):
+        value, error = draw * 1e20, abs(draw) * 1e20 * error_share
+        monkeypatch.setattr(elementary, "tan", lambda _, found=(value, error, 0): np.array(found)[:, None])
+        most = mp.mpf(abs(value)) + error
+        radius = float(closeness / most)
+        assert evaluate("tan", (1.5, radius))[1] >= mp.tan(mp.atan(most) + radius) - abs(value)
 
 
 @pytest.mark.parametrize(("op", "function"), [("min", min), ("max", max), ("mul", mp.fmul)])

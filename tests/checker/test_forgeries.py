@@ -91,7 +91,7 @@ FORGERIES = {
     "W empty by less than the precision": (
         "root",
         UNSEEN,
-        changed(DISTURBED, "/problem", scalar("x/2 + w", more=noise("1e-40 - sin(pi)^2", "0"))),
+        changed(DISTURBED, "/problem", scalar("x/2 + w", more=noise("1e-40 - sin(pi)", "0"))),
     ),
     "root missing": ("root", UNSEEN, changed(IDENTITY, "box.0", None)),
     "root by a negative multiplier": ("root", UNSEEN, changed(IDENTITY, "box.0.high_proof", by("linear", {0: -1}))),

@@ -74,6 +74,7 @@ MALFORMED = [
     (changed(IDENTITY, "successors.0.rule", "obvious"), "unknown rule 'obvious'"),
     (changed(IDENTITY, "successors.0.rule", ["identity"]), "unknown rule […]"),
     (changed(IDENTITY, "successors.0.rule", "lifted"), "unknown rule 'lifted'"),
+    (changed(LIFTED, "successors.0.rule", "linear"), "unknown rule 'linear'"),
     (changed(IDENTITY, "successors.0.cover", 0), "unknown key 'cover'"),
     (changed(LIFTED, "successors.3.multipliers", {"4": "0.5"}), "expected an integer"),
     (changed(LIFTED, "domain.0.multipliers", {"4": "1"}), "expected an integer"),
