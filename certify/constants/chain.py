@@ -18,7 +18,7 @@ from certify.problem.quadratic import Quadratic
 MOST_STEPS = 150
 PATIENCE = 25  # steps without a smaller set, after which the chain is given up
 FAITHFUL_STEPS = 16
-LOOSE, MOST_LOOSE = 0.04, 4  # a cover may miss by this share of the set's size, in only so many steps
+LOOSE, MOST_LOOSE = 0.04, 4  # only so often may a set grow while its cover misses by this share of its size
 EFFORT = 6e6  # the checker's microseconds, for a whole chain
 STEP_EFFORT = 3e5
 
@@ -76,7 +76,7 @@ class Chain:
         closure = self._closure(points)
         shape = points if closure is None else closure
         normals = images.templates(shape, self._most_rows(closure is not None), self.directions)
-        reached, proof = self._bound(last, normals, points)
+        reached, proof, gap = self._bound(last, normals, points)
         if closure is not None:
             reached = np.maximum(reached, (as_matrix(normals, setting.size) @ closure).max(1))
         if not (abs(reached) < 1e100).all():
@@ -84,6 +84,7 @@ class Chain:
         self.sets.append(Region(setting, images.rows_at(normals, reached, images.extent(shape))))
         self._proofs.append(proof)
         self._sizes.append(self._size())
+        self._loose += gap > LOOSE and self._sizes[-1] >= self._sizes[-2]
         if not self.invariant:
             self._try_invariance()
 
@@ -114,15 +115,13 @@ class Chain:
         fine = closing or (self.faithful and self.steps < FAITHFUL_STEPS)
         return {2: 36 if fine else 18, 3: 22, 4: 16}.get(self.setting.size, 0)
 
-    def _bound(self, region: Region, normals: list[Terms], points: Array) -> tuple[Array, Proof]:
+    def _bound(self, region: Region, normals: list[Terms], points: Array) -> tuple[Array, Proof, float]:
         if self.quadratic:
             self.setting.spent += 2 * len(normals) * points.shape[1] + 30 * len(region.rows) ** 2
             reached = (as_matrix(normals, self.setting.size) @ self._image_points(region)).max(1)
-            return reached, {"rule": "vertices", "centre": list(self.quadratic.centre)}
+            return reached, {"rule": "vertices", "centre": list(self.quadratic.centre)}, 0.0
         tolerance = np.clip(0.3 * (1 - self.rate), 0.002, 0.02)
-        reached, proof, gap = images.bound_image(region, normals, tolerance, STEP_EFFORT)
-        self._loose += gap > LOOSE
-        return reached, proof
+        return images.bound_image(region, normals, tolerance, STEP_EFFORT)
 
     def _closure(self, points: Array) -> Array | None:
         """Points around these whose hull seems invariant and in X. Sets that turn would never nest by themselves."""
