@@ -6,7 +6,7 @@ JOBS ?= auto
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo reproduce mpc test lint format proofs mutants oracles peers clean
+.PHONY: bench demo reproduce mpc test lint format proofs mutants oracles peers clean
 
 # Prove an invariant set of the two-zone building, then check the certificate.
 demo: $(VENV)/.base
@@ -35,6 +35,10 @@ lint: $(VENV)/.dev
 format: $(VENV)/.dev
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
+
+# Slow: measures the tables of docs/figures.md. PARTS may name some of: sets peers scale growth.
+bench: $(VENV)/.dev peers
+	$(BIN)/python benchmarks/run.py $(PARTS)
 
 # Needs Coq.
 proofs:

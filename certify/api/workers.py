@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -38,10 +37,6 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _wait(future: "Future[bytes]") -> bytes:
-    return future.result()
-
-
 class LocalWorkers:
     """Processes on this machine, started only once there has been enough work to pay for them."""
 
@@ -54,7 +49,7 @@ class LocalWorkers:
         rest = iter(items)
         for item in rest:
             if self.jobs > 1 and self._spent >= WORTH_SHARING:
-                shared = ordered_results(partial(self._started().submit, run_packed), _wait, window=4 * self.jobs)
+                shared = ordered_results(self._submit, lambda future: future.result(), window=4 * self.jobs)
                 yield from shared(function, chain([item], rest))
                 return
             started = time.perf_counter()
@@ -62,14 +57,14 @@ class LocalWorkers:
             self._spent += time.perf_counter() - started
             yield result
 
-    def _started(self) -> "ProcessPoolExecutor":
+    def _submit(self, function: bytes, item: bytes) -> "Future[bytes]":
         if self._pool is None:
             import multiprocessing
             from concurrent.futures import ProcessPoolExecutor
 
             context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
             self._pool = ProcessPoolExecutor(self.jobs, context, _start_worker, (os.getpid(),))
-        return self._pool
+        return self._pool.submit(run_packed, function, item)
 
     def close(self) -> None:
         if self._pool:

@@ -1,0 +1,36 @@
+"""How time and memory grow with the number of leaves and of points, and shrink with the number of cores."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from measure import HERE, command, process, table
+
+import certify
+
+COVERS = (("search", 90), ("search", 300), ("check", 22), ("check", 72))
+
+
+def cover_rows() -> Iterator[list[object]]:
+    for task, frequency in COVERS:
+        one, two = (process(HERE / "large_cover.py", task, frequency, jobs) for jobs in (1, 2))
+        alone, shared = json.loads(one.out), json.loads(two.out)
+        per_leaf, gain = 1e3 * alone["seconds"] / alone["leaves"], alone["seconds"] / shared["seconds"]
+        times = [f"{alone['seconds']:.1f}", f"{per_leaf:.2f}", f"{shared['seconds']:.1f}", f"{gain:.2f}"]
+        yield [task, f"{alone['leaves']:,}", *times, round(one.megabytes)]
+
+
+def point_rows(folder: Path) -> Iterator[list[object]]:
+    certify.run(certify.Problem.example("building")).save(certificate := folder / "building.cert.json")
+    block = "".join(f"{x:.6f},{y:.6f}\n" for x, y in np.random.default_rng(0).uniform(-8, 15, (100_000, 2)))
+    for count in (1_000_000, 10_000_000):
+        with open(points := folder / "points.csv", "w") as file:
+            file.writelines(["x1,x2\n", *[block] * (count // 100_000)])
+        finished = command("contains", certificate, points, keep_output=False)
+        yield [f"{count:,}", f"{finished.seconds:.1f}", round(finished.megabytes)]
+
+
+def main(folder: Path) -> None:
+    table(["Task", "Leaves", "One core, s", "ms a leaf", "Two cores, s", "Speed-up", "MB"], cover_rows())
+    table(["Rows through `certify contains`", "Time, s", "MB"], point_rows(folder))
