@@ -7,6 +7,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,9 @@ def sixth_iterate(
     return x, y
 
 
-_known: dict[object, list[Any]] = {}
-
-
+@cache
 def _constants(number: Callable[[str], Any]) -> list[Any]:
-    if number not in _known:
-        _known[number] = [number(each) for each in ["-0.0279", "0.0334", "0.0086", "0.5246", "-0.0413", "0.0339", "0.5624", "0.0097"]]
-    return _known[number]
+    return [number(text) for text in ("-0.0279", "0.0334", "0.0086", "0.5246", "-0.0413", "0.0339", "0.5624", "0.0097")]
 
 
 def ours() -> tuple[int, list[Race]]:

@@ -19,6 +19,8 @@ from certify.problem.errors import OutOfTime, TooLarge, Undecided
 DEFAULT_COVERAGE = 0.99
 FULL_COVERAGE = 0.9999
 DEFAULT_DEPTH = 2000
+DEEPEST_DISTURBED = 12  # there is no pull-back, and deeper lifts cost too much to prove
+PLATEAU = 0.003  # a share too small to be worth more depth, where the goal is out of reach
 LAST_RUNG = 160  # cores are designed up to this depth, and only pulled back beyond it
 
 
@@ -94,6 +96,7 @@ class Chooser:
         self.methods = [method(survey, options) for method in methods]
         self.coverage = options.coverage or (DEFAULT_COVERAGE if options.max_depth is None else FULL_COVERAGE)
         self.deepest = DEFAULT_DEPTH if options.max_depth is None else min(options.max_depth, limits.PULL_BACK)
+        self.deepest = min(self.deepest, DEEPEST_DISTURBED) if survey.system.disturbances else self.deepest
         self.thorough = options.max_depth is not None or bool(survey.system.disturbances)
         self.failures: Counter[str] = Counter()  # why proofs failed
         self.out_of_time = False
@@ -110,6 +113,7 @@ class Chooser:
                 while best := self._prove_best(within=following - 1):
                     yield self._take(best)
                 self._keep_reserve()
+            self._settle_for_less()
             while best := self._prove_best(within=None):
                 yield self._take(best)
         except OutOfTime:
@@ -117,6 +121,13 @@ class Chooser:
             self._entries = [entry for entry in self._entries if entry.core] + self._reserve
             while best := _best(self._entries):
                 yield self._take(best)
+
+    def _settle_for_less(self) -> None:
+        """Without a given depth, stop where more depth no longer helps."""
+        if self.options.max_depth is None and (best := _best(self._entries)) and best.standing()[0] < best.wanted:
+            enough = math.ceil((1 - PLATEAU) * best.standing()[0])
+            for entry in self._entries:
+                entry.wanted = min(entry.wanted, enough)
 
     def _take(self, entry: _Entry) -> Choice:
         assert entry.core is not None

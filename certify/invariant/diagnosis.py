@@ -59,9 +59,14 @@ def explain(survey: Survey, failures: Counter[str], max_depth: int | None) -> st
 
 
 def _undefined(survey: Survey) -> str | None:
-    if survey.trap:
-        return None
     system, simulator = survey.system, survey.simulator
+    if survey.trap:
+        if simulator.advance(survey.centre[:, None])[1][0]:
+            return None
+        return (
+            f"f is undefined at its own equilibrium, {point_text(system.state_names, survey.centre)}, as x/x is at 0. "
+            "Write the expression so that it is defined there"
+        )
     points = equilibria.guesses(simulator, 2000, np.random.default_rng(7))
     step = Floats.of(system.graph, system.undisturbed([*system.successor, *system.guards]))
     undefined = ~np.isfinite(step(points)).all(0)
@@ -99,7 +104,7 @@ def _equilibrium_trouble(survey: Survey) -> str | None:
         return f"orbits near {where} do not converge as its linearisation does; f may have a kink or a gap there"
     eigenvalues = ", ".join(_complex_text(each) for each in sorted(best.eigenvalues, key=abs, reverse=True)[:8])
     state = "unstable" if best.rate > 1 + equilibria.MARGINAL else "at best marginally stable"
-    others = f" (the least unstable of {len(inside)})" if len(inside) > 1 else ""
+    others = f" (the least unstable of {len(inside)})" if 1 < len(inside) < 9 else ""
     step = ", or shorten the step" if survey.system.discretization else ""
     return (
         f"{where}{others} is {state}: its eigenvalues are {eigenvalues}, and all must be inside the unit circle. "

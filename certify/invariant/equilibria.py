@@ -66,7 +66,7 @@ def guesses(simulator: Simulator, count: int, rng: np.random.Generator) -> Array
     offsets = first_scale(simulator)[:, None] * rng.uniform(-1, 1, shape)
     offsets *= np.where(bounded, 1, 10 ** rng.uniform(-1, 3, shape))
     kind = np.arange(count) % 4
-    offsets *= np.where(kind < 2, 1, 10 ** rng.uniform(-6, 0, count))
+    offsets *= np.where(kind < 2, 1, 10 ** rng.uniform(-12, 0, count))
     points = np.where(kind == 3, origin, centre) + offsets
     return np.clip(
         np.where(points < low, 2 * low - points, np.where(points > high, 2 * high - points, points)), low, high
@@ -93,7 +93,7 @@ def equilibria_from(simulator: Simulator, starts: Array) -> list[Equilibrium]:
     points = _newton(simulator, starts, scale)
     groups: list[tuple[int, Array]] = []
     while points.shape[1] and len(groups) < 4 * MOST_EQUILIBRIA:
-        same = (abs(points - points[:, :1]) <= 1e-7 * scale + 1e-11 * abs(points)).all(0)
+        same = (abs(points - points[:, :1]) <= 1e-11 * scale + 1e-13 * abs(points)).all(0)
         groups.append((int(same.sum()), points[:, 0]))
         points = points[:, ~same]
     groups.sort(key=lambda group: -group[0])
@@ -123,13 +123,13 @@ def _newton(simulator: Simulator, points: Array, scale: Array) -> Array:
 
 
 def _classify(simulator: Simulator, point: Array, scale: Array) -> Equilibrium | None:
-    point = np.where(abs(point) < 1e-12 * scale, 0, point)
+    point = np.where(abs(point) < 1e-13 * scale, 0, point)
     column = point[:, None]
     jacobian = simulator.map.jacobian(column)[0]
     if not (abs(jacobian) < 1e40).all():
         return None
     slopes = np.linalg.norm(simulator.excess.jacobian(column)[0] * scale, axis=1)
-    room = -simulator.excess(column)[:, 0] / np.maximum(slopes, 1e-100)
+    room = -simulator.excess(column)[:, 0] / np.maximum(slopes, 1e-300)
     eigenvalues = np.linalg.eigvals(jacobian * scale / scale[:, None])
     return Equilibrium(point, jacobian, eigenvalues, float(np.nan_to_num(room, nan=-1).min(initial=1)))
 
@@ -158,8 +158,8 @@ def find_trap(
     # Sampling misses the faces of X in many dimensions, so the limits, as planes, set the first size.
     column = equilibrium.point[:, None]
     reach = np.linalg.norm(simulator.excess.jacobian(column)[0] @ inverse, axis=1)
-    size = min((-simulator.excess(column)[:, 0] / np.maximum(reach, 1e-100)).min(initial=np.inf), 1e3 * abs(root).max())
-    for _ in range(12):
+    size = min((-simulator.excess(column)[:, 0] / np.maximum(reach, 1e-300)).min(initial=np.inf), 1e3 * abs(root).max())
+    for _ in range(30):
         trap = Trap(equilibrium, root / scale / size)
         radii = np.minimum(rng.uniform(0.02, 1.2, 2000), 0.999)
         later, allowed = simulator.advance(trap.points(radii, rng))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -11,11 +12,11 @@ from certify.invariant.survey import Survey
 from certify.invariant.terminal import Shape, Terminals
 from certify.lifting.domain import DENSE_VARIABLES
 
-DEEPEST_DISTURBED = 12
 TIGHT, LOOSE = Shape("hull", 1.0, 0.02), Shape("hull", 1.08, 0.03)
 BOX, SPARSE = Shape("box", 1.1, 0.05), Shape("arguments", 1.1, 0.05)
 FIRST_SHARES = (0.5, 0.2, 0.05)  # tried in turn while no core holds anything
 LEAST_QUICK_SHARE = 0.9  # a search for a given coverage gains little from cores that hold less
+SMALL_SIZES = (0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4)
 MOST_RAISES = 4
 LAST_SHALLOW_RUNG = 3
 
@@ -31,19 +32,35 @@ class LiftedMethod:
         if not self._terminals:
             return
         to_beat = rung.held if rung.thorough else max(rung.held, LEAST_QUICK_SHARE)
+        if rung.depth == 0 and len(self.survey.centre) > 2 and not self.survey.system.disturbances:
+            yield from self._small_cores(self._terminals)
         for depth in self._depths(rung):
             designs = list(filter(None, self._designs(self._terminals, rung, depth, to_beat)))
+            if not designs and rung.thorough and depth <= 1:
+                # Whichever core set the bar may yet fail its proof, so have a cheap one close behind it.
+                designs = list(filter(None, self._designs(self._terminals, rung, depth, _raised(to_beat, 0.2))))
             if designs:
                 best = max(designs, key=lambda design: design.merit)
                 # A deeper lift costs more to prove, and may fail: it leaves the bar where a shallow one set it.
                 to_beat = max(to_beat, best.share) if depth <= 5 else to_beat
                 yield from self.designer.candidates(best)
 
+    def _small_cores(self, terminals: Terminals) -> Iterator[Candidate]:
+        """The mismatch of a smooth map falls with the square of the size, so a small enough box has a core.
+
+        With one or two states the ellipsoid serves as well, and is shorter.
+        """
+        everything = self.survey.fastest
+        whole = terminals.hull(0, 1, everything, BOX)
+        shrunk = (whole._replace(reaches=size * whole.reaches, size=size * whole.size) for size in SMALL_SIZES)
+        for design in islice(filter(None, (self.designer.design(0, 0, hull, everything) for hull in shrunk)), 2):
+            yield from self.designer.candidates(design)
+
     def _depths(self, rung: Rung) -> list[int]:
         """The M to try. Pull-back needs no cover, so small ones serve best where there are many states."""
         size = len(self.survey.centre)
         if self.survey.system.disturbances:
-            return [rung.depth] if rung.depth <= (DEEPEST_DISTURBED if size <= DENSE_VARIABLES else 1) else []
+            return [rung.depth] if size <= DENSE_VARIABLES or rung.depth <= 1 else []
         depths = (
             (0, 1, 2, 3, 5, 8)
             if rung.thorough or rung.depth <= LAST_SHALLOW_RUNG
@@ -99,6 +116,6 @@ class LiftedMethod:
 
 
 def _raised(share: float, factor: float) -> float:
-    """The share whose odds are larger by a factor. Close to the whole, sampling cannot tell it from the whole."""
-    raised = factor * share / (factor * share + 1 - share)
+    """The share whose odds are this one's times a factor. Close to the whole, sampling cannot tell it from the whole."""
+    raised = factor * share / (factor * share + max(1 - share, 1e-3))
     return raised if raised < 0.985 else 1.0

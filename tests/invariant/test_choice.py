@@ -43,11 +43,18 @@ def test_a_hint_names_another():
     assert certificate.contains([-1])
 
 
-def test_coverage_is_estimated_where_the_maximal_set_is_a_speck():
-    speck = problem("x = [-1e4, 1e4]; y = [-1e4, 1e4]", 'x = "x/2 + x^3/2"; y = "y/2 + y^3/2"')
+@pytest.mark.parametrize("side", ["1e3", "1e9"])
+def test_coverage_is_estimated_where_the_maximal_set_is_a_speck(side):
+    speck = problem(f"x = [-{side}, {side}]; y = [-{side}, {side}]", 'x = "x/2 + x^3/2"; y = "y/2 + y^3/2"')
     certificate = certify.run(speck, jobs=1)
     assert certificate.estimated_coverage >= 0.99
     assert assert_survives(certificate, [(-1, 1), (-1, 1)]) > 0.93
+
+
+def test_a_small_core_serves_where_no_ellipsoid_can():
+    states = "; ".join(f"x{i} = [-1, 1]" for i in range(9))
+    dynamics = "; ".join(f'x{i} = "0.9*x{i} + 0.3*x{(i + 1) % 9}^2"' for i in range(9))
+    assert certify.run(problem(states, dynamics), max_depth=0, jobs=1).contains([0.02] * 9)
 
 
 def test_an_unbounded_maximal_set_gets_a_window():
