@@ -116,6 +116,6 @@ class LiftedMethod:
 
 
 def _raised(share: float, factor: float) -> float:
-    """The share whose odds are this one's times a factor. Close to the whole, sampling cannot tell it from the whole."""
+    """The share with odds `factor` times as large. Sampling cannot tell one close to the whole from the whole."""
     raised = factor * share / (factor * share + max(1 - share, 1e-3))
     return raised if raised < 0.985 else 1.0
