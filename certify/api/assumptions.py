@@ -21,7 +21,7 @@ from certify.constants.regions import Region
 from certify.constants.setting import Claims, as_floats
 from certify.invariant.equilibria import find_equilibria, hinted_equilibrium
 from certify.problem.errors import Rejected, TooLarge, Undecided
-from certify.problem.model import System
+from certify.problem.model import System, refuse_strict
 from certify.problem.work import Work
 
 Verdict = Literal["proved", "refuted", "undecided"]
@@ -75,6 +75,7 @@ def assumptions(
     """Decide A1 to A4 for the undisturbed map. Only bad input raises; every verdict is returned, with its reason."""
     problem = as_problem(problem)
     system = fresh_system(problem)
+    refuse_strict(system.limits)
     with searching(time_limit, jobs, scheduler, progress) as work:
         setting = setting_for(system, work)
         hinted = hinted_equilibrium(setting.simulator) if system.equilibrium_hint else None

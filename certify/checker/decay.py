@@ -99,6 +99,7 @@ def describe(document: Document) -> list[str]:
     lines, where = [], f"O_{chain['direct']['sets']}" if reachable.is_confined(chain) else "X"
     if claim["overshoot"] is not None:
         factor, rate = write_number(fields.number(claim["overshoot"])), write_number(_gains(claim)[-1])
+        rate = rate if rate.replace(".", "").isdigit() else f"({rate})"  # 2/3^t would be another number
         lines.append(f"‖f^t(x) − x*‖ ≤ {factor}·{rate}^t·‖x − x*‖ for every t ≥ 0 and x in X.")
     spread = write_number(fields.number(claim["spread"]))
     lines.append(f"‖f^t(x) − f^t(y)‖ ≤ {spread}·‖x − y‖ for every t ≥ 0 and x and y in {where}.")

@@ -39,6 +39,11 @@ class Hull:
         rows = [{**row._asdict(), "multipliers": multipliers} for row, multipliers in self._rows]
         return {"rows": rows, "convex_limits": self._convex}
 
+    def is_proved(self) -> bool:
+        """Floats place the box of an ellipsoid, so a refutation that covers only this set must ask the checker."""
+        claim: dict[str, Any] = {"hull": self.written(), "sets": [], "direct": None, "steps": [], "invariant": None}
+        return self._setting.accepts({"reachable": claim})
+
     def _add_quadratic(self, number: int, quadratic: Quadratic) -> None:
         """Keep the limit if it is convex. If it is an ellipsoid in the states that it uses, add its box too."""
         used = self._setting.graph.variables(self._setting.limits[number])

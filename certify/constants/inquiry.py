@@ -135,7 +135,7 @@ class Inquiry:
             if point := orbits.affine_equilibrium(setting):
                 reason = f"the unstable equilibrium at {setting.place(point)} lies in the interior of every O_k"
                 self._settle(["A4"], "refuted", reason)
-        if not self.attractor and (step := orbits.empty_step(region)) is not None:
+        if not self.attractor and (step := orbits.empty_step(region)) is not None and self.hull.is_proved():
             reason = f"every orbit leaves X within {step} step{'s' * (step > 1)}" if step else "X is empty"
             self._settle(["A2", "A3"], "refuted", reason)
             self._settle(["A4"], "undecided", f"O_{step} is empty, so it would hold of no points")

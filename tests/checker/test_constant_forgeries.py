@@ -268,3 +268,16 @@ def test_junk_anywhere_is_refused_without_a_crash(written, kind):
                 assert statements(read)
             except InputError:
                 continue
+
+
+@pytest.mark.parametrize("written", [LIPSCHITZ, REACHABLE, INTERIOR, DECAY])
+def test_claims_about_all_of_x_refuse_a_strict_limit(written):
+    half_open = scalar("0.25*x + 0.5*x^2", "x < 1", states="x = [-1, inf]")
+    with pytest.raises(InputError, match="strict"):
+        check_document(document(edited(written, {"problem": half_open})), Work())
+
+
+def test_a_rate_that_is_a_ratio_is_raised_to_the_power_as_a_whole():
+    read = document(edited(DECAY, {"decay.gains.2": "2/3"}))
+    check_document(read, Work())
+    assert "≤ 1.875·(2/3)^t·" in " ".join(statements(read))

@@ -135,3 +135,22 @@ def test_the_time_limit_leaves_all_undecided():
     result = _decide("building", time_limit=1e-9)
     assert (_letters(result), result.certificate) == ("uuuu", None)
     assert "time limit" in result.reasons["A3"]
+
+
+@pytest.mark.parametrize("limit", ["x < 0.5", "x > 0"])
+def test_a_strict_limit_is_refused(limit):
+    """With its margin, X would be compact; and in the second case every orbit would leave it, though none does."""
+    with pytest.raises(certify.InputError, match="strict"):
+        _decide(problem("x = [-1, 1]", 'x = "x/2"', constraints=f'c = "{limit}"'))
+
+
+def test_a_box_that_floats_misplace_refutes_nothing(monkeypatch):
+    """0 <= z <= 1 is invariant and in X. Cancellation puts the box of X at 1000000 ± 0.011, which misses it."""
+    monkeypatch.setattr(inquiry.Inquiry, "_global", lambda self: self._settle(inquiry.NAMES, "undecided", ""))
+    far = problem(
+        "x = [-inf, inf]",
+        'x = "1000000.012 + 0.0039*z*(1 - z)"',
+        definitions='z = "1000*(x - 1000000.012)"',
+        constraints='c = "(x - 1000000)^2 <= 0.00018"',
+    )
+    assert _decide(far).verdicts["A2"] != "refuted"
