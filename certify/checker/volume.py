@@ -87,7 +87,10 @@ class Reasons:
             return Reason(self._after(negated, numbered(token, "n", limits.OBSERVABLE_STEP)), [])
         step = numbered(token, "[ie]", min(self.pull_back, limits.OBSERVABLE_STEP) + 1)
         if token.startswith("e"):
-            return Reason(self._after(self.doubted_rows, step), self._after(self.doubted_guards, step))
+            # A point of O_∞ whose way passes through the margin of a strict limit is not in S.
+            strict = [limit.node for limit in self.system.limits if limit.strict]
+            margins = [node for earlier in range(step if strict else 0) for node in self._after(strict, earlier)]
+            return Reason([*margins, *self._after(self.doubted_rows, step)], self._after(self.doubted_guards, step))
         on_the_way = [node for earlier in range(step) for node in self._after(self.limits, earlier)]
         rows, defined = self._after(self.rows, step), self._after(self.guards, step)
         return Reason([*on_the_way, *rows], [*defined, *sorted(self._orbit_guards(step))])
