@@ -49,7 +49,8 @@ def difference(text: str, other_text: str) -> str | None:
     first, second = parts(one), parts(other)
     differing = [part for part in first if first[part] != second[part]]
     # An audit's conditions may use a name that the dynamics do not.
-    differing += [f"meanings of '{name}'" for name, value in one.names.items() if other.names.get(name, value) != value]
+    ours, theirs = ({"π": Value(graph.apply("pi")), **system.names} for system in (one, other))
+    differing += [f"meanings of '{name}'" for name, value in ours.items() if theirs.get(name, value) != value]
     return next(iter(differing), None)
 
 
@@ -170,9 +171,10 @@ class _Reader:
         return tuple(found)
 
     def bound(self, text: str, infinite: Sequence[str]) -> int | None:
-        if text.lower() in infinite:
+        word = "" if text.lstrip("+-") in self.homes else text.lower()  # a parameter may be called Inf
+        if word in infinite:
             return None
-        if text.lower().lstrip("+-") in ("inf", "nan"):
+        if word.lstrip("+-") in ("inf", "nan"):
             raise InputError(f"{text} cannot be this bound; an unbounded state is [-inf, inf]")
         value = self.constant(self.parse(text))
         self.bound_guards |= value.guards

@@ -158,3 +158,14 @@ def test_any_value_under_any_key_is_read_or_refused(rng):
     with suppress(InputError):
         for limit in read_system("\n".join(lines)).limits:
             assert "=" in str(limit)
+
+
+@pytest.mark.parametrize("name", ["Inf", "INF", "nan"])
+def test_a_parameter_as_a_bound_is_not_taken_for_infinity(name):
+    system = system_of(parameters={name: 3}, states={"x": [f"-{name}", name], "y": [-1, 1]})
+    assert [system.graph.value(end) for end in system.states[0][1:3]] == [-3, 3]
+
+
+def test_another_meaning_of_pi_is_a_difference():
+    changed = CLEAN.replace("[parameters]", '[parameters]\n"π" = 0.1')
+    assert difference(CLEAN, changed) == difference(changed, CLEAN) == "meanings of 'π'"
