@@ -24,9 +24,10 @@ BUDGET = 3e6  # what the paving may cost the checker, in the microseconds of `le
 LEAF_OVERHEAD = 100  # of those, for reading a leaf
 SEARCH_BUDGET = 60e6  # in the same unit: the search tries every reason on every box, but many times faster
 ENOUGH = 0.999
-PATIENCE = 4  # rounds in which the loss must shrink by a twentieth, once the paving is no longer small
+PATIENCE = 12  # rounds in which the loss must shrink by a hundredth, once the paving is no longer small
 SMALL = 1_000
 CHECKPOINTS = 10  # steps at which an orbit is tested against the core
+LOST = "u, and not worth splitting"
 DEEPEST = 48  # halvings of one side
 
 
@@ -65,9 +66,14 @@ class _Namer:
         outputs = sorted({node for reason in meanings.values() for nodes in reason for node in nodes})
         row = {node: place for place, node in enumerate(outputs)}
         self._tests = {token: [[row[node] for node in nodes] for nodes in each] for token, each in meanings.items()}
+        # The state bounds come first, and hold on the root.
+        self._exits = [self._tests[token][0][0] for token in exits[2 * len(root) : len(system.limits) * horizon]]
+        self._last_rows = self._tests[tokens[-1]][0]
         self._tape, self._placement = Tape(graph.program(outputs)), Subdivision(graph, root, [], [graph.constant(0)])
         self.box_cost, self._work = leaf_cost(graph, outputs), work
-        self.cost = cache(lambda token: LEAF_OVERHEAD + (token != "u" and leaf_cost(graph, [*chain(*meanings[token])])))
+        self.cost = cache(
+            lambda token: LEAF_OVERHEAD + (token[0] != "u" and leaf_cost(graph, [*chain(*meanings[token])]))
+        )
 
     def named(self, leaves: list[Leaf]) -> list[Leaf]:
         tokens: list[str] = []
@@ -85,7 +91,8 @@ class _Namer:
             & enclosure.defined[signed + defined].all(0)
             for token, (signed, defined) in self._tests.items()
         ]
-        names = [*self._tests, "u"]
+        holds.append((enclosure.high[self._exits] <= 0).all(0) & (enclosure.low[self._last_rows] > 0).any(0))
+        names = [*self._tests, LOST, "u"]
         return [names[first] for first in np.array([*holds, np.ones(low.shape[1], bool)]).argmax(0)]
 
 
@@ -97,7 +104,7 @@ def pave(system: System, description: Description, work: Work) -> dict[str, Any]
     losses = [1.0] * PATIENCE
     while len(leaves) * namer.box_cost < SEARCH_BUDGET and (chosen := _worth_splitting(leaves)):
         losses.append(1 - float(_coverage(leaves)))
-        if losses[-1] <= 1 - ENOUGH or (len(leaves) > SMALL and 0.95 * losses[-1 - PATIENCE] < losses[-1] < 0.5):
+        if losses[-1] <= 1 - ENOUGH or (len(leaves) > SMALL and 0.99 * losses[-1 - PATIENCE] < losses[-1] < 0.5):
             break
         halves = namer.named([half for leaf in chosen for half in leaf.halves()])
         spare, taken = BUDGET - sum(namer.cost(leaf.token) for leaf in leaves), 0
@@ -111,7 +118,7 @@ def pave(system: System, description: Description, work: Work) -> dict[str, Any]
             break
     if not (coverage := Fraction(math.floor(10_000 * _coverage(leaves)), 10_000)):
         raise Undecided("too little of the set could be paved within the budget")
-    tree = _level_by_level(splits, {leaf.path: leaf.token for leaf in leaves})
+    tree = _level_by_level(splits, {leaf.path: "u" if leaf.token == LOST else leaf.token for leaf in leaves})
     return {"coverage": coverage, "root": [list(side) for side in root], "tree": tree}
 
 
@@ -132,7 +139,8 @@ def _worth_splitting(leaves: list[Leaf]) -> list[Leaf]:
     # What an unknown leaf loses counts against all that is unknown; what any leaf puts inside, against all inside.
     gain = 1 / (inside or edge or 1)
     weights = {"e": gain, "u": gain + 1 / (unknown or 1)}
-    open_ = [leaf for leaf in leaves if leaf.token[0] in weights and max(leaf.width) > 2.0**-DEEPEST]
+    open_ = [leaf for leaf in leaves if leaf.token[0] in weights and leaf.token != LOST]
+    open_ = [leaf for leaf in open_ if max(leaf.width) > 2.0**-DEEPEST]
     open_.sort(key=lambda leaf: -leaf.share * weights[leaf.token[0]])
     return open_[: max(len(open_) // 3, 8)]
 
