@@ -2,6 +2,9 @@
 
 import itertools
 import json
+import re
+from importlib import import_module
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -106,3 +109,12 @@ def test_the_clock_is_read_inside_long_steps(name, monkeypatch):
     monkeypatch.setattr(work, "time", SimpleNamespace(time=itertools.count().__next__))
     with pytest.raises(OutOfTime):
         check(written, work.Work(deadline=readings))
+
+
+def test_the_documented_limits_are_the_real_ones():
+    page = (Path(__file__).parents[2] / "docs/trust.md").read_text(encoding="utf-8")
+    listed = re.findall(r"\| ([0-9,]+)[a-z ]* \| `(?:(\w+)\.)?(\w+)` \|", page)
+    for figure, module, name in listed:
+        home = import_module(f"certify.checker.{module}") if module else limits
+        assert getattr(home, name) == int(figure.replace(",", "")), name
+    assert {name for name in [*vars(limits), *vars(effort)] if name.isupper()} <= {name for *_, name in listed}

@@ -27,12 +27,17 @@ CHECKER = (
     *("claims", "document", "fields", "invariant", "linear", "algebra"),
     *("cover", "sampling", "intervals", "taylor"),
 )
+CHECKER_TESTS = (
+    *("valid", "forgeries", "malformed", "limits", "exact_rules"),
+    *("cover", "sampling", "sampling_geometry", "enclosures"),
+)
 # Each module, and the tests that must find its faults.
-TARGETS = {f"certify.checker.{name}": "tests/checker" for name in CHECKER} | {
-    f"certify.arithmetic.{name}": "tests/arithmetic" for name in ("rounding", "steps", "balls")
+TARGETS = {
+    **{f"certify.checker.{name}": tuple(f"tests/checker/test_{each}.py" for each in CHECKER_TESTS) for name in CHECKER},
+    **{f"certify.arithmetic.{name}": ("tests/arithmetic",) for name in ("rounding", "steps", "balls")},
 }
 # Slow tests that aim at no line in particular.
-LEFT_OUT = "not (random_edits or random_expressions or references or past_a_limit and (definition or rows or MB))"
+LEFT_OUT = "not (random_expressions or references or past_a_limit and (definition or rows or MB))"
 SECONDS_PER_TEST = 5
 
 
@@ -168,7 +173,7 @@ def main(wanted):
             "-p",
             "no:cacheprovider",
         ]
-        if pytest.main([*options, *sorted(set(TARGETS.values()))], plugins=[mutation]):
+        if pytest.main([*options, *sorted(set().union(*TARGETS.values()))], plugins=[mutation]):
             return 2
     for name in TARGETS:
         killed, survived = (mutation.counts[name, alive] for alive in (False, True))
