@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
@@ -63,18 +64,25 @@ class EllipsoidCandidate(Candidate):
                 limits.append(touching[1])
             else:
                 limits.append(proof.by_cover(limit.node))
-        successor = proof.by_cover(proof.successor(0), {0: self._contraction()})
+        successor = proof.by_cover(proof.successor(0), {0: self._multiplier()})
         tries = [self.trap.equilibrium.point]
         evidence, leaves = proof.evidence(box, limits, [successor], tries, leaf_budget(system), self.survey.work)
         return Core(description, evidence, "ellipsoid", leaves)
 
-    def _contraction(self) -> Fraction:
-        """The most that a step keeps of the level. With this multiplier, the goal has the same margin everywhere."""
-        rng = np.random.default_rng(3)
-        radii = rng.uniform(0.3, 1, 2000)
-        ratios = self.trap.distance(self.survey.simulator.map(self.trap.points(radii, rng))) / radii
-        ratio = min(float(np.nan_to_num(ratios).max()) ** 2, 1 - 1e-9)
-        return short(ratio, (1 - ratio) / 10, math.floor)
+    def levels(self) -> tuple[Array, Array]:
+        """The level at samples of the ellipsoid, many of them on its edge, and the level one step later."""
+        rng, simulator = np.random.default_rng(3), self.survey.simulator
+        radii = np.minimum(rng.uniform(0.05, 1.3, 3000), 1)
+        points = np.vstack([self.trap.points(radii, rng), simulator.disturbances(len(radii), rng)])
+        return radii**2, np.nan_to_num(self.trap.distance(simulator.disturbed_map(points)), nan=np.inf) ** 2
+
+    def _multiplier(self) -> Fraction:
+        """The largest multiplier that keeps most of the margin. It makes the goal flat across the ellipsoid's edge."""
+        now, later = self.levels()
+        margin = max(1 - float(later.max()), 1e-9)
+        inner = now < 1
+        largest = ((1 - 0.8 * margin - later[inner]) / (1 - now[inner])).min(initial=1 - margin)
+        return short(float(np.clip(largest, 0, 1)), margin / 10, math.floor)
 
 
 def _affine_text(terms: Mapping[int, Fraction], centre: list[Fraction], names: list[str]) -> str:
@@ -91,11 +99,19 @@ class EllipsoidMethod:
 
     def candidates(self, rung: Rung) -> Iterator[Candidate]:
         survey = self.survey
-        if rung.depth or not survey.trap or len(survey.centre) > MOST_STATES or survey.system.disturbances:
+        if rung.depth or not survey.trap or len(survey.centre) > MOST_STATES:
             return
         rng = np.random.default_rng(4)
         found = (find_trap(survey.simulator, survey.trap.equilibrium, survey.scale, rng, ease) for ease in EASES)
-        largest = min(filter(None, [survey.trap, *found]), key=lambda trap: np.linalg.slogdet(trap.factor)[1])
-        yield EllipsoidCandidate(survey, largest._replace(factor=largest.factor / SIZES[0]))
-        for size in SIZES[1:]:
-            yield EllipsoidCandidate(survey, survey.trap._replace(factor=survey.trap.factor / size))
+        traps = sorted(filter(None, [survey.trap, *found]), key=lambda trap: np.linalg.slogdet(trap.factor)[1])
+        if not survey.system.disturbances:
+            yield self._scaled(traps[0], SIZES[0])
+            yield from (self._scaled(survey.trap, size) for size in SIZES[1:])
+            return
+        # Only some sizes withstand the disturbances: they overwhelm a small one, and a large one barely shrinks.
+        for trap in traps:
+            scaled = (self._scaled(trap, size) for size in np.geomspace(SIZES[0], 0.1, 24))
+            yield from islice((each for each in scaled if each.levels()[1].max() < 0.998), 0, 4, 3)
+
+    def _scaled(self, trap: Trap, size: float) -> EllipsoidCandidate:
+        return EllipsoidCandidate(self.survey, trap._replace(factor=trap.factor / size))

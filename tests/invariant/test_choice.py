@@ -68,6 +68,12 @@ def test_a_disturbance_need_not_be_additive():
     assert assert_survives(certify.run(bent, jobs=1)) > 0.5
 
 
+def test_an_ellipsoid_withstands_disturbances_that_no_lift_does():
+    certificate = certify.run(problem("x = [-2, 2]", 'x = "x^3 + w"', disturbances="w = [-0.35, 0.35]"), jobs=1)
+    assert list(certificate.contains([[0.65], [-0.65], [0.72]])) == [True, True, False]
+    assert_survives(certificate)
+
+
 def test_irrational_bounds():
     certificate = certify.run(problem('x = ["-pi/4", "pi/4"]', 'x = "-sin(x)*0.9"'), jobs=1)
     assert list(certificate.classify([[0.785], [0.7854]])) == ["inside", "outside"]
