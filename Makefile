@@ -36,7 +36,7 @@ format: $(VENV)/.dev
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
 
-# Slow: measures the tables of docs/figures.md. PARTS may name some of: sets peers scale growth.
+# Slow: measures the tables of docs/figures.md. PARTS may name some of: sets peers scale growth handover.
 bench: $(VENV)/.dev peers
 	$(BIN)/python benchmarks/run.py $(PARTS)
 

@@ -1,4 +1,4 @@
-"""Measures the tables of docs/figures.md: `run.py [sets] [peers] [scale] [growth]`, by default all of them."""
+"""Measures the tables of docs/figures.md: `run.py [sets] [peers] [scale] [growth] [handover]`; by default all."""
 
 import importlib
 import os
@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-PARTS = ("sets", "peers", "scale", "growth")
+PARTS = ("sets", "peers", "scale", "growth", "handover")
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
