@@ -1,37 +1,16 @@
 """Facts that hold at every point, shown by multiplying out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from flint import fmpq
 
 from certify.checker import effort
-from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact, untimed
+from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
 from certify.checker.linear import short
 from certify.problem.graph import Graph, Terms
-from certify.problem.polynomials import Expander, Monomial, Polynomial
-
-
-class TimedExpander(Expander):
-    """Looks at the clock with each term that it reads, since a single product can take seconds."""
-
-    def __init__(self, graph: Graph, tick: Callable[[], None]) -> None:
-        super().__init__(graph)
-        self._tick = tick
-
-    def _open(self, node: int) -> Polynomial:
-        polynomial = _Watched(super()._open(node))
-        polynomial.tick = self._tick
-        return polynomial
-
-
-class _Watched(Polynomial):
-    tick: Callable[[], None]
-
-    def items(self) -> Iterator[tuple[Monomial, Fraction]]:  # type: ignore[override]
-        for term in super().items():
-            self.tick()
-            yield term
+from certify.problem.polynomials import Expander, Polynomial
+from certify.problem.work import untimed
 
 
 def constant_value(expander: Expander, terms: Terms) -> Interval | None:

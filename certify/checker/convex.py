@@ -10,13 +10,14 @@ from typing import Any
 from flint import fmpq_mat
 
 from certify.checker import effort, fields
-from certify.checker.algebra import TimedExpander, constant_value, never_positive
+from certify.checker.algebra import constant_value, never_positive
 from certify.checker.cover import Goal, Rows, check_cover
 from certify.checker.intervals import ZERO, Interval, exact, fraction
 from certify.checker.linear import read_multipliers
 from certify.problem.errors import require
 from certify.problem.model import System, refuse_strict
 from certify.problem.observables import Row
+from certify.problem.polynomials import Expander
 from certify.problem.work import Work
 
 MOST_ROWS = 2_000  # of one set
@@ -130,7 +131,7 @@ def read_hull(system: System, written: Any, work: Work) -> Convex:
     """A convex set that holds X: rows that follow from the limits, and limits that are convex quadratics."""
     fields.record(written, "rows", "convex_limits")
     refuse_strict(system.limits)  # the margin cuts points off X, and makes it closed
-    graph, expander = system.graph, TimedExpander(system.graph, work.tick)
+    graph, expander = system.graph, Expander(system.graph, tick=work.tick)
     rows, known = read_rows(system, written["rows"], "multipliers"), [limit.node for limit in system.limits]
     for number, (row, entry) in enumerate(zip(rows, written["rows"], strict=True)):
         multipliers = read_multipliers(entry["multipliers"], len(known), "hull")

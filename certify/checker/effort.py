@@ -6,10 +6,9 @@ from functools import cache
 from certify.problem import limits
 from certify.problem.errors import TooLarge
 from certify.problem.model import System
-from certify.problem.observables import Lift, Observable, Orbit
+from certify.problem.observables import Observable
 from certify.problem.scope import Effort, evaluate
 from certify.problem.syntax import parse_expression
-from certify.problem.work import Work
 
 JSON_VALUES = 2_000_000  # counted as commas and opening brackets
 ROWS = 100_000
@@ -51,23 +50,3 @@ def require_liftable(system: System, observables: Sequence[Observable]) -> None:
         operations += expression_size(observable.expression)
         # Each is built twice, at x and at f(x, w).
         at_most(2 * operations, limits.GRAPH_OPERATIONS, "operations in the observables")
-
-
-class TimedLift(Lift):
-    """A `Lift` that looks at the clock after each step and each observable."""
-
-    def __init__(self, system: System, observables: Sequence[Observable], work: Work) -> None:
-        self._work = work
-        super().__init__(system, observables)
-
-    def _at(self, start: Sequence[int]) -> tuple[list[int], frozenset[int]]:
-        orbit, nodes, guards = Orbit(self.system, start), [], set[int]()
-        for step in range(max(observable.step for observable in self.observables)):
-            self._work.tick()
-            orbit.point(step)
-        for observable in self.observables:
-            self._work.tick()
-            value = orbit.value(observable)
-            nodes.append(value.node)
-            guards |= value.guards
-        return nodes, frozenset(guards)

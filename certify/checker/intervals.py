@@ -10,6 +10,7 @@ from typing import NamedTuple
 from flint import arb, ctx, fmpq
 
 from certify.problem.graph import Program
+from certify.problem.work import untimed
 
 PRECISION = 96  # bits
 ZERO, ONE = fmpq(0), fmpq(1)
@@ -155,10 +156,6 @@ def steps_of(program: Program) -> list[Step]:
         Step(op, args, index, tuple(map(exact, weights)), exact(offset))
         for op, args, index, weights, offset in program.steps
     ]
-
-
-def untimed() -> None:
-    """A `tick` that never stops the work."""
 
 
 def evaluator(program: Program, tick: Callable[[], None] = untimed) -> Callable[[Box], list[Interval]]:

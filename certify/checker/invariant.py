@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 from flint import fmpq
 
 from certify.checker import fields, sampling
-from certify.checker.algebra import TimedExpander, constant_value, never_positive
+from certify.checker.algebra import constant_value, never_positive
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.document import Document, read_set, written_set
-from certify.checker.effort import TimedLift
 from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
 from certify.checker.linear import Polytope, Vector, combination, largest, read_multipliers, vector
 from certify.problem.errors import Rejected, require
 from certify.problem.model import System
-from certify.problem.observables import Row
+from certify.problem.observables import Lift, Row
+from certify.problem.polynomials import Expander
 from certify.problem.tables import at
 from certify.problem.work import Work
 
@@ -76,8 +76,8 @@ class _Check:
         self.claim = fields.record(document.claims["invariant"], *KEYS)
         self.set = read_set(document, work)
         self.size = len(self.set.observables)
-        self.lift = TimedLift(self.system, self.set.observables, work)
-        self.expander = TimedExpander(self.graph, work.tick)
+        self.lift = Lift(self.system, self.set.observables, work.tick)
+        self.expander = Expander(self.graph, tick=work.tick)
         self.disturbances = disturbance_box(self.system)
         # Nodes that are known to be <= 0 on S₀ × W. Multipliers refer to this list, which grows as facts are proved.
         self.known: list[int] = []

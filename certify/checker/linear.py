@@ -7,9 +7,10 @@ from typing import Any
 from flint import fmpq
 
 from certify.checker import effort, fields
-from certify.checker.intervals import ZERO, Interval, exact, untimed
+from certify.checker.intervals import ZERO, Interval, exact
 from certify.problem.errors import TooLarge, require
 from certify.problem.observables import Row
+from certify.problem.work import untimed
 
 Vector = dict[int, fmpq]
 

@@ -22,9 +22,9 @@ from certify.checker.intervals import (
     apply,
     below,
     steps_of,
-    untimed,
 )
 from certify.problem.graph import Program
+from certify.problem.work import untimed
 
 ORDER = 3
 _MOST_PRODUCTS = 100_000  # of two degrees' terms; more go into the remainder

@@ -15,7 +15,6 @@ from flint import ctx
 from certify.checker import fields
 from certify.checker.cover import Goal, Leaf, check_leaves, leaves, numbered, retrying
 from certify.checker.document import Document, read_set
-from certify.checker.effort import TimedLift
 from certify.checker.intervals import ONE, PRECISION, ZERO, Box, Interval, Unknown, enclose, exact
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
@@ -23,7 +22,7 @@ from certify.problem.graph import Graph, Program
 from certify.problem.inequalities import STRICT_MARGIN
 from certify.problem.model import System
 from certify.problem.numbers import write_number
-from certify.problem.observables import Description, Observable, Orbit
+from certify.problem.observables import Description, Lift, Observable, Orbit
 from certify.problem.polynomials import linear_form
 from certify.problem.tables import at
 from certify.problem.work import Work
@@ -45,8 +44,8 @@ class Reasons:
 
     def __init__(self, system: System, description: Description, work: Work) -> None:
         self.system, self.graph, self.work = system, system.graph, work
-        self.orbit, self.pull_back = Orbit(system, system.state_nodes), description.pull_back
-        lift = TimedLift(system, description.observables, work)
+        self.orbit, self.pull_back = Orbit(system, system.state_nodes, work.tick), description.pull_back
+        lift = Lift(system, description.observables, work.tick)
         self.rows, self.guards = [lift.excess(row) for row in description.rows], sorted(lift.now_guards)
         self.limits = [limit.node for limit in system.limits]
         # Without the margin of a strict limit, so that O_∞ is never taken for smaller than it is as written.
@@ -69,10 +68,8 @@ class Reasons:
         return tuple((term, terms[term] / size) for term in sorted(terms)), offset / size
 
     def _after(self, nodes: list[int], step: int) -> list[int]:
-        for earlier in range(step + 1):
-            self.work.tick()
-            point = self.orbit.point(earlier)
-        return self.graph.substitute(nodes, dict(enumerate(point)))
+        self.work.tick()
+        return self.graph.substitute(nodes, dict(enumerate(self.orbit.point(step))))
 
     def _orbit_guards(self, steps: int) -> frozenset[int]:
         return self.orbit.value(Observable(steps, self.system.state_names[0])).guards

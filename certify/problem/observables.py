@@ -1,6 +1,6 @@
 """Observables, and sets described by linear rows on them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from certify.problem.graph import ONE, ZERO
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.scope import Value
+from certify.problem.work import untimed
 
 
 class Observable(NamedTuple):
@@ -44,8 +45,8 @@ class Description(NamedTuple):
 class Orbit:
     """The undisturbed iterates of a starting point, as nodes."""
 
-    def __init__(self, system: System, start: Sequence[int]) -> None:
-        self.system = system
+    def __init__(self, system: System, start: Sequence[int], tick: Callable[[], None] = untimed) -> None:
+        self.system, self._tick = system, tick
         self._step = system.undisturbed([*system.successor, *system.guards])
         self._points = [list(start)]
         self._guards: list[frozenset[int]] = [frozenset()]
@@ -55,6 +56,7 @@ class Orbit:
             raise TooLarge(f"an observable lies more steps ahead than the limit of {limits.OBSERVABLE_STEP}")
         size = len(self.system.states)
         while len(self._points) <= step:
+            self._tick()
             nodes = self.system.graph.substitute(self._step, dict(enumerate(self._points[-1])))
             self._points.append(nodes[:size])
             self._guards.append(self._guards[-1].union(nodes[size:]))
@@ -62,6 +64,7 @@ class Orbit:
 
     def value(self, observable: Observable) -> Value:
         """The observable at the starting point. It is defined only where every step on the way is."""
+        self._tick()
         function = self.system.function(observable.expression)
         inputs = dict(enumerate(self.point(observable.step)))
         node, *guards = self.system.graph.substitute([function.node, *function.guards], inputs)
@@ -71,15 +74,14 @@ class Orbit:
 class Lift:
     """A list of observables T as nodes: `now` is T(x) and `next` is T(f(x, w))."""
 
-    def __init__(self, system: System, observables: Sequence[Observable]) -> None:
+    def __init__(self, system: System, observables: Sequence[Observable], tick: Callable[[], None] = untimed) -> None:
         self.system, self.observables = system, tuple(observables)
-        self.now, self.now_guards = self._at(system.state_nodes)
-        self.next, next_guards = self._at(system.successor)
+        self.now, self.now_guards = self._at(Orbit(system, system.state_nodes, tick))
+        self.next, next_guards = self._at(Orbit(system, system.successor, tick))
         # What must be shown defined on the core. T(x) is so by the core's definition.
         self.open_guards = next_guards.union(system.guards) - self.now_guards
 
-    def _at(self, start: Sequence[int]) -> tuple[list[int], frozenset[int]]:
-        orbit = Orbit(self.system, start)
+    def _at(self, orbit: Orbit) -> tuple[list[int], frozenset[int]]:
         values = [orbit.value(observable) for observable in self.observables]
         return [value.node for value in values], frozenset().union(*(value.guards for value in values))
 

@@ -2,12 +2,14 @@
 
 import heapq
 from collections import Counter
+from collections.abc import Callable
 from fractions import Fraction
 
 from certify.problem import limits
 from certify.problem.errors import TooLarge
 from certify.problem.graph import ONE, ZERO, Graph, Terms
 from certify.problem.numbers import require_short
+from certify.problem.work import untimed
 
 Monomial = tuple[tuple[int, int], ...]  # (symbol's node, exponent), sorted; () is the constant term
 Polynomial = dict[Monomial, Fraction]  # no coefficient is zero
@@ -44,8 +46,11 @@ def linear_form(graph: Graph, terms: Terms) -> tuple[dict[int, Fraction], Fracti
 class Expander:
     """Multiplies out nodes of one graph, and remembers the results. Raises `TooLarge` past its budget."""
 
-    def __init__(self, graph: Graph, budget: int = limits.POLYNOMIAL_PRODUCTS) -> None:
+    def __init__(
+        self, graph: Graph, budget: int = limits.POLYNOMIAL_PRODUCTS, tick: Callable[[], None] = untimed
+    ) -> None:
         self.graph, self.budget = graph, budget
+        self._tick = tick  # called for each term, since a single product can take seconds
         self._left = budget
         self._known: dict[int, Polynomial] = {}
 
@@ -81,6 +86,7 @@ class Expander:
         for weight, node in terms:
             self._spend(len(self._known[node]))
             for monomial, coefficient in self._known[node].items():
+                self._tick()
                 result[monomial] = require_short(result.get(monomial, ZERO) + weight * coefficient)
         return {monomial: coefficient for monomial, coefficient in result.items() if coefficient}
 
@@ -89,6 +95,7 @@ class Expander:
         result: Polynomial = {}
         for first, a in left.items():
             for second, b in right.items():
+                self._tick()
                 exponents = Counter(dict(first))
                 exponents.update(dict(second))
                 monomial = tuple(sorted(exponents.items()))

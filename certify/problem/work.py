@@ -23,3 +23,7 @@ class Work(NamedTuple):
     def tick(self) -> None:
         if self.deadline is not None and time.time() > self.deadline:
             raise OutOfTime("the time limit was reached")
+
+
+def untimed() -> None:
+    """A `tick` that never stops the work."""
