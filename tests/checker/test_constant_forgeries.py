@@ -2,14 +2,18 @@
 
 import copy
 import json
+from fractions import Fraction
 from functools import reduce
 from operator import getitem
 
 import pytest
 
+from certify.checker import convex, interior
 from certify.checker.claims import check_document, statements
 from certify.checker.document import read_document
-from certify.problem.errors import InputError, Rejected
+from certify.problem.errors import InputError, Rejected, TooLarge
+from certify.problem.observables import Row
+from certify.problem.reader import read_system
 from certify.problem.work import Work
 
 
@@ -134,6 +138,16 @@ SPACE = edited(
     },
 )
 VALID = [LIPSCHITZ, COVERED, KINKED, ROUND, REACHABLE, DIRECT, CONFINED, INTERIOR, BY_POINT, DECAY, BALL, SPACE]
+VALID += [
+    edited(DIRECT, {"problem": scalar("0.25*x + 0*sqrt(x + 2)")}),
+    edited(DIRECT, {"reachable.invariant": {"step": 2, "stays": vertices(), "inside": cover()}}),
+]
+ONE_STEP = edited(
+    REACHABLE, {"reachable.sets": [segment(-1, 1)], "reachable.steps": [vertices()], "reachable.invariant": None}
+)
+INEXACT_ONE = "(sin(1)^2 + cos(1)^2)"  # its enclosure reaches to either side of 1
+HAIR = "0" * 250 + "1"  # digits that rounding outward loses
+PLANE = '[states]\nx = [-1, 1]\ny = [{}, 1]\n[dynamics]\nx = "x"\ny = "0"\n'
 UNBOUNDED = scalar("0.25*x + 0.5*x^2", "x >= -1", "x = [-inf, inf]")
 HALF_LINE = {"rows": hull()["rows"][:1], "convex_limits": []}
 FLAT_SET = {"witness": {"point": ["0"], "radius": ["0"]}}
@@ -217,6 +231,30 @@ FORGERIES = [
     ("constants", DECAY, {"decay.spread": "1.249"}),
     ("constants", SPACE, {"decay.spread": "0.99"}),  # at t = 0 nothing has contracted
     ("R̄ ⊆ ball", BALL, {"decay.final.ball": {"radius": "1.9", "reach": ["0.5"]}}),
+    ("hull", ROUND, {"problem": scalar("x^2", "x^2 + cos(9*x) <= 0")}),
+    ("hull", LIPSCHITZ, {"problem": scalar("x", states=f'x = [-1, "{INEXACT_ONE}"]'),
+                         "lipschitz.hull.rows.1.bound": "0." + "9" * 250}),
+    ("slope", COVERED, {"problem": PLANE.format("-inf"), "lipschitz.slope": slope("0", "x2"), "lipschitz.hull.rows": [
+        *hull()["rows"], {"terms": {"1": "1"}, "bound": "1", "multipliers": {"2": "1"}}]}),
+    ("slope", ROUND, {"problem": scalar("x^2", "x^2 <= -1"), "lipschitz.slope": slope("-1", "x2")}),
+    ("slope", KINKED, {"problem": scalar("max(3*x + 9, x)"), "lipschitz.slope": slope("1", "x2", "b")}),
+    ("slope", KINKED, {"problem": scalar("max(3*x + 9, x)"), "lipschitz.slope": slope("1", "b", "x2")}),
+    ("slope", KINKED, {"problem": scalar("abs(x) + x"), "lipschitz.slope.bound": "1.9"}),
+    ("step", REACHABLE, {"reachable.sets.1": segment(-0.5, 0.4),
+                         "reachable.steps.1.multipliers.1": {"0": "1", "1": "1"}}),
+    ("step", ONE_STEP, {"problem": scalar("0.9"), "reachable.sets.0": segment(-1, 0.75)}),
+    ("step", ONE_STEP, {"problem": scalar("x"), "reachable.sets.0": segment(-0.5, 2),
+                        "reachable.steps.0.centre": ["0.5"]}),
+    ("contraction", EQUILIBRIUM, {"problem": scalar(f"0.5*x + 0.05*{INEXACT_ONE}"),
+                                  "equilibrium.slope": slope("0.5", "b")}),
+    ("contraction", EQUILIBRIUM, {"problem": scalar("0.9*x + 0.05"), "equilibrium.slope.bound": "0.9"}),
+    ("contraction", EQUILIBRIUM, {"problem": scalar("-0.5"), "equilibrium.centre": ["0.5"]}),
+    ("interior", {"interior": None, **BY_POINT}, {
+        "problem": scalar("0", "x^2 <= 0.36"), "reachable.hull": hull(convex=[2]), "reachable.invariant.step": 0,
+        "interior.set.point": ["0.6" + HAIR]}),
+    ("contraction", SPACE, {"problem": scalar("0"), "decay.slopes": [slope("0", "b")] * 3}),
+    ("constants", DECAY, {"decay.slopes.0.bound": "1.3" + HAIR, "decay.spread": "1.3"}),
+    ("constants", DECAY, {"decay.slopes.0.bound": "9" * 3000, "decay.slopes.1.bound": "9" * 3000}),
 ]  # fmt: skip
 
 
@@ -281,3 +319,60 @@ def test_a_rate_that_is_a_ratio_is_raised_to_the_power_as_a_whole():
     read = document(edited(DECAY, {"decay.gains.2": "2/3"}))
     check_document(read, Work())
     assert "≤ 1.875·(2/3)^t·" in " ".join(statements(read))
+
+
+@pytest.mark.parametrize(
+    ("written", "line"),
+    [
+        (DIRECT, "For each j ≤ 2 and every x in X, f^j(x) is defined and in the convex set R̄_j."),
+        (CONFINED, "For each j ≤ 2 and every x in O_2, f^j(x) is defined and in the convex set R̄_j."),
+        (REACHABLE, "f(R̄_1) ⊆ R̄_1 ⊆ X."),
+        (edited(ONE_STEP, {"reachable.sets": [], "reachable.steps": []}), "X lies in the convex set R̄_0."),
+        (DECAY, "‖f^t(x) − f^t(y)‖ ≤ 1.25·‖x − y‖ for every t ≥ 0 and x and y in X."),
+    ],
+)
+def test_each_claim_is_put_into_words(written, line):
+    assert line in statements(document(written))
+
+
+def test_a_witness_box_shows_an_interior_only_if_no_side_is_flat():
+    rows = [
+        {"terms": {str(index // 2): ("-1", "1")[index % 2]}, "bound": "1", "multipliers": {str(index): "1"}}
+        for index in range(4)
+    ]
+    claim = {"hull": {"rows": rows, "convex_limits": []}, "closed": "b", "set": {"claim": "invariant"}}
+
+    def check(*radius):
+        main = {"witness": {"point": ["0", "0"], "radius": radius}}
+        interior.check(document({"problem": PLANE.format(-1), "interior": claim, "invariant": main}), Work())
+
+    check("0.5", "0.5")
+    with pytest.raises(Rejected, match="flat"):
+        check("0.5", "0")
+
+
+def polygon(*rows):
+    """The set where a·x + b·y <= c for each (a, b, c). None leaves a term out."""
+    exact = [
+        Row({index: Fraction(weight) for index, weight in enumerate(weights) if weight is not None}, Fraction(bound))
+        for *weights, bound in rows
+    ]
+    return convex.Convex(read_system(PLANE.format(-1)), Work(), exact)
+
+
+def test_the_box_comes_from_the_tightest_rows_with_one_term():
+    in_x = [(2, None, 6), (4, None, 20), (-2, None, 2), (-1, None, 5)]
+    region = polygon(*in_x, (None, 2, 2), (None, -2, -2), (1, -1, 1), (0, None, 1))
+    assert {index: tuple(side) for index, side in region.box.items()} == {0: (-1, 3), 1: (1, 1)}
+    assert sorted(region.vertices) == [[-1, 1], [2, 1]]
+
+
+def test_the_search_for_vertices_is_limited(monkeypatch):
+    monkeypatch.setattr(convex, "MOST_CORNERS", 5)
+    with pytest.raises(TooLarge, match="choices of rows"):
+        _ = polygon((1, None, 1), (-1, None, 1), (None, 1, 1), (None, -1, 1)).vertices
+
+
+def test_the_number_of_convex_limits_is_limited():
+    with pytest.raises(TooLarge, match="convex limits"):
+        check_document(document(edited(ROUND, {"lipschitz.hull.convex_limits": [2] * (convex.MOST_ROWS + 1)})), Work())
