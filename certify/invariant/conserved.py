@@ -92,7 +92,8 @@ class ConservedCandidate(Candidate):
         ]
 
     def holds(self, points: Array) -> Array:
-        return np.all(self._energy(points).T <= [to_float(each) for each in self.levels], axis=1)
+        levels = np.array([to_float(each) for each in self.levels])
+        return np.all(self._energy(points) <= levels[:, None], axis=0)
 
     def prove(self) -> Core:
         survey, basis, system = self.survey, self.basis, self.survey.system

@@ -8,10 +8,10 @@ from certify.invariant import diagnosis
 from certify.invariant.candidates import Method, Options
 from certify.invariant.choice import Choice, Chooser
 from certify.invariant.conserved import ConservedMethod
-from certify.invariant.plan import LiftedMethod
 from certify.invariant.ellipsoid import EllipsoidMethod
 from certify.invariant.exact import ExactMethod
 from certify.invariant.maximal import MaximalMethod, prove_maximal
+from certify.invariant.plan import LiftedMethod
 from certify.invariant.survey import Survey
 from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.model import System
