@@ -44,7 +44,7 @@ def test_a_run_repeats(building, certificate):
 def test_show(certificate):
     shown = json.loads(certify("show", certificate, "--json").out)
     assert (shown["depth"], shown["rows"]) == (2, len(shown["inequalities"]))
-    assert shown["inequalities"][0] == {"terms": {"0": "-1"}, "bound": "7"}
+    assert shown["inequalities"] == json.loads(certificate.read_text())["claims"]["invariant"]["set"]["rows"]
     text = certify("show", certificate).out
     assert "total_flow: u1 + u2 <= 2" in text
     assert "not checked here" in text
