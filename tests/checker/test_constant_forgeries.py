@@ -254,7 +254,8 @@ FORGERIES = [
         "interior.set.point": ["0.6" + HAIR]}),
     ("contraction", SPACE, {"problem": scalar("0"), "decay.slopes": [slope("0", "b")] * 3}),
     ("constants", DECAY, {"decay.slopes.0.bound": "1.3" + HAIR, "decay.spread": "1.3"}),
-    ("constants", DECAY, {"decay.slopes.0.bound": "9" * 3000, "decay.slopes.1.bound": "9" * 3000}),
+    ("constants", DECAY, {"decay.slopes.0.bound": "9" * 3000, "decay.slopes.1.bound": "9" * 3000,
+                          "decay.spread": "9" * 3001}),
 ]  # fmt: skip
 
 
