@@ -105,7 +105,7 @@ class EllipsoidMethod:
         found = (find_trap(survey.simulator, survey.trap.equilibrium, survey.scale, rng, ease) for ease in EASES)
         traps = sorted(filter(None, [survey.trap, *found]), key=lambda trap: np.linalg.slogdet(trap.factor)[1])
         if not survey.system.disturbances:
-            yield self._scaled(traps[0], SIZES[0])
+            yield from (self._scaled(traps[0], size) for size in SIZES[:2])
             yield from (self._scaled(survey.trap, size) for size in SIZES[1:])
             return
         # Only some sizes withstand the disturbances: they overwhelm a small one, and a large one barely shrinks.

@@ -61,15 +61,11 @@ class LiftedMethod:
         size = len(self.survey.centre)
         if self.survey.system.disturbances:
             return [rung.depth] if size <= DENSE_VARIABLES or rung.depth <= 1 else []
-        depths = (
-            (0, 1, 2, 3, 5, 8)
-            if rung.thorough or rung.depth <= LAST_SHALLOW_RUNG
-            else (0, 2, 5, 8)
-            if size <= 2
-            else (0, 2, 3)
-        )
-        deepest = 8 if size <= 2 else 5 if size == 3 else 3 if size <= DENSE_VARIABLES else 0
-        return [depth for depth in depths if depth <= min(rung.depth, deepest)]
+        if size > DENSE_VARIABLES:
+            return [0]
+        deepest = 8 if size <= 2 else 5 if size == 3 or rung.thorough else 3
+        skipped = () if rung.thorough or rung.depth <= LAST_SHALLOW_RUNG else (1, 3) if size <= 2 else (1,)
+        return [depth for depth in (0, 1, 2, 3, 5, 8) if depth <= min(rung.depth, deepest) and depth not in skipped]
 
     def _designs(self, terminals: Terminals, rung: Rung, depth: int, to_beat: float) -> Iterator[Design | None]:
         survey, step = self.survey, rung.depth - depth
@@ -90,11 +86,16 @@ class LiftedMethod:
             plain, variants = BOX, [(LOOSE, True), (TIGHT, False)]
         if not rung.thorough and rung.depth > LAST_SHALLOW_RUNG and to_beat <= LEAST_QUICK_SHARE:
             # Most of these rungs are out of reach, which the most modest aim shows at the least cost.
-            yield (modest := attempt(*variants[0], LEAST_QUICK_SHARE))
+            modest = attempt(*variants[0], LEAST_QUICK_SHARE)
+            if not modest and plain is BOX and len(survey.centre) > 2:
+                modest = attempt(BOX, False, LEAST_QUICK_SHARE)
+            yield modest
             if not modest:
                 return
             to_beat = max(to_beat, modest.share)
         yield (first := attempt(plain, False, whole))
+        if not first and plain is BOX and len(survey.centre) > 2:
+            yield (first := attempt(TIGHT, False, whole))
         to_beat = max(to_beat, first.share if first else 0)
         if to_beat >= max(rung.goal, 0.999) or (to_beat >= rung.goal and first):
             return
