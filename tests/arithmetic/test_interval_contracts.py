@@ -60,7 +60,7 @@ def test_a_tangent_is_undefined_if_the_side_of_a_pole_is_in_doubt_at_either_end(
     assert apply("tan", *side) is None
 
 
-@pytest.mark.parametrize("absolute", [0.0, 1e-12, 0.9])
+@pytest.mark.parametrize("absolute", [0.0, 1e-12, 5e-8, 0.9])
 @pytest.mark.parametrize(("sine", "cosine"), [(0.001, 1.0), (1.0, 0.001), (0.7, -0.7)])
 def test_the_error_of_a_tangent_allows_for_the_worst_sine_and_cosine(sine, cosine, absolute, monkeypatch):
     waves = {op: elementary.Wave(np.array([value]), None) for op, value in (("sin", sine), ("cos", cosine))}
@@ -70,6 +70,10 @@ def test_the_error_of_a_tangent_allows_for_the_worst_sine_and_cosine(sine, cosin
     slip = F(absolute * abs(cosine))
     worst = (F(sine) * (1 + 12 * U) + slip) / (abs(F(cosine)) * (1 - 12 * U) - slip)
     assert float(error) >= worst - abs(F(value))
+
+
+def test_horners_rule_uses_each_coefficient_once():
+    assert elementary._horner([1.0, 2.0, 3.0], np.array([10.0])) == 321
 
 
 def test_the_pieces_of_a_constant_are_short_and_add_up_to_it():
@@ -104,3 +108,6 @@ def test_a_scaled_interval_allows_for_the_rounding_of_its_factor(factor):
     for point, low, high in zip(points, *series._scaled(np.array([points, points]), float(factor)), strict=True):
         assert F(low) <= F(point) * factor <= F(high)
         assert (low == high) == (abs(factor) == 1)
+        if abs(factor) != 1:
+            product = F(point * float(factor))
+            assert min(product - F(low), F(high) - product) >= 2 * U * abs(product)

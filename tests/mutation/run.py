@@ -31,13 +31,20 @@ CHECKER_TESTS = (
     *("valid", "forgeries", "malformed", "limits", "exact_rules"),
     *("cover", "sampling", "sampling_geometry", "enclosures"),
 )
+CONSTANTS = ("convex", "slopes", "lipschitz", "reachable", "equilibrium", "interior", "decay")
+ARITHMETIC = ("rounding", "steps", "balls", "intervals", "elementary", "series", "taylor")
 # Each module, and the tests that must find its faults.
 TARGETS = {
     **{f"certify.checker.{name}": tuple(f"tests/checker/test_{each}.py" for each in CHECKER_TESTS) for name in CHECKER},
-    **{f"certify.arithmetic.{name}": ("tests/arithmetic",) for name in ("rounding", "steps", "balls")},
+    "certify.checker.volume": tuple(f"tests/checker/test_volume{each}.py" for each in ("", "_margins", "_rules")),
+    **{f"certify.checker.{name}": ("tests/checker/test_constant_forgeries.py",) for name in CONSTANTS},
+    **{f"certify.arithmetic.{name}": ("tests/arithmetic",) for name in ARITHMETIC},
 }
 # Slow tests that aim at no line in particular.
-LEFT_OUT = "not (random_expressions or references or past_a_limit and (definition or rows or MB))"
+LEFT_OUT = (
+    "not (random_expressions or references or past_a_limit and (definition or rows or MB)"
+    " or true_coverage or coverage_of_building)"
+)
 SECONDS_PER_TEST = 5
 
 
@@ -84,7 +91,7 @@ def plant(module, mutant):
     """Change the function in place, since other modules hold it under names of their own."""
     holder, _, name = mutant.function.rpartition(".")
     function = vars(getattr(module, holder) if holder else module)[name]
-    function = getattr(function, "func", function)
+    function = getattr(function, "func", getattr(function, "__func__", function))
     mutant.tree.decorator_list, scope = [], dict(vars(module))
     mutant.tree.body += [ast.parse(free).body[0] for free in function.__code__.co_freevars]  # the closure must fit
     wrapper = ast.parse("class Mutated: pass")  # within a class, so that super() works
@@ -99,6 +106,9 @@ class Mutation:
 
     def __init__(self, wanted):
         self.wanted, self.counts, self.survivors = wanted, Counter(), []
+        # If each part begins with a module's name, the other modules' tests need not run at all.
+        named = [[name for name in TARGETS if f"certify.{part}.".startswith(f"{name}.")] for part in wanted]
+        self.targets = [name for name in TARGETS if not all(named) or not named or [name] in named]
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection(self):
@@ -113,7 +123,7 @@ class Mutation:
         return pytest.TestReport(item.nodeid, item.location, {}, outcome, None, call.when)
 
     def pytest_runtestloop(self, session):
-        modules = {name: importlib.import_module(name) for name in TARGETS}
+        modules = {name: importlib.import_module(name) for name in self.targets}
         items = session.items
         passes(items[0])  # so that no fork pays for pytest's own first steps
         traces = in_fork(lambda: trace(items, {module.__file__ for module in modules.values()}))
@@ -173,9 +183,10 @@ def main(wanted):
             "-p",
             "no:cacheprovider",
         ]
-        if pytest.main([*options, *sorted(set().union(*TARGETS.values()))], plugins=[mutation]):
+        files = sorted({file for name in mutation.targets for file in TARGETS[name]})
+        if pytest.main([*options, *files], plugins=[mutation]):
             return 2
-    for name in TARGETS:
+    for name in mutation.targets:
         killed, survived = (mutation.counts[name, alive] for alive in (False, True))
         print(f"{name:30} {killed + survived:5} mutants {killed:5} killed {survived:5} survived")
     unexplained = [label for label in mutation.survivors if label not in explained]
