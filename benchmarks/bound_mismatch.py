@@ -6,6 +6,7 @@ Both get the same model, domain and sampled maximum, on one core. Neither the fi
 import json
 import sys
 import time
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,11 @@ from threadpoolctl import threadpool_limits
 from certify import examples
 from certify.api.mismatch import check_bound
 from certify.lifting.paper_lift import Fit, bound_adaptively, fit_lift
+from certify.problem.graph import Program
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 
-PATIENCE = 120  # seconds for each of SCIP's formulations
+PATIENCE = 60  # seconds for each of SCIP's formulations
 
 
 def ours(fit: Fit) -> dict[str, Any]:
@@ -29,33 +31,49 @@ def ours(fit: Fit) -> dict[str, Any]:
     return {"seconds": seconds, "startup": first - seconds, "check": checking, "ratio": ratio, "leaves": bound.leaves}
 
 
-def scip_model(fit: Fit) -> tuple[Any, list[Any]]:
-    """Every sum gets a variable, so that the limits bound the iterates directly, and each term is relaxed once."""
+def scip_values(program: Program, inputs: list[Any]) -> list[Any]:
     import pyscipopt as scip
 
-    model = scip.Model()
-    model.hideOutput()
-    steps, outputs = fit.basis.system.graph.program([*fit.residuals, *fit.rows])
     values: list[Any] = []
-    for place, (op, args, index, weights, offset) in enumerate(steps):
-        inputs = [values[arg] for arg in args]
-        if op == "var":
-            values.append(model.addVar(lb=float(fit.root[index][0]), ub=float(fit.root[index][1])))
-            continue
+    for op, args, index, weights, offset in program.steps:
+        own = [values[arg] for arg in args]
         if op == "sum":
-            value = scip.quicksum(float(weight) * each for weight, each in zip(weights, inputs, strict=True))
-            value += float(offset)
-        elif op in ("mul", "pow", "inv"):
-            value = inputs[0] * inputs[1] if op == "mul" else inputs[0] ** (index if op == "pow" else -1)
+            values.append(scip.quicksum(float(w) * each for w, each in zip(weights, own, strict=True)) + float(offset))
+        elif op in ("var", "mul"):
+            values.append(inputs[index] if op == "var" else own[0] * own[1])
         else:
-            value = getattr(scip, op)(inputs[0])
-        if place not in outputs:
-            model.addCons((variable := model.addVar(lb=None)) == value)
-            value = variable
-        values.append(value)
-    for row in outputs[len(fit.residuals) :]:
-        model.addCons(values[row] <= 0)
-    return model, [values[output] for output in outputs[: len(fit.residuals)]]
+            values.append(
+                own[0] ** (index if op == "pow" else -1) if op in ("pow", "inv") else getattr(scip, op)(own[0])
+            )
+    return [values[output] for output in program.outputs]
+
+
+def scip_model(fit: Fit) -> tuple[Any, list[Any]]:
+    """A variable for each state at each step, within the limits, so that every residual is linear in the variables."""
+    import pyscipopt as scip
+
+    system, model = fit.basis.system, scip.Model()
+    model.hideOutput()
+    step, limits = (system.graph.program(nodes) for nodes in (system.successor, [each.node for each in system.limits]))
+    orbit = [
+        [model.addVar(lb=float(low), ub=float(high)) for low, high in fit.root] for _ in range(fit.basis.depth + 1)
+    ]
+    for point in orbit:
+        for excess in scip_values(limits, point):
+            model.addCons(excess <= 0)
+    orbit.append([model.addVar(lb=None) for _ in fit.root])
+    for point, successor in pairwise(orbit):
+        for variable, value in zip(successor, scip_values(step, point), strict=True):
+            model.addCons(variable == value)
+    now, later = (
+        [orbit[own_step + shift][system.state_names.index(name)] for own_step, name in fit.basis.observables]
+        for shift in (0, 1)
+    )
+    residuals = []
+    for index in fit.basis.fitted:
+        terms, _, offset = fit.model[index]
+        residuals.append(later[index] - scip.quicksum(float(w) * now[j] for j, w in terms.items()) - float(offset))
+    return model, residuals
 
 
 def scip_seconds(fit: Fit, cutoff: bool, patience: float) -> float:
