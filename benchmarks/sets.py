@@ -1,6 +1,7 @@
 """The size and cost of the sets on the bundled problems, beside the largest ellipsoid that we can prove."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -9,9 +10,8 @@ from measure import command, table
 
 import certify
 from certify import examples
-from certify.arithmetic.floats import Array
 from certify.invariant.ellipsoid import EllipsoidCandidate
-from certify.invariant.equilibria import find_trap
+from certify.invariant.equilibria import Trap, find_trap
 from certify.invariant.survey import Survey
 from certify.problem.reader import read_system
 from certify.problem.work import Work
@@ -24,6 +24,7 @@ FIXED_DEPTHS = (
     "building:5 chen_allgower:5 chen_allgower:12 pendulum:5 reactor:12 two_tanks:20 julia:20 vanderpol_obstacle:20 "
     "cartpole:3 quadrotor:3 cartpole_disturbed:5"
 )
+EASES = (0.1, 0.3, 0.5, 0.7, 0.9)  # from the fastest decay (0) to none (1)
 HEADER = ["Problem", "`--max-depth`", "Depth", "Rows", "Coverage", "Ellipsoid", "Run, s", "Check, s", "MB", "File, kB"]
 
 
@@ -37,27 +38,38 @@ def coverage(certificate: certify.Certificate) -> float:
     return float(certificate.contains(fresh_survey(certificate.problem.text).points.T).mean())
 
 
+def widest_shapes(survey: Survey, trap: Trap) -> Iterator[Trap]:
+    """The usual LMI design: the largest ellipsoid within the linearised limits, for each of several decay rates."""
+    import cvxpy as cp
+
+    point, jacobian, scale = trap.equilibrium.point[:, None], trap.equilibrium.jacobian, survey.scale
+    limits = survey.simulator.excess.jacobian(point)[0] * scale / -survey.simulator.excess(point)
+    scaled, shape = jacobian * scale / scale[:, None], cp.Variable(jacobian.shape, PSD=True)
+    for ease in EASES:
+        rate = trap.equilibrium.rate + ease * (1 - trap.equilibrium.rate)
+        shrinks = rate**2 * shape - scaled @ shape @ scaled.T
+        rules = [(shrinks + shrinks.T) / 2 >> 0, *(row @ shape @ row <= 1 for row in limits)]
+        with suppress(cp.SolverError, np.linalg.LinAlgError):
+            cp.Problem(cp.Maximize(cp.log_det(shape)), rules).solve(solver=cp.CLARABEL)
+            yield trap._replace(factor=np.linalg.cholesky(np.linalg.inv(shape.value)).T / scale)
+
+
 @cache
 def ellipsoid_coverage(name: str) -> str:
-    """The best of several Lyapunov matrices, each at the largest level that a cover proves, to within 2%."""
+    """The best of the LMI and the Lyapunov shapes, each at the largest of many sizes that a cover proves."""
     survey, rng = fresh_survey(examples.text(name)), np.random.default_rng(0)
-    if survey.trap is None or survey.system.disturbances:
+    if survey.trap is None:
         return "–"
-    eases = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
-    traps = filter(None, (find_trap(survey.simulator, survey.trap.equilibrium, survey.scale, rng, e) for e in eases))
-    sizes = (1.07, 1.05, 1.03, 1.01, 0.99, 0.97, 0.95, 0.9, 0.8, 0.6, 0.45, 0.3, 0.1)
+    lyapunov = (find_trap(survey.simulator, survey.trap.equilibrium, survey.scale, rng, ease) for ease in EASES)
+    traps = [*widest_shapes(survey, survey.trap), *filter(None, lyapunov)]
+    sizes = 0.999 * 0.96 ** np.arange(-2, 80)
     scaled = [EllipsoidCandidate(survey, trap._replace(factor=trap.factor / size)) for trap in traps for size in sizes]
-
-    def volume(candidate: EllipsoidCandidate) -> float:
-        return -float(np.linalg.slogdet(candidate.trap.factor)[1])
-
-    for candidate in sorted(scaled, key=volume, reverse=True):
-        try:
-            candidate.prove()
-        except certify.Undecided:
-            continue
-        held: Array = candidate.holds(survey.points)
-        return f"{held.mean():.3f}"
+    for candidate in sorted(scaled, key=lambda each: np.linalg.slogdet(each.trap.factor)[1]):
+        edge = candidate.trap.points(np.ones(3000), rng)
+        if survey.simulator.advance(edge)[1].all() and candidate.levels()[1].max() < 1:
+            with suppress(certify.Undecided):
+                candidate.prove()
+                return f"{candidate.holds(survey.points).mean():.3f}"
     return "none"
 
 
