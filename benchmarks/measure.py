@@ -1,7 +1,6 @@
 """Timing, processes and tables, shared by the benchmarks."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -11,6 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 HERE = Path(__file__).parent
+# A child's peak memory starts from its parent's, so a small process in between does the measuring.
+LAUNCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+status = subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL).returncode
+print(status, time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+"""
 
 
 class Finished(NamedTuple):
@@ -23,14 +29,12 @@ class Finished(NamedTuple):
 def process(*words: object, keep_output: bool = True) -> Finished:
     """Run Python in a process of its own."""
     with tempfile.TemporaryFile("w+") as out:
-        started = time.perf_counter()
-        child = subprocess.Popen([sys.executable, *map(str, words)], stdout=out, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - started
-        child.returncode = os.waitstatus_to_exitcode(status)
+        launcher = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, *map(str, words)]
+        report = subprocess.run(launcher, stdout=out, stderr=subprocess.PIPE, text=True, check=True).stderr
+        status, seconds, peak = report.split()
         out.seek(0)
-        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        return Finished(child.returncode, seconds, megabytes, out.read() if keep_output else "")
+        megabytes = int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
+        return Finished(int(status), float(seconds), megabytes, out.read() if keep_output else "")
 
 
 def command(*words: object, keep_output: bool = True) -> Finished:
