@@ -9,16 +9,29 @@ from measure import HERE, command, process, table
 
 import certify
 
-COVERS = (("search", 90), ("search", 300), ("check", 22), ("check", 72))
+COVERS = (
+    ("large_lift.py", "search", 5),
+    ("large_lift.py", "check", 3),
+    ("large_cover.py", "search", 90),
+    ("large_cover.py", "search", 300),
+    ("large_cover.py", "check", 22),
+    ("large_cover.py", "check", 72),
+)
 
 
 def cover_rows() -> Iterator[list[object]]:
-    for task, frequency in COVERS:
-        one, two = (process(HERE / "large_cover.py", task, frequency, jobs) for jobs in (1, 2))
+    for script, task, size in COVERS:
+        one, two = (process(HERE / script, task, size, jobs) for jobs in (1, 2))
         alone, shared = json.loads(one.out), json.loads(two.out)
         per_leaf, gain = 1e3 * alone["seconds"] / alone["leaves"], alone["seconds"] / shared["seconds"]
-        times = [f"{alone['seconds']:.1f}", f"{per_leaf:.2f}", f"{shared['seconds']:.1f}", f"{gain:.2f}"]
-        yield [task, f"{alone['leaves']:,}", *times, round(one.megabytes)]
+        times = [f"{alone['seconds']:.1f}", f"{per_leaf:.3f}", f"{shared['seconds']:.1f}", f"{gain:.2f}"]
+        yield [
+            f"cart-pole, M = {size}" if script == "large_lift.py" else "wavy",
+            task,
+            f"{alone['leaves']:,}",
+            *times,
+            round(one.megabytes),
+        ]
 
 
 def point_rows(folder: Path) -> Iterator[list[object]]:
@@ -32,5 +45,5 @@ def point_rows(folder: Path) -> Iterator[list[object]]:
 
 
 def main(folder: Path) -> None:
-    table(["Task", "Leaves", "One core, s", "ms a leaf", "Two cores, s", "Speed-up", "MB"], cover_rows())
+    table(["Cover", "Task", "Leaves", "One core, s", "ms a leaf", "Two cores, s", "Speed-up", "MB"], cover_rows())
     table(["Rows through `certify contains`", "Time, s", "MB"], point_rows(folder))

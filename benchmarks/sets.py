@@ -25,7 +25,7 @@ FIXED_DEPTHS = (
     "cartpole:3 quadrotor:3 cartpole_disturbed:5"
 )
 EASES = (0.1, 0.3, 0.5, 0.7, 0.9)  # from the fastest decay (0) to none (1)
-HEADER = ["Problem", "`--max-depth`", "Depth", "Rows", "Coverage", "Ellipsoid", "Run, s", "Check, s", "MB", "File, kB"]
+HEADER = ["Problem", "`--max-depth`", "Depth", "Rows", "Coverage", "Ellipsoid", "Run, s", "Check, s", "File, kB"]
 
 
 @cache
@@ -73,7 +73,7 @@ def ellipsoid_coverage(name: str) -> str:
     return "none"
 
 
-def rows(folder: Path) -> Iterator[list[object]]:
+def rows(folder: Path, peaks: list[float]) -> Iterator[list[object]]:
     for case in f"{DEFAULTS} {FIXED_DEPTHS}".split():
         name, _, depth = case.partition(":")
         (problem := folder / f"{name}.toml").write_text(examples.text(name))
@@ -82,12 +82,15 @@ def rows(folder: Path) -> Iterator[list[object]]:
         if run.status:
             yield [name, depth or "–", "undecided", *["–"] * (len(HEADER) - 3)]
             continue
+        peaks.append(run.megabytes)
         check, certificate = command("check", path), certify.Certificate.load(path)
         sizes = [certificate.depth, certificate.rows, f"{coverage(certificate):.3f}", ellipsoid_coverage(name)]
         times = [f"{run.seconds:.1f}", "rejected" if check.status else f"{check.seconds:.1f}"]
-        yield [name, depth or "–", *sizes, *times, round(run.megabytes), round(path.stat().st_size / 1e3)]
+        yield [name, depth or "–", *sizes, *times, round(path.stat().st_size / 1e3)]
 
 
 def main(folder: Path) -> None:
-    table(HEADER, rows(folder))
+    peaks: list[float] = []
+    table(HEADER, rows(folder, peaks))
+    print(f"The largest process took {max(peaks):.0f} MB.")
     print(f"`certify --help`: {min(command('--help').seconds for _ in range(5)):.2f} s\n")

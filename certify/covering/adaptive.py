@@ -19,7 +19,7 @@ Root = Sequence[tuple[Fraction, Fraction]]
 # Given the least and greatest values met so far at points of the domain, the bounds to prove. They may only widen.
 Widen = Callable[[Array, Array], tuple[Array, Array]]
 
-BLOCK = 1024  # boxes in one piece of work; fixed, so that the tree does not depend on the number of workers
+BLOCK = 1024  # the most boxes in one piece of work; fixed, so that the tree does not depend on the number of workers
 FINEST = 2.0**-50  # of the root's side; below this, doubles no longer hold the midpoints
 LOPSIDED = 64
 
@@ -158,7 +158,9 @@ def subdivide(
         work.tick()
         if leaves + count > most_leaves:
             raise NotCovered(f"the budget of {most_leaves:,} leaves was spent", boxes=job.boxes(start, width))
-        blocks = [(start[:, at : at + BLOCK], width[:, at : at + BLOCK]) for at in range(0, count, BLOCK)]
+        # An even number of equal blocks, so that no worker idles at the end of a level.
+        pieces = 2 * -(-count // (2 * BLOCK)) if count > BLOCK // 2 else 1
+        blocks = list(zip(np.array_split(start, pieces, axis=1), np.array_split(width, pieces, axis=1), strict=True))
         results = (work.map if len(blocks) > 1 else map)(partial(job.examine, bounds), blocks)
         found = Findings(*(np.concatenate(parts, axis=-1) for parts in zip(*results, strict=True)))
         inside = found.in_domain & (found.excluded_by < 0)
