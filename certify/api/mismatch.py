@@ -20,7 +20,7 @@ from certify.checker.intervals import PRECISION, Interval, exact
 from certify.checker.sampling import Samplings
 from certify.covering.sampled import Covering
 from certify.lifting import paper_lift, sampling
-from certify.lifting.fit import FITS
+from certify.lifting.fit import FITS, require_fit
 from certify.lifting.formula import formula_constants
 from certify.lifting.paper_lift import AdaptiveBound, Fit
 from certify.problem import limits
@@ -78,8 +78,7 @@ def mismatch(
     system = fresh_system(problem)
     if not isinstance(depth, Integral) or not 0 <= depth <= limits.OBSERVABLE_STEP:
         raise InputError(f"the depth must be an integer from 0 to the limit of {limits.OBSERVABLE_STEP}, not {depth!r}")
-    if fit not in FITS:
-        raise InputError(f"the fit must be one of {', '.join(FITS)}, not {fit!r}")
+    require_fit(fit)
     depth, request = int(depth), read_request(covering, step, confidence, seed)
     if request:
         paper_lift.given_plan(system, request)

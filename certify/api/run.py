@@ -13,7 +13,7 @@ from certify.certificate.writing import written_set
 from certify.invariant.candidates import Options
 from certify.invariant.choice import Choice
 from certify.invariant.search import Search
-from certify.lifting.fit import FITS
+from certify.lifting.fit import FITS, require_fit
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import refuse_strict
@@ -48,8 +48,7 @@ def run(
         raise InputError(f"the largest depth must be from 0 to the limit of {limits.PULL_BACK:,}, not {max_depth}")
     if coverage is not None and not 0 < coverage <= 1:
         raise InputError(f"the coverage must be above 0 and at most 1, as in 0.95, not {coverage}")
-    if fit not in FITS:
-        raise InputError(f"the fit must be one of {', '.join(FITS)}, not {fit!r}")
+    require_fit(fit)
     request = read_request(covering, step, confidence, seed)
     options = with_covering(Options(max_depth, coverage, fit), system, request)
     if maximal:

@@ -1,13 +1,11 @@
 """The outside of a certificate: its version, its problem, and the set that it is about."""
 
 import json
-from os import PathLike
 from typing import Any, NamedTuple, NoReturn
 
 from certify.checker import effort, fields
 from certify.problem import limits
 from certify.problem.errors import InputError
-from certify.problem.files import read_text
 from certify.problem.model import System, refuse_strict
 from certify.problem.observables import Description, Observable, within_limits
 from certify.problem.reader import read_system
@@ -25,10 +23,6 @@ class Document(NamedTuple):
     system: System
     claims: dict[str, Any]
     notes: dict[str, str]
-
-
-def load_document(path: str | PathLike[str]) -> Document:
-    return read_document(read_text(path, limits.CERTIFICATE_BYTES), str(path))
 
 
 def read_document(text: str, source: str = "certificate") -> Document:

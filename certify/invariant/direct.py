@@ -12,6 +12,7 @@ from certify.covering.roots import constant_bounds, disturbance_root
 from certify.invariant.evidence import domain_entry, used_domain, witness
 from certify.invariant.polytope import Multipliers, Polytope, direction
 from certify.lifting.domain import Frame
+from certify.lifting.mismatch import guards_outside
 from certify.problem.errors import Undecided
 from certify.problem.graph import ONE, ZERO
 from certify.problem.model import System
@@ -134,13 +135,9 @@ class DirectProof:
         cover = find_cover(self.graph, root, self.known, goals, bounds, most_leaves, work)
         return self.assembled(box, found, limits, successors, [cover.tree]), cover.leaves
 
-    def _open_guards(self) -> list[int]:
-        guards = sorted(self.lift.open_guards.difference(self.graph.needed(self.goals)))
-        return [guard for guard in guards if self.graph.value(guard) is None]
-
     def cover_goals(self) -> tuple[list[int], tuple[Array, Array]]:
         """What is left to the cover, with its bounds: the goals, then the guards that need only be defined."""
-        guards = self._open_guards()
+        guards = guards_outside(self.lift, self.goals)
         high = np.array([0.0] * len(self.goals) + [np.inf] * len(guards))
         return [*self.goals, *guards], (np.full(len(high), -np.inf), high)
 
@@ -166,7 +163,7 @@ class DirectProof:
             "limits": list(limits),
             "model": None,
             "successors": list(map(past_domain, successors)),
-            "defined": 0 if self._open_guards() else None,
+            "defined": 0 if guards_outside(self.lift, self.goals) else None,
             "covers": covers,
         }
 

@@ -10,6 +10,7 @@ from certify.arithmetic.floats import Array, short, to_float
 from certify.lifting.basis import Affine, dense
 from certify.lifting.domain import Domain, Part
 from certify.lifting.lp import Polyhedron
+from certify.problem.errors import InputError
 from certify.problem.graph import ZERO
 
 FITS = ("least-squares", "minimax")
@@ -17,6 +18,11 @@ RIDGES = tuple(10.0**exponent for exponent in range(-12, -1))
 STRESS_ROUNDS = 3
 RESOLUTION = 1e-10  # of a written coefficient, in the frame
 SMALLEST_MISMATCH = 1e-7  # in the frame; it leaves room for that rounding
+
+
+def require_fit(fit: str) -> None:
+    if fit not in FITS:
+        raise InputError(f"the fit must be one of {', '.join(FITS)}, not {fit!r}")
 
 
 class Model(NamedTuple):

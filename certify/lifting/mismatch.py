@@ -14,6 +14,7 @@ from certify.covering.adaptive import NotCovered, find_cover, leaf_cost
 from certify.covering.roots import disturbance_root
 from certify.lifting.basis import Affine
 from certify.lifting.domain import Domain
+from certify.problem.observables import Lift
 from certify.problem.work import Work
 
 HEADROOM = 1.1  # when a cover meets a larger mismatch than the samples did, the bound goes this far above it
@@ -85,10 +86,16 @@ def prove_adaptively(domain: Domain, model: Sequence[Affine], wanted: Array, bud
     return with_definedness(domain, Mismatch(bounds, proofs, covers, leaves), shown, budget, work)
 
 
+def guards_outside(lift: Lift, shown: Sequence[int]) -> list[int]:
+    """The partial operations that a cover of the nodes `shown` does not prove defined."""
+    graph = lift.system.graph
+    return [node for node in sorted(lift.open_guards.difference(graph.needed(shown))) if graph.value(node) is None]
+
+
 def with_definedness(domain: Domain, mismatch: Mismatch, shown: Sequence[int], budget: float, work: Work) -> Mismatch:
     """Add a cover for the partial operations that are no part of the nodes `shown`."""
     lift, graph = domain.basis.lift, domain.basis.system.graph
-    guards = [node for node in sorted(lift.open_guards.difference(graph.needed(shown))) if graph.value(node) is None]
+    guards = guards_outside(lift, shown)
     if not guards:
         return mismatch
     anything = np.full(len(guards), np.inf)
