@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from certify.api.problem import FilePath, Problem
 from certify.certificate.writing import write_atomically
 from certify.checker.claims import statements
-from certify.checker.document import read_document, read_set
+from certify.checker.document import Document, read_document, read_set
 from certify.problem import limits
 from certify.problem.errors import InputError
 from certify.problem.files import read_text
@@ -172,3 +172,17 @@ def as_certificate(certificate: Certificate | FilePath) -> Certificate:
     if not isinstance(certificate, Certificate | str | PathLike):
         raise InputError(f"expected a Certificate or the path of one, but got a {type(certificate).__name__}")
     return certificate if isinstance(certificate, Certificate) else Certificate.load(certificate)
+
+
+def document_of(certificate: Certificate) -> Document:
+    """The certificate as read. These functions are for certify's own modules, and no part of the public API."""
+    return certificate._document
+
+
+def description_of(certificate: Certificate) -> Description:
+    return certificate._set
+
+
+def mark_checked(certificate: Certificate) -> None:
+    """Record that `check_document` has accepted its document."""
+    certificate._checked = True
