@@ -35,13 +35,12 @@ def assert_survives(certificate, window=None, steps=60):
     low, high = np.array(window, float).T if window else (simulator.low, simulator.high)
     drawn = rng.uniform(low - 0.05 * (high - low), high + 0.05 * (high - low), (10_000, len(low)))
     inside = certificate.contains(drawn)
-    points = drawn[inside][:200]
-    if len(points):
-        points = np.vstack(
-            [points, edge_points(certificate, points, drawn[~inside][rng.integers(20, size=len(points))])]
-        )
+    assert inside.any(), "no drawn point is in the set, so nothing would be tested; give a window about it"
+    assert not inside.all(), "every drawn point is in the set, so its edge would not be tested; widen the window"
+    points, outer = drawn[inside][:200], drawn[~inside][:20]
+    points = np.vstack([points, edge_points(certificate, points, outer[rng.integers(len(outer), size=len(points))])])
     for step in range(steps):
-        assert (simulator.excess(points.T) <= 1e-9 * (1 + abs(points).max(initial=0))).all()
+        assert (simulator.excess(points.T) <= 1e-9 * (1 + abs(points).max())).all()
         points = simulator.disturbed_map(np.vstack([points.T, simulator.disturbances(len(points), rng)])).T
         assert step > 2 or "outside" not in certificate.classify(points)
     return inside.mean() * 1.1 ** len(low)
