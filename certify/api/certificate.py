@@ -7,8 +7,9 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from certify.api.problem import FilePath, Problem
+from certify.api.workers import working
 from certify.certificate.writing import write_atomically
-from certify.checker.claims import statements
+from certify.checker.claims import check_document, statements
 from certify.checker.document import Document, read_document, read_set
 from certify.problem import limits
 from certify.problem.errors import InputError
@@ -20,8 +21,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike, NDArray
 
+    from certify.api.export import Exporter
     from certify.certificate.membership import Membership
 
+DEFAULT_TIME_LIMIT = 600.0
 VERDICTS = ("outside", "inside", "unknown")  # by the codes 0, 1 and -1 of `Membership`
 
 
@@ -84,7 +87,7 @@ class Certificate:
             return None
 
     def contains(self, points: "ArrayLike") -> Any:
-        """Whether a point, or each row of an array, is surely in S."""
+        """Whether a point, or each row of an array, is surely in S. Each number is taken at its exact value."""
         inside = self._codes(points) == 1
         return inside if inside.ndim else bool(inside)
 
@@ -95,17 +98,22 @@ class Certificate:
         words = np.array(VERDICTS)[self._codes(points)]
         return words if words.ndim else str(words)
 
-    def export(self, path: FilePath, to: str | None = None, *, tolerance: float = 0.0) -> int:
+    def export(
+        self, path: FilePath, to: str | None = None, *, tolerance: float = 0.0, prefix: str | None = None
+    ) -> int:
         """Write S as margins g(x) <= 0 that stand alone, and return how many. The certificate is checked first.
 
         `to` is "python", "c", "casadi" or "json"; by default the path's ending decides. With `tolerance`, the margins
-        are tightened, so that g(x) <= tolerance means that x is in S.
+        are tightened, so that g(x) <= tolerance means that x is in S. With `prefix`, the C function is
+        PREFIX_margins, so that several sets can be linked.
         """
-        from certify.api.export import NOT_SMOOTH, export
+        from certify.api.export import requested
 
-        exported = export(self, path, to, tolerance)
-        if not exported.smooth:
-            warnings.warn(NOT_SMOOTH, stacklevel=2)
+        request = requested(self._document, path, to, tolerance, prefix)
+        self._require_checked()
+        exported = self._exporter.write(request)
+        for warning in exported.warnings:
+            warnings.warn(warning, stacklevel=2)
         return exported.rows
 
     def plot(
@@ -115,37 +123,33 @@ class Certificate:
 
         Any other states are held at their values in `at`, or else at those of a point in S.
         """
-        from certify.api.report import plot
+        from certify.api.report import chosen_slice, plot
 
-        return plot(self, states, at, ax)
+        chosen = chosen_slice(self._document, states, at)
+        self._require_checked()
+        return plot(self._document, chosen, ax)
 
     def report(
         self, path: FilePath, states: Sequence[str] | None = None, *, at: Mapping[str, float] | None = None
     ) -> None:
         """Write a report (.html) or its main picture (.png, .svg, .pdf). The certificate is checked first."""
-        from certify.api.report import report
+        from certify.api.report import chosen_kind, chosen_slice, report
 
-        report(self, path, states, at)
+        kind, chosen = chosen_kind(path), chosen_slice(self._document, states, at)
+        self._require_checked()
+        report(self._document, self._text, path, kind, chosen)
 
     def _require_checked(self) -> None:
-        from certify.api.check import check
-
         if not self._checked:
-            check(self)
+            with working(DEFAULT_TIME_LIMIT, None, None) as work:
+                check_document(self._document, work)
+            self._checked = True
 
     def _codes(self, points: "ArrayLike") -> "NDArray[Any]":
-        import numpy as np
+        from certify.frontends.point_arrays import read_point_array
 
-        names = self._document.system.state_names
-        try:
-            array = np.atleast_1d(np.asarray(points, float))
-        except (TypeError, ValueError) as error:
-            raise InputError(f"points must be an array of numbers: {error}") from None
-        if array.shape[-1] != len(names):
-            raise InputError(
-                f"a point is a row of {len(names)} numbers ({', '.join(names)}); got the shape {array.shape}"
-            )
-        return self._membership.classify(array.reshape(-1, len(names)).T).reshape(array.shape[:-1])
+        values, exact, shape = read_point_array(points, self._document.system.state_names)
+        return self._membership.classify(values, exact).reshape(shape)
 
     @cached_property
     def _set(self) -> Description:
@@ -157,6 +161,12 @@ class Certificate:
         from certify.certificate.membership import Membership
 
         return Membership(self._document.system, self._set)
+
+    @cached_property
+    def _exporter(self) -> "Exporter":
+        from certify.api.export import Exporter
+
+        return Exporter(self._document)
 
     def __repr__(self) -> str:
         parts = ["checked" if self._checked else "not checked"]

@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from certify.api.certificate import Certificate
-from certify.api.problem import FilePath, fresh_system
+from certify.api.problem import FilePath
 from certify.api.workers import searching
 from certify.certificate.writing import require_writable, write_atomically
+from certify.checker.document import Document, read_set
 from certify.extras import require_extra
 from certify.output.report.scene import Sample, Scene
 from certify.problem.errors import InputError, Undecided
 from certify.problem.model import System
+from certify.problem.observables import Description
+from certify.problem.reader import read_system
 from certify.problem.syntax import composed
 from certify.problem.tables import require_keys
 from certify.problem.work import Work
@@ -29,6 +31,7 @@ _SURVEY_SECONDS = 3.0  # it only chooses the window, which S and X can do withou
 
 Names = Sequence[str] | None
 Values = Mapping[str, float] | None
+Slice = tuple[list[int], dict[int, float]]
 
 
 def chosen_kind(path: FilePath) -> str:
@@ -38,10 +41,10 @@ def chosen_kind(path: FilePath) -> str:
     return kind
 
 
-def chosen_slice(certificate: Certificate, states: Names, at: Values) -> tuple[list[int], dict[int, float]]:
+def chosen_slice(document: Document, states: Names, at: Values) -> Slice:
     """The positions of the states to show and to hold. A bad request is refused before the check, which may be long."""
     require_extra("matplotlib", "a picture")
-    names = certificate._document.system.state_names
+    names = document.system.state_names
     shown = [composed(str(name)) for name in ([states] if isinstance(states, str) else states or ())]
     if not isinstance(at or {}, Mapping):
         raise InputError(f"give the values of held states by name, as in {{{names[-1]!r}: 0.5}}")
@@ -57,9 +60,8 @@ def chosen_slice(certificate: Certificate, states: Names, at: Values) -> tuple[l
     return [names.index(name) for name in shown], {names.index(name): float(value) for name, value in held.items()}
 
 
-def plot(certificate: Certificate, states: Names, at: Values, ax: "Axes | None") -> "Axes":
-    chosen = chosen_slice(certificate, states, at)
-    certificate._require_checked()
+def plot(document: Document, chosen: Slice, ax: "Axes | None") -> "Axes":
+    """Draw a document that the checker has accepted."""
     from certify.output.report.pictures import draw_view, legend_entries
 
     if ax is None:
@@ -67,32 +69,35 @@ def plot(certificate: Certificate, states: Names, at: Values, ax: "Axes | None")
 
         ax = pyplot.figure(figsize=(6, 5.5), layout="constrained").add_subplot()
     with searching(None, 1, None):
-        scene = _scene(certificate)
+        scene = _scene(document, _description(document))
         draw_view(ax, scene, scene.views(*chosen)[0])
     ax.legend(handles=legend_entries(scene), loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False)
     return ax
 
 
-def report(certificate: Certificate, path: FilePath, states: Names, at: Values) -> None:
-    kind, chosen = chosen_kind(path), chosen_slice(certificate, states, at)
-    certificate._require_checked()
+def report(document: Document, text: str, path: FilePath, kind: str, chosen: Slice) -> None:
+    """Write the report of a document that the checker has accepted, and that was read from `text`."""
     from certify.output.report.page import page
     from certify.output.report.pictures import main_picture
     from certify.output.report.style import rendered
 
     with searching(None, 1, None):
-        scene = _scene(certificate)
+        description = _description(document)
+        scene = _scene(document, description)
         views = scene.views(*chosen)
         if kind == "html":
-            description = certificate._set if scene.margins else None
-            write_atomically(path, page(certificate._document, certificate.text, description, scene, views))
+            write_atomically(path, page(document, text, description, scene, views))
         else:
             write_atomically(path, rendered(main_picture(scene, views), kind))
 
 
-def _scene(certificate: Certificate) -> Scene:
-    system, claim = fresh_system(certificate.problem), certificate._document.claims.get("invariant")
-    return Scene(system, certificate._set if claim else None, claim or {}, lambda: _sample(system))
+def _description(document: Document) -> Description | None:
+    return read_set(document) if "invariant" in document.claims else None
+
+
+def _scene(document: Document, description: Description | None) -> Scene:
+    system = read_system(document.system.text)  # a graph of its own, since drawing adds nodes
+    return Scene(system, description, document.claims.get("invariant", {}), lambda: _sample(system))
 
 
 def _sample(system: System) -> Sample:

@@ -9,8 +9,8 @@ from flint import ctx
 from numpy.typing import ArrayLike, NDArray
 
 from certify.arithmetic.rounding import TINY, Floats, error_of
+from certify.certificate.core_test import CoreTest
 from certify.certificate.ellipsoids import Ellipsoids
-from certify.certificate.region import Region
 from certify.checker.intervals import Interval
 from certify.checker.intervals import exact as to_rational
 from certify.problem.errors import TooLarge
@@ -24,6 +24,7 @@ _MATRIX_ENTRIES = 2**18
 _LONG = 16  # steps from which boxes may have outgrown the errors that they hold
 
 Verdicts = NDArray[np.int8]
+Exact = Callable[[int], Sequence[Fraction] | None]  # a column's point, or None if it is not rational
 
 
 class Membership:
@@ -37,16 +38,16 @@ class Membership:
         orbit = Orbit(system, system.state_nodes)
         values = [orbit.value(observable) for observable in description.observables]
         guards = frozenset().union(*(value.guards for value in values))
-        self._core = Region(system.graph, [value.node for value in values], description.rows, guards)
+        self._core = CoreTest(system.graph, [value.node for value in values], description.rows, guards)
         limits = [limit.node for limit in system.limits]
         rows = [Row({index: Fraction(1)}, Fraction(0)) for index in range(len(limits))]
-        self._limits = Region(
+        self._limits = CoreTest(
             system.graph, limits, rows, system.undisturbed(system.guards), system.undisturbed(system.successor)
         )
         # Looking for the core early saves steps. Do it so seldom that it never costs more than they do.
         self._stride = -(-self._core.cost // self._limits.cost)
 
-    def classify(self, points: ArrayLike, exact: Callable[[int], Sequence[Fraction]] | None = None) -> Verdicts:
+    def classify(self, points: ArrayLike, exact: Exact | None = None) -> Verdicts:
         """INSIDE, OUTSIDE or UNKNOWN for each column of `points`.
 
         The doubles are the points. With `exact`, column i is only the nearest to the point `exact(i)`.
@@ -111,13 +112,15 @@ class Membership:
                 centre, radius = centre.compress(going, axis=1), radius.compress(going, axis=1)
         return verdicts
 
-    def _retry(self, doubles: Floats, index: int, exact: Callable[[int], Sequence[Fraction]] | None) -> int:
+    def _retry(self, doubles: Floats, index: int, exact: Exact | None) -> int:
         try:
             point = exact(index) if exact else [Fraction(value) for value in doubles.tolist()]
         except (ValueError, OverflowError):
             if np.isfinite(doubles).all():
                 raise
             return OUTSIDE  # truly infinite, not a number that is too large for a double
+        if point is None:
+            return UNKNOWN
         box = [Interval(value, value) for value in map(to_rational, point)]
         for precision in PRECISIONS:
             with ctx.workprec(precision):

@@ -18,11 +18,13 @@ def add(commands: Commands) -> argparse.ArgumentParser:
 
 
 def execute(options: argparse.Namespace) -> int:
-    from certify.api.certificate import VERDICTS, Certificate
-    from certify.certificate.points import read_points
+    from certify.api.certificate import VERDICTS, Certificate, description_of, document_of
+    from certify.certificate.membership import Membership
+    from certify.frontends.points import read_points
 
     certificate = Certificate.load(options.certificate)
-    membership, lines = certificate._membership, [f"{word}\n" for word in VERDICTS]
-    for block in read_points(options.points, certificate._document.system.state_names):
+    system = document_of(certificate).system
+    membership, lines = Membership(system, description_of(certificate)), [f"{word}\n" for word in VERDICTS]
+    for block in read_points(options.points, system.state_names):
         sys.stdout.write("".join([lines[code] for code in membership.classify(block.values, block.exact).tolist()]))
     return PROVED

@@ -26,22 +26,24 @@ def add(commands: Commands) -> argparse.ArgumentParser:
         metavar="T",
         help="tighten, so that g(x) <= T means that x is in the set",
     )
+    parser.add_argument("--prefix", metavar="NAME", help="for C: name the function NAME_margins, to link several sets")
     add_work_options(parser)
     return parser
 
 
 def execute(options: argparse.Namespace) -> int:
-    from certify.api.certificate import Certificate
+    from certify.api.certificate import Certificate, document_of
     from certify.api.check import check
-    from certify.api.export import NOT_SMOOTH, chosen_format, export
+    from certify.api.export import Exporter, requested
 
     certificate = Certificate.load(options.certificate)
     require_output(options.output, options.certificate)
-    to = chosen_format(certificate, options.output, options.to, options.tolerance)
+    document = document_of(certificate)
+    request = requested(document, options.output, options.to, options.tolerance, options.prefix)
     check(certificate, **work_options(options))
-    rows, described, depth, smooth = export(certificate, options.output, to, options.tolerance)
+    rows, described, depth, warnings = Exporter(document).write(request)
     saved = f", down from {described}" if rows < described else ""
     say(f"Checked, and written to {options.output}: depth {depth}, {rows} margin{'s' * (rows != 1)}{saved}.")
-    if not smooth:
-        say(f"certify: warning: {NOT_SMOOTH}", file=sys.stderr)
+    for warning in warnings:
+        say(f"certify: warning: {warning}", file=sys.stderr)
     return PROVED

@@ -24,9 +24,9 @@ def add(commands: Commands) -> argparse.ArgumentParser:
 
 
 def execute(options: argparse.Namespace) -> int:
-    from certify.api.certificate import Certificate
+    from certify.api.certificate import Certificate, document_of
     from certify.api.check import check
-    from certify.api.report import chosen_kind, chosen_slice, report
+    from certify.api.report import chosen_kind, chosen_slice
 
     certificate = Certificate.load(options.certificate)
     output = options.output or f"{str(Path(options.certificate).with_suffix('')).removesuffix('.cert')}.html"
@@ -34,8 +34,8 @@ def execute(options: argparse.Namespace) -> int:
     states = [name.strip() for name in options.states.split(",")] if options.states else None
     held = dict(_held(entry) for entries in options.at for entry in entries.split(","))
     chosen_kind(output)
-    chosen_slice(certificate, states, held)
-    report(check(certificate, **work_options(options)), output, states, held)
+    chosen_slice(document_of(certificate), states, held)
+    check(certificate, **work_options(options)).report(output, states, at=held)
     say(f"Checked, and written to {output}.")
     return PROVED
 

@@ -5,7 +5,7 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 
-from certify.certificate import region
+from certify.certificate import core_test
 from certify.certificate.ellipsoids import Ellipsoids
 from certify.certificate.membership import INSIDE, OUTSIDE, UNKNOWN, Membership
 from certify.checker.intervals import Interval, enclose, exact, fraction
@@ -68,7 +68,7 @@ def test_an_orbit_that_leaves_x_on_its_way_is_outside():
 
 @pytest.mark.parametrize("dense", [2**22, 0])
 def test_agrees_with_exact_arithmetic_on_a_grid_that_hits_faces(dense, monkeypatch):
-    monkeypatch.setattr(region, "_DENSE", dense)
+    monkeypatch.setattr(core_test, "_DENSE", dense)
     system = read_system('[states]\nx = [-1, 1]\ny = [-1, 1]\n[dynamics]\nx = "y + x^2"\ny = "x/2 - y"')
     grid = [[F(i, 10), F(j, 10)] for i in range(-11, 12) for j in range(-11, 12)]
 

@@ -7,6 +7,7 @@ import pytest
 from proved import problem
 
 import certify
+from certify.api.certificate import description_of
 
 HOSTILE = "*/ /* ??/\\\n\"\"\" ''' </title><script>alert(1)</script> $\\frac{$ \u202e\x1b[2J & 名"
 
@@ -20,7 +21,7 @@ def audited(system, *conditions):
 def pulled_back(certificate, steps):
     """The same core and proof, as rows and pulled back."""
     top = json.loads(certificate.text)
-    described = certificate._set
+    described = description_of(certificate)
     top["claims"]["invariant"]["set"] = {
         "kind": "rows",
         "observables": [list(each) for each in described.observables],

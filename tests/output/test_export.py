@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -166,6 +167,9 @@ def test_nothing_is_written_for_a_false_certificate(sample, action, output, tmp_
         ("-o set.c --tolerance nan", "0 or more"),
         ("-o set.c --tolerance 5", "may leave nothing of the set"),
         ("-o set.casadi", "install it with: pip install casadi"),
+        ("-o set.c --prefix 2a", "must be an ASCII letter"),
+        ("-o set.c --prefix a;b", "must be an ASCII letter"),
+        ("-o set.py --prefix a", "for C alone"),
     ],
 )
 def test_a_bad_request_is_explained(sample, words, message, tmp_path, monkeypatch):
@@ -175,3 +179,30 @@ def test_a_bad_request_is_explained(sample, words, message, tmp_path, monkeypatc
     status, _, err = command("export", "c.json", *words.split())
     assert (status, message in err) == (2, True)
     assert [path.name for path in tmp_path.iterdir()] == ["c.json"]
+
+
+def test_two_sets_with_prefixes_share_a_program(sample, tmp_path):
+    sample("hostile").export(tmp_path / "a.c", prefix="a")
+    sample("lifted").save(tmp_path / "c.json")
+    assert command("export", tmp_path / "c.json", "-o", tmp_path / "b.c", "--prefix", "Zone_").status == 0
+    main = """#include "a.c"\n#include "b.c"
+    int main(void) {
+        double x[A_MARGINS_STATES] = {0}, g[A_MARGINS_ROWS], h[ZONE_MARGINS_ROWS];
+        a_margins(x, g);
+        Zone_margins(x, h);
+        return !(g[0] < 0 && h[0] < 0 && ZONE_MARGINS_STATES == 2);
+    }\n"""
+    for top, others in [("", []), ("#define A_MARGINS_HEADER\n#define ZONE_MARGINS_HEADER\n", ["a.c", "b.c"])]:
+        (tmp_path / "main.c").write_text(top + main)
+        subprocess.run([compiler(), *STRICT_C, "main.c", *others, "-lm", "-o", "main"], cwd=tmp_path, check=True)
+        subprocess.run([tmp_path / "main"], check=True)
+
+
+def test_c_can_index_more_columns_than_a_short_holds(tmp_path):
+    system = read_system('[states]\nx = [-1, 1]\n[dynamics]\nx = "x/2"')
+    margins = margins_of(system, Description((Observable(0, "x"),), (Row({0: Fraction(1)}, Fraction(1)),), 0))
+    margins = replace(
+        margins, observables=margins.observables * 40_000, rows=(Row({39_999: Fraction(2)}, Fraction(1)),)
+    )
+    (tmp_path / "set.c").write_text(to_c.content(margins, 0))
+    assert LOADERS["c"](tmp_path / "set.c")([[0.25]]).tolist() == [[-0.5]]

@@ -1,7 +1,8 @@
 """A set as one file of C99, which allocates nothing."""
 
+import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from certify.output.export.listing import FAR, Language, Listing, literal
@@ -10,6 +11,7 @@ from certify.output.margins import Margins
 
 _FUNCTIONS = {"abs": "fabs", "min": "fmin", "max": "fmax"}
 _C = Language("x[{}]".format, literal, "3.141592653589793", "margins_power({}, {})", _FUNCTIONS)
+_NAME = re.compile(r"(?P<remark>/\* ['\"].*)|\bMARGINS_|\bmargins(?=[_(])")  # a remark is a user's text
 
 _TOP = """
 /* To get only these declarations, define MARGINS_HEADER before including this file. */
@@ -43,13 +45,14 @@ _MARGINS = """void margins(const double *x, double *g)
     double now[MARGINS_STATES];
 advance:    double next[MARGINS_STATES], limits[MARGINS_LIMITS] = {0};
 observe:    double values[MARGINS_FUNCTIONS] = {0}, z[MARGINS_OBSERVABLES] = {0};
-observe:    int seen = 0;
-    int defined = 1, row = 0;
+observe:    long seen = 0;
+    long row = 0;
+    int defined = 1;
     for (int i = 0; i < MARGINS_STATES; i++) {
         now[i] = x[i];
         if (!isfinite(x[i])) defined = 0;
     }
-    for (int step = 0; step <= MARGINS_DEPTH; step++) {
+    for (long step = 0; step <= MARGINS_DEPTH; step++) {
 observe:        if (seen < MARGINS_OBSERVABLES && margins_observables[seen][0] == step) margins_observe(now, values);
 observe:        for (; seen < MARGINS_OBSERVABLES && margins_observables[seen][0] == step; seen++) {
 observe:            z[seen] = values[margins_observables[seen][1]];
@@ -57,12 +60,12 @@ observe:            if (!isfinite(z[seen])) defined = 0;
 observe:        }
 advance:        if (step == MARGINS_DEPTH) break;
 advance:        if (!margins_advance(now, next, limits)) defined = 0;
-limits:        for (int i = 0; i < MARGINS_SPANS; i++)
+limits:        for (long i = 0; i < MARGINS_SPANS; i++)
 limits:            if (margins_spans[i][1] <= step && step <= margins_spans[i][2])
 limits:                g[row++] = limits[margins_spans[i][0]];
 advance:        for (int i = 0; i < MARGINS_STATES; i++) now[i] = next[i];
     }
-rows:    for (int i = 0; row < MARGINS_ROWS; i++) {
+rows:    for (long i = 0; row < MARGINS_ROWS; i++) {
 rows:        double sum = 0;
 rows:        for (long j = margins_starts[i]; j < margins_starts[i + 1]; j++)
 rows:            sum += margins_weights[j] * z[margins_columns[j]];
@@ -75,7 +78,7 @@ rows:    }
 """
 
 
-def content(margins: Margins, tolerance: float) -> str:
+def content(margins: Margins, tolerance: float, prefix: str = "") -> str:
     system, routines = margins.system, Routines(margins)
     about = [
         f"Problem: {remark(system.name)}",
@@ -88,8 +91,8 @@ def content(margins: Margins, tolerance: float) -> str:
         "rows": _rows(margins) if margins.rows else [],
     }
     code = [line for part in parts.values() for line in part]
-    lines = ["/*", *(f" * {line}".rstrip() for line in [*preface(margins, tolerance), "", *about]), " */"]
-    lines.append(_TOP.format(states=len(system.states), rows=margins.count, depth=margins.depth, far=FAR))
+    comment = ["/*", *(f" * {line}".rstrip() for line in [*preface(margins, tolerance), "", *about]), " */"]
+    lines = [_TOP.format(states=len(system.states), rows=margins.count, depth=margins.depth, far=FAR)]
     nodes = system.graph.needed([*(routines.advanced if margins.depth else []), *routines.observed])
     lines += [_POWER] if any(system.graph.nodes[node].op == "pow" for node in nodes) else []
     lines += code
@@ -97,7 +100,20 @@ def content(margins: Margins, tolerance: float) -> str:
         part, colon, rest = line.partition(":")
         if not colon or parts[part]:
             lines.append(rest if colon else line)
-    return "\n".join(lines) + "\n"
+    return "\n".join([*comment, _prefixed("\n".join(lines), prefix)]) + "\n"
+
+
+def _prefixed(code: str, prefix: str) -> str:
+    """Every name at file scope takes the prefix, so that two sets can even be included in one file."""
+    if not prefix:
+        return code
+    start = prefix.removesuffix("_") + "_"
+    return _NAME.sub(lambda name: name["remark"] or (start.upper() if name[0].isupper() else start) + name[0], code)
+
+
+def _index_type(largest: int) -> str:
+    """The narrowest type that holds an index on every machine, where an int may have 16 bits."""
+    return "short" if largest < 2**15 else "long"
 
 
 def _advance(margins: Margins, routines: Routines) -> list[str]:
@@ -127,7 +143,7 @@ def _observe(margins: Margins, routines: Routines) -> list[str]:
         f"#define MARGINS_OBSERVABLES {len(routines.observables)}\n",
         *_function("void margins_observe(const double *x, double *values)", body),
         "/* The step and the function of each observable z. */",
-        *_table("int margins_observables[][2]", (f"{{{step},{number}}}" for step, number in routines.observables)),
+        *_indices("margins_observables[][2]", routines.observables),
     ]
 
 
@@ -135,7 +151,7 @@ def _spans(routines: Routines) -> list[str]:
     return [
         f"#define MARGINS_SPANS {len(routines.spans)}\n",
         "/* A limit, and the first and the last step at which it is a margin. */",
-        *_table("int margins_spans[][3]", ("{{{},{},{}}}".format(*span) for span in routines.spans)),
+        *_indices("margins_spans[][3]", routines.spans),
     ]
 
 
@@ -145,7 +161,7 @@ def _rows(margins: Margins) -> list[str]:
     return [
         "/* The last margins are H z - h, with H in compressed rows. */",
         *_table("long margins_starts[]", map(str, starts)),
-        *_table("short margins_columns[]", (str(index) for index, _ in entries)),
+        *_table(f"{_index_type(len(margins.observables))} margins_columns[]", (str(index) for index, _ in entries)),
         *_table("double margins_weights[]", (literal(weight) for _, weight in entries)),
         *_table("double margins_bounds[]", (literal(row.bound) for row in margins.rows)),
     ]
@@ -157,6 +173,10 @@ def _finite(code: Listing, nodes: list[int]) -> str:
 
 def _function(head: str, body: Iterable[str]) -> list[str]:
     return [f"static {head}", "{", *(f"    {line}" for line in body), "}\n"]
+
+
+def _indices(head: str, rows: Sequence[tuple[int, ...]]) -> list[str]:
+    return _table(f"{_index_type(max(map(max, rows)))} {head}", ("{" + ",".join(map(str, row)) + "}" for row in rows))
 
 
 def _table(head: str, entries: Iterable[str]) -> list[str]:

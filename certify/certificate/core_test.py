@@ -16,7 +16,7 @@ _DENSE = 2**22  # entries of the largest matrix that is stored with its zeros
 _PRODUCTS_PER_STEP = 40  # a matrix product does about so many terms in the time of one step on balls
 
 
-class Region:
+class CoreTest:
     """{x : the functions and the guards are defined at x, and every row on the functions holds}.
 
     The `carried` nodes are enclosed along the way, since they share most of their steps with the rest.

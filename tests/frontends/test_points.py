@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from certify.certificate import point_table
-from certify.certificate.points import read_points
+from certify.frontends import point_table
+from certify.frontends.points import read_points
 from certify.problem.errors import InputError
 
 
