@@ -15,7 +15,7 @@ from measure import best_time
 from certify.api.workers import searching
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.intervals import Interval
-from certify.covering.adaptive import Cover, find_cover
+from certify.covers.adaptive import Cover, find_cover
 from certify.problem.reader import read_system
 
 PROBLEM = """

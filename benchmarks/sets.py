@@ -10,11 +10,11 @@ from measure import command, table
 
 import certify
 from certify import examples
-from certify.invariant.ellipsoid import EllipsoidCandidate
-from certify.invariant.equilibria import Trap, find_trap
-from certify.invariant.survey import Survey
+from certify.dynamics.equilibria import Trap, find_trap
+from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.reader import read_system
 from certify.problem.work import Work
+from certify.search.invariant.ellipsoid import EllipsoidCandidate
 
 DEFAULTS = (
     "building vanderpol vanderpol_obstacle chen_allgower pendulum reactor two_tanks julia cartpole quadrotor "
@@ -29,16 +29,16 @@ HEADER = ["Problem", "`--max-depth`", "Depth", "Rows", "Coverage", "Ellipsoid", 
 
 
 @cache
-def fresh_survey(text: str) -> Survey:
+def fresh_survey(text: str) -> MaximalSetSample:
     """A sample of O_∞ that the search has not seen."""
-    return Survey(read_system(text), Work(), seed=1)
+    return MaximalSetSample(read_system(text), Work(), seed=1)
 
 
 def coverage(certificate: certify.Certificate) -> float:
     return float(certificate.contains(fresh_survey(certificate.problem.text).points.T).mean())
 
 
-def widest_shapes(survey: Survey, trap: Trap) -> Iterator[Trap]:
+def widest_shapes(survey: MaximalSetSample, trap: Trap) -> Iterator[Trap]:
     """The usual LMI design: the largest ellipsoid within the linearised limits, for each of several decay rates."""
     import cvxpy as cp
 

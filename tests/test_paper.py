@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import certify
-from certify.constants.inquiry import decay_rate
+from certify.search.assumptions.search import decay_rate
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "paper.md").read_text("utf-8")

@@ -16,13 +16,13 @@ from certify.api.problem import FilePath, Problem, as_problem, fresh_system
 from certify.api.workers import searching
 from certify.arithmetic.floats import Array
 from certify.checker.reachable import is_confined
-from certify.constants.inquiry import NAMES, Finding, Inquiry, decay_rate
-from certify.constants.regions import Region
-from certify.constants.setting import Claims, as_floats
-from certify.invariant.equilibria import find_equilibria, hinted_equilibrium
+from certify.dynamics.equilibria import find_equilibria, hinted_equilibrium
 from certify.problem.errors import Rejected, TooLarge, Undecided
 from certify.problem.model import System, refuse_strict
 from certify.problem.work import Work
+from certify.search.assumptions.regions import Region
+from certify.search.assumptions.search import NAMES, AssumptionSearch, Finding, decay_rate
+from certify.search.assumptions.setting import Claims, as_floats
 
 Verdict = Literal["proved", "refuted", "undecided"]
 SET_SECONDS = 20.0  # at most, for the general search that A2 falls back on
@@ -80,7 +80,7 @@ def assumptions(
         setting = setting_for(system, work)
         hinted = hinted_equilibrium(setting.simulator) if system.equilibrium_hint else None
         found = [*([hinted] if hinted else []), *find_equilibria(setting.simulator, np.random.default_rng(0))]
-        inquiry = Inquiry(setting, [each.point for each in found], partial(_find_set, problem, work))
+        inquiry = AssumptionSearch(setting, [each.point for each in found], partial(_find_set, problem, work))
         inquiry.run()
         certificate, claims = _issue_what_holds(system, inquiry, work)
         return _answer(inquiry, certificate, claims)
@@ -96,7 +96,7 @@ def _find_set(problem: Problem, work: Work) -> dict[str, Any]:
     return run(problem, coverage=1e-6, time_limit=seconds, jobs=1)._document.claims["invariant"]
 
 
-def _issue_what_holds(system: System, inquiry: Inquiry, work: Work) -> tuple[Certificate | None, Claims]:
+def _issue_what_holds(system: System, inquiry: AssumptionSearch, work: Work) -> tuple[Certificate | None, Claims]:
     """Should the checker refuse a claim, the others are kept, and what rests on that one becomes undecided."""
     claims = {kind: inquiry.claims[kind] for kind in PROVES if kind in inquiry.claims}
     try:
@@ -115,7 +115,7 @@ def _issue_what_holds(system: System, inquiry: Inquiry, work: Work) -> tuple[Cer
     return certificate, kept
 
 
-def _answer(inquiry: Inquiry, certificate: Certificate | None, claims: Claims) -> Assumptions:
+def _answer(inquiry: AssumptionSearch, certificate: Certificate | None, claims: Claims) -> Assumptions:
     proved: dict[str, Any] = {}
     if "lipschitz" in claims:
         proved["lipschitz"] = claims["lipschitz"]["slope"]["bound"]

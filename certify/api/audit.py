@@ -9,14 +9,14 @@ from certify.api.certificate import Certificate
 from certify.api.check import DEFAULT_TIME_LIMIT, issue
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.workers import searching
-from certify.auditing.decision import decide
-from certify.auditing.findings import Counterexample, Finding, Open
-from certify.auditing.largest import largest_scaling
-from certify.auditing.shapes import ellipsoid_condition, polytope_conditions, read_centre
+from certify.frontends.shapes import ellipsoid_condition, polytope_conditions, read_centre
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.model import System, refuse_strict
 from certify.problem.work import Work
+from certify.proving.verdict import Counterexample, Finding, Open
+from certify.search.audit.decision import decide
+from certify.search.audit.largest import largest_scaling
 
 
 @dataclass(frozen=True, kw_only=True)

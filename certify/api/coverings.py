@@ -4,13 +4,13 @@ from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
-from certify.covering.sampled import COVERINGS, DEFAULT_CONFIDENCE, Request
-from certify.invariant.candidates import Options
+from certify.covers.sampled import COVERINGS, DEFAULT_CONFIDENCE, Request
 from certify.lifting import sampling
 from certify.lifting.paper_lift import given_plan
 from certify.problem.errors import InputError
 from certify.problem.model import System
 from certify.problem.numbers import read_number, write_number
+from certify.search.invariant.candidates import Options
 
 Step = Fraction | float | str
 

@@ -8,17 +8,17 @@ from certify.api.audit import Audit
 from certify.api.check import DEFAULT_TIME_LIMIT, issue
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.workers import searching
-from certify.constants.hull import Hull
-from certify.constants.lipschitz import claim, judge_constant
-from certify.constants.setting import Claims, Setting, Tools
-from certify.constants.witnesses import Refuted, SteepPair
-from certify.invariant.equilibria import lyapunov_matrix
-from certify.lifting.lp import Polyhedron
+from certify.dynamics.equilibria import lyapunov_matrix
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System, refuse_strict
 from certify.problem.numbers import read_number, require_short, write_number
 from certify.problem.tables import at
 from certify.problem.work import Work
+from certify.search.assumptions.hull import Hull
+from certify.search.assumptions.lipschitz import claim, judge_constant
+from certify.search.assumptions.setting import Claims, Setting, Tools
+from certify.search.assumptions.witnesses import Refuted, SteepPair
+from certify.sets.lp import Polyhedron
 
 
 def audit_lipschitz(

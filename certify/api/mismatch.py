@@ -18,7 +18,7 @@ from certify.arithmetic.floats import short
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.intervals import PRECISION, Interval, exact
 from certify.checker.sampling import Samplings
-from certify.covering.sampled import Covering
+from certify.covers.sampled import Covering
 from certify.lifting import paper_lift, sampling
 from certify.lifting.fit import FITS, require_fit
 from certify.lifting.formula import formula_constants

@@ -101,11 +101,11 @@ def _scene(document: Document, description: Description | None) -> Scene:
 
 
 def _sample(system: System) -> Sample:
-    from certify.invariant.survey import Survey
+    from certify.dynamics.maximal_set import MaximalSetSample
 
     nothing = np.empty((len(system.states), 0))
     try:
-        survey = Survey(system, Work(deadline=time.time() + _SURVEY_SECONDS))
+        survey = MaximalSetSample(system, Work(deadline=time.time() + _SURVEY_SECONDS))
     except Undecided:
         return Sample(nothing)
     return Sample(survey.points if survey.bounded else nothing, survey.centre if survey.count else None)

@@ -10,13 +10,13 @@ from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.volume import issue_with_volume, require_volume
 from certify.api.workers import searching
 from certify.certificate.writing import written_set
-from certify.invariant.candidates import Options
-from certify.invariant.choice import Choice
-from certify.invariant.search import Search
 from certify.lifting.fit import FITS, require_fit
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import refuse_strict
+from certify.search.invariant.candidates import Options
+from certify.search.invariant.choice import Choice
+from certify.search.invariant.search import Search
 
 
 def run(

@@ -6,12 +6,12 @@ from typing import Any
 from certify.api.certificate import Certificate
 from certify.api.check import issue
 from certify.checker.volume import state_box
-from certify.covering.paving import pave
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System
 from certify.problem.observables import Description
 from certify.problem.reader import read_system
 from certify.problem.work import Work
+from certify.search.volume.paving import pave
 
 
 def require_volume(system: System) -> None:

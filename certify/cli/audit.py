@@ -131,9 +131,9 @@ def _as_json(result: "Audit", written: str | None) -> dict[str, Any]:
 
 
 def _as_lines(name: str, result: "Audit", written: str | None) -> list[str]:
-    from certify.auditing.findings import point_text
     from certify.output.terminal import indented, table
     from certify.problem.numbers import write_number
+    from certify.proving.verdict import point_text
 
     facts = {
         label: point_text(list(values), list(values.values()))

@@ -9,9 +9,9 @@ import numpy as np
 from certify.arithmetic.floats import Array, short, to_float
 from certify.lifting.basis import Affine, dense
 from certify.lifting.domain import Domain, Part
-from certify.lifting.lp import Polyhedron
 from certify.problem.errors import InputError
 from certify.problem.graph import ZERO
+from certify.sets.lp import Polyhedron
 
 FITS = ("least-squares", "minimax")
 RIDGES = tuple(10.0**exponent for exponent in range(-12, -1))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, short, to_float
-from certify.covering.adaptive import NotCovered, leaf_cost, subdivide
-from certify.covering.lattice import outer_ends
-from certify.covering.slopes import Neighbourhood, root_above
+from certify.covers.adaptive import NotCovered, leaf_cost, subdivide
+from certify.covers.grid import outer_ends
+from certify.covers.neighbourhood import Neighbourhood, root_above
 from certify.lifting.paper_lift import Fit
 from certify.problem.derivatives import jacobian, slope_guards
 from certify.problem.graph import ONE, ZERO, Graph

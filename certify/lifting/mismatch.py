@@ -10,12 +10,12 @@ import numpy as np
 from certify.arithmetic.floats import Array, short
 from certify.arithmetic.rounding import below
 from certify.arithmetic.tape import Tape
-from certify.covering.adaptive import NotCovered, find_cover, leaf_cost
-from certify.covering.roots import disturbance_root
+from certify.covers.adaptive import NotCovered, find_cover, leaf_cost
 from certify.lifting.basis import Affine
 from certify.lifting.domain import Domain
 from certify.problem.observables import Lift
 from certify.problem.work import Work
+from certify.sets.constants import disturbance_root
 
 HEADROOM = 1.1  # when a cover meets a larger mismatch than the samples did, the bound goes this far above it
 MOST_WIDENING = 4

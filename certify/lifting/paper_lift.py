@@ -9,11 +9,10 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats, short, to_float
 from certify.arithmetic.rounding import below
 from certify.arithmetic.simulation import Simulator
-from certify.covering import sampled
-from certify.covering.adaptive import NotCovered, find_cover, leaf_cost
-from certify.covering.lattice import outer_ends
-from certify.covering.roots import constant_bounds, disturbance_root
-from certify.covering.sampled import Covering, Plan, Request
+from certify.covers import sampled
+from certify.covers.adaptive import NotCovered, find_cover, leaf_cost
+from certify.covers.grid import outer_ends
+from certify.covers.sampled import Covering, Plan, Request
 from certify.lifting.basis import Affine, Basis, iterates
 from certify.lifting.domain import Domain, Frame, Part
 from certify.lifting.fit import Fitter
@@ -22,6 +21,7 @@ from certify.problem.graph import ONE
 from certify.problem.model import System
 from certify.problem.observables import Orbit, Row
 from certify.problem.work import Work
+from certify.sets.constants import constant_bounds, disturbance_root
 
 RIDGE = 1e-12
 SEEDS = 2000

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from certify.arithmetic.floats import Array, to_float
-from certify.covering import sampled
-from certify.covering.adaptive import NotCovered, Root
-from certify.covering.sampled import Covering, Request
+from certify.covers import sampled
+from certify.covers.adaptive import NotCovered, Root
+from certify.covers.sampled import Covering, Request
 from certify.lifting.basis import Affine
 from certify.lifting.domain import Domain
 from certify.lifting.mismatch import MOST_WIDENING, Mismatch, renumbered, residuals, whole_root, with_definedness

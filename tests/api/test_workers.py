@@ -18,7 +18,7 @@ from proved import proved
 import certify
 from certify import examples
 from certify.api.workers import working
-from certify.covering.adaptive import BLOCK, find_cover
+from certify.covers.adaptive import BLOCK, find_cover
 from certify.problem.reader import read_system
 
 

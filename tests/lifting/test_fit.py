@@ -3,11 +3,11 @@ import pytest
 from proved import problem, proved
 
 from certify.arithmetic.simulation import Simulator
-from certify.invariant.limit_rows import LimitRows
 from certify.lifting.basis import iterates
 from certify.lifting.domain import Domain, Frame
 from certify.lifting.fit import Fitter
 from certify.problem.reader import read_system
+from certify.search.invariant.limit_rows import LimitRows
 
 
 def fitter(dynamics, **tables):

@@ -6,10 +6,10 @@ from proved import assert_survives, problem, proved
 
 import certify
 from certify import examples
-from certify.invariant.limit_rows import nonlinear_limits
 from certify.lifting.basis import iterates
 from certify.lifting.immersion import exact_immersion
 from certify.problem.reader import read_system
+from certify.search.invariant.limit_rows import nonlinear_limits
 
 
 def example(name):

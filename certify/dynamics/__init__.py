@@ -1,0 +1,1 @@
+"""What f does: its equilibria and attractors, its orbits, and a sample of the maximal set."""

@@ -1,0 +1,1 @@
+"""Evidence that a given set is invariant, or a counterexample."""

@@ -1,0 +1,47 @@
+"""The audit of one set, from its conditions to a finding."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from certify.problem.errors import Undecided
+from certify.problem.model import System
+from certify.problem.work import Work
+from certify.proving.attempt import Attempt
+from certify.proving.subject import REACHES, Subject
+from certify.proving.verdict import Finding, Open, amount_text, rounded_down
+from certify.search.audit.cuts import cut_warnings
+from certify.sets.region import Region
+from certify.sets.simplex import Empty
+
+
+def decide(system: System, conditions: Sequence[str], work: Work) -> tuple[Finding, list[str]]:
+    """Whether X, cut by the conditions, is invariant; and warnings for the user."""
+    warnings: list[str] = []
+    region, attempt = [], None
+    try:
+        subject = Subject(system, conditions, work)
+        bounded = not subject.bounds.unbounded()
+        region = subject.bounds.window(0) if bounded else []
+        for zone in subject.zones():
+            warnings = warnings or cut_warnings(subject, zone)
+            attempt = Attempt(subject, zone)
+            if finding := attempt.refute() or (attempt.prove() if bounded else None):
+                return finding, warnings
+        if attempt:
+            return attempt.at_vertex() or Open(_why_unbounded(subject, attempt.zone)), warnings
+    except Empty as empty:
+        return Open(str(empty)), []
+    except Undecided as obstacle:
+        return Open(str(obstacle), region), warnings
+    return Open("no point of the set was found: it may be empty, or too thin to hold a rational point", region), []
+
+
+def _why_unbounded(subject: Subject, widest: Region) -> str:
+    names, indices = subject.system.state_names, subject.bounds.unbounded()
+    reaches = abs(widest.points[indices]).max(1)
+    start = "no counterexample was found, but a certificate needs a bounded set"
+    if reaches.max() > REACHES[-1] / 2:
+        return f"{start}, and this one seems unbounded; add bounds on {', '.join(names[index] for index in indices)}"
+    bounds = (amount_text(-rounded_down(Fraction(-2 * reach or -1), 1)) for reach in reaches)
+    options = " ".join(f'--set "abs({names[index]}) <= {bound}"' for index, bound in zip(indices, bounds, strict=True))
+    return f"{start}, with bounds from affine or convex quadratic conditions; these seem to cut nothing off: {options}"

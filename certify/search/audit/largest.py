@@ -1,0 +1,145 @@
+"""The largest scaling of a set that can be proved invariant.
+
+Invariance is not monotone in the scale: disturbances break small sets. So this finds the upper end of one range of
+scales that hold, the one nearest to 1.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+from certify.problem.errors import OutOfTime, Undecided
+from certify.problem.graph import ONE
+from certify.problem.model import System
+from certify.problem.numbers import write_number
+from certify.problem.work import Work
+from certify.proving.attempt import Attempt
+from certify.proving.subject import Subject
+from certify.proving.verdict import Counterexample, Finding, Point, Proof, rounded_down
+from certify.search.audit.cuts import cut_warnings
+from certify.search.audit.decision import decide
+from certify.search.audit.scaling import natural_centre, scaled_conditions
+from certify.sets.region import Region
+
+FACTORS = [Fraction(each) for each in ("1.1", "1.25", "1.5", "2", "3", "5", "10", "30", "100", "1e3", "1e4", "1e6")]
+RETREATS = [Fraction(each) for each in ("1", "0.99", "0.95", "0.8", "0.5", "0.2", "0.05", "0.001")]
+FAILED_PROOFS = 2  # while a proved scale is being raised, since each spends a whole budget
+
+
+class Scaled(NamedTuple):
+    conditions: list[str]
+    finding: Finding
+    warnings: list[str]
+    scale: Fraction | None = None
+    centre: Sequence[Fraction] = ()
+
+
+def largest_scaling(system: System, conditions: Sequence[str], centre: Point | None, work: Work) -> Scaled:
+    """The best scaling proved; or, if there is none, the finding for the set as it is given."""
+    try:
+        if centre is None and (view := _view(system, conditions, work)):
+            centre = natural_centre(*view)
+        if centre is not None and (best := _Search(system, conditions, centre, work).run()):
+            return best
+    except OutOfTime:
+        pass
+    finding, warnings = decide(system, conditions, work)
+    return Scaled(list(conditions), finding, [*warnings, "no other scaling of the set was proved"])
+
+
+def _view(system: System, conditions: Sequence[str], work: Work) -> tuple[Subject, Region] | None:
+    """The set with its samples, unless it is empty or unbounded."""
+    try:
+        subject = Subject(system, conditions, work)
+        return None if subject.bounds.unbounded() else next(((subject, region) for region in subject.regions()), None)
+    except OutOfTime:
+        raise
+    except Undecided:
+        return None
+
+
+def _between(low: Fraction, high: Fraction) -> Fraction | None:
+    """A scale of four digits about midway, if there is one."""
+    middle = rounded_down(Fraction(math.sqrt(low * high) * 1.00001))
+    return middle if low < middle < high else None
+
+
+def _last(holds: Callable[[Fraction], bool], low: Fraction, high: Fraction) -> Fraction:
+    while middle := _between(low, high):
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low
+
+
+class _Search:
+    def __init__(self, system: System, conditions: Sequence[str], centre: Point, work: Work) -> None:
+        self.system, self.conditions, self.centre, self.work = system, conditions, centre, work
+        self.view = cache(lambda scale: _view(system, self.texts(scale), work))
+        self.best: Scaled | None = None
+
+    def texts(self, scale: Fraction) -> list[str]:
+        return scaled_conditions(self.system, self.conditions, self.centre, scale)
+
+    def run(self) -> Scaled | None:
+        self.work.progress("looking for the largest scale that has no counterexample")
+        tries = [ONE, *(scale for factor in FACTORS for scale in (rounded_down(1 / factor), factor))]
+        if (start := next(filter(self.unrefuted, tries), None)) is None:
+            return None
+        top, remark = self.ceiling(start)
+        try:
+            self.prove_below(top, start)
+            if self.best:
+                self.best.warnings.extend([remark] if remark and self.best.scale == top else [])
+                self.best.warnings.extend(self.uncut_remark(self.best.scale or ONE))
+        except OutOfTime:
+            if self.best:
+                self.best.warnings.append("the time limit was reached, so a larger scale may hold too")
+        return self.best
+
+    def unrefuted(self, scale: Fraction) -> bool:
+        view = self.view(scale)
+        return view is not None and not Attempt(*view).refute()
+
+    def ceiling(self, start: Fraction) -> tuple[Fraction, str]:
+        """The largest scale above `start` without a counterexample, and a remark if none lies just beyond."""
+        low = start
+        for factor in FACTORS:
+            view = self.view(low)
+            if view and (view[1].excess(view[1].points)[len(self.system.limits) :] < -1e-9).all():
+                return low, "at this scale the set seems to hold all of X, so a larger one would change nothing"
+            high = rounded_down(start * factor)
+            if not self.unrefuted(high):
+                return _last(self.unrefuted, low, high), ""
+            low = high
+        return low, "no larger scale was tried"
+
+    def prove(self, scale: Fraction) -> Finding:
+        self.work.tick()
+        self.work.progress(f"proving the set scaled by {write_number(scale)}")
+        texts = self.texts(scale)
+        finding, warnings = decide(self.system, texts, self.work)
+        if isinstance(finding, Proof):
+            self.best = Scaled(texts, finding, warnings, scale, self.centre)
+        return finding
+
+    def prove_below(self, top: Fraction, start: Fraction) -> None:
+        high = None
+        for low in sorted({start, *(rounded_down(top * share) for share in RETREATS)}, reverse=True):
+            if isinstance(self.prove(low), Proof):
+                break
+            high = low
+        failures = 0
+        while self.best and high and failures < FAILED_PROOFS and (middle := _between(low, high)):
+            finding = self.prove(middle)
+            low, high = (middle, high) if isinstance(finding, Proof) else (low, middle)
+            failures += not isinstance(finding, Proof | Counterexample)
+
+    def uncut_remark(self, scale: Fraction) -> list[str]:
+        def whole(each: Fraction) -> bool:
+            view = self.view(each)
+            return view is not None and not cut_warnings(*view)
+
+        if whole(scale) or not whole(least := rounded_down(scale / 1000)):
+            return []
+        return [f"the set seems to lie within X up to the scale {write_number(_last(whole, least, scale))}"]

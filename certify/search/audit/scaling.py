@@ -1,0 +1,98 @@
+"""A set's conditions scaled about a point, and the choice of that point."""
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from certify.arithmetic.floats import Floats, short
+from certify.problem import limits
+from certify.problem.errors import TooLarge
+from certify.problem.graph import ZERO
+from certify.problem.inequalities import Limit
+from certify.problem.model import System
+from certify.problem.numbers import write_number
+from certify.problem.syntax import NAME, plain
+from certify.proving.subject import Subject
+from certify.proving.verdict import Point, shifted_text
+from certify.sets.ellipsoid import Ellipsoid
+from certify.sets.forms import Forms, degree
+from certify.sets.region import Region
+
+# A number is matched too, so that the e of 1e3 is not taken for a name. A name before a bracket is a function's.
+_WORD = re.compile(rf"[0-9.]++(?:[eE][+-]?[0-9]+)?|(?P<name>(?>{NAME.pattern}))(?P<call>\s*\()?")
+NEWTON_STEPS = 30
+
+
+def scaled_conditions(system: System, conditions: Sequence[str], centre: Point, scale: Fraction) -> list[str]:
+    """The conditions of {centre + scale·(x - centre) : x meets the given ones}."""
+    if scale == 1:
+        return list(conditions)
+    forms, found = Forms(system.graph), []
+    for limit in system.conditions(conditions):
+        bound = _scaled_bound(forms, limit, centre, scale)
+        found.append(
+            _substituted(system, str(limit), centre, scale) if bound is None else str(limit._replace(bound=bound))
+        )
+    return found
+
+
+def _scaled_bound(forms: Forms, limit: Limit, centre: Point, scale: Fraction) -> Fraction | None:
+    """The new bound, if the function is homogeneous about the centre, as those of polytopes and ellipsoids are."""
+    graph = forms.graph
+    shift = {index: graph.combine([(1, graph.variable(index))], value) for index, value in enumerate(centre)}
+    polynomial = None if limit.value.guards else forms.polynomial(graph.substitute([limit.node], shift)[0])
+    if polynomial is None:
+        return None
+    order, at_centre = degree(polynomial), polynomial.get((), ZERO)
+    for monomial in filter(None, polynomial):
+        if degree({monomial: ZERO}) != order or any(graph.nodes[symbol].op != "var" for symbol, _ in monomial):
+            return None
+    return limit.bound + at_centre * (1 - scale**order)
+
+
+def _substituted(system: System, text: str, centre: Point, scale: Fraction) -> str:
+    """The text at the point that the scaling takes to x, with its definitions written out."""
+    meanings = {}
+    for name, value in zip(system.state_names, centre, strict=True):
+        shrunk = f"{shifted_text(name, value)}/{write_number(scale)}"
+        meanings[name] = f"({shrunk} + {write_number(value)})" if value else f"({shrunk})"
+
+    def written_out(source: str) -> str:
+        result = _WORD.sub(lambda word: word[0] if word["call"] else meanings.get(word["name"], word[0]), plain(source))
+        if len(result) > limits.PROBLEM_BYTES:
+            raise TooLarge("a condition is too long to scale once its definitions are written out")
+        return result
+
+    needed = {word["name"] for word in _WORD.finditer(plain(text))}
+    for name in reversed(list(system.definitions)):
+        needed.update(system.definitions[name].names() if name in needed else ())
+    for name, tree in system.definitions.items():
+        if name in needed:
+            meanings[name] = f"({written_out(tree.text)})"
+    return written_out(text)
+
+
+def natural_centre(subject: Subject, region: Region) -> Point:
+    """An ellipsoid's own centre; or else an equilibrium in the set; or else the middle of the set."""
+    system, size = subject.system, len(subject.system.states)
+    for node in subject.rows[len(system.limits) :]:
+        if (ellipsoid := Ellipsoid.of(subject.forms, node, size)) and len(ellipsoid.squares) == size:
+            return ellipsoid.centre()
+    step, middle, scale = (
+        Floats.of(system.graph, system.undisturbed(system.successor)),
+        region.centre[:size],
+        region.scale[:size],
+    )
+    for point in (np.zeros(size), middle):
+        for _ in range(NEWTON_STEPS):
+            slope, miss = step.jacobian(point[:, None])[0] - np.eye(size), step(point[:, None])[:, 0] - point
+            if not (np.isfinite(slope).all() and np.isfinite(miss).all()):
+                break
+            if (abs(miss) <= 1e-12 * scale).all():
+                if (region.excess(point[:, None]) < 0).all():
+                    return [short(value, 1e-6 * each) for value, each in zip(point, scale, strict=True)]
+                break
+            point = point - np.linalg.lstsq(slope, miss)[0]
+    return [short(value, 1e-2 * each) for value, each in zip(middle, scale, strict=True)]

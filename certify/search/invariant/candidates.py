@@ -1,0 +1,95 @@
+"""What a method offers to the choice among candidates, and what it hands over once one is proved."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats, to_float
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.lifting.basis import dense
+from certify.lifting.fit import FITS
+from certify.lifting.mismatch import Prover, prove_adaptively
+from certify.problem.model import System
+from certify.problem.observables import Description, Lift
+
+
+class Options(NamedTuple):
+    max_depth: int | None = None
+    coverage: float | None = None
+    fit: str = FITS[0]
+    prover: Prover = prove_adaptively
+    least_slack: float = 1.0  # how many times the sampled mismatch the prover needs, at least
+
+
+def leaf_budget(system: System) -> float:
+    """What one proof may cost the checker, in the microseconds of `leaf_cost`."""
+    size = len(system.states) + len(system.disturbances)
+    return 1.5e6 if size <= 2 else 6e6 if size == 3 else 22e6
+
+
+@dataclass
+class Core:
+    """An invariant set with its evidence, laid out as a certificate's main claim is, but for the set itself."""
+
+    description: Description
+    evidence: dict[str, Any]
+    method: str
+    leaves: int
+    mismatch: Fraction | None = None
+    written_as: dict[str, Any] = field(default_factory=dict)  # how to name the set, if the checker is to build it
+
+
+class Candidate(ABC):
+    """A core that is not proved yet."""
+
+    depth: int  # of the core alone
+    effort: float  # breaks ties: the smaller is tried first
+    whole: bool = False  # whether it is expected to hold every sample, whatever each converges to
+
+    @abstractmethod
+    def holds(self, points: Array) -> Array:
+        """Which points the core is expected to hold."""
+
+    def holds_closely(self, points: Array) -> Array:
+        """As `holds`, where a better prediction is too slow for all but the candidate that is about to be proved."""
+        return self.holds(points)
+
+    @abstractmethod
+    def prove(self) -> Core:
+        """Raises `Undecided` if the proof fails."""
+
+
+class DepthTarget(NamedTuple):
+    """What the choice asks of the methods: cores that hold a large share of the sample by this depth."""
+
+    depth: int
+    held: float  # the share that the best core so far holds at this depth
+    goal: float  # the share that is enough
+    thorough: bool  # whether every gain counts, or only reaching the goal
+
+
+class Method(Protocol):
+    """A kind of core. To add one, write this in a file of its own and list it in `search.METHODS`."""
+
+    def __init__(self, sample: MaximalSetSample, options: Options) -> None: ...
+
+    def candidates(self, target: DepthTarget) -> Iterable[Candidate]: ...
+
+
+def membership(system: System, description: Description) -> Callable[[Array], Array]:
+    """A float test for the core of a description."""
+    lift = Lift(system, description.observables)
+    size = len(lift.now)
+    observe = Floats.of(system.graph, [*lift.now, *lift.now_guards])
+    matrix = dense([row.terms for row in description.rows], size)
+    bounds = np.array([[to_float(row.bound)] for row in description.rows])
+
+    def holds(points: Array) -> Array:
+        values = observe(points)
+        return np.all(matrix @ values[:size] <= bounds, axis=0) & np.isfinite(values).all(0)
+
+    return holds

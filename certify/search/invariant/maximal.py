@@ -1,0 +1,76 @@
+"""The core O_k = {x : x, …, f^k(x) are in X}. If it is invariant, it is the maximal set."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from certify.arithmetic.floats import Array
+from certify.covers.adaptive import NotCovered, leaf_cost
+from certify.dynamics.maximal_set import LEAVES, MaximalSetSample, fates
+from certify.lifting.domain import Frame
+from certify.problem import limits
+from certify.problem.errors import Undecided
+from certify.problem.observables import within_limits
+from certify.proving.direct import DirectProof
+from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, leaf_budget
+
+MOST_ATTEMPTS = 6
+DEEPEST_UNASKED = 30
+
+
+class MaximalCandidate(Candidate):
+    whole = True
+
+    def __init__(self, sample: MaximalSetSample, steps: int, budget: float) -> None:
+        self.sample, self.depth, self.budget = sample, steps, budget
+        self.effort = 1e6 if steps else 1  # X itself is the shortest description that there can be
+
+    def holds(self, points: Array) -> Array:
+        return np.ones(points.shape[1], bool)
+
+    def prove(self) -> Core:
+        sample, system = self.sample, self.sample.system
+        description = within_limits(system, system.limits, self.depth)
+        proof = DirectProof(system, description, Frame(sample.centre, sample.scale))
+        evidence, leaves = proof.plain_evidence([sample.centre, *sample.points.T[:20]], self.budget, sample.work)
+        exact = not system.disturbances and not any(limit.strict for limit in system.limits)
+        written_as = {"kind": "maximal", "steps": self.depth} if exact else {}
+        return Core(description, evidence, "maximal set", leaves, None, written_as)
+
+
+class MaximalMethod:
+    """Offers O_k where no sampled orbit leaves X after step k. It needs no equilibrium."""
+
+    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
+        self.sample = sample
+        self._waiting = [0] if sample.system.disturbances else [sample.last_exit, sample.last_exit + 1]
+        self._waiting = [steps for steps in self._waiting if sample.last_exit <= steps <= DEEPEST_UNASKED]
+        if not sample.count:
+            self._waiting = []
+
+    def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
+        while self._waiting and self._waiting[0] <= target.depth:
+            system, steps = self.sample.system, self._waiting.pop(0)
+            budget = leaf_budget(system) / 2
+            # Beyond step 0, a cover that cannot halve each state twice has no hope.
+            if not steps or 4 ** len(system.states) * steps * leaf_cost(system.graph, system.successor) < budget:
+                yield MaximalCandidate(self.sample, steps, budget)
+
+
+def prove_maximal(sample: MaximalSetSample, max_depth: int | None) -> Core:
+    """O_k for the least k that can be proved invariant."""
+    deepest = min(limits.OBSERVABLE_STEP - 1, limits.OBSERVABLE_STEP if max_depth is None else max_depth)
+    steps, reason = sample.last_exit, ""
+    for _ in range(MOST_ATTEMPTS):
+        if steps > deepest:
+            raise Undecided(f"an orbit leaves X only at step {steps}, so O_k is not O_∞ for any k up to {deepest}")
+        sample.work.progress(f"proving that O_{steps} is invariant")
+        try:
+            return MaximalCandidate(sample, steps, 10 * leaf_budget(sample.system)).prove()
+        except NotCovered as failure:
+            reason = f"O_{steps} was not proved invariant: {failure}"
+            steps += 1
+            if failure.point is not None:
+                fate = fates(sample.simulator, sample.traps, failure.point[:, None], sample.work)
+                steps = max(steps, int(fate.time[0])) if fate.trap[0] == LEAVES else steps
+    raise Undecided(f"{reason}; O_∞ may not be finitely determined")

@@ -1,0 +1,131 @@
+"""Exact rows, with the LPs that find multipliers for what follows from them."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, short
+from certify.lifting.domain import Frame, state_bounds
+from certify.problem.errors import Undecided
+from certify.problem.observables import Row
+from certify.sets.lp import Polyhedron
+
+CLEAR = 1e-7  # in the frame: a row counts as redundant only by this much, which pays for inexact multipliers
+Multipliers = dict[int, Fraction]
+Direction = tuple[tuple[int, Fraction], ...]
+
+
+def direction(row: Row) -> tuple[Direction, Fraction]:
+    """The row's terms divided by the size of the first, and that size."""
+    terms = sorted(row.terms.items())
+    size = abs(terms[0][1]) if terms else Fraction(1)
+    return tuple((index, weight / size) for index, weight in terms), size
+
+
+def distinct(rows: Sequence[Row]) -> list[Row]:
+    """The tightest row of each direction."""
+    tightest: dict[Direction, tuple[Fraction, Row]] = {}
+    for row in rows:
+        key, size = direction(row)
+        if (row.terms or row.bound < 0) and (key not in tightest or row.bound / size < tightest[key][0]):
+            tightest[key] = row.bound / size, row
+    return [row for _, row in tightest.values()]
+
+
+class Polytope:
+    def __init__(self, rows: Sequence[Row], frame: Frame) -> None:
+        self.frame = frame
+        self.rows: list[Row] = []
+        self._norms: list[float] = []
+        self._bounds: list[float] = []
+        self._vectors: list[Array] = []
+        self._parallel: dict[Direction, list[tuple[int, Fraction]]] = {}
+        self._program = Polyhedron(len(frame.scale))
+        self.add(rows)
+
+    def add(self, rows: Sequence[Row]) -> None:
+        matrix, bounds, norms = self.frame.rows_and_norms(rows)
+        self._program.add(matrix, bounds)
+        for row in rows:
+            key, size = direction(row)
+            self._parallel.setdefault(key, []).append((len(self.rows), size))
+            self.rows.append(row)
+        self._vectors += list(matrix)
+        self._bounds += bounds.tolist()
+        self._norms += norms.tolist()
+
+    def largest(self, vector: Array) -> float:
+        """The maximum of vector·z, in the frame."""
+        optimum = self._program.maximise(vector, solution=False)
+        if optimum is None:
+            raise Undecided("the tightened set is empty")
+        return optimum.value
+
+    def slack(self, row: Row) -> float:
+        """By how much the row holds on the whole polytope, in the frame."""
+        matrix, bounds = self.frame.rows([row])
+        return float(bounds[0] - self.largest(matrix[0]))
+
+    def parallel_proof(self, row: Row) -> Multipliers | None:
+        """Exact multipliers, if one row alone implies this one."""
+        if not row.terms:
+            return {} if row.bound >= 0 else None
+        key, size = direction(row)
+        for number, own_size in self._parallel.get(key, ()):
+            if self.rows[number].bound / own_size <= row.bound / size:
+                return {number: size / own_size}
+        return None
+
+    def proof(self, row: Row) -> Multipliers:
+        """Multipliers by which the row follows, up to a rest that the box on the observables absorbs."""
+        if (exact := self.parallel_proof(row)) is not None:
+            return exact
+        matrix, _, norms = self.frame.rows_and_norms([row])
+        optimum = self._program.maximise(matrix[0])
+        if optimum is None or not np.isfinite(optimum.value):
+            raise Undecided("the rows do not bound the set")
+        units = {int(number): norms[0] / self._norms[number] for number in np.flatnonzero(optimum.multipliers > 1e-12)}
+        return {number: short(optimum.multipliers[number] * unit, 1e-12 * unit) for number, unit in units.items()}
+
+    def pruned(self) -> "Polytope":
+        """The same set, without its clearly redundant rows."""
+        kept = []
+        for number, (row, vector, bound) in enumerate(zip(self.rows, self._vectors, self._bounds, strict=True)):
+            self._program.set_bound(number, bound + 1)
+            needed = self.largest(vector) > bound - CLEAR
+            self._program.set_bound(number, bound if needed else np.inf)
+            kept += [row] if needed else []
+        return Polytope(distinct(kept), self.frame)
+
+    def box(self, root: Sequence[tuple[Fraction, Fraction]] | None = None) -> list[dict[str, Any]]:
+        """Bounds on every observable with their proofs. Those on the states are `root`, if it is given."""
+        centre, scale = self.frame
+        entries = []
+        for index, written in enumerate(state_bounds(self.rows, len(scale))):
+            entry: dict[str, Any] = {}
+            for side, sign in (("low", -1), ("high", 1)):
+                end = root[index][sign > 0] if root and index < len(root) else None
+                if end is None:
+                    reach = self.largest(sign * np.eye(len(scale))[index])
+                    if not np.isfinite(reach):
+                        raise Undecided("the rows do not bound the set")
+                    far = sign * Fraction(centre[index]) + Fraction(scale[index] * (reach + 1e-4 * (1 + abs(reach))))
+                    end = sign * short(far, 1e-4 * scale[index], math.ceil)
+                    if (own := written[sign > 0]) is not None and sign * own < sign * end and written[0] != written[1]:
+                        end = own
+                multipliers = self.proof(Row({index: Fraction(sign)}, sign * end))
+                entry |= {side: end, f"{side}_proof": {"rule": "linear", "multipliers": multipliers}}
+            entries.append(entry)
+        return entries
+
+    def inner_point(self) -> Array:
+        """The centre of the largest ball in the frame, as values of the observables."""
+        size = len(self.frame.scale)
+        program = Polyhedron(size + 1)
+        program.add(np.hstack([np.array(self._vectors), np.ones((len(self.rows), 1))]), np.array(self._bounds))
+        optimum = program.maximise(np.eye(size + 1)[-1])
+        found = optimum.point[:size] if optimum and np.isfinite(optimum.value) else np.zeros(size)
+        return self.frame.centre + self.frame.scale * found

@@ -1,0 +1,39 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from certify.lifting.basis import Affine
+from certify.lifting.domain import Frame
+from certify.lifting.tightened_fixed_point import LinearSystem, Unsettled, tightened_set
+from certify.problem.errors import Undecided
+from certify.problem.observables import Row
+from certify.problem.work import Work
+
+
+def fixed_point(matrix, mismatch, size=10, most_rows=100):
+    model = [Affine({j: Fraction(a) for j, a in enumerate(row) if Fraction(a)}, {}, Fraction(0)) for row in matrix]
+    box = [Row({index: Fraction(sign)}, Fraction(size)) for index in range(len(matrix)) for sign in (1, -1)]
+    system = LinearSystem(model, [Fraction(mismatch)] * len(matrix), [])
+    return tightened_set(system, box, Frame(np.zeros(len(matrix)), np.full(len(matrix), size)), most_rows, Work())
+
+
+def test_short_rows_stay_exact():
+    polytope, multipliers = fixed_point([["1/2", 0], [1, "-1/2"]], mismatch=1)
+    assert polytope.rows[4:] == [Row({0: 1, 1: Fraction(-1, 2)}, 9), Row({0: -1, 1: Fraction(1, 2)}, 9)]
+    assert multipliers[2] == {4: 1}
+
+
+def test_redundant_rows_are_removed():
+    polytope, _ = fixed_point([["1/2", 20], [0, "1/2"]], mismatch=0)
+    assert not any(row.terms.keys() == {1} for row in polytope.rows)
+
+
+def test_too_much_mismatch_leaves_nothing():
+    with pytest.raises(Undecided, match="empty"):
+        fixed_point([["1/2"]], mismatch=6)
+
+
+def test_an_unfinished_iterate_is_never_returned():
+    with pytest.raises(Unsettled, match="within 40 rows"):
+        fixed_point([["3/5", "4/5"], ["-4/5", "3/5"]], mismatch=0, most_rows=40)
