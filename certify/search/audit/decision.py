@@ -17,23 +17,23 @@ from certify.sets.simplex import Empty
 def decide(system: System, conditions: Sequence[str], work: Work) -> tuple[Finding, list[str]]:
     """Whether X, cut by the conditions, is invariant; and warnings for the user."""
     warnings: list[str] = []
-    region, attempt = [], None
+    box, attempt = [], None
     try:
         subject = Subject(system, conditions, work)
         bounded = not subject.bounds.unbounded()
-        region = subject.bounds.window(0) if bounded else []
-        for zone in subject.zones():
-            warnings = warnings or cut_warnings(subject, zone)
-            attempt = Attempt(subject, zone)
+        box = subject.bounds.window(0) if bounded else []
+        for region in subject.regions():
+            warnings = warnings or cut_warnings(subject, region)
+            attempt = Attempt(subject, region)
             if finding := attempt.refute() or (attempt.prove() if bounded else None):
                 return finding, warnings
         if attempt:
-            return attempt.at_vertex() or Open(_why_unbounded(subject, attempt.zone)), warnings
+            return attempt.at_vertex() or Open(_why_unbounded(subject, attempt.region)), warnings
     except Empty as empty:
         return Open(str(empty)), []
     except Undecided as obstacle:
-        return Open(str(obstacle), region), warnings
-    return Open("no point of the set was found: it may be empty, or too thin to hold a rational point", region), []
+        return Open(str(obstacle), box), warnings
+    return Open("no point of the set was found: it may be empty, or too thin to hold a rational point", box), []
 
 
 def _why_unbounded(subject: Subject, widest: Region) -> str:
