@@ -124,6 +124,11 @@ def as_problem(problem: Problem | FilePath) -> Problem:
     return problem if isinstance(problem, Problem) else Problem.load(problem)
 
 
+def system_of(problem: Problem) -> System:
+    """The problem as it was read, for certify's own modules. A search takes `fresh_system`."""
+    return problem._system
+
+
 def fresh_system(problem: Problem | FilePath) -> System:
     """The problem in a graph of its own. A search adds nodes to it, and must not depend on an earlier one's."""
     problem = as_problem(problem)

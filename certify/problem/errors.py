@@ -32,6 +32,10 @@ class Rejected(CertifyError):
         return f"{self.obligation}: {self.detail}"
 
 
+class ProblemWarning(UserWarning):
+    """A text has one meaning, but its author may well have meant another. The message says how it was read."""
+
+
 def require(holds: bool, obligation: str, detail: str) -> None:
     if not holds:
         raise Rejected(obligation, detail)
