@@ -21,6 +21,12 @@ SEPARATORS = (";", "\t", "|", ",", SPACES)  # the comma comes late, since it may
 
 _NUMERIC = re.compile(r"[+-]?[.,]?[0-9]++(?:[.,/][0-9]++)*\.?(?:[eE][+-]?[0-9]++)?")
 _UNIT = re.compile(r"[(\[][^(\[]*[)\]]$")
+_UNIT_CELL = re.compile(
+    r"-|[(\[](?![-+.,\d]{2}|[02-9].$).*[)\]]|(?:1/)?(?:[^\W\d]|[°%])(?:[\w/*^·⋅°%()⁻-]|[ .](?!\d))*"
+)
+_NO_VALUE = re.compile(r"(?i:nan|inf|infinity|n/a|null|none|missing|true|false)|NA|na")
+_FAILED_FORMULA = re.compile(r"#(?:N/\w|NV|[^\sa-z]+[!?]|#+)")  # as spreadsheets write it: #N/A, #DIV/0!, ####
+_END_COMMENT = re.compile(r"\s#\s.*")
 
 
 class Layout(NamedTuple):
@@ -107,9 +113,10 @@ def find_layout(lines: Lines, names: Sequence[str]) -> Layout:
                 return header
             if header == spaced:
                 break
-            spaced, since_spaced = header, []
-        elif (row := _as_numbers(text, separators)) and row.width == len(names):
-            if titles:
+            if not (spaced and text.startswith("#") and header.width > spaced.width):  # else a comment below it
+                spaced, since_spaced = header, []
+        elif (row := _as_numbers(_END_COMMENT.sub("", text), separators)) and row.width == len(names):
+            if not all(_is_title(title, row, names) for _, title in titles):
                 break
             lines.put_back([line])
             return row
@@ -123,19 +130,55 @@ def find_layout(lines: Lines, names: Sequence[str]) -> Layout:
 
 
 def read_cells(lines: Lines, layout: Layout) -> Iterator[Cells]:
-    """The states' cells in every row that is not empty."""
+    """The states' cells in every row that is not empty, a comment, or a first row of units."""
+    started = False
     while block := lines.block():
         first = lines.taken - len(block) + 1
         if columns := _regular_columns(block, layout):
-            yield Cells(range(first, first + len(block)), columns)
-        elif (cells := _irregular_cells(block, first, lines, layout)).lines:
+            cells = Cells(range(first, first + len(block)), columns)
+        else:
+            cells = _irregular_cells(block, first, lines, layout)
+        if cells.lines and not started:
+            started = True
+            if _are_units([_repaired(column[0]) for column in cells.columns]):
+                cells = Cells(cells.lines[1:], [column[1:] for column in cells.columns])
+        if cells.lines:
             yield cells
 
 
+def _are_units(cells: Sequence[str]) -> bool:
+    """A damaged point must not pass for units, or the answers would belong to other rows."""
+    filled = [text for cell in cells if (text := plain(cell).strip())]
+    return bool(filled) and all(len(c) < 40 and _UNIT_CELL.fullmatch(c) and not _NO_VALUE.fullmatch(c) for c in filled)
+
+
+def _is_comment(line: str, layout: Layout) -> bool:
+    """A row may start with # too: with a spreadsheet's error, or with a label in a column that is not a state's."""
+    if not line.lstrip().startswith("#"):
+        return False
+    cells = _split(line, layout.separator)
+    if len(cells) <= max(layout.columns):
+        return True
+    if 0 in layout.columns:
+        return not _FAILED_FORMULA.fullmatch(cells[0])
+    if layout.separator == SPACES and len(cells) != layout.width:
+        return True
+    return not any(_is_numeric(cells[column]) for column in layout.columns)
+
+
+def _without_comment(line: str, layout: Layout) -> str:
+    if "#" not in line:
+        return line
+    if _is_comment(line, layout):
+        return ""
+    before = _END_COMMENT.sub("", line)
+    return before if '"' not in before and len(_split(before, layout.separator)) == layout.width else line
+
+
 def _regular_columns(block: list[str], layout: Layout) -> list[list[str]] | None:
-    """The quick way, for rows of equal width without quotes or empty cells."""
+    """The quick way, for rows of equal width without quotes, comments or empty cells."""
     text = layout.separator.join(block)
-    if '"' in text:
+    if '"' in text or "#" in text:
         return None
     if layout.separator == SPACES:
         regular, cells = set(map(len, map(str.split, block))) == {layout.width}, text.split()
@@ -148,9 +191,14 @@ def _regular_columns(block: list[str], layout: Layout) -> list[list[str]] | None
 
 def _irregular_cells(block: list[str], first: int, more: Lines, layout: Layout) -> Cells:
     separator, width, columns = layout
-    # A quoted cell may span lines, and so run past the block.
-    texts = (f"{' '.join(line.split()) if separator == SPACES else line}\n" for line in chain(block, more))
-    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
+
+    def texts() -> Iterator[str]:
+        for line in chain(block, more):  # a quoted cell may span lines, and so run past the block
+            if first + reader.line_num == number:  # a row starts here
+                line = _without_comment(line, layout)
+            yield f"{' '.join(line.split()) if separator == SPACES else line}\n"
+
+    reader = csv.reader(texts(), delimiter=separator, skipinitialspace=True, strict=True)
     numbers, rows = [], []
     while reader.line_num < len(block):
         number = first + reader.line_num
@@ -201,6 +249,21 @@ def _as_numbers(text: str, separators: Sequence[str]) -> Layout | None:
     return max(layouts, key=lambda layout: layout.width, default=None)
 
 
+def _is_title(text: str, row: Layout, names: Sequence[str]) -> bool:
+    """Whether a line above rows with no header is surely neither a damaged row nor a header for other columns."""
+    cells = _labels(text, row.separator)
+    words = re.findall(r"[^\W_]+", text.casefold())
+    order = [name.casefold() for name in names]
+    named = list(dict.fromkeys(word for word in words if word in order))
+    if named != [name for name in order if name in named]:
+        return False
+    if _is_comment(text, row):
+        return len(cells) != row.width or len(named) in (0, len(names))
+    if 2 * sum(map(_is_numeric, cells)) >= len(cells):
+        return False
+    return len(cells) != row.width or (row.width == 1 and len(words) > 1 and text[:1].isalpha() and "." not in text)
+
+
 def _matches(text: str, separator: str, names: Sequence[str]) -> list[list[int]]:
     """For each state, the columns that name it: exactly or, failing that, in another case or with a unit."""
 
@@ -241,7 +304,7 @@ def _why_no_header(titles: list[tuple[int, str]], separators: Sequence[str], nam
     if any(matches):
         missing = ", ".join(repr(name) for name, columns in zip(names, matches, strict=True) if not columns)
         return f"line {number}: the header has no column for {missing}"
-    number, text = titles[0]
+    number, text = next((title for title in titles if not title[1].startswith("# ")), titles[0])
     if row := _as_numbers(text, separators):
         return f"line {number}: {row.width} column(s) for {len(names)} state(s); add {wanted}"
-    return f"line {number}: {text[:80]!r} is neither a row of numbers nor {wanted}"
+    return f"line {number}: {text[:80]!r} is neither a row of numbers nor {wanted}; start a title with #"

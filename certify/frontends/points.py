@@ -41,7 +41,7 @@ class PointBlock:
 def read_points(source: str | PathLike[str], names: Sequence[str]) -> Iterator[PointBlock]:
     """The points of a file, or of standard input for `-`, in order and with their coordinates in the order of `names`.
 
-    Every row that is not empty is a point or an `InputError`. Earlier blocks may be yielded before the error.
+    Every row but an empty one, a comment or the units is a point or an `InputError`. Earlier blocks may come first.
     """
     with at("standard input" if source == "-" else str(source)):
         try:

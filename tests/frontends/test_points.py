@@ -53,6 +53,16 @@ SAVED = {
     "no header": "\n0.1,-2\n1.234,40\n",
     "no header, semicolons": "0,1;-2\n1,234;40\n",
     "no header, spaces": "0,1 −2\n1,234 40\n",
+    "row of units": "x,y\nm,rad/s\n0.1,-2\n1.234,40\n",
+    "row of units in brackets": "t;x;y\n\n[s];[-];(1/s)\n0;0,1;-2\n1;1,234;40\n",
+    "row of units over spaces": "x y\n°C m/s²\n0.1 -2\n1.234 40\n".encode("cp1252"),
+    "row of units with a gap": "x,y\n-,\n0.1,-2\n1.234,40\n",
+    "comments": 'x,y\n# a 3" pipe\nm,1/s\n0.1,-2 # first, best\n#3,4\n  # x,y\n1.234,40\n#',
+    "comments over spaces": "x y\n# x and y in m\n0.1 -2\n# 3 4\n1.234 40 # last\n",
+    "labels with #": 'id,x,y,note\n#1,0.1,-2,"a\n# b"\n# more, to, come\n# 2,1.234,40,no # 2\n',
+    "title, no header": "Trial points,\n\n0.1,-2\n1.234,40\n",
+    "title with the states, no header": "Samples of x and y\n0,1;-2\n1,234;40\n",
+    "comments, no header": "# Exported: 2024-04-03\n# run, 7\n0.1 -2 # first\n# next\n1.234 40\n",
     "pasted and exact": "x,y\n1/10,−2\n617/500,40.\n",
 }
 
@@ -69,6 +79,7 @@ def test_files_as_people_save_them(case, block):
         ("x,y\n", "xy", []),
         ("x\n0,5\n\n2\n", "x", [[F(1, 2)], [2]]),
         ("0.5\n2\n", "x", [[F(1, 2)], [2]]),
+        ("Trial points\n0.5\n", "x", [[F(1, 2)]]),
         ("X,x\n1,2\n", "xX", [[2, 1]]),
         ("Θ\n1\n", "θ", [[1]]),
         ("µ\n1\n".encode("cp1252"), "µ", [[1]]),
@@ -107,7 +118,11 @@ def test_particular_files(text, names, points):
         ("x,y\n1,2\nx,y\n3,4\n", "line 3: x: 'x' is not"),
         ("x y\n\n? ?\n1 2\n", "line 3: x: '?' is not"),
         ("x y\nnan nan\nx y\n1 2\n", "line 2: x: 'nan' is not"),
-        ("x,y\n1,2\n#3,4\n", "line 3: x: '#3' is not"),
+        *((f"x,y\n{cell},4\n", f"line 2: x: '{cell}' is not") for cell in ["#N/A", "#DIV/0!", "####", "m"]),
+        *((f"x,y\n{cell},{cell}\n", f"line 2: x: '{cell}' is not") for cell in ["NaN", "n/a", "(2)", "about 0.1"]),
+        ("x,y\n1,2\nm,s\n", "line 3: x: 'm' is not"),
+        *((f"{row}\n1,2\n", f"line 1: '{row}' is neither") for row in ["#N/A,1", "?,?", "y_0,x_0", "# y_0,x_0"]),
+        ("Samples of y and x\n1,2\n", "line 2: expected 5 column(s)"),
         *((f"x,y\n1,{cell}\n", f"line 2: y: '{cell}' is not") for cell in ["nan", "-inf", "1_0", "1/0", "1 2", "5%"]),
         *((f"x,y\n1,{cell}\n", f"line 2: y: '{cell}' is beyond") for cell in ["1e999", "1E-999999999"]),
         ("x,y\n1,0." + "1" * 2000, "line 2: y: the value is longer"),
@@ -161,7 +176,7 @@ def test_every_row_is_a_point_or_an_error(rng):
     cells = ["1", "-2.5", "3e2", "1/3"] * 10 + ["", " ", "0,5", "a", "x", "y", "−1", "nan", "1e", ".", "\x0c", "\x1f1"]
     rows = [separator.join(rng.choices(cells, k=rng.choice([2] * 10 + [0, 1, 3]))) for _ in range(4)]
     try:
-        points = points_of("\n".join([f"x{separator}y", *rows]), block=rng.choice([3, 1000]))
+        points = points_of("\n".join([f"x{separator}y", f"0{separator}0", *rows]), block=rng.choice([3, 1000]))
     except InputError:
         return
-    assert len(points) == sum(bool(row.replace(separator, "").strip()) for row in rows)
+    assert len(points) == 1 + sum(bool(row.replace(separator, "").strip()) for row in rows)
