@@ -3,7 +3,10 @@
 import json
 import os
 import secrets
+import shutil
+import stat
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -51,28 +54,38 @@ def _exact(value: Any) -> str:
 
 def require_writable(path: str | os.PathLike[str]) -> None:
     """Fail before the work, not after it."""
-    target = Path(path)
-    if target.is_dir():
+    try:
+        old = _status(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot write it: {getattr(error, 'strerror', error)}") from None
+    folder = Path(os.path.realpath(path) if os.path.islink(path) else path).parent
+    if os.path.isdir(Path(path)):
         raise InputError(f"{path}: cannot write it: it is a folder")
-    if not target.parent.is_dir():
-        raise InputError(f"{path}: cannot write it: the folder {target.parent} does not exist")
-    if not os.access(target if target.exists() and not target.is_file() else target.parent, os.W_OK):
-        raise InputError(f"{path}: cannot write it: permission denied")
+    if old and not stat.S_ISREG(old.st_mode):
+        if not os.access(path, os.W_OK):
+            raise InputError(f"{path}: cannot write it: permission denied")
+    elif not os.path.isdir(folder):
+        raise InputError(f"{path}: cannot write it: the folder {folder} does not exist")
+    elif not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot write it: permission denied in the folder {folder}")
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
-    """The file is the old one or the new one at every moment, whenever we are stopped."""
+    """The file is the old one or the new one at every moment. It keeps its permissions, and symbolic links to it."""
     require_writable(path)
     data = content.encode() if isinstance(content, str) else content
-    target = Path(path)
     try:
-        if target.exists() and not target.is_file():  # a device or a pipe must be written to, not replaced
-            target.write_bytes(data)
+        old = _status(path)
+        if old and not stat.S_ISREG(old.st_mode):  # a device or a pipe must be written to, not replaced
+            Path(path).write_bytes(data)
             return
-        target = target.resolve()
+        target = Path(os.path.realpath(path))
         draft = target.with_name(f".{secrets.token_hex(6)}.part")
         try:
-            with open(draft, "xb") as file:
+            # Nobody may open the draft of a private file before it has that file's permissions.
+            with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as file:
+                if old:
+                    _inherit(draft, target, old)
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
@@ -81,3 +94,20 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+
+
+def _status(path: str | os.PathLike[str]) -> os.stat_result | None:
+    try:
+        return os.stat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def _inherit(draft: Path, target: Path, old: os.stat_result) -> None:
+    """The group, owner, mode and access lists, as far as the user and the file system allow."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+    with suppress(OSError):
+        shutil.copystat(target, draft)

@@ -1,27 +1,28 @@
 """The command line. Each command is a module with `add` and `execute`, which imports what it needs when it runs."""
 
 import argparse
-import io
 import os
 import signal
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from certify import __version__
 from certify.cli import assumptions, audit, check, contains, example, export, mismatch, report, run, show
 from certify.cli.common import BAD_INPUT, REFUTED, UNDECIDED, say
+from certify.cli.streams import OutputLost, guarded_streams, own_streams
 from certify.problem.errors import InputError, Rejected, Undecided
 
 COMMANDS = (example, run, check, show, contains, report, export, audit, assumptions, mismatch)
-INTERRUPTED = 130
+INTERRUPTED, READER_LEFT = 130, 141  # as a shell reports SIGINT and SIGPIPE
 EPILOG = """\
 example:
   certify example building > building.toml
   certify run building.toml
   certify check building.cert.json
 
-exit status: 0 proved or answered, 1 refuted or rejected, 2 bad input, 3 undecided
+exit status: 0 proved or answered, 1 refuted or rejected, 2 bad input or cannot write, 3 undecided
 """
 
 
@@ -42,13 +43,25 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _own_the_process()
+    with own_streams() if argv is None else nullcontext(), guarded_streams():
+        try:
+            status = _status(argv)
+            sys.stdout.flush()
+        except OutputLost as loss:
+            if loss.reader_left:
+                return READER_LEFT
+            say(f"certify: error: {loss}", file=sys.stderr)
+            return BAD_INPUT
+        return status
+
+
+def _status(argv: Sequence[str] | None) -> int:
     try:
         options = parser().parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
         status: int = options.execute(options)
-        sys.stdout.flush()
     except InputError as error:
         say(f"certify: error: {error}", file=sys.stderr)
         return BAD_INPUT
@@ -61,9 +74,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("certify: interrupted", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + 13
+    except OutputLost:
+        raise
     except Exception as error:
         # Python's own exit status would be 1, which here means "refuted".
         if os.environ.get("CERTIFY_DEBUG"):
@@ -75,8 +87,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _own_the_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that workers and drafts are cleared away

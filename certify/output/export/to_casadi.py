@@ -1,8 +1,6 @@
 """A set as a saved CasADi `Function`, which Python, MATLAB and C++ load."""
 
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import casadi
@@ -15,11 +13,11 @@ from certify.problem.graph import Graph
 _OTHER_NAMES = {"abs": "fabs", "min": "fmin", "max": "fmax", "mul": "times"}
 
 
-def content(margins: Margins, tolerance: float) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "margins.casadi")
-        _function(margins).save(str(path))
-        return path.read_bytes()
+def content(margins: Margins, tolerance: float) -> str:
+    """What `Function.save` would write. That itself says nothing when the disk is full."""
+    serializer = casadi.StringSerializer()
+    serializer.pack(_function(margins))
+    return serializer.encode()
 
 
 def _function(margins: Margins) -> Any:
