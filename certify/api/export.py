@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 from certify.api.problem import FilePath
 from certify.api.workers import searching
+from certify.certificate.membership import Membership
 from certify.certificate.writing import require_writable, write_atomically
 from certify.checker.document import Document, read_set
 from certify.extras import require_extra
-from certify.output.export.redundancy import shortened
+from certify.output.export.doubles import doubts
+from certify.output.export.redundancy import shortened, state_box
 from certify.output.export.tolerance import tightened
 from certify.output.margins import Margins, margins_of
 from certify.output.outline import Outline, outline_of
@@ -67,17 +69,20 @@ class Exporter:
 
     def write(self, request: Request) -> Exported:
         with searching(None, 1, None):
-            margins, outline, described = self._shortened
+            margins, outline, described, warnings = self._shortened
             margins = tightened(margins, request.tolerance, outline)
         writer = import_module(f"certify.output.export.to_{request.to}")
         naming = {"prefix": request.prefix} if request.prefix else {}
         write_atomically(request.path, writer.content(margins, request.tolerance, **naming))
-        return Exported(margins.count, described, margins.depth, [] if margins.smooth else [NOT_SMOOTH])
+        return Exported(margins.count, described, margins.depth, warnings)
 
     @cached_property
-    def _shortened(self) -> tuple[Margins, Outline, int]:
+    def _shortened(self) -> tuple[Margins, Outline, int, list[str]]:
         claim = self._document.claims["invariant"]
         system = read_system(self._document.system.text)  # a graph of its own, since the proofs add nodes
-        whole = margins_of(system, read_set(self._document))
+        description = read_set(self._document)
+        whole = margins_of(system, description)
         outline = outline_of(whole, claim)
-        return shortened(whole, claim, outline), outline, whole.count
+        margins = shortened(whole, claim, outline)
+        warnings = doubts(margins, state_box(system), outline, Membership(self._document.system, description))
+        return margins, outline, whole.count, warnings + [NOT_SMOOTH] * (not margins.smooth)

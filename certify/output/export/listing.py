@@ -1,6 +1,7 @@
 """Nodes as straight-line code, in which a subexpression that is used twice is computed once."""
 
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -78,8 +79,10 @@ class Listing:
 
 
 def double(value: Fraction) -> float:
-    if math.isinf(nearest := to_float(value)) or (value and not nearest):
-        raise InputError("a number in the set or the problem is beyond the range of a double; export to json instead")
+    if math.isinf(nearest := to_float(value)) or (value and abs(nearest) < sys.float_info.min):
+        raise InputError(
+            "a number in the set or the problem would overflow or underflow a double; export to json instead"
+        )
     return nearest
 
 

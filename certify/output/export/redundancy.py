@@ -28,7 +28,7 @@ _WINDOWS = (1, 2, 3, 5, 8)
 
 def shortened(margins: Margins, claim: dict[str, Any], outline: Outline) -> Margins:
     """The inequalities of a checked claim, scaled, less those that follow."""
-    box = _state_box(margins.system)
+    box = state_box(margins.system)
     margins = scaled(replace(margins, rows=_short_core(margins, claim)), outline)
     if margins.pull_back and np.isfinite(box).all():
         margins = _without_late_stages(margins, box)
@@ -38,7 +38,7 @@ def shortened(margins: Margins, claim: dict[str, Any], outline: Outline) -> Marg
     return _without_unused(margins)
 
 
-def _state_box(system: System) -> Array:
+def state_box(system: System) -> Array:
     """The lows and the highs of the states, rounded outward."""
     box = np.array([[-np.inf], [np.inf]]).repeat(len(system.states), axis=1)
     for index, state in enumerate(system.states):
