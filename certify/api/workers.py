@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Future, ProcessPoolExecutor
 
 WORTH_SHARING = 0.05  # seconds of work done here before any process is started
+QUIET_SECONDS = 3.0  # between two reports of a count
 
 
 def available_cores() -> int:
@@ -73,6 +74,18 @@ class LocalWorkers:
             self._pool.shutdown(cancel_futures=True)
 
 
+def _now_and_then(progress: Callable[[str], None]) -> Callable[[str], None]:
+    last = time.monotonic()
+
+    def advance(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= QUIET_SECONDS:
+            last = time.monotonic()
+            progress(message)
+
+    return advance
+
+
 @contextmanager
 def working(
     time_limit: float | None, jobs: int | None, scheduler: str | None, progress: Callable[[str], None] | None = None
@@ -95,7 +108,7 @@ def working(
         workers = LocalWorkers(jobs or (available_cores() if sys.platform == "linux" else 1))
     work = Work(workers.map, deadline)
     try:
-        yield work._replace(progress=progress) if progress else work
+        yield work._replace(progress=progress, advance=_now_and_then(progress)) if progress else work
     except BrokenExecutor:
         raise Undecided("a worker process died, perhaps for lack of memory; try again with --jobs 1") from None
     finally:

@@ -2,11 +2,11 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import cache, partial
 from itertools import islice
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from flint import ctx, fmpq
 
@@ -19,6 +19,8 @@ from certify.problem.work import Work
 
 RETRIES = 8  # a failing leaf is bisected to this depth, since the search's arithmetic may differ from ours
 BATCH = 64  # leaves in one piece of work
+PORTION = 8192  # exact boxes that are held at once
+WORTH_A_PASS = 10_000  # leaves times operations. The exact code does fewer in the time that numpy takes to load
 
 Leaf = tuple[Box, str]
 Path = tuple["Path", int, int] | None  # the parent's path, the variable that it splits, and which half
@@ -31,25 +33,30 @@ class Goal(NamedTuple):
     accepts: Callable[[list[Interval]], bool]
 
 
-class Domain(Protocol):
-    """Rows, each a program with one output that is <= 0 on the domain. A list of programs will do."""
+class Reason(NamedTuple):
+    """A goal whose outputs are steps of a shared program. Only they, and what they are made of, must be defined."""
 
-    def __len__(self) -> int: ...
-    def __getitem__(self, index: int, /) -> Program: ...
+    outputs: Sequence[int]
+    accepts: Callable[[list[Interval]], bool]
 
 
-class Rows:
-    """A domain whose rows share one program, and are cut out of it only when a leaf names them."""
+class Family(NamedTuple):
+    """What some tokens assert."""
 
-    def __init__(self, program: Program) -> None:
-        self._graph, self._outputs = Graph(), program.outputs
-        self._graph.nodes = list(program.steps)
+    program: Program
+    reasons: dict[str, Reason]
 
-    def __len__(self) -> int:
-        return len(self._outputs)
+    def operations(self) -> int:
+        return sum(1 + len(step.args) for step in self.program.steps)
 
-    def __getitem__(self, index: int) -> Program:
-        return self._graph.program([self._outputs[index]])
+
+class Rows(NamedTuple):
+    """A domain whose rows are the outputs of one program."""
+
+    program: Program
+
+
+Domain = Rows | Sequence[Program]  # rows that are <= 0 on the domain. Each program of a list has one output
 
 
 def within(bounds: Sequence[tuple[fmpq | None, fmpq | None]], values: list[Interval]) -> bool:
@@ -60,36 +67,56 @@ def within(bounds: Sequence[tuple[fmpq | None, fmpq | None]], values: list[Inter
     )
 
 
+def violated(count: int, values: list[Interval]) -> bool:
+    """Whether one of the first values is > 0."""
+    return any(value.low > 0 for value in values[:count])
+
+
 def halves(box: Box, variable: int) -> list[Box]:
     low, high = box[variable]
     middle = (low + high) / 2
     return [(*box[:variable], half, *box[variable + 1 :]) for half in (Interval(low, middle), Interval(middle, high))]
 
 
-def leaves(tree: str, root: Box, obligation: str) -> Iterator[Leaf]:
-    """The leaves of a tree written level by level. If this runs to its end, their union is the root."""
+def read_tree(tree: str, variables: int, obligation: str) -> list[str]:
+    """The tokens of a tree written level by level, whose leaves together are the root."""
     tokens = tree.split(maxsplit=2 * effort.COVER_LEAVES)
     effort.at_most((len(tokens) + 1) // 2, effort.COVER_LEAVES, "leaves in a cover")
-    _require_whole(tokens, obligation)
-    waiting: deque[Path] = deque([None])  # paths, as a whole level of boxes would not fit in memory
-    for token in tokens:
-        path = waiting.popleft()
+    require(
+        sum(map(len, levels(tokens, obligation))) == len(tokens), obligation, "the tree goes on after its last leaf"
+    )
+    for token in dict.fromkeys(tokens):
         if token.startswith("s"):
-            variable = numbered(token, "s", len(root))
-            waiting += ((path, variable, 0), (path, variable, 1))
-        else:
-            yield _box_at(path, root), token
+            numbered(token, "s", variables)
+    return tokens
 
 
-def _require_whole(tokens: Sequence[str], obligation: str) -> None:
+def levels(tokens: Sequence[str], obligation: str) -> Iterator[Sequence[str]]:
     """Each level has two tokens for each split of the level above."""
     start, width, depth = 0, 1, 0
     while width:
         effort.at_most(depth, limits.COVER_DEPTH, "levels of splits in a cover")
         level = tokens[start : start + width]
         require(len(level) == width, obligation, "the tree ends before it has covered the root")
+        yield level
         start, width, depth = start + width, 2 * sum(token.startswith("s") for token in level), depth + 1
-    require(start == len(tokens), obligation, "the tree goes on after its last leaf")
+
+
+def leaves(tree: str, root: Box, obligation: str) -> Iterator[Leaf]:
+    """The leaves of a tree. If this runs to its end, their union is the root."""
+    tokens = read_tree(tree, len(root), obligation)
+    yield from _walk(tokens, root, range(len(tokens)))
+
+
+def _walk(tokens: Sequence[str], root: Box, places: Container[int]) -> Iterator[Leaf]:
+    """The leaves at these places among the tokens."""
+    waiting: deque[Path] = deque([None])  # paths, as a whole level of boxes would not fit in memory
+    for place, token in enumerate(tokens):
+        path = waiting.popleft()
+        if token.startswith("s"):
+            waiting += ((path, int(token[1:]), 0), (path, int(token[1:]), 1))
+        elif place in places:
+            yield _box_at(path, root), token
 
 
 def _box_at(path: Path, root: Box) -> Box:
@@ -115,12 +142,11 @@ def check_leaves(found: Iterator[Leaf], judge: Callable[[list[Leaf]], list[bool]
     sent: deque[list[Leaf]] = deque()
 
     def batches() -> Iterator[list[Leaf]]:
-        while batch := list(islice(found, BATCH)):
-            work.tick()
+        while batch := _next(BATCH, found, work):
             sent.append(batch)
             yield batch
 
-    unsent = batches()
+    unsent, done = batches(), 0
     for verdicts in work.map(judge, unsent):
         batch = sent.popleft()
         for (box, token), passed in zip(batch, verdicts, strict=False):
@@ -128,7 +154,17 @@ def check_leaves(found: Iterator[Leaf], judge: Callable[[list[Leaf]], list[bool]
                 place = " × ".join(f"[{_roughly(low)}, {_roughly(high)}]" for low, high in box)
                 raise Rejected(obligation, f"the leaf {place} does not bear out its reason {token[:40]!r}")
         require(len(verdicts) == len(batch), obligation, "some leaves were not checked")
+        done += len(batch)
+        work.advance(f"{done:,} leaves of a cover are checked in exact arithmetic")
     require(not sent and next(unsent, None) is None, obligation, "some leaves were not checked")
+
+
+def _next(count: int, found: Iterator[Leaf], work: Work) -> list[Leaf]:
+    some = []
+    for leaf in islice(found, count):
+        work.tick()
+        some.append(leaf)
+    return some
 
 
 def _roughly(value: fmpq) -> str:
@@ -136,34 +172,104 @@ def _roughly(value: fmpq) -> str:
 
 
 def check_cover(tree: str, root: Box, domain: Domain, goal: Goal, work: Work, obligation: str) -> None:
-    """Prove the goal at every point of the root at which each program of `domain` is <= 0."""
-    check_reasons(leaves(tree, root, obligation), root, domain, goal, work, obligation)
+    """Prove the goal at every point of the root at which each row of `domain` is <= 0."""
+    tokens = read_tree(tree, len(root), obligation)
+    check_tree(tokens, root, _families(tokens, domain, goal), work, obligation)
+
+
+def _families(tokens: Iterable[str], domain: Domain, goal: Goal) -> list[Family]:
+    """`b` asserts the goal, and `x` with a number that this row is violated."""
+    families = [Family(goal.program, {"b": Reason(goal.program.outputs, goal.accepts)})]
+    named = [token for token in dict.fromkeys(tokens) if token != "b" and not token.startswith("s")]
+
+    def excluding(outputs: Sequence[int]) -> Reason:
+        return Reason(outputs, partial(violated, 1))
+
+    if isinstance(domain, Rows):
+        rows = domain.program.outputs
+        program = _cut_out(domain.program, [rows[numbered(token, "x", len(rows))] for token in named])
+        reasons = {token: excluding([row]) for token, row in zip(named, program.outputs, strict=True)}
+        return [*families, Family(program, reasons)]
+    programs = {token: domain[numbered(token, "x", len(domain))] for token in named}
+    return families + [Family(row, {token: excluding(row.outputs)}) for token, row in programs.items()]
+
+
+def _cut_out(program: Program, outputs: Sequence[int]) -> Program:
+    graph = Graph()
+    graph.nodes = list(program.steps)
+    return graph.program(outputs)
+
+
+def check_tree(tokens: Sequence[str], root: Box, families: Sequence[Family], work: Work, obligation: str) -> None:
+    """Require each leaf to bear out its token. The tokens come from `read_tree`."""
+    doubtful: Collection[int] = range(len(tokens))
+    if _worth_a_pass(len(tokens) // 2 + 1, families, work):
+        from certify.checker.fast.leaves import doubtful_in_tree
+
+        doubtful = doubtful_in_tree(tokens, root, families, work)
+    if doubtful:
+        _check_exactly(_walk(tokens, root, doubtful), root, families, work, obligation)
 
 
 def check_reasons(found: Iterator[Leaf], root: Box, domain: Domain, goal: Goal, work: Work, obligation: str) -> None:
     """Require each box to meet the goal or to violate a row, as its token says."""
-    check_leaves(found, partial(_judge, root, domain, goal, work.deadline), work, obligation)
+    for some in _portions(found, work):
+        families = _families((token for _, token in some), domain, goal)
+        _check_exactly(iter(_doubtful(some, root, families, work, plain=False)), root, families, work, obligation)
 
 
-def _judge(root: Box, domain: Domain, goal: Goal, deadline: float | None, batch: list[Leaf]) -> list[bool]:
+def doubtful_samples(found: Iterator[Leaf], root: Box, goal: Goal, work: Work) -> Iterator[Leaf]:
+    """The samples on which the first pass does not confirm the goal."""
+    families = [Family(goal.program, {"sample": Reason(goal.program.outputs, goal.accepts)})]
+    for some in _portions(found, work):
+        yield from _doubtful(some, root, families, work, plain=True)
+
+
+def _portions(found: Iterator[Leaf], work: Work) -> Iterator[list[Leaf]]:
+    done = 0
+    while some := _next(PORTION, found, work):
+        yield some
+        done += len(some)
+        work.advance(f"{done:,} boxes of a covering are checked")
+
+
+def _doubtful(some: list[Leaf], root: Box, families: Sequence[Family], work: Work, plain: bool) -> list[Leaf]:
+    if not _worth_a_pass(len(some), families, work):
+        return some
+    from certify.checker.fast.leaves import doubtful_among
+
+    return doubtful_among(some, root, families, work, plain)
+
+
+def _worth_a_pass(count: int, families: Sequence[Family], work: Work) -> bool:
+    # Finding a leaf's exact box takes about as long as 20 operations on it.
+    return not work.exact and count * (20 + max(family.operations() for family in families)) >= WORTH_A_PASS
+
+
+def _check_exactly(found: Iterator[Leaf], root: Box, families: Sequence[Family], work: Work, obligation: str) -> None:
+    def in_order() -> Iterator[Leaf]:
+        while some := _next(16 * BATCH, found, work):
+            yield from sorted(some, key=lambda leaf: leaf[1])  # so that a batch compiles few programs
+
+    check_leaves(in_order(), partial(_judge, root, families, work.deadline), work, obligation)
+
+
+def _judge(root: Box, families: Sequence[Family], deadline: float | None, batch: list[Leaf]) -> list[bool]:
     """A verdict for each leaf, up to the first that fails."""
 
     @cache
-    def reason(token: str) -> Callable[[Box], bool]:
-        chosen = goal if token == "b" else Goal(domain[numbered(token, "x", len(domain))], _violated)
-        return retrying(chosen, root, Work(deadline=deadline))
+    def test(token: str) -> Callable[[Box], bool]:
+        [(program, reasons)] = (family for family in families if token in family.reasons)
+        outputs, accepts = reasons[token]
+        return retrying(Goal(_cut_out(program, outputs), accepts), root, Work(deadline=deadline))
 
     verdicts = []
     with ctx.workprec(PRECISION):
         for box, token in batch:
-            verdicts.append(reason(token)(box))
+            verdicts.append(test(token)(box))
             if not verdicts[-1]:
                 break
     return verdicts
-
-
-def _violated(values: list[Interval]) -> bool:
-    return bool(values[0].low > 0)
 
 
 def retrying(goal: Goal, root: Box, work: Work) -> Callable[[Box], bool]:

@@ -68,6 +68,11 @@ class Interval(NamedTuple):
             return _outward(base.low**exponent, base.high**exponent)
         return base.through(lambda end: end**exponent)
 
+    def inverse(self) -> "Interval":
+        if not (self.low > 0 or self.high < 0):
+            raise Unknown
+        return Interval(1 / self.high, 1 / self.low)
+
     def magnitude(self) -> "Interval":
         return Interval(max(self.low, -self.high, ZERO), max(self.high, -self.low))
 
@@ -109,14 +114,14 @@ def apply(op: str, x: Interval) -> Interval:
     if op == "cos":
         return _wave(x, arb.cos, ZERO)
     if op == "inv":
-        defined = x.low > 0 or x.high < 0
-    elif op == "tan":
+        return x.inverse()
+    if op == "tan":
         defined = not _may_hold_integer(*(arb(end) / arb.pi() - fmpq(1, 2) for end in x))
     else:
         defined = {"sqrt": x.low >= 0, "log": x.low > 0, "exp": True, "atan": True, "tanh": True}[op]
     if not defined:
         raise Unknown
-    return Interval(1 / x.high, 1 / x.low) if op == "inv" else x.through(getattr(arb, op))
+    return x.through(getattr(arb, op))
 
 
 class Step(NamedTuple):

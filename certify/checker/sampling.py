@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from flint import ctx, fmpq
 
 from certify.checker import effort, fields
-from certify.checker.cover import Domain, Goal, Leaf, check_leaves, check_reasons, leaves, within
+from certify.checker.cover import Domain, Goal, Leaf, check_leaves, check_reasons, doubtful_samples, leaves, within
 from certify.checker.intervals import PRECISION, Box, Interval, Unknown, evaluator, exact, fraction
 from certify.problem.derivatives import jacobian, slope_guards
 from certify.problem.errors import InputError, require
@@ -98,7 +98,8 @@ class _Covering:
         goal = Goal(graph.program([function.node for function in functions]), partial(within, limits))
         excluded = ((self._box_of(block), token) for block, token in self._blocks() if token != "b")
         check_reasons(excluded, self.root, domain, goal, work, "covering")
-        check_leaves(self._samples(work), partial(_judge_samples, goal, work.deadline), work, "samples")
+        samples = doubtful_samples(self._samples(work), self.root, goal, work)
+        check_leaves(samples, partial(_judge_samples, goal, work.deadline), work, "samples")
 
     def _blocks(self) -> Iterator[tuple[list[range], str]]:
         """The cells that meet the root, shared out among the leaves: [a, b] gets the indices k with a <= k < b."""

@@ -6,6 +6,7 @@ that value lies in its `range`. The remainder lives in the radius of the constan
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Protocol, Self, TypeVar
 
 from flint import arb, ctx, fmpq
 
@@ -19,7 +20,6 @@ from certify.checker.intervals import (
     Step,
     Unknown,
     above,
-    apply,
     below,
     steps_of,
 )
@@ -32,6 +32,18 @@ _NOUGHT = arb(0)
 
 # A monomial is an integer with two bits for each variable's exponent, so that multiplying is adding.
 Terms = list[dict[int, arb]]  # for each degree, monomial -> coefficient
+
+
+class _Range(Protocol):
+    """An `Interval`, or the first pass's array of them."""
+
+    def scaled(self, factor: fmpq | int, offset: fmpq | int = 0) -> Self: ...
+    def times(self, other: Self) -> Self: ...
+    def power(self, exponent: int) -> Self: ...
+    def inverse(self) -> Self: ...
+
+
+Range = TypeVar("Range", bound=_Range)
 
 
 class Model:
@@ -109,7 +121,7 @@ def _negated(terms: Terms) -> Terms:
     return _linear([(arb(-1), terms)], _NOUGHT)
 
 
-def _series(op: str, c: arb) -> list[arb]:
+def series(op: str, c: arb) -> list[arb]:
     """The Taylor coefficients of orders 0 to 3 at c."""
     if op == "inv":
         y = 1 / c
@@ -132,18 +144,18 @@ def _series(op: str, c: arb) -> list[arb]:
     return [y, slope, sign * y * slope, slope * (y * y + fmpq(sign, 3))]
 
 
-def _fourth(op: str, x: Interval, y: Interval) -> Interval:
+def fourth(op: str, x: Range, y: Range) -> Range:
     """The Taylor coefficient of order 4 anywhere on x, where the function's values lie in y."""
     if op == "inv":
         return y.power(5)
     if op in ("exp", "sin", "cos"):
         return y.scaled(fmpq(1, 24))
     if op == "log":
-        return apply("inv", x).power(4).scaled(fmpq(-1, 4))
+        return x.inverse().power(4).scaled(fmpq(-1, 4))
     if op == "sqrt":
-        return apply("inv", y).power(7).scaled(fmpq(-5, 128))
+        return y.inverse().power(7).scaled(fmpq(-5, 128))
     if op == "atan":
-        return x.times(x.power(2).scaled(-1, 1)).times(apply("inv", x.power(2).scaled(1, 1)).power(4))
+        return x.times(x.power(2).scaled(-1, 1)).times(x.power(2).scaled(1, 1).inverse().power(4))
     sign = {"tan": 1, "tanh": -1}[op]
     return y.times(y.power(2).scaled(sign, 1)).times(y.power(2).scaled(sign, fmpq(2, 3)))
 
@@ -154,12 +166,12 @@ def _compose(op: str, inner: Model, values: Interval) -> Terms:
     try:
         centre = min(max(below(inner.terms[0][0].mid()), span.low), span.high)
         offsets = span.scaled(ONE, -centre)
-        remainder = _fourth(op, span, values).times(offsets.power(4))
+        remainder = fourth(op, span, values).times(offsets.power(4))
     except Unknown:
         return _constant(values.ball())
     if remainder.high - remainder.low >= values.high - values.low:
         return _constant(values.ball())
-    constant, *slopes = _series(op, arb(centre))
+    constant, *slopes = series(op, arb(centre))
     delta = Model([{0: inner.terms[0][0] - centre}, *inner.terms[1:]], offsets)
     square = _power(delta, 2)
     powers = [delta.terms, square.terms, _product(square, delta)]

@@ -3,22 +3,19 @@
 docs/volume.md has the argument.
 """
 
-from collections.abc import Callable, Iterator
+from collections import Counter
 from fractions import Fraction
-from functools import cache, partial
-from itertools import islice
+from functools import partial
 from math import prod
 from typing import NamedTuple
 
-from flint import ctx
-
-from certify.checker import fields
-from certify.checker.cover import Goal, Leaf, check_leaves, leaves, numbered, retrying
+from certify.checker import cover, fields
+from certify.checker.cover import numbered, violated, within
 from certify.checker.document import Document, read_set
-from certify.checker.intervals import ONE, PRECISION, ZERO, Box, Interval, Unknown, enclose, exact
+from certify.checker.intervals import ONE, ZERO, Interval, Unknown, enclose, exact
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
-from certify.problem.graph import Graph, Program
+from certify.problem.graph import Graph
 from certify.problem.inequalities import STRICT_MARGIN
 from certify.problem.model import System
 from certify.problem.numbers import write_number
@@ -126,53 +123,31 @@ def check(document: Document, work: Work) -> None:
         root = [Interval(exact(fields.number(low)), exact(fields.number(high))) for low, high in sides]
     for side, needed in zip(root, state_box(system), strict=True):
         require(side.low <= needed.low <= needed.high <= side.high, "volume", "the root does not hold all of X")
-    tree, meaning = fields.text(claim["tree"]), Reasons(system, read_set(document, work), work)
-    volumes, reasons = {"i": ZERO, "u": ZERO}, {}
-    for box, token in leaves(tree, root, "volume"):
-        work.tick()
-        if token != "u" and token not in reasons:
-            reasons[token] = meaning(token)
-            if len(reasons) > MOST_REASONS:
-                raise InputError(f"the paving has more different tokens than the limit of {MOST_REASONS:,}")
-        if token[0] in volumes:
-            volumes[token[0]] += prod((high - low for low, high in box), start=ONE)
+    tokens = cover.read_tree(fields.text(claim["tree"]), len(root), "volume")
+    meaning = Reasons(system, read_set(document, work), work)
+    volumes, reasons = {"i": ZERO, "u": ZERO}, {"u": Reason([], [])}
+    whole = prod((high - low for low, high in root), start=ONE)
+    for depth, level in enumerate(cover.levels(tokens, "volume")):
+        for token, count in Counter(level).items():
+            work.tick()
+            if not token.startswith("s") and token not in reasons:
+                reasons[token] = meaning(token)
+                if len(reasons) - 1 > MOST_REASONS:
+                    raise InputError(f"the paving has more different tokens than the limit of {MOST_REASONS:,}")
+            if token[0] in volumes:
+                volumes[token[0]] += whole * count / 2**depth
     require(volumes["i"] > 0, "volume", "no leaf with any volume lies in S")
     require(coverage * (volumes["i"] + volumes["u"]) <= volumes["i"], "volume", "the leaves do not show that coverage")
-
-    def judged() -> Iterator[Leaf]:
-        waiting = (leaf for leaf in leaves(tree, root, "volume") if leaf[1] != "u")
-        while some := list(islice(waiting, 4096)):
-            yield from sorted(some, key=lambda leaf: leaf[1])  # so that a batch compiles few programs
-
-    needed_nodes = system.graph.needed(node for reason in reasons.values() for nodes in reason for node in nodes)
-    place = {node: position for position, node in enumerate(needed_nodes)}
-    placed = {token: Reason(*([place[node] for node in nodes] for nodes in each)) for token, each in reasons.items()}
-    judge = partial(_judge, system.graph.program(needed_nodes), placed, root, work.deadline)
-    check_leaves(judged(), judge, work, "volume")
+    cover.check_tree(tokens, root, [_family(system.graph, reasons)], work, "volume")
 
 
-def _judge(
-    program: Program, reasons: dict[str, Reason], root: Box, deadline: float | None, batch: list[Leaf]
-) -> list[bool]:
-    """A verdict for each leaf, up to the first that fails. The reasons name steps of the program."""
-    graph = Graph()
-    graph.nodes = list(program.steps)
+def _family(graph: Graph, reasons: dict[str, Reason]) -> cover.Family:
+    needed = graph.needed(node for reason in reasons.values() for nodes in reason for node in nodes)
+    place = {node: position for position, node in enumerate(needed)}
 
-    @cache
-    def test(token: str) -> Callable[[Box], bool]:
-        signed, defined = reasons[token]
+    def placed(token: str, signed: list[int], defined: list[int]) -> cover.Reason:
+        bounds = [(None, ZERO)] * len(signed) + [(None, None)] * len(defined)
+        accepts = partial(violated, len(signed)) if token[0] in OUTSIDE else partial(within, bounds)
+        return cover.Reason([place[node] for node in (*signed, *defined)], accepts)
 
-        def accepts(values: list[Interval]) -> bool:
-            if token[0] in OUTSIDE:
-                return any(value.low > 0 for value in values[: len(signed)])
-            return all(value.high <= 0 for value in values[: len(signed)])
-
-        return retrying(Goal(graph.program([*signed, *defined]), accepts), root, Work(deadline=deadline))
-
-    verdicts = []
-    with ctx.workprec(PRECISION):
-        for box, token in batch:
-            verdicts.append(test(token)(box))
-            if not verdicts[-1]:
-                break
-    return verdicts
+    return cover.Family(graph.program(needed), {token: placed(token, *each) for token, each in reasons.items()})

@@ -14,11 +14,13 @@ def _silent(message: str) -> None:
 
 
 class Work(NamedTuple):
-    """The caller's `map`, the clock time at which to give up, and where to report progress."""
+    """The caller's `map`, the clock time at which to give up, where to report progress, and how to check."""
 
     map: Map = map
     deadline: float | None = None
     progress: Callable[[str], None] = _silent
+    advance: Callable[[str], None] = _silent  # for counts within a step. It may be called often, and shows few
+    exact: bool = False  # the checker uses no hardware float
 
     def tick(self) -> None:
         if self.deadline is not None and time.time() > self.deadline:

@@ -1,8 +1,12 @@
 import json
+import math
 
 import pytest
 
+from certify.checker import cover
 from certify.cli import main
+
+BOTH_WAYS = ("forgeries", "valid", "cover", "sampling", "volume_rules", "volume_margins")
 
 
 @pytest.fixture
@@ -17,3 +21,21 @@ def command(tmp_path, capsys):
         return status, out, err.replace(str(path), "")  # the path holds the test's name, and so the expected words
 
     return run
+
+
+@pytest.fixture
+def always_a_pass(monkeypatch):
+    """The first pass runs on covers of any size."""
+    monkeypatch.setattr(cover, "WORTH_A_PASS", 0)
+
+
+@pytest.fixture(autouse=True)
+def _way(request, monkeypatch):
+    if hasattr(request, "param"):
+        monkeypatch.setattr(cover, "WORTH_A_PASS", request.param)
+
+
+def pytest_generate_tests(metafunc):
+    """These tests run with the exact code alone, and again with the first pass on covers of any size."""
+    if metafunc.definition.path.stem.removeprefix("test_").endswith(BOTH_WAYS):
+        metafunc.parametrize("_way", [math.inf, 0], ids=["exact", "first pass"], indirect=True)
