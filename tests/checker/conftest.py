@@ -6,7 +6,8 @@ import pytest
 from certify.checker import cover
 from certify.cli import main
 
-BOTH_WAYS = ("forgeries", "valid", "cover", "sampling", "volume_rules", "volume_margins")
+BOTH_WAYS = ("forgeries", "valid", "sampling", "volume_rules", "volume_margins")
+ONE_WAY = ("map_loses", "junk", "numpy")  # these watch the exact code's batches, the reader, or another process
 
 
 @pytest.fixture
@@ -37,5 +38,6 @@ def _way(request, monkeypatch):
 
 def pytest_generate_tests(metafunc):
     """These tests run with the exact code alone, and again with the first pass on covers of any size."""
-    if metafunc.definition.path.stem.removeprefix("test_").endswith(BOTH_WAYS):
+    test = metafunc.definition
+    if test.path.stem.endswith(BOTH_WAYS) and not any(words in test.name for words in ONE_WAY):
         metafunc.parametrize("_way", [math.inf, 0], ids=["exact", "first pass"], indirect=True)

@@ -132,8 +132,8 @@ def test_taylor_coefficients(name, point):
     x = span(point, point)
     with mp.workprec(200):
         *expected, fourth = mp.taylor(TRUE[name], real(x.low), 4)
-    found = [Interval(below(ball), above(ball)) for ball in taylor._series(name, arb(x.low))]
-    found.append(taylor._fourth(name, x, intervals.apply(name, x)))
+    found = [Interval(below(ball), above(ball)) for ball in taylor.series(name, arb(x.low))]
+    found.append(taylor.fourth(name, x, intervals.apply(name, x)))
     for ends, value in zip(found, [*expected, fourth], strict=True):
         assert max(abs(real(end) - value) for end in ends) < 1e-20
 
@@ -223,9 +223,9 @@ def test_a_model_is_no_wider_than_its_order_promises():
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_a_series_is_taken_within_the_range_on_which_its_remainder_is_bounded(sign):
     inner = taylor.Model([{0: arb(sign, 2)}, {}, {}, {}], span("-0.01", "0.01"))
-    centres, series = [], taylor._series
+    centres, series = [], taylor.series
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(taylor, "_series", lambda op, c: centres.append(float(c)) or series(op, c))
+        patch.setattr(taylor, "series", lambda op, c: centres.append(float(c)) or series(op, c))
         taylor._compose("exp", inner, intervals.apply("exp", inner.tight))
     assert centres == [sign * 0.01]
 

@@ -32,7 +32,8 @@ class Basis:
         self.row = {monomial: row for row, monomial in enumerate(self.monomials)}
         self.starts = [bisect_left(self.monomials, degree, key=len) for degree in range(ORDER + 2)]
         self.layers = [slice(start, stop) for start, stop in pairwise(self.starts) if start < len(self.monomials)]
-        self.squares = slice(self.starts[2], bisect_left(self.monomials, (2, 2, ()), key=_rank))
+        squares = sum(len(monomial) == 2 and monomial[0] == monomial[1] for monomial in self.monomials)
+        self.squares = slice(self.starts[2], self.starts[2] + squares)
 
     def rows(self, monomials: Iterable[Monomial]) -> Indices | slice:
         rows = [self.row[monomial] for monomial in monomials]
