@@ -10,7 +10,7 @@ from contextlib import nullcontext
 
 from certify import __version__
 from certify.cli import assumptions, audit, check, contains, example, export, mismatch, report, run, show
-from certify.cli.common import BAD_INPUT, REFUTED, UNDECIDED, say
+from certify.cli.common import BAD_INPUT, REFUTED, UNDECIDED, plain_warnings, say
 from certify.cli.streams import OutputLost, guarded_streams, own_streams
 from certify.problem.errors import InputError, Rejected, Undecided
 
@@ -61,7 +61,8 @@ def _status(argv: Sequence[str] | None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
-        status: int = options.execute(options)
+        with plain_warnings():
+            status: int = options.execute(options)
     except InputError as error:
         say(f"certify: error: {error}", file=sys.stderr)
         return BAD_INPUT

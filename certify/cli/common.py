@@ -4,10 +4,12 @@ import argparse
 import os
 import sys
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
 
-from certify.problem.errors import InputError
+from certify.problem.errors import InputError, ProblemWarning
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
@@ -46,6 +48,23 @@ def say(*lines: str, file: TextIO | None = None) -> None:
     from certify.output.terminal import harmless
 
     print("\n".join(map(harmless, lines)), file=file or sys.stdout, flush=True)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each warning about a problem once, however often it is read, and whatever Python's filters say."""
+    seen, usual = set(), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, ProblemWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            say(f"certify: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=ProblemWarning):
+        warnings.showwarning = show
+        yield
 
 
 def progress() -> Callable[[str], None]:
