@@ -3,15 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from certify.api.certificate import Certificate, as_certificate
+from certify.api.certificate import DEFAULT_TIME_LIMIT as DEFAULT_TIME_LIMIT
+from certify.api.certificate import Certificate, as_certificate, document_of, mark_checked
 from certify.api.problem import FilePath, Problem, as_problem
 from certify.api.workers import working
 from certify.certificate.writing import certificate_text
 from certify.checker.claims import check_document
 from certify.problem.model import System
 from certify.problem.work import Work
-
-DEFAULT_TIME_LIMIT = 600.0
 
 
 def check(
@@ -30,8 +29,8 @@ def check(
     certificate = as_certificate(certificate)
     problem_text = None if problem is None else as_problem(problem).text
     with working(time_limit, jobs, scheduler) as work:
-        check_document(certificate._document, work, problem_text)
-    certificate._checked = True
+        check_document(document_of(certificate), work, problem_text)
+    mark_checked(certificate)
     return certificate
 
 
@@ -40,6 +39,6 @@ def issue(system: System, claims: Mapping[str, Any], notes: Mapping[str, str], w
     work.progress("checking the certificate")
     certificate = Certificate(certificate_text(system.text, claims, notes))
     # The time limit caps the search. Budgets already bound this check, and a set is worthless without it.
-    check_document(certificate._document, Work(work.map))
-    certificate._checked = True
+    check_document(document_of(certificate), Work(work.map))
+    mark_checked(certificate)
     return certificate

@@ -9,7 +9,7 @@ from certify import examples
 from certify.certificate.writing import write_atomically
 from certify.extras import require_extra
 from certify.problem import limits
-from certify.problem.errors import InputError
+from certify.problem.errors import InputError, warn
 from certify.problem.files import read_text
 from certify.problem.model import System
 from certify.problem.reader import read_system
@@ -27,6 +27,7 @@ class Problem:
             raise InputError(f"expected text, not a {type(text).__name__}; see Problem.load and Problem.from_dict")
         self._source = source
         self._system = read_system(text, source)
+        warn(self._system.doubts)
 
     @classmethod
     def load(cls, path: FilePath) -> "Problem":

@@ -3,9 +3,10 @@
 from flint import ctx
 
 from certify.checker import decay, equilibrium, fields, interior, invariant, lipschitz, reachable, volume
-from certify.checker.document import Document
+from certify.checker.document import Document, written_set
 from certify.checker.intervals import PRECISION
 from certify.problem.errors import require
+from certify.problem.model import System
 from certify.problem.reader import difference
 from certify.problem.tables import at
 from certify.problem.work import Work
@@ -35,11 +36,24 @@ def check_document(document: Document, work: Work, problem_text: str | None = No
                 CLAIMS[kind].check(document, work)
 
 
-def statements(document: Document) -> list[str]:
-    """What the claims say, in words. This proves nothing."""
+def statements(document: Document, own: System | None = None) -> list[str]:
+    """What the claims say, in words. This proves nothing.
+
+    `own` is the user's statement of the same problem. The words then use its names and its discretisation.
+    """
+    if own is not None:
+        document = _in_names_of(own, document)
     lines = [line for kind in CLAIMS if kind in document.claims for line in CLAIMS[kind].describe(document)]
     if rule := document.system.discretization:
-        lines.append(
-            f"f is the discretised map ({rule.method}, step {rule.step}): this holds at the sampling instants."
-        )
+        step = " ".join(rule.step.split())
+        lines.append(f"f is the discretised map ({rule.method}, step {step}): this holds at the sampling instants.")
     return lines
+
+
+def _in_names_of(own: System, document: Document) -> Document:
+    """The same claims about the user's problem. Of all their parts, only an audit's conditions are told with names."""
+    claims = document.claims
+    if "invariant" in claims and (written := written_set(document))["kind"] == "audit":
+        conditions = document.system.reworded(written["conditions"], own.names)
+        claims = claims | {"invariant": claims["invariant"] | {"set": written | {"conditions": conditions}}}
+    return document._replace(system=own, claims=claims)

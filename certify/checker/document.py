@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from certify.checker import effort, fields
 from certify.problem import limits
-from certify.problem.errors import InputError
+from certify.problem.errors import InputError, warn
 from certify.problem.model import System, refuse_strict
 from certify.problem.observables import Description, Observable, within_limits
 from certify.problem.reader import read_system
@@ -45,7 +45,9 @@ def read_document(text: str, source: str = "certificate") -> Document:
             raise InputError("notes: expected an object of strings")
         with at("notes"):
             fields.text("".join([*notes, *notes.values()]))
-        return Document(source, read_system(fields.text(top["problem"])), top["claims"], notes)
+        system = read_system(fields.text(top["problem"]))
+        warn(system.doubts)
+        return Document(source, system, top["claims"], notes)
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -21,13 +21,18 @@ def add(commands: Commands) -> argparse.ArgumentParser:
 
 
 def execute(options: argparse.Namespace) -> int:
+    from certify.api.certificate import Certificate, document_of
     from certify.api.check import check
+    from certify.api.problem import Problem, system_of
+    from certify.checker.claims import statements
     from certify.output.terminal import indented
 
+    certificate = Certificate.load(options.certificate)
+    problem = None if options.problem is None else Problem.load(options.problem)
     try:
-        certificate = check(options.certificate, options.problem, **work_options(options))
+        check(certificate, problem, **work_options(options))
     except Undecided as obstacle:
         say(f"The check could not finish: {obstacle}. The certificate is neither accepted nor rejected.")
         return UNDECIDED
-    say(ACCEPTED, *indented(certificate.claims))
+    say(ACCEPTED, *indented(statements(document_of(certificate), system_of(problem) if problem else None)))
     return PROVED

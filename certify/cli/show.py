@@ -18,12 +18,12 @@ def add(commands: Commands) -> argparse.ArgumentParser:
 def execute(options: argparse.Namespace) -> int:
     import json
 
-    from certify.api.certificate import Certificate
+    from certify.api.certificate import Certificate, description_of, document_of
     from certify.output import terminal
 
     certificate = Certificate.load(options.certificate)
-    _, system, claims, notes = certificate._document
-    description = certificate._set if "invariant" in claims else None
+    _, system, claims, notes = document_of(certificate)
+    description = description_of(certificate) if "invariant" in claims else None
     if options.json:
         about = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
         print(json.dumps({**about, **terminal.set_json(description), "notes": notes, "problem": system.text}, indent=1))

@@ -2,8 +2,8 @@
 
 from importlib.resources import files
 
+from certify.problem.advice import suggestion
 from certify.problem.errors import InputError
-from certify.problem.syntax import suggestion
 
 
 def names() -> list[str]:

@@ -88,7 +88,8 @@ class _Reader:
         if value.is_Rational:
             return Term(str(value))
         if value.is_Float:
-            return term_of(float(value)) if value._prec == 53 else Term(str(value))
+            is_double = value._prec == 53 and sympy.Float(float(value)) == value  # its exponent may lie beyond theirs
+            return term_of(float(value)) if is_double else Term(str(value))
         if value.is_Add:
             return reduce(self._plus, value.args[1:], self.term(value.args[0]))
         if value.is_Mul:

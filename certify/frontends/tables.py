@@ -22,7 +22,8 @@ def number_text(value: Any) -> str | None:
         return None
     if math.isnan(value):
         raise InputError("a number is NaN")
-    return str(float(value)) if math.isinf(value) else str(value).removesuffix(".0")
+    # math.isinf would round first, and take a Decimal beyond the doubles for no bound at all.
+    return str(float(value)) if value in (math.inf, -math.inf) else str(value).removesuffix(".0")
 
 
 def problem_text(tables: Mapping[str, Any]) -> str:

@@ -1,4 +1,7 @@
-"""The errors that the reader, the search and the checker share."""
+"""The errors that the reader, the search and the checker share, and the reader's warning."""
+
+import warnings
+from collections.abc import Iterable
 
 
 class CertifyError(Exception):
@@ -34,6 +37,12 @@ class Rejected(CertifyError):
 
 class ProblemWarning(UserWarning):
     """A text has one meaning, but its author may well have meant another. The message says how it was read."""
+
+
+def warn(doubts: Iterable[str]) -> None:
+    # All come from this one line, so that Python shows each once, however often a command reads its problem.
+    for doubt in doubts:
+        warnings.warn(doubt, ProblemWarning, stacklevel=1)
 
 
 def require(holds: bool, obligation: str, detail: str) -> None:

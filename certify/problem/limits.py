@@ -8,6 +8,7 @@ EXPONENT = 1_000  # the n of x^n
 DECIMAL_EXPONENT = 300  # the n of 1en
 NUMBER_CHARACTERS = 8_000  # room for p/q with NUMBER_BITS in each
 NUMBER_BITS = 13_000  # numerator or denominator of any coefficient; Python prints at most 4,300 digits
+CONSTANT_BITS = 1_024  # before the point, in a constant that is not rational
 WRITTEN_OUT = 10_000_000  # operations in a definition once the names in it are written out
 PROBLEM_OPERATIONS = 250_000  # terms handled while one problem, or one later expression, is read
 GRAPH_OPERATIONS = 2_000_000  # terms in one graph, with every iterate

@@ -1,15 +1,15 @@
 """A problem as read: the map, the limits and the disturbances."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
-from certify.problem.errors import InputError
+from certify.problem.errors import InputError, warn
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
-from certify.problem.scope import Value, evaluate
-from certify.problem.syntax import Tree, parse_expression, parse_inequality
+from certify.problem.scope import Effort, Value, evaluate
+from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality, substituted
 
 
 class Variable(NamedTuple):
@@ -48,6 +48,7 @@ class System:
     guards: tuple[int, ...]  # f(x, w), with every definition and constraint, is defined where these are
     limits: tuple[Limit, ...]  # X: the finite state bounds, then the constraints
     equilibrium_hint: tuple[int, ...] | None
+    doubts: tuple[str, ...]  # where the text may not say what its author meant
     _functions: dict[str, Value] = field(default_factory=dict)
 
     @property
@@ -75,10 +76,16 @@ class System:
     def function(self, text: str) -> Value:
         """A function of the states, written with the problem's names."""
         if text not in self._functions:
-            tree = parse_expression(text)
+            tree = parse_expression(text, self.names)
             refuse_disturbances(tree, self.disturbed_names)
             self._functions[text] = evaluate(self.graph, tree, self.names)
         return self._functions[text]
+
+    def label(self, limit: Limit) -> str:
+        """The text of a limit's function. From now on `function` gives the limit's own value for it, unread."""
+        if self._functions.setdefault(limit.function, limit.value) != limit.value:
+            raise InputError(f"{limit.function[:80]!r} stands for two different functions")
+        return limit.function
 
     def conditions(self, texts: Sequence[str]) -> list[Limit]:
         """Further inequalities on the states, split as the constraints are."""
@@ -86,15 +93,40 @@ class System:
         found = []
         for number, text in enumerate(texts, 1):
             try:
-                found += read_limits(splitter, f"condition {number}", text, self.disturbed_names)
+                links = parse_inequality(text, self.names)
+                found += read_limits(splitter, f"condition {number}", links, self.disturbed_names)
             except InputError as error:
                 raise type(error)(f"condition {number}, {text[:80]!r}: {error}") from None
+            warn(f"condition {number}: {doubt}" for link in links for doubt in link.doubts())
         return found
 
+    def reworded(self, conditions: Sequence[str], known: Collection[str]) -> list[str]:
+        """The conditions, with each parameter and definition that is not among the known names written out."""
+        foreign = {name: tree for name, tree in {**self.parameters, **self.definitions}.items() if name not in known}
+        links = [link for text in conditions for link in parse_inequality(text)]
+        needed = {name for link in links for name in (*link.smaller.names(), *link.larger.names())}
+        for name in reversed(foreign):
+            if name in needed:
+                needed.update(foreign[name].names())
+        meanings: dict[str, str] = {}
+        effort = Effort()
 
-def read_limits(splitter: Splitter, name: str, text: str, disturbed_names: Mapping[str, str]) -> list[Limit]:
+        def written_out(text: str) -> str:
+            text = substituted(text, meanings)
+            effort.spend(len(text) // 16)
+            return text
+
+        for name, tree in foreign.items():
+            if name in needed:
+                meanings[name] = f"({written_out(tree.text)})" if tree.parts else written_out(tree.text)
+        return [written_out(text) if meanings else text for text in conditions]
+
+
+def read_limits(
+    splitter: Splitter, name: str, links: Sequence[Comparison], disturbed_names: Mapping[str, str]
+) -> list[Limit]:
     found = []
-    for comparison in parse_inequality(text):
+    for comparison in links:
         for side in (comparison.smaller, comparison.larger):
             refuse_disturbances(side, disturbed_names)
         found += splitter.limits(name, comparison)

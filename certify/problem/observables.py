@@ -123,6 +123,6 @@ def within_limits(system: System, conditions: Sequence[Limit], steps: int) -> De
             if row := affine_row(system, limit):
                 rows.append(Row({states[index]: weight for index, weight in row.terms.items()}, row.bound))
             else:
-                place = places.setdefault(Observable(step, limit.function), len(places))
+                place = places.setdefault(Observable(step, system.label(limit)), len(places))
                 rows.append(Row({place: Fraction(limit.sign)}, limit.bound))
     return Description(tuple(places), tuple(rows))

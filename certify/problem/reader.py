@@ -1,21 +1,23 @@
 """Reads a problem file into a `System`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from certify.problem import limits
+from certify.problem.constants import exceeds, require_value
 from certify.problem.discretize import METHODS, discretize
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.files import parse_toml, read_text
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
 from certify.problem.model import Discretization, System, Variable, read_limits
-from certify.problem.scope import PI, Effort, Value, evaluate
-from certify.problem.syntax import Tree, parse_expression, plain, suggestion
-from certify.problem.tables import approximate, at, expression_text, require_keys, require_name, split_tables
+from certify.problem.scope import Effort, Value, evaluate
+from certify.problem.syntax import PI, Comparison, Tree, parse_expression, parse_inequality, plain, unknown_name
+from certify.problem.tables import at, expression_text, printable, require_keys, require_name, split_tables
 
 
 def load_system(path: str | PathLike[str]) -> System:
@@ -59,30 +61,32 @@ class _Reader:
         self.tables, self.graph, self.effort = tables, graph, Effort()
         self.constants: dict[str, Value] = {}
         self.bound_guards: set[int] = set()
+        self.bounds: dict[str, list[Comparison]] = {}  # the finite ones of each variable
+        self.doubts: list[str] = []
         self.check_names()
         self.parameters = self.ordered("parameters")
         self.definitions = self.ordered("definitions")
         for name, tree in self.parameters.items():
-            with at(f"[parameters] {name}"):
+            with self.at(f"[parameters] {name}"):
                 self.constants[name] = self.constant(tree)
         self.states, self.disturbances = self.variables("states"), self.variables("disturbances")
         inputs = enumerate([*self.states, *self.disturbances])
         self.names = self.constants | {variable.name: Value(graph.variable(index)) for index, variable in inputs}
         self.disturbed = {disturbance.name: disturbance.name for disturbance in self.disturbances}
         for name, tree in self.definitions.items():
-            with at(f"[definitions] {name}"):
+            with self.at(f"[definitions] {name}"):
                 self.names[name] = evaluate(graph, tree, self.names, self.effort)
             if used := next((used for used in tree.names() if used in self.disturbed), None):
                 self.disturbed[name] = self.disturbed[used]
 
     def system(self, text: str, name: str) -> System:
         dynamics = self.dynamics()
-        with at("[discretize]"):
-            discretization = self.discretization()
-        successor, guards = self.successor(dynamics, discretization)
+        with self.at("[discretize]"):
+            rule = self.discretization()
+        successor, guards = self.successor(dynamics, rule)
         state_limits = self.state_limits()
         guards.update(*(value.guards for value in self.names.values()), *(limit.value.guards for limit in state_limits))
-        with at("[hints]"):
+        with self.at("[hints]"):
             hint = self.equilibrium_hint()
         return System(
             text=text,
@@ -94,14 +98,23 @@ class _Reader:
             definitions=self.definitions,
             dynamics=dynamics,
             constraints=self.tables["constraints"],
-            discretization=discretization,
+            discretization=rule[0] if rule else None,
             names=self.names,
             disturbed_names=self.disturbed,
             successor=tuple(successor),
             guards=tuple(sorted(guards)),
             limits=tuple(state_limits),
             equilibrium_hint=hint,
+            doubts=tuple(dict.fromkeys(self.doubts)),
         )
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Put the place before any error, and before any doubt."""
+        start = len(self.doubts)
+        with at(place):
+            yield
+        self.doubts[start:] = [f"{printable(place)}: {doubt}" for doubt in self.doubts[start:]]
 
     def check_names(self) -> None:
         if not self.tables["states"]:
@@ -111,23 +124,24 @@ class _Reader:
         self.homes: dict[str, str] = {}
         for table in ("parameters", "states", "disturbances", "definitions"):
             for name in self.tables[table]:
-                with at(f"[{table}] {name}"):
+                with self.at(f"[{table}] {name}"):
                     require_name(name)
                     if self.homes.setdefault(name, table) != table:
                         raise InputError(f"the name is already used in [{self.homes[name]}]")
 
     def parse(self, value: Any) -> Tree:
-        tree = parse_expression(expression_text(value))
+        tree = parse_expression(expression_text(value), self.homes)
         for name in tree.names():
             if name not in self.homes and name not in PI:
-                raise InputError(f"unknown name '{name}'{suggestion(name, [*self.homes, 'pi'])}")
+                raise unknown_name(name, self.homes)
+        self.doubts += tree.doubts()
         return tree
 
     def ordered(self, table: str) -> dict[str, Tree]:
         """A table of named expressions, each after those that it uses."""
         trees = {}
         for name, value in self.tables[table].items():
-            with at(f"[{table}] {name}"):
+            with self.at(f"[{table}] {name}"):
                 trees[name] = self.parse(value)
         uses = {name: [used for used in tree.names() if used in trees] for name, tree in trees.items()}
         try:
@@ -151,47 +165,52 @@ class _Reader:
         value = evaluate(self.graph, tree, self.constants, self.effort)
         for node in self.graph.needed([value.node]):
             self.effort.handle(self.graph, node)
-        approximate(self.graph, value.node)
+        require_value(self.graph, value.node)
         return value
 
     def variables(self, table: str) -> tuple[Variable, ...]:
         found = []
         for name, ends in self.tables[table].items():
-            with at(f"[{table}] {name}"):
+            with self.at(f"[{table}] {name}"):
                 if not isinstance(ends, list) or len(ends) != 2:
                     raise InputError("expected two bounds, as in [-1.5, 1.5]")
                 low_text, high_text = (plain(expression_text(end)).strip() for end in ends)
-                low, high = self.bound(low_text, ["-inf"]), self.bound(high_text, ["inf", "+inf"])
+                low, high = self.bound(name, ends[0], is_low=True), self.bound(name, ends[1], is_low=False)
                 if low is None or high is None:
                     if table == "disturbances":
                         raise InputError("a disturbance needs finite bounds")
-                elif approximate(self.graph, low) > approximate(self.graph, high):
+                elif exceeds(self.graph, low, high):
                     raise InputError(f"low ({low_text}) is above high ({high_text})")
                 found.append(Variable(name, low, high, low_text, high_text))
         return tuple(found)
 
-    def bound(self, text: str, infinite: Sequence[str]) -> int | None:
+    def bound(self, name: str, written: Any, is_low: bool) -> int | None:
+        text = plain(expression_text(written)).strip()
         word = "" if text.lstrip("+-") in self.homes else text.lower()  # a parameter may be called Inf
-        if word in infinite:
+        if word in (["-inf"] if is_low else ["inf", "+inf"]):
             return None
         if word.lstrip("+-") in ("inf", "nan"):
             raise InputError(f"{text} cannot be this bound; an unbounded state is [-inf, inf]")
-        value = self.constant(self.parse(text))
+        end, variable = self.parse(written), Tree("name", name, (), name)
+        value = self.constant(end)
+        smaller, larger = (end, variable) if is_low else (variable, end)
+        self.bounds.setdefault(name, []).append(Comparison(smaller, larger, strict=False))
         self.bound_guards |= value.guards
         return value.node
 
     def dynamics(self) -> dict[str, Tree]:
-        with at("[dynamics]"):
+        with self.at("[dynamics]"):
             require_keys(self.tables["dynamics"], self.tables["states"], "state")
         trees = {}
         for name in self.tables["states"]:
-            with at(f"[dynamics] {name}"):
+            with self.at(f"[dynamics] {name}"):
                 if name not in self.tables["dynamics"]:
                     raise InputError("missing equation: every state needs one")
                 trees[name] = self.parse(self.tables["dynamics"][name])
         return trees
 
-    def discretization(self) -> Discretization | None:
+    def discretization(self) -> tuple[Discretization, Value] | None:
+        """The rule, and the value of its step."""
         table = self.tables["discretize"]
         if not table:
             return None
@@ -199,65 +218,70 @@ class _Reader:
         method = str(table.get("method", "")).lower()
         if method not in METHODS:
             raise InputError(f'method: expected "euler" or "rk4", but found {table.get("method", "none")!r}')
-        with at("step"):
+        with self.at("step"):
             if "step" not in table:
                 raise InputError("missing: give the sampling time, as in step = 0.1")
             step = self.parse(table["step"])
-            if approximate(self.graph, self.constant(step).node) <= 0:
-                raise InputError("the step must be positive")
-        with at("hold"):
+            length = self.constant(step)
+            if not (positive := exceeds(self.graph, length.node, self.graph.constant(0))):
+                raise InputError(
+                    "the step must be positive" + ", and this one cannot be shown to be" * (positive is None)
+                )
+        with self.at("hold"):
             hold = table.get("hold", [])
             hold = [hold] if isinstance(hold, str) else hold
             if not isinstance(hold, list) or not all(isinstance(name, str) for name in hold):
                 raise InputError('expected a list of definitions, as in ["u"]')
             hold = [plain(name) for name in hold]
             require_keys(hold, self.definitions, "definition")
-        return Discretization(method, step.text, tuple(hold))
+        return Discretization(method, step.text, tuple(hold)), length
 
-    def successor(self, dynamics: dict[str, Tree], rule: Discretization | None) -> tuple[list[int], set[int]]:
+    def successor(
+        self, dynamics: dict[str, Tree], rule: tuple[Discretization, Value] | None
+    ) -> tuple[list[int], set[int]]:
         """f(x, w), and the guards of every stage."""
         guards = set(self.bound_guards)
         state = [self.names[name].node for name in dynamics]
-        held = set(rule.hold if rule else ())
+        held = set(rule[0].hold if rule else ())
 
         def right_side(point: Sequence[int]) -> list[int]:
             names = self.names | {name: Value(node) for name, node in zip(dynamics, point, strict=True)}
             for name, tree in self.definitions.items():
                 if name not in held and point != state:
-                    with at(f"[definitions] {name}"):
-                        names[name] = evaluate(self.graph, tree, names, self.effort)
+                    with self.at(f"[definitions] {name}"):
+                        names[name] = evaluate(self.graph, tree, names, self.effort, self.names)
             nodes = []
             for name, tree in dynamics.items():
-                with at(f"[dynamics] {name}"):
-                    value = evaluate(self.graph, tree, names, self.effort)
+                with self.at(f"[dynamics] {name}"):
+                    value = evaluate(self.graph, tree, names, self.effort, self.names)
                 guards.update(value.guards)
                 nodes.append(value.node)
             return nodes
 
         if rule is None:
             return right_side(state), guards
-        step = self.constant(parse_expression(rule.step))
-        return discretize(self.graph, rule.method, step.node, state, right_side), guards | step.guards
+        (method, _, _), step = rule
+        return discretize(self.graph, method, step.node, state, right_side), guards | step.guards
 
     def state_limits(self) -> list[Limit]:
         splitter = Splitter(self.graph, self.names, self.definitions, self.effort)
         found = []
-        for name, low, high, low_text, high_text in self.states:
-            for end, text in ((low, f"{name} >= {low_text}"), (high, f"{name} <= {high_text}")):
-                if end is not None:
-                    found += read_limits(splitter, name, text, self.disturbed)
+        for state in self.states:
+            found += read_limits(splitter, state.name, self.bounds.get(state.name, []), self.disturbed)
         for name, text in self.tables["constraints"].items():
-            with at(f"[constraints] {name}"):
+            with self.at(f"[constraints] {name}"):
                 if not isinstance(text, str):
                     raise InputError('expected an inequality in quotes, as in "abs(u) <= 1"')
-                found += read_limits(splitter, name, text, self.disturbed)
+                links = parse_inequality(text, self.homes)
+                self.doubts += [doubt for link in links for doubt in link.doubts()]
+                found += read_limits(splitter, name, links, self.disturbed)
         return found
 
     def equilibrium_hint(self) -> tuple[int, ...] | None:
         require_keys(self.tables["hints"], ["equilibrium"])
         if (point := self.tables["hints"].get("equilibrium")) is None:
             return None
-        with at("equilibrium"):
+        with self.at("equilibrium"):
             if isinstance(point, dict):
                 require_keys(point, self.tables["states"], "state")
                 point = [point[name] for name in self.tables["states"] if name in point]

@@ -8,9 +8,7 @@ from certify.problem import limits
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.graph import PARTIAL, Graph
 from certify.problem.numbers import read_number
-from certify.problem.syntax import Tree, suggestion
-
-PI = ("pi", "π")
+from certify.problem.syntax import PI, Tree, unknown_name
 
 
 class Value(NamedTuple):
@@ -39,8 +37,18 @@ class Effort:
         return node
 
 
-def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value], effort: Effort | None = None) -> Value:
-    """The value of a tree, given the values of its names. Calls that share `effort` share its limit."""
+def evaluate(
+    graph: Graph,
+    tree: Tree,
+    names: Mapping[str, Value],
+    effort: Effort | None = None,
+    written: Mapping[str, Value] | None = None,
+) -> Value:
+    """The value of a tree, given the values of its names. Calls that share `effort` share its limit.
+
+    At a later stage of a step, `written` has the names' own values. Only those can make a power an integer power,
+    which needs no positive base: an exponent that merely comes out as an integer at that stage does not.
+    """
     guards: set[int] = set()
     effort = effort or Effort()
 
@@ -60,9 +68,14 @@ def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value], effort: Effor
                 guards.add(node)
         return node
 
-    def power(base: int, exponent: int) -> int:
+    def is_as_written(tree: Tree, node: int) -> bool:
+        if written is None or all(names.get(name) == written.get(name) for name in tree.names()):
+            return True
+        return evaluate(graph, tree, written, effort).node == node
+
+    def power(base: int, exponent: int, exponent_tree: Tree) -> int:
         fixed = graph.value(exponent)
-        if fixed is None or fixed.denominator != 1:
+        if fixed is None or fixed.denominator != 1 or not is_as_written(exponent_tree, exponent):
             if (number := graph.value(base)) is not None and number <= 0:
                 raise InputError(f"an exponent that is not a constant integer needs a positive base, not {number}")
             return apply("exp", multiply(exponent, apply("log", base)))
@@ -84,7 +97,7 @@ def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value], effort: Effor
                 return names[tree.word].node
             if tree.word in PI:
                 return graph.apply("pi")
-            raise InputError(f"unknown name '{tree.word}'{suggestion(tree.word, [*names, 'pi'])}")
+            raise unknown_name(tree.word, names)
         parts = [visit(part) for part in tree.parts]
         if tree.kind == "sum":
             return graph.combine((1 if sign == "+" else -1, part) for sign, part in zip(tree.word, parts, strict=True))
@@ -92,7 +105,7 @@ def evaluate(graph: Graph, tree: Tree, names: Mapping[str, Value], effort: Effor
             factors = [part if sign == "*" else apply("inv", part) for sign, part in zip(tree.word, parts, strict=True)]
             return reduce(multiply, factors)
         if tree.kind == "power":
-            return power(*parts)
+            return power(parts[0], parts[1], tree.parts[1])
         if tree.word == "clip":
             return apply("min", apply("max", parts[0], parts[1]), parts[2])
         if tree.word in ("min", "max"):

@@ -1,19 +1,19 @@
 """The grammar of expressions and inequalities: text in, syntax trees out."""
 
-import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from itertools import zip_longest
 from typing import NamedTuple, NoReturn
 
-from certify.problem import limits
+from certify.problem import advice, limits
 from certify.problem.errors import InputError, TooLarge
 
 ARITY = dict.fromkeys(["sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan", "abs"], 1) | {"clip": 3}
 FUNCTIONS = (*ARITY, "min", "max")
+PI = ("pi", "π")
 NAME = re.compile(r"[^\W\d]\w*")
 
-_OTHER_SPELLINGS = {"ln": "log", "arctan": "atan", "sat": "clip", "clamp": "clip", "fabs": "abs"}
 _PASTED = str.maketrans(
     dict.fromkeys("−–‐‑", "-")
     | dict.fromkeys("·×⋅∗∙", "*")
@@ -24,6 +24,9 @@ _PASTED = str.maketrans(
 )
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-")
+# NFC is quadratic in a run of combining marks. A cut after 100 characters that no name can hold is never in a name.
+_STRETCH = re.compile(r".*?(?:[^\w\x00-\x7f]{100}|\Z)", re.DOTALL)
+_DECIMAL_COMMA = re.compile(r"[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME.pattern})|(?P<sign>\*\*|[<>]=|\S)"
 )
@@ -34,12 +37,14 @@ class Tree(NamedTuple):
 
     number, name: `word` is the token.  call: `word` is the function.  power: base and exponent.
     sum: `word` has a + or - for each part.  product: `word` has a * or / for each part.
+    `doubt` says how the text was read, where its author may have meant something else.
     """
 
     kind: str
     word: str
     parts: tuple["Tree", ...]
     text: str
+    doubt: str = ""
 
     def walk(self) -> Iterator["Tree"]:
         waiting = [self]
@@ -51,6 +56,9 @@ class Tree(NamedTuple):
     def names(self) -> list[str]:
         return [tree.word for tree in self.walk() if tree.kind == "name"]
 
+    def doubts(self) -> list[str]:
+        return [tree.doubt for tree in self.walk() if tree.doubt]
+
 
 class Comparison(NamedTuple):
     """smaller <= larger, or smaller < larger if it is strict."""
@@ -59,10 +67,13 @@ class Comparison(NamedTuple):
     larger: Tree
     strict: bool
 
+    def doubts(self) -> list[str]:
+        return [*self.smaller.doubts(), *self.larger.doubts()]
+
 
 def composed(text: str) -> str:
-    """Unicode's NFC, so that é is one name however it is encoded. It is quadratic at worst, hence the short runs."""
-    return re.sub(r"[A-Za-z]?[^\x00-\x7f]{1,100}", lambda run: unicodedata.normalize("NFC", run[0]), text)
+    """Unicode's NFC, so that é is one name however it is encoded, and wherever it stands."""
+    return _STRETCH.sub(lambda stretch: unicodedata.normalize("NFC", stretch[0]), text)
 
 
 def plain(text: str) -> str:
@@ -73,26 +84,34 @@ def plain(text: str) -> str:
     return re.sub(f"[{_SUPERSCRIPTS}]+", lambda raised: f"^({raised[0].translate(_LOWERED)})", text)
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, if there is any."""
-    word = word.casefold()[:40]
-    folded = {name.casefold()[:40]: name for name in known}
-    # difflib is slow, so it sees only the names that have most nearly the same letters.
-    likely = sorted(folded, key=lambda name: len(set(name) ^ set(word)))[:100]
-    nearest = difflib.get_close_matches(word, likely, n=1, cutoff=0)
-    return f"; the nearest known one is '{folded[nearest[0]]}'" if nearest else ""
+def substituted(text: str, meanings: Mapping[str, str]) -> str:
+    """The text with others in place of some names. Each of those must be a single token, or be in brackets."""
+    tokens, pieces, end = list(_TOKEN.finditer(text := plain(text))), [], 0
+    for token, following in zip_longest(tokens, tokens[1:]):
+        if token[0] in meanings and not (following and following[0] == "("):  # a function may have the same name
+            pieces += [text[end : token.start()], meanings[token[0]]]
+            end = token.end()
+    pieces.append(text[end:])
+    if sum(map(len, pieces)) > limits.PROBLEM_BYTES:
+        raise TooLarge(f"written out, an expression is longer than the limit of {limits.PROBLEM_BYTES:,} characters")
+    return "".join(pieces)
 
 
-def parse_expression(text: str) -> Tree:
-    parser = _Parser(text)
+def unknown_name(name: str, names: Collection[str]) -> InputError:
+    return InputError(f"unknown name '{name}'{advice.for_name(name, [*names, 'pi'], FUNCTIONS)}")
+
+
+def parse_expression(text: str, names: Collection[str] = ()) -> Tree:
+    """`names` are the problem's. They serve only the advice in a message."""
+    parser = _Parser(text, names)
     tree = parser.sum()
     parser.finish()
     return tree
 
 
-def parse_inequality(text: str) -> list[Comparison]:
+def parse_inequality(text: str, names: Collection[str] = ()) -> list[Comparison]:
     """The links of a chain such as `0 <= u <= 1.5`."""
-    parser = _Parser(text)
+    parser = _Parser(text, names)
     left, links = parser.sum(), []
     while sign := parser.take("<=", ">=", "<", ">"):
         right = parser.sum()
@@ -106,8 +125,8 @@ def parse_inequality(text: str) -> list[Comparison]:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = plain(text)
+    def __init__(self, text: str, names: Collection[str]) -> None:
+        self.text, self.names = plain(text), names
         self.tokens = list(_TOKEN.finditer(self.text))
         self.at = 0
         self.depth = 0
@@ -165,15 +184,32 @@ class _Parser:
 
     def call(self, start: int, function: str) -> Tree:
         if function not in FUNCTIONS:
-            hint = suggestion(_OTHER_SPELLINGS.get(function.casefold(), function), FUNCTIONS)
-            raise InputError(f"unknown function '{function}'{hint} (for a product, write '{function}*(…)')")
-        parts = [self.sum()]
+            hint = advice.for_function(function, [*self.names, *PI], FUNCTIONS)
+            raise InputError(f"unknown function '{function}'{hint}")
+        parts, commas = [self.sum()], []
         while self.take(","):
+            commas.append(self.at - 1)
             parts.append(self.sum())
         self.close()
         if len(parts) != ARITY.get(function, max(len(parts), 2)):
             raise InputError(f"'{function}' takes {ARITY.get(function, '2 or more')} argument(s), not {len(parts)}")
-        return self.tree(start, "call", function, *parts)
+        tree = self.tree(start, "call", function, *parts)
+        return tree if function in ARITY else tree._replace(doubt=self.decimal_comma(tree, commas))
+
+    def decimal_comma(self, call: Tree, commas: list[int]) -> str:
+        """Only min and max take any number of arguments, so only there can 0,5 pass for two of them."""
+        if len(call.parts) == 2 and not all(part.text.lstrip("+-").isdigit() for part in call.parts):
+            return ""  # as a decimal, max(x - 1,0) would lack an argument
+        for comma in commas:
+            joined = self.text[self.tokens[comma - 1].start() : self.tokens[comma + 1].end()]
+            if _DECIMAL_COMMA.fullmatch(joined):
+                read = ", ".join(part.text[:40] for part in call.parts[:8]) + ", …" * (len(call.parts) > 8)
+                return (
+                    f"the comma in {joined[:40]} separates arguments, so this is read as {call.word}({read}), "
+                    f"with {len(call.parts)} of them; write {joined[:40].replace(',', '.')} for a decimal, "
+                    "or else put a space after the comma"
+                )
+        return ""
 
     def close(self) -> None:
         if not self.take(")"):
@@ -189,14 +225,5 @@ class _Parser:
         if self.at == len(self.tokens):
             raise InputError(f"the expression ends where {wanted} should follow")
         token = self.tokens[self.at]
-        before = self.tokens[self.at - 1][0] if self.at else ""
-        hint = ""
-        if token.lastgroup == "name" or token[0] == "(" or (token.lastgroup == "number" and before == ")"):
-            hint = f"; write '{before}({token[0]})'" if before in FUNCTIONS else f"; write '{before}*{token[0]}'"
-        elif token[0] == ",":
-            hint = "; decimals are written with a point"
-        elif token[0] == "|":
-            hint = "; write abs(…)"
-        elif token[0] == "=":
-            hint = "; the comparisons are <= and >="
+        hint = advice.for_token([each[0] for each in self.tokens], self.at, [*self.names, *PI], FUNCTIONS)
         raise InputError(f"expected {wanted} at character {token.start() + 1}, but found {token[0]!r}{hint}")

@@ -1,21 +1,15 @@
 """The shape of a problem file: which tables it has, and what kind of value stands under each key."""
 
-import math
-import operator
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from fractions import Fraction
 from typing import Any
 
+from certify.problem.advice import suggestion
+from certify.problem.constants import approximate as approximate
 from certify.problem.errors import InputError
-from certify.problem.graph import Graph
-from certify.problem.syntax import NAME, composed, plain, suggestion
+from certify.problem.syntax import NAME, composed, plain
 
 TABLES = ("parameters", "states", "disturbances", "definitions", "dynamics", "discretize", "constraints", "hints")
-
-_APPROXIMATE: dict[str, Callable[..., float]] = {
-    name: getattr(math, name) for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh")
-} | {"pi": lambda: math.pi, "mul": operator.mul, "inv": lambda x: 1 / x, "abs": abs, "min": min, "max": max}
 
 
 @contextmanager
@@ -27,8 +21,11 @@ def at(place: str) -> Iterator[None]:
         cause = str(error)
         if len(cause) > 500:
             cause = f"{cause[:250]} … {cause[-200:]}"
-        message = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in f"{place}: {cause}")
-        raise type(error)(message) from None
+        raise type(error)(printable(f"{place}: {cause}")) from None
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def split_tables(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -74,20 +71,3 @@ def expression_text(value: Any) -> str:
         return str(value)
     except ValueError:
         raise InputError("the number is too long") from None
-
-
-def approximate(graph: Graph, node: int) -> Fraction:
-    """A constant node's value, exact if it is rational. It serves error messages and the search, never a proof."""
-    if (exact := graph.value(node)) is not None:
-        return exact
-    values: list[float] = []
-    try:
-        for step in graph.program([node]).steps:
-            args = [values[arg] for arg in step.args]
-            if step.op == "sum":
-                values.append(float(step.offset) + sum(map(operator.mul, step.weights, args)))
-            else:
-                values.append(args[0] ** step.index if step.op == "pow" else _APPROXIMATE[step.op](*args))
-        return Fraction(values[-1])
-    except (ArithmeticError, ValueError):
-        raise InputError("the value is undefined or too large") from None
