@@ -29,12 +29,18 @@ CHECKER = (
 )
 CHECKER_TESTS = (
     *("valid", "forgeries", "malformed", "limits", "exact_rules"),
-    *("cover", "sampling", "sampling_geometry", "enclosures"),
+    *("cover", "sampling", "sampling_geometry", "enclosures", "own_problem"),
 )
 CONSTANTS = ("convex", "slopes", "lipschitz", "reachable", "equilibrium", "interior", "decay")
 ARITHMETIC = ("rounding", "steps", "balls", "intervals", "elementary", "series", "taylor")
+PROBLEM = (
+    *("scope", "graph", "inequalities", "reader", "model", "observables", "discretize", "constants", "syntax"),
+    *("numbers", "polynomials", "derivatives", "quadratic", "tables", "files", "errors"),
+)
+PROBLEM_TESTS = ("tests/problem", "tests/checker/test_own_problem.py", "tests/checker/test_exact_rules.py")
 # Each module, and the tests that must find its faults.
 TARGETS = {
+    **{f"certify.problem.{name}": PROBLEM_TESTS for name in PROBLEM},
     **{f"certify.checker.{name}": tuple(f"tests/checker/test_{each}.py" for each in CHECKER_TESTS) for name in CHECKER},
     "certify.checker.volume": tuple(f"tests/checker/test_volume{each}.py" for each in ("", "_margins", "_rules")),
     **{f"certify.checker.{name}": ("tests/checker/test_constant_forgeries.py",) for name in CONSTANTS},
@@ -43,7 +49,7 @@ TARGETS = {
 # Slow tests that aim at no line in particular.
 LEFT_OUT = (
     "not (random_expressions or references or past_a_limit and (definition or rows or MB)"
-    " or true_coverage or coverage_of_building)"
+    " or true_coverage or coverage_of_building or whatever_is_accepted or read_or_refused)"
 )
 SECONDS_PER_TEST = 5
 
