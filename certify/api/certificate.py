@@ -14,6 +14,7 @@ from certify.checker.document import Document, read_document, read_set
 from certify.problem import limits
 from certify.problem.errors import InputError
 from certify.problem.files import read_text
+from certify.problem.model import System
 from certify.problem.observables import Description
 from certify.problem.tables import at
 
@@ -35,6 +36,7 @@ class Certificate:
         self._text = text
         self._document = read_document(text, source)
         self._checked = False
+        self._own: System | None = None
 
     @classmethod
     def load(cls, path: FilePath) -> "Certificate":
@@ -59,9 +61,9 @@ class Certificate:
 
     @property
     def claims(self) -> list[str]:
-        """What is claimed, in words."""
+        """What is claimed, in words. After a check against a problem, they use that problem's names."""
         with at(self._document.source):
-            return statements(self._document)
+            return statements(self._document, self._own)
 
     @property
     def notes(self) -> dict[str, str]:
@@ -193,6 +195,6 @@ def description_of(certificate: Certificate) -> Description:
     return certificate._set
 
 
-def mark_checked(certificate: Certificate) -> None:
-    """Record that `check_document` has accepted its document."""
-    certificate._checked = True
+def mark_checked(certificate: Certificate, own: System | None = None) -> None:
+    """Record that `check_document` has accepted its document, perhaps as one about the user's own problem."""
+    certificate._checked, certificate._own = True, own

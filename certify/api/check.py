@@ -1,11 +1,11 @@
 """Checking a certificate, whether somebody else's or our own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from certify.api.certificate import DEFAULT_TIME_LIMIT as DEFAULT_TIME_LIMIT
 from certify.api.certificate import Certificate, as_certificate, document_of, mark_checked
-from certify.api.problem import FilePath, Problem, as_problem
+from certify.api.problem import FilePath, Problem, as_problem, system_of
 from certify.api.workers import working
 from certify.certificate.writing import certificate_text
 from certify.checker.claims import check_document
@@ -20,17 +20,20 @@ def check(
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     jobs: int | None = None,
     scheduler: str | None = None,
+    exact: bool = False,
+    progress: Callable[[str], None] | None = None,
 ) -> Certificate:
     """Prove every claim again, and return the certificate. With `problem`, it must be about that problem.
 
     Raises `Rejected` if a claim is not proved, `InputError` if this is no certificate, and `Undecided` if the check
-    could not finish.
+    could not finish. With `exact`, no hardware float takes part and numpy is not loaded, which is slower. `progress`
+    hears from a long check.
     """
     certificate = as_certificate(certificate)
-    problem_text = None if problem is None else as_problem(problem).text
-    with working(time_limit, jobs, scheduler) as work:
-        check_document(document_of(certificate), work, problem_text)
-    mark_checked(certificate)
+    own = None if problem is None else system_of(as_problem(problem))
+    with working(time_limit, jobs, scheduler, progress) as work:
+        check_document(document_of(certificate), work._replace(exact=exact), own.text if own else None)
+    mark_checked(certificate, own)
     return certificate
 
 
@@ -39,6 +42,6 @@ def issue(system: System, claims: Mapping[str, Any], notes: Mapping[str, str], w
     work.progress("checking the certificate")
     certificate = Certificate(certificate_text(system.text, claims, notes))
     # The time limit caps the search. Budgets already bound this check, and a set is worthless without it.
-    check_document(document_of(certificate), Work(work.map))
+    check_document(document_of(certificate), work._replace(deadline=None))
     mark_checked(certificate)
     return certificate

@@ -223,10 +223,11 @@ class _Reader:
                 raise InputError("missing: give the sampling time, as in step = 0.1")
             step = self.parse(table["step"])
             length = self.constant(step)
-            if not (positive := exceeds(self.graph, length.node, self.graph.constant(0))):
-                raise InputError(
-                    "the step must be positive" + ", and this one cannot be shown to be" * (positive is None)
-                )
+            positive = exceeds(self.graph, length.node, self.graph.constant(0))
+            if positive is None:
+                raise InputError("the step must be positive, and this one cannot be shown to be")
+            if not positive:
+                raise InputError("the step must be positive")
         with self.at("hold"):
             hold = table.get("hold", [])
             hold = [hold] if isinstance(hold, str) else hold

@@ -46,8 +46,8 @@ def evaluate(
 ) -> Value:
     """The value of a tree, given the values of its names. Calls that share `effort` share its limit.
 
-    At a later stage of a step, `written` has the names' own values. Only those can make a power an integer power,
-    which needs no positive base: an exponent that merely comes out as an integer at that stage does not.
+    At a later stage of a step, `written` has the names' own values. An exponent that is an integer at that stage, but
+    not the same one with those values, still needs a positive base.
     """
     guards: set[int] = set()
     effort = effort or Effort()
@@ -74,13 +74,15 @@ def evaluate(
         return evaluate(graph, tree, written, effort).node == node
 
     def power(base: int, exponent: int, exponent_tree: Tree) -> int:
-        fixed = graph.value(exponent)
-        if fixed is None or fixed.denominator != 1 or not is_as_written(exponent_tree, exponent):
-            if (number := graph.value(base)) is not None and number <= 0:
+        fixed, number = graph.value(exponent), graph.value(base)
+        if fixed is None or fixed.denominator != 1:
+            if number is not None and number <= 0:
                 raise InputError(f"an exponent that is not a constant integer needs a positive base, not {number}")
             return apply("exp", multiply(exponent, apply("log", base)))
+        if (number is None or number <= 0) and not is_as_written(exponent_tree, exponent):
+            guards.add(graph.apply("log", base))
         node = graph.power(base if fixed >= 0 else apply("inv", base), abs(fixed.numerator))
-        if graph.value(base) is not None:
+        if number is not None:
             effort.spend(2 * abs(fixed.numerator))
         return node
 

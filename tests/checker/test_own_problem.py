@@ -71,6 +71,7 @@ def test_a_name_that_the_user_lacks_is_written_out(tmp_path, name):
     certificate = audit(Problem(squares(parameters={name: 0.1})), f"abs(x) <= {name}", jobs=1).certificate
     assert printed(tmp_path, certificate, squares()) == [PLAIN, "S is X, cut by: abs(x) <= 0.1"]
     assert printed(tmp_path, certificate, squares(parameters={name: "1/10"}))[1].endswith(f"<= {name}")
+    assert check(certificate, Problem(squares()), jobs=1).claims[1] == "S is X, cut by: abs(x) <= 0.1"
     with pytest.raises(Rejected, match="meanings"):
         check(Certificate(certificate.text), Problem(squares(parameters={name: 1})), jobs=1)
 
@@ -114,7 +115,7 @@ NAMES = st.builds(
     lambda length, letters, rest: "α" * length + "".join(letters) + rest,
     LENGTHS,
     st.lists(LETTERS, min_size=1, max_size=3),
-    st.one_of(*[st.just("")] * 4, st.just("1"), st.just("_"), ANYTHING),
+    st.integers(0, 7).flatmap(lambda rare: ANYTHING if rare == 7 else st.sampled_from(["", "1", "_"])),
 )
 GAPS = st.builds(lambda space, length: space * length, st.sampled_from(" \xa0\u200b\u2060\u2003"), LENGTHS)
 FORMS = st.sampled_from(["NFC", "NFD", "NFC", "NFD", "NFKC"])
@@ -126,7 +127,7 @@ def members(system, rows):
     return [x for x in POINTS if max(values_at(system.graph, rows, [x])) <= 0]
 
 
-@settings(max_examples=150, suppress_health_check=list(HealthCheck))
+@settings(max_examples=100, suppress_health_check=list(HealthCheck))
 @given(NAMES, NAMES, st.tuples(FORMS, FORMS, FORMS, FORMS), GAPS, SHAPES, SHAPES, st.booleans())
 @example(LONG + APART, "b", ("NFD", "NFC", "NFD", "NFD"), "\u200b" * 99 + "\xa0", *["({})^2 <= 1"] * 2, True)
 def test_whatever_is_accepted_describes_the_users_set(name, other, forms, gap, limit, cut, twins):

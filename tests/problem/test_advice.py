@@ -1,6 +1,7 @@
 """Advice on mistakes, and the warning about a comma that may be a decimal one."""
 
 import pytest
+from commands import certify
 from problem_texts import problem_text, system_of
 
 from certify import Certificate, InputError, Problem, audit
@@ -98,3 +99,16 @@ def test_python_warns_of_problems_certificates_and_conditions():
         "[constraints] c: the comma in 0,5",
         "condition 1: the comma in 0,7",
     ]
+
+
+def test_each_command_warns_once(tmp_path):
+    problem, certificate = tmp_path / "p.toml", tmp_path / "c.json"
+    problem.write_text(problem_text(constraints={"c": "x <= max(0,5, 1)"}))
+    for words in [
+        ("audit", problem, "--set", "y <= max(0,7, 1)", "-o", certificate, "--jobs", 1),
+        ("check", certificate, "--problem", problem, "--jobs", 1),
+        ("show", certificate),
+        ("export", certificate, "-o", tmp_path / "margins.py"),
+    ]:
+        status, _, errors = certify(*words)
+        assert (status, errors.count("the comma in 0,5"), errors.count("the comma in 0,7")) == (0, 1, 1)

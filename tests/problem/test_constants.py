@@ -103,8 +103,14 @@ def staged(power):
 
 @pytest.mark.parametrize("power", ["base^y", "base^exponent", "base^(-y)", "base^(y - 2)", "base^(n*y)"])
 def test_a_power_needs_a_positive_base_though_its_exponent_folds_at_a_stage(power):
-    with pytest.raises(InputError, match=r"\[definitions\] u: .* needs a positive base, not -1/100"):
-        staged(power)
+    system = staged(power)
+    assert not is_defined(system.graph, system.guards, [0, 1])
+    assert audit(Problem(system.text), jobs=1).verdict == "refuted"
+
+
+def test_zero_is_not_a_positive_base():
+    system = staged("((y - 2)^2)^y")
+    assert not is_defined(system.graph, system.guards, [0, 1])
 
 
 def test_that_need_is_a_guard_where_the_base_varies():
@@ -114,6 +120,6 @@ def test_that_need_is_a_guard_where_the_base_varies():
     assert audit(Problem(system.text), "x <= -0.5", jobs=1).verdict == "refuted"
 
 
-@pytest.mark.parametrize("power", ["base^2", "base^n", "base^(y - exponent + 2)"])
+@pytest.mark.parametrize("power", ["base^2", "base^n", "base^(y - exponent + 2)", "(1/2)^y"])
 def test_an_exponent_that_is_an_integer_as_written_needs_nothing(power):
     assert staged(power).guards == ()
