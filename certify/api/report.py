@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -14,8 +15,10 @@ from certify.api.workers import searching
 from certify.certificate.writing import require_writable, write_atomically
 from certify.checker.document import Document, read_set
 from certify.extras import require_extra
+from certify.output.export.doubles import underflow_in
+from certify.output.export.redundancy import state_box
 from certify.output.report.scene import Sample, Scene
-from certify.problem.errors import InputError, Undecided
+from certify.problem.errors import InputError, ProblemWarning, Undecided
 from certify.problem.model import System
 from certify.problem.observables import Description
 from certify.problem.reader import read_system
@@ -97,7 +100,10 @@ def _description(document: Document) -> Description | None:
 
 def _scene(document: Document, description: Description | None) -> Scene:
     system = read_system(document.system.text)  # a graph of its own, since drawing adds nodes
-    return Scene(system, description, document.claims.get("invariant", {}), lambda: _sample(system))
+    scene = Scene(system, description, document.claims.get("invariant", {}), lambda: _sample(system))
+    if scene.margins and (cause := underflow_in(scene.margins, state_box(system))):
+        warnings.warn(f"{cause}, so that the picture shows points far outside the set as in it", ProblemWarning, 4)
+    return scene
 
 
 def _sample(system: System) -> Sample:

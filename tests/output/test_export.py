@@ -255,6 +255,14 @@ def test_underflow_in_the_map_reaches_the_margins(limit, warned):
     assert bool(underflowing(margins, state_box(system))) is warned
 
 
+def test_underflow_in_a_picture_gets_a_warning(tmp_path):
+    pytest.importorskip("matplotlib")
+    system = certify.Problem(constrained("exp(-1000*x) <= exp(-1000*y)").text)
+    certify.audit(system, [], jobs=1).certificate.save(tmp_path / "c.json")
+    status, _, err = command("report", tmp_path / "c.json", "-o", tmp_path / "set.svg")
+    assert (status, "certify: warning: 'exp(-1000*x) - exp(-1000*y)' may underflow" in err) == (0, True)
+
+
 def test_other_lost_digits_get_a_warning(tmp_path):
     certificate = certify.audit(certify.Problem(constrained("tanh(25*y) <= tanh(25*x)").text), [], jobs=1).certificate
     with pytest.warns(UserWarning, match="admit points outside the set, such as x = "):

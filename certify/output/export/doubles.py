@@ -32,16 +32,21 @@ class _Value(NamedTuple):
 
 def doubts(margins: Margins, box: Array, outline: Outline, membership: Membership) -> list[str]:
     """Underflow is sought on the whole box of the states, and any other loss of digits at points near the edge."""
-    if labels := [repr(label[:80]) for label in underflowing(margins, box)]:
-        listed = ", ".join(labels[:_MOST_NAMED]) + " and others" * (len(labels) > _MOST_NAMED)
-        cause = f"{listed} may underflow in doubles, so that the margins admit points far outside the set"
-        return [f"{cause}; rescale or compare logarithms, or {_ADVICE}"]
+    if cause := underflow_in(margins, box):
+        effect = "the margins admit points far outside the set"
+        return [f"{cause}, so that {effect}; rescale or compare logarithms, or {_ADVICE}"]
     points = outline.inner[:, :_TRIED_POINTS]
     points = points[:, margins.worst(points) <= 0]
     for point in points.T[membership.classify(points) == OUTSIDE].tolist():
         place = ", ".join(f"{name} = {value!r}" for name, value in zip(margins.system.state_names, point, strict=True))
         return [f"rounding makes the margins admit points outside the set, such as {place}; {_ADVICE}"]
     return []
+
+
+def underflow_in(margins: Margins, box: Array) -> str | None:
+    labels = [repr(label[:80]) for label in underflowing(margins, box)]
+    listed = ", ".join(labels[:_MOST_NAMED]) + " and others" * (len(labels) > _MOST_NAMED)
+    return f"{listed} may underflow in doubles" if labels else None
 
 
 def underflowing(margins: Margins, box: Array) -> list[str]:
