@@ -20,6 +20,7 @@ from certify.problem.errors import Rejected, require
 from certify.problem.model import System
 from certify.problem.observables import Lift, Row
 from certify.problem.polynomials import Expander
+from certify.problem.syntax import plain
 from certify.problem.tables import at
 from certify.problem.work import Work
 
@@ -50,7 +51,9 @@ def describe(document: Document) -> list[str]:
     if written["kind"] == "maximal":
         lines.append(f"S is O_{written['steps']}, and so it is the maximal invariant set O_∞.")
     if written["kind"] == "audit":
-        conditions = " ".join("; ".join(written["conditions"]).split())  # on one line, so none can pose as a verdict
+        # On one line, so that none can pose as a verdict, and with nothing invisible that bears on the meaning.
+        visible = (text if text.isprintable() else plain(text) for text in written["conditions"])
+        conditions = " ".join("; ".join(visible).split())
         lines.append(f"S is X, cut by: {conditions}" if conditions else "S is X.")
     return lines
 

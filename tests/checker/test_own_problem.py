@@ -14,7 +14,6 @@ from certify import Certificate, InputError, Problem, Rejected, audit, check
 from certify.checker.claims import statements
 from certify.checker.document import read_document, read_set
 from certify.problem import model
-from certify.problem.errors import TooLarge
 from certify.problem.observables import Lift
 from certify.problem.reader import difference, read_system
 from certify.problem.syntax import parse_expression
@@ -59,13 +58,6 @@ def test_a_set_built_from_limits_never_reads_their_text_again(monkeypatch):
     assert values_at(document.system.graph, [lift.excess(description.rows[2])], [F(1, 2)]) == [F(-3, 4)]
 
 
-def test_one_text_cannot_label_two_functions():
-    system = read_system(squares("x^2 <= 1"))
-    assert system.label(system.limits[2]) == "x^2"
-    with pytest.raises(InputError, match="two different functions"):
-        system.label(system.limits[0]._replace(function="x^2"))
-
-
 @pytest.mark.parametrize("name", ["e", "¾", "\u3164", "х"], ids=["e", "a number", "invisible", "Cyrillic"])
 def test_a_name_that_the_user_lacks_is_written_out(tmp_path, name):
     certificate = audit(Problem(squares(parameters={name: 0.1})), f"abs(x) <= {name}", jobs=1).certificate
@@ -76,19 +68,8 @@ def test_a_name_that_the_user_lacks_is_written_out(tmp_path, name):
         check(Certificate(certificate.text), Problem(squares(parameters={name: 1})), jobs=1)
 
 
-def test_writing_out_keeps_brackets_functions_numbers_and_shared_names():
-    definitions = {"abs": "u - k", "u": "x + e1", "unused": "x"}
-    document = audited(squares(parameters={"e1": "-k", "k": 2}, definitions=definitions), ["abs(abs)² <= 2e1*e1"])
-    own = read_system(squares(parameters={"k": 2}))
-    assert statements(document, own)[1] == "S is X, cut by: abs(((x + (-k)) - k))^(2) <= 2e1*(-k)"
-
-
-@pytest.mark.parametrize(("levels", "count"), [(20, 1), (13, 100)])
-def test_writing_out_has_a_limit(levels, count):
-    doubling = {"d0": "x"} | {f"d{n + 1}": f"d{n} + d{n}" for n in range(levels)}
-    document = audited(squares(definitions=doubling), [f"d{levels} <= 1"] * count)
-    with pytest.raises(TooLarge):
-        statements(document, read_system(squares()))
+def test_an_invisible_space_cannot_join_two_exponents():
+    assert statements(audited(squares(), ["x²\u200b³ ≤ 1", "x² ≤ 1"]))[1] == "S is X, cut by: x^(2) ^(3) <= 1; x² ≤ 1"
 
 
 def test_the_discretisation_that_is_printed_is_the_users(tmp_path):

@@ -33,14 +33,30 @@ CHECKER_TESTS = (
 )
 CONSTANTS = ("convex", "slopes", "lipschitz", "reachable", "equilibrium", "interior", "decay")
 ARITHMETIC = ("rounding", "steps", "balls", "intervals", "elementary", "series", "taylor")
-PROBLEM = (
-    *("scope", "graph", "inequalities", "reader", "model", "observables", "discretize", "constants", "syntax"),
-    *("numbers", "polynomials", "derivatives", "quadratic", "tables", "files", "errors"),
-)
-PROBLEM_TESTS = ("tests/problem", "tests/checker/test_own_problem.py", "tests/checker/test_exact_rules.py")
+# The modules of certify/problem that give a text its meaning, and their tests in tests/problem.
+PROBLEM = {
+    "scope": "expressions constants errors discretize",
+    "graph": "graph expressions observables errors discretize",
+    "inequalities": "inequalities errors",
+    "reader": "reader errors expressions discretize constants inequalities advice",
+    "model": "observables inequalities reader advice wording",
+    "observables": "observables inequalities wording",
+    "discretize": "discretize",
+    "constants": "constants",
+    "syntax": "expressions errors advice inequalities reader wording",
+    "numbers": "numbers",
+    "polynomials": "graph quadratic",
+    "derivatives": "derivatives",
+    "quadratic": "quadratic",
+    "tables": "errors reader",
+    "files": "errors reader expressions",
+}
 # Each module, and the tests that must find its faults.
 TARGETS = {
-    **{f"certify.problem.{name}": PROBLEM_TESTS for name in PROBLEM},
+    **{
+        f"certify.problem.{name}": tuple(f"tests/problem/test_{each}.py" for each in tests.split())
+        for name, tests in PROBLEM.items()
+    },
     **{f"certify.checker.{name}": tuple(f"tests/checker/test_{each}.py" for each in CHECKER_TESTS) for name in CHECKER},
     "certify.checker.volume": tuple(f"tests/checker/test_volume{each}.py" for each in ("", "_margins", "_rules")),
     **{f"certify.checker.{name}": ("tests/checker/test_constant_forgeries.py",) for name in CONSTANTS},
@@ -49,7 +65,8 @@ TARGETS = {
 # Slow tests that aim at no line in particular.
 LEFT_OUT = (
     "not (random_expressions or references or past_a_limit and (definition or rows or MB)"
-    " or true_coverage or coverage_of_building or whatever_is_accepted or read_or_refused)"
+    " or true_coverage or coverage_of_building"
+    " or whatever_is_accepted or read_or_refused or each_command or beyond_the_doubles or long_nonsense or an_audit)"
 )
 SECONDS_PER_TEST = 5
 

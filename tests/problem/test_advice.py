@@ -87,7 +87,7 @@ def test_each_doubt_names_its_place_and_says_how_the_text_was_read():
     assert system.graph.value(system.names["k"].node) == 5
 
 
-def test_python_warns_of_problems_certificates_and_conditions():
+def test_python_warns_of_problems_certificates_and_an_audits_conditions():
     with pytest.warns(ProblemWarning, match=r"\[constraints\] c: the comma in 0,5"):
         problem = Problem(problem_text(constraints={"c": "x <= max(0,5, 1)"}))
     with pytest.warns(ProblemWarning) as heard:
@@ -112,3 +112,8 @@ def test_each_command_warns_once(tmp_path):
     ]:
         status, _, errors = certify(*words)
         assert (status, errors.count("the comma in 0,5"), errors.count("the comma in 0,7")) == (0, 1, 1)
+
+
+def test_a_condition_warns_by_its_number():
+    with pytest.warns(ProblemWarning, match="^condition 2: the comma in 0,7"):
+        system_of().conditions(["x <= 1", "y <= max(0,7, 1)"])
