@@ -155,7 +155,7 @@ def check_leaves(found: Iterator[Leaf], judge: Callable[[list[Leaf]], list[bool]
                 raise Rejected(obligation, f"the leaf {place} does not bear out its reason {token[:40]!r}")
         require(len(verdicts) == len(batch), obligation, "some leaves were not checked")
         done += len(batch)
-        work.advance(f"{done:,} leaves of a cover are checked in exact arithmetic")
+        work.advance(f"{done:,} leaves of a cover are checked exactly")
     require(not sent and next(unsent, None) is None, obligation, "some leaves were not checked")
 
 

@@ -26,7 +26,7 @@ from certify.checker.fast.programs import Crowded, Evaluator
 from certify.checker.intervals import Box
 from certify.problem.work import Work
 
-BATCH = 2048  # leaves in one piece of work, at most
+BATCH = 4096  # leaves in one piece of work, at most
 BATCH_OPERATIONS = 30_000_000  # a long program gets smaller pieces, so that workers share it evenly
 
 

@@ -157,7 +157,9 @@ def compose(op: str, inner: Model) -> Model:
     doubt = 2 * (radii[0] + reach * (radii[1] + reach * (radii[2] + reach * radii[3])))
     rest = outward(remainder.low - doubt, remainder.high + doubt).plus(series[0])
     useful = remainder.high - remainder.low + doubt < values.high - values.low
-    delta = Stack([inner]).sum(np.ones((1, 1)), Span(-centre, -centre), offsets)
+    # Where the series is not used, the powers are those of 0, which cannot overflow.
+    shift, offsets = np.where(useful, -centre, 0), Span(*np.where(useful, offsets, 0))
+    delta = Stack([inner]).sum(1.0 * useful[None], Span(shift, shift), offsets)
     square = power(delta, 2)
     powers = Stack([delta, square, product(square, delta, offsets.power(3))])
     return powers.sum(np.where(useful, series[1:], 0), Span(*np.where(useful, rest, values)), values)
