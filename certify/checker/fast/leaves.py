@@ -28,6 +28,7 @@ from certify.problem.work import Work
 
 BATCH = 4096  # leaves in one piece of work, at most
 BATCH_OPERATIONS = 30_000_000  # a long program gets smaller pieces, so that workers share it evenly
+FEW = 32  # fewer boxes take about as long as these, so they are halved again before they are tried
 
 
 def doubtful_in_tree(tokens: Sequence[str], root: Box, families: Sequence[Family], work: Work) -> set[int]:
@@ -114,7 +115,8 @@ class _Judge:
         tokens = sorted(family.reasons, key=lambda token: (max(family.reasons[token].outputs, default=0), token))
         self.kinds = {token: kind for kind, token in enumerate(tokens)}
         self.reasons = [family.reasons[token] for token in tokens]
-        self.share = max(64, min(BATCH, BATCH_OPERATIONS // (1 + family.operations())))
+        most = BATCH if len(root) <= 4 else BATCH // 3  # models in more variables would outgrow the cache
+        self.share = max(64, min(most, BATCH_OPERATIONS // (1 + family.operations())))
         self.width = self.share  # boxes in one evaluation, which falls until they fit in memory
         self.evaluator = Evaluator(family.program)
 
@@ -152,14 +154,13 @@ class _Judge:
         if len(kinds) > self.share:
             runs = [slice(start, start + self.share) for start in range(0, len(kinds), self.share)]
             return np.concatenate([self._holds(kinds[run], boxes[..., run], retries) for run in runs])
-        passed = self._passes(kinds, boxes, self.plain)
-        doubtful = np.flatnonzero(~passed)
-        if not retries or not len(doubtful):
-            return passed
         middles = (boxes[0] + boxes[1]) / 2
-        # No halving helps a box whose very centre fails.
-        doubtful = doubtful[self._passes(kinds[doubtful], np.array([middles[:, doubtful]] * 2), plain=True)]
-        if len(doubtful):
+        untried = 0 < retries < RETRIES and len(kinds) < FEW
+        passed = np.zeros(len(kinds), dtype=bool) if untried else self._passes(kinds, boxes, self.plain)
+        doubtful = np.flatnonzero(~passed)
+        if retries and len(doubtful) >= FEW:  # no halving helps a box whose very centre fails
+            doubtful = doubtful[self._passes(kinds[doubtful], np.array([middles[:, doubtful]] * 2), plain=True)]
+        if retries and len(doubtful):
             widest = np.argmax((boxes[1] - boxes[0])[:, doubtful] * self.scales[:, kinds[doubtful]], axis=0)
             halves, lower = np.repeat(boxes[..., doubtful], 2, axis=2), 2 * np.arange(len(doubtful))
             halves[1, widest, lower] = halves[0, widest, lower + 1] = middles[widest, doubtful]

@@ -181,13 +181,15 @@ def test_a_false_leaf_is_not_halved_for_long(monkeypatch):
     counts, enclose = [], programs.Evaluator.enclose
     monkeypatch.setattr(programs.Evaluator, "enclose", lambda *args: counts.append(args[1].low.size) or enclose(*args))
     assert len(doubted(bounded("x", 2), strips(3))) == 8
-    assert counts == [16, 16]
+    assert counts == [2 * 8, 2 * leaves.FEW, 2 * leaves.FEW]
 
 
 def test_samples_get_plain_intervals_and_no_halving():
     goal, sample = bounded("x - x^2", None, "0.3"), [(SQUARE, "sample")]
     assert list(cover.doubtful_samples(iter(sample), SQUARE, goal, Work())) == sample
-    assert list(cover.doubtful_samples(iter([(box((0, 0), (0, 1)), "sample"), *sample]), SQUARE, goal, Work())) == sample
+    assert (
+        list(cover.doubtful_samples(iter([(box((0, 0), (0, 1)), "sample"), *sample]), SQUARE, goal, Work())) == sample
+    )
 
 
 WAVY = bounded("sin(9*x)*cos(y)", "-0.97")  # false on the strips 127 to 141 of 256

@@ -132,7 +132,9 @@ def test_expressions(text):
     # And they are about as tight as the exact code's, or leaves would fall back.
     for box, low, high in zip(boxes, *ranges(text, boxes), strict=True):
         [known] = taylor.enclose(program(text), [Interval(*(exact(Fraction(end)) for end in side)) for side in box])
-        assert high - low <= 1.1 * float(known.high - known.low) + (1e21 if "1e30" in text else 0.01 if "tanh" in text else 1e-9)
+        assert high - low <= 1.1 * float(known.high - known.low) + (
+            1e21 if "1e30" in text else 0.01 if "tanh" in text else 1e-9
+        )
 
 
 def random_text(draw, depth):

@@ -1,0 +1,146 @@
+"""The checker beside that of commit 3814b00, in CPU time with one job: `checking.py [FOLDER]`.
+
+Both check the certificates that the old commit writes for the bundled problems. FOLDER keeps them for the next run.
+"""
+
+import compileall
+import json
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections import deque
+from pathlib import Path
+
+from measure import HERE, table
+
+BASELINE = "3814b00"
+TIMED = ("cartpole", "quadrotor")
+LARGE, HALVINGS = "quadrotor", 5  # the large cover is this problem's, with each leaf cut into 2^5
+
+
+def python(source: Path, *words: object) -> tuple[subprocess.CompletedProcess[str], float]:
+    """Runs on that copy of the package, and gives the CPU time too."""
+    environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [sys.executable, *map(str, words)]
+    finished = subprocess.run(command, cwd=source, env=environment, capture_output=True, text=True, check=False)
+    return finished, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def measured(source: Path, certificate: Path, way: str = "default") -> dict[str, float]:
+    return json.loads(python(source, Path(__file__).resolve(), "--inside", certificate, way)[0].stdout)
+
+
+def inside(certificate: str, way: str) -> None:
+    """Checks in this process, with numpy already loaded, and times the main claim's covers apart."""
+    import numpy  # noqa: F401
+
+    from certify.checker import cover, invariant
+    from certify.checker.claims import check_document
+    from certify.checker.document import read_document
+    from certify.problem.errors import Rejected
+    from certify.problem.work import Work
+
+    figures = {"seconds": 0.0, "leaves": 0, "exact": 0, "accepted": True}
+    check_cover, judge = cover.check_cover, cover._judge
+
+    def timed(tree: str, *rest: object) -> None:
+        started = time.process_time()
+        check_cover(tree, *rest)
+        figures["seconds"] += time.process_time() - started
+        figures["leaves"] += tree.count("s") + 1
+
+    def counted(*arguments: list[object]) -> list[bool]:
+        figures["exact"] += len(arguments[-1])
+        return judge(*arguments)
+
+    invariant.check_cover, cover._judge = timed, counted
+    if way == "always":
+        cover.WORTH_A_PASS = 0
+    try:
+        check_document(
+            read_document(Path(certificate).read_text("utf-8")), Work(exact=True) if way == "exact" else Work()
+        )
+    except Rejected:
+        figures["accepted"] = False
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(json.dumps(figures | {"megabytes": peak / (1e6 if sys.platform == "darwin" else 1e3)}))
+
+
+def refined(tree: str, variables: int) -> str:
+    given, waiting, tokens = iter(tree.split()), deque([("", 0)]), []
+    while waiting:
+        reason, halvings = waiting.popleft()
+        token = reason or next(given)
+        if token.startswith("s"):
+            waiting += [("", 0)] * 2
+        elif halvings < HALVINGS:
+            waiting += [(token, halvings + 1)] * 2
+            token = f"s{halvings % variables}"
+        tokens.append(token)
+    return " ".join(tokens)
+
+
+def speed_rows(old: Path, new: Path, certificates: dict[str, Path]):
+    for name in TIMED:
+        row = []
+        for source, repeats in ((old, 1), (new, 3)):
+            covers = min(measured(source, certificates[name])["seconds"] for _ in range(repeats))
+            runs = [python(source, "-m", "certify", "check", certificates[name], "--jobs", 1) for _ in range(repeats)]
+            assert all(finished.returncode == 0 for finished, _ in runs)
+            row.append((covers, min(seconds for _, seconds in runs)))
+        yield [name, *(cell for a, b in zip(*row, strict=True) for cell in (f"{a:.2f}", f"{b:.3f}", f"{a / b:.0f}"))]
+
+
+def large_row(new: Path, certificate: Path, folder: Path) -> list[str]:
+    written = json.loads(certificate.read_text("utf-8"))
+    claim = written["claims"]["invariant"]
+    claim["covers"] = [refined(tree, 6) for tree in claim["covers"]]
+    (folder / "large.json").write_text(json.dumps(written), "utf-8")
+    figures = measured(new, folder / "large.json")
+    assert figures["accepted"]
+    return [
+        f"{each:,.0f}" for each in (figures["leaves"], figures["leaves"] / figures["seconds"], figures["megabytes"])
+    ]
+
+
+def agreement_row(new: Path, certificates: dict[str, Path]) -> list[object]:
+    """The pass runs here on every cover, however small."""
+    both = [[measured(new, path, way) for way in ("always", "exact")] for path in certificates.values()]
+    totals = (f"{sum(first[key] for first, _ in both):,}" for key in ("leaves", "exact"))
+    return [len(both), sum(first["accepted"] and second["accepted"] for first, second in both), *totals]
+
+
+def main(folder: Path, kept: Path | None = None) -> None:
+    old, new, kept = folder / "old", folder / "new", kept or folder
+    old.mkdir()
+    archive = subprocess.run(["git", "archive", BASELINE, "certify"], cwd=HERE.parent, capture_output=True, check=True)
+    subprocess.run(["tar", "-x"], cwd=old, input=archive.stdout, check=True)
+    shutil.copytree(HERE.parent / "certify", new / "certify")
+    compileall.compile_dir(folder, quiet=1)  # as pip would
+    certificates = {}
+    for problem in sorted(old.glob("certify/examples/*.toml")):
+        path = kept / f"{problem.stem}.cert.json"
+        if not path.exists() and not path.with_name(f"{problem.stem}.txt").exists():
+            finished, _ = python(old, "-m", "certify", "run", problem, "-o", path, "--jobs", 1)
+            path.with_name(f"{problem.stem}.txt").write_text(finished.stdout, "utf-8")
+        if path.exists():  # some bundled problems have no invariant set
+            certificates[problem.stem] = path
+    header = [cell for part in ("Covers", "Command") for cell in (f"{part} at {BASELINE}, s", "Now, s", "Gain")]
+    table(["Problem", *header], speed_rows(old, new, certificates))
+    table(["Leaves of a six-state cover", "Leaves a second", "MB"], [large_row(new, certificates[LARGE], folder)])
+    table(
+        ["Certificates", "Accepted both ways", "Leaves", "Left to the exact code"], [agreement_row(new, certificates)]
+    )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--inside"]:
+        inside(*sys.argv[2:])
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            main(Path(scratch), Path(sys.argv[1]).resolve() if sys.argv[1:] else None)
