@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import pytest
-from checker.samples import AUDIT, DISTURBED, HALVING, IDENTITY, LIFTED, MAXIMAL, VALID, changed, scalar
+from checker.samples import AUDIT, DIRECT, DISTURBED, HALVING, IDENTITY, LIFTED, MAXIMAL, VALID, changed, scalar
 from checker.simulation import flaw
 
 from certify.checker.claims import statements
@@ -60,12 +60,16 @@ def test_the_claims_in_words():
     assert "sampling instants" in statements(read(sampled))[1]
 
 
-def test_check_loads_neither_numpy_nor_the_search():
-    script = "import sys; from certify.cli import main; print(main(['check', sys.argv[1]]), *sys.modules)"
-    result = subprocess.run([sys.executable, "-c", script, STORED], cwd=ROOT, capture_output=True, check=True)
+@pytest.mark.parametrize(("depth", "options", "loads"), [(1, [], []), (10, ["--exact"], []), (10, [], ["numpy"])])
+def test_check_loads_none_of_the_search_and_numpy_only_for_the_first_pass(depth, options, loads, tmp_path):
+    path = tmp_path / "certificate.json"
+    path.write_text(json.dumps(changed(DIRECT, "covers", ["s0 " * (2**depth - 1) + "b " * 2**depth])))
+    script = "import sys; from certify.cli import main; print(main(['check', *sys.argv[1:]]), *sys.modules)"
+    command = [sys.executable, "-c", script, path, "--jobs", "1", *options]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, check=True)
     status, *modules = result.stdout.decode(errors="replace").splitlines()[-1].split()
     assert status == "0"
-    assert not {"numpy", "scipy", "highspy", "cvxpy", "sympy"} & set(modules)
+    assert {"numpy", "scipy", "highspy", "cvxpy", "sympy"} & set(modules) == set(loads)
     packages = {module.split(".")[1] for module in modules if module.startswith("certify.")}
     assert "checker" in packages
     assert packages <= {"api", "certificate", "checker", "cli", "examples", "extras", "output", "problem"}

@@ -201,7 +201,7 @@ def test_batches_shrink_to_fit_in_memory(monkeypatch):
     monkeypatch.setattr(programs, "MOST_DOUBLES", 1000)
     monkeypatch.setattr(programs.models, "variable", lambda i, side: widths.append(len(side.low)) or variable(i, side))
     assert doubted(WAVY, strips(8)) == expected
-    assert 8 <= widths[-1] <= 32
+    assert 8 <= max(widths[-6:]) <= 32
     monkeypatch.setattr(effort, "TAYLOR_TERMS", 5)
     assert len(doubted(WAVY, strips(2))) == 4
 
