@@ -28,7 +28,13 @@ def ours(fit: Fit) -> dict[str, Any]:
     seconds, bound = best_time(lambda: bound_adaptively(fit, Work()), 3), bound_adaptively(fit, Work())
     checking = best_time(lambda: check_bound(fit, bound, Work()), 1)
     ratio = float(bound.certified) / bound.sampled
-    return {"seconds": seconds, "startup": first - seconds, "check": checking, "ratio": ratio, "leaves": bound.leaves}
+    return {
+        "seconds": seconds,
+        "startup": first - seconds,
+        "check": checking,
+        "ratio": ratio,
+        "leaves": bound.tree.leaves,
+    }
 
 
 def scip_values(program: Program, inputs: list[Any]) -> list[Any]:

@@ -16,6 +16,7 @@ from certify.api.workers import searching
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.intervals import Interval
 from certify.covers.adaptive import Cover, find_cover
+from certify.covers.budget import Budget
 from certify.problem.reader import read_system
 
 PROBLEM = """
@@ -33,10 +34,12 @@ if __name__ == "__main__":
     graph, goals = system.graph, system.successor[:1]
     with searching(None, int(jobs), None) as work:
         root, bounds = [(Fraction(-1), Fraction(1))] * 2, (np.array([0.875]), np.array([1.125]))
-        seconds = best_time(lambda: covers.append(find_cover(graph, root, [], goals, bounds, 10**8, work)), 1)
+        seconds = best_time(
+            lambda: covers.append(find_cover(graph, root, [], goals, bounds, Budget(most_leaves=10**8), work)), 1
+        )
     if task == "check":
         goal = Goal(graph.program(goals), partial(within, [(fmpq(7, 8), fmpq(9, 8))]))
         box, no_rows = [Interval(fmpq(-1), fmpq(1))] * 2, Rows(graph.program([]))
         with searching(None, int(jobs), None) as work:
-            seconds = best_time(lambda: check_cover(covers[0].tree, box, no_rows, goal, work, "cover"), 1)
-    print(json.dumps({"seconds": seconds, "leaves": covers[0].leaves}))
+            seconds = best_time(lambda: check_cover(covers[0].tree.written(), box, no_rows, goal, work, "cover"), 1)
+    print(json.dumps({"seconds": seconds, "leaves": covers[0].tree.leaves}))

@@ -19,4 +19,4 @@ if __name__ == "__main__":
         seconds = best_time(lambda: bounds.append(bound_adaptively(fit, work)), 1)
         if task == "check":
             seconds = best_time(lambda: check_bound(fit, bounds[0], work), 1)
-    print(json.dumps({"seconds": seconds, "leaves": bounds[0].leaves}))
+    print(json.dumps({"seconds": seconds, "leaves": bounds[0].tree.leaves}))

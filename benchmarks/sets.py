@@ -10,11 +10,12 @@ from measure import command, table
 
 import certify
 from certify import examples
-from certify.dynamics.equilibria import Trap, find_trap
+from certify.dynamics.attractors import Attractor, find_attractor
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 from certify.search.invariant.ellipsoid import EllipsoidCandidate
+from certify.sets.ellipsoid import Ellipsoid
 
 DEFAULTS = (
     "building vanderpol vanderpol_obstacle chen_allgower pendulum reactor two_tanks julia cartpole quadrotor "
@@ -29,47 +30,49 @@ HEADER = ["Problem", "`--max-depth`", "Depth", "Rows", "Coverage", "Ellipsoid", 
 
 
 @cache
-def fresh_survey(text: str) -> MaximalSetSample:
+def fresh_sample(text: str) -> MaximalSetSample:
     """A sample of O_∞ that the search has not seen."""
     return MaximalSetSample(read_system(text), Work(), seed=1)
 
 
 def coverage(certificate: certify.Certificate) -> float:
-    return float(certificate.contains(fresh_survey(certificate.problem.text).points.T).mean())
+    return float(certificate.contains(fresh_sample(certificate.problem.text).points.T).mean())
 
 
-def widest_shapes(survey: MaximalSetSample, trap: Trap) -> Iterator[Trap]:
+def widest_shapes(sample: MaximalSetSample, attractor: Attractor) -> Iterator[Ellipsoid]:
     """The usual LMI design: the largest ellipsoid within the linearised limits, for each of several decay rates."""
     import cvxpy as cp
 
-    point, jacobian, scale = trap.equilibrium.point[:, None], trap.equilibrium.jacobian, survey.scale
-    limits = survey.simulator.excess.jacobian(point)[0] * scale / -survey.simulator.excess(point)
+    point, jacobian, scale = attractor.equilibrium.point[:, None], attractor.equilibrium.jacobian, sample.scale
+    limits = sample.simulator.excess.jacobian(point)[0] * scale / -sample.simulator.excess(point)
     scaled, shape = jacobian * scale / scale[:, None], cp.Variable(jacobian.shape, PSD=True)
     for ease in EASES:
-        rate = trap.equilibrium.rate + ease * (1 - trap.equilibrium.rate)
+        rate = attractor.equilibrium.rate + ease * (1 - attractor.equilibrium.rate)
         shrinks = rate**2 * shape - scaled @ shape @ scaled.T
         rules = [(shrinks + shrinks.T) / 2 >> 0, *(row @ shape @ row <= 1 for row in limits)]
         with suppress(cp.SolverError, np.linalg.LinAlgError):
             cp.Problem(cp.Maximize(cp.log_det(shape)), rules).solve(solver=cp.CLARABEL)
-            yield trap._replace(factor=np.linalg.cholesky(np.linalg.inv(shape.value)).T / scale)
+            yield Ellipsoid(attractor.point, np.linalg.cholesky(np.linalg.inv(shape.value)).T / scale)
 
 
 @cache
 def ellipsoid_coverage(name: str) -> str:
     """The best of the LMI and the Lyapunov shapes, each at the largest of many sizes that a cover proves."""
-    survey, rng = fresh_survey(examples.text(name)), np.random.default_rng(0)
-    if survey.trap is None:
+    sample, rng = fresh_sample(examples.text(name)), np.random.default_rng(0)
+    if sample.attractor is None:
         return "–"
-    lyapunov = (find_trap(survey.simulator, survey.trap.equilibrium, survey.scale, rng, ease) for ease in EASES)
-    traps = [*widest_shapes(survey, survey.trap), *filter(None, lyapunov)]
-    sizes = 0.999 * 0.96 ** np.arange(-2, 80)
-    scaled = [EllipsoidCandidate(survey, trap._replace(factor=trap.factor / size)) for trap in traps for size in sizes]
-    for candidate in sorted(scaled, key=lambda each: np.linalg.slogdet(each.trap.factor)[1]):
-        edge = candidate.trap.points(np.ones(3000), rng)
-        if survey.simulator.advance(edge)[1].all() and candidate.levels()[1].max() < 1:
+    lyapunov = (
+        find_attractor(sample.simulator, sample.attractor.equilibrium, sample.scale, rng, ease) for ease in EASES
+    )
+    shapes = [*widest_shapes(sample, sample.attractor), *(each.ellipsoid for each in lyapunov if each)]
+    scaled = [shape.scaled(size) for shape in shapes for size in 0.999 * 0.96 ** np.arange(-2, 80)]
+    for ellipsoid in sorted(scaled, key=lambda each: -each.log_volume):
+        later, allowed = sample.simulator.advance(ellipsoid.points(np.ones(3000), rng))
+        if allowed.all() and ellipsoid.holds(later).all():
+            candidate = EllipsoidCandidate(sample, ellipsoid)
             with suppress(certify.Undecided):
                 candidate.prove()
-                return f"{candidate.holds(survey.points).mean():.3f}"
+                return f"{candidate.holds(sample.points).mean():.3f}"
     return "none"
 
 

@@ -14,9 +14,11 @@ from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.model import System, refuse_strict
 from certify.problem.work import Work
-from certify.proving.verdict import Counterexample, Finding, Open
+from certify.proving.evidence import Invariance
+from certify.proving.verdict import Open, Refuted, Verdict
 from certify.search.audit.decision import decide
 from certify.search.audit.largest import largest_scaling
+from certify.sets.obstacles import Cause
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,29 +84,34 @@ def audit(
         if not largest:
             return _answer(system, texts, *decide(system, texts, work), work)
         best = largest_scaling(system, texts, middle, work)
-        answer = _answer(system, best.conditions, best.finding, best.warnings, work)
+        answer = _answer(system, best.conditions, best.verdict, best.warnings, work)
         return replace(answer, scale=best.scale, centre=dict(zip(states, best.centre, strict=False)))
 
 
-def _answer(system: System, texts: Sequence[str], finding: Finding, warnings: Sequence[str], work: Work) -> Audit:
+def _answer(
+    system: System, texts: Sequence[str], verdict: Verdict[Invariance], warnings: Sequence[str], work: Work
+) -> Audit:
     states, disturbances = system.state_names, [each.name for each in system.disturbances]
-    if isinstance(finding, Open):
-        region = dict(zip([*states, *disturbances], finding.region, strict=False))
-        return Audit(verdict="undecided", reason=finding.reason, conditions=texts, region=region, warnings=warnings)
-    if isinstance(finding, Counterexample):
+    if isinstance(verdict, Open):
+        region = dict(zip([*states, *disturbances], verdict.region, strict=False))
+        return Audit(verdict="undecided", reason=verdict.reason, conditions=texts, region=region, warnings=warnings)
+    if isinstance(verdict, Refuted):
         return Audit(
             verdict="refuted",
-            reason=finding.reason,
+            reason=verdict.reason,
             conditions=texts,
-            point=dict(zip(states, finding.point, strict=False)),
-            disturbance=dict(zip(disturbances, finding.point[len(states) :], strict=True)),
-            excess=finding.excess,
+            point=dict(zip(states, verdict.point, strict=False)),
+            disturbance=dict(zip(disturbances, verdict.point[len(states) :], strict=True)),
+            excess=verdict.excess,
             warnings=warnings,
         )
-    claim = {"set": {"kind": "audit", "conditions": list(texts)}, **finding.evidence}
+    claim = {"set": {"kind": "audit", "conditions": list(texts)}, **verdict.evidence.written()}
     try:
-        certificate = issue(system, {"invariant": claim}, {"method": "audit", "leaves": str(finding.leaves)}, work)
+        certificate = issue(
+            system, {"invariant": claim}, {"method": "audit", "leaves": str(verdict.evidence.leaves)}, work
+        )
     except (Rejected, TooLarge) as failure:
-        return _answer(system, texts, Open(f"the checker did not accept the proof ({failure})"), warnings, work)
-    reason = "the set is invariant"
-    return Audit(verdict="proved", reason=reason, conditions=texts, certificate=certificate, warnings=warnings)
+        return _answer(
+            system, texts, Open(f"the checker did not accept the proof ({failure})", Cause.REFUSED), warnings, work
+        )
+    return Audit(verdict="proved", reason=verdict.reason, conditions=texts, certificate=certificate, warnings=warnings)

@@ -2,7 +2,6 @@
 
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any
 
 from certify.covers.sampled import COVERINGS, DEFAULT_CONFIDENCE, Request
 from certify.lifting import sampling
@@ -10,6 +9,7 @@ from certify.lifting.paper_lift import given_plan
 from certify.problem.errors import InputError
 from certify.problem.model import System
 from certify.problem.numbers import read_number, write_number
+from certify.proving.evidence import Invariance
 from certify.search.invariant.candidates import Options
 
 Step = Fraction | float | str
@@ -52,10 +52,9 @@ def with_covering(options: Options, system: System, request: Request | None) -> 
     return options._replace(prover=sampling.SampleProver(request), least_slack=sampling.LEAST_SLACK)
 
 
-def covering_notes(evidence: dict[str, Any]) -> dict[str, str]:
+def covering_notes(evidence: Invariance) -> dict[str, str]:
     """Which covering a core's mismatch rests on, if it is no adaptive one."""
-    coverings = (component["proof"].get("covering") for component in evidence["model"] or ())
-    if not (written := [covering for covering in coverings if isinstance(covering, dict)]):
+    if not (coverings := evidence.coverings):
         return {}
-    kind = "grid" if written[0]["offsets"] is None else "random"
-    return {"covering": f"{kind}, with ε = {write_number(max(covering['radius'] for covering in written))}"}
+    kind = "grid" if coverings[0].offsets is None else "random"
+    return {"covering": f"{kind}, with ε = {write_number(max(covering.radius for covering in coverings))}"}

@@ -8,7 +8,7 @@ from certify.api.audit import Audit
 from certify.api.check import DEFAULT_TIME_LIMIT, issue
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.workers import searching
-from certify.dynamics.equilibria import lyapunov_matrix
+from certify.dynamics.attractors import lyapunov_matrix
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System, refuse_strict
 from certify.problem.numbers import read_number, require_short, write_number

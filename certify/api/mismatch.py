@@ -98,7 +98,7 @@ def mismatch(
             result = _with_covering(result, fitted, bound, work)
         else:
             bound = paper_lift.bound_adaptively(fitted, work)
-            result = replace(result, sampled=_below(bound.sampled), certified=bound.certified, points=bound.leaves)
+            result = replace(result, sampled=_below(bound.sampled), certified=bound.certified, points=bound.tree.leaves)
         if check:
             work.progress("checking the bound")
             try:
@@ -145,10 +145,10 @@ def check_bound(fit: Fit, bound: AdaptiveBound | Covering, work: Work) -> None:
         if isinstance(bound, AdaptiveBound):
             limit = exact(bound.certified)
             goal = Goal(graph.program(fit.residuals), partial(within, [(-limit, limit)] * len(fit.residuals)))
-            check_cover(bound.tree, root, domain, goal, work, "cover")
+            check_cover(bound.tree.written(), root, domain, goal, work, "cover")
             return
         samplings = Samplings()
-        proofs = map(_as_text, sampling.written(bound, 0))
+        proofs = (_as_text(proof.written()) for proof in sampling.sample_proofs(bound, 0))
         for place, (node, size, proof) in enumerate(zip(fit.residuals, bound.bounds, proofs, strict=True)):
             samplings.add(place, node, Interval(-exact(size), exact(size)), proof)
         samplings.check(graph, root, domain, work)

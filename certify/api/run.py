@@ -77,4 +77,5 @@ def run(
 
 def _main_claim(choice: Choice) -> dict[str, Any]:
     description = choice.core.description._replace(pull_back=choice.pull_back)
-    return {"set": choice.core.written_as or written_set(description), **choice.core.evidence}
+    named = {"kind": "maximal", "steps": description.depth} if choice.core.maximal else written_set(description)
+    return {"set": named, **choice.core.evidence.written()}

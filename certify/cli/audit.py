@@ -133,7 +133,7 @@ def _as_json(result: "Audit", written: str | None) -> dict[str, Any]:
 def _as_lines(name: str, result: "Audit", written: str | None) -> list[str]:
     from certify.output.terminal import indented, table
     from certify.problem.numbers import write_number
-    from certify.proving.verdict import point_text
+    from certify.sets.points import point_text
 
     facts = {
         label: point_text(list(values), list(values.values()))

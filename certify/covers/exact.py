@@ -1,4 +1,4 @@
-"""A subdivision that closes boxes on which a goal holds with equality, which outward-rounded doubles never can."""
+"""A test that closes boxes on which a goal holds with equality, which outward-rounded doubles never can."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -8,29 +8,33 @@ import numpy as np
 from certify.arithmetic.floats import Array
 from certify.checker import taylor
 from certify.checker.intervals import Interval, Unknown, exact
-from certify.covers.adaptive import Findings, Root, Subdivision
+from certify.covers.adaptive import Bounds, BoundsTest, Enclosed
+from certify.covers.subdivision import Boxes
 from certify.problem.graph import Graph
+from certify.sets.points import Root
 
 ROUNDING = 1e-12  # of a goal's size
 MOST_MISSES = 3  # in one block, since the checker's arithmetic is slow
 
 
-class ExactSubdivision(Subdivision):
+class ExactBoundsTest(BoundsTest):
     """Asks the checker's exact arithmetic about boxes that miss by a rounding error, or seem undefined."""
 
-    def __init__(self, graph: Graph, root: Root, domain: Sequence[int], goals: Sequence[int], sizes: Array) -> None:
-        super().__init__(graph, root, domain, goals)
+    def __init__(
+        self, graph: Graph, root: Root, domain: Sequence[int], goals: Sequence[int], bounds: Bounds, sizes: Array
+    ) -> None:
+        super().__init__(graph, root, domain, goals, bounds)
         self._root, self._program, self._noise = root, graph.program(goals), ROUNDING * sizes[:, None]
 
-    def examine(self, bounds: tuple[Array, Array], block: tuple[Array, Array]) -> Findings:
-        found, allowed = super().examine(bounds, block), bounds[1][:, None]
+    def examine(self, boxes: Boxes) -> Enclosed:
+        found, allowed = super().examine(boxes), self.bounds[1][:, None]
         fits = found.high <= allowed
         nearly = (found.high <= allowed + self._noise).all(0) & ~fits.all(0)
         unclear = ~found.defined & (found.at_centre <= allowed).all(0)
-        waiting, misses = np.flatnonzero((nearly | unclear) & (found.excluded_by < 0)), 0
+        waiting, misses = np.flatnonzero((nearly | unclear) & (found.reason == 0)), 0
         for box in waiting[np.argsort(~found.defined[waiting], kind="stable")]:
-            if self._closes(block[0][:, box], block[1][:, box], ~fits[:, box]):
-                found.defined[box], found.high[:, box] = True, np.minimum(found.high[:, box], bounds[1])
+            if self._closes(boxes.start[:, box], boxes.width[:, box], ~fits[:, box]):
+                found.defined[box], found.high[:, box] = True, np.minimum(found.high[:, box], self.bounds[1])
             elif (misses := misses + 1) == MOST_MISSES:
                 break
         # A rounding error at a centre is no reason to give up.

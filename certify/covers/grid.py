@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
-from certify.arithmetic.rounding import above, below
 from certify.arithmetic.tape import Tape
-from certify.covers.adaptive import Root, bisect
+from certify.covers.budget import Budget, leaf_cost
+from certify.covers.subdivision import Boxes, Turn, clipped, exclusions, outer_ends, subdivide
+from certify.covers.tree import Token, Tree, domain_reasons
 from certify.problem.graph import Graph
 from certify.problem.work import Work
+from certify.sets.points import Root
 
 RESOLUTION = 128  # a sample's offset from its cell's centre counts in these parts of a side, as in a certificate
-SLIVER = 1e-9
+SLIVER = 1e-9  # of a row's range on a block
 CHUNK = 1 << 16  # cells in one piece of work
 
 
@@ -50,8 +52,7 @@ class Lattice:
 class Cells(NamedTuple):
     """A tree that shares the cells out among its leaves, and the blocks of cells that it keeps, in its order."""
 
-    tree: str
-    leaves: int
+    tree: Tree
     first: Array  # of shape (variables, blocks)
     counts: Array
 
@@ -73,45 +74,44 @@ class Cells(NamedTuple):
             yield cells
 
 
-def outer_ends(root: Root) -> tuple[Array, Array]:
-    """The root's corners as columns, rounded outward."""
-    return np.array([[below(low)] for low, _ in root]), np.array([[above(high)] for _, high in root])
+class _Blocks(NamedTuple):
+    reason: Array
+    side: Array
+    divisible: Array  # whether halving it may drop a cell
+    first: Array
+    counts: Array
 
 
-def keep_cells(graph: Graph, lattice: Lattice, domain: Sequence[int], most_leaves: int, work: Work) -> Cells:
-    """Drop the cells that surely miss the domain, as far as the budget of leaves goes. Keeping one is always sound."""
-    tape, size = Tape(graph.program(domain)), len(lattice.root)
-    uses = np.array([[index in graph.variables(node) for node in domain] for index in range(size)], bool)
-    tokens = np.array(["b", *(f"x{row}" for row in range(len(domain))), *(f"s{side}" for side in range(size))])
-    start, width = np.zeros((size, 1)), np.array(lattice.shape, float)[:, None]
-    levels, firsts, counts, leaves = [], [], [], 0
-    while count := start.shape[1]:
-        work.tick()
-        first, past = np.ceil(start), np.ceil(start + width)
-        low, high = lattice.placed(first - 0.5, past - 0.5)
-        rows = tape.taylor(*clipped(low, high, lattice.root), 2)[0]
-        excluded_by = first_violated(rows.low)
+class _CellTest:
+    """Does the block of cells whose numbers lie in a box surely miss the domain?"""
+
+    def __init__(self, graph: Graph, lattice: Lattice, domain: Sequence[int]) -> None:
+        self.sides = len(lattice.root)
+        self.reasons: Sequence[Token] = domain_reasons(len(domain))
+        self.cost = max((leaf_cost(graph, [row]) for row in domain), default=1.0)
+        self._lattice, self._tape = lattice, Tape(graph.program(domain))
+        self._uses = np.array([[at in graph.variables(node) for node in domain] for at in range(self.sides)], bool)
+
+    def examine(self, boxes: Boxes) -> _Blocks:
+        shape = np.array(self._lattice.shape, float)[:, None]
+        first, past = np.ceil(boxes.start * shape), np.ceil((boxes.start + boxes.width) * shape)
+        low, high = self._lattice.placed(first - 0.5, past - 0.5)
+        rows = self._tape.taylor(*clipped(low, high, self._lattice.root), 2)[0]
         # A row that is positive on a mere sliver, as at the root's own faces, will exclude no cell.
-        divisible = (past - first) * (uses @ ~(rows.high < -SLIVER * rows.low))
-        open_ = (excluded_by < 0) & (divisible.max(0) > 1)
-        open_ &= leaves + count + open_.cumsum() <= most_leaves
-        kept, split = (excluded_by < 0) & ~open_, divisible.argmax(0)
-        firsts.append(first[:, kept])
-        counts.append((past - first)[:, kept])
-        levels.append(" ".join(tokens[np.where(open_, 1 + len(domain) + split, 1 + excluded_by)].tolist()))
-        leaves += count - int(open_.sum())
-        start, width = bisect(start[:, open_], width[:, open_], split[open_])
-    return Cells(" ".join(levels), leaves, np.hstack(firsts).astype(int), np.hstack(counts).astype(int))
+        lengths = (past - first) * (self._uses @ ~(rows.high < -SLIVER * rows.low))
+        return _Blocks(exclusions(rows.low), lengths.argmax(0), lengths.max(0) > 1, first, past - first)
 
 
-def clipped(low: Array, high: Array, root: Root) -> tuple[Array, Array]:
-    """The part of each box that lies in the root, which it must meet."""
-    first, last = outer_ends(root)
-    return np.clip(low, first, last), np.clip(high, first, last)
+def keep_cells(graph: Graph, lattice: Lattice, domain: Sequence[int], budget: Budget, work: Work) -> Cells:
+    """Drop the cells that surely miss the domain, as far as the budget goes. Keeping one is always sound."""
+    firsts, counts = [], []
 
+    def by_level(_boxes: Boxes, found: _Blocks, room: int) -> Turn:
+        split = np.flatnonzero((found.reason == 0) & found.divisible)[:room]
+        kept = np.setdiff1d(np.flatnonzero(found.reason == 0), split)
+        firsts.append(found.first[:, kept])
+        counts.append(found.counts[:, kept])
+        return Turn(split)
 
-def first_violated(least: Array) -> Array:
-    """For each box, a row whose least value there is positive, or -1."""
-    if not len(least):
-        return np.full(least.shape[1], -1)
-    return np.where((least > 0).any(0), (least > 0).argmax(0), -1)
+    tree = subdivide(_CellTest(graph, lattice, domain), by_level, budget, work)
+    return Cells(tree, np.hstack(firsts).astype(int), np.hstack(counts).astype(int))

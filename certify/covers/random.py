@@ -11,7 +11,7 @@ from certify.covers.grid import RESOLUTION, Cells, Lattice
 from certify.problem.errors import Undecided
 from certify.problem.work import Work
 
-BATCH = 1 << 19
+BATCH = 1 << 19  # points drawn at once, which bounds the memory
 _NONE = np.iinfo(np.int16).max  # in place of an offset
 
 

@@ -5,24 +5,30 @@ from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from certify.arithmetic.decimals import root_above, root_below
 from certify.arithmetic.floats import Array, Floats, short, to_float
 from certify.arithmetic.tape import Tape
-from certify.covers.adaptive import NotCovered, Root, leaf_cost
-from certify.covers.grid import CHUNK, RESOLUTION, Lattice, keep_cells, outer_ends
-from certify.covers.neighbourhood import bound_slopes, root_above, root_below
+from certify.covers.adaptive import NotCovered
+from certify.covers.budget import Budget
+from certify.covers.grid import CHUNK, RESOLUTION, Lattice, keep_cells
+from certify.covers.neighbourhood import bound_slopes
 from certify.covers.random import chosen_offsets, points_needed
+from certify.covers.subdivision import outer_ends
+from certify.covers.tree import Tree
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.graph import ONE, ZERO, Graph
 from certify.problem.work import Work
+from certify.sets.obstacles import Cause
+from certify.sets.points import Root
 
 COVERINGS = ("adaptive", "grid", "random")
 DEFAULT_CONFIDENCE = 0.99
 DRAWS_PER_POINT = 10  # a drawn point costs far less than an evaluated one, so this many more are allowed
-MOST_LEAVES = 200_000
+MOST_LEAVES = 200_000  # in the tree of cells; beyond that, evaluating a cell is cheaper than dropping it
 ALIKE = 4  # variables whose best spacings lie within this factor share a unit
 
 
@@ -61,26 +67,15 @@ class Covering(NamedTuple):
     samples: int  # evaluated: one for each cell that may meet the domain
     largest: list[Fraction]
     slopes: list[Fraction]
-    leaves: int
-    cells: str
+    cells: Tree
     offsets: Array | None
-    neighbourhood: str
+    neighbourhood: Tree
 
     @property
     def bounds(self) -> list[Fraction]:
         """Rounded up with a little to spare, since the checker's arithmetic differs from ours."""
         exact = [top + self.plan.radius * slope for top, slope in zip(self.largest, self.slopes, strict=True)]
         return [short(each * Fraction(100_001, 100_000), to_float(each) / 1e4, math.ceil) for each in exact]
-
-    def written(self) -> dict[str, Any]:
-        return {
-            "step": self.plan.lattice.step,
-            "units": self.plan.lattice.units,
-            "radius": self.plan.radius,
-            "cells": self.cells,
-            "offsets": None if self.offsets is None else " ".join(map(str, self.offsets.T.ravel().tolist())),
-            "neighbourhood": self.neighbourhood,
-        }
 
 
 def plan_with_step(request: Request, root: Root, step: Fraction, units: Sequence[Fraction]) -> Plan:
@@ -131,13 +126,12 @@ def typical_steepness(graph: Graph, root: Root, domain: Sequence[int], functions
 
 
 def sample_bounds(
-    graph: Graph, plan: Plan, domain: Sequence[int], functions: Sequence[int], budget: float, work: Work
+    graph: Graph, plan: Plan, domain: Sequence[int], functions: Sequence[int], budget: Budget, work: Work
 ) -> Covering:
     """Bound the functions wherever, in the plan's root, every `domain` node is <= 0."""
     lattice, request = plan.lattice, plan.request
     slopes = bound_slopes(graph, lattice.root, domain, functions, lattice.units, plan.radius, budget, work)
-    row_cost = max((leaf_cost(graph, [row]) for row in domain), default=1)
-    cells = keep_cells(graph, lattice, domain, min(int(budget / 2 / row_cost) + 1, MOST_LEAVES), work)
+    cells = keep_cells(graph, lattice, domain, budget.share(1 / 2)._replace(most_leaves=MOST_LEAVES), work)
     offsets = None
     if request.kind == "random":
         offsets = chosen_offsets(lattice, cells, plan.radius, plan.points, request.seed, work)
@@ -154,11 +148,8 @@ def sample_bounds(
     for found in work.map(partial(_largest, Tape(graph.program(functions)), lattice), chunks):
         largest = np.maximum(largest, found)
     if not np.isfinite(largest).all():
-        raise NotCovered("the mismatch is undefined or overflows at a sample")
-    leaves = cells.leaves + slopes.leaves
-    return Covering(
-        plan, cells.size, [*map(Fraction, largest)], slopes.bounds, leaves, cells.tree, offsets, slopes.tree
-    )
+        raise NotCovered(Cause.UNDEFINED, "the mismatch is undefined or overflows at a sample")
+    return Covering(plan, cells.size, [*map(Fraction, largest)], slopes.bounds, cells.tree, offsets, slopes.tree)
 
 
 def _largest(tape: Tape, lattice: Lattice, places: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Equilibria of the undisturbed map, and the ellipsoids about the stable ones that seem to trap orbits."""
+"""Equilibria of the undisturbed map."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, to_float
 from certify.arithmetic.simulation import Simulator
+from certify.dynamics.newton import fixed_points
 from certify.problem.tables import approximate
 
-STARTS = 240
-NEWTON_STEPS = 40
-MOST_EQUILIBRIA = 24
+STARTS = 240  # enough to meet a basin of a few per cent of the box
+SETTLING_STEPS = 60  # of f before Newton's method, which bring most starts near a stable equilibrium
+MOST_EQUILIBRIA = 24  # a line of them would otherwise give one for each start
 MARGINAL = 1e-9  # eigenvalues this close to the unit circle cannot be told from it
 
 
@@ -29,24 +30,12 @@ class Equilibrium(NamedTuple):
         return self.rate < 1 - MARGINAL
 
     @property
+    def admissible(self) -> bool:
+        return self.room >= -1e-9
+
+    @property
     def interior(self) -> bool:
         return self.room > 1e-10
-
-
-class Trap(NamedTuple):
-    """The ellipsoid |factor·(x - point)| <= 1. On samples it lies in X, and orbits in it shrink."""
-
-    equilibrium: Equilibrium
-    factor: Array
-
-    def distance(self, points: Array) -> Array:
-        offsets = self.factor @ (points - self.equilibrium.point[:, None])
-        return np.sqrt(np.einsum("ij,ij->j", offsets, offsets))
-
-    def points(self, radii: Array, rng: np.random.Generator) -> Array:
-        directions = rng.normal(size=(len(self.factor), len(radii)))
-        directions *= radii / np.linalg.norm(directions, axis=0)
-        return self.equilibrium.point[:, None] + np.linalg.solve(self.factor, directions)
 
 
 def first_scale(simulator: Simulator) -> Array:
@@ -76,7 +65,7 @@ def guesses(simulator: Simulator, count: int, rng: np.random.Generator) -> Array
 def find_equilibria(simulator: Simulator, rng: np.random.Generator) -> list[Equilibrium]:
     """Distinct equilibria in or near X, by Newton's method. Those that most starts reach come first."""
     starts = later = guesses(simulator, STARTS, rng)
-    for _ in range(60):
+    for _ in range(SETTLING_STEPS):
         later = simulator.map(later)
     return equilibria_from(simulator, np.hstack([starts[:, : STARTS // 2], later]))
 
@@ -89,41 +78,13 @@ def hinted_equilibrium(simulator: Simulator) -> Equilibrium | None:
 
 
 def equilibria_from(simulator: Simulator, starts: Array) -> list[Equilibrium]:
-    scale = first_scale(simulator)[:, None]
-    points = _newton(simulator, starts, scale)
-    groups: list[tuple[int, Array]] = []
-    while points.shape[1] and len(groups) < 4 * MOST_EQUILIBRIA:
-        same = (abs(points - points[:, :1]) <= 1e-11 * scale + 1e-13 * abs(points)).all(0)
-        groups.append((int(same.sum()), points[:, 0]))
-        points = points[:, ~same]
-    groups.sort(key=lambda group: -group[0])
-    found = [each for _, point in groups if (each := _classify(simulator, point, scale[:, 0]))]
-    return sorted(found, key=lambda each: (each.room < -1e-9, not each.stable))[:MOST_EQUILIBRIA]
-
-
-def _newton(simulator: Simulator, points: Array, scale: Array) -> Array:
-    settled = []
-    for _ in range(NEWTON_STEPS):
-        residual = (simulator.map(points) - points) / scale
-        done = (abs(residual) <= 1e-13 + 2e-15 * abs(points) / scale).all(0)
-        settled.append(points[:, done])
-        points, residual = points[:, ~done], residual[:, ~done]
-        slopes = simulator.map.jacobian(points) * scale.T / scale - np.eye(len(points))
-        usable = (abs(slopes) < 1e100).all((1, 2)) & (abs(residual) < 1e100).all(0)
-        points, residual, slopes = points[:, usable], residual[:, usable], slopes[usable]
-        if not usable.any():
-            break
-        try:
-            steps = np.linalg.solve(slopes, residual.T[:, :, None])[:, :, 0].T
-        except np.linalg.LinAlgError:
-            steps = (np.linalg.pinv(slopes) @ residual.T[:, :, None])[:, :, 0].T
-        points = points - scale * steps / np.maximum(1, abs(steps).max(0) / (1 + abs(points / scale).max(0)))
-    close = (abs(simulator.map(points) - points) <= 1e-10 * scale + 1e-13 * abs(points)).all(0)
-    return np.hstack([*settled, points[:, close]])
+    scale = first_scale(simulator)
+    points = fixed_points(simulator.map, starts, scale, 4 * MOST_EQUILIBRIA)
+    found = [each for point in points if (each := _classify(simulator, point, scale))]
+    return sorted(found, key=lambda each: (not each.admissible, not each.stable))[:MOST_EQUILIBRIA]
 
 
 def _classify(simulator: Simulator, point: Array, scale: Array) -> Equilibrium | None:
-    point = np.where(abs(point) < 1e-13 * scale, 0, point)
     column = point[:, None]
     jacobian = simulator.map.jacobian(column)[0]
     if not (abs(jacobian) < 1e40).all():
@@ -132,39 +93,3 @@ def _classify(simulator: Simulator, point: Array, scale: Array) -> Equilibrium |
     room = -simulator.excess(column)[:, 0] / np.maximum(slopes, 1e-300)
     eigenvalues = np.linalg.eigvals(jacobian * scale / scale[:, None])
     return Equilibrium(point, jacobian, eigenvalues, float(np.nan_to_num(room, nan=-1).min(initial=1)))
-
-
-def lyapunov_matrix(jacobian: Array, rate: float) -> Array:
-    """P with AᵀPA = rate²·(P - I), by doubling the sum of (A/rate)ᵀᵏ(A/rate)ᵏ."""
-    power, total = jacobian / rate, np.eye(len(jacobian))
-    for _ in range(60):
-        total = total + power.T @ total @ power
-        power = power @ power
-        if abs(power).max() < 1e-9:
-            break
-    return total
-
-
-def find_trap(
-    simulator: Simulator, equilibrium: Equilibrium, scale: Array, rng: np.random.Generator, ease: float = 0.7
-) -> Trap | None:
-    """The largest Lyapunov ellipsoid that passes on samples. `ease` runs from the fastest decay (0) to none (1)."""
-    scaled = equilibrium.jacobian * scale / scale[:, None]
-    try:
-        root = np.linalg.cholesky(lyapunov_matrix(scaled, equilibrium.rate + ease * (1 - equilibrium.rate))).T
-    except np.linalg.LinAlgError:
-        return None
-    inverse = np.linalg.inv(root / scale)
-    # Sampling misses the faces of X in many dimensions, so the limits, as planes, set the first size.
-    column = equilibrium.point[:, None]
-    reach = np.linalg.norm(simulator.excess.jacobian(column)[0] @ inverse, axis=1)
-    size = min((-simulator.excess(column)[:, 0] / np.maximum(reach, 1e-300)).min(initial=np.inf), 1e3 * abs(root).max())
-    for _ in range(30):
-        trap = Trap(equilibrium, root / scale / size)
-        radii = np.minimum(rng.uniform(0.02, 1.2, 2000), 0.999)
-        later, allowed = simulator.advance(trap.points(radii, rng))
-        failing = ~(allowed & (trap.distance(later) < radii))
-        if not failing.any():
-            return trap
-        size *= 0.93 * radii[failing].min()
-    return None

@@ -1,52 +1,26 @@
 """A sample of the maximal set O_∞, by simulation. Candidates are designed on it, and ranked by how much they hold."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import Simulator
 from certify.dynamics import equilibria
-from certify.dynamics.equilibria import Equilibrium, Trap
+from certify.dynamics.attractors import Attractor, find_attractor
+from certify.dynamics.equilibria import Equilibrium
+from certify.dynamics.orbits import CAUGHT, HORIZON, LEAVES, WANDERS, fates
 from certify.problem.model import System
 from certify.problem.work import Work
+from certify.sets.sample import uniform_points
 
-SAMPLES = 4000
-HORIZON = 2000  # an orbit that stays in X this long counts as staying for ever
-MOST_DRAWS = 1_000_000
+SAMPLES = 4000  # which tell a coverage of 0.99 to about ±0.003
+MOST_DRAWS = 1_000_000  # where the sample would take more, a random walk finds the set first
 WALKERS = 500
-MOST_MOVES = 150
-UNBOUNDED_REACH = 100
-TRAP_DEPTH = 0.5  # an orbit this far inside a trap counts as converged
-LEAVES, WANDERS = -2, -1
-
-
-class Fates(NamedTuple):
-    trap: Array  # the trap that the orbit enters, or WANDERS, or LEAVES
-    time: Array  # when it does so, with a fraction that orders ties
-    last: Array  # where the orbits that wander end up
-
-
-def fates(simulator: Simulator, traps: Sequence[Trap], points: Array, work: Work, horizon: int = HORIZON) -> Fates:
-    trap, time = np.full(points.shape[1], WANDERS), np.full(points.shape[1], float(horizon))
-    alive = np.arange(points.shape[1])
-    for step in range(horizon):
-        later, going = simulator.advance(points)
-        trap[alive[~going]], time[alive[~going]] = LEAVES, step
-        if step % 4 == 0:
-            work.tick()
-            for number, each in enumerate(traps):
-                distance = each.distance(points)
-                caught = going & (distance < TRAP_DEPTH)
-                rate = max(each.equilibrium.rate, 0.1)
-                trap[alive[caught]] = number
-                time[alive[caught]] = step + np.log(distance[caught] / TRAP_DEPTH + 1e-300) / -np.log(rate)
-                going &= ~caught
-        points, alive = (later, alive) if going.all() else (later[:, going], alive[going])
-        if not len(alive):
-            break
-    return Fates(trap, time, points)
+MOST_MOVES = 150  # of that walk, while it still spreads
+MOVES_APART = 10  # between the states of the walk that serve as samples
+UNBOUNDED_REACH = 100  # times the scale: the window that stands in for an unbounded set
+WINDOW_PADDING = 0.2  # of the walkers' extent, since they stop short of the set's tips
 
 
 class MaximalSetSample:
@@ -59,8 +33,8 @@ class MaximalSetSample:
         self.scale = equilibria.first_scale(simulator)
         self.equilibria = equilibria.find_equilibria(simulator, self._rng)
         self.hinted = equilibria.hinted_equilibrium(simulator) if system.equilibrium_hint else None
-        self.traps: list[Trap] = []
-        self._add_traps([*([self.hinted] if self.hinted else []), *self.equilibria])
+        self.attractors: list[Attractor] = []
+        self._add_attractors([*([self.hinted] if self.hinted else []), *self.equilibria])
         self.last_exit = 0  # the latest step at which a drawn orbit left X
         self.independent = True  # whether the samples are independent draws, or come from a random walk
         self.bounded = True  # whether O_∞ seems to be
@@ -71,44 +45,46 @@ class MaximalSetSample:
         if self.count > 1:
             reach = np.ptp(self.points, axis=1) / 2
             self.scale = np.where(reach > 0, reach, self.scale)
-        self._choose_trap()
+        self._choose_attractor()
 
-    def _add_traps(self, found: Sequence[Equilibrium]) -> None:
+    def _add_attractors(self, found: Sequence[Equilibrium]) -> None:
         for each in found:
-            known = any(trap.distance(each.point[:, None])[0] < 1 for trap in self.traps)
+            known = any(attractor.ellipsoid.distance(each.point[:, None])[0] < 1 for attractor in self.attractors)
             if each.stable and each.interior and not known:
-                trap = equilibria.find_trap(self.simulator, each, self.scale, self._rng)
-                self.traps += [trap] if trap else []
+                attractor = find_attractor(self.simulator, each, self.scale, self._rng)
+                self.attractors += [attractor] if attractor else []
 
-    def _choose_trap(self) -> None:
-        fate = fates(self.simulator, self.traps, self.points, self.work)
+    def _choose_attractor(self) -> None:
+        fate = fates(self.simulator, self.attractors, self.points, self.work)
         if fate.last.shape[1]:  # Newton's method may have missed where these orbits are heading
-            known = len(self.traps)
-            self._add_traps(equilibria.equilibria_from(self.simulator, fate.last[:, :50]))
-            if len(self.traps) > known:
-                fate = fates(self.simulator, self.traps, self.points, self.work)
-        wandering = fate.trap == WANDERS
-        for number, trap in enumerate(self.traps):
-            # A slow orbit that still closes in on a trap at the horizon belongs to it.
-            distance = trap.distance(fate.last)
-            closing = (fate.trap[wandering] == WANDERS) & (distance < trap.distance(self.points[:, wandering]))
-            closing &= trap.equilibrium.rate**HORIZON > 1e-4
+            known = len(self.attractors)
+            self._add_attractors(equilibria.equilibria_from(self.simulator, fate.last[:, :50]))
+            if len(self.attractors) > known:
+                fate = fates(self.simulator, self.attractors, self.points, self.work)
+        wandering = fate.attractor == WANDERS
+        for number, attractor in enumerate(self.attractors):
+            # A slow orbit that still closes in on an attractor at the horizon belongs to it.
+            distance = attractor.ellipsoid.distance(fate.last)
+            closing = (fate.attractor[wandering] == WANDERS) & (
+                distance < attractor.ellipsoid.distance(self.points[:, wandering])
+            )
+            closing &= attractor.rate**HORIZON > 1e-4
             slow = np.flatnonzero(wandering)[closing]
-            fate.trap[slow], fate.time[slow] = number, HORIZON + distance[closing]
-        self.basins = [int((fate.trap == number).sum()) for number in range(len(self.traps))]
-        self.trap: Trap | None = None
+            fate.attractor[slow], fate.time[slow] = number, HORIZON + distance[closing]
+        self.basins = [int((fate.attractor == number).sum()) for number in range(len(self.attractors))]
+        self.attractor: Attractor | None = None
         self.fastest = np.arange(self.count)  # the samples that converge, soonest first
-        if self.traps:
-            hinted = self.traps[0].equilibrium is self.hinted
+        if self.attractors:
+            hinted = self.attractors[0].equilibrium is self.hinted
             chosen = 0 if hinted else int(np.argmax(self.basins))
-            self.trap = self.traps[chosen]
-            self.fastest = np.argsort(np.where(fate.trap == chosen, fate.time, np.inf))[: self.basins[chosen]]
+            self.attractor = self.attractors[chosen]
+            self.fastest = np.argsort(np.where(fate.attractor == chosen, fate.time, np.inf))[: self.basins[chosen]]
 
     @property
     def centre(self) -> Array:
         """The chosen equilibrium or, failing that, a point whose orbit stays in X."""
-        if self.trap:
-            return self.trap.equilibrium.point
+        if self.attractor:
+            return self.attractor.point
         inner = [each.point for each in self.equilibria if each.interior and each.rate < 1 + equilibria.MARGINAL]
         return max(inner or self.at(50).T[:50], key=self._room)
 
@@ -126,9 +102,9 @@ class MaximalSetSample:
         return points
 
     def _staying(self, points: Array, horizon: int = HORIZON) -> Array:
-        fate = fates(self.simulator, self.traps, points, self.work, horizon)
-        self.last_exit = max(self.last_exit, int(fate.time[fate.trap == LEAVES].max(initial=0)))
-        return fate.trap != LEAVES
+        fate = fates(self.simulator, self.attractors, points, self.work, horizon)
+        self.last_exit = max(self.last_exit, int(fate.time[fate.attractor == LEAVES].max(initial=0)))
+        return fate.attractor != LEAVES
 
     def _sample(self) -> Array:
         low, high = self.simulator.low, self.simulator.high
@@ -139,8 +115,13 @@ class MaximalSetSample:
         else:
             found = equilibria.guesses(self.simulator, 4 * SAMPLES, self._rng)
             found = found[:, self._staying(found)]
-        if self.traps:
-            found = np.hstack([found, *(trap.points(np.full(WALKERS, TRAP_DEPTH), self._rng) for trap in self.traps)])
+        if self.attractors:
+            found = np.hstack(
+                [
+                    found,
+                    *(attractor.ellipsoid.points(np.full(WALKERS, CAUGHT), self._rng) for attractor in self.attractors),
+                ]
+            )
         if found.shape[1] <= 2 * len(low):
             return found
         # O_∞ is a tiny part of the box, or there is no box: let a random walk find its extent, and draw from that.
@@ -153,33 +134,22 @@ class MaximalSetSample:
         self.independent = False
         batches = []
         for _ in range(SAMPLES // WALKERS):
-            for _ in range(10):
+            for _ in range(MOVES_APART):
                 walkers = self._move(walkers)
             batches.append(walkers)
         return np.hstack(batches)
 
     def _draw_near(self, point: Array) -> Array:
         """An unbounded O_∞ has no uniform law, so a window about an equilibrium stands in for it."""
-        point = self.traps[0].equilibrium.point if self.traps else point
+        point = self.attractors[0].point if self.attractors else point
         low = np.where(np.isfinite(self.simulator.low), self.simulator.low, point - UNBOUNDED_REACH * self.scale)
         high = np.where(np.isfinite(self.simulator.high), self.simulator.high, point + UNBOUNDED_REACH * self.scale)
         return self._draw(low, np.diag(high - low))
 
     def _draw(self, corner: Array, sides: Array) -> Array:
         """Uniform points of O_∞ within a parallelepiped. Sets `volume` unless they are too rare."""
-        kept: list[Array] = []
-        found = drawn = 0
-        while found < SAMPLES:
-            needed = SAMPLES if not drawn else int(1.1 * (SAMPLES - found) * drawn / max(found, 1)) + 100
-            if drawn > SAMPLES and drawn + needed > MOST_DRAWS:
-                return np.hstack(kept)
-            points = corner[:, None] + sides @ self._rng.random(
-                (len(corner), min(needed, 16 * drawn or needed, 100_000))
-            )
-            kept.append(points[:, self._staying(points)])
-            found, drawn = found + kept[-1].shape[1], drawn + points.shape[1]
-        self.volume = abs(float(np.linalg.det(sides))) * found / drawn
-        return np.hstack(kept)[:, :SAMPLES]
+        points, self.volume = uniform_points(self._staying, corner, sides, SAMPLES, MOST_DRAWS, self._rng)
+        return points
 
     def _move(self, walkers: Array) -> Array:
         """One step of a walk that keeps the uniform law on O_∞, and adapts to its shape."""
@@ -187,7 +157,7 @@ class MaximalSetSample:
         first, second = self._rng.integers(count, size=(2, count))
         stride = 10 ** self._rng.uniform(-0.7, 0.4, count) / np.sqrt(size)
         proposed = walkers + stride * (walkers[:, first] - walkers[:, second])
-        return np.where(self._staying(proposed, HORIZON // (1 if self.traps else 10)), proposed, walkers)
+        return np.where(self._staying(proposed, HORIZON // (1 if self.attractors else 10)), proposed, walkers)
 
     def _spread_out(self, walkers: Array) -> Array:
         sizes = []
@@ -211,7 +181,7 @@ class MaximalSetSample:
         principal = np.linalg.svd((walkers - walkers.mean(1, keepdims=True)) / spread[:, None], full_matrices=False)[0]
         for axes in (np.eye(len(walkers)), spread[:, None] * principal):
             along = np.linalg.solve(axes, walkers)
-            pad = 0.2 * np.ptp(along, axis=1)
+            pad = WINDOW_PADDING * np.ptp(along, axis=1)
             low, high = along.min(1) - pad, along.max(1) + pad
             if not windows:
                 low, high = np.maximum(low, self.simulator.low), np.minimum(high, self.simulator.high)

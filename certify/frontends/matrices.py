@@ -12,7 +12,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from certify.certificate.points import read_points
+from certify.frontends.points import read_points
 from certify.problem import limits
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.numbers import read_number

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from certify.arithmetic.decimals import shifted_text, sum_text
+from certify.arithmetic.floats import to_float
 from certify.frontends.matrices import Matrix, exact_number, is_archive, is_path, read_matrix, read_named
 from certify.problem.errors import InputError
 from certify.problem.numbers import write_number
 from certify.problem.tables import at
-from certify.proving.verdict import Point, shifted_text
-from certify.sets.region import as_floats
 
 LEVEL_NAMES = ("level", "alpha")
 CENTRE_NAMES = ("centre", "center")
@@ -42,7 +42,7 @@ def _is_matrix(value: Any) -> bool:
     )
 
 
-def ellipsoid_condition(source: Any, level: Any, centre: Point | None, states: Sequence[str]) -> str:
+def ellipsoid_condition(source: Any, level: Any, centre: list[Fraction] | None, states: Sequence[str]) -> str:
     """(x - centre)ᵀ·P·(x - centre) <= level. An archive may hold the level and the centre too."""
     matrix, size = read_matrix(source, ["P"], [states]), len(states)
     if len(matrix) != size or len(matrix[0]) != size:
@@ -65,7 +65,7 @@ def ellipsoid_condition(source: Any, level: Any, centre: Point | None, states: S
 
 def _require_ellipsoid(matrix: Matrix) -> None:
     """Any other P is more likely a slip, such as a Cholesky factor, than a set that somebody meant."""
-    entries = as_floats(matrix)
+    entries = np.array([[to_float(entry) for entry in line] for line in matrix])
     sizes = np.sqrt(np.where(entries.diagonal(), abs(entries.diagonal()), 1))
     entries = np.nan_to_num(entries / sizes / sizes[:, None])
     if abs(entries - entries.T).max() > ROUNDING:
@@ -74,7 +74,7 @@ def _require_ellipsoid(matrix: Matrix) -> None:
         raise InputError("P has a negative eigenvalue, so this is no ellipsoid; if that is meant, use --set")
 
 
-def read_centre(source: Any, states: Sequence[str]) -> Point:
+def read_centre(source: Any, states: Sequence[str]) -> list[Fraction]:
     """A point from a vector, a file, or a text such as "1, -0.5"."""
     if isinstance(source, str) and not source.lower().partition(":")[0].endswith(
         (".csv", ".txt", ".npy", ".npz", ".mat")
@@ -97,10 +97,4 @@ def _require_columns(matrix: Matrix, count: int, name: str, columns: Sequence[st
 
 
 def _condition(terms: Iterable[tuple[Fraction, str]], bound: Fraction) -> str:
-    parts = [
-        f"{'-' if weight < 0 else '+'} {f'{write_number(abs(weight))}*' * (abs(weight) != 1)}{name}"
-        for weight, name in terms
-        if weight
-    ]
-    text = " ".join(parts) or "+ 0"
-    return f"{'-' * text.startswith('-')}{text[2:]} <= {write_number(bound)}"
+    return f"{sum_text(terms)} <= {write_number(bound)}"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, Floats, to_float
+from certify.arithmetic.floats import Array, Floats
 from certify.lifting.screening import rank_modulo_prime
 from certify.lifting.span import CONSTANT, Combination, Span
 from certify.problem.errors import TooLarge
@@ -99,13 +99,6 @@ def is_polynomial(system: System) -> bool:
     graph = system.graph
     nodes = (node for node in graph.needed(system.successor) if graph.variables(node))
     return all(graph.nodes[node].op in ("var", "sum", "mul", "pow") for node in nodes)
-
-
-def dense(rows: Sequence[dict[int, Fraction]], size: int) -> Array:
-    matrix = np.zeros((len(rows), size))
-    for place, terms in enumerate(rows):
-        matrix[place, list(terms)] = [to_float(value) for value in terms.values()]
-    return matrix
 
 
 def _defined(values: Array, size: int) -> Array:

@@ -1,42 +1,22 @@
 """The domain D on which a mismatch is bounded, and samples of it."""
 
-from collections.abc import Callable, Sequence
-from fractions import Fraction
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, to_float
 from certify.arithmetic.simulation import Simulator
-from certify.lifting.basis import Basis, dense
+from certify.lifting.basis import Basis
 from certify.problem.observables import Row
+from certify.sets.frame import Frame
+from certify.sets.polytope import single_bounds
+from certify.sets.sample import Body, edge_points
 
 DENSE_VARIABLES = 6  # with more, each component gets a cover over only the variables that it uses
-UNIFORM_SAMPLES = 500
-BISECTIONS = 6
-
-
-class Frame(NamedTuple):
-    """Shifted and scaled coordinates z = (T - centre)/scale, in which every fit and LP works."""
-
-    centre: Array
-    scale: Array
-
-    def points(self, values: Array) -> Array:
-        return (values - self.centre[:, None]) / self.scale[:, None]
-
-    def rows(self, rows: Sequence[Row]) -> tuple[Array, Array]:
-        """Rows as H·z <= h. Each is divided by its norm."""
-        matrix, bounds, _ = self.rows_and_norms(rows)
-        return matrix, bounds
-
-    def rows_and_norms(self, rows: Sequence[Row]) -> tuple[Array, Array, Array]:
-        matrix = dense([row.terms for row in rows], len(self.scale))
-        bounds = np.array([to_float(row.bound) for row in rows]) - matrix @ self.centre
-        matrix *= self.scale
-        norms = np.linalg.norm(matrix, axis=1)
-        norms[norms == 0] = 1
-        return matrix / norms[:, None], bounds / norms, norms
+SAMPLES = 500  # in the plane, and twice as many beyond it; climbs find the extremes that they miss
+BISECTIONS = 6  # towards the edge: a fit needs points near it, not on it
 
 
 class Part(NamedTuple):
@@ -54,7 +34,7 @@ class Domain:
     def __init__(self, basis: Basis, rows: Sequence[Row], frame: Frame, simulator: Simulator) -> None:
         self.basis, self.rows, self.frame, self.simulator = basis, list(rows), frame, simulator
         self.matrix, self.bounds = frame.rows(rows)
-        self.root = state_bounds(rows, simulator.size)
+        self.root = single_bounds(rows, simulator.size)
         low = [-np.inf if low is None else to_float(low) for low, _ in self.root]
         high = [np.inf if high is None else to_float(high) for _, high in self.root]
         self.low = np.concatenate([low, simulator.disturbance_low])[:, None]
@@ -81,56 +61,15 @@ class Domain:
         values = self.frame.points(self.basis.values(points))
         return np.all(self.matrix[part.rows] @ values <= self.bounds[part.rows, None], axis=0)
 
+    def body(self, part: Part) -> Body:
+        """D × W, as far as the part's rows describe it."""
+        return Body(partial(self.holds, part), self.low[:, 0], self.high[:, 0])
+
     def sample(self, part: Part, seeds: Array, rng: np.random.Generator) -> Array:
         """Points (x, w) of D × W. Many lie on its edge, where the mismatch is usually largest."""
         seeds = np.vstack([seeds, self.simulator.disturbances(seeds.shape[1], rng)])
         seeds = seeds[:, self.holds(part, seeds)]
         if not seeds.shape[1]:
             return seeds
-        count = UNIFORM_SAMPLES * (1 if len(part.variables) <= 2 else 2)
-        inner = seeds[:, rng.integers(seeds.shape[1], size=count)]
-        outer = inner.copy()
-        share = np.clip(rng.uniform(-0.15, 1.15, (len(part.variables), count)), 0, 1)
-        outer[part.variables] = self.low[part.variables] + share * (self.high - self.low)[part.variables]
-        drawn_inside = self.holds(part, outer)
-        inner[:, drawn_inside] = outer[:, drawn_inside]
-        for _ in range(0 if drawn_inside.all() else BISECTIONS):
-            middle = (inner + outer) / 2
-            inside = self.holds(part, middle)
-            inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
-        return np.hstack([seeds, inner])
-
-    def climb(
-        self, part: Part, points: Array, heights: Callable[[Array], Array], rounds: int, rng: np.random.Generator
-    ) -> Array:
-        """Points of D × W at which each row of `heights` is locally largest. Sampled maxima run low without this."""
-        climbers, children = 4, 24
-        at_start = np.nan_to_num(heights(points), nan=-np.inf)
-        goals = np.arange(len(at_start)).repeat(min(climbers, points.shape[1]))
-        best = np.argsort(-at_start, axis=1)[:, :climbers].ravel()
-        tops, height, each = points[:, best], at_start[goals, best], np.arange(len(goals))
-        for turn in range(rounds):
-            # Differences of samples follow the shape of the domain, however thin it is.
-            first, second = rng.integers(points.shape[1], size=(2, len(goals) * children))
-            stride = 0.5 * 0.8**turn * 10 ** rng.uniform(-1, 0, len(first))
-            tried = tops.repeat(children, axis=1) + stride * (points[:, first] - points[:, second])
-            tried = np.clip(tried, self.low, self.high)
-            reached = heights(tried)[goals.repeat(children), np.arange(len(first))]
-            reached = np.where(self.holds(part, tried) & np.isfinite(reached), reached, -np.inf).reshape(-1, children)
-            winner = reached.argmax(1)
-            better = reached[each, winner] > height
-            tops = np.where(better, tried[:, each * children + winner], tops)
-            height = np.maximum(height, reached[each, winner])
-        return tops
-
-
-def state_bounds(rows: Sequence[Row], size: int) -> list[tuple[Fraction | None, Fraction | None]]:
-    """The tightest bounds that rows with a single term put on each of the first observables."""
-    lows: list[list[Fraction]] = [[] for _ in range(size)]
-    highs: list[list[Fraction]] = [[] for _ in range(size)]
-    for terms, bound in rows:
-        if len(terms) == 1:
-            ((index, weight),) = terms.items()
-            if index < size:
-                (highs if weight > 0 else lows)[index].append(bound / weight)
-    return [(max(low, default=None), min(high, default=None)) for low, high in zip(lows, highs, strict=True)]
+        count = SAMPLES * (1 if len(part.variables) <= 2 else 2)
+        return np.hstack([seeds, edge_points(self.body(part), seeds, count, rng, BISECTIONS, part.variables)])

@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, short, to_float
-from certify.lifting.basis import Affine, dense
+from certify.lifting.basis import Affine
 from certify.lifting.domain import Domain, Part
 from certify.problem.errors import InputError
 from certify.problem.graph import ZERO
-from certify.sets.lp import Polyhedron
+from certify.sets.climb import climb
+from certify.sets.frame import dense
+from certify.sets.lp import Polyhedron, SolverFailed
 
 FITS = ("least-squares", "minimax")
-RIDGES = tuple(10.0**exponent for exponent in range(-12, -1))
-STRESS_ROUNDS = 3
+RIDGES = tuple(10.0**exponent for exponent in range(-12, -1))  # larger ones fit worse, and give tamer models
+STRESS_ROUNDS = 3  # of reweighting, which bring the largest residual most of the way to its least
 RESOLUTION = 1e-10  # of a written coefficient, in the frame
 SMALLEST_MISMATCH = 1e-7  # in the frame; it leaves room for that rounding
 
@@ -113,7 +115,7 @@ class Fitter:
                 residuals = self._residuals(model, part, *self._regression(part, points))
                 return np.vstack([residuals, -residuals])
 
-            tops = self.domain.climb(part, self.samples[number], heights, rounds, rng)
+            tops = climb(self.domain.body(part), self.samples[number], heights, rounds, rng)
             self.samples[number] = np.hstack([self.samples[number], tops])
             (inputs, outputs), (more_inputs, more_outputs) = self._data[number], self._regression(part, tops)
             self._data[number] = np.hstack([inputs, more_inputs]), np.hstack([outputs, more_outputs])
@@ -172,7 +174,10 @@ def _minimax_fit(inputs: Array, outputs: Array, start: Array, penalised: int, ri
         for sign in (1, -1):
             rows = np.hstack([sign * inputs[:, worst].T, np.zeros((len(worst), penalised)), -np.ones((len(worst), 1))])
             program.add(rows, sign * residuals[worst] / unit)
-        optimum = program.maximise(cost)
+        try:
+            optimum = program.maximise(cost)
+        except SolverFailed:  # least squares will serve
+            return start
         if optimum is None or not np.isfinite(optimum.value):
             return start
         change, error = optimum.point[:size], optimum.point[-1]

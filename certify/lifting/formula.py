@@ -10,18 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, Floats, short, to_float
-from certify.covers.adaptive import NotCovered, leaf_cost, subdivide
-from certify.covers.grid import outer_ends
-from certify.covers.neighbourhood import Neighbourhood, root_above
+from certify.arithmetic.decimals import root_above, rounded_up
+from certify.arithmetic.floats import Array, Floats, to_float
+from certify.covers.adaptive import NotCovered, cover_by, nonpositive
+from certify.covers.budget import Budget
+from certify.covers.neighbourhood import NeighbourhoodTest
+from certify.covers.subdivision import outer_ends
 from certify.lifting.paper_lift import Fit
 from certify.problem.derivatives import jacobian, slope_guards
 from certify.problem.graph import ONE, ZERO, Graph
 from certify.problem.work import Work
+from certify.sets.sample import box_points
 
 HEADROOMS = (1.005,) * 6 + (1.02, 1.02, 1.1, 1.1, 1.5)  # over the steepest slope met, in successive attempts
-BUDGET = 1e7  # of one attempt, in the microseconds of `leaf_cost`
-SAMPLES = 4000
+BUDGET = Budget(1e7)  # of one attempt
+DIGITS = 5  # of a stated constant
+SAMPLES = 4000  # of X, on which L is first guessed
 
 
 class Formula(NamedTuple):
@@ -41,7 +45,7 @@ def formula_constants(fit: Fit, depth: int, radius: Fraction, work: Work) -> For
         for place, weight in fit.model[index].terms.items():
             squares[observables[place].step] += weight**2
         linear_part = sum(root_above(square) * lipschitz**step for step, square in enumerate(squares))
-        residuals.append(_rounded_up(lipschitz ** (observables[index].step + 1) + linear_part))
+        residuals.append(rounded_up(lipschitz ** (observables[index].step + 1) + linear_part, DIGITS))
     return Formula(*found, residuals)
 
 
@@ -57,26 +61,26 @@ def _lipschitz_near_limits(fit: Fit, depth: int, radius: Fraction, work: Work) -
 
     low, high = outer_ends(fit.root)
     rng = np.random.default_rng(0)
-    points = low + (high - low) * np.clip(rng.uniform(-0.2, 1.2, (size, SAMPLES)), 0, 1)
+    points = box_points(low[:, 0], high[:, 0], SAMPLES, rng)
     points = points[:, (Floats.of(graph, limits)(points) <= 0).all(0)]
     directions, met = rng.choice([-1, 1], points.shape), steepest(points)
     for headroom in HEADROOMS:
         while True:  # a larger L asks for a larger ρ, and that may ask for a larger L
             if not met < 1e30:
                 return None
-            lipschitz = _rounded_up(Fraction(headroom * met))
-            rho = _rounded_up(radius * max(ONE, lipschitz) ** depth)
+            lipschitz = rounded_up(Fraction(headroom * met), DIGITS)
+            rho = rounded_up(radius * max(ONE, lipschitz) ** depth, DIGITS)
             if rho > 10 * (high - low).max():
                 return None
             before, met = met, max(met, steepest(points + to_float(rho) * directions))
             if met <= 1.001 * before:
                 break
         deficits, guards = _deficits(graph, slopes, lipschitz), slope_guards(graph, system.successor)
-        job = Neighbourhood(graph, fit.root, [rho] * size, limits, [*deficits, *guards])
-        most = np.array([0.0] * size + [np.inf] * len(guards))
-        most_leaves = int(BUDGET / leaf_cost(graph, [*deficits, *guards])) + 1
+        bounds = nonpositive(size, len(guards))
         try:
-            subdivide(job, (np.full(len(most), -np.inf), most), most_leaves, work, None)
+            cover_by(
+                NeighbourhoodTest(graph, fit.root, [rho] * size, limits, [*deficits, *guards], bounds), BUDGET, work
+            )
             return lipschitz, rho
         except NotCovered as failure:
             met = met if failure.point is None else max(met, steepest(failure.point[:, None]))
@@ -99,7 +103,3 @@ def _deficits(graph: Graph, matrix: Sequence[Sequence[int]], bound: Fraction) ->
                 taken = graph.multiply(graph.multiply(rest[i][k], rest[k][j]), graph.apply("inv", rest[k][k]))
                 rest[i][j] = graph.combine([(1, rest[i][j]), (-1, taken)])
     return [rest[k][k] for k in range(size)]
-
-
-def _rounded_up(value: Fraction) -> Fraction:
-    return short(value, min(to_float(value), 1e300) / 1e4, math.ceil)

@@ -3,36 +3,55 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, short
 from certify.arithmetic.rounding import below
 from certify.arithmetic.tape import Tape
-from certify.covers.adaptive import NotCovered, find_cover, leaf_cost
+from certify.covers.adaptive import NotCovered, find_cover, nonpositive
+from certify.covers.budget import Budget
+from certify.covers.tree import Tree
 from certify.lifting.basis import Affine
 from certify.lifting.domain import Domain
-from certify.problem.observables import Lift
+from certify.problem.observables import Row
 from certify.problem.work import Work
+from certify.proving.direct import guards_outside
+from certify.proving.evidence import (
+    Component,
+    CoveredResidual,
+    DomainRow,
+    ExactResidual,
+    Invariance,
+    Lifted,
+    Linear,
+    ResidualProof,
+    RowProof,
+    SampledResidual,
+    Side,
+    Witness,
+    used_domain,
+)
 from certify.sets.constants import disturbance_root
+from certify.sets.obstacles import Cause
+from certify.sets.polytope import Multipliers, Polytope
 
 HEADROOM = 1.1  # when a cover meets a larger mismatch than the samples did, the bound goes this far above it
-MOST_WIDENING = 4
+MOST_WIDENING = 4  # beyond this many times the bound that was wanted, the set would not be worth having
 
 
 class Mismatch(NamedTuple):
     """|residual| <= bounds on the domain, with each component's proof as a certificate holds it."""
 
     bounds: list[Fraction]
-    proofs: list[dict[str, Any]]
-    covers: list[str]  # their exclusions are numbered as the domain's rows are
-    leaves: int
+    proofs: list[ResidualProof]
+    covers: list[Tree]  # their exclusions are numbered as the domain's rows are
     defined: int | None = None  # the cover that shows definedness, where the goals of the others do not
 
 
-# A way to prove a mismatch: domain, model, the bounds wanted, the budget in the checker's microseconds, and work.
-Prover = Callable[[Domain, Sequence[Affine], Array, float, Work], Mismatch]
+# A way to prove a mismatch: domain, model, the bounds wanted, the budget, and work.
+Prover = Callable[[Domain, Sequence[Affine], Array, Budget, Work], Mismatch]
 
 
 def residuals(domain: Domain, model: Sequence[Affine], components: Sequence[int]) -> list[int]:
@@ -42,7 +61,7 @@ def residuals(domain: Domain, model: Sequence[Affine], components: Sequence[int]
 def whole_root(domain: Domain) -> list[tuple[Fraction, Fraction]]:
     states = [(low, high) for low, high in domain.root if low is not None and high is not None]
     if len(states) < len(domain.root):
-        raise NotCovered("the domain is unbounded")
+        raise NotCovered(Cause.UNBOUNDED, "the domain is unbounded")
     return states + disturbance_root(domain.basis.system)
 
 
@@ -59,14 +78,13 @@ def difficulty(domain: Domain, model: Sequence[Affine], samples: Sequence[Array]
     return widths / domain.frame.scale
 
 
-def prove_adaptively(domain: Domain, model: Sequence[Affine], wanted: Array, budget: float, work: Work) -> Mismatch:
+def prove_adaptively(domain: Domain, model: Sequence[Affine], wanted: Array, budget: Budget, work: Work) -> Mismatch:
     """Prove the wanted bounds, or somewhat larger ones where the covers meet points that the samples missed."""
     lift, graph = domain.basis.lift, domain.basis.system.graph
     bounds = [Fraction(0)] * len(model)
-    proofs: list[dict[str, Any]] = [{"rule": "identity"} for _ in model]
-    covers: list[str] = []
+    proofs: list[ResidualProof] = [ExactResidual()] * len(model)
+    covers: list[Tree] = []
     shown: list[int] = []
-    leaves = 0
     for part in domain.parts:
         goals, first = residuals(domain, model, part.components), wanted[part.components]
 
@@ -76,39 +94,57 @@ def prove_adaptively(domain: Domain, model: Sequence[Affine], wanted: Array, bud
             return -limit, limit
 
         rows = [lift.excess(domain.rows[row]) for row in part.rows]
-        most_leaves = int(budget / len(domain.parts) / leaf_cost(graph, goals)) + 1
         start = widen(0 * first, 0 * first)
-        cover = find_cover(graph, whole_root(domain), rows, goals, start, most_leaves, work, widen)
+        cover = find_cover(
+            graph, whole_root(domain), rows, goals, start, budget.share(1 / len(domain.parts)), work, widen
+        )
         for index, bound in zip(part.components, cover.high, strict=True):
-            bounds[index], proofs[index] = _written(bound), {"rule": "cover", "cover": len(covers)}
-        covers.append(renumbered(cover.tree, dict(enumerate(part.rows))))
-        leaves, shown = leaves + cover.leaves, shown + goals
-    return with_definedness(domain, Mismatch(bounds, proofs, covers, leaves), shown, budget, work)
+            bounds[index], proofs[index] = _written(bound), CoveredResidual(len(covers))
+        covers.append(cover.tree.renumbered(dict(enumerate(part.rows))))
+        shown += goals
+    return with_definedness(domain, Mismatch(bounds, proofs, covers), shown, budget, work)
 
 
-def guards_outside(lift: Lift, shown: Sequence[int]) -> list[int]:
-    """The partial operations that a cover of the nodes `shown` does not prove defined."""
-    graph = lift.system.graph
-    return [node for node in sorted(lift.open_guards.difference(graph.needed(shown))) if graph.value(node) is None]
-
-
-def with_definedness(domain: Domain, mismatch: Mismatch, shown: Sequence[int], budget: float, work: Work) -> Mismatch:
+def with_definedness(domain: Domain, mismatch: Mismatch, shown: Sequence[int], budget: Budget, work: Work) -> Mismatch:
     """Add a cover for the partial operations that are no part of the nodes `shown`."""
     lift, graph = domain.basis.lift, domain.basis.system.graph
     guards = guards_outside(lift, shown)
     if not guards:
         return mismatch
-    anything = np.full(len(guards), np.inf)
-    rows, most_leaves = [lift.excess(row) for row in domain.rows], int(budget / leaf_cost(graph, guards)) + 1
-    cover = find_cover(graph, whole_root(domain), rows, guards, (-anything, anything), most_leaves, work)
-    covers = [*mismatch.covers, cover.tree]
-    return mismatch._replace(covers=covers, leaves=mismatch.leaves + cover.leaves, defined=len(mismatch.covers))
+    rows = [lift.excess(row) for row in domain.rows]
+    cover = find_cover(graph, whole_root(domain), rows, guards, nonpositive(0, len(guards)), budget, work)
+    return mismatch._replace(covers=[*mismatch.covers, cover.tree], defined=len(mismatch.covers))
 
 
-def renumbered(tree: str, numbers: dict[int, int]) -> str:
-    """The tree with new numbers for the rows that exclude its leaves."""
-    tokens = {f"x{old}": f"x{new}" for old, new in numbers.items()}
-    return " ".join([tokens.get(token, token) for token in tree.split()])
+def lifted_evidence(
+    domain: Domain,
+    model: Sequence[Affine],
+    mismatch: Mismatch,
+    polytope: Polytope,
+    successors: Sequence[Multipliers],
+    witness: Witness,
+    prove_limits: Callable[[list[Row]], Sequence[RowProof]],
+) -> Invariance:
+    """The evidence for a polytope that the model keeps. `prove_limits` may add to the rows of the domain."""
+    covers, used = used_domain(mismatch.covers)
+    if any(isinstance(proof, SampledResidual) for proof in mismatch.proofs):
+        covers, used = mismatch.covers, list(range(len(domain.rows)))  # coverings refer to the rows as they are
+    rows = [domain.rows[number] for number in used]
+    limits = prove_limits(rows)
+    root = whole_root(domain)[: len(domain.root)] if covers or domain.basis.fitted else None
+    return Invariance(
+        box=[Side.between(low, high, Linear) for low, high in polytope.box(root)],
+        witness=witness,
+        domain=[DomainRow(*row, polytope.proof(row)) for row in rows],
+        limits=limits,
+        model=[
+            Component(*form, -bound, bound, proof)
+            for form, bound, proof in zip(model, mismatch.bounds, mismatch.proofs, strict=True)
+        ],
+        successors=list(map(Lifted, successors)),
+        defined=mismatch.defined,
+        covers=covers,
+    )
 
 
 def _written(bound: float) -> Fraction:

@@ -10,28 +10,34 @@ from certify.arithmetic.floats import Array, Floats, short, to_float
 from certify.arithmetic.rounding import below
 from certify.arithmetic.simulation import Simulator
 from certify.covers import sampled
-from certify.covers.adaptive import NotCovered, find_cover, leaf_cost
-from certify.covers.grid import outer_ends
+from certify.covers.adaptive import NotCovered, find_cover
+from certify.covers.budget import Budget
 from certify.covers.sampled import Covering, Plan, Request
+from certify.covers.subdivision import outer_ends
+from certify.covers.tree import Tree
 from certify.lifting.basis import Affine, Basis, iterates
-from certify.lifting.domain import Domain, Frame, Part
+from certify.lifting.domain import Domain, Part
 from certify.lifting.fit import Fitter
 from certify.problem.errors import InputError, Undecided
 from certify.problem.graph import ONE
 from certify.problem.model import System
 from certify.problem.observables import Orbit, Row
 from certify.problem.work import Work
+from certify.sets.climb import climb
 from certify.sets.constants import constant_bounds, disturbance_root
+from certify.sets.frame import Frame
+from certify.sets.points import Root
+from certify.sets.sample import Body, box_points, cloud, uniform_points
 
-RIDGE = 1e-12
-SEEDS = 2000
-MOST_DRAWS = 2_000_000
+RIDGE = 1e-12  # only enough to make the fit unique
+SEEDS = 2000  # uniform points of O_M to fit on
+MOST_DRAWS = 200_000  # where those would take more, climbs look for the set
+CLIMBS = 40
 HEADROOMS = (1.095, 1.5, 3.0, 10.0)  # over the largest mismatch met; a looser bound is tried when the budget is spent
 NOISE = 1e-13  # of the observables' size: a smaller mismatch cannot be told from rounding
-BUDGET = 6e8  # of one tree, in the microseconds of `leaf_cost`; our own arithmetic is many times faster
-MOST_LEAVES = 500_000
-DEFAULT_CELLS = 100_000
-MOST_POINTS = 20_000_000
+BUDGET = Budget(6e8, 500_000)  # of one tree: large, since the bound is all that the user asked for
+DEFAULT_CELLS = 100_000  # of a covering whose step is not given: about a second of work
+MOST_POINTS = 20_000_000  # of one whose step is
 
 
 class Fit(NamedTuple):
@@ -50,8 +56,7 @@ class Fit(NamedTuple):
 class AdaptiveBound(NamedTuple):
     sampled: float
     certified: Fraction
-    tree: str
-    leaves: int
+    tree: Tree
 
 
 class _Admissible(Domain):
@@ -89,7 +94,7 @@ def fit_lift(system: System, depth: int, method: str, work: Work) -> Fit:
         return Fit(basis, [form for form in basis.exact if form], [], [], [], 0.0, 0, 0.0)
     root, rows, rng = root_of(system), admissible_rows(system, depth), np.random.default_rng(0)
     excess, size = Floats.of(graph, rows), len(system.states)
-    seeds = _seeds(excess, root[:size], depth, rng, work)
+    seeds = _seeds(excess, root[:size], depth, rng)
     values = basis.values(seeds)
     undefined = f"T(f(x)) is undefined or overflows on part of O_{depth}, so the mismatch has no bound there"
     if not np.isfinite(values).all():
@@ -115,31 +120,27 @@ def fit_lift(system: System, depth: int, method: str, work: Work) -> Fit:
     return Fit(basis, written, root, rows, residuals, largest, points.shape[1], NOISE * float(abs(values).max() or 1))
 
 
-def _seeds(
-    excess: Floats, box: list[tuple[Fraction, Fraction]], depth: int, rng: np.random.Generator, work: Work
-) -> Array:
-    """Uniform points of O_M. Where those are rare, the box first shrinks about the points nearest to being inside."""
-    low, high = first, last = outer_ends(box)
-    found, drawn = np.zeros((len(box), 0)), 0
-    while found.shape[1] < SEEDS and drawn < MOST_DRAWS:
-        work.tick()
-        points = rng.uniform(low, high, (len(box), min(2 * SEEDS + drawn, 100_000)))
-        worst = np.nan_to_num(excess(points).max(0, initial=0), nan=np.inf)
-        found, drawn = np.hstack([found, points[:, worst <= 0]]), drawn + points.shape[1]
-        if found.shape[1] < drawn / 1000:
-            best = np.hstack([found, points[:, np.argsort(worst)[:30]]])
-            pad = 0.1 * np.ptp(best, axis=1, keepdims=True)
-            low = np.maximum(best.min(1, keepdims=True) - pad, first)
-            high = np.minimum(best.max(1, keepdims=True) + pad, last)
-    if not found.shape[1]:
-        raise Undecided(f"none of {drawn:,} points drawn lies in O_{depth}, so there is nothing to fit a model on")
-    return found[:, :SEEDS]
+def _seeds(excess: Floats, box: Root, depth: int, rng: np.random.Generator) -> Array:
+    """Uniform points of O_M or, where those are rare, a cloud about the points that climbs find in it."""
+
+    def room(points: Array) -> Array:
+        return -np.nan_to_num(excess(points), nan=np.inf).max(0, keepdims=True)
+
+    low, high = (ends[:, 0] for ends in outer_ends(box))
+    body = Body(lambda points: room(points)[0] >= 0, low, high)
+    found, volume = uniform_points(body.holds, low, np.diag(high - low), SEEDS, MOST_DRAWS, rng)
+    if volume is not None:
+        return found
+    whole = body._replace(holds=lambda points: np.ones(points.shape[1], bool))
+    found = np.hstack([found, climb(whole, box_points(low, high, MOST_DRAWS // 10, rng), room, CLIMBS, rng)])
+    if not body.holds(found).any():
+        raise Undecided(f"no point of O_{depth} was found, so there is nothing to fit a model on")
+    return cloud(body, found[:, body.holds(found)], rng)
 
 
 def bound_adaptively(fit: Fit, work: Work) -> AdaptiveBound:
     """Prove one bound on all residuals, within a tenth of a value that one of them takes if the budget allows."""
     graph, count = fit.basis.system.graph, len(fit.residuals)
-    most_leaves = min(int(BUDGET / leaf_cost(graph, fit.residuals)) + 1, MOST_LEAVES)
     met, certified = fit.sampled, Fraction(0)
     for headroom in HEADROOMS:
 
@@ -152,15 +153,15 @@ def bound_adaptively(fit: Fit, work: Work) -> AdaptiveBound:
 
         try:
             start = widen(np.zeros(1), np.zeros(1))
-            cover = find_cover(graph, fit.root, fit.rows, fit.residuals, start, most_leaves, work, widen)
+            cover = find_cover(graph, fit.root, fit.rows, fit.residuals, start, BUDGET, work, widen)
             break
         except NotCovered as failure:
             if failure.point is not None or headroom == HEADROOMS[-1]:
                 raise NotCovered(
-                    f"no bound on the mismatch was proved, though {met:.4g} was sampled: {failure}"
+                    failure.cause, f"no bound on the mismatch was proved, though {met:.4g} was sampled: {failure}"
                 ) from None
             work.progress(f"{float(certified):.4g} was not proved, as {failure}; trying a looser bound")
-    return AdaptiveBound(met, certified, cover.tree, cover.leaves)
+    return AdaptiveBound(met, certified, cover.tree)
 
 
 def given_plan(system: System, request: Request, most_points: int = MOST_POINTS) -> Plan | None:
@@ -181,4 +182,4 @@ def bound_by_samples(fit: Fit, request: Request, work: Work) -> Covering:
         plan = sampled.plan_with_cells(request, fit.root, steepness, DEFAULT_CELLS)
         plan.require_at_most(MOST_POINTS)
     work.progress(f"covering with {plan.points:,} points, ε = {to_float(plan.radius):.4g}")
-    return sampled.sample_bounds(system.graph, plan, fit.rows, fit.residuals, BUDGET / 10, work)
+    return sampled.sample_bounds(system.graph, plan, fit.rows, fit.residuals, BUDGET.share(1 / 10), work)

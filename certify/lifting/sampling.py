@@ -3,25 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, to_float
 from certify.covers import sampled
-from certify.covers.adaptive import NotCovered, Root
+from certify.covers.adaptive import NotCovered
+from certify.covers.budget import Budget
 from certify.covers.sampled import Covering, Request
 from certify.lifting.basis import Affine
 from certify.lifting.domain import Domain
-from certify.lifting.mismatch import MOST_WIDENING, Mismatch, renumbered, residuals, whole_root, with_definedness
+from certify.lifting.mismatch import MOST_WIDENING, Mismatch, residuals, whole_root, with_definedness
 from certify.problem.graph import Graph
 from certify.problem.work import Work
+from certify.proving.evidence import ExactResidual, ResidualProof, SampleCovering, SampledResidual
+from certify.sets.obstacles import Cause
+from certify.sets.points import Root
 
 LEAST_SLACK = 2.0  # so that the samples take half of the bound, and radius·slope the other half
 MOST_POINTS = 500_000  # in a certificate whose step was given
-FIRST_CELLS = 200.0
+FIRST_CELLS = 200.0  # a cheap first covering, whose slopes tell how fine the next must be
 PATIENCE = 2  # whoever asks for samples gets this many times the budget of an adaptive cover
-MICROSECONDS_PER_TERM = 5  # what the checker spends on a sample
+TERM_COST = 5  # of one term at one sample, in the unit of `leaf_cost`
 
 
 @dataclass(frozen=True)
@@ -30,30 +33,31 @@ class SampleProver:
 
     request: Request
 
-    def __call__(self, domain: Domain, model: Sequence[Affine], wanted: Array, budget: float, work: Work) -> Mismatch:
+    def __call__(self, domain: Domain, model: Sequence[Affine], wanted: Array, budget: Budget, work: Work) -> Mismatch:
         lift = domain.basis.lift
         bounds = [Fraction(0)] * len(model)
-        proofs: list[dict[str, Any]] = [{"rule": "identity"} for _ in model]
-        leaves, share = 0, PATIENCE * budget / max(len(domain.parts), 1)
+        proofs: list[ResidualProof] = [ExactResidual()] * len(model)
+        share = budget.share(PATIENCE / max(len(domain.parts), 1))
         for part in domain.parts:
             rows = [lift.excess(domain.rows[row]) for row in part.rows]
             goals, aim = residuals(domain, model, part.components), wanted[part.components]
             covering = self._covering(lift.system.graph, whole_root(domain), rows, goals, aim, share, work)
             if (np.array([to_float(bound) for bound in covering.bounds]) > MOST_WIDENING * aim).any():
-                raise NotCovered(f"the {self.request.kind} covering is too coarse for the mismatch that the set allows")
+                raise NotCovered(
+                    Cause.BUDGET, f"the {self.request.kind} covering is too coarse for the mismatch that the set allows"
+                )
             numbers = dict(enumerate(part.rows))
             covering = covering._replace(
-                cells=renumbered(covering.cells, numbers), neighbourhood=renumbered(covering.neighbourhood, numbers)
+                cells=covering.cells.renumbered(numbers), neighbourhood=covering.neighbourhood.renumbered(numbers)
             )
             for index, bound, proof in zip(
-                part.components, covering.bounds, written(covering, part.components[0]), strict=True
+                part.components, covering.bounds, sample_proofs(covering, part.components[0]), strict=True
             ):
                 bounds[index], proofs[index] = bound, proof
-            leaves += covering.leaves
-        return with_definedness(domain, Mismatch(bounds, proofs, [], leaves), [], budget, work)
+        return with_definedness(domain, Mismatch(bounds, proofs, []), [], budget, work)
 
     def _covering(
-        self, graph: Graph, root: Root, rows: list[int], goals: list[int], aim: Array, budget: float, work: Work
+        self, graph: Graph, root: Root, rows: list[int], goals: list[int], aim: Array, budget: Budget, work: Work
     ) -> Covering:
         if self.request.step:
             units = sampled.plain_units(root, graph.variables(*goals))
@@ -63,7 +67,7 @@ class SampleProver:
         relative = [graph.combine([(1 / Fraction(bound), goal)]) for bound, goal in zip(aim, goals, strict=True)]
         steepness = sampled.typical_steepness(graph, root, rows, relative)
         terms = sum(1 + len(graph.nodes[node].args) for node in graph.needed(goals))
-        cells, most_cells = FIRST_CELLS, max(budget / (MICROSECONDS_PER_TERM * terms), FIRST_CELLS)
+        cells, most_cells = FIRST_CELLS, max(budget.leaves(TERM_COST * terms), FIRST_CELLS)
         while True:
             plan = sampled.plan_with_cells(self.request, root, steepness, cells)
             plan.require_at_most(MOST_POINTS)
@@ -82,9 +86,11 @@ class SampleProver:
             cells = min(cells * finer ** len(plan.lattice.sampled), most_cells)
 
 
-def written(covering: Covering, first: int) -> list[dict[str, Any]]:
+def sample_proofs(covering: Covering, first: int) -> list[SampledResidual]:
     """A proof for each function. The first, of the component `first`, holds the covering and the others refer to it."""
-    return [
-        {"rule": "samples", "slope": slope, "covering": first if place else covering.written()}
-        for place, slope in enumerate(covering.slopes)
-    ]
+    lattice, offsets = covering.plan.lattice, covering.offsets
+    text = None if offsets is None else " ".join(map(str, offsets.T.ravel().tolist()))
+    own = SampleCovering(
+        lattice.step, lattice.units, covering.plan.radius, covering.cells, text, covering.neighbourhood
+    )
+    return [SampledResidual(slope, first if place else own) for place, slope in enumerate(covering.slopes)]

@@ -7,19 +7,15 @@ from typing import NamedTuple
 
 from certify.arithmetic.floats import short
 from certify.lifting.basis import Affine
-from certify.lifting.domain import Frame
-from certify.problem.errors import Undecided
 from certify.problem.graph import ZERO
 from certify.problem.observables import Row
 from certify.problem.work import Work
+from certify.sets.frame import Frame
+from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import CLEAR, Multipliers, Polytope, distinct
 
 RESOLUTION = 1e-11  # of a rounded row, in the frame
-SHORT_BITS = 50
-
-
-class Unsettled(Undecided):
-    """The iteration reached its cap."""
+SHORT_BITS = 50  # a row with denominators this short stays exact, so that simple problems get their maximal set
 
 
 class LinearSystem(NamedTuple):
@@ -52,7 +48,7 @@ def tightened_set(
 ) -> tuple[Polytope, list[Multipliers]]:
     """The fixed point, and for each of its rows the multipliers that carry it to the next step.
 
-    Raises `Undecided` if the set is empty or the iteration reaches its cap: an unfinished iterate is not invariant.
+    Raises `Obstacle` if the set is empty or the iteration reaches its cap: an unfinished iterate is not invariant.
     """
     polytope = Polytope(distinct(rows), frame)
     needs: dict[int, tuple[Row, Row]] = {}  # by the row's identity: its predecessor, and that as it would be written
@@ -60,12 +56,12 @@ def tightened_set(
         work.tick()
         need = system.predecessor(row)
         written = need
-        if polytope.parallel_proof(need) is None:
+        if polytope.parallels.proof(need) is None:
             if not need.terms:
-                raise Undecided("the tightened set is empty")
+                raise Obstacle(Cause.EMPTY, "the tightened set is empty")
             if polytope.slack(need) < CLEAR:
                 if len(polytope.rows) >= most_rows:
-                    raise Unsettled(f"the fixed point did not settle within {most_rows:,} rows")
+                    raise Obstacle(Cause.UNSETTLED, f"the fixed point did not settle within {most_rows:,} rows")
                 written = need if _bits(need) <= max(SHORT_BITS, _bits(row)) else _rounded(need, frame)
                 polytope.add([written])
         needs[id(row)] = need, written
@@ -74,7 +70,7 @@ def tightened_set(
     for row in polytope.rows:
         work.tick()
         need, written = needs[id(row)]
-        parallel = polytope.parallel_proof(written)
+        parallel = polytope.parallels.proof(written)
         multipliers.append(polytope.proof(need) if parallel is None else parallel)
     return polytope, multipliers
 

@@ -9,13 +9,14 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.checker.intervals import fraction
 from certify.problem.work import Work
-from certify.proving.verdict import Point
+from certify.proving.direct import NEARLY, typical_sizes
+from certify.sets.climb import summit
 from certify.sets.forms import Forms
-from certify.sets.region import Exact, Region, as_box, as_floats
+from certify.sets.points import ExactValues, Point, as_box, as_columns
+from certify.sets.region import Region
 from certify.sets.roundings import length, roundings
 
-MOST_CLIMBS = 24
-NEARLY = 1e-9  # of a node's size: floats cannot tell the sign of less
+MOST_CLIMBS = 24  # in one search, shared among the targets that come nearest to failing
 
 
 class Breach(NamedTuple):
@@ -29,9 +30,7 @@ class CounterexampleSearch:
         self.region, self.targets, self.work = region, list(targets), work
         self.planes = [row for node in (*region.rows, *region.faces) if (row := forms.affine(node))]
         self.heights = Floats.of(region.graph, targets)
-        sampled = self.heights(region.points)
-        sizes = np.quantile(abs(np.where(np.isfinite(sampled), sampled, 0)), 0.8, axis=1)
-        self.sizes = np.where(sizes > 0, sizes, 1.0)  # of typical values, by which the targets are compared
+        self.sizes = typical_sizes(self.heights(region.points))
         self.tops = np.zeros((len(region.box), 0))  # where the climbs have ended
 
     def relative(self, points: Array) -> Array:
@@ -48,7 +47,7 @@ class CounterexampleSearch:
         for target in critical:
             for start in self._apart(starts, heights[target], each):
                 self.work.tick()
-                top = self.region.climb(self.heights, target, start)
+                top = summit(self.region, self.heights, target, start)
                 self.tops = np.hstack([self.tops, top[:, None]])
                 found += [(self.relative(point[:, None])[target, 0], target, point) for point in (top, start)]
         for _, target, point in sorted(found, key=lambda entry: -entry[0])[:most_climbs]:
@@ -72,7 +71,7 @@ class CounterexampleSearch:
 
     def near(self, target: int, point: Point) -> Breach | None:
         """The shortest rounding of the point that is surely a breach, and about as large a one as any."""
-        exact = Exact(self.region.graph, [self.targets[target]])
+        exact = ExactValues(self.region.graph, [self.targets[target]])
 
         def verify(tried: Point) -> Breach | None:
             self.work.tick()
@@ -97,5 +96,5 @@ class CounterexampleSearch:
 
     def _repeats(self, breach: Breach) -> bool:
         """Somebody will try the point in floats, where one exactly on a slanted edge may fall outside."""
-        point = as_floats([breach.point])
+        point = as_columns([breach.point])
         return bool((self.region.excess(point) <= 1e-13).all() and not self.heights(point)[breach.target, 0] < 0)

@@ -1,174 +1,173 @@
-"""Proves that a given set is invariant, row by row: by an identity where there is one, and otherwise by a cover."""
+"""Proves a given set invariant, goal by goal: by an exact rule where there is one, and otherwise by a cover."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from certify.arithmetic.floats import Array
-from certify.covers.adaptive import find_cover, leaf_cost
-from certify.lifting.domain import Frame
-from certify.lifting.mismatch import guards_outside
-from certify.problem.errors import Undecided
-from certify.problem.graph import ONE, ZERO
+from certify.arithmetic.floats import Array, Floats
+from certify.covers.adaptive import NotCovered, cover_by, nonpositive
+from certify.covers.budget import Budget
+from certify.covers.exact import ExactBoundsTest
+from certify.covers.tree import Tree
+from certify.problem.graph import ONE
 from certify.problem.model import System
-from certify.problem.observables import Description, Lift, Row
-from certify.problem.polynomials import Expander, linear_form
+from certify.problem.observables import Description, Lift
 from certify.problem.work import Work
-from certify.proving.witness import domain_entry, used_domain, witness
-from certify.sets.constants import constant_bounds, disturbance_root
-from certify.sets.polytope import Multipliers, Polytope, direction
+from certify.proving.evidence import Direct, DomainRow, Identity, Invariance, RowProof, Side, Witness, used_domain
+from certify.proving.exact_rules import ExactRules
+from certify.proving.multipliers import fit_multipliers
+from certify.proving.subject import Subject
+from certify.proving.witness import witness
+from certify.sets.climb import climb
+from certify.sets.obstacles import Cause, Obstacle
+from certify.sets.polytope import Multipliers
+from certify.sets.region import Region
 
-Proof = dict[str, Any]
-
-
-def disturbance_faces(system: System) -> list[int]:
-    """Nodes that are <= 0 exactly on W, in the checker's order."""
-    return [
-        system.graph.combine([(sign, node), (-sign, end)])
-        for node, disturbance in zip(system.disturbance_nodes, system.disturbances, strict=True)
-        for sign, end in ((-1, disturbance.low), (1, disturbance.high))
-        if end is not None
-    ]
+STAGES = (1 / 80, 1 / 20, 1 / 5, 1)  # of the budget: each choice of multipliers gets a small one before any gets more
+TOWARDS_DECREASE = (Fraction(6, 10), Fraction(95, 100))
+FITS = 3  # of the multipliers, before a cover goes without them
+NEARLY = 1e-9  # of a goal's size: floats cannot tell the sign of less
+CLIMBS = 8  # rounds, which bring a sampled maximum near enough to fit multipliers on
+ROUGH_EDGE = 12  # bisections, which are enough where no counterexample is wanted
+MOST_CRITICAL = 500  # points kept from a failed cover, for the next fit
 
 
 class DirectProof:
-    """The evidence for one set, gathered step by step. With an expander, identities are sought as polynomials."""
+    """The exact rules are tried at once. `open` lists the goals that they leave to a cover."""
 
-    def __init__(
-        self, system: System, description: Description, frame: Frame, expander: Expander | None = None
-    ) -> None:
-        """The frame is that of the states."""
-        self.system, self.graph, self.rows = system, system.graph, description.rows
-        self.frame, self.expander = frame, expander
-        self.lift = Lift(system, description.observables)
-        self.known = [self.lift.excess(row) for row in self.rows]
-        self.goals: list[int] = []  # what the cover must show to be <= 0
-        self._symbols: dict[object, int] = {}
-        self._parallel: dict[object, list[tuple[int, Fraction, Fraction]]] = {}
-        for number, node in enumerate(self.known):
-            row = self._as_row(node)
-            key, size = direction(row)
-            self._parallel.setdefault(key, []).append((number, size, row.bound))
+    def __init__(self, subject: Subject, region: Region) -> None:
+        self.subject, self.region = subject, region
+        rules = ExactRules(subject.forms, [*subject.rows, *subject.faces], len(region.box), subject.work)
+        self.outcomes = [rules.prove(node, region.centre, region.scale) for node in subject.goals]
+        self.open = [number for number, outcome in enumerate(self.outcomes) if not outcome.proof]
+        self.targets = [subject.goals[number] for number in self.open]
+        self.heights = Floats.of(subject.graph, self.targets)
+        sampled = self.heights(region.points)
+        self.sizes = typical_sizes(sampled)
 
-    def _as_row(self, node: int) -> Row:
-        """node <= 0, as a row on numbered monomials."""
-        form: Mapping[Any, Fraction]
-        if self.expander:
-            form = self.expander.expand([(1, node)])
-            offset = form.pop((), ZERO)
-        else:
-            form, offset = linear_form(self.graph, [(1, node)])
-        return Row({self._symbols.setdefault(key, len(self._symbols)): value for key, value in form.items()}, -offset)
+    def peaks(self, starts: Array) -> Array:
+        """Where the open goals are locally largest. Raises `Obstacle` if floats clearly see one fail."""
+        peaks = np.hstack([starts, climb(self.region.body, starts, self.heights, CLIMBS, self.region.rng)])
+        heights = (self.heights(peaks) / self.sizes[:, None]).max(0, initial=-np.inf)
+        if (heights > NEARLY).any():
+            raise Obstacle(Cause.VIOLATED, "a bound fails", peaks[:, np.nanargmax(heights)])
+        return peaks[:, starts.shape[1] :]
 
-    def identity(self, node: int) -> Proof | None:
-        """A proof of node <= 0, if it is a constant or a multiple of a row."""
-        row = self._as_row(node)
-        if not row.terms:
-            return {"rule": "identity", "multipliers": {}} if row.bound >= 0 else None
-        key, size = direction(row)
-        for number, own_size, bound in self._parallel.get(key, ()):
-            if bound / own_size <= row.bound / size:
-                return {"rule": "identity", "multipliers": {number: size / own_size}}
-        return None
+    def prove(self, budget: Budget, critical: Array) -> Invariance:
+        """Raises `NotCovered`. The multipliers are fitted on the region's samples and on the `critical` points."""
+        for _ in range(FITS if self.open else 0):
+            fitted = list(fit_multipliers(self.region, self.heights, critical))
+            try:
+                return self._by_cheapest_cover(fitted, budget)
+            except NotCovered as failure:
+                places = failure.centres()
+                inside = places[:, self.region.holds(places)]
+                # Only a goal that the multipliers spoiled is worth another fit.
+                if failure.point is None or not any(fitted) or (self.heights(inside) > 0).any():
+                    raise
+                critical = np.hstack([critical, inside[:, :MOST_CRITICAL]])
+        return self._by_cover([{}] * len(self.open), budget)
 
-    def by_cover(self, node: int, multipliers: Multipliers | None = None) -> Proof:
-        """Leave node <= 0 to the cover, which sees the node less these multiples of the rows."""
-        known = [*self.known, *disturbance_faces(self.system)]
-        terms = [(ONE, node), *((-weight, known[number]) for number, weight in (multipliers or {}).items())]
-        self.goals.append(self.graph.combine(terms))
-        return {"rule": "direct", "multipliers": multipliers or {}, "cover": 0}
+    def _by_cheapest_cover(self, fitted: list[Multipliers], budget: Budget) -> Invariance:
+        moved = (self._towards_decrease(fitted, share) for share in TOWARDS_DECREASE)
+        variants, failures = [fitted, *filter(fitted.__ne__, moved)], []
+        for share in STAGES if len(variants) > 1 else STAGES[-1:]:
+            for multipliers in list(variants):
+                try:
+                    return self._by_cover(multipliers, budget.share(share))
+                except NotCovered as failure:
+                    failures += [failure] if multipliers is fitted else []
+                    if failure.point is not None and multipliers is fitted:
+                        raise
+                    if failure.point is not None:  # no budget mends that
+                        variants.remove(multipliers)
+        raise failures[-1]
 
-    def prove(self, node: int) -> Proof:
-        return self.identity(node) or self.by_cover(node)
+    def _towards_decrease(self, fitted: list[Multipliers], share: Fraction) -> list[Multipliers]:
+        """Each curved row's multiplier on itself, moved towards 1.
 
-    def successor(self, number: int) -> int:
-        return self.lift.excess(self.rows[number], after_step=True)
+        The goal is then nearly V(f(x)) - V(x). Designers make that a diagonal form, which suits boxes.
+        """
+        subject, moved = self.subject, []
+        for number, multipliers in zip(self.open, fitted, strict=True):
+            row = number - len(subject.system.limits)
+            own = multipliers.get(row, 0)
+            curved = 0 < own < 1 and not subject.forms.nearly_affine(subject.rows[row])
+            moved.append(multipliers | {row: own + share * (1 - own)} if curved else multipliers)
+        return moved
 
-    def state_box(self) -> list[dict[str, Any]]:
-        """Bounds on the states with their proofs, from the rows that are affine in the states."""
-        size = len(self.system.states)
-        numbers, rows = [], []
-        for number, node in enumerate(self.known):
-            if self.rows[number].terms.keys() <= set(range(size)):
-                numbers.append(number)
-                rows.append(self.rows[number])
-            elif row := self._rounded_bound(node):
-                numbers.append(-1 - number)
-                rows.append(row)
-        if not rows:
-            raise Undecided("the rows do not bound the set")
-        box = Polytope(rows, self.frame).box()
-        for proof in (entry[side] for entry in box for side in ("low_proof", "high_proof")):
-            multipliers = {numbers[place]: weight for place, weight in proof["multipliers"].items()}
-            if any(number < 0 for number in multipliers):
-                proof["rule"] = "identity"
-            proof["multipliers"] = {max(number, -1 - number): weight for number, weight in multipliers.items()}
-        return box
+    def _by_cover(self, fitted: list[Multipliers], budget: Budget) -> Invariance:
+        subject, region, graph = self.subject, self.region, self.subject.graph
+        known, proofs, goals = [*subject.rows, *subject.faces], [each.proof for each in self.outcomes], []
+        for number, multipliers in zip(self.open, fitted, strict=True):
+            multipliers = self.outcomes[number].multipliers or multipliers
+            taken = ((-weight, known[row]) for row, weight in multipliers.items())
+            goals.append(graph.combine([(ONE, subject.goals[number]), *taken]))
+            proofs[number] = Direct(multipliers, 0)
+        guards, trees = guards_outside(subject.lift, goals), []
+        if goals or guards:
+            sizes = np.append(self.sizes, typical_sizes(Floats.of(graph, guards)(region.points)))
+            bounds = nonpositive(len(goals), len(guards))
+            test = ExactBoundsTest(graph, region.box, subject.rows, [*goals, *guards], bounds, sizes)
+            trees.append(cover_by(test, budget, subject.work).tree)
+        return self._assembled([proof for proof in proofs if proof], trees, defined=0 if guards else None)
 
-    def _rounded_bound(self, node: int) -> Row | None:
-        """The node as an irrational bound on one state, rounded outward."""
-        form, offset = linear_form(self.graph, [(1, node)])
-        varying = [atom for atom in form if self.graph.variables(atom)]
-        if len(varying) != 1 or self.graph.nodes[varying[0]].op != "var":
-            return None
-        rest = self.graph.combine([(weight, atom) for atom, weight in form.items() if atom not in varying], offset)
-        return Row({self.graph.nodes[varying[0]].index: form[varying[0]]}, -constant_bounds(self.graph, rest)[0])
+    def _assembled(self, proofs: Sequence[RowProof], trees: Sequence[Tree], defined: int | None) -> Invariance:
+        subject, rows = self.subject, self.subject.description.rows
+        covers, used = used_domain(trees)
+        # In a certificate, the faces of W come after the rows of the domain.
+        proofs = [
+            replace(each, multipliers={at + len(used) * (at >= len(rows)): w for at, w in each.multipliers.items()})
+            for each in proofs
+        ]
+        box = [Side.between(low, high, Identity) for low, high in subject.box.sides()]
+        return Invariance(
+            box=[*box, *[None] * (len(subject.lift.now) - len(box))],
+            witness=self.witness(),
+            domain=[DomainRow(*rows[number], {number: ONE}) for number in used],
+            limits=proofs[: len(subject.system.limits)],
+            model=None,
+            successors=proofs[len(subject.system.limits) :],
+            defined=defined,
+            covers=covers,
+        )
 
-    def evidence(
-        self,
-        box: Sequence[dict[str, Any]],
-        limits: Sequence[Proof],
-        successors: Sequence[Proof],
-        tries: Iterable[Array],
-        budget: float,
-        work: Work,
-    ) -> tuple[dict[str, Any], int]:
-        """Find the cover, and give the whole evidence and the number of leaves."""
-        found = witness(self.lift, self.rows, tries, self.frame.scale)
-        goals, bounds = self.cover_goals()
-        if not goals:
-            return self.assembled(box, found, limits, successors, []), 0
-        root = [(entry["low"], entry["high"]) for entry in box] + disturbance_root(self.system)
-        most_leaves = int(budget / leaf_cost(self.graph, goals)) + 1
-        cover = find_cover(self.graph, root, self.known, goals, bounds, most_leaves, work)
-        return self.assembled(box, found, limits, successors, [cover.tree]), cover.leaves
+    def witness(self) -> Witness:
+        subject, size = self.subject, len(self.subject.system.states)
+        tries = [self.region.centre[:size], *self.region.points.T[:20, :size]]
+        try:
+            return witness(subject.lift, subject.description.rows, tries, self.region.scale[:size])
+        except Obstacle:
+            if not subject.members:
+                raise
+        # The set is flat, or thinner than doubles can show.
+        shortest = min(subject.members, key=lambda point: max(value.denominator for value in point))
+        return Witness(shortest[:size], [Fraction(0)] * size)
 
-    def cover_goals(self) -> tuple[list[int], tuple[Array, Array]]:
-        """What is left to the cover, with its bounds: the goals, then the guards that need only be defined."""
-        guards = guards_outside(self.lift, self.goals)
-        high = np.array([0.0] * len(self.goals) + [np.inf] * len(guards))
-        return [*self.goals, *guards], (np.full(len(high), -np.inf), high)
 
-    def assembled(
-        self,
-        box: Sequence[dict[str, Any]],
-        found: dict[str, list[Fraction]],
-        limits: Sequence[Proof],
-        successors: Sequence[Proof],
-        trees: Sequence[str],
-    ) -> dict[str, Any]:
-        """The evidence as a certificate lays it out. In the proofs, multipliers past the rows are on W's faces."""
-        covers, domain = used_domain(trees, self.rows)
+def prove_invariant(system: System, description: Description, seeds: Array, budget: Budget, work: Work) -> Invariance:
+    """For a set that a search proposes, with some states that may lie in it. Raises `Obstacle` if it is not proved."""
+    subject = Subject(system, description, work)
+    if subject.box.unbounded():
+        raise Obstacle(Cause.UNBOUNDED, "the rows do not bound the set")
+    region = subject.region()
+    seeds = np.vstack([seeds, region.draws(seeds.shape[1])[len(seeds) :]])
+    region.sample(seeds[:, region.holds(seeds)], ROUGH_EDGE)
+    if not region.points.size and not (region := next(subject.sampled_regions(), region)).points.size:
+        raise Obstacle(Cause.NO_POINT, "no point of the set was found")
+    proof = DirectProof(subject, region)
+    return proof.prove(budget, proof.peaks(region.points))
 
-        def past_domain(proof: Proof) -> Proof:
-            weights = proof["multipliers"].items()
-            return proof | {"multipliers": {at + len(domain) * (at >= len(self.rows)): each for at, each in weights}}
 
-        return {
-            "box": [*box, *[None] * (len(self.lift.now) - len(box))],
-            "witness": found,
-            "domain": [domain_entry(row, {self.rows.index(row): ONE}) for row in domain],
-            "limits": list(limits),
-            "model": None,
-            "successors": list(map(past_domain, successors)),
-            "defined": 0 if guards_outside(self.lift, self.goals) else None,
-            "covers": covers,
-        }
+def typical_sizes(values: Array) -> Array:
+    """Of each row's values, by which goals are compared."""
+    sizes = np.quantile(abs(np.where(np.isfinite(values), values, 0)), 0.8, axis=1) if values.size else values.sum(1)
+    return np.where(sizes > 0, sizes, 1.0)
 
-    def plain_evidence(self, tries: Iterable[Array], budget: float, work: Work) -> tuple[dict[str, Any], int]:
-        """The evidence when nothing more is known of the set."""
-        limits = [self.prove(limit.node) for limit in self.system.limits]
-        successors = [self.prove(self.successor(number)) for number in range(len(self.rows))]
-        return self.evidence(self.state_box(), limits, successors, tries, budget, work)
+
+def guards_outside(lift: Lift, shown: Iterable[int]) -> list[int]:
+    """The partial operations that a cover of the nodes `shown` does not prove defined."""
+    graph = lift.system.graph
+    return [node for node in sorted(lift.open_guards.difference(graph.needed(shown))) if graph.value(node) is None]

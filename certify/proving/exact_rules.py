@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +11,19 @@ from certify.checker.algebra import constant_value, never_positive
 from certify.problem.errors import TooLarge
 from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Row
-from certify.problem.polynomials import Monomial, Polynomial
+from certify.problem.polynomials import Monomial, Polynomial, linear_form
 from certify.problem.work import Work
-from certify.proving.verdict import Point
+from certify.proving.evidence import Identity, Quadratic, RowProof
 from certify.sets.forms import Forms, degree
-from certify.sets.polytope import Multipliers
+from certify.sets.points import Point
+from certify.sets.polytope import Multipliers, Parallels
 from certify.sets.simplex import Empty, ExactPolyhedron
 
 MOST_MONOMIALS = 60  # in the rows that are not affine
 
 
 class Outcome(NamedTuple):
-    proof: dict[str, Any] | None = None
+    proof: RowProof | None = None
     multipliers: Multipliers | None = None  # they cancel all but the rounding of irrational coefficients
     vertex: Point | None = None  # where an affine node is largest on the affine rows, and positive
 
@@ -32,6 +33,10 @@ class ExactRules:
 
     def __init__(self, forms: Forms, rows: Sequence[int], size: int, work: Work) -> None:
         self.forms, self.rows, self.size = forms, rows, size
+        self._atoms: dict[int, int] = {}
+        self._parallels = Parallels()
+        for number, node in enumerate(rows):
+            self._parallels.add(number, self._on_atoms(node))
         self._columns: dict[Monomial, int] = {((forms.graph.variable(index), 1),): index for index in range(size)}
         self._numbers, lifted = [], []
         for number, node in enumerate(rows):
@@ -45,11 +50,23 @@ class ExactRules:
         forms_of_rows = enumerate(map(forms.polynomial, rows))
         self._quadratics = {number: each for number, each in forms_of_rows if each and degree(each) == 2}
 
+    def prove(self, node: int, centre: Array, scale: Array) -> Outcome:
+        """By the cheapest rule that serves. `centre` and `scale` are those of the set."""
+        if (multipliers := self._parallels.proof(self._on_atoms(node))) is not None:
+            return Outcome(Identity(multipliers))
+        outcome = self._identity(node)
+        return outcome._replace(proof=outcome.proof or self._quadratic(node, centre, scale))
+
+    def _on_atoms(self, node: int) -> Row:
+        """node <= 0 as a row on the nodes that are no sums. Nothing is multiplied out."""
+        form, offset = linear_form(self.forms.graph, [(1, node)])
+        return Row({self._atoms.setdefault(atom, len(self._atoms)): each for atom, each in form.items()}, -offset)
+
     def _lifted(self, polynomial: Polynomial) -> Row:
         terms = {self._columns[monomial]: weight for monomial, weight in polynomial.items() if monomial}
         return Row(terms, -polynomial.get((), ZERO))
 
-    def identity(self, node: int) -> Outcome:
+    def _identity(self, node: int) -> Outcome:
         polynomial = self.forms.numeric(node)
         if polynomial is None or not polynomial.keys() - {()} <= self._columns.keys():
             return Outcome()
@@ -66,25 +83,25 @@ class ExactRules:
         except TooLarge:
             return Outcome()
         if rest is not None and rest.high <= 0:
-            return Outcome({"rule": "identity", "multipliers": multipliers})
+            return Outcome(Identity(multipliers))
         return Outcome(multipliers=multipliers if value < row.bound else None)
 
     def _less(self, node: int, multipliers: Multipliers) -> list[tuple[Fraction, int]]:
         return [(ONE, node), *((-weight, self.rows[number]) for number, weight in multipliers.items())]
 
-    def quadratic(self, node: int, centre: Array, scale: Array) -> dict[str, Any] | None:
+    def _quadratic(self, node: int, centre: Array, scale: Array) -> Quadratic | None:
         """The S-procedure with one quadratic row, which loses nothing if that row is the whole set."""
         goal = self.forms.polynomial(node)
         if goal is None or degree(goal) > 2:
             return None
         if never_positive(goal):
-            return {"rule": "quadratic", "multipliers": {}}
+            return Quadratic({})
         frame = {self.forms.graph.variable(index): pair for index, pair in enumerate(zip(centre, scale, strict=True))}
         for number, row in self._quadratics.items():
             for weight in _weights(*_matrices([goal, row], frame)):
                 rest = {term: goal.get(term, ZERO) - weight * row.get(term, ZERO) for term in goal | row}
                 if never_positive(rest):
-                    return {"rule": "quadratic", "multipliers": {number: weight}}
+                    return Quadratic({number: weight})
         return None
 
 

@@ -8,20 +8,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, short
-from certify.sets.lp import Polyhedron
+from certify.sets.lp import Polyhedron, SolverFailed
 from certify.sets.polytope import Multipliers
 from certify.sets.region import Region
 
-INFLATIONS = (3.0, 1.5, 1.2, 1.05, 1.01, 1.001)
-KEPT_MARGIN = 0.6
-FIRST_SAMPLES = 40
+INFLATIONS = (3.0, 1.5, 1.2, 1.05, 1.01, 1.001)  # of the set, widest first: the wider, the fewer leaves trace its edge
+KEPT_MARGIN = 0.6  # of what a goal has on the set; the rest is given up for those surroundings
+FIRST_SAMPLES = 40  # taken into the LP in each round
 
 
 def fit_multipliers(region: Region, goals: Floats, critical: Array) -> Iterator[Multipliers]:
     """For each goal, the least multipliers that keep most of its margin on the widest surroundings of the set."""
     inside = np.hstack([region.points, critical])
     centre = region.centre[:, None]
-    rings = [region.clipped(centre + factor * (inside - centre)) for factor in INFLATIONS]
+    rings = [region.body.clipped(centre + factor * (inside - centre)) for factor in INFLATIONS]
     rings[0] = np.hstack([rings[0], region.draws(inside.shape[1])])
     rows, heights = ([floats(points) for points in (*rings, inside)] for floats in (region.excess, goals))
     depths = np.maximum(-np.nanmean(rows[-1], axis=1), 1e-300)
@@ -54,7 +54,10 @@ def _least(rows: Array, needed: Array) -> Array | None:
             return weights
         worst = np.argsort(-missed)[:FIRST_SAMPLES]
         program.add(-rows[:, worst].T, -needed[worst])
-        optimum = program.maximise(-np.ones(len(rows)))
+        try:
+            optimum = program.maximise(-np.ones(len(rows)))
+        except SolverFailed:  # the cover can do without
+            return None
         if optimum is None or not np.isfinite(optimum.value):
             return None
         weights = optimum.point

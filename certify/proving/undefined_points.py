@@ -10,9 +10,11 @@ from certify.arithmetic.tape import Tape
 from certify.problem.graph import PARTIAL, Graph
 from certify.problem.work import Work
 from certify.proving.counterexamples import CounterexampleSearch
-from certify.proving.verdict import Counterexample, Point
+from certify.proving.verdict import Refuted
+from certify.sets.climb import summit
 from certify.sets.forms import Forms
-from certify.sets.region import Exact, Region, as_box
+from certify.sets.points import ExactValues, Point, as_box
+from certify.sets.region import Region
 from certify.sets.roundings import roundings
 
 FAULTS = {
@@ -21,7 +23,7 @@ FAULTS = {
     "log": "it takes the logarithm of a number that is not positive",
     "tan": "it takes the tangent at a pole",
 }
-PAIRS = 64
+PAIRS = 64  # of points with opposite signs, of which the few that end deepest in the set are tried
 
 
 class UndefinedPointSearch:
@@ -33,9 +35,9 @@ class UndefinedPointSearch:
         defined = Tape(self.graph.program(partial)).intervals(region.low[:, None], region.high[:, None]).defined[:, 0]
         self.doubtful = [self.graph.nodes[node] for node, safe in zip(partial, defined, strict=True) if not safe]
         self._approaches: list[Array] = []
-        self.irrational: Counterexample | None = None
+        self.irrational: Refuted | None = None
 
-    def search(self, starts: Array) -> Counterexample | None:
+    def search(self, starts: Array) -> Refuted | None:
         """An exact point at which something is undefined. A pole that has none is left in `irrational`."""
         for op, (argument,), *_ in self.doubtful:
             if op in ("sqrt", "log"):
@@ -43,12 +45,12 @@ class UndefinedPointSearch:
                     self.region, self.forms, [self.graph.combine([(-1, argument)])], self.work
                 )
                 if breach := negative.search(starts, 2):
-                    return Counterexample(breach.point, f"{self.subject} is undefined at this point: {FAULTS[op]}")
+                    return Refuted(f"{self.subject} is undefined at this point: {FAULTS[op]}", breach.point)
             if op != "sqrt":
                 vanishing = self.graph.apply("cos", argument) if op == "tan" else argument
                 for factor in _factors(self.graph, vanishing):
                     if point := self._zero(factor, starts, FAULTS[op]):
-                        return Counterexample(point, f"{self.subject} is undefined at this point: {FAULTS[op]}")
+                        return Refuted(f"{self.subject} is undefined at this point: {FAULTS[op]}", point)
         return None
 
     def surroundings(self) -> list[Array]:
@@ -56,7 +58,7 @@ class UndefinedPointSearch:
         return [points[:, self.region.holds(points)] for points in self._approaches]
 
     def _zero(self, node: int, starts: Array, fault: str) -> Point | None:
-        region, exact = self.region, Exact(self.graph, [node])
+        region, exact = self.region, ExactValues(self.graph, [node])
         planes = [row for each in (node, *region.rows, *region.faces) if (row := self.forms.affine(each))]
         for place, across in self._near_zeros(node, starts):
             self.work.tick()
@@ -67,7 +69,7 @@ class UndefinedPointSearch:
             self._approaches += [place[:, None] + sign * across[:, None] * steps for sign in (-1, 1)]
             if not self.irrational and (found := self._sign_change(exact, place, across)):
                 reason = f"{self.subject} is undefined within {float(found[1]):g} of this point: {fault} there"
-                self.irrational = Counterexample(found[0], reason)
+                self.irrational = Refuted(reason, found[0])
         return None
 
     def _holds(self, point: Point, radius: Fraction | int = 0) -> bool:
@@ -91,11 +93,11 @@ class UndefinedPointSearch:
             yield from ((below[:, pair], across[:, pair]) for pair in inside[np.argsort(depth[inside])][:3])
         closeness = Floats.of(self.graph, [self.graph.combine([(-1, self.graph.apply("abs", node))])])
         if np.isfinite(values).any():
-            top = region.climb(closeness, 0, starts[:, np.nanargmin(abs(values))])
+            top = summit(region, closeness, 0, starts[:, np.nanargmin(abs(values))])
             if abs(floats(top[:, None])[0, 0]) <= 1e-6 * np.nanmax(abs(floats(region.points))):
                 yield top, region.centre - top
 
-    def _sign_change(self, exact: Exact, place: Array, across: Array) -> tuple[Point, Fraction] | None:
+    def _sign_change(self, exact: ExactValues, place: Array, across: Array) -> tuple[Point, Fraction] | None:
         """A small box in the region on which the node is continuous and takes both signs, so that it has a zero."""
         step = 1e-10 * across
         if not 0 < (length := abs(step).max()) < np.inf:

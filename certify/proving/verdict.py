@@ -1,54 +1,48 @@
-"""What an audit can find."""
+"""The three answers to a claim. A step that cannot go on raises `Undecided`, and its caller answers `Open`."""
 
 from collections.abc import Sequence
-from decimal import Context, Decimal
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import ClassVar, Generic, Literal, TypeVar
 
-from certify.problem.numbers import write_number
+from certify.problem.errors import TooLarge, Undecided
+from certify.sets.obstacles import Cause, cause_of
+from certify.sets.points import Root
 
-Point = list[Fraction]  # the states, then the disturbances
-
-
-class Proof(NamedTuple):
-    """The main claim's evidence, which the checker has yet to accept."""
-
-    evidence: dict[str, Any]
-    leaves: int
+Word = Literal["proved", "refuted", "undecided"]
+Grounds = TypeVar("Grounds", covariant=True)
 
 
-class Counterexample(NamedTuple):
-    """A point of S × W whose successor is not in S, verified in the checker's rational intervals."""
+@dataclass(frozen=True)
+class Proved(Generic[Grounds]):
+    """The checker has yet to accept the evidence."""
 
-    point: Point
+    word: ClassVar[Word] = "proved"
     reason: str
-    excess: Fraction | None = None  # a condition fails by at least this; None where something is undefined
+    evidence: Grounds
 
 
-class Open(NamedTuple):
-    """Neither a proof nor a counterexample. The region is a box about all that was left open."""
+@dataclass(frozen=True)
+class Refuted:
+    """By a counterexample that exact or outward-rounded arithmetic has confirmed."""
 
+    word: ClassVar[Word] = "refuted"
     reason: str
-    region: Sequence[tuple[Fraction, Fraction]] = ()
+    point: Sequence[Fraction] = ()  # if the counterexample is a rational point
+    excess: Fraction | None = None  # the claim fails by at least this; None where something is undefined
+    other_point: Sequence[Fraction] = ()  # if it is a pair
 
 
-Finding = Proof | Counterexample | Open
+@dataclass(frozen=True)
+class Open:
+    word: ClassVar[Word] = "undecided"
+    reason: str
+    cause: Cause = Cause.OTHER
+    region: Root = ()  # a box about all that was left open
+
+    @classmethod
+    def at(cls, obstacle: Undecided | TooLarge, region: Root = ()) -> "Open":
+        return cls(str(obstacle), cause_of(obstacle), region)
 
 
-def point_text(names: Sequence[str], point: Sequence[Fraction]) -> str:
-    return ", ".join(f"{name} = {write_number(value)}" for name, value in zip(names, point, strict=False))
-
-
-def rounded_down(value: Fraction, digits: int = 4) -> Fraction:
-    return Fraction(Context(digits, "ROUND_FLOOR").divide(Decimal(value.numerator), Decimal(value.denominator)))
-
-
-def amount_text(value: Fraction) -> str:
-    """A number of a few digits, such as `rounded_down` gives."""
-    number = (Decimal(value.numerator) / value.denominator).normalize()
-    return f"{number:f}" if -5 <= number.adjusted() < 7 else f"{number:e}"
-
-
-def shifted_text(name: str, centre: Fraction) -> str:
-    """name - centre, as a factor."""
-    return f"({name} {'-' if centre > 0 else '+'} {write_number(abs(centre))})" if centre else name
+Verdict = Proved[Grounds] | Refuted | Open

@@ -1,4 +1,4 @@
-"""Rational bounds on constants, from which the roots of covers are made."""
+"""Rational bounds on a problem's constants, and the boxes that they make."""
 
 from fractions import Fraction
 
@@ -26,4 +26,14 @@ def disturbance_root(system: System) -> list[tuple[Fraction, Fraction]]:
         (constant_bounds(system.graph, low)[0], constant_bounds(system.graph, high)[1])
         for _, low, high, _, _ in system.disturbances
         if low is not None and high is not None
+    ]
+
+
+def disturbance_faces(system: System) -> list[int]:
+    """Nodes that are <= 0 exactly on W, in the checker's order."""
+    return [
+        system.graph.combine([(sign, node), (-sign, end)])
+        for node, disturbance in zip(system.disturbance_nodes, system.disturbances, strict=True)
+        for sign, end in ((-1, disturbance.low), (1, disturbance.high))
+        if end is not None
     ]

@@ -1,90 +1,56 @@
-"""Convex quadratic rows, exactly: their centres, and tangent planes that the quadratic rule accepts."""
+"""Ellipsoids in floats, as designs propose them. `quadratics` proves things about one once it is written out."""
 
-from collections.abc import Iterator
-from decimal import Context
-from fractions import Fraction
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from certify.problem.graph import ONE, ZERO
-from certify.problem.observables import Row
-from certify.sets.forms import Forms, degree
+import numpy as np
 
-_SIX_DIGITS = Context(6)
+from certify.arithmetic.decimals import shifted_text, sum_text
+from certify.arithmetic.floats import Array
+from certify.sets.points import decimals
 
-
-class Square(NamedTuple):
-    """weight·(form·(x, 1))². The form is 1 at the pivot, and 0 before it."""
-
-    pivot: int
-    weight: Fraction
-    form: list[Fraction]
+CENTRE_DIGITS, FACTOR_DIGITS = 1e-9, 1e-6  # of its size: written so finely, it keeps the margins of the design
 
 
 class Ellipsoid(NamedTuple):
-    """Σ squares + rest·(x, 1) <= 0. It may be degenerate: a cylinder, a paraboloid, a point or nothing."""
+    """‖factor·(x - centre)‖ <= 1."""
 
-    squares: list[Square]
-    rest: list[Fraction]
+    centre: Array
+    factor: Array
 
-    @classmethod
-    def of(cls, forms: Forms, node: int, size: int) -> "Ellipsoid | None":
-        """node <= 0, if the node is a convex quadratic in the states with rational coefficients."""
-        polynomial = forms.polynomial(node)
-        if polynomial is None or degree(polynomial) != 2:
-            return None
-        matrix = [[ZERO] * (size + 1) for _ in range(size + 1)]
-        for monomial, weight in polynomial.items():
-            places = [forms.variable(((symbol, 1),)) for symbol, exponent in monomial for _ in range(exponent)]
-            i, j, *_ = [*places, size, size]
-            if i is None or j is None:
-                return None
-            matrix[i][j] += weight / 2
-            matrix[j][i] += weight / 2
-        squares = []
-        for pivot in range(size):
-            line = matrix[pivot]
-            if line[pivot] < 0 or (not line[pivot] and any(line[:size])):
-                return None
-            if line[pivot]:
-                form = [entry / line[pivot] for entry in line]
-                squares.append(Square(pivot, line[pivot], form))
-                matrix = [_less(other, other[pivot], form) for other in matrix]
-        return cls(squares, [2 * entry for entry in matrix[size][:size]] + [matrix[size][size]])
+    def distance(self, points: Array) -> Array:
+        """The norm itself, which is 1 on the edge."""
+        offsets = self.factor @ (points - self.centre[:, None])
+        return np.sqrt(np.einsum("ij,ij->j", offsets, offsets))
 
-    def centre(self) -> list[Fraction]:
-        """A point at which every square vanishes."""
-        point = [ZERO] * (len(self.rest) - 1) + [ONE]
-        for pivot, _, form in reversed(self.squares):
-            point[pivot] = -sum((weight * value for weight, value in zip(form, point, strict=True)), ZERO)
-        return point[:-1]
+    def holds(self, points: Array) -> Array:
+        return self.distance(points) <= 1
 
-    def tangents(self) -> Iterator[Row]:
-        """Rows that hold on the set, facing along each axis that it bounds and, if it is degenerate, each square."""
-        size = len(self.rest) - 1
-        axes = [[Fraction(index == pivot) for index in range(size + 1)] for pivot, _, _ in self.squares]
-        yield self._tangent([ZERO] * len(self.squares))
-        for direction in axes + [square.form for square in self.squares if len(self.squares) < size]:
-            shares = []
-            for pivot, weight, form in self.squares:
-                shares.append(direction[pivot] / weight)
-                direction = _less(direction, direction[pivot], form)
-            if not any(direction[:size]):
-                norm = sum(share**2 * square.weight for share, square in zip(shares, self.squares, strict=True))
-                reach = _root((abs(self.rest[size]) or Fraction(1, 10**24)) / norm)
-                yield from (self._tangent([sign * reach * share for share in shares]) for sign in (-1, 1))
+    def reach(self, directions: Array) -> Array:
+        """The largest d·(x - centre), for each row d."""
+        return np.hypot.reduce(directions @ np.linalg.inv(self.factor), axis=1, initial=0)
 
-    def _tangent(self, values: list[Fraction]) -> Row:
-        """y² >= 2·t·y - t², for each square y² and its value t."""
-        line = self.rest
-        for value, (_, weight, form) in zip(values, self.squares, strict=True):
-            line = _less(line, -2 * weight * value, form)
-            line[-1] -= weight * value**2
-        return Row({index: weight for index, weight in enumerate(line[:-1]) if weight}, -line[-1])
+    @property
+    def half_widths(self) -> Array:
+        return self.reach(np.eye(len(self.centre)))
 
+    @property
+    def log_volume(self) -> float:
+        """Less that of the unit ball."""
+        return -float(np.linalg.slogdet(self.factor)[1])
 
-def _less(line: list[Fraction], factor: Fraction, other: list[Fraction]) -> list[Fraction]:
-    return [entry - factor * taken for entry, taken in zip(line, other, strict=True)]
+    def scaled(self, size: float) -> "Ellipsoid":
+        return Ellipsoid(self.centre, self.factor / size)
 
+    def points(self, distances: Array, rng: np.random.Generator) -> Array:
+        """A point at each distance, in a random direction."""
+        directions = rng.normal(size=(len(self.factor), len(distances)))
+        directions *= distances / np.linalg.norm(directions, axis=0)
+        return self.centre[:, None] + np.linalg.solve(self.factor, directions)
 
-def _root(value: Fraction) -> Fraction:
-    return Fraction(_SIX_DIGITS.sqrt(_SIX_DIGITS.divide(value.numerator, value.denominator)))
+    def level_text(self, names: Sequence[str]) -> str:
+        """The squared norm, as an expression in short decimals."""
+        half = self.half_widths
+        offsets = list(map(shifted_text, names, decimals(self.centre, CENTRE_DIGITS * half)))
+        rows = (decimals(row, FACTOR_DIGITS / half) for row in self.factor)
+        return " + ".join(f"({sum_text(zip(row, offsets, strict=True))})^2" for row in rows)

@@ -1,17 +1,20 @@
 """Nodes as polynomials, where that is cheap: the shapes that exact rules can use."""
 
+import math
 from fractions import Fraction
 from math import prod
 
+from certify.arithmetic.floats import short
 from certify.checker.intervals import Unknown, enclose, fraction
 from certify.problem import limits
 from certify.problem.errors import TooLarge
 from certify.problem.graph import ZERO, Graph
 from certify.problem.observables import Row
-from certify.problem.polynomials import Expander, Monomial, Polynomial
+from certify.problem.polynomials import Expander, Monomial, Polynomial, linear_form
+from certify.sets.constants import constant_bounds
 
 HIGH_DEGREE_PRODUCTS = 10_000  # past degree 2 an identity is a long shot, and gets little effort
-MOST_FAILURES = 2
+MOST_FAILURES = 2  # after so many of those shots, the rest are not taken
 
 
 def degree(polynomial: Polynomial) -> int:
@@ -93,3 +96,14 @@ class Forms:
     def nearly_affine(self, node: int) -> Row | None:
         """As `affine`, with irrational coefficients rounded."""
         return self.as_row(self.numeric(node))
+
+
+def affine_bound(graph: Graph, node: int, *, inward: bool) -> Row | None:
+    """node <= 0 as a row on the variables, if its weights are rational. An irrational bound is rounded."""
+    form, offset = linear_form(graph, [(1, node)])
+    terms = {graph.nodes[atom].index: weight for atom, weight in form.items() if graph.nodes[atom].op == "var"}
+    rest = graph.combine([(weight, atom) for atom, weight in form.items() if graph.nodes[atom].op != "var"], offset)
+    if graph.variables(rest):
+        return None
+    low, high = constant_bounds(graph, rest)
+    return Row(terms, short(-high, 10 * float(high - low), math.floor) if inward and low < high else -low)

@@ -3,19 +3,28 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, short
-from certify.lifting.domain import Frame, state_bounds
-from certify.problem.errors import Undecided
 from certify.problem.observables import Row
+from certify.sets.frame import Frame
 from certify.sets.lp import Polyhedron
+from certify.sets.obstacles import Cause, Obstacle
+from certify.sets.points import Root
 
 CLEAR = 1e-7  # in the frame: a row counts as redundant only by this much, which pays for inexact multipliers
 Multipliers = dict[int, Fraction]
 Direction = tuple[tuple[int, Fraction], ...]
+
+
+class Face(NamedTuple):
+    """sign·z <= reach, for one variable z."""
+
+    reach: Fraction
+    multipliers: Multipliers
+    curved: bool = False  # whether they weigh a quadratic row
 
 
 def direction(row: Row) -> tuple[Direction, Fraction]:
@@ -35,6 +44,39 @@ def distinct(rows: Sequence[Row]) -> list[Row]:
     return [row for _, row in tightest.values()]
 
 
+def single_bounds(rows: Sequence[Row], size: int) -> list[tuple[Fraction | None, Fraction | None]]:
+    """The tightest bounds that rows with a single term put on each of the first variables."""
+    lows: list[list[Fraction]] = [[] for _ in range(size)]
+    highs: list[list[Fraction]] = [[] for _ in range(size)]
+    for terms, bound in rows:
+        if len(terms) == 1:
+            ((index, weight),) = terms.items()
+            if index < size:
+                (highs if weight > 0 else lows)[index].append(bound / weight)
+    return [(max(low, default=None), min(high, default=None)) for low, high in zip(lows, highs, strict=True)]
+
+
+class Parallels:
+    """Numbered rows by their direction, for proofs that need no LP."""
+
+    def __init__(self) -> None:
+        self._rows: dict[Direction, list[tuple[int, Fraction, Fraction]]] = {}
+
+    def add(self, number: int, row: Row) -> None:
+        key, size = direction(row)
+        self._rows.setdefault(key, []).append((number, size, row.bound))
+
+    def proof(self, row: Row) -> Multipliers | None:
+        """Exact multipliers, if one row alone implies this one."""
+        if not row.terms:
+            return {} if row.bound >= 0 else None
+        key, size = direction(row)
+        for number, own_size, bound in self._rows.get(key, ()):
+            if bound / own_size <= row.bound / size:
+                return {number: size / own_size}
+        return None
+
+
 class Polytope:
     def __init__(self, rows: Sequence[Row], frame: Frame) -> None:
         self.frame = frame
@@ -42,7 +84,7 @@ class Polytope:
         self._norms: list[float] = []
         self._bounds: list[float] = []
         self._vectors: list[Array] = []
-        self._parallel: dict[Direction, list[tuple[int, Fraction]]] = {}
+        self.parallels = Parallels()
         self._program = Polyhedron(len(frame.scale))
         self.add(rows)
 
@@ -50,8 +92,7 @@ class Polytope:
         matrix, bounds, norms = self.frame.rows_and_norms(rows)
         self._program.add(matrix, bounds)
         for row in rows:
-            key, size = direction(row)
-            self._parallel.setdefault(key, []).append((len(self.rows), size))
+            self.parallels.add(len(self.rows), row)
             self.rows.append(row)
         self._vectors += list(matrix)
         self._bounds += bounds.tolist()
@@ -61,7 +102,7 @@ class Polytope:
         """The maximum of vector·z, in the frame."""
         optimum = self._program.maximise(vector, solution=False)
         if optimum is None:
-            raise Undecided("the tightened set is empty")
+            raise Obstacle(Cause.EMPTY, "the tightened set is empty")
         return optimum.value
 
     def slack(self, row: Row) -> float:
@@ -69,24 +110,14 @@ class Polytope:
         matrix, bounds = self.frame.rows([row])
         return float(bounds[0] - self.largest(matrix[0]))
 
-    def parallel_proof(self, row: Row) -> Multipliers | None:
-        """Exact multipliers, if one row alone implies this one."""
-        if not row.terms:
-            return {} if row.bound >= 0 else None
-        key, size = direction(row)
-        for number, own_size in self._parallel.get(key, ()):
-            if self.rows[number].bound / own_size <= row.bound / size:
-                return {number: size / own_size}
-        return None
-
     def proof(self, row: Row) -> Multipliers:
         """Multipliers by which the row follows, up to a rest that the box on the observables absorbs."""
-        if (exact := self.parallel_proof(row)) is not None:
+        if (exact := self.parallels.proof(row)) is not None:
             return exact
         matrix, _, norms = self.frame.rows_and_norms([row])
         optimum = self._program.maximise(matrix[0])
         if optimum is None or not np.isfinite(optimum.value):
-            raise Undecided("the rows do not bound the set")
+            raise Obstacle(Cause.UNBOUNDED, "the rows do not bound the set")
         units = {int(number): norms[0] / self._norms[number] for number in np.flatnonzero(optimum.multipliers > 1e-12)}
         return {number: short(optimum.multipliers[number] * unit, 1e-12 * unit) for number, unit in units.items()}
 
@@ -100,25 +131,24 @@ class Polytope:
             kept += [row] if needed else []
         return Polytope(distinct(kept), self.frame)
 
-    def box(self, root: Sequence[tuple[Fraction, Fraction]] | None = None) -> list[dict[str, Any]]:
-        """Bounds on every observable with their proofs. Those on the states are `root`, if it is given."""
+    def box(self, root: Root | None = None) -> list[tuple[Face, Face]]:
+        """The lower and the upper face of every variable. The first ones are those of `root`, if it is given."""
         centre, scale = self.frame
         entries = []
-        for index, written in enumerate(state_bounds(self.rows, len(scale))):
-            entry: dict[str, Any] = {}
-            for side, sign in (("low", -1), ("high", 1)):
+        for index, written in enumerate(single_bounds(self.rows, len(scale))):
+            faces = []
+            for sign in (-1, 1):
                 end = root[index][sign > 0] if root and index < len(root) else None
                 if end is None:
                     reach = self.largest(sign * np.eye(len(scale))[index])
                     if not np.isfinite(reach):
-                        raise Undecided("the rows do not bound the set")
+                        raise Obstacle(Cause.UNBOUNDED, "the rows do not bound the set")
                     far = sign * Fraction(centre[index]) + Fraction(scale[index] * (reach + 1e-4 * (1 + abs(reach))))
                     end = sign * short(far, 1e-4 * scale[index], math.ceil)
                     if (own := written[sign > 0]) is not None and sign * own < sign * end and written[0] != written[1]:
                         end = own
-                multipliers = self.proof(Row({index: Fraction(sign)}, sign * end))
-                entry |= {side: end, f"{side}_proof": {"rule": "linear", "multipliers": multipliers}}
-            entries.append(entry)
+                faces.append(Face(sign * end, self.proof(Row({index: Fraction(sign)}, sign * end))))
+            entries.append((faces[0], faces[1]))
         return entries
 
     def inner_point(self) -> Array:

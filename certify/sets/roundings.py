@@ -6,10 +6,10 @@ from fractions import Fraction
 from certify.arithmetic.floats import short
 from certify.problem.graph import ZERO
 from certify.problem.observables import Row
-from certify.proving.verdict import Point
+from certify.sets.points import Point
 from certify.sets.region import Region
 
-DIGITS = (*range(1, 17), 18, 21, 25)
+DIGITS = (*range(1, 17), 18, 21, 25)  # of the set's size; beyond 16, only a point from an exact LP gains
 TOUCHING = Fraction(1, 10**8)  # of the set's size
 
 

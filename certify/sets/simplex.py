@@ -1,6 +1,7 @@
 """Linear programs in exact rationals, so that a margin of any size is decided."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from itertools import count
 from typing import NamedTuple
@@ -8,18 +9,21 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from certify.arithmetic.floats import to_float
+from certify.arithmetic.floats import Array
 from certify.checker.intervals import exact, fraction
-from certify.problem.errors import Undecided
 from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Row
 from certify.problem.work import Work
-from certify.sets.lp import Polyhedron
+from certify.sets.lp import Polyhedron, SolverFailed
+from certify.sets.obstacles import Cause, Obstacle
+from certify.sets.points import as_vector
 
 
-class Empty(Undecided):
+class Empty(Obstacle):
     def __init__(self) -> None:
-        super().__init__("the set is empty: no point of X meets every condition, so there is nothing to certify")
+        super().__init__(
+            Cause.EMPTY, "the set is empty: no point of X meets every condition, so there is nothing to certify"
+        )
 
 
 class Optimum(NamedTuple):
@@ -38,10 +42,10 @@ class ExactPolyhedron:
         far = exact(10**40 * (1 + int(max(reaches, default=0))))
         self._vectors = [self._vector(row.terms, norm) for row, norm in zip(rows, self._norms, strict=True)]
         self._bounds = [exact(row.bound / norm) for row, norm in zip(rows, self._norms, strict=True)]
-        self._floats = Polyhedron(size)
+        self._guide = Polyhedron(size)
         if rows:
-            matrix = np.array([list(map(float, vector)) for vector in self._vectors])
-            self._floats.add(matrix, np.clip([to_float(fraction(bound)) for bound in self._bounds], -1e15, 1e15))
+            matrix = np.array([_floats(vector) for vector in self._vectors])
+            self._guide.add(matrix, np.clip(_floats(self._bounds), -1e15, 1e15))
         self._vectors += [self._vector({index: sign}) for sign in (ONE, -ONE) for index in range(size)]
         self._bounds += [far] * (2 * size)
         self._matrix, self._limits = fmpq_mat(self._vectors), _column(self._bounds)
@@ -69,7 +73,9 @@ class ExactPolyhedron:
         """The maximum of terms·z. Raises `Empty` if there is no z."""
         norm = max(map(abs, terms.values()), default=ONE)
         goal = self._vector(terms, norm)
-        guess = self._floats.maximise(np.array(list(map(float, goal))))
+        guess = None
+        with suppress(SolverFailed):  # it only saves pivots
+            guess = self._guide.maximise(_floats(goal))
         basis = self._start(np.flatnonzero(guess.multipliers).tolist() if guess else [], goal)
         for pivots in count():
             self.work.tick()
@@ -85,7 +91,7 @@ class ExactPolyhedron:
             leaving = [(weights[place] / share, basis[place]) for place, share in enumerate(shares) if share > 0]
             if not leaving:
                 if entering >= self.count or any(shares[at] for at, row in enumerate(basis) if row >= self.count):
-                    raise Undecided("the set is empty, or lies too far away to be found")
+                    raise Obstacle(Cause.NO_POINT, "the set is empty, or lies too far away to be found")
                 raise Empty
             basis[basis.index(min(leaving)[1])] = entering
         used = {row: fraction(weight) * norm for row, weight in zip(basis, weights, strict=True) if weight}
@@ -98,3 +104,7 @@ class ExactPolyhedron:
 
 def _column(entries: Sequence[fmpq]) -> fmpq_mat:
     return fmpq_mat(len(entries), 1, list(entries))
+
+
+def _floats(entries: Sequence[fmpq]) -> Array:
+    return as_vector(map(fraction, entries))

@@ -18,7 +18,9 @@ from proved import proved
 import certify
 from certify import examples
 from certify.api.workers import working
-from certify.covers.adaptive import BLOCK, find_cover
+from certify.covers.adaptive import find_cover
+from certify.covers.budget import Budget
+from certify.covers.subdivision import BLOCK
 from certify.problem.reader import read_system
 
 
@@ -26,7 +28,7 @@ def large_cover(work):
     system = read_system('[states]\nx = [-1, 1]\ny = [-1, 1]\n[dynamics]\nx = "x"\ny = "y"')
     goal = system.function("sin(60*x)^2*cos(50*y)^2 + cos(60*x)^2*cos(50*y)^2 + sin(50*y)^2").node
     root, bounds = [(Fraction(-1), Fraction(1))] * 2, (np.array([0.9]), np.array([1.1]))
-    return find_cover(system.graph, root, [], [goal], bounds, 10**6, work)
+    return find_cover(system.graph, root, [], [goal], bounds, Budget(), work)
 
 
 @pytest.fixture(scope="module")
@@ -48,9 +50,9 @@ def many_leaves():
 
 
 def test_the_tree_does_not_depend_on_the_number_of_workers(alone):
-    assert alone.leaves > 4 * BLOCK
+    assert alone.tree.leaves > 4 * BLOCK
     with working(None, 3, None) as work:
-        assert large_cover(work).tree == alone.tree
+        assert large_cover(work).tree.written() == alone.tree.written()
 
 
 def test_workers_accept_and_reject_as_one_process_does(many_leaves):
@@ -124,7 +126,7 @@ def killing_a_worker(work, client, after):
 def test_a_cluster_redoes_the_search_of_a_killed_worker(cluster, alone):
     with working(None, None, cluster.scheduler.address) as work:
         troubled, seen = killing_a_worker(work, cluster, after=3)
-        assert large_cover(troubled).tree == alone.tree
+        assert large_cover(troubled).tree.written() == alone.tree.written()
     assert len(seen) > 3
 
 

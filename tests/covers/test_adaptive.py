@@ -8,6 +8,7 @@ from flint import fmpq
 from certify.checker.cover import Goal, check_cover, within
 from certify.checker.intervals import Interval
 from certify.covers.adaptive import NotCovered, find_cover
+from certify.covers.budget import Budget
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 
@@ -19,22 +20,24 @@ def cover(goal, bound, domain=(), most_leaves=5000, **options):
     goals, rows = [system.function(goal).node], [system.function(row).node for row in domain]
     bounds = np.array([-np.inf]), np.array([float(bound)])
     root = [(Fraction(-1), Fraction(1))] * 2
-    return find_cover(system.graph, root, rows, goals, bounds, most_leaves, Work(), **options), system
+    return find_cover(
+        system.graph, root, rows, goals, bounds, Budget(most_leaves=most_leaves), Work(), **options
+    ), system
 
 
 def test_the_checker_accepts_a_cover_that_needs_its_domain():
     found, system = cover("x*y", 0.515625, ["x^2 + y^2 - 1"])
     goal, row = (system.graph.program([system.function(text).node]) for text in ("x*y", "x^2 + y^2 - 1"))
     root = [Interval(fmpq(-1), fmpq(1))] * 2
-    check_cover(found.tree, root, [row], Goal(goal, partial(within, [(None, fmpq(33, 64))])), Work(), "cover")
-    assert "x0" in found.tree
+    check_cover(found.tree.written(), root, [row], Goal(goal, partial(within, [(None, fmpq(33, 64))])), Work(), "cover")
+    assert "x0" in found.tree.written()
     assert 0.5 <= found.enclosed_high[0] <= 0.515625
 
 
 def test_only_the_variable_that_matters_is_split():
     found, _ = cover("x^2 - x^4 + y/1000", 0.26)
-    assert "s0" in found.tree
-    assert "s1" not in found.tree
+    assert "s0" in found.tree.written()
+    assert "s1" not in found.tree.written()
 
 
 def test_a_spike_that_samples_miss_is_found():

@@ -4,10 +4,11 @@ from proved import problem, proved
 
 from certify.arithmetic.simulation import Simulator
 from certify.lifting.basis import iterates
-from certify.lifting.domain import Domain, Frame
+from certify.lifting.domain import Domain
 from certify.lifting.fit import Fitter
 from certify.problem.reader import read_system
 from certify.search.invariant.limit_rows import LimitRows
+from certify.sets.frame import Frame
 
 
 def fitter(dynamics, **tables):

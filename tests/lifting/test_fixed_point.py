@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from certify.lifting.basis import Affine
-from certify.lifting.domain import Frame
-from certify.lifting.tightened_fixed_point import LinearSystem, Unsettled, tightened_set
+from certify.lifting.tightened_fixed_point import LinearSystem, tightened_set
 from certify.problem.errors import Undecided
 from certify.problem.observables import Row
 from certify.problem.work import Work
+from certify.sets.frame import Frame
 
 
 def fixed_point(matrix, mismatch, size=10, most_rows=100):
@@ -35,5 +35,5 @@ def test_too_much_mismatch_leaves_nothing():
 
 
 def test_an_unfinished_iterate_is_never_returned():
-    with pytest.raises(Unsettled, match="within 40 rows"):
+    with pytest.raises(Undecided, match="within 40 rows"):
         fixed_point([["3/5", "4/5"], ["-4/5", "3/5"]], mismatch=0, most_rows=40)

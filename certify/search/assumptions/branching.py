@@ -8,7 +8,9 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.tape import Tape
-from certify.covers.adaptive import FINEST, LOPSIDED, bisect, leaf_cost
+from certify.covers.adaptive import LOPSIDED
+from certify.covers.budget import leaf_cost
+from certify.covers.subdivision import FINEST, Boxes
 from certify.problem.errors import Undecided
 from certify.search.assumptions.regions import Region
 
@@ -159,7 +161,7 @@ class _Search:
         for place, leaf in enumerate(chosen):
             self.tokens[live.names[leaf]] = f"s{live.split[leaf]}"
             self.children[int(live.names[leaf])] = len(self.tokens) + 2 * place
-        fresh = self.examine(*bisect(live.start[:, chosen], live.width[:, chosen], live.split[chosen]))
+        fresh = self.examine(*Boxes(live.start[:, chosen], live.width[:, chosen]).halves(live.split[chosen]))
         kept = (np.delete(field, chosen, axis=-1) for field in live)
         return _Leaves(*(np.concatenate(pair, axis=-1) for pair in zip(kept, fresh, strict=True)))
 

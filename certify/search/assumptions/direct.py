@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
-from certify.covers.adaptive import NotCovered, find_cover, leaf_cost
+from certify.covers.adaptive import NotCovered, find_cover
+from certify.covers.budget import Budget, leaf_cost
 from certify.problem.errors import Undecided
 from certify.search.assumptions import images
 from certify.search.assumptions.regions import Region
@@ -60,7 +61,9 @@ def follow_directly(region: Region, centre: Array, target: Array, *, confined: b
     most_leaves = int(EFFORT / (leaf_cost(graph, [*goals, *guards]) + 60 * len(goals)))
     domain = [*region.excesses, *cuts]
     try:
-        cover = find_cover(graph, region.root, domain, [*goals, *guards], bounds, most_leaves, setting.work, widen)
+        cover = find_cover(
+            graph, region.root, domain, [*goals, *guards], bounds, Budget(most_leaves=most_leaves), setting.work, widen
+        )
     except NotCovered as failure:
         if failure.point is None:
             raise Undecided(out_of_reach) from None
@@ -73,7 +76,7 @@ def follow_directly(region: Region, centre: Array, target: Array, *, confined: b
     for first, last in zip(low, high, strict=True):
         half = images.extent(np.column_stack([first, last]))
         sets.append(Region(setting, images.rows_at(axes, np.append(-first, last) + 1e-3 * np.tile(half, 2), half)))
-    return Direct(sets, cover.tree, confined)
+    return Direct(sets, cover.tree.written(), confined)
 
 
 def _sampled_boxes(region: Region, centre: Array, target: Array, confined: bool) -> tuple[Array, Array]:

@@ -10,7 +10,8 @@ from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.tape import Tape
-from certify.covers.adaptive import NotCovered, find_cover, leaf_cost
+from certify.covers.adaptive import NotCovered, find_cover
+from certify.covers.budget import Budget, leaf_cost
 from certify.problem.derivatives import jacobian, kinks, slope_guards
 from certify.problem.errors import TooLarge
 from certify.problem.graph import PARTIAL
@@ -216,7 +217,15 @@ def _escape_radius(setting: Setting) -> float | None:
         for face, sign in product(range(size), (-one, one)):
             root = [(sign, sign) if index == face else (-one, one) for index in range(size)]
             bounds = (np.array([1e-300]), np.array([np.inf]))
-            find_cover(graph, [*root, (0 * one, one / 10**6)], [], [goal], bounds, COVER_LEAVES // 10, setting.work)
+            find_cover(
+                graph,
+                [*root, (0 * one, one / 10**6)],
+                [],
+                [goal],
+                bounds,
+                Budget(most_leaves=COVER_LEAVES // 10),
+                setting.work,
+            )
     except NotCovered:
         return None
     return 1e6
@@ -237,7 +246,7 @@ def empty_step(region: Region) -> int | None:
     never = (np.ones(1), np.ones(1))
     try:
         most = min(COVER_LEAVES, int(5e6 / leaf_cost(graph, rows)))
-        find_cover(graph, region.root, rows, [graph.constant(0)], never, most, setting.work)
+        find_cover(graph, region.root, rows, [graph.constant(0)], never, Budget(most_leaves=most), setting.work)
     except NotCovered:
         return None
     return lasting + bool(lasting)

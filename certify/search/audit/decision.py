@@ -1,43 +1,48 @@
-"""The audit of one set, from its conditions to a finding."""
+"""The audit of one set, from its conditions to a verdict."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 
+from certify.arithmetic.decimals import amount_text, rounded_down
 from certify.problem.errors import Undecided
 from certify.problem.model import System
 from certify.problem.work import Work
-from certify.proving.attempt import Attempt
+from certify.proving.evidence import Invariance
 from certify.proving.subject import REACHES, Subject
-from certify.proving.verdict import Finding, Open, amount_text, rounded_down
+from certify.proving.verdict import Open, Verdict
+from certify.search.audit.attempt import Attempt, GivenSet
 from certify.search.audit.cuts import cut_warnings
+from certify.sets.obstacles import Cause
 from certify.sets.region import Region
 from certify.sets.simplex import Empty
 
 
-def decide(system: System, conditions: Sequence[str], work: Work) -> tuple[Finding, list[str]]:
+def decide(system: System, conditions: Sequence[str], work: Work) -> tuple[Verdict[Invariance], list[str]]:
     """Whether X, cut by the conditions, is invariant; and warnings for the user."""
     warnings: list[str] = []
     box, attempt = [], None
     try:
-        subject = Subject(system, conditions, work)
-        bounded = not subject.bounds.unbounded()
-        box = subject.bounds.window(0) if bounded else []
-        for region in subject.regions():
+        subject = GivenSet(system, conditions, work)
+        bounded = not subject.box.unbounded()
+        box = subject.box.window() if bounded else []
+        for region in subject.sampled_regions():
             warnings = warnings or cut_warnings(subject, region)
             attempt = Attempt(subject, region)
-            if finding := attempt.refute() or (attempt.prove() if bounded else None):
-                return finding, warnings
+            if verdict := attempt.refute() or (attempt.prove() if bounded else None):
+                return verdict, warnings
         if attempt:
-            return attempt.at_vertex() or Open(_why_unbounded(subject, attempt.region)), warnings
+            return attempt.at_vertex() or Open(_why_unbounded(subject, attempt.region), Cause.UNBOUNDED), warnings
     except Empty as empty:
-        return Open(str(empty)), []
+        return Open.at(empty), []
     except Undecided as obstacle:
-        return Open(str(obstacle), box), warnings
-    return Open("no point of the set was found: it may be empty, or too thin to hold a rational point", box), []
+        return Open.at(obstacle, box), warnings
+    return Open(
+        "no point of the set was found: it may be empty, or too thin to hold a rational point", Cause.NO_POINT, box
+    ), []
 
 
 def _why_unbounded(subject: Subject, widest: Region) -> str:
-    names, indices = subject.system.state_names, subject.bounds.unbounded()
+    names, indices = subject.system.state_names, subject.box.unbounded()
     reaches = abs(widest.points[indices]).max(1)
     start = "no counterexample was found, but a certificate needs a bounded set"
     if reaches.max() > REACHES[-1] / 2:

@@ -10,34 +10,38 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
+from certify.arithmetic.decimals import rounded_down
 from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.graph import ONE
 from certify.problem.model import System
 from certify.problem.numbers import write_number
 from certify.problem.work import Work
-from certify.proving.attempt import Attempt
-from certify.proving.subject import Subject
-from certify.proving.verdict import Counterexample, Finding, Point, Proof, rounded_down
+from certify.proving.evidence import Invariance
+from certify.proving.verdict import Proved, Refuted, Verdict
+from certify.search.audit.attempt import Attempt, GivenSet
 from certify.search.audit.cuts import cut_warnings
 from certify.search.audit.decision import decide
 from certify.search.audit.scaling import natural_centre, scaled_conditions
+from certify.sets.points import Point
 from certify.sets.region import Region
 
+# Scales are tried in ever longer strides, since most given sets are nearly right.
 FACTORS = [Fraction(each) for each in ("1.1", "1.25", "1.5", "2", "3", "5", "10", "30", "100", "1e3", "1e4", "1e6")]
+# Shares of the largest scale without a counterexample, at which a proof may have too little margin.
 RETREATS = [Fraction(each) for each in ("1", "0.99", "0.95", "0.8", "0.5", "0.2", "0.05", "0.001")]
 FAILED_PROOFS = 2  # while a proved scale is being raised, since each spends a whole budget
 
 
 class Scaled(NamedTuple):
     conditions: list[str]
-    finding: Finding
+    verdict: Verdict[Invariance]
     warnings: list[str]
     scale: Fraction | None = None
     centre: Sequence[Fraction] = ()
 
 
 def largest_scaling(system: System, conditions: Sequence[str], centre: Point | None, work: Work) -> Scaled:
-    """The best scaling proved; or, if there is none, the finding for the set as it is given."""
+    """The best scaling proved; or, if there is none, the verdict for the set as it is given."""
     try:
         if centre is None and (view := _view(system, conditions, work)):
             centre = natural_centre(*view)
@@ -45,15 +49,17 @@ def largest_scaling(system: System, conditions: Sequence[str], centre: Point | N
             return best
     except OutOfTime:
         pass
-    finding, warnings = decide(system, conditions, work)
-    return Scaled(list(conditions), finding, [*warnings, "no other scaling of the set was proved"])
+    verdict, warnings = decide(system, conditions, work)
+    return Scaled(list(conditions), verdict, [*warnings, "no other scaling of the set was proved"])
 
 
-def _view(system: System, conditions: Sequence[str], work: Work) -> tuple[Subject, Region] | None:
+def _view(system: System, conditions: Sequence[str], work: Work) -> tuple[GivenSet, Region] | None:
     """The set with its samples, unless it is empty or unbounded."""
     try:
-        subject = Subject(system, conditions, work)
-        return None if subject.bounds.unbounded() else next(((subject, region) for region in subject.regions()), None)
+        subject = GivenSet(system, conditions, work)
+        return (
+            None if subject.box.unbounded() else next(((subject, region) for region in subject.sampled_regions()), None)
+        )
     except OutOfTime:
         raise
     except Undecided:
@@ -114,26 +120,26 @@ class _Search:
             low = high
         return low, "no larger scale was tried"
 
-    def prove(self, scale: Fraction) -> Finding:
+    def prove(self, scale: Fraction) -> Verdict[Invariance]:
         self.work.tick()
         self.work.progress(f"proving the set scaled by {write_number(scale)}")
         texts = self.texts(scale)
-        finding, warnings = decide(self.system, texts, self.work)
-        if isinstance(finding, Proof):
-            self.best = Scaled(texts, finding, warnings, scale, self.centre)
-        return finding
+        verdict, warnings = decide(self.system, texts, self.work)
+        if isinstance(verdict, Proved):
+            self.best = Scaled(texts, verdict, warnings, scale, self.centre)
+        return verdict
 
     def prove_below(self, top: Fraction, start: Fraction) -> None:
         high = None
         for low in sorted({start, *(rounded_down(top * share) for share in RETREATS)}, reverse=True):
-            if isinstance(self.prove(low), Proof):
+            if isinstance(self.prove(low), Proved):
                 break
             high = low
         failures = 0
         while self.best and high and failures < FAILED_PROOFS and (middle := _between(low, high)):
-            finding = self.prove(middle)
-            low, high = (middle, high) if isinstance(finding, Proof) else (low, middle)
-            failures += not isinstance(finding, Proof | Counterexample)
+            verdict = self.prove(middle)
+            low, high = (middle, high) if isinstance(verdict, Proved) else (low, middle)
+            failures += not isinstance(verdict, Proved | Refuted)
 
     def uncut_remark(self, scale: Fraction) -> list[str]:
         def whole(each: Fraction) -> bool:

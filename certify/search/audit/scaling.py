@@ -6,7 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from certify.arithmetic.floats import Floats, short
+from certify.arithmetic.decimals import shifted_text
+from certify.arithmetic.floats import Floats
+from certify.dynamics.newton import fixed_points
 from certify.problem import limits
 from certify.problem.errors import TooLarge
 from certify.problem.graph import ZERO
@@ -15,14 +17,12 @@ from certify.problem.model import System
 from certify.problem.numbers import write_number
 from certify.problem.syntax import NAME, plain
 from certify.proving.subject import Subject
-from certify.proving.verdict import Point, shifted_text
-from certify.sets.ellipsoid import Ellipsoid
 from certify.sets.forms import Forms, degree
+from certify.sets.points import Point, decimals
 from certify.sets.region import Region
 
 # A number is matched too, so that the e of 1e3 is not taken for a name. A name before a bracket is a function's.
 _WORD = re.compile(rf"[0-9.]++(?:[eE][+-]?[0-9]+)?|(?P<name>(?>{NAME.pattern}))(?P<call>\s*\()?")
-NEWTON_STEPS = 30
 
 
 def scaled_conditions(system: System, conditions: Sequence[str], centre: Point, scale: Fraction) -> list[str]:
@@ -77,22 +77,12 @@ def _substituted(system: System, text: str, centre: Point, scale: Fraction) -> s
 def natural_centre(subject: Subject, region: Region) -> Point:
     """An ellipsoid's own centre; or else an equilibrium in the set; or else the middle of the set."""
     system, size = subject.system, len(subject.system.states)
-    for node in subject.rows[len(system.limits) :]:
-        if (ellipsoid := Ellipsoid.of(subject.forms, node, size)) and len(ellipsoid.squares) == size:
-            return ellipsoid.centre()
-    step, middle, scale = (
-        Floats.of(system.graph, system.undisturbed(system.successor)),
-        region.centre[:size],
-        region.scale[:size],
-    )
-    for point in (np.zeros(size), middle):
-        for _ in range(NEWTON_STEPS):
-            slope, miss = step.jacobian(point[:, None])[0] - np.eye(size), step(point[:, None])[:, 0] - point
-            if not (np.isfinite(slope).all() and np.isfinite(miss).all()):
-                break
-            if (abs(miss) <= 1e-12 * scale).all():
-                if (region.excess(point[:, None]) < 0).all():
-                    return [short(value, 1e-6 * each) for value, each in zip(point, scale, strict=True)]
-                break
-            point = point - np.linalg.lstsq(slope, miss)[0]
-    return [short(value, 1e-2 * each) for value, each in zip(middle, scale, strict=True)]
+    for number, quadratic in subject.box.quadratics.items():
+        if number >= len(system.limits) and len(quadratic.squares) == size:
+            return quadratic.centre()
+    step = Floats.of(system.graph, system.undisturbed(system.successor))
+    middle, scale = region.centre[:size], region.scale[:size]
+    for point in fixed_points(step, np.column_stack([0 * middle, middle]), scale, 2):
+        if (region.excess(point[:, None]) < 0).all():
+            return decimals(point, 1e-6 * scale)
+    return decimals(middle, 1e-2 * scale)

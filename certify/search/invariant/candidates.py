@@ -2,19 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
+from certify.covers.budget import Budget
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.lifting.basis import dense
 from certify.lifting.fit import FITS
 from certify.lifting.mismatch import Prover, prove_adaptively
 from certify.problem.model import System
 from certify.problem.observables import Description, Lift
+from certify.proving.evidence import Invariance
+from certify.sets.frame import dense
 
 
 class Options(NamedTuple):
@@ -25,22 +26,20 @@ class Options(NamedTuple):
     least_slack: float = 1.0  # how many times the sampled mismatch the prover needs, at least
 
 
-def leaf_budget(system: System) -> float:
-    """What one proof may cost the checker, in the microseconds of `leaf_cost`."""
+def proof_budget(system: System) -> Budget:
+    """What one proof may cost. With more variables covers are larger, and fewer candidates are left to fall back on."""
     size = len(system.states) + len(system.disturbances)
-    return 1.5e6 if size <= 2 else 6e6 if size == 3 else 22e6
+    return Budget(1.5e6 if size <= 2 else 6e6 if size == 3 else 22e6)
 
 
-@dataclass
-class Core:
-    """An invariant set with its evidence, laid out as a certificate's main claim is, but for the set itself."""
+class Core(NamedTuple):
+    """An invariant set with its evidence."""
 
     description: Description
-    evidence: dict[str, Any]
+    evidence: Invariance
     method: str
-    leaves: int
     mismatch: Fraction | None = None
-    written_as: dict[str, Any] = field(default_factory=dict)  # how to name the set, if the checker is to build it
+    maximal: bool = False  # whether it is O_k, which the checker then builds itself
 
 
 class Candidate(ABC):

@@ -11,27 +11,28 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from certify.arithmetic.decimals import sum_text
 from certify.arithmetic.floats import Array, Floats, short, to_float
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.lifting.basis import Basis, dense
-from certify.lifting.domain import Frame
+from certify.lifting.basis import Basis
 from certify.lifting.immersion import exact_immersion
 from certify.lifting.span import Span
 from certify.lifting.tightened_fixed_point import LinearSystem
-from certify.problem.errors import Undecided
 from certify.problem.graph import ONE, ZERO
 from certify.problem.model import System
-from certify.problem.numbers import write_number
 from certify.problem.observables import Description, Observable, Row
 from certify.problem.polynomials import Expander
-from certify.proving.direct import DirectProof
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, leaf_budget
+from certify.proving.direct import prove_invariant
+from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
 from certify.search.invariant.exact import lifted_eigenvalues, never_repeating
 from certify.search.invariant.limit_rows import LimitRows, nonlinear_limits
+from certify.sets.frame import dense
+from certify.sets.obstacles import Cause, Obstacle
+from certify.sets.sample import box_points
 
-SHARES = (0.995, 0.985, 0.95, 0.8, 0.5, 0.2, 0.05)
-LONGEST_CHAIN = 150
-DRAWS = 100_000
+SHARES = (0.995, 0.985, 0.95, 0.8, 0.5, 0.2, 0.05)  # of the sample, that the levels hold
+LONGEST_CHAIN = 150  # steps, by which the damped modes are taken to have died out
+DRAWS = 100_000  # on which the length of each chain is chosen
 
 
 def conserved_polynomials(system: System) -> list[dict[str, Fraction]]:
@@ -51,8 +52,7 @@ def conserved_polynomials(system: System) -> list[dict[str, Fraction]]:
 
 
 def _text(polynomial: dict[str, Fraction]) -> str:
-    terms = (f"{write_number(weight)}*{monomial}" for monomial, weight in polynomial.items() if weight)
-    return " + ".join(terms).replace("+ -", "- ") or "0"
+    return sum_text((weight, monomial) for monomial, weight in polynomial.items())
 
 
 def energies(sample: MaximalSetSample) -> list[str]:
@@ -104,9 +104,9 @@ class ConservedCandidate(Candidate):
         for first in [*filter(None, limits.rows(0)), *bounds]:
             rows += self._chain(first, values)
         description = Description((*basis.observables, *(Observable(0, text) for text in self.texts)), tuple(rows))
-        proof = DirectProof(system, description, Frame(sample.centre, sample.scale), Expander(system.graph))
-        evidence, leaves = proof.plain_evidence([sample.centre], leaf_budget(system), sample.work)
-        return Core(description, evidence, "exact immersion within a conserved level", leaves, ZERO)
+        seeds = np.column_stack([sample.centre, sample.points])
+        evidence = prove_invariant(system, description, seeds, proof_budget(system), sample.work)
+        return Core(description, evidence, "exact immersion within a conserved level", ZERO)
 
     def _bounds(self) -> list[Row]:
         """Rows for the states that X leaves unbounded."""
@@ -120,9 +120,9 @@ class ConservedCandidate(Candidate):
     def _draws(self) -> Array:
         """Points within the levels, with many at the corners of the box."""
         sample, rng = self.sample, np.random.default_rng(5)
-        low = np.maximum(sample.simulator.low, sample.points.min(1) - 2 * sample.scale)[:, None]
-        high = np.minimum(sample.simulator.high, sample.points.max(1) + 2 * sample.scale)[:, None]
-        points = low + (high - low) * np.clip(rng.uniform(-0.2, 1.2, (len(low), DRAWS)), 0, 1)
+        low = np.maximum(sample.simulator.low, sample.points.min(1) - 2 * sample.scale)
+        high = np.minimum(sample.simulator.high, sample.points.max(1) + 2 * sample.scale)
+        points = box_points(low, high, DRAWS, rng)
         return np.hstack([points[:, self.holds(points)], sample.points[:, self.holds(sample.points)]])
 
     def _chain(self, first: Row, values: Array) -> list[Row]:
@@ -133,7 +133,7 @@ class ConservedCandidate(Candidate):
             chain.append(system.predecessor(chain[-1]))
         margins = [to_float(row.bound) - (dense([row.terms], len(values)) @ values).max() for row in chain]
         if margins[-1] <= 0:
-            raise Undecided("the steady oscillation reaches a limit")
+            raise Obstacle(Cause.VIOLATED, "the steady oscillation reaches a limit")
         return chain[: next(step for step in range(1, len(chain)) if margins[step] >= margins[-1] / 2)]
 
 
@@ -141,7 +141,7 @@ class ConservedMethod:
     def __init__(self, sample: MaximalSetSample, options: Options) -> None:
         system = sample.system
         self.sample = sample
-        possible = sample.count > 100 and not sample.trap and not system.disturbances
+        possible = sample.count > 100 and not sample.attractor and not system.disturbances
         self._basis = exact_immersion(system, nonlinear_limits(system)) if possible else None
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:

@@ -1,8 +1,9 @@
-"""Why there is no set, in the user's terms, and what to change. All of it comes from simulation."""
+"""Why there is no set, in the user's terms, and what to change. But for an empty X, it comes from simulation."""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from fractions import Fraction
+from itertools import islice, product
 
 import numpy as np
 
@@ -10,25 +11,34 @@ from certify.arithmetic.floats import Array, Floats
 from certify.dynamics import equilibria
 from certify.dynamics.equilibria import Equilibrium
 from certify.dynamics.maximal_set import MaximalSetSample
+from certify.dynamics.newton import fixed_points
+from certify.dynamics.orbits import HORIZON
+from certify.problem.errors import Undecided
+from certify.problem.model import System
+from certify.problem.observables import within_limits
+from certify.problem.scope import evaluate
+from certify.proving.subject import Subject
+from certify.sets.points import point_text
+from certify.sets.simplex import Empty
 
-
-def point_text(names: Sequence[str], point: Array) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, point + 0.0, strict=True))
+MOST_CORNERS = 32  # of W, that are tried as constant disturbances
+STARTS = 2000  # points of the state box, enough to give a share to 1%
+SHOWN_EIGENVALUES = 8
 
 
 def disturbance_trouble(sample: MaximalSetSample) -> str | None:
     """A message if some sequence of disturbances drives the equilibrium out of X."""
     system, simulator = sample.system, sample.simulator
-    if not system.disturbances or not sample.trap:
+    if not system.disturbances or not sample.attractor:
         return None
     centre = (simulator.disturbance_low + simulator.disturbance_high)[:, None] / 2
     radius = (simulator.disturbance_high - simulator.disturbance_low)[:, None] / 2
-    point, jacobian, *_ = sample.trap.equilibrium
+    point, jacobian, *_ = sample.attractor.equilibrium
     effects = simulator.disturbed_map.jacobian(np.vstack([point[:, None], centre]))[0][:, len(point) :]
     # For each limit, the corners of W that push the linearised system furthest towards it; then constant corners.
     slopes, pushes = simulator.excess.jacobian(point[:, None])[0], []
-    constant = np.sign(np.random.default_rng(6).normal(size=(len(radius), 32)))
-    for _ in range(min(int(8 + 10 / (1 - sample.trap.equilibrium.rate)), 2000)):
+    constant = np.sign(np.random.default_rng(6).normal(size=(len(radius), MOST_CORNERS)))
+    for _ in range(min(int(8 + 10 / (1 - sample.attractor.rate)), HORIZON)):
         pushes.append(np.hstack([np.sign(slopes @ effects).T, constant]))
         slopes = slopes @ jacobian
 
@@ -55,70 +65,139 @@ def disturbance_trouble(sample: MaximalSetSample) -> str | None:
 
 
 def explain(sample: MaximalSetSample, failures: Counter[str], max_depth: int | None) -> str:
-    return _undefined(sample) or _equilibrium_trouble(sample) or _proof_trouble(sample, failures, max_depth)
+    """The first cause that applies. Each would make those after it misleading."""
+    causes = (_empty, _undefined, _held_disturbance, _equilibrium_trouble)
+    return next(filter(None, (cause(sample) for cause in causes)), None) or _proof_trouble(sample, failures, max_depth)
+
+
+def _empty(sample: MaximalSetSample) -> str | None:
+    system = sample.system
+    try:
+        next(Subject(system, within_limits(system, system.limits, 0), sample.work).sampled_regions(), None)
+    except Empty:
+        return "X is empty: no point meets all of the limits at once. Look for two that contradict each other"
+    except Undecided:
+        pass
+    return None
 
 
 def _undefined(sample: MaximalSetSample) -> str | None:
     system, simulator = sample.system, sample.simulator
-    if sample.trap:
+    if sample.attractor:
         if simulator.advance(sample.centre[:, None])[1][0]:
             return None
         return (
-            f"f is undefined at its own equilibrium, {point_text(system.state_names, sample.centre)}, as x/x is at 0. "
-            "Write the expression so that it is defined there"
+            f"f is undefined at its own equilibrium, {point_text(system.state_names, sample.centre)}"
+            f"{_undefined_term(system, sample.centre)}. Write the expression so that it is defined there"
         )
-    points = equilibria.guesses(simulator, 2000, np.random.default_rng(7))
+    points = equilibria.guesses(simulator, STARTS, np.random.default_rng(7))
     step = Floats.of(system.graph, system.undisturbed([*system.successor, *system.guards]))
     undefined = ~np.isfinite(step(points)).all(0)
-    inside = any(each.room >= -1e-9 for each in sample.equilibria)
-    if not undefined.any() or (inside and undefined.mean() < 0.99):
+    if not undefined.any() or (any(each.admissible for each in sample.equilibria) and undefined.mean() < 0.99):
         return None
+    point = points[:, undefined.argmax()]
     return (
         f"f is undefined on about {undefined.mean():.0%} of the state box, for example at "
-        f"{point_text(system.state_names, points[:, undefined.argmax()])}, and has no stable equilibrium where it is "
-        "defined. Look for a square root or logarithm of a negative number, or a division by zero"
+        f"{point_text(system.state_names, point)}{_undefined_term(system, point)}; and it has no stable equilibrium "
+        "where it is defined"
     )
 
 
+def _undefined_term(system: System, point: Array) -> str:
+    """The shortest part of the user's text that has no value at the point. If none, a later stage is at fault."""
+    trees = (*system.definitions.values(), *system.dynamics.values())
+    parts = (part for tree in trees for part in tree.walk() if part.kind in ("call", "power", "product"))
+    for part in sorted(parts, key=lambda part: len(part.text)):
+        node, guards = evaluate(system.graph, part, system.names)
+        if (
+            guards
+            and not np.isfinite(Floats.of(system.graph, system.undisturbed([node, *guards]))(point[:, None])).all()
+        ):
+            return f", where {' '.join(part.text.split())[:80]} has no value"
+    return ", through a square root or logarithm of a negative number, or a division by zero"
+
+
+def _held_disturbance(sample: MaximalSetSample) -> str | None:
+    """A message if one corner of W, held for ever, moves the equilibrium out of X or leaves no orbit in it."""
+    system, simulator, graph = sample.system, sample.simulator, sample.system.graph
+    if not system.disturbances or not (sample.count or sample.attractor):
+        return None
+    for corner in islice(
+        product(*zip(simulator.disturbance_low, simulator.disturbance_high, strict=True)), MOST_CORNERS
+    ):
+        held = {simulator.size + at: graph.constant(Fraction(value)) for at, value in enumerate(corner)}
+        step = Floats.of(graph, graph.substitute(system.successor, held))
+        start = f"the disturbance {point_text([each.name for each in system.disturbances], corner)}, if it lasts,"
+        for point in fixed_points(step, sample.centre[:, None], sample.scale, 1) if sample.attractor else ():
+            if not (simulator.excess(point[:, None]) <= 0).all():
+                return (
+                    f"{start} moves the equilibrium to {point_text(system.state_names, point)}, past the limit "
+                    f"{_nearest_limit(sample, point)}. Widen that limit, or make the disturbances smaller"
+                )
+        if limit := _drained_past(sample, step):
+            return (
+                f"{start} drives every simulated orbit out of X, past the limit {limit}. "
+                "Make the disturbances smaller, or add feedback that offsets them"
+            )
+    return None
+
+
+def _drained_past(sample: MaximalSetSample, step: Floats) -> str | None:
+    """The limit that the last of the sample's orbits breaks, if they all leave X."""
+    points = sample.points[:, :STARTS]
+    for _ in range(HORIZON if points.size else 0):
+        points = step(points)
+        if not (inside := (sample.simulator.excess(points) <= 0).all(0)).any():
+            return _nearest_limit(sample, points[:, 0])
+        points = points[:, inside]
+    return None
+
+
 def _equilibrium_trouble(sample: MaximalSetSample) -> str | None:
-    if sample.trap:
+    if sample.attractor:
         return None
     names = sample.system.state_names
-    inside = [each for each in sample.equilibria if each.room >= -1e-9]
+    inside = [each for each in sample.equilibria if each.admissible]
     if not inside:
         nearest = max(sample.equilibria, key=lambda each: each.room, default=None)
         if nearest is None:
             return "no equilibrium was found in X. Check the dynamics, or name one under [hints] as equilibrium = […]"
         return (
             f"there is no equilibrium in X: the nearest, at {point_text(names, nearest.point)}, breaks the limit "
-            f"{_nearest_limit(sample, nearest)}. Widen that limit, or move the set-point"
+            f"{_nearest_limit(sample, nearest.point)}. Widen that limit, or move the set-point"
         )
     best = min(inside, key=lambda each: each.rate)
     where = f"the equilibrium at {point_text(names, best.point)}"
     if best.stable and not best.interior:
         return (
-            f"{where} lies on the edge of X, at the limit {_nearest_limit(sample, best)}, which leaves no room for "
-            "the mismatch. Widen that limit a little"
+            f"{where} lies on the edge of X, at the limit {_nearest_limit(sample, best.point)}, which leaves no room "
+            "for the mismatch. Widen that limit a little"
         )
     if best.stable:
         return f"orbits near {where} do not converge as its linearisation does; f may have a kink or a gap there"
-    eigenvalues = ", ".join(_complex_text(each) for each in sorted(best.eigenvalues, key=abs, reverse=True)[:8])
     state = "unstable" if best.rate > 1 + equilibria.MARGINAL else "at best marginally stable"
     others = f" (the least unstable of {len(inside)})" if 1 < len(inside) < 9 else ""
     step = ", or shorten the step" if sample.system.discretization else ""
     return (
-        f"{where}{others} is {state}: its eigenvalues are {eigenvalues}, and all must be inside the unit circle. "
-        f"Stabilise it{step}; or, if you know a trapping region, prove it with `certify audit`"
+        f"{where}{others} is {state}: its eigenvalues are {_eigenvalues_text(best)}, and all must be inside the unit "
+        f"circle. Stabilise it{step}; or, if you know a trapping region, prove it with `certify audit`"
     )
 
 
-def _nearest_limit(sample: MaximalSetSample, equilibrium: Equilibrium) -> str:
-    excess = sample.simulator.excess(equilibrium.point[:, None])[:, 0]
+def _nearest_limit(sample: MaximalSetSample, point: Array) -> str:
+    excess = sample.simulator.excess(point[:, None])[:, 0]
     return str(sample.system.limits[int(np.nan_to_num(excess, nan=np.inf).argmax())])
 
 
-def _complex_text(value: complex) -> str:
-    return f"{value.real:.6g}{value.imag:+.6g}i" if value.imag else f"{value.real:.6g}"
+def _eigenvalues_text(equilibrium: Equilibrium) -> str:
+    """Each with the digits that it takes to tell its size from 1."""
+
+    def text(value: complex) -> str:
+        gap = abs(abs(value) - 1)
+        digits = max(6, 2 - math.floor(math.log10(gap))) if 1e-14 < gap < 1 else 6
+        return f"{value.real:.{digits}g}" + (f"{value.imag:+.{digits}g}i" if value.imag else "")
+
+    return ", ".join(map(text, sorted(equilibrium.eigenvalues, key=abs, reverse=True)[:SHOWN_EIGENVALUES]))
 
 
 def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: int | None) -> str:
@@ -127,7 +206,7 @@ def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: 
         trouble = f"none of the {failures.total()} candidates was proved; for {count} of them, {reason}"
     else:
         trouble = "the budget was spent: every lift's mismatch was too large for its tightened set to hold anything"
-    changes = ["narrow the state box towards the equilibrium"]
-    changes += ["allow more depth with --max-depth"] if max_depth is not None else []
-    changes += ["make the disturbances smaller"] if sample.system.disturbances else []
+    changes = ["allow more depth with --max-depth"] if max_depth is not None else []
+    # A narrower box has less mismatch, but also less room for what the disturbances do.
+    changes += ["make the disturbances smaller" if sample.system.disturbances else "narrow the state box"]
     return f"{trouble}. Try to {', or '.join(changes)}"

@@ -69,7 +69,7 @@ class DomainPolytopes:
         return cloud[:, np.isfinite(cloud).all(0)]
 
     def _settling_time(self) -> int:
-        rate = self.sample.trap.equilibrium.rate if self.sample.trap else 0.95
+        rate = self.sample.attractor.rate if self.sample.attractor else 0.95
         return int(min(8 + 3 / (1 - rate), 1000))
 
     def _followed_at(self, step: int) -> Array:
@@ -82,11 +82,11 @@ class DomainPolytopes:
         sample, centre, scale = self.sample, self.centre[:, None], self.scale[:, None]
         spare = min(0.15 * sample.count, 0.6 * (len(sample.fastest) - count))
         pool = sample.fastest[: count + int(spare)]
-        if len(pool) <= count or sample.trap is None:
+        if len(pool) <= count or sample.attractor is None:
             return pool
         orbit = np.array([(sample.at(step + each)[:, pool] - centre) / scale for each in range(depth + LOOKS[-1] + 2)])
         inputs = np.array([orbit[look : look + depth + 1].reshape(-1, len(pool)) for look in LOOKS])
-        outputs = (sample.trap.factor * self.scale) @ orbit[np.add(LOOKS, depth + 1)]
+        outputs = (sample.attractor.ellipsoid.factor * self.scale) @ orbit[np.add(LOOKS, depth + 1)]
         kept = np.arange(count)
         for _ in range(3):
             some = kept[:: 1 + count // 400]

@@ -8,17 +8,18 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, short
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.lifting.basis import Basis, dense
+from certify.lifting.basis import Basis
 from certify.lifting.domain import Domain
 from certify.lifting.immersion import exact_immersion
 from certify.lifting.mismatch import prove_adaptively
 from certify.problem.observables import Row
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, leaf_budget
+from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
 from certify.search.invariant.lifted import MOST_ROWS, lifted_core
 from certify.search.invariant.limit_rows import LimitRows, frame_of, nonlinear_limits, observed_bounds
+from certify.sets.frame import dense
 
-LONGEST_PERIOD = 120
-MOST_MARGINAL_ROWS = 600
+LONGEST_PERIOD = 120  # of a turn that counts as rational; a longer one would need too many rows
+MOST_MARGINAL_ROWS = 600  # without decay the iteration may never end, so it is given up sooner
 
 
 def lifted_eigenvalues(basis: Basis) -> Array:
@@ -54,7 +55,7 @@ class ExactCandidate(Candidate):
                 rows.append(Row({index: Fraction(sign)}, short(far, sample.scale[index] / 10, math.ceil)))
         domain = Domain(basis, rows, frame, sample.simulator)
         model = [form for form in basis.exact if form]
-        mismatch = prove_adaptively(domain, model, np.zeros(basis.size), leaf_budget(sample.system), sample.work)
+        mismatch = prove_adaptively(domain, model, np.zeros(basis.size), proof_budget(sample.system), sample.work)
         return lifted_core(sample, limits, domain, model, mismatch, self.most_rows)
 
 

@@ -7,24 +7,25 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
-from certify.covers.adaptive import NotCovered, find_cover, leaf_cost
+from certify.covers.adaptive import NotCovered, find_cover, nonpositive
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.basis import Affine
 from certify.lifting.domain import Domain
 from certify.lifting.fit import Fitter
-from certify.lifting.mismatch import Mismatch, residuals, whole_root
+from certify.lifting.mismatch import Mismatch, lifted_evidence, residuals, whole_root
 from certify.lifting.predicted_set import PredictedSet
-from certify.lifting.tightened_fixed_point import LinearSystem, Unsettled, tightened_set
-from certify.problem.errors import Undecided
+from certify.lifting.tightened_fixed_point import LinearSystem, tightened_set
 from certify.problem.observables import Description, Row
 from certify.problem.work import Work
-from certify.proving.witness import domain_entry, used_domain, witness
-from certify.search.invariant.candidates import Candidate, Core, Options, leaf_budget
+from certify.proving.evidence import Direct, Identity, RowProof
+from certify.proving.witness import witness
+from certify.search.invariant.candidates import Candidate, Core, Options, proof_budget
 from certify.search.invariant.limit_rows import LimitRows
 from certify.sets.constants import disturbance_root
+from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import Polytope
 
-MOST_ROWS = 4000
+MOST_ROWS = 4000  # of a fixed point; a longer description is of no use to a controller
 
 
 class LiftedCandidate(Candidate):
@@ -70,7 +71,7 @@ class LiftedCandidate(Candidate):
         wanted = self.model.mismatch * self.domain.frame.scale
         self._try_refuters(model, wanted)
         try:
-            mismatch = self.options.prover(self.domain, model, wanted, leaf_budget(system), work)
+            mismatch = self.options.prover(self.domain, model, wanted, proof_budget(system), work)
         except NotCovered as failure:
             self.refuters += [] if failure.point is None else [failure.point]
             raise
@@ -78,8 +79,9 @@ class LiftedCandidate(Candidate):
         most_rows = min(MOST_ROWS, (10_000 if size <= 2 else 20_000 if size <= 6 else 10**6) // self.basis.size)
         try:
             return lifted_core(self.sample, self.limits, self.domain, model, mismatch, most_rows)
-        except Unsettled as failure:
-            self._predicted.unsettled = failure
+        except Obstacle as failure:
+            if failure.cause is Cause.UNSETTLED:
+                self._predicted.unsettled = failure
             raise
 
     def _try_refuters(self, model: Sequence[Affine], wanted: Array) -> None:
@@ -88,7 +90,7 @@ class LiftedCandidate(Candidate):
             points = np.array(self.refuters).T
             values = Floats.of(self.sample.system.graph, residuals(self.domain, model, part.components))(points)
             if (self.domain.holds(part, points) & ~(abs(values) < 4 * wanted[part.components, None]).all(0)).any():
-                raise Undecided("the mismatch is far larger at a point that the samples missed")
+                raise Obstacle(Cause.VIOLATED, "the mismatch is far larger at a point that the samples missed")
 
 
 def lifted_core(
@@ -104,32 +106,17 @@ def lifted_core(
     mismatch = _cover_other_limits(limits, domain, mismatch, sample.work)
     linear = LinearSystem(model, mismatch.bounds, disturbance_root(sample.system))
     polytope, multipliers = tightened_set(linear, domain.rows, domain.frame, most_rows, sample.work)
-    covers, rows = used_domain(mismatch.covers, domain.rows)
-    if any(proof["rule"] not in ("identity", "cover") for proof in mismatch.proofs):
-        covers, rows = mismatch.covers, list(domain.rows)  # other evidence refers to the rows in its own way
-    limit_proofs = [
-        {"rule": "direct", "multipliers": {}, "cover": len(covers) - 1}
-        if row is None
-        else {"rule": "identity", "multipliers": _as_known(row, polytope, rows)}
-        for row in limits.rows(0)
-    ]
     tries = [sample.centre, polytope.inner_point()[:size], *sample.at(30).T[:20]]
-    evidence = {
-        "box": polytope.box(whole_root(domain)[:size] if covers or basis.fitted else None),
-        "witness": witness(basis.lift, polytope.rows, tries, domain.frame.scale[:size]),
-        "domain": [domain_entry(row, polytope.proof(row)) for row in rows],
-        "limits": limit_proofs,
-        "model": [
-            {"terms": terms, "disturbances": effects, "offset": offset, "low": -bound, "high": bound, "proof": proof}
-            for (terms, effects, offset), bound, proof in zip(model, mismatch.bounds, mismatch.proofs, strict=True)
-        ],
-        "successors": [{"rule": "lifted", "multipliers": each} for each in multipliers],
-        "defined": mismatch.defined,
-        "covers": covers,
-    }
+    inner = witness(basis.lift, polytope.rows, tries, domain.frame.scale[:size])
+
+    def prove_limits(rows: list[Row]) -> list[RowProof]:
+        by_cover = Direct({}, len(mismatch.covers) - 1)
+        return [by_cover if row is None else Identity(_as_known(row, polytope, rows)) for row in limits.rows(0)]
+
+    evidence = lifted_evidence(domain, model, mismatch, polytope, multipliers, inner, prove_limits)
     description = Description(tuple(basis.observables), tuple(polytope.rows))
     method = "lifted" if basis.fitted else "exact immersion"
-    return Core(description, evidence, method, mismatch.leaves, max(mismatch.bounds))
+    return Core(description, evidence, method, max(mismatch.bounds))
 
 
 def _cover_other_limits(limits: LimitRows, domain: Domain, mismatch: Mismatch, work: Work) -> Mismatch:
@@ -138,15 +125,15 @@ def _cover_other_limits(limits: LimitRows, domain: Domain, mismatch: Mismatch, w
         return mismatch
     system, nodes = domain.basis.system, [limit.node for limit in limits.covered]
     rows = [domain.basis.lift.excess(row) for row in domain.rows]
-    bounds = np.full(len(nodes), -np.inf), np.zeros(len(nodes))
-    most_leaves = int(leaf_budget(system) / leaf_cost(system.graph, nodes)) + 1
-    cover = find_cover(system.graph, whole_root(domain), rows, nodes, bounds, most_leaves, work)
-    return mismatch._replace(covers=[*mismatch.covers, cover.tree], leaves=mismatch.leaves + cover.leaves)
+    cover = find_cover(
+        system.graph, whole_root(domain), rows, nodes, nonpositive(len(nodes)), proof_budget(system), work
+    )
+    return mismatch._replace(covers=[*mismatch.covers, cover.tree])
 
 
 def _as_known(row: Row, polytope: Polytope, domain: list[Row]) -> dict[int, Fraction]:
     """Multipliers that give exactly this row: from a row of the set, or from one of the domain, added if need be."""
-    if (parallel := polytope.parallel_proof(row)) is not None:
+    if (parallel := polytope.parallels.proof(row)) is not None:
         return parallel
     if row not in domain:
         domain.append(row)

@@ -9,27 +9,16 @@ import numpy as np
 from certify.arithmetic.floats import short
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.basis import Basis
-from certify.lifting.domain import Frame
 from certify.problem.graph import ZERO
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.observables import Row
-from certify.problem.polynomials import linear_form
-from certify.sets.constants import constant_bounds
+from certify.sets.forms import affine_bound
+from certify.sets.frame import Frame
 
 
 def state_row(system: System, limit: Limit) -> Row | None:
-    """A row on the states, if the limit is affine. An irrational bound is rounded inward."""
-    graph = system.graph
-    form, offset = linear_form(graph, [(1, limit.node)])
-    terms = {graph.nodes[atom].index: weight for atom, weight in form.items() if graph.nodes[atom].op == "var"}
-    rest = graph.combine([(weight, atom) for atom, weight in form.items() if graph.nodes[atom].op != "var"], offset)
-    if graph.variables(rest):
-        return None
-    low, high = constant_bounds(graph, rest)
-    if low == high:
-        return Row(terms, -low)
-    return Row(terms, short(-high, 10 * float(high - low), math.floor))
+    return affine_bound(system.graph, limit.node, inward=True)
 
 
 def nonlinear_limits(system: System) -> list[Limit]:

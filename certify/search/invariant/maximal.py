@@ -5,23 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from certify.arithmetic.floats import Array
-from certify.covers.adaptive import NotCovered, leaf_cost
-from certify.dynamics.maximal_set import LEAVES, MaximalSetSample, fates
-from certify.lifting.domain import Frame
+from certify.covers.budget import Budget, leaf_cost
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.dynamics.orbits import LEAVES, fates
 from certify.problem import limits
 from certify.problem.errors import Undecided
 from certify.problem.observables import within_limits
-from certify.proving.direct import DirectProof
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, leaf_budget
+from certify.proving.direct import prove_invariant
+from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
+from certify.sets.obstacles import Cause, Obstacle
 
-MOST_ATTEMPTS = 6
-DEEPEST_UNASKED = 30
+MOST_ATTEMPTS = 6  # values of k, before O_∞ is taken not to be finitely determined
+DEEPEST_UNASKED = 30  # beyond this, a lifted core that is pulled back is far cheaper to prove
+ASKED = 10  # times the usual budget, when only the maximal set will do
 
 
 class MaximalCandidate(Candidate):
     whole = True
 
-    def __init__(self, sample: MaximalSetSample, steps: int, budget: float) -> None:
+    def __init__(self, sample: MaximalSetSample, steps: int, budget: Budget) -> None:
         self.sample, self.depth, self.budget = sample, steps, budget
         self.effort = 1e6 if steps else 1  # X itself is the shortest description that there can be
 
@@ -31,11 +33,10 @@ class MaximalCandidate(Candidate):
     def prove(self) -> Core:
         sample, system = self.sample, self.sample.system
         description = within_limits(system, system.limits, self.depth)
-        proof = DirectProof(system, description, Frame(sample.centre, sample.scale))
-        evidence, leaves = proof.plain_evidence([sample.centre, *sample.points.T[:20]], self.budget, sample.work)
+        seeds = np.column_stack([sample.centre, sample.points])
+        evidence = prove_invariant(system, description, seeds, self.budget, sample.work)
         exact = not system.disturbances and not any(limit.strict for limit in system.limits)
-        written_as = {"kind": "maximal", "steps": self.depth} if exact else {}
-        return Core(description, evidence, "maximal set", leaves, None, written_as)
+        return Core(description, evidence, "maximal set", maximal=exact)
 
 
 class MaximalMethod:
@@ -51,9 +52,9 @@ class MaximalMethod:
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         while self._waiting and self._waiting[0] <= target.depth:
             system, steps = self.sample.system, self._waiting.pop(0)
-            budget = leaf_budget(system) / 2
+            budget = proof_budget(system).share(1 / 2)
             # Beyond step 0, a cover that cannot halve each state twice has no hope.
-            if not steps or 4 ** len(system.states) * steps * leaf_cost(system.graph, system.successor) < budget:
+            if not steps or 4 ** len(system.states) < budget.leaves(steps * leaf_cost(system.graph, system.successor)):
                 yield MaximalCandidate(self.sample, steps, budget)
 
 
@@ -66,11 +67,13 @@ def prove_maximal(sample: MaximalSetSample, max_depth: int | None) -> Core:
             raise Undecided(f"an orbit leaves X only at step {steps}, so O_k is not O_∞ for any k up to {deepest}")
         sample.work.progress(f"proving that O_{steps} is invariant")
         try:
-            return MaximalCandidate(sample, steps, 10 * leaf_budget(sample.system)).prove()
-        except NotCovered as failure:
+            return MaximalCandidate(sample, steps, proof_budget(sample.system).share(ASKED)).prove()
+        except Obstacle as failure:
+            if failure.cause is Cause.UNBOUNDED:
+                raise
             reason = f"O_{steps} was not proved invariant: {failure}"
             steps += 1
             if failure.point is not None:
-                fate = fates(sample.simulator, sample.traps, failure.point[:, None], sample.work)
-                steps = max(steps, int(fate.time[0])) if fate.trap[0] == LEAVES else steps
+                fate = fates(sample.simulator, sample.attractors, failure.point[:, None], sample.work)
+                steps = max(steps, int(fate.time[0])) if fate.attractor[0] == LEAVES else steps
     raise Undecided(f"{reason}; O_∞ may not be finitely determined")

@@ -25,7 +25,7 @@ class LiftedMethod:
     def __init__(self, sample: MaximalSetSample, options: Options) -> None:
         self.sample, self.designer = sample, Designer(sample, options)
         # Where the states alone evolve linearly, the exact immersion serves instead.
-        useful = sample.trap and len(sample.fastest) and self.designer.limit_rows(0, ()).basis.fitted
+        useful = sample.attractor and len(sample.fastest) and self.designer.limit_rows(0, ()).basis.fitted
         self._polytopes = DomainPolytopes(sample) if useful else None
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:

@@ -13,7 +13,8 @@ from certify.arithmetic.floats import Array, short, to_float
 from certify.arithmetic.tape import Tape
 from certify.checker.intervals import fraction
 from certify.checker.volume import OUTSIDE, Reasons, state_box
-from certify.covers.adaptive import Subdivision, leaf_cost
+from certify.covers.budget import leaf_cost
+from certify.covers.subdivision import Boxes, Placement
 from certify.problem import limits
 from certify.problem.errors import Undecided
 from certify.problem.model import System
@@ -69,7 +70,7 @@ class _Namer:
         # The state bounds come first, and hold on the root.
         self._exits = [self._tests[token][0][0] for token in exits[2 * len(root) : len(system.limits) * horizon]]
         self._last_rows = self._tests[tokens[-1]][0]
-        self._tape, self._placement = Tape(graph.program(outputs)), Subdivision(graph, root, [], [graph.constant(0)])
+        self._tape, self._placement = Tape(graph.program(outputs)), Placement(root)
         self.box_cost, self._work = leaf_cost(graph, outputs), work
         self.cost = cache(
             lambda token: LEAF_OVERHEAD + (token[0] != "u" and leaf_cost(graph, [*chain(*meanings[token])]))
@@ -81,7 +82,7 @@ class _Namer:
             self._work.tick()
             block = leaves[first : first + 256]
             starts, widths = np.array([leaf.start for leaf in block]).T, np.array([leaf.width for leaf in block]).T
-            tokens += self._tokens(*self._placement.boxes(starts, widths))
+            tokens += self._tokens(*self._placement(Boxes(starts, widths)))
         return [leaf._replace(token=token) for leaf, token in zip(leaves, tokens, strict=True)]
 
     def _tokens(self, low: Array, high: Array) -> list[str]:

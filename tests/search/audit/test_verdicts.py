@@ -192,3 +192,21 @@ def test_without_any_scaling_that_holds_the_set_itself_is_refuted():
     result = audit("x = [-inf, inf]", ["1.1*x"], "abs(x) <= 1", largest=True)
     assert (result.verdict, result.scale) == ("refuted", None)
     assert result.warnings == ["no other scaling of the set was proved"]
+
+
+@pytest.mark.parametrize(
+    "conditions",
+    [["x + y <= 5"], ["x - y/2 <= 1"], ["abs(x) <= 1.0000001", "abs(y) <= 1", "x + y <= 1.5"]],
+    ids=["loose half-space", "half-space", "built from the limits"],
+)
+def test_it_does_not_warn_of_a_cut_that_is_no_news(conditions):
+    assert audit(SQUARE, ("0.5*x", "0.5*y"), *conditions).warnings == []
+
+
+def test_a_polytope_in_many_states_is_proved_by_the_lift():
+    names = [f"x{index}" for index in range(12)]
+    dynamics = {a: f"0.4*{a} + 0.1*sin(3*{a}*{b})" for a, b in zip(names, [*names[1:], names[0]], strict=True)}
+    chain = certify.Problem.from_dict({"states": {name: [-1, 1] for name in names}, "dynamics": dynamics})
+    answer = certify.audit(chain, f"{' + '.join(names)} <= 2.3", jobs=1)
+    assert answer.verdict == "proved"
+    assert '"rule": "lifted"' in answer.certificate.text

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from proved import assert_survives, problem, proved
 
 import certify
-from certify.search.invariant.search import wilson_interval
+from certify.search.invariant.notes import wilson_interval
 
 TWO_WELLS = ("x = [-1.2, 3]", 'x = "x + 0.2*x*(1 - x^2)"')
 
@@ -142,3 +142,13 @@ def test_units_shifts_and_order_do_not_matter(plain_coverage, changes, order):
     certificate = certify.run(disguised(scales, shifts, order), max_depth=2, jobs=1)
     assert certificate.estimated_coverage == pytest.approx(plain_coverage, abs=0.02)
     assert re.fullmatch(r"lifted.*", certificate.notes["method"])
+
+
+def test_run_has_the_proofs_that_audit_has():
+    """A turn by an irrational angle keeps a disc with no margin, which only the quadratic rule shows."""
+    turn = problem(
+        "x = [-1, 1]; y = [-1, 1]", 'x = "0.6*x - 0.8*y"; y = "0.8*x + 0.6*y"', constraints='a = "x^2 + y^2 <= 1"'
+    )
+    certificate = certify.run(turn, maximal=True, jobs=1)
+    assert '"rule": "quadratic"' in certificate.text
+    assert certificate.contains([0.6, 0.7])

@@ -40,7 +40,42 @@ def test_disturbances_that_are_too_large_come_with_the_factor(term):
 
 
 def test_an_undefined_map():
-    assert "f is undefined on about 100%" in reason("x = [-1, 1]", 'x = "sqrt(x - 2)"')
+    text = reason("x = [-1, 1]", 'x = "x/2 + log(x + 5)*sqrt(x - 2)"')
+    assert "f is undefined on about 100%" in text
+    assert "where sqrt(x - 2) has no value" in text
+
+
+@pytest.mark.parametrize("limits", ['a = "x >= 1.0000000000000002"; b = "x <= 1"', 'a = "sin(x) >= 1.5"'])
+def test_limits_that_nothing_meets(limits):
+    assert reason("x = [0, 2]", 'x = "x/2 + 0.5"', constraints=limits).startswith("X is empty")
+
+
+def test_a_disturbance_that_drains_the_state():
+    text = reason("h = [0, 1]", 'h = "h - sqrt(h)/10 + w"', disturbances="w = [-0.05, 0.05]")
+    assert "w = -0.05, if it lasts, drives every simulated orbit out of X, past the limit h >= 0" in text
+
+
+def test_a_slow_drift_asks_for_a_wider_box():
+    text = reason("x = [-0.99, 0.99]", 'x = "0.9999*x + w"', disturbances="w = [-0.0001, 0.0001]")
+    assert "moves the equilibrium to x = -1, past the limit x >= -0.99. Widen" in text
+
+
+def test_an_eigenvalue_next_to_one_has_its_digits():
+    assert "at x = 0 is unstable: its eigenvalues are 1.0000001," in reason("x = [-1, 1]", 'x = "1.0000001*x"')
+
+
+def test_a_small_set_comes_with_a_warning():
+    assert "warning" not in certify.run(certify.Problem.example("building"), jobs=1).notes
+    assert (
+        "under 5%"
+        in certify.run(certify.Problem.example("julia"), coverage=0.001, max_depth=0, jobs=1).notes["warning"]
+    )
+
+
+@pytest.mark.parametrize(("bound", "advised"), [("0.3", True), ("5", False)])
+def test_an_input_limit_that_cuts_the_set_suggests_clipping(bound, advised):
+    loop = problem("x = [-1, 1]", 'x = "1.1*x + u"', definitions='u = "-0.6*x"', constraints=f'a = "abs(u) <= {bound}"')
+    assert ("clipped" in certify.run(loop, jobs=1).notes.get("advice", "")) == advised
 
 
 def test_a_map_that_is_undefined_only_at_its_equilibrium():

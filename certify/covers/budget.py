@@ -1,0 +1,38 @@
+"""How much a cover may cost. Budgets count operations, never seconds, so no result depends on the machine."""
+
+import math
+from collections.abc import Sequence
+from math import comb
+from typing import NamedTuple
+
+from certify.problem.graph import Graph
+
+LARGEST_COVER = 1_000_000  # leaves; the checker reads no more
+
+
+class Budget(NamedTuple):
+    """So many operations, in the unit of `leaf_cost`, and at most so many leaves."""
+
+    operations: float = math.inf
+    most_leaves: int = LARGEST_COVER
+
+    def leaves(self, cost: float) -> int:
+        """How many leaves it pays for, at this cost each. The root is always examined."""
+        return int(min(self.operations / max(cost, 1) + 1, self.most_leaves))
+
+    def share(self, factor: float) -> "Budget":
+        return Budget(factor * self.operations, self.most_leaves)
+
+
+def leaf_cost(graph: Graph, nodes: Sequence[int]) -> float:
+    """The work of enclosing these nodes on one box by Taylor models of order 3. Five coefficients count as 1."""
+    cost = 0.0
+    for node in graph.needed(nodes):
+        op, args, *_ = graph.nodes[node]
+        size = len(graph.variables(node))
+        product = 25 + 0.2 * comb(2 * size + 3, 3)
+        if op == "sum":
+            cost += 5 + sum(2 + 0.2 * comb(len(graph.variables(arg)) + 3, 3) for arg in args)
+        else:
+            cost += 5 if op in ("var", "pi") else product if op in ("mul", "pow") else 60 + 2 * product
+    return cost

@@ -1,0 +1,51 @@
+"""Fixed points of a map by Newton's method, from many starts at once. With the map f^p, they are its cycles."""
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats
+
+STEPS = 40  # enough to converge linearly to a multiple root, and far more than a simple one needs
+SETTLED, CLOSE = 1e-13, 1e-10  # residuals, in the scale: no more steps are taken; the point still counts at the end
+SAME = 1e-11  # in the scale: points this near are one fixed point
+VAST = 1e100  # a step from beyond this would overflow
+
+
+def fixed_points(function: Floats, starts: Array, scale: Array, most: int) -> list[Array]:
+    """Distinct points x = function(x). Those that most starts reach come first. `scale` is a length for each state."""
+    points, groups = _iterate(function, starts, scale[:, None]), list[tuple[int, Array]]()
+    while points.shape[1] and len(groups) < most:
+        same = (abs(points - points[:, :1]) <= SAME * scale[:, None] + SETTLED * abs(points)).all(0)
+        groups.append((int(same.sum()), _at_zero(function, points[:, 0], scale)))
+        points = points[:, ~same]
+    return [point for _, point in sorted(groups, key=lambda group: -group[0])]
+
+
+def _iterate(function: Floats, points: Array, scale: Array) -> Array:
+    settled = []
+    for _ in range(STEPS):
+        residual = (function(points) - points) / scale
+        done = (abs(residual) <= SETTLED + 2e-15 * abs(points) / scale).all(0)
+        settled.append(points[:, done])
+        points, residual = points[:, ~done], residual[:, ~done]
+        slopes = function.jacobian(points) * scale.T / scale - np.eye(len(points))
+        usable = (abs(slopes) < VAST).all((1, 2)) & (abs(residual) < VAST).all(0)
+        points, residual, slopes = points[:, usable], residual[:, usable], slopes[usable]
+        if not usable.any():
+            break
+        try:
+            steps = np.linalg.solve(slopes, residual.T[:, :, None])[:, :, 0].T
+        except np.linalg.LinAlgError:
+            steps = (np.linalg.pinv(slopes) @ residual.T[:, :, None])[:, :, 0].T
+        points = points - scale * steps / np.maximum(1, abs(steps).max(0) / (1 + abs(points / scale).max(0)))
+    close = (abs(function(points) - points) <= CLOSE * scale + SETTLED * abs(points)).all(0)
+    return np.hstack([*settled, points[:, close]])
+
+
+def _at_zero(function: Floats, point: Array, scale: Array) -> Array:
+    """With 0 for each coordinate that only the stopping rule keeps from it. A slow mode stops far from the root."""
+    for near in (1e-6, 1e-9):
+        tried = np.column_stack([np.where(abs(point) < near * scale, 0, point), point])
+        tidy, own = abs((function(tried) - tried) / scale[:, None]).max(0)
+        if tidy <= own:
+            return tried[:, 0]
+    return np.where(abs(point) < SETTLED * scale, 0, point)

@@ -1,0 +1,44 @@
+"""Where undisturbed orbits go."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array
+from certify.arithmetic.simulation import Simulator
+from certify.dynamics.attractors import Attractor
+from certify.problem.work import Work
+
+HORIZON = 2000  # an orbit that stays in X this long counts as staying for ever
+CAUGHT = 0.5  # an orbit at this distance in an attractor's ellipsoid counts as converged
+LOOK_EVERY = 4  # steps, since a distance costs about as much as a step
+LEAVES, WANDERS = -2, -1
+
+
+class Fates(NamedTuple):
+    attractor: Array  # the one that catches the orbit, or WANDERS, or LEAVES
+    time: Array  # when it does so, with a fraction that orders ties
+    last: Array  # where the orbits that wander end up
+
+
+def fates(
+    simulator: Simulator, attractors: Sequence[Attractor], points: Array, work: Work, horizon: int = HORIZON
+) -> Fates:
+    fate, time = np.full(points.shape[1], WANDERS), np.full(points.shape[1], float(horizon))
+    alive = np.arange(points.shape[1])
+    for step in range(horizon):
+        later, going = simulator.advance(points)
+        fate[alive[~going]], time[alive[~going]] = LEAVES, step
+        if step % LOOK_EVERY == 0:
+            work.tick()
+            for number, each in enumerate(attractors):
+                distance = each.ellipsoid.distance(points)
+                caught = going & (distance < CAUGHT)
+                fate[alive[caught]] = number
+                time[alive[caught]] = step + np.log(distance[caught] / CAUGHT + 1e-300) / -np.log(max(each.rate, 0.1))
+                going &= ~caught
+        points, alive = (later, alive) if going.all() else (later[:, going], alive[going])
+        if not len(alive):
+            break
+    return Fates(fate, time, points)

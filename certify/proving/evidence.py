@@ -1,0 +1,178 @@
+"""The evidence for a main claim, with one class for each rule of the format. Field names are the format's keys."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any, ClassVar
+
+from certify.covers.tree import Tree
+from certify.problem.observables import Row
+from certify.sets.polytope import Face, Multipliers
+
+
+@dataclass(frozen=True)
+class Evidence:
+    tag: ClassVar[Mapping[str, str]] = {}  # what tells this rule from the others that may stand in its place
+
+    def written(self) -> dict[str, Any]:
+        """As a certificate holds it, but for its numbers, which are still Fractions."""
+        return {**self.tag, **{field.name: _written(getattr(self, field.name)) for field in fields(self)}}
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, Evidence | Tree):
+        return value.written()
+    if isinstance(value, Row):
+        return value._asdict()
+    return [_written(entry) for entry in value] if isinstance(value, list | tuple) else value
+
+
+@dataclass(frozen=True)
+class RowProof(Evidence):
+    """That a function is <= 0, once these multiples of known rows are taken off."""
+
+    multipliers: Multipliers
+
+
+@dataclass(frozen=True)
+class Identity(RowProof):
+    """What is left is a constant."""
+
+    tag: ClassVar = {"rule": "identity"}
+
+
+@dataclass(frozen=True)
+class Quadratic(RowProof):
+    """What is left is minus a sum of squares."""
+
+    tag: ClassVar = {"rule": "quadratic"}
+
+
+@dataclass(frozen=True)
+class Direct(RowProof):
+    """What is left is a goal of a cover."""
+
+    tag: ClassVar = {"rule": "direct"}
+    cover: int
+
+
+@dataclass(frozen=True)
+class Linear(RowProof):
+    """What is left is linear in the observables, and their box absorbs it."""
+
+    tag: ClassVar = {"rule": "linear"}
+
+
+@dataclass(frozen=True)
+class Lifted(RowProof):
+    """As `Linear`, for the row one step later by the linear model, whatever its mismatch does."""
+
+    tag: ClassVar = {"rule": "lifted"}
+
+
+@dataclass(frozen=True)
+class Side(Evidence):
+    """Bounds on one observable."""
+
+    low: Fraction
+    low_proof: RowProof
+    high: Fraction
+    high_proof: RowProof
+
+    @classmethod
+    def between(cls, low: Face, high: Face, flat_rule: type[RowProof]) -> "Side":
+        first, second = ((Quadratic if face.curved else flat_rule)(face.multipliers) for face in (low, high))
+        return cls(-low.reach, first, high.reach, second)
+
+
+@dataclass(frozen=True)
+class Witness(Evidence):
+    """A box within the core."""
+
+    point: Sequence[Fraction]
+    radius: Sequence[Fraction]
+
+
+@dataclass(frozen=True)
+class DomainRow(Evidence):
+    """A row that follows from the core's, by which covers may exclude a leaf."""
+
+    terms: Mapping[int, Fraction]
+    bound: Fraction
+    multipliers: Multipliers
+
+
+@dataclass(frozen=True)
+class ExactResidual(Evidence):
+    tag: ClassVar = {"rule": "identity"}
+
+
+@dataclass(frozen=True)
+class CoveredResidual(Evidence):
+    tag: ClassVar = {"rule": "cover"}
+    cover: int
+
+
+@dataclass(frozen=True)
+class SampleCovering(Evidence):
+    """A grid or, with offsets from its points, a random draw."""
+
+    step: Fraction
+    units: Sequence[Fraction]
+    radius: Fraction
+    cells: Tree
+    offsets: str | None
+    neighbourhood: Tree
+
+
+@dataclass(frozen=True)
+class SampledResidual(Evidence):
+    tag: ClassVar = {"rule": "samples"}
+    slope: Fraction
+    covering: SampleCovering | int  # or the component whose covering it shares
+
+
+ResidualProof = ExactResidual | CoveredResidual | SampledResidual
+
+
+@dataclass(frozen=True)
+class Component(Evidence):
+    """T_i(f(x, w)) - terms·T(x) - disturbances·w - offset lies in [low, high]."""
+
+    terms: Mapping[int, Fraction]
+    disturbances: Mapping[int, Fraction]
+    offset: Fraction
+    low: Fraction
+    high: Fraction
+    proof: ResidualProof
+
+
+@dataclass(frozen=True)
+class Invariance(Evidence):
+    """All that a main claim holds, but for the set itself."""
+
+    box: Sequence[Side | None]
+    witness: Witness
+    domain: Sequence[DomainRow]
+    limits: Sequence[RowProof]
+    model: Sequence[Component] | None
+    successors: Sequence[RowProof]
+    defined: int | None
+    covers: Sequence[Tree]
+
+    @property
+    def coverings(self) -> list[SampleCovering]:
+        sampled = (each.proof.covering for each in self.model or () if isinstance(each.proof, SampledResidual))
+        return [covering for covering in sampled if isinstance(covering, SampleCovering)]
+
+    @property
+    def leaves(self) -> int:
+        of_samples = (tree for covering in self.coverings for tree in (covering.cells, covering.neighbourhood))
+        return sum(tree.leaves for tree in (*self.covers, *of_samples))
+
+
+def used_domain(trees: Sequence[Tree]) -> tuple[list[Tree], list[int]]:
+    """The trees, renumbered for a domain of only those rows that exclude a leaf; and the old numbers of these."""
+    used = sorted({row for tree in trees for row in tree.excluding_rows})
+    numbers = {old: new for new, old in enumerate(used)}
+    return [tree.renumbered(numbers) for tree in trees], used

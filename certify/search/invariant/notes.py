@@ -1,0 +1,82 @@
+"""What the search can say of a set beyond what is proved."""
+
+import math
+
+import numpy as np
+
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.problem.model import System
+from certify.problem.numbers import write_number
+from certify.search.invariant.choice import Choice
+from certify.sets.points import point_text
+
+NORMAL_QUANTILE = 1.96  # of a 95% interval
+WALK_CORRELATION = 8  # successive states of a random walk are worth about so many times fewer samples
+SMALL = 0.05  # a coverage below this is easily overlooked, and seldom what the user wants
+TOUCHING = 0.02  # of a limit's range on the sample: this near, the limit is part of the set's edge
+
+
+def set_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
+    core = choice.core
+    lifted = f" with M = {core.description.depth}" if core.method == "lifted" else ""
+    pulled = f", pulled back {choice.pull_back} step{'s' * (choice.pull_back > 1)}" if choice.pull_back else ""
+    notes = {"method": f"{core.method}{lifted}{pulled}"}
+    if core.mismatch is not None:
+        notes["mismatch bound"] = write_number(core.mismatch)
+    notes["leaves"] = str(core.evidence.leaves)
+    notes |= _equilibrium_notes(sample)
+    return notes | _coverage_notes(sample, choice.held) | _input_notes(sample) if sample.count else notes
+
+
+def _equilibrium_notes(sample: MaximalSetSample) -> dict[str, str]:
+    notes, hinted = {}, sample.attractor and sample.attractor.equilibrium is sample.hinted
+    if sample.attractor:
+        notes["equilibrium"] = point_text(sample.system.state_names, sample.centre)
+        if hinted:
+            notes["equilibrium"] += " (from the hint)"
+        elif len(sample.attractors) > 1:
+            notes["equilibrium"] += f" (the largest basin of {len(sample.attractors)} stable ones)"
+    if sample.system.equilibrium_hint and not hinted:
+        notes["hint"] = "not used: it leads to no stable equilibrium inside X"
+    return notes
+
+
+def _coverage_notes(sample: MaximalSetSample, held: int) -> dict[str, str]:
+    share = held / sample.count
+    low, high = wilson_interval(share, sample.count if sample.independent else sample.count / WALK_CORRELATION)
+    notes = {
+        "estimated coverage": f"{math.floor(1e4 * held / sample.count) / 1e4:.4f}",
+        "coverage interval": f"{low:.4f} to {high:.4f} (95%, from {sample.count:,} simulated points)",
+    }
+    if not sample.bounded:
+        notes["coverage window"] = "O_∞ seems unbounded, so coverage counts only a window about the equilibrium"
+    if share < SMALL:
+        notes["warning"] = f"this set is small: it holds under {SMALL:.0%} of the states whose orbits stay in X"
+    return notes
+
+
+def _input_notes(sample: MaximalSetSample) -> dict[str, str]:
+    system, excess = sample.system, sample.simulator.excess(sample.points)
+    inputs = _unclipped_inputs(system)
+    for limit, values in zip(system.limits, excess, strict=True):
+        if limit.function in inputs and values.max() > -TOUCHING * np.ptp(values):
+            return {
+                "advice": f"the limit {limit} cuts the set; "
+                f"if the actuator saturates, a law clipped by clip(…) in place of that limit may give a far larger one"
+            }
+    return {}
+
+
+def _unclipped_inputs(system: System) -> set[str]:
+    """The definitions that drive the dynamics, and do not saturate already."""
+    used = {name for tree in system.dynamics.values() for name in tree.names()}
+    for name in reversed(list(system.definitions)):
+        used.update(system.definitions[name].names() if name in used else ())
+    laws = {name: tree for name, tree in system.definitions.items() if name in used}
+    return {name for name, tree in laws.items() if not {"clip", "min", "max"} & {part.word for part in tree.walk()}}
+
+
+def wilson_interval(share: float, count: float) -> tuple[float, float]:
+    weight = NORMAL_QUANTILE**2 / count
+    centre, radius = share + weight / 2, math.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    return max(0.0, (centre - radius) / (1 + weight)), min(1.0, (centre + radius) / (1 + weight))

@@ -1,0 +1,59 @@
+"""Exact points, their floats, and the values of nodes at them."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+import numpy as np
+from flint import ctx
+
+from certify.arithmetic.floats import Array, short, to_float
+from certify.checker import intervals
+from certify.checker.intervals import Box, Interval, Unknown, exact
+from certify.problem.graph import Graph
+from certify.problem.numbers import write_number
+
+Point = list[Fraction]  # the states, then any disturbances
+Root = Sequence[tuple[Fraction, Fraction]]  # a box, side by side
+
+MOST_BITS = 20_000  # of working precision: enough for any point that a search proposes, and still quick
+
+
+class ExactValues:
+    """Nodes in the checker's rational intervals, precise enough to keep a long point exact."""
+
+    def __init__(self, graph: Graph, nodes: Sequence[int]) -> None:
+        self._run = intervals.evaluator(graph.program(nodes))
+
+    def on(self, box: Box) -> list[Interval] | None:
+        """None if a node may be undefined."""
+        bits = max((end.height_bits() for side in box for end in side), default=0)
+        try:
+            with ctx.workprec(max(2 * intervals.PRECISION, min(bits * len(box), MOST_BITS))):
+                return self._run(box)
+        except Unknown:
+            return None
+
+    def at(self, point: Point) -> list[Interval] | None:
+        return self.on(as_box(point))
+
+
+def as_box(point: Point, radius: Fraction | int = 0) -> Box:
+    return [Interval(exact(value - radius), exact(value + radius)) for value in point]
+
+
+def as_vector(point: Iterable[Fraction]) -> Array:
+    return np.array([to_float(value) for value in point])
+
+
+def as_columns(points: Iterable[Sequence[Fraction]]) -> Array:
+    return np.array([as_vector(point) for point in points]).T
+
+
+def decimals(point: Array, resolution: Array) -> Point:
+    return [short(value, step) for value, step in zip(point, resolution, strict=True)]
+
+
+def point_text(names: Sequence[str], point: Iterable[Fraction | float]) -> str:
+    """Exact values in full, and floats to six digits."""
+    values = (write_number(each) if isinstance(each, Fraction) else f"{each + 0.0:.6g}" for each in point)
+    return ", ".join(f"{name} = {value}" for name, value in zip(names, values, strict=False))
