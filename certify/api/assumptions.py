@@ -15,6 +15,7 @@ from certify.api.lipschitz import setting_for
 from certify.api.problem import FilePath, Problem, as_problem, fresh_system
 from certify.api.workers import searching
 from certify.arithmetic.floats import Array
+from certify.arithmetic.simulation import naming_extreme_bounds
 from certify.checker.reachable import is_confined
 from certify.dynamics.equilibria import find_equilibria, hinted_equilibrium
 from certify.problem.errors import Rejected, TooLarge, Undecided
@@ -76,7 +77,7 @@ def assumptions(
     problem = as_problem(problem)
     system = fresh_system(problem)
     refuse_strict(system.limits)
-    with searching(time_limit, jobs, scheduler, progress) as work:
+    with searching(time_limit, jobs, scheduler, progress) as work, naming_extreme_bounds(system):
         setting = setting_for(system, work)
         hinted = hinted_equilibrium(setting.simulator) if system.equilibrium_hint else None
         found = [*([hinted] if hinted else []), *find_equilibria(setting.simulator, np.random.default_rng(0))]

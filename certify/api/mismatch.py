@@ -15,6 +15,7 @@ from certify.api.coverings import Step, read_request
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.workers import searching
 from certify.arithmetic.floats import short
+from certify.arithmetic.simulation import naming_extreme_bounds
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.intervals import PRECISION, Interval, exact
 from certify.checker.sampling import Samplings
@@ -82,7 +83,7 @@ def mismatch(
     depth, request = int(depth), read_request(covering, step, confidence, seed)
     if request:
         paper_lift.given_plan(system, request)
-    with searching(time_limit, jobs, scheduler, progress) as work:
+    with searching(time_limit, jobs, scheduler, progress) as work, naming_extreme_bounds(system):
         work.progress(f"fitting a model on samples of O_{depth}")
         fitted = paper_lift.fit_lift(system, depth, fit, work)
         model = tuple({"terms": a, "disturbances": e, "offset": c} for a, e, c in fitted.model)

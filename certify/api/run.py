@@ -9,6 +9,7 @@ from certify.api.coverings import Step, covering_notes, read_request, with_cover
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.volume import issue_with_volume, require_volume
 from certify.api.workers import searching
+from certify.arithmetic.simulation import naming_extreme_bounds
 from certify.certificate.writing import written_set
 from certify.lifting.fit import FITS, require_fit
 from certify.problem import limits
@@ -59,7 +60,7 @@ def run(
         refuse_strict(system.limits)
     if volume:
         require_volume(system)
-    with searching(time_limit, jobs, scheduler, progress) as work:
+    with searching(time_limit, jobs, scheduler, progress) as work, naming_extreme_bounds(system):
         search = Search(system, options, work)
         for choice in [search.maximal()] if maximal else search.choices():
             try:

@@ -1,10 +1,16 @@
 """A problem in plain floating point."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
+from certify.problem.constants import approximate
+from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.model import System, Variable
-from certify.problem.tables import approximate
+
+VAST = 1e100  # the search squares lengths and divides by them, so they must lie well between 1/VAST and VAST
 
 
 class Simulator:
@@ -13,6 +19,8 @@ class Simulator:
     def __init__(self, system: System) -> None:
         self.system, self.size = system, len(system.states)
         self.low, self.high = self._ends(system.states)
+        # So far a bound is as good as none, and would make everything else look like one point.
+        self.low[self.low <= -VAST], self.high[self.high >= VAST] = -np.inf, np.inf
         self.disturbance_low, self.disturbance_high = self._ends(system.disturbances)
         graph, limits = system.graph, [limit.node for limit in system.limits]
         self.map = Floats.of(graph, system.undisturbed(system.successor))
@@ -37,3 +45,24 @@ class Simulator:
         """Draws from W, mostly at its corners, where their effect is usually largest."""
         share = np.clip(rng.uniform(-2, 3, (len(self.disturbance_low), count)), 0, 1)
         return self.disturbance_low[:, None] + share * (self.disturbance_high - self.disturbance_low)[:, None]
+
+
+@contextmanager
+def naming_extreme_bounds(system: System) -> Iterator[None]:
+    """If a search fails on bounds that doubles cannot work with, say so."""
+    try:
+        yield
+    except OutOfTime:
+        raise
+    except (Undecided, OverflowError, np.linalg.LinAlgError) as failure:
+        for variable in (*system.states, *system.disturbances):
+            ends = [approximate(system.graph, node) for node in (variable.low, variable.high) if node is not None]
+            if len(ends) == 2 and 0 < ends[1] - ends[0] <= 1 / VAST:
+                trouble = "too close together for the search, which works in doubles; measure it in smaller units"
+            elif any(abs(end) >= VAST for end in ends):
+                trouble = "too large for the search, which works in doubles; write inf, or measure it in larger units"
+            else:
+                continue
+            stopped = f". The search stopped since {failure}" if isinstance(failure, Undecided) else ""
+            raise Undecided(f"the bounds of {variable.name} are {trouble}{stopped}") from None
+        raise

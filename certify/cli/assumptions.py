@@ -87,7 +87,9 @@ def _exact(value: Any) -> Any:
 
 def _remarks(problem: "Problem") -> list[str]:
     remarks = ["f is the undisturbed map, with w at the centre of W."] if problem.disturbances else []
-    if rule := problem._system.discretization:
+    from certify.api.problem import system_of
+
+    if rule := system_of(problem).discretization:
         remarks.append(f"f is the discretised map ({rule.method}, step {rule.step}).")
     return remarks
 

@@ -101,7 +101,9 @@ def _as_lines(problem: "Problem", result: "Mismatch") -> list[str]:
             facts["Lipschitz, paper's formula"] = "none: no L was proved within ρ = ε·L^M of X; try a smaller step"
     if result.checked:
         facts["checked"] = "by the independent checker too"
-    rule = problem._system.discretization
+    from certify.api.problem import system_of
+
+    rule = system_of(problem).discretization
     note = ["", f"f is the discretised map ({rule.method}, step {rule.step})."] if rule else []
     size = len(result.observables)
     heading = f"Mismatch of {problem.name} on {domain}, with {size} observable{'s' * (size > 1)}:"

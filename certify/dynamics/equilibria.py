@@ -7,7 +7,7 @@ import numpy as np
 from certify.arithmetic.floats import Array, to_float
 from certify.arithmetic.simulation import Simulator
 from certify.dynamics.newton import fixed_points
-from certify.problem.tables import approximate
+from certify.problem.constants import approximate
 
 STARTS = 240  # enough to meet a basin of a few per cent of the box
 SETTLING_STEPS = 60  # of f before Newton's method, which bring most starts near a stable equilibrium

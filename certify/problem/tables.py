@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from typing import Any
 
 from certify.problem.advice import suggestion
-from certify.problem.constants import approximate as approximate
 from certify.problem.errors import InputError
 from certify.problem.syntax import NAME, composed, plain
 

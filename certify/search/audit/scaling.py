@@ -1,6 +1,5 @@
 """A set's conditions scaled about a point, and the choice of that point."""
 
-import re
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -9,20 +8,15 @@ import numpy as np
 from certify.arithmetic.decimals import shifted_text
 from certify.arithmetic.floats import Floats
 from certify.dynamics.newton import fixed_points
-from certify.problem import limits
-from certify.problem.errors import TooLarge
 from certify.problem.graph import ZERO
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.numbers import write_number
-from certify.problem.syntax import NAME, plain
+from certify.problem.syntax import parse_inequality, substituted
 from certify.proving.subject import Subject
 from certify.sets.forms import Forms, degree
 from certify.sets.points import Point, decimals
 from certify.sets.region import Region
-
-# A number is matched too, so that the e of 1e3 is not taken for a name. A name before a bracket is a function's.
-_WORD = re.compile(rf"[0-9.]++(?:[eE][+-]?[0-9]+)?|(?P<name>(?>{NAME.pattern}))(?P<call>\s*\()?")
 
 
 def scaled_conditions(system: System, conditions: Sequence[str], centre: Point, scale: Fraction) -> list[str]:
@@ -54,24 +48,19 @@ def _scaled_bound(forms: Forms, limit: Limit, centre: Point, scale: Fraction) ->
 
 def _substituted(system: System, text: str, centre: Point, scale: Fraction) -> str:
     """The text at the point that the scaling takes to x, with its definitions written out."""
-    meanings = {}
+    meanings, divisor = {}, write_number(scale)
+    divisor = f"({divisor})" if "/" in divisor else divisor
     for name, value in zip(system.state_names, centre, strict=True):
-        shrunk = f"{shifted_text(name, value)}/{write_number(scale)}"
+        shrunk = f"{shifted_text(name, value)}/{divisor}"
         meanings[name] = f"({shrunk} + {write_number(value)})" if value else f"({shrunk})"
 
-    def written_out(source: str) -> str:
-        result = _WORD.sub(lambda word: word[0] if word["call"] else meanings.get(word["name"], word[0]), plain(source))
-        if len(result) > limits.PROBLEM_BYTES:
-            raise TooLarge("a condition is too long to scale once its definitions are written out")
-        return result
-
-    needed = {word["name"] for word in _WORD.finditer(plain(text))}
+    needed = {name for each in parse_inequality(text) for side in (each.smaller, each.larger) for name in side.names()}
     for name in reversed(list(system.definitions)):
         needed.update(system.definitions[name].names() if name in needed else ())
     for name, tree in system.definitions.items():
         if name in needed:
-            meanings[name] = f"({written_out(tree.text)})"
-    return written_out(text)
+            meanings[name] = f"({substituted(tree.text, meanings)})"
+    return substituted(text, meanings)
 
 
 def natural_centre(subject: Subject, region: Region) -> Point:

@@ -120,11 +120,9 @@ def _undefined_term(system: System, point: Array) -> str:
 def _held_disturbance(sample: MaximalSetSample) -> str | None:
     """A message if one corner of W, held for ever, moves the equilibrium out of X or leaves no orbit in it."""
     system, simulator, graph = sample.system, sample.simulator, sample.system.graph
-    if not system.disturbances or not (sample.count or sample.attractor):
-        return None
-    for corner in islice(
-        product(*zip(simulator.disturbance_low, simulator.disturbance_high, strict=True)), MOST_CORNERS
-    ):
+    corners = product(*zip(simulator.disturbance_low, simulator.disturbance_high, strict=True))
+    drained, spared = [], bool(sample.count)  # if nothing stays under any w, the disturbance is not to blame
+    for corner in islice(corners, MOST_CORNERS if system.disturbances else 0):
         held = {simulator.size + at: graph.constant(Fraction(value)) for at, value in enumerate(corner)}
         step = Floats.of(graph, graph.substitute(system.successor, held))
         start = f"the disturbance {point_text([each.name for each in system.disturbances], corner)}, if it lasts,"
@@ -134,21 +132,24 @@ def _held_disturbance(sample: MaximalSetSample) -> str | None:
                     f"{start} moves the equilibrium to {point_text(system.state_names, point)}, past the limit "
                     f"{_nearest_limit(sample, point)}. Widen that limit, or make the disturbances smaller"
                 )
-        if limit := _drained_past(sample, step):
-            return (
-                f"{start} drives every simulated orbit out of X, past the limit {limit}. "
-                "Make the disturbances smaller, or add feedback that offsets them"
-            )
-    return None
+        limit = _drained_past(sample, step)
+        drained += [f"{start} drives every simulated orbit out of X, past the limit {limit}"] if limit else []
+        spared |= not limit
+    if not (drained and spared):
+        return None
+    return f"{drained[0]}. Make the disturbances smaller, or add feedback that offsets them"
 
 
 def _drained_past(sample: MaximalSetSample, step: Floats) -> str | None:
-    """The limit that the last of the sample's orbits breaks, if they all leave X."""
-    points = sample.points[:, :STARTS]
-    for _ in range(HORIZON if points.size else 0):
+    """The limit that the last of many orbits breaks, if they all leave X."""
+    points = np.hstack(
+        [equilibria.guesses(sample.simulator, STARTS, np.random.default_rng(7)), sample.points[:, :STARTS]]
+    )
+    for _ in range(HORIZON):
+        sample.work.tick()
         points = step(points)
         if not (inside := (sample.simulator.excess(points) <= 0).all(0)).any():
-            return _nearest_limit(sample, points[:, 0])
+            return _nearest_limit(sample, points[:, np.isfinite(points).all(0).argmax()])
         points = points[:, inside]
     return None
 

@@ -200,7 +200,7 @@ def test_without_any_scaling_that_holds_the_set_itself_is_refuted():
     ids=["loose half-space", "half-space", "built from the limits"],
 )
 def test_it_does_not_warn_of_a_cut_that_is_no_news(conditions):
-    assert audit(SQUARE, ("0.5*x", "0.5*y"), *conditions).warnings == []
+    assert audit(SQUARE, ("0.5*x", "0.5*y"), conditions).warnings == []
 
 
 def test_a_polytope_in_many_states_is_proved_by_the_lift():
