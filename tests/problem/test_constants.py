@@ -33,7 +33,7 @@ def test_a_positive_step_is_read(step):
 
 
 def test_bounds_are_compared_as_they_are():
-    for low, high in [(ZERO_BUT_NOT_IN_DOUBLES, 1), ("pi", "4*atan(1)"), ("sqrt(4)", 2), (1, 1)]:
+    for low, high in [(ZERO_BUT_NOT_IN_DOUBLES, 1), ("pi", "4*atan(1)"), ("sqrt(4)", 2), (2, "sqrt(4)"), (1, 1)]:
         assert len(system_of(states={"x": [low, high]}).limits) == 2
     for low, high in [(1, ZERO_BUT_NOT_IN_DOUBLES), ("pi + 1e-100", "pi")]:
         with pytest.raises(InputError, match="is above high"):

@@ -54,3 +54,12 @@ def test_every_stage_must_be_defined(hold, defined):
     assert is_defined(system.graph, system.guards, [F(3, 4)]) == defined  # only the last stage is below 0
     assert is_defined(system.graph, system.guards, [1])
     assert not is_defined(system.graph, system.guards, [-1])
+
+
+@pytest.mark.parametrize(("method", "size", "merged"), [("rk4", 12, True), ("rk4", 13, False), ("euler", 13, True)])
+def test_sums_are_merged_unless_that_would_be_slow(method, size, merged):
+    states = {f"x{n}": [0, 1] for n in range(size)}
+    system = system_of(
+        states=states, dynamics=dict.fromkeys(states, "x0 + x1"), discretize={"method": method, "step": 1}
+    )
+    assert (system.graph.nodes[system.successor[0]].args == tuple(system.state_nodes[:2])) == merged

@@ -44,6 +44,12 @@ BROKEN = [
     (equation("0*sqrt(-1)"), "[dynamics] x", "the sqrt of -1"),
     (equation("log(0)"), "[dynamics] x", "the log of 0"),
     (equation("(-8)^(1/3)"), "[dynamics] x", "needs a positive base, not -8"),
+    (equation("0^x"), "[dynamics] x", "needs a positive base, not 0"),
+    (problem_text(states={"x": "01"}), "[states] x", "two bounds"),
+    (stepping(hold=[1]), "[discretize]: hold", "expected a list"),
+    (problem_text(hints={"start": [0, 0]}), "[hints]", "unknown key 'start'"),
+    (problem_text(hints={"equilibrium": "00"}), "[hints]: equilibrium", "a list of 2 numbers"),
+    (problem_text() + "[hints]\nequilibrium = {x = 0, y = 0, z = 0}", "[hints]: equilibrium", "unknown state 'z'"),
     (equation(True), "[dynamics] x", "expected a number, or an expression"),
     (problem_text(dynamics={"x": "x"}), "[dynamics] y", "missing equation"),
     (problem_text(dynamics={"x": 1, "y": 1, "yy": 1}), "[dynamics]", "state 'yy'; the nearest known one is 'y'"),
@@ -107,6 +113,7 @@ def states(count):
 VAST = {
     "file": (problem_text() + "#" * limits.PROBLEM_BYTES, "256,000 bytes"),
     "states": (states(limits.VARIABLES + 1), "limit of 200"),
+    "disturbances": (problem_text(disturbances={f"w{n}": [0, 1] for n in range(199)}), "limit of 200"),
     "power": (equation("x^1e9"), "limit of 1000"),
     "negative power": (equation("x^-1001"), "limit of 1000"),
     "tower": (equation("9^9^9^9"), "limit of 1000"),
@@ -132,6 +139,7 @@ def test_input_past_a_limit_is_refused(case):
 LABORIOUS = {
     "reused sum": equation("+".join(["u"] * 100), definitions={"u": "+".join(f"sin({n}*x)" for n in range(100))}),
     "reused number": equation("+".join(["a - a"] * 100), parameters={"a": "(7/11)^1000*(13/17)^1000"}),
+    "negative powers": equation("+".join(["1^-1000"] * 10)),
     "constant powers": equation("+".join(["1^1000"] * 10)),
     "growing guards": problem_text(definitions=chain(400, "sqrt({})")),
     "growing constants": problem_text(parameters=chain(100, "sin({})", 1)),

@@ -125,3 +125,12 @@ def test_a_bound_and_a_step_are_guarded_too():
 
 def test_total_operations_need_no_guard():
     assert system_of(definitions={"u": "sin(x)*exp(y)/3 + sqrt(2)*abs(x)^3 + 2^x"}).guards == ()
+
+
+def test_the_bound_of_a_disturbance_is_guarded():
+    assert system_of(disturbances={"w": [0, "1 + 0/sin(pi)"]}).guards
+
+
+def test_a_function_of_a_number_in_its_domain_needs_no_guard_but_tan_does():
+    assert not system_of(definitions={"u": "log(2) + sqrt(0)"}).guards
+    assert system_of(definitions={"u": "tan(1)"}).guards

@@ -4,6 +4,7 @@ import pytest
 from problem_texts import system_of, values_at
 
 from certify.problem.errors import TooLarge
+from certify.problem.graph import Graph
 from certify.problem.polynomials import Expander, linear_form
 
 
@@ -70,3 +71,42 @@ def test_expansion_has_a_budget_for_each_call():
     with pytest.raises(TooLarge, match="500 products"):
         expander.expand([(1, vast)])
     assert expander.expand([(1, small)]) == {(): 1, ((x, 1),): 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [
+        ("min(2, -3)", "-3"),
+        ("max(2, -3)", "2"),
+        ("abs(-2)", "2"),
+        ("x^1", "x"),
+        ("x*2", "x + x"),
+        ("(2*x)*(3*y)", "6*(x*y)"),
+        ("x - (x - y)", "y"),
+    ],
+)
+def test_what_is_rational_folds_and_like_terms_are_collected(text, same):
+    _, (one, other) = nodes_of(text, same)
+    assert one == other
+
+
+def test_substitution_keeps_inner_sums_whole_but_folds_constants():
+    graph, (outer, inner, three, folded) = nodes_of("2*x + y", "x + 1", "3", "y + 6")
+    assert inner in graph.nodes[graph.substitute([outer], {0: inner})[0]].args
+    assert graph.substitute([outer], {0: three}) == [folded]
+
+
+def test_a_graph_pays_for_each_node_and_each_argument():
+    graph = Graph()
+    graph.budget = 5
+    graph.multiply(graph.variable(0), graph.variable(1))
+    with pytest.raises(TooLarge, match="limit of 5"):
+        graph.variable(2)
+
+
+def test_expansion_pays_for_each_product_and_each_term_of_a_sum():
+    graph, (product,) = nodes_of("(x + 1)*(x + y + sin(x) + 1)")
+    # The two sums have 1 and 3 terms beside their constants, their product takes 8, and the result has 7.
+    assert len(Expander(graph, 19).expand([(1, product)])) == 7
+    with pytest.raises(TooLarge):
+        Expander(graph, 18).expand([(1, product)])

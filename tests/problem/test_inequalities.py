@@ -145,3 +145,45 @@ def test_the_largest_piece_equals_the_whole(rng, point):
         # Certificates name a limit by its text, so that must mean the same.
         assert system.function(limit.function) == limit.value
         assert limit.sign * values_at(system.graph, [limit.value.node], point)[0] - limit.bound == excess
+
+
+@pytest.mark.parametrize("link", ["{} + 0", "1*{}", "max({}, 0)"])
+def test_each_rule_leads_one_level_down(link):
+    """The certificates of every release count the limits as the specification does."""
+
+    def splits(levels):
+        trail = {"d0": "max(x, y)"} | {f"d{n + 1}": link.format(f"d{n}") for n in range(levels)}
+        return "y" in [
+            each.function for each in system_of(definitions=trail, constraints={"c": f"d{levels} <= 1"}).limits[4:]
+        ]
+
+    assert splits(29)
+    assert not splits(30)
+
+
+def test_the_last_level_that_splits_is_the_sixtieth():
+    trail = {"d0": "abs(x)"} | {f"d{n + 1}": f"d{n}" for n in range(59)}
+    assert limits_of("d58 <= 1", definitions=trail) == ["x <= 1", "x >= -1"]
+    assert limits_of("d59 <= 1", definitions=trail) == ["d59 <= 1"]
+    assert len(limits_of("abs(d57) <= 1", definitions=trail)) == 3
+    assert len(limits_of("abs(d58) <= 1", definitions=trail)) == 2
+
+
+@pytest.mark.parametrize(
+    ("constraint", "pieces"),
+    [
+        ("max <= 1", ["max <= 1"]),
+        ("min(x, y) <= 1", ["min(x, y) <= 1"]),
+        ("x <= 0*sqrt(y)", ["x - 0*sqrt(y) <= 0"]),
+        ("x + y <= 1", ["x + y <= 1"]),
+        ("x*y <= x + y", ["x*y - (x + y) <= 0"]),
+        ("2*max(x + y, y) <= 1", ["2*(x + y) <= 1", "2*y <= 1"]),
+    ],
+)
+def test_a_limit_keeps_its_guards_and_its_brackets(constraint, pieces):
+    assert limits_of(constraint, definitions={"max": "x", "min": "abs(y)"}) == pieces
+
+
+def test_a_bare_state_is_a_row():
+    system = system_of(states=FREE, constraints={"c": "y <= 0"})
+    assert affine_row(system, system.limits[0]) == Row({1: F(1)}, F(0))

@@ -46,3 +46,16 @@ def test_written_numbers_read_back(top, twos, fives, rest):
 def test_the_longest_coefficients_read_back(bottom):
     value = require_short(F(1 - 2**limits.NUMBER_BITS, bottom))
     assert read_number(write_number(value)) == value
+
+
+def test_a_number_may_not_be_padded_past_the_limit():
+    with pytest.raises(TooLarge, match="8000 characters"):
+        read_number("0" * 4000 + "1." + "0" * 4000)
+
+
+def test_either_half_of_a_coefficient_can_be_too_long():
+    longest = 2**limits.NUMBER_BITS - 1
+    assert require_short(F(longest, longest - 1)) > 1
+    for number in (F(longest + 1), F(1, longest + 1)):
+        with pytest.raises(TooLarge):
+            require_short(number)

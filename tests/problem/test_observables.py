@@ -5,7 +5,7 @@ from problem_texts import is_defined, system_of, values_at
 
 from certify.problem import limits
 from certify.problem.errors import InputError, TooLarge
-from certify.problem.observables import Lift, Observable, Row, within_limits
+from certify.problem.observables import Description, Lift, Observable, Row, within_limits
 
 
 def step(x, y, w):
@@ -66,3 +66,34 @@ def test_within_limits_repeats_the_rows_at_each_step():
     assert description.rows == (({0: -1}, 1), ({1: 1}, 2), ({1: -1}, 2), ({2: -1}, 1), ({3: 1}, 2), ({3: -1}, 2))
     assert description.depth == 1
     assert description._replace(pull_back=3).depth == 4
+
+
+def test_each_disturbance_has_its_own_node_and_centre():
+    system = system_of(disturbances={"v": [0, 2], "w": [4, 6]}, dynamics={"x": "x*v", "y": "y + w"})
+    assert system.disturbance_nodes == [system.names[name].node for name in "vw"]
+    assert values_at(system.graph, system.undisturbed(system.successor), [3, 7]) == [3, 12]
+
+
+def test_an_excess_and_a_residual_have_their_values():
+    system = system_of(disturbances={"w": [0, 1]}, dynamics={"x": "x^2 + w", "y": "x"})
+    lift, row = Lift(system, [Observable(0, "x"), Observable(0, "y")]), Row({0: F(2), 1: F(3)}, F(5))
+    nodes = [lift.excess(row), lift.excess(row, after_step=True), lift.residual(0, {1: F(2)}, {0: F(3)}, F(5))]
+    assert values_at(system.graph, nodes, [10, 7, 1]) == [36, 227, 101 - 14 - 3 - 5]
+
+
+def test_depth_adds_the_pull_back_to_the_farthest_observable():
+    assert Description((Observable(0, "x"), Observable(2, "x")), (), 5).depth == 7
+
+
+def test_the_last_step_is_within_reach_and_the_next_is_not():
+    system = system_of()
+    last = within_limits(system, [], limits.OBSERVABLE_STEP).observables[-1]
+    assert Lift(system, [last]).now == [system.names["y"].node]
+    with pytest.raises(TooLarge):
+        within_limits(system, [], limits.OBSERVABLE_STEP + 1)
+
+
+@pytest.mark.parametrize(("text", "cause"), [("w <= 1", "'w', but"), ("0 <= u", "'w' through 'u', but")])
+def test_a_condition_cannot_use_a_disturbance(text, cause):
+    with pytest.raises(InputError, match=cause):
+        system_of(disturbances={"w": [0, 1]}, definitions={"u": "w"}).conditions([text])

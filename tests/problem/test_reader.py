@@ -83,6 +83,7 @@ def test_other_spellings_give_the_same_problem(typed, instead):
         ("0.5]", "0.50000000000000000001]", "states"),
         ("inf", "1e300", "states"),
         ("-0.1", "-0.2", "disturbances"),
+        (" 0.1]", " 0.2]", "disturbances"),
         ("9.81", "9.810000000000000000001", "dynamics"),
         ("rk4", "euler", "dynamics"),
         ('["u"]', "[]", "dynamics"),
