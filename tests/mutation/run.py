@@ -6,6 +6,7 @@ tests that reach its line, until one fails. The run fails if a mutant survives t
 
 import ast
 import importlib
+import inspect
 import os
 import pickle
 import resource
@@ -114,7 +115,7 @@ def plant(module, mutant):
     """Change the function in place, since other modules hold it under names of their own."""
     holder, _, name = mutant.function.rpartition(".")
     function = vars(getattr(module, holder) if holder else module)[name]
-    function = getattr(function, "func", getattr(function, "__func__", function))
+    function = inspect.unwrap(getattr(function, "func", getattr(function, "__func__", function)))
     mutant.tree.decorator_list, scope = [], dict(vars(module))
     mutant.tree.body += [ast.parse(free).body[0] for free in function.__code__.co_freevars]  # the closure must fit
     wrapper = ast.parse("class Mutated: pass")  # within a class, so that super() works

@@ -5,11 +5,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from flint import fmpq
+from problem_texts import system_of, values_at
 
 from certify.arithmetic.floats import Floats
 from certify.arithmetic.tape import Tape
 from certify.checker import intervals, taylor
-from certify.problem.derivatives import jacobian, slope_guards
+from certify.problem.derivatives import jacobian, kinks, slope_guards
 from certify.problem.reader import read_system
 
 
@@ -57,3 +58,18 @@ def test_guards_fail_where_the_function_is_not_lipschitz(expression, side):
     graph, outputs = _read(expression)
     with pytest.raises(intervals.Unknown):
         intervals.enclose(graph.program(slope_guards(graph, outputs)), _box(side, (0, 0)))
+
+
+def test_a_side_of_a_kink_gives_that_piece_and_only_the_wanted_columns():
+    system = system_of()
+    graph, node = system.graph, system.function("abs(x - y) + x*y + abs(pi - 4)").node
+    (gap,) = kinks(graph, [node])
+    assert gap == system.function("x - y").node
+    assert [values_at(graph, jacobian(graph, [node], [1], {gap: side})[0], [5, 7]) for side in (1, -1)] == [[4], [6]]
+
+
+def test_only_a_varying_square_root_needs_more_than_to_be_defined():
+    system = system_of()
+    texts = ["sin(x) + sqrt(y) + sqrt(pi)", "1/sqrt(y)", "sqrt(pi)"]
+    whole, *guards = (system.function(text).node for text in texts)
+    assert set(slope_guards(system.graph, [whole])) == set(guards)

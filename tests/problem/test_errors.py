@@ -50,6 +50,11 @@ BROKEN = [
     (problem_text(hints={"start": [0, 0]}), "[hints]", "unknown key 'start'"),
     (problem_text(hints={"equilibrium": "00"}), "[hints]: equilibrium", "a list of 2 numbers"),
     (problem_text() + "[hints]\nequilibrium = {x = 0, y = 0, z = 0}", "[hints]: equilibrium", "unknown state 'z'"),
+    (problem_text(definitions={'"é"': 1, '"e\\u0301"': 2}), "[definitions]", "the same name in different encodings"),
+    (problem_text(definitions={'"a²"': 1}), "[definitions] a²", "letters, digits and _"),
+    (equation([1]), "[dynamics] x", "a number, or an expression in quotes"),
+    ("[states]\nx = [0, 0x" + "f" * 5000 + "]", "[states] x", "the number is too long"),
+    (equation("q" * 1000), "[dynamics] x", "q … q"),
     (equation(True), "[dynamics] x", "expected a number, or an expression"),
     (problem_text(dynamics={"x": "x"}), "[dynamics] y", "missing equation"),
     (problem_text(dynamics={"x": 1, "y": 1, "yy": 1}), "[dynamics]", "state 'yy'; the nearest known one is 'y'"),
@@ -175,3 +180,8 @@ def test_files_that_cannot_be_read(tmp_path):
     for name, cause in [("absent", "cannot read it"), ("binary", "this is not a text file"), ("large", "the file is")]:
         with pytest.raises(InputError, match=f"{name}: {cause}"):
             load_system(tmp_path / name)
+
+
+@pytest.mark.parametrize("text", ["[states", "a = 'b' c", "a = 1\na = 2"])
+def test_quotes_are_advised_only_where_they_may_be_missing(text):
+    assert "expressions go in quotes" not in message_of(text)
