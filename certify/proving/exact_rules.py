@@ -33,10 +33,11 @@ class ExactRules:
 
     def __init__(self, forms: Forms, rows: Sequence[int], size: int, work: Work) -> None:
         self.forms, self.rows, self.size = forms, rows, size
-        self._atoms: dict[int, int] = {}
+        self._atoms: dict[object, int] = {}
         self._parallels = Parallels()
         for number, node in enumerate(rows):
-            self._parallels.add(number, self._on_atoms(node))
+            for row in self._as_rows(node):
+                self._parallels.add(number, row)
         self._columns: dict[Monomial, int] = {((forms.graph.variable(index), 1),): index for index in range(size)}
         self._numbers, lifted = [], []
         for number, node in enumerate(rows):
@@ -52,15 +53,19 @@ class ExactRules:
 
     def prove(self, node: int, centre: Array, scale: Array) -> Outcome:
         """By the cheapest rule that serves. `centre` and `scale` are those of the set."""
-        if (multipliers := self._parallels.proof(self._on_atoms(node))) is not None:
-            return Outcome(Identity(multipliers))
+        for row in self._as_rows(node):
+            if (multipliers := self._parallels.proof(row)) is not None:
+                return Outcome(Identity(multipliers))
         outcome = self._identity(node)
         return outcome._replace(proof=outcome.proof or self._quadratic(node, centre, scale))
 
-    def _on_atoms(self, node: int) -> Row:
-        """node <= 0 as a row on the nodes that are no sums. Nothing is multiplied out."""
+    def _as_rows(self, node: int) -> Iterator[Row]:
+        """node <= 0 as a row: first on the nodes that are no sums, which costs little, and then on monomials."""
         form, offset = linear_form(self.forms.graph, [(1, node)])
-        return Row({self._atoms.setdefault(atom, len(self._atoms)): each for atom, each in form.items()}, -offset)
+        yield Row({self._atoms.setdefault(atom, len(self._atoms)): each for atom, each in form.items()}, -offset)
+        if (polynomial := self.forms.polynomial(node)) is not None:
+            terms = {self._atoms.setdefault(term, len(self._atoms)): each for term, each in polynomial.items() if term}
+            yield Row(terms, -polynomial.get((), ZERO))
 
     def _lifted(self, polynomial: Polynomial) -> Row:
         terms = {self._columns[monomial]: weight for monomial, weight in polynomial.items() if monomial}
@@ -71,6 +76,8 @@ class ExactRules:
         if polynomial is None or not polynomial.keys() - {()} <= self._columns.keys():
             return Outcome()
         row = self._lifted(polynomial)
+        if not self.forms.as_row(polynomial) and self._polyhedron.clearly_breaks(row):  # and no vertex is of use
+            return Outcome()
         try:
             value, point, weights = self._polyhedron.maximise(row.terms)
         except Empty:  # only for the rounding of irrational constants, since the set has a point

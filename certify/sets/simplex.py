@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from certify.arithmetic.floats import Array
+from certify.arithmetic.floats import Array, to_float
 from certify.checker.intervals import exact, fraction
 from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Row
@@ -68,6 +68,14 @@ class ExactPolyhedron:
         if any(weight < 0 for row, weight in zip(basis, weights, strict=True) if row < self.count):
             return self._start([], goal)
         return [row + self.size * bool(weight < 0) for row, weight in zip(basis, weights, strict=True)]
+
+    def clearly_breaks(self, row: Row) -> bool:
+        """Whether floats see a point far beyond the row, so that exact pivots would be wasted on it."""
+        norm = max(map(abs, row.terms.values()), default=ONE)
+        with suppress(SolverFailed):
+            guess, bound = self._guide.maximise(_floats(self._vector(row.terms, norm))), to_float(row.bound / norm)
+            return guess is not None and guess.value > bound + 1e-6 * (1 + abs(bound))
+        return False
 
     def maximise(self, terms: Mapping[int, Fraction]) -> Optimum:
         """The maximum of terms·z. Raises `Empty` if there is no z."""

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from fractions import Fraction
 from itertools import islice, product
 
@@ -51,8 +52,8 @@ def disturbance_trouble(sample: MaximalSetSample) -> str | None:
         return None
 
     limit = broken_limit(1.0)
-    if limit is None:
-        return None
+    if limit is None:  # a slow system may take longer than any simulation to get there
+        return _moved_equilibrium(sample)
     safe, unsafe = 1e-12, 1.0
     for _ in range(14):
         middle = math.sqrt(safe * unsafe)
@@ -66,7 +67,7 @@ def disturbance_trouble(sample: MaximalSetSample) -> str | None:
 
 def explain(sample: MaximalSetSample, failures: Counter[str], max_depth: int | None) -> str:
     """The first cause that applies. Each would make those after it misleading."""
-    causes = (_empty, _undefined, _held_disturbance, _equilibrium_trouble)
+    causes = (_empty, _undefined, _drain, _equilibrium_trouble)
     return next(filter(None, (cause(sample) for cause in causes)), None) or _proof_trouble(sample, failures, max_depth)
 
 
@@ -117,27 +118,39 @@ def _undefined_term(system: System, point: Array) -> str:
     return ", through a square root or logarithm of a negative number, or a division by zero"
 
 
-def _held_disturbance(sample: MaximalSetSample) -> str | None:
-    """A message if one corner of W, held for ever, moves the equilibrium out of X or leaves no orbit in it."""
+def _held_corners(sample: MaximalSetSample) -> Iterator[tuple[str, Floats]]:
+    """For some corners of W, the start of a message, and the map with that disturbance."""
     system, simulator, graph = sample.system, sample.simulator, sample.system.graph
     corners = product(*zip(simulator.disturbance_low, simulator.disturbance_high, strict=True))
-    drained, spared = [], bool(sample.count)  # if nothing stays under any w, the disturbance is not to blame
     for corner in islice(corners, MOST_CORNERS if system.disturbances else 0):
         held = {simulator.size + at: graph.constant(Fraction(value)) for at, value in enumerate(corner)}
-        step = Floats.of(graph, graph.substitute(system.successor, held))
-        start = f"the disturbance {point_text([each.name for each in system.disturbances], corner)}, if it lasts,"
-        for point in fixed_points(step, sample.centre[:, None], sample.scale, 1) if sample.attractor else ():
-            if not (simulator.excess(point[:, None]) <= 0).all():
+        text = f"the disturbance {point_text([each.name for each in system.disturbances], corner)}, if it lasts,"
+        yield text, Floats.of(graph, graph.substitute(system.successor, held))
+
+
+def _moved_equilibrium(sample: MaximalSetSample) -> str | None:
+    for text, step in _held_corners(sample):
+        for point in fixed_points(step, sample.centre[:, None], sample.scale, 1):
+            slope = np.nan_to_num(step.jacobian(point[:, None])[0])
+            outside = (sample.simulator.excess(point[:, None]) > 1e-9 * sample.scale.max()).any()
+            if outside and abs(np.linalg.eigvals(slope)).max() < 1:
                 return (
-                    f"{start} moves the equilibrium to {point_text(system.state_names, point)}, past the limit "
+                    f"{text} moves the equilibrium to {point_text(sample.system.state_names, point)}, past the limit "
                     f"{_nearest_limit(sample, point)}. Widen that limit, or make the disturbances smaller"
                 )
-        limit = _drained_past(sample, step)
-        drained += [f"{start} drives every simulated orbit out of X, past the limit {limit}"] if limit else []
-        spared |= not limit
-    if not (drained and spared):
+    return None
+
+
+def _drain(sample: MaximalSetSample) -> str | None:
+    """If nothing stays in X under any w, the disturbance is not to blame."""
+    limits = [(text, _drained_past(sample, step)) for text, step in _held_corners(sample)]
+    drained = [(text, limit) for text, limit in limits if limit]
+    if not drained or (len(drained) == len(limits) and not sample.count):
         return None
-    return f"{drained[0]}. Make the disturbances smaller, or add feedback that offsets them"
+    return (
+        f"{drained[0][0]} drives every simulated orbit out of X, past the limit {drained[0][1]}. "
+        "Make the disturbances smaller, or add feedback that offsets them"
+    )
 
 
 def _drained_past(sample: MaximalSetSample, step: Floats) -> str | None:
