@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb, ctx
 
 from certify.checker import taylor
-from certify.checker.fast.doubles import SLACK, Array, Mask, Span, outward
+from certify.checker.fast.doubles import Array, Mask, Span, outward
 from certify.checker.intervals import PRECISION
 
 GRID_BITS = 8
@@ -42,8 +42,7 @@ def expand(op: str, x: Span, near: Array) -> Expansion:
         return Expansion(x, x.inverse(), near, series, np.zeros_like(series))
     points = np.array([_on_grid(op, x.low, np.floor), _on_grid(op, x.high, np.ceil), _on_grid(op, near, np.rint)])
     first, last, middle = _look_up(op, points).transpose(0, 2, 1)
-    ends, radii = np.array([first[0], last[0]]), np.array([first[4], last[4]])
-    room = 2 * radii + SLACK * np.abs(ends)
+    ends, room = np.array([first[0], last[0]]), 2 * np.array([first[4], last[4]])
     domain, values = Span(*points[:2]), outward((ends - room).min(axis=0), (ends + room).max(axis=0))
     return Expansion(domain, _range(op, domain, values).only(x.low <= x.high), points[2], middle[:4], middle[4:])
 

@@ -17,7 +17,11 @@ ENDS = sorted(sign * size for sign in (-1, 1) for size in (0.0, 1e-320, 1e-170, 
 PAIRS = list(itertools.combinations_with_replacement(ENDS, 2))
 SPANS = Span(*np.array(PAIRS).T)
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+@pytest.fixture(autouse=True)
+def _quiet():
+    with np.errstate(all="ignore"):
+        yield
 
 
 def assert_tight(span, ranges):
@@ -47,6 +51,12 @@ def test_powers(exponent):
 def test_the_highest_power():
     bases = np.linspace(0.9, 1.1, 9)
     assert_tight(Span(bases, bases).power(1000), ([Fraction(x) ** 1000] for x in bases))
+
+
+def test_a_cut_is_an_intersection_and_a_scaling_adds_nothing():
+    spans = Span(np.array([-3.0, 0.5]), np.array([0.25, 7.0]))
+    assert np.array(spans.cut(-1, 1)).tolist() == [[-1, 0.5], [0.25, 1]]
+    assert_tight(spans.scaled(2), [[-6, Fraction(1, 2)], [1, 14]])
 
 
 def test_magnitudes():
@@ -92,6 +102,11 @@ def test_doubles_stay_as_they_are_and_vast_numbers_keep_their_side():
 
 def test_this_machine_is_standard():
     assert arithmetic_is_standard()
+
+
+def test_a_maximum_that_drops_nan_is_noticed(monkeypatch):
+    monkeypatch.setattr(np, "maximum", np.fmax)
+    assert not arithmetic_is_standard()
 
 
 @pytest.mark.skipif((platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="sets the MXCSR register")

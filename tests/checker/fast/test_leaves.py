@@ -126,6 +126,10 @@ def test_a_row_is_violated_only_strictly_and_only_by_the_signed_outputs():
     assert doubted(Goal(program("x - 0.6", "0.4 - x"), partial(violated, 2)), strips(3)) == [3, 4]
 
 
+def test_a_goal_of_another_kind_is_not_taken_for_a_usual_one():
+    assert doubted(Goal(program("x"), partial(lambda bounds, values: False, [(None, None)]))) == [0]
+
+
 def test_a_goal_that_is_undefined_or_cannot_tell_confirms_nothing():
     def unsure(values):
         raise Unknown
@@ -177,6 +181,12 @@ def test_both_halves_must_pass(spike):
     assert doubted(goal, strips(1)) == [float(spike) > 0.5]
 
 
+def test_halves_count_for_their_own_leaf():
+    # Only the upper half of the second leaf fails, and the first is doubtful until it is halved.
+    narrow = Goal(program("x"), lambda values: values[0].high - values[0].low < fmpq(1, 100) and values[0].high < 1)
+    assert doubted(narrow, strips(6)) == [63]
+
+
 def test_a_false_leaf_is_not_halved_for_long(monkeypatch):
     counts, enclose = [], programs.Evaluator.enclose
     monkeypatch.setattr(programs.Evaluator, "enclose", lambda *args: counts.append(args[1].low.size) or enclose(*args))
@@ -202,6 +212,8 @@ def test_batches_shrink_to_fit_in_memory(monkeypatch):
     monkeypatch.setattr(programs.models, "variable", lambda i, side: widths.append(len(side.low)) or variable(i, side))
     assert doubted(WAVY, strips(8)) == expected
     assert 8 <= max(widths[-6:]) <= 32
+    monkeypatch.setattr(effort, "TAYLOR_TERMS", 100)
+    assert doubted(bounded("sin(" * 30 + "x" + ")" * 30)) == []  # models that are done with do not count
     monkeypatch.setattr(effort, "TAYLOR_TERMS", 5)
     assert len(doubted(WAVY, strips(2))) == 4
 

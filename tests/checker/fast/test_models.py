@@ -219,6 +219,53 @@ def test_the_radii_of_a_series_count(monkeypatch):
         assert assert_encloses(program(f"{name}(x)"), [near(x, 0, width) for x in (0.25, 1.25) for width in (0, 0.01)])
 
 
+@pytest.mark.parametrize("order", range(4))
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_each_coefficient_may_be_off_by_its_radius(order, sign, monkeypatch):
+    def spoiled(op, point):
+        row = entry(op, point)
+        row[order] += sign / 64
+        row[4 + order] += 1 / 64
+        return row
+
+    entry = functions._entry
+    monkeypatch.setattr(functions, "_entry", spoiled)
+    assert assert_encloses(program("sin(x)"), [near(-0.125, 0, 0.25)])
+    assert assert_encloses(program("sin(x^2)"), [near(0, 0, 0.25)])
+
+
+def test_where_a_series_is_of_no_use_the_model_is_the_range():
+    assert np.array(ranges("sin(x) - sin(x + 1)", [near(0, 0, 1e30)])).ravel() == pytest.approx([-2, 2])
+
+
+def test_a_square_is_not_negative():
+    assert np.array(ranges("(x + 1)*(x - 1)", [near(-1, 0, 2)])).ravel() == pytest.approx([-1, 0], abs=1e-9)
+
+
+def test_layers_over_different_terms_or_boxes_are_kept_apart():
+    inputs = [Node("var", index=index) for index in range(21)]
+    weights = tuple(map(Fraction, range(1, 21)))
+    first, second = Node("sum", tuple(range(20)), 0, weights), Node("sum", tuple(range(1, 21)), 0, weights)
+    steps = Program(
+        (*inputs, first, second, second._replace(offset=Fraction(1)), Node("pi"), Node("mul", (23, 24))), ()
+    )
+    boxes = columns([[(k * index, k * index) for index in range(21)] for k in range(4)])
+    wanted = [([21, 22], (0, 2)), ([25], (2, 4)), ([0], (1, 2))]
+    found = Evaluator(steps).enclose(boxes, wanted, False, untimed)
+    expected = [[0, 2660], [0, 2870], [5741 * math.pi, 8611 * math.pi], [0]]
+    for span, values in zip(itertools.chain(*found), expected, strict=True):
+        assert list(span.low) == pytest.approx(values, abs=1e-6) == list(span.high)
+
+
+@pytest.mark.parametrize("runs", [[(0, 1), (1, 3), (3, 4)], [(2, 4), (0, 2), (1, 3)], [(1, 4), (2, 3), (1, 2)]])
+def test_each_output_is_enclosed_on_its_own_boxes(runs):
+    steps = SYSTEM.graph.program([SYSTEM.function(text).node for text in ("x^2", "x^2 + y", "2*x^2")])
+    wanted = [([output], run) for output, run in zip(steps.outputs, runs, strict=True)]
+    found = Evaluator(steps).enclose(columns([near(x, 9, 0) for x in range(4)]), wanted, False, untimed)
+    for [span], run, true in zip(found, runs, [[0, 1, 4, 9], [9, 10, 13, 18], [0, 2, 8, 18]], strict=True):
+        assert list(span.low) == pytest.approx(true[slice(*run)], abs=1e-9) == list(span.high)
+
+
 def bare(draw, error=0.0, scale=1.0, degree=3):
     """A model whose error has no room to spare, so that each operation must pay for its own rounding."""
     terms = (each for d in range(degree + 1) for each in itertools.combinations_with_replacement((0, 1), d))
@@ -239,3 +286,15 @@ def test_sums_and_products_pay_for_their_own_rounding(error, scale, degree):
         assert float(left.range.low[column]) <= x <= float(left.range.high[column])
         assert_holds(total, column, t, mp.fdot(weights, [x, y]) + float(rest.low[0]))
         assert_holds(product, column, t, x * y)
+
+
+@pytest.mark.parametrize("count", [2, 9000])
+def test_the_range_of_a_sum_pays_for_cancellation_however_long_it_is(count):
+    one, rest = Span(np.ones(1), np.ones(1)), Span(np.zeros(1), np.zeros(1))
+    stack = models.Stack([models.constant(one)] * count)
+    weights = np.resize([1.0, -1.0], (count, 1))
+    [low], [high] = stack.span(weights, rest)
+    assert count * count * 2.0**-53 < min(-low, high) <= max(-low, high) < count * 1e-10
+    assert (stack.ranges.low < 1).all()
+    assert (stack.ranges.high > 1).all()
+    assert np.ravel(stack.span(weights, Span(-one.low, one.high))) == pytest.approx([-1, 1], abs=1e-6)
