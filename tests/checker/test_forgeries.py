@@ -30,6 +30,7 @@ from checker.simulation import flaw
 
 # What simulation finds wrong with the core. With UNSEEN the evidence is bad, but the claim is true or too nearly so.
 EMPTY, OUTSIDE, UNDEFINED, ESCAPES, UNSEEN = "empty", "outside X", "undefined", "not invariant", None
+TINY = "1e-300^5"  # too small for the reader to see beside pi, so that the checker must refuse it
 # x⁺ = x³ leaves [-2, 2], but every cover is happy within [-1, 1].
 CUBIC = segment(scalar("x^3"), 2, successors=BY_COVER, covers=["b"])
 SMALL_ROOT = faces(-1, 1, by("linear", {0: 1}), by("linear", {1: 1}))
@@ -91,7 +92,7 @@ FORGERIES = {
     "W empty by less than the precision": (
         "root",
         UNSEEN,
-        changed(DISTURBED, "/problem", scalar("x/2 + w", more=noise("1e-40 - sin(pi)", "0"))),
+        changed(DISTURBED, "/problem", scalar("x/2 + w", more=noise(f"{TINY} - sin(pi)", "0"))),
     ),
     "root missing": ("root", UNSEEN, changed(IDENTITY, "box.0", None)),
     "root by a negative multiplier": ("root", UNSEEN, changed(IDENTITY, "box.0.high_proof", by("linear", {0: -1}))),
@@ -99,8 +100,8 @@ FORGERIES = {
         "root",
         OUTSIDE,
         segment(
-            scalar("x/2", "[-0.5, 0.5]", noise("pi + 1e-40", "pi")),
-            limits=[by("identity", {number: 1, 2: "1e40", 3: "1e40"}) for number in (0, 1)],
+            scalar("x/2", "[-0.5, 0.5]", noise(f"pi + {TINY}", "pi")),
+            limits=[by("identity", {number: 1, 2: 10**1500, 3: 10**1500}) for number in (0, 1)],
         ),
     ),
     "set larger than X": ("S₀ ⊆ X", OUTSIDE, segment(HALVING, 3)),
@@ -166,7 +167,7 @@ FORGERIES = {
     "bound of W undefined": (
         "definedness",
         UNSEEN,
-        changed(DISTURBED, "/problem", scalar("x/2 + w", more=noise("-sqrt(sin(pi) - 1e-40)", "0.5"))),
+        changed(DISTURBED, "/problem", scalar("x/2 + w", more=noise(f"-sqrt(sin(pi) - {TINY})", "0.5"))),
     ),
     "the theorem as printed": (
         "S₀ ⊆ D",

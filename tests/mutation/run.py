@@ -115,6 +115,7 @@ def plant(module, mutant):
     """Change the function in place, since other modules hold it under names of their own."""
     holder, _, name = mutant.function.rpartition(".")
     function = vars(getattr(module, holder) if holder else module)[name]
+    function = getattr(function, "fget", function)
     function = inspect.unwrap(getattr(function, "func", getattr(function, "__func__", function)))
     mutant.tree.decorator_list, scope = [], dict(vars(module))
     mutant.tree.body += [ast.parse(free).body[0] for free in function.__code__.co_freevars]  # the closure must fit
@@ -123,6 +124,7 @@ def plant(module, mutant):
     exec(compile(wrapper, module.__file__, "exec"), scope)
     faulty = vars(scope["Mutated"])[name]
     function.__code__, function.__defaults__ = faulty.__code__, faulty.__defaults__
+    function.__kwdefaults__ = faulty.__kwdefaults__
 
 
 class Mutation:
