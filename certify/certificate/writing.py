@@ -11,7 +11,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from certify.checker.document import FORMAT, VERSION
+from certify.checker.document import FORMAT
+from certify.checker.versions import lowest_version
 from certify.problem.errors import InputError
 from certify.problem.numbers import write_number
 from certify.problem.observables import Description
@@ -28,8 +29,8 @@ def written_set(description: Description) -> dict[str, Any]:
 
 def certificate_text(problem_text: str, claims: Mapping[str, Any], notes: Mapping[str, str] | None = None) -> str:
     """Fractions become strings; integers stay integers, so they must be counts or positions."""
-    top = {"format": FORMAT, "version": VERSION, "problem": problem_text, "notes": dict(notes or {}), "claims": claims}
-    return _layout(top, 0) + "\n"
+    rest = {"problem": problem_text, "notes": dict(notes or {}), "claims": claims}
+    return _layout({"format": FORMAT, "version": lowest_version(rest), **rest}, 0) + "\n"
 
 
 def _layout(value: Any, level: int) -> str:

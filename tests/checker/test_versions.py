@@ -1,0 +1,33 @@
+"""A certificate has the lowest version that serves, and one of version 1 can use nothing newer."""
+
+import json
+
+import pytest
+from checker.samples import IDENTITY, changed, check
+
+from certify.certificate.writing import certificate_text
+from certify.checker import versions
+from certify.problem.errors import InputError
+
+
+def written_version(certificate, notes=None):
+    return json.loads(certificate_text(certificate["problem"], certificate["claims"], notes))["version"]
+
+
+def test_old_rules_are_written_as_version_1_and_read_in_either():
+    assert written_version(IDENTITY) == 1
+    check(changed(IDENTITY, "/version", 2))
+
+
+@pytest.mark.parametrize(("table", "word"), [("NEW_KEYS", "low_proof"), ("NEW_VALUES", ("rule", "linear"))])
+def test_a_new_word_needs_version_2_however_deep_it_lies(monkeypatch, table, word):
+    monkeypatch.setattr(versions, table, {word})
+    assert written_version(IDENTITY) == 2
+    check(changed(IDENTITY, "/version", 2))
+    with pytest.raises(InputError, match="needs version 2"):
+        check(IDENTITY)
+
+
+def test_notes_may_use_any_word(monkeypatch):
+    monkeypatch.setattr(versions, "NEW_KEYS", {"remark"})
+    assert written_version(IDENTITY, {"remark": "none"}) == 1
