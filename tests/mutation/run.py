@@ -36,7 +36,7 @@ CONSTANTS = ("convex", "slopes", "lipschitz", "reachable", "equilibrium", "inter
 ARITHMETIC = ("rounding", "steps", "balls", "intervals", "elementary", "series", "taylor")
 # The modules of certify/problem that give a text its meaning, and their tests in tests/problem.
 PROBLEM = {
-    "scope": "expressions constants errors discretize",
+    "scope": "expressions constants errors discretize graph",
     "graph": "graph expressions observables errors discretize",
     "inequalities": "inequalities errors",
     "reader": "reader errors expressions discretize constants inequalities advice",
