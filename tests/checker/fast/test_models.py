@@ -298,3 +298,22 @@ def test_the_range_of_a_sum_pays_for_cancellation_however_long_it_is(count):
     assert (stack.ranges.low < 1).all()
     assert (stack.ranges.high > 1).all()
     assert np.ravel(stack.span(weights, Span(-one.low, one.high))) == pytest.approx([-1, 1], abs=1e-6)
+
+
+def test_sparse_models_in_many_variables():
+    draw = random.Random(4)
+    every = [each for d in range(1, 4) for each in itertools.combinations_with_replacement(range(5), d)]
+
+    def sparse():
+        basis = monomials.basis_of(frozenset(draw.sample(every, draw.choice([1, 3, 10, 40]))))
+        # Higher degrees are far smaller, so that what a product drops cannot hide a misplaced term.
+        coefficients = np.array([[draw.uniform(-1, 1) / 1000 ** len(monomial)] for monomial in basis.monomials])
+        return models._model(basis, coefficients, np.zeros(1), EVERYTHING)
+
+    for _ in range(30):
+        left, right, t = sparse(), sparse(), [draw.uniform(-1, 1) for _ in range(5)]
+        x, y, product = polynomial(left, 0, t), polynomial(right, 0, t), models.product(left, right, EVERYTHING)
+        assert_holds(product, 0, t, x * y)
+        assert product.error[0] < 1e-10
+        total = models.Stack([left, right]).sum(np.array([[2.0], [-1.0]]), Span(*np.zeros((2, 1))), EVERYTHING)
+        assert_holds(total, 0, t, 2 * x - y)
