@@ -1,7 +1,6 @@
 """Pictures of a certificate, and its report."""
 
 import math
-import time
 import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 KINDS = {".html": "html", ".htm": "html", ".png": "png", ".svg": "svg", ".pdf": "pdf"}
-_SURVEY_SECONDS = 3.0  # it only chooses the window, which S and X can do without it
+_SAMPLING = 3e9  # operations for a sample of O_∞. It only chooses the window, which S and X can do without it
 
 Names = Sequence[str] | None
 Values = Mapping[str, float] | None
@@ -111,7 +110,7 @@ def _sample(system: System) -> Sample:
 
     nothing = np.empty((len(system.states), 0))
     try:
-        survey = MaximalSetSample(system, Work(deadline=time.time() + _SURVEY_SECONDS))
+        survey = MaximalSetSample(system, Work(), operations=_SAMPLING)
     except Undecided:
         return Sample(nothing)
     return Sample(survey.points if survey.bounded else nothing, survey.centre if survey.count else None)

@@ -1,6 +1,6 @@
 """A problem in plain floating point."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -11,13 +11,14 @@ from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.model import System, Variable
 
 VAST = 1e100  # the search squares lengths and divides by them, so they must lie well between 1/VAST and VAST
+CALL = 500  # a call to numpy costs as much as so many points
 
 
 class Simulator:
-    """Arrays hold one point in each column."""
+    """Arrays hold one point in each column. `advance` raises `Undecided` once it has spent the `operations`."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.size = system, len(system.states)
+    def __init__(self, system: System, operations: float = np.inf) -> None:
+        self.system, self.size, self._operations = system, len(system.states), operations
         self.low, self.high = self._ends(system.states)
         # So far a bound is as good as none, and would make everything else look like one point.
         self.low[self.low <= -VAST], self.high[self.high >= VAST] = -np.inf, np.inf
@@ -26,7 +27,9 @@ class Simulator:
         self.map = Floats.of(graph, system.undisturbed(system.successor))
         self.disturbed_map = Floats.of(graph, system.successor)
         self.excess = Floats.of(graph, limits)  # of each limit; all are <= 0 in X
-        self._everything = Floats.of(graph, [*limits, *system.undisturbed([*system.successor, *system.guards])])
+        nodes = [*limits, *system.undisturbed([*system.successor, *system.guards])]
+        self.everything = Floats.of(graph, nodes)  # the excesses, the successor and the guards
+        self.step_cost = sum(1 + len(graph.nodes[node].args) for node in graph.needed(nodes))
 
     def _ends(self, variables: tuple[Variable, ...]) -> tuple[Array, Array]:
         def value(node: int | None, infinite: float) -> float:
@@ -37,7 +40,10 @@ class Simulator:
 
     def advance(self, points: Array) -> tuple[Array, Array]:
         """The undisturbed successors, and whether each point is in X with its successor defined."""
-        values, limits = self._everything(points), len(self.system.limits)
+        self._operations -= self.step_cost * (points.shape[1] + CALL)
+        if self._operations < 0:
+            raise Undecided("simulating the system takes too long")
+        values, limits = self.everything(points), len(self.system.limits)
         allowed = np.all(values[:limits] <= 0, axis=0) & np.isfinite(values[limits:]).all(0)
         return values[limits : limits + self.size], allowed
 
@@ -45,6 +51,20 @@ class Simulator:
         """Draws from W, mostly at its corners, where their effect is usually largest."""
         share = np.clip(rng.uniform(-2, 3, (len(self.disturbance_low), count)), 0, 1)
         return self.disturbance_low[:, None] + share * (self.disturbance_high - self.disturbance_low)[:, None]
+
+
+def follow(points: Array, advance: Callable[[int, Array, Array], tuple[Array, Array]], horizon: int) -> Array:
+    """The one loop over orbits. Returns where those end up that go on to the horizon.
+
+    `advance(step, points, their numbers)` gives the successors, and which of the orbits go on.
+    """
+    alive = np.arange(points.shape[1])
+    for step in range(horizon):
+        later, going = advance(step, points, alive)
+        points, alive = (later, alive) if going.all() else (later[:, going], alive[going])
+        if not len(alive):
+            break
+    return points
 
 
 @contextmanager

@@ -26,9 +26,9 @@ WINDOW_PADDING = 0.2  # of the walkers' extent, since they stop short of the set
 class MaximalSetSample:
     """The sample, its orbits, and the equilibrium to which most of it converges."""
 
-    def __init__(self, system: System, work: Work, seed: int = 0) -> None:
+    def __init__(self, system: System, work: Work, seed: int = 0, operations: float = np.inf) -> None:
         self.system, self.work = system, work
-        self.simulator = simulator = Simulator(system)
+        self.simulator = simulator = Simulator(system, operations)
         self._rng = np.random.default_rng(seed)
         self.scale = equilibria.first_scale(simulator)
         self.equilibria = equilibria.find_equilibria(simulator, self._rng)

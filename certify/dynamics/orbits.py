@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
-from certify.arithmetic.simulation import Simulator
+from certify.arithmetic.simulation import Simulator, follow
 from certify.dynamics.attractors import Attractor
 from certify.problem.work import Work
 
@@ -26,8 +26,8 @@ def fates(
     simulator: Simulator, attractors: Sequence[Attractor], points: Array, work: Work, horizon: int = HORIZON
 ) -> Fates:
     fate, time = np.full(points.shape[1], WANDERS), np.full(points.shape[1], float(horizon))
-    alive = np.arange(points.shape[1])
-    for step in range(horizon):
+
+    def advance(step: int, points: Array, alive: Array) -> tuple[Array, Array]:
         later, going = simulator.advance(points)
         fate[alive[~going]], time[alive[~going]] = LEAVES, step
         if step % LOOK_EVERY == 0:
@@ -38,7 +38,6 @@ def fates(
                 fate[alive[caught]] = number
                 time[alive[caught]] = step + np.log(distance[caught] / CAUGHT + 1e-300) / -np.log(max(each.rate, 0.1))
                 going &= ~caught
-        points, alive = (later, alive) if going.all() else (later[:, going], alive[going])
-        if not len(alive):
-            break
-    return Fates(fate, time, points)
+        return later, going
+
+    return Fates(fate, time, follow(points, advance, horizon))

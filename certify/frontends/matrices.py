@@ -12,6 +12,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
+from certify.frontends.point_table import NoHeader
 from certify.frontends.points import read_points
 from certify.problem import limits
 from certify.problem.errors import InputError, TooLarge
@@ -133,7 +134,7 @@ def _read_table(path: str, layouts: Sequence[Sequence[str]]) -> Matrix:
             raise InputError(f"{path}: the file has no rows of numbers")
         return matrix
     # An error about a value says more than one about the columns of a layout that was not meant.
-    raise next((error for error in errors if "header" not in str(error) or "0.0" in str(error)), errors[0])
+    raise next((error for error in errors if not isinstance(error, NoHeader)), errors[0])
 
 
 def _counts_columns(columns: Sequence[Sequence[str]]) -> bool:

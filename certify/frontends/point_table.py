@@ -29,6 +29,10 @@ _FAILED_FORMULA = re.compile(r"#(?:N/\w|NV|[^\sa-z]+[!?]|#+)")  # as spreadsheet
 _END_COMMENT = re.compile(r"\s#\s.*")
 
 
+class NoHeader(InputError):
+    """The columns of a table are not the ones asked for."""
+
+
 class Layout(NamedTuple):
     separator: str
     width: int
@@ -124,7 +128,7 @@ def find_layout(lines: Lines, names: Sequence[str]) -> Layout:
         if len(titles) > TITLE_LINES:
             break
     if spaced is None:
-        raise InputError(_why_no_header(titles, separators, names))
+        raise NoHeader(_why_no_header(titles, separators, names))
     lines.put_back(since_spaced)
     return spaced
 

@@ -11,6 +11,7 @@ from certify.arithmetic.floats import Array, to_float
 from certify.output.margins import Margins
 from certify.problem.numbers import read_number
 from certify.problem.observables import Row
+from certify.sets.sample import last_inside
 
 Box = list[tuple[Fraction, Fraction]]
 
@@ -37,13 +38,10 @@ def outline_of(margins: Margins, claim: dict[str, Any]) -> Outline:
     reach = np.array([[to_float(high - low)] for low, high in core_box(claim, len(centre))])
     count = int(np.clip(_OPERATIONS // margins.cost, 64, 2048))
     directions = reach * np.random.default_rng(0).normal(size=(len(centre), count))
-    near, far = (np.full(count, end) for end in _OCTAVES)
-    for _ in range(_ROUNDS):
-        middle = (near + far) / 2
-        inside = margins.worst(centre + 2**middle * directions) <= 0
-        near, far = np.where(inside, middle, near), np.where(inside, far, middle)
-    inner = centre + np.where(near > _OCTAVES[0], 2**near, 0) * directions
-    return Outline(centre, inner, centre + 2**far * directions)
+    shortest, longest = (np.full(count, end) for end in _OCTAVES)
+    near = last_inside(lambda octave: margins.worst(centre + 2**octave * directions) <= 0, shortest, longest, _ROUNDS)
+    far = near + (longest - shortest) / 2**_ROUNDS
+    return Outline(centre, centre + np.where(near > shortest, 2**near, 0) * directions, centre + 2**far * directions)
 
 
 def scaled(margins: Margins, outline: Outline) -> Margins:

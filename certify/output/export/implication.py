@@ -5,6 +5,7 @@ Budgets count operations, so the same certificate always gives the same file.
 
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,18 @@ from certify.arithmetic.floats import Array, Floats, to_float
 from certify.arithmetic.tape import Tape
 from certify.checker.intervals import Interval, exact
 from certify.checker.linear import combination, largest, vector
+from certify.covers.budget import Budget
+from certify.covers.subdivision import Boxes, Placement, Turn, subdivide
+from certify.covers.tree import Token, domain_reasons
 from certify.problem.errors import TooLarge
 from certify.problem.graph import Graph
 from certify.problem.polynomials import linear_form
+from certify.problem.work import Work
+from certify.sets.lp import Polyhedron, SolverFailed
 
-_MOST_BOXES = 4096
+_MOST_BOXES = 1024  # that are split in one level
 _CALL = 300  # a call to numpy costs as much as so many boxes
-_MOST_ROUNDS = 16
+_MOST_LEVELS = 40  # well short of where doubles no longer hold the midpoints
 _HUGE = 1e9  # a bound that would only upset the solver
 _LP_CALL = 3000  # and a call to the solver as much as so many entries of its matrix
 
@@ -37,8 +43,6 @@ class Question(NamedTuple):
 
 def by_multipliers(question: Question, needed: Array, budget: int) -> Array:
     """Which to keep, if each subexpression that is not a sum is taken as a free variable within its bounds."""
-    from scipy.optimize import linprog
-
     graph, nodes, low, high = question
     kept = np.ones(len(nodes), bool)
     forms, atoms = _linear_forms(graph, nodes, budget)
@@ -51,7 +55,6 @@ def by_multipliers(question: Question, needed: Array, budget: int) -> Array:
         for atom, pair in zip(atoms, ends, strict=True)
         if np.isfinite(pair).all()
     }
-    ends = np.where(abs(ends) < _HUGE, ends, [-np.inf, np.inf])
     matrix = np.array([[to_float(terms.get(atom, 0)) for atom in atoms] for terms, _ in forms])
     offsets = np.array([to_float(offset) for _, offset in forms])
     if not np.isfinite(matrix).all() or not np.isfinite(offsets).all():
@@ -64,16 +67,22 @@ def by_multipliers(question: Question, needed: Array, budget: int) -> Array:
         offset = sum(weight * exact(forms[row][1]) for weight, row in parts)
         return rest.keys() <= box.keys() and bool(largest(rest, box) + offset <= 0)
 
-    options = {"presolve": False, "maxiter": 50 + 10 * len(atoms)}
+    polyhedron, reach = Polyhedron(len(atoms)), np.append(-ends[:, 0], ends[:, 1])
+    polyhedron.add(matrix, -offsets)
+    polyhedron.add(np.kron([[-1], [1]], np.eye(len(atoms)))[abs(reach) < _HUGE], reach[abs(reach) < _HUGE])
     for goal in np.flatnonzero(~needed)[::-1][: budget // _lp_cost(len(nodes), len(atoms))].tolist():
-        others = np.flatnonzero(kept & (np.arange(len(nodes)) != goal))
-        best = linprog(-matrix[goal], matrix[others], -offsets[others], bounds=ends, options=options)
-        if best.status == 0 and offsets[goal] - best.fun < 1e-9:
-            duals = zip(others.tolist(), (-best.ineqlin.marginals).tolist(), strict=True)
-            proposed = {row: Fraction(weight) for row, weight in duals if weight > 0}
+        polyhedron.set_bound(goal, 1 - offsets[goal])  # loosened, so that it binds only if the others let it fail
+        try:
+            best = polyhedron.maximise(matrix[goal])
+        except SolverFailed:
+            best = None
+        if best and offsets[goal] + best.value < 1e-9:
+            others = np.flatnonzero(kept & (best.multipliers[: len(nodes)] > 0)).tolist()
+            proposed = {row: Fraction(best.multipliers[row]) for row in others if row != goal}
             # A row that only touches the set follows by simple fractions or not at all.
             simple = {row: weight.limit_denominator(10_000) for row, weight in proposed.items()}
             kept[goal] = not (follows(goal, proposed) or follows(goal, simple))
+        polyhedron.set_bound(goal, -offsets[goal] if kept[goal] else np.inf)
     return kept
 
 
@@ -95,31 +104,62 @@ def _lp_cost(rows: int, columns: int) -> int:
     return _LP_CALL + rows * columns * (1 + columns // 16)
 
 
+class _Signs(NamedTuple):
+    reason: Array
+    side: Array
+    holds: Array  # throughout, by inequality and box
+    fails: Array
+    at_centre: Array
+
+
+class _SignTest:
+    """The signs of the inequalities on boxes. Between levels, the order narrows `live` to those that still matter."""
+
+    reasons: Sequence[Token] = domain_reasons(0)
+    cost = 1.0
+
+    def __init__(self, question: Question) -> None:
+        self._graph, self._nodes, low, high = question
+        self._placement = Placement([(Fraction(first), Fraction(last)) for first, last in zip(low, high, strict=True)])
+        self.sides, self._wide, self._floats = len(low), (high > low)[:, None], Floats.of(self._graph, self._nodes)
+        self.narrow(np.ones(len(self._nodes), bool))
+
+    def narrow(self, live: Array) -> None:
+        self._live, self._program = live, self._graph.program(list(compress(self._nodes, live)))
+
+    def operations(self, boxes: int) -> int:
+        return sum(1 + len(step.args) for step in self._program.steps) * (boxes + _CALL) * (self.sides + 1) ** 2
+
+    def examine(self, boxes: Boxes) -> _Signs:
+        low, high = self._placement(boxes)
+        values, _ = Tape(self._program).taylor(low, high, 2)
+        holds, fails = np.zeros((2, len(self._nodes), low.shape[1]), bool)
+        holds[self._live], fails[self._live] = values.high <= 0, values.low > 0
+        side = (boxes.width * self._wide).argmax(0)
+        return _Signs(np.zeros_like(side), side, holds, fails, self._floats((low + high) / 2))
+
+
 def by_cover(question: Question, needed: Array, budget: int) -> Array:
     """Which to keep, so that on each box of a cover the others hold, or one that is kept fails throughout."""
-    graph, nodes, root_low, root_high = question
-    kept, low, high = needed.copy(), root_low[:, None], root_high[:, None]
-    unsettled = ~kept[:, None]  # by inequality and box
-    floats = Floats.of(graph, nodes)
-    for _ in range(_MOST_ROUNDS):
-        live = np.flatnonzero(kept | unsettled.any(1))
-        program = graph.program([nodes[number] for number in live.tolist()])
-        budget -= sum(1 + len(step.args) for step in program.steps) * (low.shape[1] + _CALL) * (len(low) + 1) ** 2
-        if budget < 0 or not unsettled.any():
-            break
-        enclosure, _ = Tape(program).taylor(low, high, 2)
-        keep_the_violated(floats((low + high) / 2), kept)
-        unsettled[live] &= ~(enclosure.high <= 0)
-        unsettled[:, (enclosure.low[kept[live]] > 0).any(0)] = False
-        unsettled[kept] = False
-        splits = 6 if low.shape[1] < 16 else 2
-        _keep_the_telling(enclosure.low > 0, live, unsettled, kept, _MOST_BOXES >> splits)
-        _give_up_the_hardest(unsettled, kept, _MOST_BOXES >> splits)
-        going = unsettled.any(0)
-        low, high, unsettled = low[:, going], high[:, going], unsettled[:, going]
-        for _ in range(splits):
-            low, high = _bisected(low, high, root_high - root_low)
-            unsettled = np.hstack([unsettled, unsettled])
+    if not np.isfinite([question.low, question.high]).all() or (test := _SignTest(question)).operations(1) > budget:
+        return np.ones_like(needed)
+    kept, unsettled = needed.copy(), ~needed[:, None]  # the second by inequality and box
+
+    def by_level(boxes: Boxes, found: _Signs, _room: int) -> Turn:
+        nonlocal budget, unsettled
+        budget -= test.operations(len(found.side))
+        keep_the_violated(found.at_centre, kept)
+        unsettled &= ~(found.holds | found.fails[kept].any(0) | kept[:, None])
+        _keep_the_telling(found.fails, unsettled, kept)
+        _give_up_the_hardest(unsettled, kept)
+        split = np.flatnonzero(unsettled.any(0))
+        test.narrow(kept | unsettled.any(1))
+        if test.operations(2 * len(split)) > budget or boxes.width[:, 0].prod() <= 2.0**-_MOST_LEVELS:
+            return Turn()
+        unsettled = unsettled[:, split].repeat(2, axis=1)
+        return Turn(split)
+
+    subdivide(test, by_level, Budget(), Work())
     return kept | unsettled.any(1)
 
 
@@ -130,27 +170,20 @@ def keep_the_violated(values: Array, kept: Array) -> None:
         kept[(values > 0).sum(1).argmax()] = True
 
 
-def _keep_the_telling(fails: Array, live: Array, unsettled: Array, kept: Array, boxes: int) -> None:
+def _keep_the_telling(fails: Array, unsettled: Array, kept: Array) -> None:
     """Where orbits run off, late rows cannot be enclosed at all. An early one that rules out those boxes is cheaper."""
-    while (going := unsettled.any(0)).sum() > boxes:
+    while (going := unsettled.any(0)).sum() > _MOST_BOXES:
         counts = fails[:, going].sum(1)
-        if counts.max() < boxes // 50:
+        if counts.max() < _MOST_BOXES // 50:
             break
         best = counts.argmax()
-        kept[live[best]], unsettled[live[best]], unsettled[:, fails[best]] = True, False, False
+        kept[best], unsettled[best], unsettled[:, fails[best]] = True, False, False
 
 
-def _give_up_the_hardest(unsettled: Array, kept: Array, boxes: int) -> None:
+def _give_up_the_hardest(unsettled: Array, kept: Array) -> None:
     waiting = unsettled.sum(0)
     for number in np.argsort(-unsettled.sum(1), kind="stable"):
-        if np.count_nonzero(waiting) <= boxes:
+        if np.count_nonzero(waiting) <= _MOST_BOXES:
             break
         waiting -= unsettled[number]
         kept[number], unsettled[number] = True, False
-
-
-def _bisected(low: Array, high: Array, sides: Array) -> tuple[Array, Array]:
-    """The lower halves, and then the upper ones. They share their middles, so nothing is lost to rounding."""
-    widest = np.arange(len(low))[:, None] == ((high - low) / np.where(sides > 0, sides, 1)[:, None]).argmax(0)
-    middle = np.clip(low / 2 + high / 2, low, high)
-    return np.hstack([low, np.where(widest, middle, low)]), np.hstack([np.where(widest, middle, high), high])

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, Floats
+from certify.arithmetic.floats import Array
+from certify.arithmetic.simulation import CALL, follow
 from certify.output.report.scene import Scene, View
 
 _OPERATIONS = 500_000_000  # for the grids of one picture; its orbits get a few times as many
@@ -37,10 +38,7 @@ def affordable(cost: int, views: int = 1) -> int:
 
 
 def fields_of(scene: Scene, view: View, views: int) -> Fields:
-    system = scene.system
-    limits = [limit.node for limit in system.limits]
-    nodes = [*limits, *system.undisturbed([*system.successor, *system.guards])]
-    step_cost = sum(1 + len(system.graph.nodes[node].args) for node in system.graph.needed(nodes))
+    step_cost = scene.simulator.step_cost
     ticks, points = grid(
         view, affordable(_SHAPING_STEPS * step_cost + (scene.margins.cost if scene.margins else 0), views)
     )
@@ -49,24 +47,25 @@ def fields_of(scene: Scene, view: View, views: int) -> Fields:
     room = np.where(np.isfinite(excess), -excess, 0).max(1, keepdims=True)
     room = np.where(room > 0, room, 1)
     budget = 3 * _OPERATIONS // (step_cost * views)
-    staying = _staying(scene, Floats.of(system.graph, nodes), room, points, budget)
+    staying = _staying(scene, room, points, budget)
     proved = np.clip(scene.margins.worst(points), -1, 1) if scene.margins else None
     return Fields(ticks, points, np.clip((excess / room).max(0, initial=-1), -1, 1), staying, proved)
 
 
-def _staying(scene: Scene, advance: Floats, room: Array, points: Array, budget: int) -> Array:
+def _staying(scene: Scene, room: Array, points: Array, budget: int) -> Array:
     """The worst excess over a limit along each undisturbed orbit. `budget` counts steps of single points."""
-    worst, alive, size = np.full(points.shape[1], -1.0), np.arange(points.shape[1]), len(points)
-    for step in range(1, _HORIZON):
-        values = advance(points)
+    worst = np.full(points.shape[1], -1.0)
+
+    def advance(step: int, points: Array, alive: Array) -> tuple[Array, Array]:
+        nonlocal budget
+        values = scene.simulator.everything(points)
         excess = np.where(np.isfinite(values).all(0), (values[: len(room)] / room).max(0, initial=-1), 1)
         worst[alive] = np.maximum(worst[alive], excess)
-        points, going = values[len(room) : len(room) + size], worst[alive] <= _NEAR * (step < _SHAPING_STEPS)
-        if scene.margins and step % _SHAPING_STEPS == 0:
-            going[going] = scene.margins.core.worst(points[:, going]) > 0
-        budget -= len(alive) + 500
-        if not going.all():
-            points, alive = points[:, going], alive[going]
-        if not len(alive) or budget < 0:
-            break
+        later, going = values[len(room) :][: len(points)], worst[alive] <= _NEAR * (step + 1 < _SHAPING_STEPS)
+        if scene.margins and (step + 1) % _SHAPING_STEPS == 0:
+            going[going] = scene.margins.core.worst(later[:, going]) > 0
+        budget -= len(alive) + CALL
+        return later, going & (budget >= 0)
+
+    follow(points, advance, _HORIZON)
     return np.minimum(worst, 1)
