@@ -23,9 +23,9 @@ from certify.problem.polynomials import linear_form
 from certify.problem.work import Work
 from certify.sets.lp import Polyhedron, SolverFailed
 
-_MOST_BOXES = 1024  # that are split in one level
+_MOST_BOXES = 1024  # that go on from one examination
 _CALL = 300  # a call to numpy costs as much as so many boxes
-_MOST_LEVELS = 40  # well short of where doubles no longer hold the midpoints
+_LEVELS = (0, *range(6, 41, 2))  # at which boxes are examined: a call is dearer than a few needless halves
 _HUGE = 1e9  # a bound that would only upset the solver
 _LP_CALL = 3000  # and a call to the solver as much as so many entries of its matrix
 
@@ -131,12 +131,18 @@ class _SignTest:
         return sum(1 + len(step.args) for step in self._program.steps) * (boxes + _CALL) * (self.sides + 1) ** 2
 
     def examine(self, boxes: Boxes) -> _Signs:
+        side = (boxes.width * self._wide).argmax(0)
+        holds, fails = np.zeros((2, len(self._nodes), len(side)), bool)
+        if _level(boxes) not in _LEVELS:
+            return _Signs(0 * side, side, holds, fails, np.zeros(holds.shape))
         low, high = self._placement(boxes)
         values, _ = Tape(self._program).taylor(low, high, 2)
-        holds, fails = np.zeros((2, len(self._nodes), low.shape[1]), bool)
         holds[self._live], fails[self._live] = values.high <= 0, values.low > 0
-        side = (boxes.width * self._wide).argmax(0)
-        return _Signs(np.zeros_like(side), side, holds, fails, self._floats((low + high) / 2))
+        return _Signs(0 * side, side, holds, fails, self._floats((low + high) / 2))
+
+
+def _level(boxes: Boxes) -> int:
+    return -round(np.log2(boxes.width[:, 0]).sum())
 
 
 def by_cover(question: Question, needed: Array, budget: int) -> Array:
@@ -147,14 +153,15 @@ def by_cover(question: Question, needed: Array, budget: int) -> Array:
 
     def by_level(boxes: Boxes, found: _Signs, _room: int) -> Turn:
         nonlocal budget, unsettled
-        budget -= test.operations(len(found.side))
-        keep_the_violated(found.at_centre, kept)
-        unsettled &= ~(found.holds | found.fails[kept].any(0) | kept[:, None])
-        _keep_the_telling(found.fails, unsettled, kept)
-        _give_up_the_hardest(unsettled, kept)
+        if (level := _level(boxes)) in _LEVELS:
+            budget -= test.operations(len(found.side))
+            keep_the_violated(found.at_centre, kept)
+            unsettled &= ~(found.holds | found.fails[kept].any(0) | kept[:, None])
+            _keep_the_telling(found.fails, unsettled, kept)
+            _give_up_the_hardest(unsettled, kept)
+            test.narrow(kept | unsettled.any(1))
         split = np.flatnonzero(unsettled.any(0))
-        test.narrow(kept | unsettled.any(1))
-        if test.operations(2 * len(split)) > budget or boxes.width[:, 0].prod() <= 2.0**-_MOST_LEVELS:
+        if level == _LEVELS[-1] or test.operations(2 * len(split)) > budget:
             return Turn()
         unsettled = unsettled[:, split].repeat(2, axis=1)
         return Turn(split)
