@@ -12,7 +12,7 @@ import numpy as np
 from flint import fmpq
 from measure import best_time
 
-from certify.api.workers import searching
+from certify.workers.working import searching
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.intervals import Interval
 from certify.covers.adaptive import Cover, find_cover

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from certify.api.certificate import Certificate
 from certify.api.check import DEFAULT_TIME_LIMIT, issue
 from certify.api.problem import FilePath, Problem, fresh_system
-from certify.api.workers import searching
+from certify.workers.working import searching
 from certify.frontends.shapes import ellipsoid_condition, polytope_conditions, read_centre
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from certify.api.problem import FilePath, Problem
-from certify.api.workers import working
+from certify.workers.working import working
 from certify.certificate.writing import write_atomically
 from certify.checker.claims import check_document, statements
 from certify.checker.document import Document, read_document, read_set

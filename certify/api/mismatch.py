@@ -13,7 +13,7 @@ from flint import ctx
 from certify.api.check import DEFAULT_TIME_LIMIT
 from certify.api.coverings import Step, read_request
 from certify.api.problem import FilePath, Problem, fresh_system
-from certify.api.workers import searching
+from certify.workers.working import searching
 from certify.arithmetic.floats import short
 from certify.arithmetic.simulation import naming_extreme_bounds
 from certify.checker.cover import Goal, Rows, check_cover, within

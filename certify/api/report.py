@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from certify.api.problem import FilePath
-from certify.api.workers import searching
+from certify.workers.working import searching
 from certify.certificate.writing import require_writable, write_atomically
 from certify.checker.document import Document, read_set
 from certify.extras import require_extra

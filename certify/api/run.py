@@ -8,7 +8,7 @@ from certify.api.check import DEFAULT_TIME_LIMIT, issue
 from certify.api.coverings import Step, covering_notes, read_request, with_covering
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.volume import issue_with_volume, require_volume
-from certify.api.workers import searching
+from certify.workers.working import searching
 from certify.arithmetic.simulation import naming_extreme_bounds
 from certify.certificate.writing import written_set
 from certify.lifting.fit import FITS, require_fit

@@ -37,7 +37,7 @@ def add_work_options(parser: argparse.ArgumentParser) -> None:
 
 
 def work_options(options: argparse.Namespace) -> dict[str, Any]:
-    from certify.api.workers import available_cores
+    from certify.workers.working import available_cores
 
     jobs = available_cores() if options.jobs is None else options.jobs
     return {"time_limit": options.time_limit, "jobs": jobs, "scheduler": options.scheduler}

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from certify.api import workers
+from certify.workers import working as workers
 from certify.checker import cover, effort
 from certify.checker.cover import RETRIES, Family, Goal, Reason, Rows, check_cover, violated, within
 from certify.checker.fast import leaves, programs

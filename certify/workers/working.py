@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from certify.api.tasks import ordered_results, run_packed
+from certify.workers.tasks import ordered_results, run_packed
 from certify.problem.errors import InputError, Undecided
 from certify.problem.work import Work
 
@@ -100,7 +100,7 @@ def working(
     deadline = None if time_limit is None else time.time() + time_limit
     workers: Any
     if scheduler:
-        from certify.api.cluster import ClusterWorkers
+        from certify.workers.cluster import ClusterWorkers
 
         workers = ClusterWorkers(scheduler, deadline)
     else:

@@ -17,7 +17,7 @@ from proved import proved
 
 import certify
 from certify import examples
-from certify.api.workers import working
+from certify.workers.working import working
 from certify.covers.adaptive import find_cover
 from certify.covers.budget import Budget
 from certify.covers.subdivision import BLOCK
@@ -152,7 +152,7 @@ def test_the_commands_take_a_scheduler(cluster, tmp_path):
 
 def test_a_cluster_without_workers_fails_the_check(monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("certify.api.cluster.PATIENCE", 0)
+    monkeypatch.setattr("certify.workers.cluster.PATIENCE", 0)
     with (
         distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty,
         pytest.raises(certify.Undecided, match="no workers"),
@@ -162,7 +162,7 @@ def test_a_cluster_without_workers_fails_the_check(monkeypatch):
 
 def test_an_address_where_no_scheduler_listens(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("certify.api.cluster.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("certify.workers.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(certify.InputError, match="cannot reach"):

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from certify import __version__
-from certify.api.tasks import ordered_results, run_packed
+from certify.workers.tasks import ordered_results, run_packed
 from certify.extras import require_extra
 from certify.problem.errors import InputError, Undecided
 

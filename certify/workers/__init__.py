@@ -1,0 +1,1 @@
+"""Runs a `map` on processes or on a cluster."""
