@@ -7,9 +7,9 @@ from measure import best_time
 
 from certify import examples
 from certify.api.mismatch import check_bound
-from certify.workers.working import searching
 from certify.lifting.paper_lift import AdaptiveBound, bound_adaptively, fit_lift
 from certify.problem.reader import read_system
+from certify.workers.working import searching
 
 if __name__ == "__main__":
     task, depth, jobs = sys.argv[1:]

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal
 
-from certify.api.certificate import Certificate
-from certify.api.check import DEFAULT_TIME_LIMIT, issue
+from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
+from certify.api.check import issue
 from certify.api.problem import FilePath, Problem, fresh_system
-from certify.workers.working import searching
 from certify.frontends.shapes import ellipsoid_condition, polytope_conditions, read_centre
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge
@@ -19,6 +18,7 @@ from certify.proving.verdict import Open, Refuted, Verdict
 from certify.search.audit.decision import decide
 from certify.search.audit.largest import largest_scaling
 from certify.sets.obstacles import Cause
+from certify.workers.working import searching
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,6 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from certify.api.problem import FilePath, Problem
-from certify.workers.working import working
 from certify.certificate.writing import write_atomically
 from certify.checker.claims import check_document, statements
 from certify.checker.document import Document, read_document, read_set
@@ -17,6 +16,7 @@ from certify.problem.files import read_text
 from certify.problem.model import System
 from certify.problem.observables import Description
 from certify.problem.tables import at
+from certify.workers.working import working
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,11 +6,11 @@ from typing import Any
 from certify.api.certificate import DEFAULT_TIME_LIMIT as DEFAULT_TIME_LIMIT
 from certify.api.certificate import Certificate, as_certificate, document_of, mark_checked
 from certify.api.problem import FilePath, Problem, as_problem, system_of
-from certify.workers.working import working
 from certify.certificate.writing import certificate_text
 from certify.checker.claims import check_document
 from certify.problem.model import System
 from certify.problem.work import Work
+from certify.workers.working import working
 
 
 def check(

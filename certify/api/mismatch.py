@@ -10,10 +10,9 @@ from typing import Any
 
 from flint import ctx
 
-from certify.api.check import DEFAULT_TIME_LIMIT
+from certify.api.certificate import DEFAULT_TIME_LIMIT
 from certify.api.coverings import Step, read_request
 from certify.api.problem import FilePath, Problem, fresh_system
-from certify.workers.working import searching
 from certify.arithmetic.floats import short
 from certify.arithmetic.simulation import naming_extreme_bounds
 from certify.checker.cover import Goal, Rows, check_cover, within
@@ -28,6 +27,7 @@ from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, Undecided
 from certify.problem.numbers import write_number
 from certify.problem.work import Work
+from certify.workers.working import searching
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from certify.api.problem import FilePath
-from certify.workers.working import searching
 from certify.certificate.writing import require_writable, write_atomically
 from certify.checker.document import Document, read_set
 from certify.extras import require_extra
@@ -24,6 +23,7 @@ from certify.problem.reader import read_system
 from certify.problem.syntax import composed
 from certify.problem.tables import require_keys
 from certify.problem.work import Work
+from certify.workers.working import searching
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from certify.api.certificate import Certificate
-from certify.api.check import DEFAULT_TIME_LIMIT, issue
+from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
+from certify.api.check import issue
 from certify.api.coverings import Step, covering_notes, read_request, with_covering
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.volume import issue_with_volume, require_volume
-from certify.workers.working import searching
 from certify.arithmetic.simulation import naming_extreme_bounds
 from certify.certificate.writing import written_set
 from certify.lifting.fit import FITS, require_fit
@@ -18,6 +17,7 @@ from certify.problem.model import refuse_strict
 from certify.search.invariant.candidates import Options
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.search import Search
+from certify.workers.working import searching
 
 
 def run(

@@ -3,3 +3,18 @@
 It imports the problem reader, the standard library and python-flint, and nothing of the search.
 docs/certificate.md specifies what it checks.
 """
+
+# All that the rest of certify may import from here, by module. Any other name can change without regard to the search.
+PUBLIC = {
+    "algebra": {"constant_value", "never_positive"},
+    "claims": {"check_document", "statements"},
+    "cover": {"Goal", "Rows", "check_cover", "within"},
+    "document": {"FORMAT", "VERSION", "Document", "read_document", "read_set"},
+    "intervals": {"PRECISION", "Box", "Interval", "Unknown", "enclose", "evaluator", "exact", "fraction", "steps_of"},
+    "linear": {"combination", "largest", "vector"},
+    "reachable": {"is_confined"},
+    "sampling": {"Samplings"},
+    "taylor": {"enclose"},
+    "versions": {"lowest_version"},
+    "volume": {"OUTSIDE", "Reason", "Reasons", "state_box"},
+}

@@ -5,9 +5,9 @@ import time
 from typing import Any
 
 from certify import __version__
-from certify.workers.tasks import ordered_results, run_packed
 from certify.extras import require_extra
 from certify.problem.errors import InputError, Undecided
+from certify.workers.tasks import ordered_results, run_packed
 
 CONNECT_SECONDS = 10
 PATIENCE = 20  # seconds without any worker, or past the time limit without any result

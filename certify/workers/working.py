@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from certify.workers.tasks import ordered_results, run_packed
 from certify.problem.errors import InputError, Undecided
 from certify.problem.work import Work
+from certify.workers.tasks import ordered_results, run_packed
 
 if TYPE_CHECKING:
     from concurrent.futures import Future, ProcessPoolExecutor

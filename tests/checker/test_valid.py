@@ -72,7 +72,7 @@ def test_check_loads_none_of_the_search_and_numpy_only_for_the_first_pass(depth,
     assert {"numpy", "scipy", "highspy", "cvxpy", "sympy"} & set(modules) == set(loads)
     packages = {module.split(".")[1] for module in modules if module.startswith("certify.")}
     assert "checker" in packages
-    assert packages <= {"api", "certificate", "checker", "cli", "examples", "extras", "output", "problem"}
+    assert packages <= {"api", "certificate", "checker", "cli", "examples", "extras", "output", "problem", "workers"}
 
 
 def test_the_worked_example_of_the_specification_is_accepted(command):

@@ -17,11 +17,11 @@ from proved import proved
 
 import certify
 from certify import examples
-from certify.workers.working import working
 from certify.covers.adaptive import find_cover
 from certify.covers.budget import Budget
 from certify.covers.subdivision import BLOCK
 from certify.problem.reader import read_system
+from certify.workers.working import working
 
 
 def large_cover(work):

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from certify.workers import working as workers
 from certify.checker import cover, effort
 from certify.checker.cover import RETRIES, Family, Goal, Reason, Rows, check_cover, violated, within
 from certify.checker.fast import leaves, programs
@@ -20,6 +19,7 @@ from certify.problem import work
 from certify.problem.errors import OutOfTime, Rejected
 from certify.problem.reader import read_system
 from certify.problem.work import Work
+from certify.workers import working as workers
 
 SYSTEM = read_system('[states]\nx = [-1, 1]\ny = [-1, 1]\n[dynamics]\nx = "x"\ny = "y"')
 
