@@ -14,6 +14,8 @@ from certify.checker import fields, sampling
 from certify.checker.algebra import constant_value, never_positive
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.document import Document, read_set, written_set
+from certify.checker.effort import at_most
+from certify.checker.factors import NESTED_FACTORS, divided
 from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
 from certify.checker.linear import Polytope, Vector, combination, largest, read_multipliers, vector
 from certify.problem.errors import Rejected, require
@@ -27,7 +29,10 @@ from certify.problem.work import Work
 KEYS = ("set", "box", "witness", "domain", "limits", "model", "successors", "defined", "covers")
 Rules = Mapping[str, tuple[str, ...]]  # a rule's name, and its keys
 EXACT_RULES = {"identity": ("multipliers",), "quadratic": ("multipliers",)}
-ROW_RULES = EXACT_RULES | {"direct": ("multipliers", "cover")}
+ROW_RULES = EXACT_RULES | {
+    "direct": ("multipliers", "cover"),
+    "factor": ("multipliers", "row", "state", "quotient", "rest"),
+}
 
 
 class Component(NamedTuple):
@@ -173,7 +178,7 @@ class _Check:
             if end is not None
         ]
 
-    def prove(self, node: int, proof: Any, rules: Rules, obligation: str, what: str) -> None:
+    def prove(self, node: int, proof: Any, rules: Rules, obligation: str, what: str, depth: int = 0) -> None:
         """node <= 0 on S₀ × W, because it is so even after known rows are taken off."""
         self.work.tick()
         rule = fields.variant(proof, "rule", **rules)
@@ -181,6 +186,14 @@ class _Check:
         terms = [(Fraction(1), node), *((-weight, self.known[index]) for index, weight in multipliers.items())]
         if rule == "direct":
             self.leave_to_cover(proof["cover"], self.graph.combine(terms), None, ZERO, obligation)
+        elif rule == "factor":
+            at_most(depth + 1, NESTED_FACTORS, "factor rules within each other")
+            row = self.known[fields.index(proof["row"], len(self.known))]
+            state = fields.index(proof["state"], len(self.system.states))
+            if not (parts := divided(self.graph, self.graph.combine(terms), row, state)):
+                raise Rejected(obligation, f"{what} is divided by a row in which the state is no term")
+            self.prove(parts[0], proof["rest"], ROW_RULES, obligation, what, depth + 1)
+            self.prove(self.graph.combine([(-1, parts[1])]), proof["quotient"], ROW_RULES, obligation, what, depth + 1)
         elif rule == "quadratic":
             holds = never_positive(self.expander.expand(terms), self.work.tick)
             require(holds, obligation, f"{what} fails the quadratic rule")
