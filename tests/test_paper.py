@@ -10,7 +10,6 @@ from pathlib import Path
 import pytest
 
 import certify
-from certify.search.assumptions.search import decay_rate
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "paper.md").read_text("utf-8")
@@ -43,7 +42,7 @@ def test_each_printed_constant_is_just_below_the_proved_one():
     claims = json.loads(checked("building.assumptions").text)["claims"]
     proved = {
         "1.5401": claims["lipschitz"]["slope"]["bound"],
-        "0.5822": decay_rate(claims["decay"]),
+        "0.5822": claims["decay"]["gains"][-1],
         "0.6546": claims["decay"]["slopes"][-1]["bound"],
     }
     for printed, bound in proved.items():

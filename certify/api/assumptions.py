@@ -9,33 +9,27 @@ from typing import Any, Literal
 
 import numpy as np
 
-from certify.api.certificate import Certificate
-from certify.api.check import DEFAULT_TIME_LIMIT, issue
-from certify.api.lipschitz import setting_for
+from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate, document_of
+from certify.api.check import issue
+from certify.api.lipschitz import dynamics_of
 from certify.api.problem import FilePath, Problem, as_problem, fresh_system
-from certify.api.workers import searching
 from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import naming_extreme_bounds
-from certify.checker.reachable import is_confined
-from certify.dynamics.equilibria import find_equilibria, hinted_equilibrium
 from certify.problem.errors import Rejected, TooLarge, Undecided
 from certify.problem.model import System, refuse_strict
 from certify.problem.work import Work
-from certify.search.assumptions.regions import Region
-from certify.search.assumptions.search import NAMES, AssumptionSearch, Finding, decay_rate
-from certify.search.assumptions.setting import Claims, as_floats
+from certify.proving.evidence import Evidence
+from certify.proving.verdict import Open, Proved
+from certify.search.assumptions.search import NAMES, AssumptionSearch
+from certify.sets.convex import ConvexSet
+from certify.sets.obstacles import Cause
+from certify.sets.points import as_vector
+from certify.workers.working import searching
 
 Verdict = Literal["proved", "refuted", "undecided"]
-SET_SECONDS = 20.0  # at most, for the general search that A2 falls back on
-# Each claim comes after those that it may rest on, and with the assumptions that rest on it.
-PROVES = {
-    "lipschitz": ["A1"],
-    "invariant": [],
-    "equilibrium": [],
-    "reachable": [],
-    "interior": ["A2"],
-    "decay": ["A3", "A4"],
-}
+SET_DEPTH = 12  # of the general search that A2 falls back on. Any set will do, and depth mostly adds size
+ANY_COVERAGE = 1e-6
+RESTING = {"lipschitz": ["A1"], "interior": ["A2"], "decay": ["A3", "A4"]}  # the assumptions that rest on a claim
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,67 +72,66 @@ def assumptions(
     system = fresh_system(problem)
     refuse_strict(system.limits)
     with searching(time_limit, jobs, scheduler, progress) as work, naming_extreme_bounds(system):
-        setting = setting_for(system, work)
-        hinted = hinted_equilibrium(setting.simulator) if system.equilibrium_hint else None
-        found = [*([hinted] if hinted else []), *find_equilibria(setting.simulator, np.random.default_rng(0))]
-        inquiry = AssumptionSearch(setting, [each.point for each in found], partial(_find_set, problem, work))
-        inquiry.run()
-        certificate, claims = _issue_what_holds(system, inquiry, work)
-        return _answer(inquiry, certificate, claims)
+        search = AssumptionSearch(dynamics_of(system, work), partial(_find_set, problem, work))
+        search.run()
+        return _answer(search, _issue_what_holds(system, search, work))
 
 
-def _find_set(problem: Problem, work: Work) -> dict[str, Any]:
+def _find_set(problem: Problem, work: Work) -> Mapping[str, Any]:
     """The main claim for any invariant set, however small."""
     from certify.api.run import run
 
-    seconds = SET_SECONDS if work.deadline is None else min(SET_SECONDS, work.deadline - time.time())
-    if seconds <= 0:
+    left = None if work.deadline is None else work.deadline - time.time()
+    if left is not None and left <= 0:
         raise Undecided("the time limit was reached")
-    return run(problem, coverage=1e-6, time_limit=seconds, jobs=1)._document.claims["invariant"]
+    found = run(problem, max_depth=SET_DEPTH, coverage=ANY_COVERAGE, time_limit=left, jobs=1)
+    return document_of(found).claims["invariant"]
 
 
-def _issue_what_holds(system: System, inquiry: AssumptionSearch, work: Work) -> tuple[Certificate | None, Claims]:
-    """Should the checker refuse a claim, the others are kept, and what rests on that one becomes undecided."""
-    claims = {kind: inquiry.claims[kind] for kind in PROVES if kind in inquiry.claims}
+def _issue_what_holds(system: System, search: AssumptionSearch, work: Work) -> Certificate | None:
+    """Should the checker refuse a claim, it is dropped, and what rests on it becomes undecided."""
+    found = {kind: claim for kind, claim in vars(search.claims).items() if claim}
+    claims = {kind: claim.written() if isinstance(claim, Evidence) else claim for kind, claim in found.items()}
     try:
-        return issue(system, claims, {}, work) if claims else None, claims
+        return issue(system, claims, {}, work) if claims else None
     except (Rejected, TooLarge):
-        certificate, kept = None, Claims()
+        certificate, kept = None, dict[str, Any]()
     for kind, claim in claims.items():
         try:
             certificate = issue(system, {**kept, kind: claim}, {}, work)
             kept[kind] = claim
         except (Rejected, TooLarge) as failure:
             work.progress(f"the checker did not accept the claim '{kind}': {failure}")
-            for name in PROVES[kind]:
-                if inquiry.findings[name].verdict == "proved":
-                    inquiry.findings[name] = Finding("undecided", f"the checker did not accept the proof ({failure})")
-    return certificate, kept
+            setattr(search.claims, kind, None)
+            for name in RESTING.get(kind, []):
+                if isinstance(search.verdicts[name], Proved):
+                    search.verdicts[name] = Open(f"the checker did not accept the proof ({failure})", Cause.REFUSED)
+    return certificate
 
 
-def _answer(inquiry: AssumptionSearch, certificate: Certificate | None, claims: Claims) -> Assumptions:
-    proved: dict[str, Any] = {}
-    if "lipschitz" in claims:
-        proved["lipschitz"] = claims["lipschitz"]["slope"]["bound"]
-    if "equilibrium" in claims:
-        centre = as_floats(claims["equilibrium"]["centre"]).tolist()
-        proved["equilibrium"] = dict(zip(inquiry.setting.system.state_names, centre, strict=True))
-    if (chain := claims.get("reachable")) and not is_confined(chain):
-        proved["reachable"] = [_outline(region) for region in inquiry.reachable]
-        proved["invariant_step"] = chain["invariant"] and chain["invariant"]["step"]
-    if decay := claims.get("decay"):
-        proved["weight"], proved["lipschitz_on_invariant"] = decay["weight"], decay["slopes"][-1]["bound"]
-        proved["incremental_factor"], proved["decay_factor"] = decay["spread"], decay["overshoot"]
-        proved["decay_rate"] = decay["overshoot"] and decay_rate(decay)
+def _answer(search: AssumptionSearch, certificate: Certificate | None) -> Assumptions:
+    claims, proved = search.claims, dict[str, Any]()
+    if claims.lipschitz:
+        proved["lipschitz"] = claims.lipschitz.slope.bound
+    if claims.equilibrium:
+        centre = as_vector(claims.equilibrium.centre).tolist()
+        proved["equilibrium"] = dict(zip(search.dynamics.system.state_names, centre, strict=True))
+    if claims.reachable and search.reachable:
+        proved["reachable"] = [_outline(region) for region in search.reachable]
+        proved["invariant_step"] = claims.reachable.invariant and claims.reachable.invariant.step
+    if decay := claims.decay:
+        proved["weight"], proved["lipschitz_on_invariant"] = decay.weight, decay.slopes[-1].bound
+        proved["incremental_factor"], proved["decay_factor"] = decay.spread, decay.overshoot
+        proved["decay_rate"] = decay.overshoot and decay.rate
     return Assumptions(
-        verdicts={name: inquiry.findings[name].verdict for name in NAMES},
-        reasons={name: inquiry.findings[name].reason for name in NAMES},
+        verdicts={name: search.verdicts[name].word for name in NAMES},
+        reasons={name: search.verdicts[name].reason for name in NAMES},
         certificate=certificate,
         **proved,
     )
 
 
-def _outline(region: Region) -> Array | None:
+def _outline(region: ConvexSet) -> Array | None:
     """The vertices as rows; with two states, in order around the polygon. None if they are too many to list."""
     vertices = region.vertices
     if vertices is None:

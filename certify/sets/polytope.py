@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +12,13 @@ import numpy as np
 from certify.arithmetic.floats import Array, short
 from certify.problem.observables import Row
 from certify.sets.frame import Frame
-from certify.sets.lp import Polyhedron
+from certify.sets.lp import Optimum, Polyhedron
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.points import Root
 
 CLEAR = 1e-7  # in the frame: a row counts as redundant only by this much, which pays for inexact multipliers
+ON_FACE = 1e-12  # in the frame: a point this far beyond a row has only been rounded there
+MOST_CORNERS = 15_000  # choices of n rows among which vertices are sought; the checker tries each too
 Multipliers = dict[int, Fraction]
 Direction = tuple[tuple[int, Fraction], ...]
 
@@ -98,6 +102,24 @@ class Polytope:
         self._bounds += bounds.tolist()
         self._norms += norms.tolist()
 
+    def holds(self, points: Array) -> Array:
+        normals = np.reshape(self._vectors, (-1, len(points)))
+        return np.all(normals @ self.frame.points(points) <= np.array(self._bounds)[:, None] + ON_FACE, axis=0)
+
+    def find_vertices(self) -> Array | None:
+        """Of a bounded polytope, one in each column. None if there are too many rows to try."""
+        if math.comb(len(self.rows), len(self.frame.scale)) > MOST_CORNERS:
+            return None
+        return self._placed(corners(np.array(self._vectors), np.array(self._bounds)))
+
+    def farthest(self, vectors: Array) -> Array:
+        """For each vector in the frame, a point that is farthest along it, if there is one."""
+        points = [best.point for best in map(self._program.maximise, vectors) if best and best.point.size]
+        return self._placed(np.reshape(points, (-1, len(self.frame.scale))).T)
+
+    def _placed(self, points: Array) -> Array:
+        return self.frame.centre[:, None] + self.frame.scale[:, None] * points
+
     def largest(self, vector: Array) -> float:
         """The maximum of vector·z, in the frame."""
         optimum = self._program.maximise(vector, solution=False)
@@ -118,7 +140,16 @@ class Polytope:
         optimum = self._program.maximise(matrix[0])
         if optimum is None or not np.isfinite(optimum.value):
             raise Obstacle(Cause.UNBOUNDED, "the rows do not bound the set")
-        units = {int(number): norms[0] / self._norms[number] for number in np.flatnonzero(optimum.multipliers > 1e-12)}
+        return self._weights(optimum, norms[0])
+
+    def multipliers(self, gradient: Array) -> Multipliers:
+        """Weights on the rows, whose sum is nearly the gradient and bounds it nearly best. Empty if there are none."""
+        length = float(np.linalg.norm(gradient * self.frame.scale))
+        optimum = self._program.maximise(gradient * self.frame.scale / length) if 0 < length < np.inf else None
+        return self._weights(optimum, length) if optimum else {}
+
+    def _weights(self, optimum: Optimum, norm: float) -> Multipliers:
+        units = {int(number): norm / self._norms[number] for number in np.flatnonzero(optimum.multipliers > 1e-12)}
         return {number: short(optimum.multipliers[number] * unit, 1e-12 * unit) for number, unit in units.items()}
 
     def pruned(self) -> "Polytope":
@@ -159,3 +190,17 @@ class Polytope:
         optimum = program.maximise(np.eye(size + 1)[-1])
         found = optimum.point[:size] if optimum and np.isfinite(optimum.value) else np.zeros(size)
         return self.frame.centre + self.frame.scale * found
+
+
+def corners(normals: Array, room: Array) -> Array:
+    """The vertices of a bounded polytope whose normals have length 1 and whose size is about 1."""
+    chosen = _choices(*normals.shape)
+    chosen = chosen[abs(np.linalg.det(normals[chosen])) > ON_FACE / 10]
+    points = np.linalg.solve(normals[chosen], room[chosen][:, :, None])[:, :, 0].T
+    points = points[:, np.all(normals @ points <= room[:, None] + 10 * ON_FACE, axis=0)]
+    return points[:, np.unique(points.round(11), axis=1, return_index=True)[1]]
+
+
+@cache
+def _choices(rows: int, size: int) -> Array:
+    return np.array(list(combinations(range(rows), size)), int).reshape(-1, size)

@@ -1,84 +1,78 @@
 """A1: a Lipschitz constant of f on X, or a reason why there is none."""
 
 from fractions import Fraction
-from typing import Any
 
-import numpy as np
-
-from certify.arithmetic.floats import Array, to_float
+from certify.arithmetic.floats import to_float
+from certify.covers.adaptive import NotCovered
+from certify.covers.budget import Budget
 from certify.problem.errors import OutOfTime, Undecided
-from certify.search.assumptions.branching import Unbounded
+from certify.problem.numbers import write_number
+from certify.proving.assumptions import LipschitzClaim
+from certify.proving.verdict import Proved, Refuted
 from certify.search.assumptions.hull import Hull
+from certify.search.assumptions.refutations import faster_than_linear, steep_pair, undefined_point
 from certify.search.assumptions.slopes import Norm, Slope, bound_slope, outward
 from certify.search.assumptions.vertex_sdp import least_gamma
-from certify.search.assumptions.witnesses import Refuted, SteepPair, rays, steep_pair, undefined_point
 
-TOLERANCE = 0.005
-EFFORT = 4e6  # the checker's microseconds
+TOLERANCE = 0.005  # by which L_f may exceed the steepest slope met; the leaves grow as its inverse
+BUDGET = Budget(4e6)  # a given constant gets three times as much, since a looser bound is then no answer
+SOLVER_ERROR = 1e-7  # relative, of the SDP's answer, either way
+CHEAP_CHECK = 100  # leaves, up to which a round figure is worth asking the checker about
+EMPTY = "X is empty, so any constant would hold of no points"
 
 
-def claim(hull: Hull, slope: Slope) -> dict[str, Any]:
-    return {"hull": hull.written(), "slope": slope.written()}
+def claim(hull: Hull, slope: Slope) -> LipschitzClaim:
+    return LipschitzClaim(hull.evidence, slope.evidence)
 
 
 def find_constant(hull: Hull) -> Slope | Refuted:
     """Raises `Undecided` if there is neither a constant nor a refutation."""
-    region = hull.region
-    slope = _slope_or_refutation(hull, None)
+    region, slope = hull.region, _slope_or_refutation(hull, BUDGET, None)
     if isinstance(slope, Refuted):
         return slope
-    if not slope.leaves and region.vertices is not None and not region.curved:
-        # The solver's answer is a little off either way. One below the largest singular value could not pass.
-        gamma = least_gamma(region.setting.jacobians(region.vertices))
-        if gamma is not None and gamma < slope.sampled * (1 + 1e-7):
-            slope = slope._replace(bound=max(slope.bound, outward(gamma * (1 - 1e-7))))
+    if not slope.trees and region.vertices is not None and not region.curved:
+        gamma = least_gamma(hull.dynamics.jacobians(region.vertices))
+        if gamma is not None and gamma < slope.sampled * (1 + SOLVER_ERROR):  # the singular values are a floor
+            slope = slope._replace(bound=max(slope.bound, outward(gamma * (1 - SOLVER_ERROR))))
     # Floats cannot tell whether a round figure, such as 0.5, is itself a bound.
     plain = slope._replace(bound=Fraction(f"{slope.sampled:.3e}"))
-    tied = plain.bound < slope.bound <= outward(to_float(plain.bound)) and slope.leaves < 100
-    return plain if tied and region.setting.accepts({"lipschitz": claim(hull, plain)}) else slope
+    tied = plain.bound < slope.bound <= outward(to_float(plain.bound)) and slope.leaves < CHEAP_CHECK
+    return plain if tied and hull.dynamics.accepts("lipschitz", claim(hull, plain)) else slope
 
 
-def judge_constant(hull: Hull, constant: Fraction) -> Slope | SteepPair | Refuted:
-    """A proof of the constant, for the checker to judge, or a refutation. Raises `Undecided` otherwise."""
-    region, target = hull.region, min(to_float(constant), 1e300)
+def judge_constant(hull: Hull, constant: Fraction) -> Proved[LipschitzClaim] | Refuted:
+    """Raises `Undecided` if there is neither a proof of the constant nor a refutation."""
+    target = min(to_float(constant), 1e300)
     try:
-        slope = _slope_or_refutation(hull, target * (1 + 1e-12))
+        slope = _slope_or_refutation(hull, BUDGET.share(3), target * (1 + 1e-12))
     except OutOfTime:
         raise
     except Undecided as obstacle:
-        if pair := steep_pair(region, obstacle.point if isinstance(obstacle, Unbounded) else region.middle, constant):
+        near = obstacle.centres()[:, 0] if isinstance(obstacle, NotCovered) else hull.region.middle
+        if pair := steep_pair(hull, near, constant):
             return pair
         raise
-    if isinstance(slope, Refuted) or slope.bound <= constant:
-        return slope if isinstance(slope, Refuted) else slope._replace(bound=constant)
-    if pair := steep_pair(region, slope.steepest, constant):
+    if isinstance(slope, Refuted):
+        return slope
+    if slope.bound > constant and (pair := steep_pair(hull, slope.steepest, constant)):
         return pair
-    tied = slope._replace(bound=constant)
-    if slope.bound <= outward(target * (1 + 1e-9)) and region.setting.accepts({"lipschitz": claim(hull, tied)}):
-        return tied
+    stated, tied = claim(hull, slope._replace(bound=constant)), slope.bound <= outward(target * (1 + 1e-9))
+    if slope.bound <= constant or (tied and hull.dynamics.accepts("lipschitz", stated)):
+        return Proved(f"{write_number(constant)} is a Lipschitz constant of f on X", stated)
     raise Undecided(
         f"the best bound found is {to_float(slope.bound):.7g}, and no pair of points of X beats the constant; "
         f"the steepest slope met on a convex set around X is {slope.sampled:.7g}, "
-        f"at {region.setting.place(slope.steepest)}"
+        f"at {hull.dynamics.place(slope.steepest)}"
     )
 
 
-def _slope_or_refutation(hull: Hull, target: float | None) -> Slope | Refuted:
-    region, setting = hull.region, hull.region.setting
-    if (region.low > region.high).any():
-        raise Undecided("X is empty, so any constant would hold of no points")
-    nowhere: Array = np.zeros((setting.size, 0))
-    if refuted := undefined_point(region, nowhere):
+def _slope_or_refutation(hull: Hull, budget: Budget, target: float | None) -> Slope | Refuted:
+    if refuted := undefined_point(hull, hull.inside):
         return refuted
     try:
-        effort = EFFORT if target is None else 3 * EFFORT
-        return bound_slope(region, Norm(setting.size), TOLERANCE, effort, target)
-    except Unbounded as obstacle:
-        if refuted := undefined_point(region, obstacle.point[:, None]):
-            return refuted
-        raise
-    except Undecided:
-        for ray in rays(region):
-            if ray.superlinear:
-                return Refuted(f"f grows faster than linearly on the ray {ray.text}, which lies in X")
+        return bound_slope(hull.dynamics, hull.region, Norm(hull.dynamics.size), TOLERANCE, budget, target)
+    except Undecided as obstacle:
+        undefined = isinstance(obstacle, NotCovered) and undefined_point(hull, obstacle.centres())
+        if found := undefined or faster_than_linear(hull):
+            return found
         raise

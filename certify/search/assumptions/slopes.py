@@ -1,27 +1,37 @@
 """Bounds on the slope of f over a convex set: at its vertices if f is quadratic, and otherwise by a cover."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, to_float
-from certify.problem.derivatives import jacobian, kinks, slope_guards
-from certify.problem.quadratic import Quadratic
-from certify.search.assumptions.branching import Aim, maximise
-from certify.search.assumptions.regions import Region
-from certify.search.assumptions.setting import ROUNDING, as_floats, rounded_up
+from certify.arithmetic.decimals import rounded_up
+from certify.arithmetic.floats import Array
+from certify.covers.budget import Budget
+from certify.covers.maxima import Goals
+from certify.covers.tree import Tree
+from certify.problem.derivatives import kinks, slope_guards
+from certify.problem.quadratic import Matrix
+from certify.proving.assumptions import CoveredSlope, SlopeProof, VertexSlope
+from certify.search.assumptions.dynamics import Dynamics
+from certify.sets.climb import climb
+from certify.sets.convex import ConvexSet
+from certify.sets.points import as_columns
 
 MOST_KINKS = 5  # beyond this, one cover takes the slopes of both sides of each kink
+DIGITS = 7  # of a stated constant
+ROUNDING = 1e-10  # a relative error that covers this search's own arithmetic; the checker has the last word
+ROUGH = 0.02  # a tolerance that samples alone meet, with no climb to the steepest point
+CLIMBING_ROUNDS = 20  # they end with strides of about a thousandth of the set
 
 
 class Norm:
     """|x| = ‖T·x‖₂. The weight T is exact, or None for the identity."""
 
-    def __init__(self, size: int, weight: list[list[Fraction]] | None = None) -> None:
-        self.weight = weight
-        self.matrix = np.eye(size) if weight is None else np.array([as_floats(row) for row in weight])
+    def __init__(self, size: int, weight: Matrix | None = None) -> None:
+        self.weight, self.matrix = weight, np.eye(size) if weight is None else as_columns(weight).T
         self.inverse = np.linalg.inv(self.matrix)
 
     def of(self, matrices: Array) -> Array:
@@ -50,97 +60,60 @@ class Norm:
 
 class Slope(NamedTuple):
     bound: Fraction
-    evidence: dict[str, Any]
+    trees: Sequence[Tree]  # none if the vertices prove it
     sampled: float  # the largest slope met in the set
     steepest: Array  # and where
-    leaves: int  # 0 if the vertices prove it
 
-    def written(self) -> dict[str, Any]:
-        return {"bound": self.bound, **self.evidence}
+    @property
+    def evidence(self) -> SlopeProof:
+        return CoveredSlope(self.bound, self.trees) if self.trees else VertexSlope(self.bound)
+
+    @property
+    def leaves(self) -> int:
+        return sum(tree.leaves for tree in self.trees)
 
 
-def bound_slope(region: Region, norm: Norm, tolerance: float, effort: float, target: float | None = None) -> Slope:
-    """A bound within the tolerance of the sampled slope, or at most the target, as far as the effort reaches."""
-    by_vertices = _by_vertices(region, norm)
+def outward(bound: float) -> Fraction:
+    return rounded_up(bound * (1 + ROUNDING), DIGITS)
+
+
+def bound_slope(
+    dynamics: Dynamics, region: ConvexSet, norm: Norm, tolerance: float, budget: Budget, target: float | None = None
+) -> Slope:
+    """A bound within the tolerance of the sampled slope, or at most the target, as far as the budget reaches."""
+    by_vertices = None
+    if dynamics.quadratic and dynamics.quadratic.products and region.vertices is not None:
+        slopes = norm.of(dynamics.jacobians(region.vertices))
+        if np.isfinite(slopes).all():
+            by_vertices = Slope(outward(slopes.max()), (), slopes.max(), region.vertices[:, slopes.argmax()])
     if by_vertices and not region.curved:
         return by_vertices
-    by_cover = _by_cover(region, norm, tolerance, effort, target)
+    by_cover = _by_cover(dynamics, region, norm, tolerance, budget, target)
     if by_vertices and by_vertices.bound < by_cover.bound:  # the rows alone may do better than a short cover
-        return by_cover._replace(bound=by_vertices.bound, evidence=by_vertices.evidence, leaves=0)
+        return by_cover._replace(bound=by_vertices.bound, trees=())
     return by_cover
 
 
-def _by_vertices(region: Region, norm: Norm) -> Slope | None:
-    quadratic = region.setting.quadratic
-    if not quadratic or not quadratic.products or region.vertices is None or not region.vertices.size:
-        return None
-    slopes = norm.of(region.setting.jacobians(region.vertices))
-    if not np.isfinite(slopes).all():
-        return None
-    return Slope(outward(slopes.max()), {"rule": "vertices"}, slopes.max(), region.vertices[:, slopes.argmax()], 0)
-
-
-def _by_cover(region: Region, norm: Norm, tolerance: float, effort: float, target: float | None) -> Slope:
-    setting, graph = region.setting, region.setting.graph
-    guards = [*setting.guards, *slope_guards(graph, setting.successor)]
-    gaps = kinks(graph, setting.successor)
-    gaps = gaps if len(gaps) <= MOST_KINKS else []
-    seeds = _climb(region, norm) if tolerance < 0.02 else region.samples
-    sampled = float(np.nan_to_num(norm.of(setting.jacobians(seeds)), posinf=0).max(initial=0))
+def _by_cover(
+    dynamics: Dynamics, region: ConvexSet, norm: Norm, tolerance: float, budget: Budget, target: float | None
+) -> Slope:
+    def slopes(points: Array) -> Array:
+        return np.nan_to_num(norm.of(dynamics.jacobians(points)), posinf=0)[None]
 
     def enough(attained: Array) -> Array:
         return np.maximum(attained, sampled) * (1 + tolerance) + 1e-12 if target is None else np.array([target])
 
-    pieces = []
+    graph, seeds, pieces = dynamics.graph, region.samples, []
+    if tolerance < ROUGH and seeds.size:
+        seeds = np.hstack([seeds, climb(region.body, seeds, slopes, CLIMBING_ROUNDS, dynamics.rng)])
+    sampled = slopes(seeds).max(initial=0)
+    guards, gaps = [*dynamics.guards, *slope_guards(graph, dynamics.successor)], kinks(graph, dynamics.successor)
+    gaps = gaps if len(gaps) <= MOST_KINKS else []
+    cost = 300 + 3 * dynamics.size**3  # of the checker's exact test of one matrix
     for signs in product((-1, 1), repeat=len(gaps)):
         sides = dict(zip(gaps, signs, strict=True))
-        entries = [entry for row in jacobian(graph, setting.successor, range(setting.size), sides) for entry in row]
-        pieces.append(
-            maximise(
-                region,
-                entries,
-                norm.of_intervals,
-                Aim(enough, np.ones(1)),
-                effort / 2 ** len(gaps),
-                guards=guards,
-                cuts=[graph.combine([(-sign, gap)]) for gap, sign in sides.items()],
-                seeds=seeds,
-                extra_cost=200 + 3 * setting.size**3,
-            )
-        )
-    best = max(pieces, key=lambda piece: piece.attained[0])
-    return Slope(
-        outward(max(0.0, *(piece.upper[0] for piece in pieces))),
-        {"rule": "cover", "trees": [piece.tree for piece in pieces]},
-        max(best.attained[0], 0.0),
-        best.steepest,
-        sum(piece.leaves for piece in pieces),
-    )
-
-
-def outward(bound: float) -> Fraction:
-    return rounded_up(bound * (1 + ROUNDING))
-
-
-def secants(quadratic: Quadratic, points: Array) -> Array:
-    """A + Ā(x) at each point."""
-    offsets = points - as_floats(quadratic.centre)[:, None]
-    matrices = np.tile([as_floats(row) for row in quadratic.linear], (points.shape[1], 1, 1))
-    for i, a, b, coefficient in quadratic.products:
-        matrices[:, i, b] += to_float(coefficient) * offsets[a]
-    return matrices
-
-
-def _climb(region: Region, norm: Norm) -> Array:
-    """The region's samples, and the point that a random climb from the steepest one reaches."""
-    setting, points = region.setting, region.samples
-    if not points.size:
-        return points
-    tried, count = points, 2_000 // (8 + setting.size)
-    for reach in 4 * 0.6 ** np.arange(16):
-        best = tried[:, [np.nan_to_num(norm.of(setting.jacobians(tried)), posinf=0).argmax()]]
-        moves = setting.rng.normal(size=(setting.size, count)) * reach * region.scale[:, None]
-        moves *= setting.rng.uniform(size=moves.shape) < 2 / (setting.size + 1)
-        near = np.clip(best + moves, region.low[:, None], region.high[:, None])
-        tried = np.hstack([best, near[:, region.holds(near)]])
-    return np.hstack([points, tried])
+        goals = Goals(dynamics.slope_nodes(dynamics.successor, sides), guards, norm.of_intervals, cost)
+        cuts = [graph.combine([(-sign, gap)]) for gap, sign in sides.items()]
+        pieces.append(dynamics.maximise(region, goals, enough, np.ones(1), budget.share(0.5 ** len(gaps)), cuts, seeds))
+    best, bound = max(pieces, key=lambda piece: piece.attained[0]), max(0.0, *(piece.upper[0] for piece in pieces))
+    return Slope(outward(bound), [piece.tree for piece in pieces], max(best.attained[0], 0.0), best.peak)

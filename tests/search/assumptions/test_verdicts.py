@@ -9,7 +9,6 @@ from proved import problem
 
 import certify
 from certify.search.assumptions import lipschitz
-from certify.search.assumptions import search as inquiry
 from certify.search.assumptions.vertex_sdp import least_gamma
 
 SQUARE, PLANE = "x = [-1, 1]; y = [-1, 1]", "x = [-inf, inf]; y = [-inf, inf]"
@@ -99,10 +98,10 @@ def test_a4_may_hold_on_some_o_k_though_a3_fails():
     ("drawn", "letters", "name", "words"),
     [
         ("undefined", "rpru", "A1", "square root of a negative"),
-        (problem("x = [1, 2]", 'x = "1.2 + 1e-3/(x^2 - 2)"'), "rprr", "A1", "near x = 1.41421: it divides"),
-        (problem("x = [0, 2]", 'x = "1 + 0.1*log(x)"'), "rprr", "A1", "at x = 0, a point of X"),
+        (problem("x = [1, 2]", 'x = "1.2 + 1e-3/(x^2 - 2)"'), "rprr", "A1", "the point x = 1.41421"),
+        (problem("x = [0, 2]", 'x = "1 + 0.1*log(x)"'), "rprr", "A1", "X holds the point x = 0, and f is undefined at"),
         (problem("x = [-inf, inf]", 'x = "x^2/2"'), "rrur", "A1", "faster than linearly"),
-        (problem("x = [0, 1]", 'x = "sqrt(x)"'), "upuu", "A1", "infinitely steep"),
+        (problem("x = [0, 1]", 'x = "sqrt(x)"'), "upru", "A1", "infinitely steep"),
         ("oscillator", "prpp", "A2", "in the direction (0, 1)"),
         (problem(PLANE, 'x = "y/2"; y = "x/2"', constraints='c = "abs(x - 3*y) <= 1"'), "prpp", "A2", "(1, 1/3)"),
         (problem("x = [1, 2]", 'x = "0.8*x"'), "prru", "A2", "leaves X within"),
@@ -126,7 +125,7 @@ def test_what_fails_is_named(drawn, letters, name, words):
 
 def test_a_claim_that_the_checker_refuses_is_dropped_and_the_rest_is_kept(monkeypatch):
     honest = lipschitz.claim
-    monkeypatch.setattr(inquiry.lipschitz, "claim", lambda hull, slope: honest(hull, slope._replace(bound=Fraction(0))))
+    monkeypatch.setattr(lipschitz, "claim", lambda hull, slope: honest(hull, slope._replace(bound=Fraction(0))))
     result = _decide("logistic")
     assert (_letters(result), result.lipschitz) == ("uppp", None)
     assert "lipschitz" not in result.certificate._document.claims
@@ -145,13 +144,28 @@ def test_a_strict_limit_is_refused(limit):
         _decide(problem("x = [-1, 1]", 'x = "x/2"', constraints=f'c = "{limit}"'))
 
 
-def test_a_box_that_floats_misplace_refutes_nothing(monkeypatch):
-    """0 <= z <= 1 is invariant and in X. Cancellation puts the box of X at 1000000 ± 0.011, which misses it."""
-    monkeypatch.setattr(inquiry.AssumptionSearch, "_global", lambda self: self._settle(inquiry.NAMES, "undecided", ""))
+def test_a_box_that_floats_would_misplace_refutes_nothing():
+    """0 <= z <= 1 is invariant and in X. Floats put the box of X at 1000000 ± 0.011, which misses it."""
     far = problem(
         "x = [-inf, inf]",
         'x = "1000000.012 + 0.0039*z*(1 - z)"',
         definitions='z = "1000*(x - 1000000.012)"',
         constraints='c = "(x - 1000000)^2 <= 0.00018"',
     )
-    assert _decide(far).verdicts["A2"] != "refuted"
+    result = _decide(far)
+    assert result.verdicts["A2"] != "refuted"
+    assert result.lipschitz >= 3.9 * (2 * 25.416 - 1)  # at the left end of X
+
+
+def test_a_limit_that_is_a_bowl_only_in_floats_bounds_nothing():
+    """The form is indefinite by 1e-30, so X is unbounded, and the unstable map may not be refuted as if it were not."""
+    drawn = problem(PLANE, 'x = "2*x"; y = "2*y"', constraints='c = "x^2 + 2*x*y + (1 - 1e-30)*y^2 <= 1"')
+    assert not any("eigenvalue outside" in reason for reason in _decide(drawn).reasons.values())
+
+
+@pytest.mark.parametrize("limit", ["x + y >= 3", "x^2 + y^2 <= -1"])
+def test_an_empty_x_is_named(limit):
+    drawn = problem(SQUARE, 'x = "x/2"; y = "y/2"', constraints=f'c = "{limit}"')
+    result = _decide(drawn)
+    assert (_letters(result), result.reasons["A2"]) == ("urru", "X is empty")
+    assert "X is empty" in certify.audit_lipschitz(drawn, 1, jobs=1).reason
