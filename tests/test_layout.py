@@ -79,7 +79,7 @@ def test_imports_point_to_lower_layers():
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    edges = {(user, used) for user, used, _ in IMPORTS} - {("checker.cover", "checker.fast.leaves")}  # to be cut
+    edges = {(user, used) for user, used, _ in IMPORTS}
     TopologicalSorter({name: {used for user, used in edges if user == name} for name in MODULES}).prepare()
 
 

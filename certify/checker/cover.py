@@ -11,43 +11,20 @@ from typing import NamedTuple
 from flint import ctx, fmpq
 
 from certify.checker import effort, taylor
+from certify.checker.goals import RETRIES, Family, Leaf, Reason, violated
+from certify.checker.goals import Goal as Goal
+from certify.checker.goals import within as within
 from certify.checker.intervals import PRECISION, Box, Interval, Unknown
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.graph import Graph, Program
 from certify.problem.work import Work
 
-RETRIES = 8  # a failing leaf is bisected to this depth, since the search's arithmetic may differ from ours
 BATCH = 64  # leaves in one piece of work
 PORTION = 8192  # exact boxes that are held at once
 WORTH_A_PASS = 10_000  # leaves times operations. The exact code does fewer in the time that numpy takes to load
 
-Leaf = tuple[Box, str]
 Path = tuple["Path", int, int] | None  # the parent's path, the variable that it splits, and which half
-
-
-class Goal(NamedTuple):
-    """On a leaf, the program must be defined, and `accepts` must hold of its enclosed outputs."""
-
-    program: Program
-    accepts: Callable[[list[Interval]], bool]
-
-
-class Reason(NamedTuple):
-    """A goal whose outputs are steps of a shared program. Only they, and what they are made of, must be defined."""
-
-    outputs: Sequence[int]
-    accepts: Callable[[list[Interval]], bool]
-
-
-class Family(NamedTuple):
-    """What some tokens assert."""
-
-    program: Program
-    reasons: dict[str, Reason]
-
-    def operations(self) -> int:
-        return sum(1 + len(step.args) for step in self.program.steps)
 
 
 class Rows(NamedTuple):
@@ -57,19 +34,6 @@ class Rows(NamedTuple):
 
 
 Domain = Rows | Sequence[Program]  # rows that are <= 0 on the domain. Each program of a list has one output
-
-
-def within(bounds: Sequence[tuple[fmpq | None, fmpq | None]], values: list[Interval]) -> bool:
-    """Whether each value lies between its rational bounds. None is no bound."""
-    return all(
-        (low is None or value.low >= low) and (high is None or value.high <= high)
-        for (low, high), value in zip(bounds, values, strict=True)
-    )
-
-
-def violated(count: int, values: list[Interval]) -> bool:
-    """Whether one of the first values is > 0."""
-    return any(value.low > 0 for value in values[:count])
 
 
 def halves(box: Box, variable: int) -> list[Box]:

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 from flint import ctx, fmpq
 
 from certify.checker import effort, fields
-from certify.checker.cover import Domain, Goal, Leaf, check_leaves, check_reasons, doubtful_samples, leaves, within
+from certify.checker.cover import Domain, check_leaves, check_reasons, doubtful_samples, leaves
+from certify.checker.goals import Goal, Leaf, within
 from certify.checker.intervals import PRECISION, Box, Interval, Unknown, evaluator, exact, fraction
 from certify.problem.derivatives import jacobian, slope_guards
 from certify.problem.errors import InputError, require

@@ -9,9 +9,10 @@ from functools import partial
 from math import prod
 from typing import NamedTuple
 
-from certify.checker import cover, fields
-from certify.checker.cover import numbered, violated, within
+from certify.checker import cover, fields, goals
+from certify.checker.cover import numbered
 from certify.checker.document import Document, read_set
+from certify.checker.goals import violated, within
 from certify.checker.intervals import ONE, ZERO, Interval, Unknown, enclose, exact
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
@@ -141,13 +142,13 @@ def check(document: Document, work: Work) -> None:
     cover.check_tree(tokens, root, [_family(system.graph, reasons)], work, "volume")
 
 
-def _family(graph: Graph, reasons: dict[str, Reason]) -> cover.Family:
+def _family(graph: Graph, reasons: dict[str, Reason]) -> goals.Family:
     needed = graph.needed(node for reason in reasons.values() for nodes in reason for node in nodes)
     place = {node: position for position, node in enumerate(needed)}
 
-    def placed(token: str, signed: list[int], defined: list[int]) -> cover.Reason:
+    def placed(token: str, signed: list[int], defined: list[int]) -> goals.Reason:
         bounds = [(None, ZERO)] * len(signed) + [(None, None)] * len(defined)
         accepts = partial(violated, len(signed)) if token[0] in OUTSIDE else partial(within, bounds)
-        return cover.Reason([place[node] for node in (*signed, *defined)], accepts)
+        return goals.Reason([place[node] for node in (*signed, *defined)], accepts)
 
-    return cover.Family(graph.program(needed), {token: placed(token, *each) for token, each in reasons.items()})
+    return goals.Family(graph.program(needed), {token: placed(token, *each) for token, each in reasons.items()})

@@ -8,7 +8,7 @@ import pytest
 from checker.samples import DIRECT, LIFTED, changed, check
 from flint import fmpq
 
-from certify.checker.cover import BATCH, RETRIES, Goal, check_leaves, leaves, retrying, within
+from certify.checker.cover import BATCH, RETRIES, Goal, check_leaves, leaves, retrying, violated, within
 from certify.checker.intervals import Interval
 from certify.problem.errors import Rejected
 from certify.problem.reader import read_system
@@ -81,6 +81,11 @@ def test_bounds_are_closed_and_none_is_no_bound():
     value = list(box((1, 2)))
     cases = [(1, 2), (None, 2), (1, None), (None, None), (2, 3), (0, 1), (2, None), (None, 1)]
     assert [within([bounds], value) for bounds in cases] == [True] * 4 + [False] * 4
+
+
+def test_one_of_the_first_values_must_be_positive_to_violate():
+    values = list(box((0, 1), (1, 2), (-1, 1)))
+    assert [violated(count, values) for count in range(4)] == [False, False, True, True]
 
 
 @pytest.mark.parametrize(("halvings", "passes"), [(RETRIES, True), (RETRIES + 1, False)])

@@ -84,3 +84,8 @@ def test_the_number_of_different_tokens_is_limited(monkeypatch):
     check(HALVES.format("u"))
     with pytest.raises(InputError, match="more different tokens"):
         check(HALVES.format("e0"))
+
+
+def test_a_flat_root_has_no_volume():
+    with pytest.raises(Rejected, match="no leaf with any volume"):
+        check("i0", states="x = [1, 1]", root=[("1", "1")])

@@ -26,7 +26,7 @@ from faults import mutants
 ROOT = Path(__file__).resolve().parents[2]
 CHECKER = (
     *("claims", "document", "fields", "invariant", "linear", "algebra"),
-    *("cover", "sampling", "intervals", "taylor"),
+    *("cover", "goals", "sampling", "intervals", "taylor"),
 )
 CHECKER_TESTS = (
     *("valid", "forgeries", "malformed", "limits", "exact_rules"),
@@ -52,6 +52,12 @@ PROBLEM = {
     "tables": "errors reader",
     "files": "errors reader expressions",
 }
+FIRST_PASS = {
+    "doubles": "doubles",
+    **dict.fromkeys(("functions", "monomials", "models"), "models"),
+    "programs": "models leaves",
+    **dict.fromkeys(("goals", "leaves"), "leaves"),
+}
 # Each module, and the tests that must find its faults.
 TARGETS = {
     **{
@@ -59,6 +65,14 @@ TARGETS = {
         for name, tests in PROBLEM.items()
     },
     **{f"certify.checker.{name}": tuple(f"tests/checker/test_{each}.py" for each in CHECKER_TESTS) for name in CHECKER},
+    **{
+        f"certify.checker.fast.{name}": tuple(f"tests/checker/fast/test_{each}.py" for each in tests.split())
+        for name, tests in FIRST_PASS.items()
+    },
+    "certify.checker.cover": (
+        *(f"tests/checker/test_{each}.py" for each in CHECKER_TESTS),
+        "tests/checker/fast/test_leaves.py",
+    ),
     "certify.checker.volume": tuple(f"tests/checker/test_volume{each}.py" for each in ("", "_margins", "_rules")),
     **{f"certify.checker.{name}": ("tests/checker/test_constant_forgeries.py",) for name in CONSTANTS},
     **{f"certify.arithmetic.{name}": ("tests/arithmetic",) for name in ARITHMETIC},
@@ -117,6 +131,9 @@ def plant(module, mutant):
     function = vars(getattr(module, holder) if holder else module)[name]
     function = getattr(function, "fget", function)
     function = inspect.unwrap(getattr(function, "func", getattr(function, "__func__", function)))
+    if hasattr(function, "cache_clear"):
+        function.cache_clear()
+        function = function.__wrapped__
     mutant.tree.decorator_list, scope = [], dict(vars(module))
     mutant.tree.body += [ast.parse(free).body[0] for free in function.__code__.co_freevars]  # the closure must fit
     wrapper = ast.parse("class Mutated: pass")  # within a class, so that super() works

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from flint import ctx, fmpq
 
-from certify.checker.cover import Reason, violated, within
 from certify.checker.fast.doubles import HUGE, Mask, Span, above, below
+from certify.checker.goals import Reason, violated, within
 from certify.checker.intervals import PRECISION, Interval, Unknown, steps_of
 from certify.problem.graph import Program
 

@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from certify.checker.cover import RETRIES, Family, Leaf
 from certify.checker.fast.doubles import (
     HUGE,
     SLACK,
@@ -23,6 +22,7 @@ from certify.checker.fast.doubles import (
 )
 from certify.checker.fast.goals import Test, clips_of, goal_test
 from certify.checker.fast.programs import Crowded, Evaluator
+from certify.checker.goals import RETRIES, Family, Leaf
 from certify.checker.intervals import Box
 from certify.problem.work import Work
 

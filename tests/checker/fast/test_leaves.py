@@ -73,7 +73,12 @@ def random_tree(draw, splits, deep):
 @pytest.mark.parametrize("deep", [False, True])
 @pytest.mark.parametrize(
     "root",
-    [box(("-1/3", "0.7"), ("1e9", "1000000000.1")), box((-1, 1), ("-1e-200", "1e-350")), box((-3, 0), ("0.1", "0.1"))],
+    [
+        box(("-1/3", "0.7"), ("1e9", "1000000000.1")),
+        box((-1, 1), ("-1e-200", "1e-350")),
+        box((-3, 0), ("0.1", "0.1")),
+        box((0, "0.7"), ("-1000000000.1", "-1e9")),
+    ],
 )
 def test_each_box_in_doubles_holds_its_leaf_and_little_more(root, deep, monkeypatch):
     tree, seen = random_tree(random.Random(3), 150, deep), []

@@ -155,6 +155,10 @@ def test_random_expressions():
     assert enclosed > 140
 
 
+def test_a_variable_reaches_both_ends_of_a_lopsided_side():
+    assert assert_encloses(program("x*y"), [((-1e-20, 1), (-1, 1e-20))])
+
+
 def test_sign_is_any_slope_of_abs_at_zero():
     steps = Program((Node("var"), Node("sign", (0,))), (1,))
     boxes = [(side, (0, 0)) for side in [(0.5, 2), (-2, -0.5), (0, 1), (-1, 0), (-1, 1)]]
