@@ -40,9 +40,10 @@ format: $(VENV)/.dev
 bench: $(VENV)/.dev peers
 	$(BIN)/python benchmarks/run.py $(PARTS)
 
-# Needs Coq.
-proofs:
+# Needs Coq and its Interval library. Checks the proofs, then replays small certificates and forgeries.
+proofs: $(VENV)/.dev
 	proofs/check.sh
+	$(BIN)/python tests/coq/replay.py
 
 # Slow: plants one fault at a time in a copy of the checker and the rounding code, and lists those that no test finds.
 mutants: $(VENV)/.dev

@@ -1,7 +1,7 @@
 #!/bin/sh
-# Compiles the Coq proofs. Fails if one is unfinished, or assumes more than the standard library's real numbers do.
+# Compiles the Coq proofs. Fails if one is unfinished, or assumes more than Coq's standard library does.
 set -eu
-command -v coqc > /dev/null || { echo "coqc is missing: install Coq 8.16 or later (Debian: apt install coq)" >&2; exit 1; }
+command -v coqc > /dev/null || { echo "coqc is missing (Debian: apt install coq libcoq-interval)" >&2; exit 1; }
 build=$(mktemp -d)
 trap 'rm -rf "$build"' EXIT
 cp "$(dirname "$0")"/coq/*.v "$build"
@@ -15,20 +15,23 @@ for file in $(coqdep -R . "" -sort ./*.v); do
     coqc "$file"
 done
 
-# One term that mentions every theorem and lemma, so that Coq itself lists all that they rest on.
-names=$(grep -oE '^ *(Theorem|Lemma|Corollary) [A-Za-z0-9_]+' ./*.v | sed -E 's|^\./(.*)\.v:.* |\1.|')
-modules=$(basename -s .v ./*.v)
+# One term that mentions each final theorem, so that Coq itself lists all that they rest on.
+names="$(grep -oE 'Theorem [a-z]+_claim' Certificate.v | sed 's/Theorem /Certificate./')
+Orbits.invariant_O_k_is_maximal
+Counterexample.the_printed_theorem_is_false"
 {
-    printf 'Require %s.\n' $modules
+    echo 'Require Certificate Counterexample.'
     echo 'Definition everything :='
     printf '  let _ := @%s in\n' $names
     echo '  I. Print Assumptions everything.'
 } > Audit.v
-coqc Audit.v > assumptions.txt
-allowed='Axioms:|ClassicalDedekindReals\.sig_(forall|not)_dec|FunctionalExtensionality\.functional_extensionality_dep'
-if grep -E '^[^ ]' assumptions.txt | grep -vE "^($allowed)( |\$)"; then
+coqc Audit.v | grep -oE '^[^ ]+' | grep -v '^Axioms:' | sort > assumptions.txt
+logic='ClassicalDedekindReals\.sig_(forall|not)_dec|Classical_Prop\.classic|FunctionalExtensionality\.functional_extensionality_dep'
+machine='(PrimInt63|Uint63|PrimFloat|FloatAxioms)\.[A-Za-z0-9_]+'
+if grep -vxE "$logic|$machine" assumptions.txt; then
     echo "the proofs rest on the assumptions above" >&2
     exit 1
 fi
-echo "Coq checked $(echo "$names" | wc -l) theorems and lemmas. They assume only the standard library's axioms:"
-grep -oE '^[A-Za-z]+\.[a-z_]+' assumptions.txt
+echo "Coq checked the proofs. They assume only these axioms of its standard library:"
+grep -xE "$logic" assumptions.txt
+echo "and its $(grep -cxE "$machine" assumptions.txt) primitives and laws of machine integers and floats."

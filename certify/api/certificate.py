@@ -107,7 +107,8 @@ class Certificate:
 
         `to` is "python", "c", "casadi" or "json"; by default the path's ending decides. With `tolerance`, the margins
         are tightened, so that g(x) <= tolerance means that x is in S. With `prefix`, the C function is
-        PREFIX_margins, so that several sets can be linked.
+        PREFIX_margins, so that several sets can be linked. `to="coq"` writes a proof for Coq instead, and returns the
+        number of rows in the core.
         """
         from certify.api.export import requested
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from certify.api.problem import FilePath
-from certify.api.workers import searching
 from certify.certificate.membership import Membership
 from certify.certificate.writing import require_writable, write_atomically
 from certify.checker.document import Document, read_set
@@ -21,10 +20,12 @@ from certify.output.margins import Margins, margins_of
 from certify.output.outline import Outline, outline_of
 from certify.problem.errors import InputError
 from certify.problem.reader import read_system
+from certify.workers.working import searching
 
-FORMATS = ("python", "c", "casadi", "json")  # each has a module `certify.output.export.to_FORMAT`
-ENDINGS = {".py": "python", ".c": "c", ".h": "c", ".casadi": "casadi", ".json": "json"}
+FORMATS = ("python", "c", "casadi", "json", "coq")  # each but Coq has a module `certify.output.export.to_FORMAT`
+ENDINGS = {".py": "python", ".c": "c", ".h": "c", ".casadi": "casadi", ".json": "json", ".v": "coq"}
 NOT_SMOOTH = "abs, min, max or clip makes the margins non-smooth, and a gradient-based solver may stall on a kink"
+ODD_MODULE = "coqc compiles only a file named like my_set.v, with a letter and then letters, digits or _ before .v"
 
 
 class Request(NamedTuple):
@@ -54,6 +55,8 @@ def requested(document: Document, path: FilePath, to: str | None, tolerance: flo
         raise InputError(f"a prefix is for C alone, but the format is {to}")
     if prefix is not None and not (isinstance(prefix, str) and re.fullmatch(r"[A-Za-z]\w*", prefix, re.ASCII)):
         raise InputError(f"the prefix must be an ASCII letter and then letters, digits or _, not {prefix!r}")
+    if to == "coq" and tolerance:
+        raise InputError("a tolerance is for margins, but a Coq file states the set exactly")
     if to == "casadi":
         require_extra("casadi", "export to CasADi")
     if "invariant" not in document.claims:
@@ -68,6 +71,8 @@ class Exporter:
         self._document = document
 
     def write(self, request: Request) -> Exported:
+        if request.to == "coq":
+            return self._theorem(request.path)
         with searching(None, 1, None):
             margins, outline, described, warnings = self._shortened
             margins = tightened(margins, request.tolerance, outline)
@@ -75,6 +80,14 @@ class Exporter:
         naming = {"prefix": request.prefix} if request.prefix else {}
         write_atomically(request.path, writer.content(margins, request.tolerance, **naming))
         return Exported(margins.count, described, margins.depth, warnings)
+
+    def _theorem(self, path: FilePath) -> Exported:
+        from certify.output.coq.theorem import content
+
+        write_atomically(path, content(self._document))
+        description = read_set(self._document)
+        warnings = [] if re.fullmatch(r"[^\W\d]\w*\.v", Path(path).name) else [ODD_MODULE]
+        return Exported(len(description.rows), len(description.rows), description.depth, warnings)
 
     @cached_property
     def _shortened(self) -> tuple[Margins, Outline, int, list[str]]:

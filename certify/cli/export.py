@@ -8,15 +8,17 @@ from certify.cli.common import PROVED, Commands, add_work_options, command, requ
 DETAILS = """\
 The file stands alone, and gives margins g(x) that are all <= 0 exactly on the set, the
 limits included. The certificate is checked first. Rows that are proved to follow from the
-others are left out."""
+others are left out. With --to coq, it is instead a theorem about your system, which coqc checks."""
 
 
 def add(commands: Commands) -> argparse.ArgumentParser:
     examples = ("building.cert.json --to c -o set.c", "building.cert.json --to casadi -o set.casadi --tolerance 1e-6")
-    parser = command(commands, "export", "write the set as code for a controller", DETAILS, *examples)
+    parser = command(
+        commands, "export", "write the set as code for a controller, or as a Coq proof", DETAILS, *examples
+    )
     parser.add_argument("certificate", metavar="CERT", help="the certificate")
     parser.add_argument(
-        "--to", choices=["python", "c", "casadi", "json"], help="the format (default: by FILE's ending)"
+        "--to", choices=["python", "c", "casadi", "json", "coq"], help="the format (default: by FILE's ending)"
     )
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help="where to write")
     parser.add_argument(
@@ -43,7 +45,9 @@ def execute(options: argparse.Namespace) -> int:
     check(certificate, **work_options(options))
     rows, described, depth, warnings = Exporter(document).write(request)
     saved = f", down from {described}" if rows < described else ""
-    say(f"Checked, and written to {options.output}: depth {depth}, {rows} margin{'s' * (rows != 1)}{saved}.")
+    margins = f"depth {depth}, {rows} margin{'s' * (rows != 1)}{saved}"
+    held = "the theorem `invariant`, for coqc to check" if request.to == "coq" else margins
+    say(f"Checked, and written to {options.output}: {held}.")
     for warning in warnings:
         say(f"certify: warning: {warning}", file=sys.stderr)
     return PROVED

@@ -1,4 +1,5 @@
 (** Pull-back and maximality, for an undisturbed map that need not be defined everywhere. *)
+Local Open Scope nat_scope.
 
 Section Orbits.
   Context {state : Type} (f : state -> state) (defined X : state -> Prop).

@@ -1,0 +1,29 @@
+(** * The words in which a problem is stated *)
+From Coq Require Export Reals List.
+Export ListNotations.
+Open Scope R_scope.
+
+(** A point is a list of reals, whose entries count from 0. *)
+Notation "x .[ i ]" := (nth i%nat x 0) (at level 2, left associativity, format "x .[ i ]").
+
+Definition clip (x low high : R) : R := Rmin (Rmax x low) high.
+
+(** x + h k *)
+Fixpoint along (x : list R) (h : R) (k : list R) : list R :=
+  match x, k with a :: x, b :: k => a + h * b :: along x h k | _, _ => [] end.
+
+(** One step of length h, for the derivative g. *)
+Definition euler (h : R) (g : list R -> list R) (x : list R) : list R := along x h (g x).
+
+Definition rk4 (h : R) (g : list R -> list R) (x : list R) : list R :=
+  let k1 := g x in
+  let k2 := g (along x (h / 2) k1) in
+  let k3 := g (along x (h / 2) k2) in
+  let k4 := g (along x h k3) in
+  along (along (along (along x (h / 6) k1) (h / 3) k2) (h / 3) k3) (h / 6) k4.
+
+(** P holds at the three later points at which [rk4] takes the derivative. *)
+Definition at_stages (P : list R -> Prop) (h : R) (g : list R -> list R) (x : list R) : Prop :=
+  let x2 := along x (h / 2) (g x) in
+  let x3 := along x (h / 2) (g x2) in
+  P x2 /\ P x3 /\ P (along x h (g x3)).

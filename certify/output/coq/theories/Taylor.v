@@ -1,0 +1,349 @@
+(** * Taylor models of order 3 in many variables, as in certify/checker/taylor.py *)
+Require Export Functions.
+
+(** A polynomial with interval coefficients in t_k, t_(k+1), ... [Next a b] is a + t_k b, where a has no t_k.
+    A layer is meant to be homogeneous, but nothing rests on that. *)
+Inductive layer := Empty | Coefficient (c : Range.t) | Next (a b : layer).
+
+Definition next (a b : layer) : layer := match a, b with Empty, Empty => Empty | _, _ => Next a b end.
+
+Fixpoint layer_add (p q : layer) : layer :=
+  match p, q with
+  | Empty, _ => q
+  | _, Empty => p
+  | Coefficient c, Coefficient d => Coefficient (Range.add c d)
+  | Next a b, Next c d => Next (layer_add a c) (layer_add b d)
+  | _, _ => Coefficient Range.whole
+  end.
+
+Fixpoint layer_scale (s : Range.t) (p : layer) : layer :=
+  match p with
+  | Empty => Empty
+  | Coefficient c => Coefficient (Range.mul s c)
+  | Next a b => Next (layer_scale s a) (layer_scale s b)
+  end.
+
+Fixpoint layer_mul (p q : layer) : layer :=
+  match p with
+  | Empty => Empty
+  | Coefficient c => layer_scale c q
+  | Next a b =>
+    let fix by_a (q : layer) : layer :=
+      match q with
+      | Empty => Empty
+      | Coefficient c => next (layer_scale c a) Empty
+      | Next c d => next (layer_mul a c) (by_a d)
+      end in
+    layer_add (by_a q) (next Empty (layer_mul b q))
+  end.
+
+(** Adds the sizes of the coefficients to a total. *)
+Fixpoint layer_size (p : layer) (total : Range.t) : Range.t :=
+  match p with
+  | Empty => total
+  | Coefficient c => Range.add total (Range.abs c)
+  | Next a b => layer_size a (layer_size b total)
+  end.
+
+Definition layer_range (p : layer) : Range.t :=
+  match p with Empty => Range.zero | _ => let size := layer_size p Range.zero in Range.join (Range.neg size) size end.
+
+(** A square lies in [0, 1]. *)
+Fixpoint square_range (p : layer) : Range.t :=
+  match p with
+  | Next a (Next b (Coefficient c)) => Range.add (square_range a) (Range.add (layer_range b) (Range.join Range.zero c))
+  | Next a b => Range.add (square_range a) (layer_range b)
+  | _ => layer_range p
+  end.
+
+Fixpoint layer_variable (k : nat) (c : Range.t) : layer :=
+  match k with O => Next Empty (Coefficient c) | S k => Next (layer_variable k c) Empty end.
+
+(** The remainder lives in the width of the constant. *)
+Record terms := Terms { t0 : Range.t; t1 : layer; t2 : layer; t3 : layer }.
+
+(** With the ranges of the layers, and of the function. *)
+Record model := Model { body :> terms; r1 : Range.t; r2 : Range.t; r3 : Range.t; range : Range.t }.
+
+Definition finish (p : terms) (known : Range.t) : model :=
+  let a := layer_range (t1 p) in let b := square_range (t2 p) in let c := layer_range (t3 p) in
+  Model p a b c (Range.meet known (Range.add (t0 p) (Range.add a (Range.add b c)))).
+
+Definition flat (c : Range.t) : terms := Terms c Empty Empty Empty.
+Definition constant (c : Range.t) : model := Model (flat c) Range.zero Range.zero Range.zero c.
+
+Definition terms_add (p q : terms) : terms :=
+  Terms (Range.add (t0 p) (t0 q)) (layer_add (t1 p) (t1 q)) (layer_add (t2 p) (t2 q)) (layer_add (t3 p) (t3 q)).
+
+Definition terms_scale (s : Range.t) (p : terms) : terms :=
+  Terms (Range.mul s (t0 p)) (layer_scale s (t1 p)) (layer_scale s (t2 p)) (layer_scale s (t3 p)).
+
+Definition terms_mul (p q : model) : terms :=
+  let high := Range.add (r2 q) (r3 q) in
+  let dropped := Range.add (Range.mul (r1 p) (r3 q))
+                   (Range.add (Range.mul (r2 p) high) (Range.mul (r3 p) (Range.add (r1 q) high))) in
+  let outer (of : terms -> layer) := layer_add (layer_scale (t0 p) (of q)) (layer_scale (t0 q) (of p)) in
+  Terms (Range.add (Range.mul (t0 p) (t0 q)) dropped) (outer t1)
+    (layer_add (outer t2) (layer_mul (t1 p) (t1 q)))
+    (layer_add (outer t3) (layer_add (layer_mul (t1 p) (t2 q)) (layer_mul (t1 q) (t2 p)))).
+
+Definition product (p q : model) : model := finish (terms_mul p q) (Range.mul (range p) (range q)).
+
+Fixpoint power (p : model) (n : positive) : model :=
+  match n with
+  | xH => p
+  | xO k => let q := power p k in finish (terms_mul q q) (Range.pow (range p) n)
+  | xI k => let q := power p k in
+            finish (terms_mul (finish (terms_mul q q) (Range.pow (range p) (xO k))) p) (Range.pow (range p) n)
+  end.
+
+Definition minus_one := Range.of_Z (-1).
+Definition opposite (p : model) : model := finish (terms_scale minus_one p) (Range.neg (range p)).
+
+(** Where neither is surely the larger, a mixture of the two, and the most by which the maximum exceeds it. *)
+Definition terms_max (p q : model) : terms :=
+  let gap := range (finish (terms_add p (terms_scale minus_one q)) (Range.sub (range p) (range q))) in
+  if Range.nonnegative gap then p else if Range.nonnegative (Range.neg gap) then q else
+  let above := Range.max gap Range.zero in let below := Range.max (Range.neg gap) Range.zero in
+  let share := Range.middle (Range.mul (Range.middle above) (Range.inv (Range.middle (Range.add above below)))) in
+  let other := Range.sub (Range.of_Z 1) share in
+  terms_add (flat (Range.join (Range.mul other above) (Range.mul share below)))
+    (terms_add (terms_scale share p) (terms_scale other q)).
+
+Definition maximum (p q : model) : model := finish (terms_max p q) (Range.max (range p) (range q)).
+
+(** No polynomial holds across the jump. *)
+Definition select (test p q : model) : model :=
+  if Range.nonnegative (range test) then p else if Range.positive (Range.neg (range test)) then q
+  else constant (Range.join (range p) (range q)).
+
+Definition centre_of (p : model) : Range.t :=
+  Range.middle (if Range.within (Range.middle (t0 p)) (range p) then t0 p else range p).
+
+(** By Taylor's theorem, or just the function's values if that is tighter. *)
+Definition compose (op : operation) (p : model) : model :=
+  let centre := centre_of p in
+  let span := Range.join centre (range p) in
+  let values := image op span in
+  let '(c1, c2, c3, c4) := coefficients op in
+  let offsets := Range.sub (range p) centre in
+  let rest := Range.mul (formula_range c4 span values) (Range.pow offsets 4) in
+  if smooth op span &&& Range.narrower rest values then
+    let value := image op centre in
+    let delta := finish (terms_add p (flat (Range.neg centre))) offsets in
+    let square := power delta 2 in
+    let term c := terms_scale (formula_range c centre value) in
+    finish (terms_add (flat (Range.add value rest))
+              (terms_add (term c1 delta) (terms_add (term c2 square) (term c3 (terms_mul delta square))))) values
+  else constant values.
+
+Definition call (op : operation) (p : model) : model :=
+  match op with Abs => finish (terms_max p (opposite p)) (Range.abs (range p)) | _ => compose op p end.
+
+Section Soundness.
+  Context (t : nat -> R) (scaled : forall k, -1 <= t k <= 1).
+
+  Fixpoint has (p : layer) (k : nat) (v : R) : Prop :=
+    match p with
+    | Empty => v = 0
+    | Coefficient c => v ∈ c
+    | Next a b => exists x y, has a (S k) x /\ has b k y /\ v = x + t k * y
+    end.
+
+  Lemma has_equal p k u v : has p k u -> u = v -> has p k v.
+  Proof. now intros H <-. Qed.
+
+  Lemma has_next a b k x y : has a (S k) x -> has b k y -> has (next a b) k (x + t k * y).
+  Proof. intros A B. destruct a, b; try (exists x, y; easy). simpl in *. subst. ring. Qed.
+
+  Lemma has_add p : forall q k u v, has p k u -> has q k v -> has (layer_add p q) k (u + v).
+  Proof.
+    induction p as [|c|a IHa b IHb]; intros [|d|c' d] k u v P Q; cbn [layer_add];
+      try (apply (has_equal _ _ _ _ Q); simpl in P; lra); try (apply (has_equal _ _ _ _ P); simpl in Q; lra);
+      try (simpl in *; auto with range; fail).
+    destruct P as (x & y & ? & ? & ->), Q as (x' & y' & ? & ? & ->). exists (x + x'), (y + y').
+    repeat split; auto. ring.
+  Qed.
+
+  Lemma has_scale s x p : x ∈ s -> forall k v, has p k v -> has (layer_scale s p) k (x * v).
+  Proof.
+    intros H. induction p; simpl; intros k v P; [subst; ring | auto with range|].
+    destruct P as (y & z & ? & ? & ->). exists (x * y), (x * z). repeat split; auto. ring.
+  Qed.
+
+  Lemma has_mul p : forall q k u v, has p k u -> has q k v -> has (layer_mul p q) k (u * v).
+  Proof.
+    induction p as [|c|a IHa b IHb]; intros q k u v P Q; [simpl in *; subst; ring | now apply has_scale|].
+    destruct P as (x & y & A & B & ->). cbn [layer_mul].
+    apply (has_equal _ _ (x * v + (0 + t k * (y * v)))); [|ring]. apply has_add; [|apply has_next; simpl; auto].
+    revert v Q. induction q as [|c|c _ d IHd]; intros v Q.
+    - simpl in *. subst. ring.
+    - apply (has_equal _ _ (v * x + t k * 0)); [apply has_next; [now apply has_scale | easy] | ring].
+    - destruct Q as (x' & y' & ? & ? & ->).
+      apply (has_equal _ _ (x * x' + t k * (x * y'))); [apply has_next; auto | ring].
+  Qed.
+
+  Lemma has_size p : forall k v total s, has p k v -> s ∈ total -> exists m, m ∈ layer_size p total /\ s + Rabs v <= m.
+  Proof.
+    induction p as [|c|a IHa b IHb]; simpl; intros k v total s P H.
+    - exists s. subst. rewrite Rabs_R0. split; [easy | lra].
+    - exists (s + Rabs v). split; [auto with range | lra].
+    - destruct P as (x & y & A & B & ->). destruct (IHb _ _ _ _ B H) as (m & M & ?).
+      destruct (IHa _ _ _ _ A M) as (n & N & ?). exists n. split; [easy|].
+      pose proof (Rabs_triang x (t k * y)) as triangle. rewrite Rabs_mult in triangle.
+      assert (Rabs (t k) <= 1) by apply Rabs_le, scaled. pose proof (Rabs_pos y). nra.
+  Qed.
+
+  Lemma has_range p k v s : has p k v -> -1 <= s <= 1 -> s * v ∈ layer_range p.
+  Proof.
+    intros P small. destruct (has_size _ _ _ _ _ P Range.in_zero) as (m & M & size).
+    assert (s * v ∈ Range.join (Range.neg (layer_size p Range.zero)) (layer_size p Range.zero)).
+    { apply (Range.convex _ (- m) m); try (apply Range.in_join; auto with range).
+      unfold Rabs in size. destruct (Rcase_abs v); nra. }
+    destruct p; [|assumption ..]. simpl in P. subst. rewrite Rmult_0_r. apply Range.in_zero.
+  Qed.
+
+  Lemma has_own_range p k v : has p k v -> v ∈ layer_range p.
+  Proof. intros P. rewrite <- (Rmult_1_l v). apply (has_range _ _ _ _ P). lra. Qed.
+
+  Lemma has_square_range p : forall k v, has p k v -> v ∈ square_range p.
+  Proof.
+    induction p as [|c|a IHa b _]; intros k v P; try exact (has_own_range _ _ _ P).
+    destruct P as (x & y & A & B & ->).
+    assert (x + t k * y ∈ Range.add (square_range a) (layer_range b)) by eauto using Range.in_add, has_range.
+    destruct b as [| |b [|c|]]; try easy. destruct B as (y' & z & B & C & ->). cbn [square_range].
+    rewrite Rmult_plus_distr_l. apply Range.in_add; [eauto|]. apply Range.in_add; [eauto using has_range|].
+    assert (0 ∈ Range.join Range.zero c /\ z ∈ Range.join Range.zero c) as (L & U)
+      by (split; apply Range.in_join; auto with range).
+    assert (0 <= t k * t k <= 1) by (pose proof (scaled k); nra). rewrite <- Rmult_assoc.
+    destruct (Rle_dec 0 z); [apply (Range.convex _ _ _ _ L U) | apply (Range.convex _ _ _ _ U L)]; nra.
+  Qed.
+
+  Lemma has_variable c x n : x ∈ c -> forall k, has (layer_variable n c) k (t (n + k) * x).
+  Proof.
+    intros H. induction n as [|n IH]; intros k; simpl; [exists 0, x | exists (t (n + S k) * x), 0];
+      repeat split; auto; rewrite ?Nat.add_succ_r; ring.
+  Qed.
+
+  Inductive fits (p : terms) (v : R) : Prop :=
+    Fits a b c d : a ∈ t0 p -> has (t1 p) 0 b -> has (t2 p) 0 c -> has (t3 p) 0 d -> v = a + (b + (c + d)) -> fits p v.
+
+  Record encloses (m : model) (v : R) : Prop := {
+    body_fits : fits m v;
+    in_range : v ∈ range m;
+    in_r1 : forall u, has (t1 m) 0 u -> u ∈ r1 m;
+    in_r2 : forall u, has (t2 m) 0 u -> u ∈ r2 m;
+    in_r3 : forall u, has (t3 m) 0 u -> u ∈ r3 m
+  }.
+
+  Lemma fits_equal p u v : fits p u -> u = v -> fits p v.
+  Proof. now intros H <-. Qed.
+
+  Lemma encloses_finish p known v : fits p v -> v ∈ known -> encloses (finish p known) v.
+  Proof.
+    intros P K. split; simpl; eauto using has_own_range, has_square_range.
+    apply Range.in_meet; [easy|]. destruct P as [a b c d ? ? ? ? ->].
+    repeat apply Range.in_add; eauto using has_own_range, has_square_range.
+  Qed.
+
+  Lemma fits_flat c v : v ∈ c -> fits (flat c) v.
+  Proof. intros H. apply (Fits _ _ v 0 0 0); simpl; auto. ring. Qed.
+
+  Lemma encloses_constant c v : v ∈ c -> encloses (constant c) v.
+  Proof. intros H. split; simpl; auto using fits_flat; intros u ->; apply Range.in_zero. Qed.
+
+  Lemma fits_add p q u v : fits p u -> fits q v -> fits (terms_add p q) (u + v).
+  Proof.
+    intros [a b c d ? ? ? ? ->] [a' b' c' d' ? ? ? ? ->].
+    apply (Fits _ _ (a + a') (b + b') (c + c') (d + d')); simpl; auto using has_add with range. ring.
+  Qed.
+
+  Lemma fits_scale s x p v : x ∈ s -> fits p v -> fits (terms_scale s p) (x * v).
+  Proof.
+    intros H [a b c d ? ? ? ? ->].
+    apply (Fits _ _ (x * a) (x * b) (x * c) (x * d)); simpl; auto using has_scale with range. ring.
+  Qed.
+
+  Lemma fits_mul p q u v : encloses p u -> encloses q v -> fits (terms_mul p q) (u * v).
+  Proof.
+    intros [[a b c d ? ? ? ? ->] _ ? ? ?] [[a' b' c' d' ? ? ? ? ->] _ ? ? ?].
+    apply (Fits _ _ (a * a' + (b * d' + (c * (c' + d') + d * (b' + (c' + d'))))) (a * b' + a' * b)
+             (a * c' + a' * c + b * b') (a * d' + a' * d + (b * c' + b' * c)));
+      simpl; auto 9 using has_add, has_scale, has_mul with range. ring.
+  Qed.
+
+  Local Hint Resolve body_fits in_range encloses_finish encloses_constant fits_flat fits_add fits_scale fits_mul :
+    range.
+
+  Lemma encloses_product p q u v : encloses p u -> encloses q v -> encloses (product p q) (u * v).
+  Proof. unfold product. auto with range. Qed.
+
+  Lemma encloses_power p v n : encloses p v -> encloses (power p n) (v ^ Pos.to_nat n).
+  Proof.
+    intros P. assert (double : forall k, v ^ Pos.to_nat k * v ^ Pos.to_nat k = v ^ Pos.to_nat k~0)
+      by (intros k; rewrite <- pow_add; f_equal; lia).
+    induction n as [k IH|k IH|]; cbn [power]; [| |now rewrite Pos2Nat.inj_1, pow_1];
+      (apply encloses_finish; [|auto with range]).
+    - apply (fits_equal _ (v ^ Pos.to_nat k~0 * v)); [|rewrite Rmult_comm; reflexivity].
+      apply fits_mul; [|easy]. apply encloses_finish; [rewrite <- double|]; auto with range.
+    - rewrite <- double. auto with range.
+  Qed.
+
+  Lemma fits_opposite p v : fits p v -> fits (terms_scale minus_one p) (- v).
+  Proof. intros P. apply (fits_equal _ (-1 * v)); [unfold minus_one; auto with range | ring]. Qed.
+
+  Lemma fits_max p q u v : encloses p u -> encloses q v -> fits (terms_max p q) (Rmax u v).
+  Proof.
+    intros P Q. unfold terms_max. set (gap := range _).
+    assert (G : u - v ∈ gap).
+    { apply in_range, encloses_finish; [apply fits_add; [|apply fits_opposite]|]; auto with range. }
+    clearbody gap. destruct (Range.nonnegative gap) eqn:first;
+      [|destruct (Range.nonnegative (Range.neg gap)) eqn:second].
+    - pose proof (Range.nonnegative_sound _ _ first G). rewrite Rmax_left by lra. apply P.
+    - pose proof (Range.nonnegative_sound _ _ second (Range.in_neg _ _ G)). rewrite Rmax_right by lra. apply Q.
+    - set (share := Range.middle (Range.mul _ _)). assert (exists s, s ∈ share) as (s & H) by apply Range.in_middle.
+      clearbody share. destruct (Rle_dec u v).
+      + apply (fits_equal _ (s * Rmax (- (u - v)) 0 + (s * u + (1 - s) * v))).
+        * apply fits_add; [apply fits_flat, Range.in_join; right|]; auto 6 with range.
+        * rewrite Rmax_left, Rmax_right by lra. ring.
+      + apply (fits_equal _ ((1 - s) * Rmax (u - v) 0 + (s * u + (1 - s) * v))).
+        * apply fits_add; [apply fits_flat, Range.in_join; left|]; auto 6 with range.
+        * rewrite !Rmax_left by lra. ring.
+  Qed.
+
+  Lemma encloses_maximum p q u v : encloses p u -> encloses q v -> encloses (maximum p q) (Rmax u v).
+  Proof. unfold maximum. auto using fits_max with range. Qed.
+
+  Lemma encloses_select test p q s u v : encloses test s -> encloses p u -> encloses q v ->
+    encloses (select test p q) (if Rle_dec 0 s then u else v).
+  Proof.
+    intros [_ H _ _ _] P Q. unfold select.
+    destruct (Range.nonnegative _) eqn:first; [|destruct (Range.positive _) eqn:second].
+    - pose proof (Range.nonnegative_sound _ _ first H). now destruct (Rle_dec 0 s).
+    - pose proof (Range.positive_sound _ _ second (Range.in_neg _ _ H)). destruct (Rle_dec 0 s); [lra | easy].
+    - apply encloses_constant, Range.in_join. destruct (Rle_dec 0 s); auto with range.
+  Qed.
+
+  Lemma encloses_compose op p v : encloses p v -> encloses (compose op p) (applied op v).
+  Proof.
+    intros P. unfold compose. assert (exists a, a ∈ centre_of p) as (a & A) by apply Range.in_middle.
+    generalize dependent (centre_of p). intros centre A. set (span := Range.join _ _).
+    assert (a ∈ span /\ v ∈ span) as (A' & V) by (split; apply Range.in_join; auto with range). clearbody span.
+    generalize (taylor op span a v). destruct (coefficients op) as (((c1, c2), c3), c4). intros expansion.
+    destruct (smooth op span); [destruct (Range.narrower _ _)|]; auto with range.
+    destruct (expansion eq_refl A' V) as (s & H & equal). apply encloses_finish; [|auto with range].
+    set (delta := finish _ _).
+    assert (D : encloses delta (v - a)) by (apply encloses_finish; [apply fits_add|]; auto with range).
+    clearbody delta. pose proof (encloses_power _ _ 2 D).
+    apply (fits_equal _ (applied op a + coefficient op c4 s * (v - a) ^ Pos.to_nat 4
+      + (coefficient op c1 a * (v - a) + (coefficient op c2 a * (v - a) ^ Pos.to_nat 2
+      + coefficient op c3 a * ((v - a) * (v - a) ^ Pos.to_nat 2))))); [|rewrite equal; simpl; ring].
+    unfold coefficient. repeat apply fits_add; auto 7 using in_formula with range.
+  Qed.
+
+  Lemma encloses_call op p v : encloses p v -> encloses (call op p) (applied op v).
+  Proof.
+    intros P. destruct op; try now apply encloses_compose. apply encloses_finish; simpl; [|auto with range].
+    rewrite Exact.abs_max. apply fits_max, encloses_finish; auto using fits_opposite with range.
+  Qed.
+End Soundness.

@@ -1,0 +1,126 @@
+"""Replays small certificates in Coq, and forgeries, which must fail. It takes a minute or two, so pytest leaves it out.
+
+The checker is compiled once, as the exporter writes it, and shared by all the cases but the last.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+from checker.samples import BY_COVER, DISTURBED, LIFTED, SAMPLED, VALID, changed, scalar, segment
+from checker.test_forgeries import FORGERIES
+from proved import problem, proved
+
+import certify
+from certify.checker.document import read_document
+from certify.output.coq import library
+from certify.output.coq.theorem import parts
+
+SQUARE = "x = [-1, 1]; y = [-1, 1]"
+WAVES = "0.4*x + (tanh(y) + atan(x*y) + tan(y/2) + log(2 + x) + exp(y) + cos(x + 7) + (2 + y)^0.3 + (3 + x)^-2)/20"
+SEARCHED = {
+    "every function": problem(SQUARE, f'x = "{WAVES}"; y = "sin(x)/2 + (min(x, y) + max(x, 0.1, y) + abs(y))/9"'),
+    "RK4, with a held law and a disturbance": problem(
+        'θ = ["-pi/4", "pi/4"]; state = [-2, 2]',
+        'θ = "state"; state = "g*sin(θ) + u + push/sqrt(4 + θ)"',
+        parameters='g = 9.81; h = "1/20"',
+        disturbances='push = ["-pi/100", 0.05]',
+        definitions='u = "clip(-30*θ - 8*state, -15, 15)"',
+        discretize='method = "rk4"; step = "h"; hold = ["u"]',
+    ),
+    "limits that split, stay whole and are strict": problem(
+        SQUARE,
+        'x = "x/2 + y^2/8"; y = "y/2"',
+        constraints='a = "abs(x) + 2*abs(y) - clip(x, 0, 0.1) <= 1.5"; b = "min(x, y) > -0.6"; c = "abs(x - 3) >= 2.2"',
+    ),
+}
+KINKED = problem(SQUARE, 'x = "y"; y = "x/2 + y/4"', constraints='c = "max(abs(x + y), sqrt(2 + x)) <= 1.7"')
+UNDEFINED_POINT = segment(scalar("x/2 + 0/(x - 0.3)"), defined=0, covers=["b"])
+CHANGES = {
+    "a changed coefficient": changed(LIFTED, "/problem", scalar("x/2 + x^2/2")),
+    "a narrowed mismatch": changed(LIFTED, "model.1.high", "0.05"),
+    "a dropped leaf": changed(LIFTED, "covers.0", "s0 b s0 b"),
+    "a leaf too many": changed(LIFTED, "covers.0", "s0 b s0 b x0 b"),
+    "an undefined point": UNDEFINED_POINT,
+    "an undefined point that no cover is asked about": changed(UNDEFINED_POINT, "defined", None),
+    "a wider disturbance": changed(DISTURBED, "/problem", DISTURBED["problem"].replace("0.5", "0.6")),
+    "a bound that is missed by 1e-30": segment(scalar("x^3 + 1e-30"), successors=BY_COVER, covers=["b"]),
+}
+
+
+def exported(written):
+    return "\n".join(parts(read_document(written if isinstance(written, str) else json.dumps(written))))
+
+
+def compiles(folder, name, text):
+    Path(folder, f"{name}.v").write_text(text, encoding="utf-8")
+    done = subprocess.run(["coqc", "-noglob", f"{name}.v"], cwd=folder, capture_output=True, text=True, check=False)
+    return done.returncode == 0, done.stderr
+
+
+def together(cases):
+    """Many cases in one file, as Coq takes longer to start than to check one."""
+    return "".join(f"Module Case{place}.\n{text}\nEnd Case{place}.\n" for place, text in enumerate(cases))
+
+
+def refuted(text):
+    """The same evidence, with a proof that the checker computes `false`."""
+    return text[: text.index("Lemma replayed")] + (
+        "Goal accepted problem certificate = false. vm_cast_no_check (eq_refl false). Qed.\nEnd Evidence."
+    )
+
+
+def cases():
+    """A name, the text, and the error that it must give, if any."""
+    yield "the valid samples", together(exported(each) for each in VALID.values() if each is not SAMPLED), None
+    for name in ("building_disturbed", "undefined", "cubic"):
+        yield name, exported(proved(name).text), None
+    for name, each in SEARCHED.items():
+        yield name, exported(certify.run(each, jobs=1).text), None
+    yield "a maximal set", exported(certify.run(KINKED, maximal=True, jobs=1).text), None
+
+    false = []
+    for _, wrong, written in FORGERIES.values():
+        try:
+            false += [refuted(exported(written))] if wrong else []
+        except certify.CertifyError:
+            continue  # the exporter refuses it already
+    assert len(false) > 30
+    yield f"{len(false)} forgeries of false claims", together(false), None
+    for name, written in CHANGES.items():
+        yield name, exported(written), "true = true"
+    true, edited = "x / 2 + x ^ 2 / 4", "x / 2 + x ^ 2 / 3"
+    yield (
+        "a coefficient changed in the statement alone",
+        exported(LIFTED).replace(true, edited),
+        "expected to have type",
+    )
+    true, edited = "0 <= x + 1", "0 <= x - 1"
+    yield (
+        "a condition changed there",
+        exported(VALID["definedness by its own cover"]).replace(true, edited),
+        "expected to",
+    )
+
+
+def main(folder):
+    built, errors = compiles(folder, "Shared", library.source("Statement") + library.checker())
+    assert built, errors
+    failures = 0
+    for name, text, error in cases():
+        passed, errors = compiles(folder, "Case", f"Require Import Shared.\n{text}")
+        expected = passed if error is None else not passed and error in " ".join(errors.split())
+        print(f"{'ok' if expected else 'WRONG'}: {name} ({'compiled' if passed else 'refused'})", flush=True)
+        print(errors[:1000] * (not expected), end="")
+        failures += not expected
+    proved("building").save(path := Path(folder, "building.cert.json"))
+    return failures + subprocess.run([sys.executable, "-m", "certify", "check", path, "--coq"], check=False).returncode
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        sys.exit(bool(main(scratch)))

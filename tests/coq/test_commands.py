@@ -1,0 +1,74 @@
+"""Export and `check --coq`, with no Coq or with a stand-in for it. replay.py runs the real one."""
+
+import json
+import re
+
+import pytest
+from checker.samples import AFFINE, DIRECT, DISTURBED, IDENTITY, SAMPLED, changed, scalar, segment
+from commands import certify
+
+from certify import Certificate, InputError
+from certify.checker.document import read_document
+from certify.output.coq.theorem import content
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(written):
+        (path := tmp_path / "set.cert.json").write_text(json.dumps(written))
+        return path
+
+    return save
+
+
+def test_the_file_opens_with_the_problem_and_ends_with_the_theorem(saved, tmp_path):
+    outcome = certify("export", saved(DISTURBED), "-o", tmp_path / "set.v")
+    assert (outcome.status, outcome.err) == (0, "")
+    text = (tmp_path / "set.v").read_text()
+    assert text.index("-0.25 <= w <= 0.5") < text.index("x / 2 + w") < text.index("Module Checker.")
+    assert re.findall(r"^Theorem (\w+)", text, re.MULTILINE)[-1] == "invariant"
+    assert "forall x w, S x -> W w -> defined x w /\\ S (f x w)." in text[-300:]
+    assert not re.search(r"\b(Admitted|admit|Axiom|Parameter)\b", text)
+    assert set(re.findall(r"^(?:From (\w+) )?Require", text, re.MULTILINE)) == {
+        "Coq",
+        "Bignums",
+        "Coquelicot",
+        "Interval",
+    }
+
+
+def test_a_name_that_coqc_refuses_gets_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="coqc compiles only"):
+        assert Certificate(json.dumps(IDENTITY)).export(tmp_path / "my-set.v") == 2
+
+
+@pytest.mark.parametrize(
+    ("written", "options", "status", "message"),
+    [
+        (SAMPLED, [], 2, "Coq cannot replay the rule 'samples'"),
+        (IDENTITY, ["--tolerance", "1e-6"], 2, "a tolerance is for margins"),
+        (segment(scalar("2*x")), [], 1, "Rejected"),
+    ],
+)
+def test_nothing_is_written_for_a_refusal(written, options, status, message, saved, tmp_path):
+    outcome = certify("export", saved(written), "--to", "coq", "-o", tmp_path / "set.v", *options)
+    assert (outcome.status, message in outcome.out + outcome.err) == (status, True)
+    assert not (tmp_path / "set.v").exists()
+
+
+@pytest.mark.parametrize(
+    ("written", "named"),
+    [
+        (changed(IDENTITY, "successors.0.rule", "novel"), "the rule 'novel'"),
+        (changed(IDENTITY, "limits.0.novel", 1), "the key 'novel'"),
+        (changed(IDENTITY, "novel", 1), "the key 'novel'"),
+        (changed(IDENTITY, "witness.novel", 1), "the key 'novel'"),
+        (changed(AFFINE, "model.0.novel", 1), "the key 'novel'"),
+        (changed(DIRECT, "covers.0", "s0 b n3"), "the token 'n3'"),
+        (changed(DISTURBED, "set.pull_back", 1), "pulled-back"),
+        (segment(scalar("x/2*x^(x - x)")), "the exponent 'x - x'"),
+    ],
+)
+def test_what_has_no_rule_in_coq_is_refused_by_name(written, named):
+    with pytest.raises(InputError, match=f"Coq cannot replay .*{named}"):
+        content(read_document(json.dumps(written)))

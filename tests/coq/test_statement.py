@@ -1,0 +1,138 @@
+"""The statement is all that a reader trusts, so Coq must find in it the values that the problem has."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mpmath import atan, cos, exp, log, mpf, pi, sin, sqrt, tan, tanh
+
+from certify.output.coq import library
+from certify.output.coq.statement import Statement
+from certify.output.coq.text import RESERVED, comment, identifier
+from certify.problem.reader import read_system
+
+
+def has_coq():
+    where = shutil.which("coqc") and subprocess.run(["coqc", "-where"], capture_output=True, text=True, check=True)
+    return bool(where) and Path(where.stdout.strip(), "user-contrib", "Interval").is_dir()
+
+
+X, Y = mpf("0.3"), mpf("0.7")
+FORMULAS = {
+    "-x^2 - -2^2 + -0.5*y - (x - y) + 2^3^2": -(X**2) + 4 - Y / 2 - (X - Y) + 512,
+    "1/2*x/(y*3)/-y + (-2)^3 - -(-1.5)": X / 2 / (Y * 3) / -Y - 8 - 1.5,
+    ".5 + 5. + 1E+02 + 25e-3 + 1.50e1 + 007 + 2e0 - 0.0": mpf("129.525"),
+    "x^-2 + y^0.5 + x^y + x^(6/2) + y^0": X**-2 + sqrt(Y) + X**Y + X**3 + 1,
+    "sin(x)^2 + cos(-y) + tan(x) + atan(y) + tanh(x)*pi": sin(X) ** 2 + cos(Y) + tan(X) + atan(Y) + tanh(X) * pi,
+    "exp(-x)*log(y) + sqrt(x + y) + abs(x - y)": exp(-X) * log(Y) + 1 + Y - X,
+    "min(y, 2, x) + 10*max(x, y, -1) + 100*clip(y, 0, 0.5)": X + 10 * Y + 50,
+}
+# Words of Coq and of the statement, constructors, and letters of many scripts.
+ODD = "S O I f X W R step point nth nil left of is ltac Qed Lemma rk4 defined θ λ π Σ ς é ÿ Ж 速度 ﬁ x٣ ª µ _1"
+NAMES = [*sorted(RESERVED), *ODD.split()]
+
+PREAMBLE = """
+From Coq Require Import Lra.
+From Interval Require Import Tactic.
+Ltac opened := cbv -[Rplus Rminus Rmult Rdiv Rinv Ropp Rle Rlt IZR Q2R pow Rabs Rmin Rmax Rpower PI
+  sqrt exp ln sin cos tan atan tanh Z.pow_pos].
+Ltac pick := match goal with
+  | |- context [Rmin ?a ?b] => (rewrite (Rmin_left a b) by lra) || (rewrite (Rmin_right a b) by lra)
+  | |- context [Rmax ?a ?b] => (rewrite (Rmax_left a b) by lra) || (rewrite (Rmax_right a b) by lra)
+  end.
+Ltac near := opened; unfold tanh, sinh, cosh; repeat pick; interval.
+"""
+
+
+def table(name, entries):
+    return f"[{name}]\n" + "".join(f'"{key}" = {value}\n' for key, value in entries.items())
+
+
+def near(term, value):
+    return f"Goal Rabs ({term} - ({float(value):.12f})) <= 1e-9. near. Qed."
+
+
+def formulas():
+    states = ["x", "y", *(f"z{number}" for number in range(len(FORMULAS) - 2))]
+    text = table("states", dict.fromkeys(states, "[-1, 1]"))
+    text += table("dynamics", {state: f'"{formula}"' for state, formula in zip(states, FORMULAS, strict=True)})
+    return text, [near(f"(f [0.3; 0.7]).[{place}]", value) for place, value in enumerate(FORMULAS.values())]
+
+
+def names():
+    text = 'name = "*) Axiom a : False. (* \\" (*"\n' + table("states", {"x": "[-1, 1]"})
+    text += table("definitions", {name: f'"{place} + x"' for place, name in enumerate(NAMES)})
+    text += table("dynamics", {"x": f'"{" + ".join(NAMES)} + sin(x) + abs(x) + clip(x, 0, 1) + pi"'})
+    text += table("constraints", {"*) False /\\\\ (*": f'"{NAMES[0]} < 0.5"'})
+    value = sum(range(len(NAMES))) + (len(NAMES) + 2) * X + sin(X) + pi
+    return text, [
+        near("(f [0.3]).[0]", value),
+        "Goal X [0.3] /\\ ~ X [0.5]. opened. split; [split; [easy|]|]; lra. Qed.",
+    ]
+
+
+def stages():
+    text = table("states", {"x": "[-1, 1]"}) + table("disturbances", {"w": "[0, 0.5]"})
+    text += table("definitions", {"v": '"2*x"', "u": '"v + w"'}) + table("dynamics", {"x": '"v - u - 1/x"'})
+    text += '[discretize]\nmethod = "rk4"\nstep = "1/2"\nhold = ["u"]\n'
+    slopes = []
+    for share in (0, 0.25, 0.25, 0.5):
+        point = 2 + share * (slopes[-1] if slopes else 0)
+        slopes.append(2 * point - (4 + Y) - 1 / point)
+    value = 2 + (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3]) / 12
+    # From 0.5 with w = 0, the second stage is at 0.
+    undefined = (
+        "Goal ~ defined [0.5] [0]. intros (_ & H & _). apply H. opened. replace 0.5 with (/ 2) by lra. field. Qed."
+    )
+    return text, [
+        near("(f [2] [0.7]).[0]", value),
+        undefined,
+        "Goal W [0.5] /\\ ~ W [0.6]. opened. intuition lra. Qed.",
+    ]
+
+
+@pytest.mark.skipif(not has_coq(), reason="needs Coq and its Interval library")
+def test_coq_finds_the_problems_values_in_the_statement(tmp_path):
+    modules, goals = [], []
+    for case in (formulas, names, stages):
+        text, own = case()
+        system = read_system(text)
+        modules += [f"Module {case.__name__}.", comment(system.name), *Statement(system).definitions]
+        modules.append(f"End {case.__name__}.")
+        goals += [f"Import {case.__name__}.", *own]
+    (tmp_path / "values.v").write_text("\n".join([library.source("Statement"), *modules, PREAMBLE, *goals]), "utf-8")
+    done = subprocess.run(["coqc", "values.v"], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+
+
+def test_each_operation_as_written_is_said_to_be_defined():
+    system = read_system(
+        '[parameters]\na = "sqrt(2)"\n[states]\nx = ["-1/a", 1]\n[disturbances]\nw = [0, "log(3)"]\n'
+        '[definitions]\nunused = "tan(x)"\n[dynamics]\nx = "0*sqrt(x + 1) + x/x/2 + w^-1 + (x + 2)^0.5"\n'
+        '[constraints]\nc = "log(2 - x) <= 1"'
+    )
+    (defined,) = (text for text in Statement(system).definitions if "Definition defined" in text)
+    conditions = defined.rpartition(" in\n")[2].removesuffix(".").split("/\\")
+    expected = ["0 <= 2", "cos x <> 0", "0 <= x + 1", "x <> 0", "w <> 0", "0 < x + 2", "a <> 0", "0 < 2 - x", "0 < 3"]
+    assert sorted(map(str.strip, conditions)) == sorted(expected)
+
+
+WORDS = st.sampled_from(NAMES) | st.text("us1e_é速", min_size=1, max_size=3)
+
+
+@settings(max_examples=50, derandomize=True)
+@given(st.sets(WORDS, min_size=2))
+def test_names_stay_distinct_and_hide_no_word_of_ours(names):
+    bound = set(map(identifier, names))
+    assert len(bound) == len(names)
+    assert not bound & RESERVED
+
+
+@settings(max_examples=50, derandomize=True)
+@given(st.text('(*)"\n\u202e a'))
+def test_a_comment_cannot_end_early(text):
+    assert re.fullmatch(r"\(\* [a? ]* \*\)", comment(text))
