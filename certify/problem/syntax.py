@@ -94,7 +94,7 @@ def substituted(text: str, meanings: Mapping[str, str]) -> str:
     pieces.append(text[end:])
     if sum(map(len, pieces)) > limits.PROBLEM_BYTES:
         raise TooLarge(f"written out, an expression is longer than the limit of {limits.PROBLEM_BYTES:,} characters")
-    return "".join(pieces)
+    return re.sub(",(?=[0-9])", ", ", "".join(pieces))  # or min(a,b, 1) could pass for min(0,9, 1) with a decimal comma
 
 
 def unknown_name(name: str, names: Collection[str]) -> InputError:

@@ -33,6 +33,12 @@ def test_writing_out_keeps_brackets_functions_numbers_and_known_names():
     assert system.reworded(["x² ≤ k"], ["x", "y", "k"]) == ["x² ≤ k"]
 
 
+def test_writing_out_makes_no_decimal_comma():
+    system = system_of(parameters={"a": 0, "b": 9, "c": "min(a,9, 1)"})
+    written = system.reworded(["x <= min(a,b, 1)", "x <= min(0,b)", "x <= c"], ["x", "y"])
+    assert written == ["x <= min(0, 9, 1)", "x <= min(0, 9)", "x <= (min(0, 9, 1))"]
+
+
 @pytest.mark.parametrize(("levels", "count"), [(16, 1), (13, 100)])
 def test_writing_out_has_a_limit(levels, count):
     system = system_of(definitions={"d0": "x"} | {f"d{n + 1}": f"d{n} + d{n}" for n in range(levels)})
