@@ -1,6 +1,7 @@
 """certify check"""
 
 import argparse
+import time
 
 from certify.cli.common import PROVED, UNDECIDED, Commands, add_work_options, command, progress, say, work_options
 from certify.problem.errors import Undecided
@@ -17,6 +18,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("certificate", metavar="CERT", help="the certificate")
     parser.add_argument("--problem", metavar="PROBLEM", help="require it to be about this problem file")
     parser.add_argument("--exact", action="store_true", help="use no hardware float and no numpy (much slower)")
+    parser.add_argument("--coq", action="store_true", help="also have Coq prove the main claim; needs Coq and Interval")
     add_work_options(parser)
     return parser
 
@@ -25,6 +27,11 @@ def execute(options: argparse.Namespace) -> int:
     from certify.api.check import check
     from certify.output.terminal import indented
 
+    deadline = time.monotonic() + options.time_limit
+    if options.coq:
+        from certify.api.coq import require_coq
+
+        require_coq()
     try:
         certificate = check(
             options.certificate, options.problem, exact=options.exact, progress=progress(), **work_options(options)
@@ -33,4 +40,8 @@ def execute(options: argparse.Namespace) -> int:
         say(f"The check could not finish: {obstacle}. The certificate is neither accepted nor rejected.")
         return UNDECIDED
     say(ACCEPTED, *indented(certificate.claims))
+    if options.coq:
+        from certify.cli.coq import confirm
+
+        return confirm(certificate, deadline)
     return PROVED

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 
 import pytest
 from checker.samples import AFFINE, DIRECT, DISTURBED, IDENTITY, SAMPLED, changed, scalar, segment
@@ -72,3 +73,30 @@ def test_nothing_is_written_for_a_refusal(written, options, status, message, sav
 def test_what_has_no_rule_in_coq_is_refused_by_name(written, named):
     with pytest.raises(InputError, match=f"Coq cannot replay .*{named}"):
         content(read_document(json.dumps(written)))
+
+
+def test_without_coq_the_check_says_how_to_install_it(saved, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    outcome = certify("check", saved(IDENTITY), "--coq")
+    assert (outcome.status, outcome.out) == (2, "")
+    assert "apt install coq libcoq-interval" in outcome.err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+@pytest.mark.parametrize(
+    ("script", "status", "message"),
+    [
+        (": > replay.vo", 0, "Coq proved the theorem `invariant`"),
+        ("exit 0", 3, "Coq did not confirm"),
+        (": > replay.vo; echo Stack overflow >&2; exit 1", 3, "status 1: Stack overflow"),
+        ("echo 'has type \"true = true\" while' >&2; exit 1", 3, "fails on a step of the evidence"),
+        ("echo Cannot find a physical path >&2; exit 1", 2, "Interval library"),
+        ("while :; do :; done", 3, "the time limit was reached"),
+    ],
+)
+def test_the_check_reports_what_coqc_does(script, status, message, saved, tmp_path, monkeypatch):
+    (coqc := tmp_path / "coqc").write_text(f"#!/bin/sh\n{script}\n")
+    coqc.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    outcome = certify("check", saved(IDENTITY), "--coq", "--jobs", 1, "--time-limit", 1 if "while :" in script else 60)
+    assert (outcome.status, message in outcome.out + outcome.err) == (status, True)
