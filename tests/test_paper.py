@@ -52,7 +52,7 @@ def test_each_printed_constant_is_just_below_the_proved_one():
 
 
 def test_the_page_names_only_code_that_exists():
-    names = re.findall(r"`((?:invariant|constants|lifting|covering|checker)\.\w+)\.([\w.]+)`", PAGE)
+    names = re.findall(r"`((?:search\.\w+|sets|covers|dynamics|proving|lifting|checker)\.\w+)\.([\w.]+)`", PAGE)
     assert len(names) > 20
     for module, name in names:
         assert callable(reduce(getattr, name.split("."), import_module(f"certify.{module}")))
