@@ -99,7 +99,7 @@ def test_no_private_name_is_imported():
 
 def test_api_and_cli_use_no_private_member_of_another_module():
     found = {name: private_uses(tree) for name, tree in MODULES.items() if top(name) in ("api", "cli")}
-    assert {name: members for name, members in found.items() if members}.keys() <= {"api.assumptions"}  # to go
+    assert {name: members for name, members in found.items() if members} == {}
 
 
 @pytest.mark.parametrize(
