@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 KINDS = {".html": "html", ".htm": "html", ".png": "png", ".svg": "svg", ".pdf": "pdf"}
-_SAMPLING = 3e9  # operations for a sample of O_∞. It only chooses the window, which S and X can do without it
+_SAMPLING = 5e9  # operations for a sample of O_∞. It only chooses the window, which S and X can do without it
 
 Names = Sequence[str] | None
 Values = Mapping[str, float] | None
