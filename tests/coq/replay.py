@@ -11,6 +11,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+from checker import test_factor_forgeries as factors
 from checker.samples import BY_COVER, DISTURBED, LIFTED, SAMPLED, VALID, changed, scalar, segment
 from checker.test_forgeries import FORGERIES
 from proved import problem, proved
@@ -77,6 +78,7 @@ def refuted(text):
 def cases():
     """A name, the text, and the error that it must give, if any."""
     yield "the valid samples", together(exported(each) for each in VALID.values() if each is not SAMPLED), None
+    yield "the factor rule", exported(factors.DOSE), None
     for name in ("building_disturbed", "undefined", "cubic"):
         yield name, exported(proved(name).text), None
     for name, each in SEARCHED.items():
@@ -84,7 +86,7 @@ def cases():
     yield "a maximal set", exported(certify.run(KINKED, maximal=True, jobs=1).text), None
 
     false = []
-    for _, wrong, written in FORGERIES.values():
+    for _, wrong, written in [*FORGERIES.values(), *factors.FORGERIES.values()]:
         try:
             false += [refuted(exported(written))] if wrong else []
         except certify.CertifyError:

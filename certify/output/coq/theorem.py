@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from certify.checker import fields
 from certify.checker.document import Document, read_set, written_set
-from certify.output.coq import library
+from certify.output.coq import library, nodes
+from certify.output.coq.evidence import Evidence, known
 from certify.output.coq.formulas import Block
-from certify.output.coq.script import Evidence, Script, known, linear, number
+from certify.output.coq.script import Script, linear, number
 from certify.output.coq.statement import Chain, Statement
 from certify.output.coq.text import BeyondReach, comment, listed, long_list, wrapped
 from certify.problem.inequalities import Limit
@@ -125,6 +126,7 @@ class _Export:
             script.by_pieces(len(self.system.limits) + place for place in _named(name, self.cut_limits))
         block = Block(self.system, state=self.system.state_names)
         helpers = block.data([block.term(parse_expression(text)) for text in self.evidence.functions])
+        derived = nodes.block(self.system.graph.program(self.evidence.nodes), len(self.system.states))
         point = known(self.claim["witness"], "point", "radius")["point"]
         witness = listed([number(fields.number(each)) for each in fields.items(point)])
         lines = [
@@ -133,7 +135,7 @@ class _Export:
             long_list("T", "(nat * block)", observables),
             str(script),
             "Definition certificate := Certificate T Core.H",
-            "\n".join(map(wrapped, [conditions, witness, f"{helpers} main."])),
+            "\n".join(map(wrapped, [conditions, witness, f"{listed([helpers, derived])} main."])),
             _computed("replayed", "accepted problem certificate"),
         ]
         if self.kind != "rows":

@@ -25,7 +25,7 @@ Record certificate := Certificate {
   rows : list sum;
   conditions : block;  (* of x: what the core must meet besides X *)
   witness : list number;
-  helpers : block;  (* of x and w: further quantities for the script *)
+  helpers : list block;  (* of x and w: further quantities for the script *)
   evidence : script
 }.
 
@@ -80,8 +80,8 @@ Section Checker.
   Definition built_obligations : builder obligations :=
     let x := map symbol x_nodes in let w := map symbol w_nodes in
     now <- built_core x;; box <- built_holds [w] (disturbance_box Q);; cut <- built_cut x;;
-    step <- built_step Q x w;; next <- built_core (fst step);; more <- built_values [x; w] (helpers C);;
-    done (Obligations (x ++ w ++ fst now ++ fst next ++ more) (snd now ++ box) (snd next ++ cut ++ snd step)
+    step <- built_step Q x w;; next <- built_core (fst step);; more <- build_all (built_values [x; w]) (helpers C);;
+    done (Obligations (x ++ w ++ fst now ++ fst next ++ concat more) (snd now ++ box) (snd next ++ cut ++ snd step)
       (length (fst step))).
 
   (** The witness lies in the core, and the centre of W in W. *)
@@ -176,7 +176,9 @@ Section Checker.
       (hold (assumed o) -> hold (shown o)) ->
       core x -> in_W Q w -> in_cut x /\ step_defined Q x w /\ core (successor Q x w)).
     Proof.
-      pose proof inputs_counted as counted. unfold built_obligations. cbv zeta. build.
+      pose proof inputs_counted as counted.
+      pose proof (fun given => yields_all z _ _ (helpers C) (yields_values given z)) as more.
+      unfold built_obligations. cbv zeta. build. clear more.
       cbn [size assumed shown map] in *.
       destruct H1 as (next & now). rewrite next, at_x, at_w, !Forall_app in *.
       assert (length x = states Q) by (rewrite <- at_x, map_length; easy). unfold in_cut, in_X, in_W in *. tauto.

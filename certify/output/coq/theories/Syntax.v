@@ -6,6 +6,7 @@ Require Export Statement Script.
 
 Inductive expression :=
   | Local (i : N) | At (list_number i : N) | Int (z : Z) | Dec (digits : Z) (unit : positive) | Circle
+  | Whole (a : expression)  (* a itself, with its terms kept apart from others *)
   | Neg (a : expression) | Add (a b : expression) | Sub (a b : expression) | Mul (a b : expression) | Div
     (a b : expression)
   | Pow (a : expression) (n : nat) | App (op : operation) (a : expression)
@@ -27,6 +28,7 @@ Section Meaning.
     | Local i => nth (N.to_nat i) locals 0
     | At k i => nth (N.to_nat i) (nth (N.to_nat k) arguments []) 0
     | Int z => IZR z | Dec n d => Q2R (QArith_base.Qmake n d) | Circle => PI
+    | Whole a => v a
     | Neg a => - v a | Add a b => v a + v b | Sub a b => v a - v b | Mul a b => v a * v b | Div a b => v a / v b
     | Pow a n => v a ^ n | App op a => applied op (v a) | Min a b => Rmin (v a) (v b) | Max a b => Rmax (v a) (v b)
     | IfLe a b c d => if Rle_dec (v a) (v b) then v c else v d
@@ -49,6 +51,14 @@ Section Meaning.
   Definition holds (b : block) : Prop := asserts (named (names b) []) (requires b).
 End Meaning.
 
+(** One node for a whole sum. Merging sums across steps would make each iterate as long as all before it. *)
+Definition sealed (p : polynomial) : builder polynomial :=
+  match p with Const _ => done p | _ => i <- seal p;; done (symbol i) end.
+
+Lemma yields_sealed z p : yields z (sealed p) (fun q => value z q = value z p).
+Proof. destruct p; unfold sealed; build; now rewrite ?value_symbol. Qed.
+#[global] Hint Resolve yields_sealed : yields.
+
 Section Building.
   Context (arguments : list (list polynomial)).
 
@@ -60,6 +70,7 @@ Section Building.
     | Int z => done (Const (Exact.of_Z z))
     | Dec n d => done (Const (Exact.of_Q (QArith_base.Qmake n d)))
     | Circle => quantity Pi
+    | Whole a => p <- v a;; sealed p
     | Neg a => p <- v a;; done (neg p)
     | Add a b => p <- v a;; q <- v b;; done (add p q)
     | Sub a b => p <- v a;; q <- v b;; done (sub p q)
@@ -189,9 +200,6 @@ Section System.
       y4 <- built_along y3 (part 6%Z) k4;; done (y4, guards ++ g2 ++ g3 ++ g4)
     end.
 
-  (** Merging sums across steps would make each iterate as long as all before it. *)
-  Definition sealed (p : polynomial) : builder polynomial :=
-    match p with Const _ => done p | _ => i <- seal p;; done (symbol i) end.
   Definition built_step (x w : list polynomial) : builder (list polynomial * list fact) :=
     r <- built_move x w;; y <- build_all sealed (fst r);; done (y, snd r).
 
@@ -219,9 +227,7 @@ Section System.
 
   Lemma yields_step x w : yields z (built_step x w) (steps_to x w).
   Proof.
-    assert (each : forall p, yields z (sealed p) (fun q => value z q = value z p))
-      by (intros []; unfold sealed; build; now rewrite ?value_symbol).
-    pose proof (fun l => yields_map z _ _ _ l each). pose proof (yields_move x w).
+    pose proof (fun l => yields_map z _ _ _ l (yields_sealed z)). pose proof (yields_move x w).
     unfold built_step. build. unfold steps_to in *. simpl. intuition congruence.
   Qed.
 End System.
