@@ -12,6 +12,7 @@ PUBLIC = {
     "document": {"FORMAT", "VERSION", "Document", "read_document", "read_set", "written_set"},
     "fields": {"index", "items", "number", "record", "row", "shown", "sparse", "text"},
     "invariant": {"KEYS", "disturbance_box"},
+    "factors": {"divided"},
     "intervals": {"PRECISION", "Box", "Interval", "Unknown", "enclose", "evaluator", "exact", "fraction", "steps_of"},
     "linear": {"combination", "largest", "vector"},
     "reachable": {"is_confined"},
