@@ -1,4 +1,4 @@
-"""Division by a row. Its quotient is a multiplier that is a function, which proves a limit that is met with equality."""
+"""Division by a row. Its quotient is a multiplier that is a function, for a limit that is met with equality."""
 
 from certify.problem.graph import Graph
 from certify.problem.polynomials import linear_form

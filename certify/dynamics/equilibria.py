@@ -12,6 +12,7 @@ from certify.problem.constants import approximate
 STARTS = 240  # enough to meet a basin of a few per cent of the box
 SETTLING_STEPS = 60  # of f before Newton's method, which bring most starts near a stable equilibrium
 MOST_EQUILIBRIA = 24  # a line of them would otherwise give one for each start
+ON_EDGE = 1e-10  # of the box: an equilibrium with less room than this lies on the edge of X
 MARGINAL = 1e-9  # eigenvalues this close to the unit circle cannot be told from it
 
 
@@ -35,7 +36,7 @@ class Equilibrium(NamedTuple):
 
     @property
     def interior(self) -> bool:
-        return self.room > 1e-10
+        return self.room > ON_EDGE
 
 
 def first_scale(simulator: Simulator) -> Array:
@@ -85,11 +86,14 @@ def equilibria_from(simulator: Simulator, starts: Array) -> list[Equilibrium]:
 
 
 def _classify(simulator: Simulator, point: Array, scale: Array) -> Equilibrium | None:
-    column = point[:, None]
-    jacobian = simulator.map.jacobian(column)[0]
+    jacobian = simulator.map.jacobian(point[:, None])[0]
     if not (abs(jacobian) < 1e40).all():
         return None
-    slopes = np.linalg.norm(simulator.excess.jacobian(column)[0] * scale, axis=1)
-    room = -simulator.excess(column)[:, 0] / np.maximum(slopes, 1e-300)
     eigenvalues = np.linalg.eigvals(jacobian * scale / scale[:, None])
-    return Equilibrium(point, jacobian, eigenvalues, float(np.nan_to_num(room, nan=-1).min(initial=1)))
+    return Equilibrium(point, jacobian, eigenvalues, float(rooms(simulator, point, scale).min(initial=1)))
+
+
+def rooms(simulator: Simulator, point: Array, scale: Array) -> Array:
+    """The point's distance to the edge of each limit, to first order and in the scale. It is negative outside."""
+    slopes = np.linalg.norm(simulator.excess.jacobian(point[:, None])[0] * scale, axis=1)
+    return np.nan_to_num(-simulator.excess(point[:, None])[:, 0] / np.maximum(slopes, 1e-300), nan=-1)

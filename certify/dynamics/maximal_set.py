@@ -1,6 +1,9 @@
 """A sample of the maximal set O_∞, by simulation. Candidates are designed on it, and ranked by how much they hold."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -8,10 +11,14 @@ from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import Simulator
 from certify.dynamics import equilibria
 from certify.dynamics.attractors import Attractor, find_attractor
+from certify.dynamics.census import EQUILIBRIUM, LimitSet, census
 from certify.dynamics.equilibria import Equilibrium
 from certify.dynamics.orbits import CAUGHT, HORIZON, LEAVES, WANDERS, fates
 from certify.problem.model import System
+from certify.problem.observables import Row, affine_row
 from certify.problem.work import Work
+from certify.sets.frame import Frame
+from certify.sets.polytope import Parallels
 from certify.sets.sample import uniform_points
 
 SAMPLES = 4000  # which tell a coverage of 0.99 to about ±0.003
@@ -20,7 +27,20 @@ WALKERS = 500
 MOST_MOVES = 150  # of that walk, while it still spreads
 MOVES_APART = 10  # between the states of the walk that serve as samples
 UNBOUNDED_REACH = 100  # times the scale: the window that stands in for an unbounded set
+FLAT_SLACK = Fraction(1, 10**11)  # of an equation's coefficients: more than rounding adds along an orbit
 WINDOW_PADDING = 0.2  # of the walkers' extent, since they stop short of the set's tips
+
+
+def equations(system: System) -> dict[int, Row]:
+    """The limits on several states that make X flat, since the opposite limit holds too."""
+    rows = {
+        at: row for at, limit in enumerate(system.limits) if (row := affine_row(system, limit)) and len(row.terms) > 1
+    }
+    parallels = Parallels()
+    for number, row in rows.items():
+        parallels.add(number, row)
+    opposites = {at: Row({i: -weight for i, weight in row.terms.items()}, -row.bound) for at, row in rows.items()}
+    return {number: rows[number] for number, row in opposites.items() if parallels.proof(row)}
 
 
 class MaximalSetSample:
@@ -28,7 +48,8 @@ class MaximalSetSample:
 
     def __init__(self, system: System, work: Work, seed: int = 0, operations: float = np.inf) -> None:
         self.system, self.work = system, work
-        self.simulator = simulator = Simulator(system, operations)
+        self._equations = equations(system)
+        self.simulator = simulator = Simulator(self._with_slack(), operations)
         self._rng = np.random.default_rng(seed)
         self.scale = equilibria.first_scale(simulator)
         self.equilibria = equilibria.find_equilibria(simulator, self._rng)
@@ -46,6 +67,26 @@ class MaximalSetSample:
             reach = np.ptp(self.points, axis=1) / 2
             self.scale = np.where(reach > 0, reach, self.scale)
         self._choose_attractor()
+
+    def _with_slack(self) -> System:
+        """No float meets an equation, so the limits that make X flat get a little room."""
+        graph, limits = self.system.graph, list(self.system.limits)
+        for number, row in self._equations.items():
+            slack = FLAT_SLACK * max(abs(row.bound), *map(abs, row.terms.values()))
+            limits[number] = limits[number]._replace(node=graph.combine([(1, limits[number].node)], -slack))
+        return replace(self.system, limits=tuple(limits))
+
+    @cached_property
+    def limit_sets(self) -> list[LimitSet]:
+        """Where the sample's orbits end, the largest share first."""
+        if self.attractor and len(self.fastest) == self.count:
+            return [LimitSet(EQUILIBRIUM, self.attractor.point[:, None], 1.0, self.attractor)]
+        known = self.attractors
+        return (
+            census(self.simulator, known, self.equilibria, self.points, self.scale, HORIZON, self.work)
+            if self.count
+            else []
+        )
 
     def _add_attractors(self, found: Sequence[Equilibrium]) -> None:
         for each in found:
@@ -109,7 +150,7 @@ class MaximalSetSample:
     def _sample(self) -> Array:
         low, high = self.simulator.low, self.simulator.high
         if np.isfinite(high - low).all():
-            found = self._draw(low, np.diag(high - low))
+            found = self._draw(*self._flat_window(low, high) if self._equations else (low, np.diag(high - low)))
             if self.volume is not None:
                 return found
         else:
@@ -138,6 +179,14 @@ class MaximalSetSample:
                 walkers = self._move(walkers)
             batches.append(walkers)
         return np.hstack(batches)
+
+    def _flat_window(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """A parallelepiped within the plane of a flat X, that holds all of it."""
+        matrix, bounds = Frame(low / 2 + high / 2, self.scale).rows(list(self._equations.values()))
+        inverse = np.linalg.pinv(matrix)
+        along = np.linalg.svd(matrix)[2].T * (np.arange(len(low)) >= np.linalg.matrix_rank(matrix))
+        along *= abs(along).sum(0)
+        return low / 2 + high / 2 + self.scale * (inverse @ bounds - along.sum(1)), 2 * self.scale[:, None] * along
 
     def _draw_near(self, point: Array) -> Array:
         """An unbounded O_∞ has no uniform law, so a window about an equilibrium stands in for it."""

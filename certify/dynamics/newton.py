@@ -4,9 +4,11 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
 
-STEPS = 40  # enough to converge linearly to a multiple root, and far more than a simple one needs
-SETTLED, CLOSE = 1e-13, 1e-10  # residuals, in the scale: no more steps are taken; the point still counts at the end
+STEPS = 60  # enough to converge linearly to a multiple root, and far more than a simple one needs
+SETTLED = 1e-13  # in the scale: a step this short ends the iteration. A small residual does not, near a multiple root
+CLOSE = 1e-10  # in the scale: the residual with which a point still counts at the end
 SAME = 1e-11  # in the scale: points this near are one fixed point
+BLURRED = 1e-3  # in the scale: so are points this near, if f is flat between them
 VAST = 1e100  # a step from beyond this would overflow
 
 
@@ -15,16 +17,19 @@ def fixed_points(function: Floats, starts: Array, scale: Array, most: int) -> li
     points, groups = _iterate(function, starts, scale[:, None]), list[tuple[int, Array]]()
     while points.shape[1] and len(groups) < most:
         same = (abs(points - points[:, :1]) <= SAME * scale[:, None] + SETTLED * abs(points)).all(0)
+        between = points / 2 + points[:, :1] / 2
+        flat = (abs(function(between) - between) <= SETTLED * (scale[:, None] + abs(between))).all(0)
+        same |= flat & (abs(points - points[:, :1]) <= BLURRED * scale[:, None]).all(0)
         groups.append((int(same.sum()), _at_zero(function, points[:, 0], scale)))
         points = points[:, ~same]
     return [point for _, point in sorted(groups, key=lambda group: -group[0])]
 
 
 def _iterate(function: Floats, points: Array, scale: Array) -> Array:
-    settled = []
+    settled, short_step = [], np.zeros(points.shape[1], bool)
     for _ in range(STEPS):
         residual = (function(points) - points) / scale
-        done = (abs(residual) <= SETTLED + 2e-15 * abs(points) / scale).all(0)
+        done = short_step | (abs(residual) <= 4e-16 * abs(points) / scale).all(0)
         settled.append(points[:, done])
         points, residual = points[:, ~done], residual[:, ~done]
         slopes = function.jacobian(points) * scale.T / scale - np.eye(len(points))
@@ -36,6 +41,7 @@ def _iterate(function: Floats, points: Array, scale: Array) -> Array:
             steps = np.linalg.solve(slopes, residual.T[:, :, None])[:, :, 0].T
         except np.linalg.LinAlgError:
             steps = (np.linalg.pinv(slopes) @ residual.T[:, :, None])[:, :, 0].T
+        short_step = (abs(steps) <= SETTLED).all(0) & (abs(residual) <= CLOSE).all(0)
         points = points - scale * steps / np.maximum(1, abs(steps).max(0) / (1 + abs(points / scale).max(0)))
     close = (abs(function(points) - points) <= CLOSE * scale + SETTLED * abs(points)).all(0)
     return np.hstack([*settled, points[:, close]])
@@ -43,7 +49,7 @@ def _iterate(function: Floats, points: Array, scale: Array) -> Array:
 
 def _at_zero(function: Floats, point: Array, scale: Array) -> Array:
     """With 0 for each coordinate that only the stopping rule keeps from it. A slow mode stops far from the root."""
-    for near in (1e-6, 1e-9):
+    for near in (BLURRED, 1e-6, 1e-9):
         tried = np.column_stack([np.where(abs(point) < near * scale, 0, point), point])
         tidy, own = abs((function(tried) - tried) / scale[:, None]).max(0)
         if tidy <= own:

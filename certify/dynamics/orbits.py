@@ -33,7 +33,7 @@ def fates(
         if step % LOOK_EVERY == 0:
             work.tick()
             for number, each in enumerate(attractors):
-                distance = each.ellipsoid.distance(points)
+                distance = each.distance(points)
                 caught = going & (distance < CAUGHT)
                 fate[alive[caught]] = number
                 time[alive[caught]] = step + np.log(distance[caught] / CAUGHT + 1e-300) / -np.log(max(each.rate, 0.1))

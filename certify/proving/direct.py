@@ -1,7 +1,6 @@
 """Proves a given set invariant, goal by goal: by an exact rule where there is one, and otherwise by a cover."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -17,6 +16,7 @@ from certify.problem.observables import Description, Lift
 from certify.problem.work import Work
 from certify.proving.evidence import Direct, DomainRow, Identity, Invariance, RowProof, Side, Witness, used_domain
 from certify.proving.exact_rules import ExactRules
+from certify.proving.factors import Factored, Factoring
 from certify.proving.multipliers import fit_multipliers
 from certify.proving.subject import Subject
 from certify.proving.witness import witness
@@ -39,13 +39,14 @@ class DirectProof:
 
     def __init__(self, subject: Subject, region: Region) -> None:
         self.subject, self.region = subject, region
-        rules = ExactRules(subject.forms, [*subject.rows, *subject.faces], len(region.box), subject.work)
+        self.rules = rules = ExactRules(subject.forms, [*subject.rows, *subject.faces], len(region.box), subject.work)
         self.outcomes = [rules.prove(node, region.centre, region.scale) for node in subject.goals]
         self.open = [number for number, outcome in enumerate(self.outcomes) if not outcome.proof]
         self.targets = [subject.goals[number] for number in self.open]
         self.heights = Floats.of(subject.graph, self.targets)
         sampled = self.heights(region.points)
         self.sizes = typical_sizes(sampled)
+        self._factored: dict[int, Factored] = {}
 
     def peaks(self, starts: Array) -> Array:
         """Where the open goals are locally largest. Raises `Obstacle` if floats clearly see one fail."""
@@ -55,8 +56,27 @@ class DirectProof:
             raise Obstacle(Cause.VIOLATED, "a bound fails", peaks[:, np.nanargmax(heights)])
         return peaks[:, starts.shape[1] :]
 
-    def prove(self, budget: Budget, critical: Array) -> Invariance:
-        """Raises `NotCovered`. The multipliers are fitted on the region's samples and on the `critical` points."""
+    def prove(self, budget: Budget, critical: Array, suggested: Mapping[int, Multipliers] | None = None) -> Invariance:
+        """Raises `NotCovered`. Multipliers are fitted on the region's samples and on the `critical` points.
+
+        A caller who knows them for some rows at the next step has them `suggested`, and then none are fitted.
+        """
+        factoring = Factoring(self.subject, self.region, self.rules, critical) if self.open else None
+        for number, goal, size in zip(self.open, self.targets, self.sizes, strict=True):
+            if factoring and (factored := factoring.of(goal, size)):
+                self._factored[number] = factored
+        try:
+            return self._prove(budget, critical, suggested)
+        except NotCovered as failure:
+            if not self._factored or failure.cause is Cause.BUDGET:
+                raise
+        self._factored.clear()  # samples misjudged a sign
+        return self._prove(budget, critical, suggested)
+
+    def _prove(self, budget: Budget, critical: Array, suggested: Mapping[int, Multipliers] | None) -> Invariance:
+        if suggested is not None:
+            first = len(self.subject.system.limits)
+            return self._by_cover([suggested.get(number - first, {}) for number in self.open], budget)
         for _ in range(FITS if self.open else 0):
             fitted = list(fit_multipliers(self.region, self.heights, critical))
             try:
@@ -100,15 +120,20 @@ class DirectProof:
 
     def _by_cover(self, fitted: list[Multipliers], budget: Budget) -> Invariance:
         subject, region, graph = self.subject, self.region, self.subject.graph
-        known, proofs, goals = [*subject.rows, *subject.faces], [each.proof for each in self.outcomes], []
+        known, proofs = [*subject.rows, *subject.faces], [each.proof for each in self.outcomes]
+        goals: list[int] = []
         for number, multipliers in zip(self.open, fitted, strict=True):
+            if number in self._factored:
+                proofs[number], parts = self._factored[number]
+                goals += parts
+                continue
             multipliers = self.outcomes[number].multipliers or multipliers
             taken = ((-weight, known[row]) for row, weight in multipliers.items())
             goals.append(graph.combine([(ONE, subject.goals[number]), *taken]))
             proofs[number] = Direct(multipliers, 0)
         guards, trees = guards_outside(subject.lift, goals), []
         if goals or guards:
-            sizes = np.append(self.sizes, typical_sizes(Floats.of(graph, guards)(region.points)))
+            sizes = typical_sizes(Floats.of(graph, [*goals, *guards])(region.points))
             bounds = nonpositive(len(goals), len(guards))
             test = ExactBoundsTest(graph, region.box, subject.rows, [*goals, *guards], bounds, sizes)
             trees.append(cover_by(test, budget, subject.work).tree)
@@ -118,10 +143,7 @@ class DirectProof:
         subject, rows = self.subject, self.subject.description.rows
         covers, used = used_domain(trees)
         # In a certificate, the faces of W come after the rows of the domain.
-        proofs = [
-            replace(each, multipliers={at + len(used) * (at >= len(rows)): w for at, w in each.multipliers.items()})
-            for each in proofs
-        ]
+        proofs = [each.renumbered(lambda at: at + len(used) * (at >= len(rows))) for each in proofs]
         box = [Side.between(low, high, Identity) for low, high in subject.box.sides()]
         return Invariance(
             box=[*box, *[None] * (len(subject.lift.now) - len(box))],
@@ -140,14 +162,21 @@ class DirectProof:
         try:
             return witness(subject.lift, subject.description.rows, tries, self.region.scale[:size])
         except Obstacle:
-            if not subject.members:
+            if not subject.members and not (next(subject.sampled_regions(), None) and subject.members):
                 raise
         # The set is flat, or thinner than doubles can show.
         shortest = min(subject.members, key=lambda point: max(value.denominator for value in point))
         return Witness(shortest[:size], [Fraction(0)] * size)
 
 
-def prove_invariant(system: System, description: Description, seeds: Array, budget: Budget, work: Work) -> Invariance:
+def prove_invariant(
+    system: System,
+    description: Description,
+    seeds: Array,
+    budget: Budget,
+    work: Work,
+    suggested: Mapping[int, Multipliers] | None = None,
+) -> Invariance:
     """For a set that a search proposes, with some states that may lie in it. Raises `Obstacle` if it is not proved."""
     subject = Subject(system, description, work)
     if subject.box.unbounded():
@@ -158,7 +187,7 @@ def prove_invariant(system: System, description: Description, seeds: Array, budg
     if not region.points.size and not (region := next(subject.sampled_regions(), region)).points.size:
         raise Obstacle(Cause.NO_POINT, "no point of the set was found")
     proof = DirectProof(subject, region)
-    return proof.prove(budget, proof.peaks(region.points))
+    return proof.prove(budget, proof.peaks(region.points), suggested)
 
 
 def typical_sizes(values: Array) -> Array:

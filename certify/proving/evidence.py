@@ -1,7 +1,7 @@
 """The evidence for a main claim, with one class for each rule of the format. Field names are the format's keys."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import Any, ClassVar
 
@@ -33,6 +33,11 @@ class RowProof(Evidence):
 
     multipliers: Multipliers
 
+    def renumbered(self, number: Callable[[int], int]) -> "RowProof":
+        """With other numbers for the known rows."""
+        inner = {key: each.renumbered(number) for key, each in vars(self).items() if isinstance(each, RowProof)}
+        return replace(self, multipliers={number(at): weight for at, weight in self.multipliers.items()}, **inner)
+
 
 @dataclass(frozen=True)
 class Identity(RowProof):
@@ -54,6 +59,17 @@ class Direct(RowProof):
 
     tag: ClassVar = {"rule": "direct"}
     cover: int
+
+
+@dataclass(frozen=True)
+class Factor(RowProof):
+    """What is left is rest + row·quotient, with the rest <= 0 and the quotient >= 0. The row is one of the core's."""
+
+    tag: ClassVar = {"rule": "factor"}
+    row: int
+    state: int
+    quotient: RowProof
+    rest: RowProof
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,13 @@ from certify.problem.model import System
 from certify.problem.observables import within_limits
 from certify.problem.scope import evaluate
 from certify.proving.subject import Subject
+from certify.search.invariant.notes import attractors_text
 from certify.sets.points import point_text
 from certify.sets.simplex import Empty
 
 MOST_CORNERS = 32  # of W, that are tried as constant disturbances
 STARTS = 2000  # points of the state box, enough to give a share to 1%
+FEW = 20  # samples: so few that stay are flukes, such as a start exactly on a repelling point
 SHOWN_EIGENVALUES = 8
 
 
@@ -168,7 +170,7 @@ def _drained_past(sample: MaximalSetSample, step: Floats) -> str | None:
 
 
 def _equilibrium_trouble(sample: MaximalSetSample) -> str | None:
-    if sample.attractor:
+    if sample.attractor or sample.count > FEW:  # where orbits do stay, it is the proof that failed
         return None
     names = sample.system.state_names
     inside = [each for each in sample.equilibria if each.admissible]
@@ -184,8 +186,8 @@ def _equilibrium_trouble(sample: MaximalSetSample) -> str | None:
     where = f"the equilibrium at {point_text(names, best.point)}"
     if best.stable and not best.interior:
         return (
-            f"{where} lies on the edge of X, at the limit {_nearest_limit(sample, best.point)}, which leaves no room "
-            "for the mismatch. Widen that limit a little"
+            f"{where} lies on the edge of X, at the limit {_nearest_limit(sample, best.point)}, and orbits "
+            "near it cross that limit. If the state cannot really pass it, check the model and the step there"
         )
     if best.stable:
         return f"orbits near {where} do not converge as its linearisation does; f may have a kink or a gap there"
@@ -218,8 +220,12 @@ def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: 
     if failures:
         reason, count = failures.most_common(1)[0]
         trouble = f"none of the {failures.total()} candidates was proved; for {count} of them, {reason}"
+    elif not sample.attractor:
+        trouble = "no core was found that seems invariant"
     else:
         trouble = "the budget was spent: every lift's mismatch was too large for its tightened set to hold anything"
+    if not sample.attractor and sample.limit_sets:
+        trouble = f"orbits stay in X, and tend to {attractors_text(sample)}; but {trouble}"
     changes = ["allow more depth with --max-depth"] if max_depth is not None else []
     # A narrower box has less mismatch, but also less room for what the disturbances do.
     changes += ["make the disturbances smaller" if sample.system.disturbances else "narrow the state box"]

@@ -26,6 +26,7 @@ class MaximalCandidate(Candidate):
     def __init__(self, sample: MaximalSetSample, steps: int, budget: Budget) -> None:
         self.sample, self.depth, self.budget = sample, steps, budget
         self.effort = 1e6 if steps else 1  # X itself is the shortest description that there can be
+        self.following: int | None = None  # after a failed proof, the next k that is worth one
 
     def holds(self, points: Array) -> Array:
         return np.ones(points.shape[1], bool)
@@ -34,9 +35,22 @@ class MaximalCandidate(Candidate):
         sample, system = self.sample, self.sample.system
         description = within_limits(system, system.limits, self.depth)
         seeds = np.column_stack([sample.centre, sample.points])
-        evidence = prove_invariant(system, description, seeds, self.budget, sample.work)
+        try:
+            evidence = prove_invariant(system, description, seeds, self.budget, sample.work)
+        except Obstacle as failure:
+            self.following = self._after(failure)
+            raise
         exact = not system.disturbances and not any(limit.strict for limit in system.limits)
         return Core(description, evidence, "maximal set", maximal=exact)
+
+    def _after(self, failure: Obstacle) -> int | None:
+        """Samples miss the last slivers of O_k. The orbit that refutes it tells how much longer some stay."""
+        if failure.cause is Cause.UNBOUNDED or self.sample.system.disturbances:
+            return None
+        if failure.point is None:  # the last step may have had no margin
+            return self.depth + 1
+        fate = fates(self.sample.simulator, self.sample.attractors, failure.point[:, None], self.sample.work)
+        return max(self.depth + 1, int(fate.time[0]) if fate.attractor[0] == LEAVES else 0)
 
 
 class MaximalMethod:
@@ -44,18 +58,19 @@ class MaximalMethod:
 
     def __init__(self, sample: MaximalSetSample, options: Options) -> None:
         self.sample = sample
-        self._waiting = [0] if sample.system.disturbances else [sample.last_exit, sample.last_exit + 1]
-        self._waiting = [steps for steps in self._waiting if sample.last_exit <= steps <= DEEPEST_UNASKED]
-        if not sample.count:
-            self._waiting = []
+        self._offered: list[MaximalCandidate] = []
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
-        while self._waiting and self._waiting[0] <= target.depth:
-            system, steps = self.sample.system, self._waiting.pop(0)
-            budget = proof_budget(system).share(1 / 2)
-            # Beyond step 0, a cover that cannot halve each state twice has no hope.
-            if not steps or 4 ** len(system.states) < budget.leaves(steps * leaf_cost(system.graph, system.successor)):
-                yield MaximalCandidate(self.sample, steps, budget)
+        sample, system = self.sample, self.sample.system
+        steps = self._offered[-1].following if self._offered else sample.last_exit
+        deepest = 0 if system.disturbances else min(target.depth, DEEPEST_UNASKED)
+        if steps is None or steps > deepest or len(self._offered) == MOST_ATTEMPTS or not sample.count:
+            return
+        budget = proof_budget(system).share(1 / 2 if sample.attractor else 2)  # with one, other cores will serve
+        # Beyond step 0, a cover that cannot halve each state twice has no hope.
+        if not steps or 4 ** len(system.states) < budget.leaves(steps * leaf_cost(system.graph, system.successor)):
+            self._offered.append(MaximalCandidate(sample, steps, budget))
+            yield self._offered[-1]
 
 
 def prove_maximal(sample: MaximalSetSample, max_depth: int | None) -> Core:
@@ -66,14 +81,11 @@ def prove_maximal(sample: MaximalSetSample, max_depth: int | None) -> Core:
         if steps > deepest:
             raise Undecided(f"an orbit leaves X only at step {steps}, so O_k is not O_∞ for any k up to {deepest}")
         sample.work.progress(f"proving that O_{steps} is invariant")
+        candidate = MaximalCandidate(sample, steps, proof_budget(sample.system).share(ASKED))
         try:
-            return MaximalCandidate(sample, steps, proof_budget(sample.system).share(ASKED)).prove()
+            return candidate.prove()
         except Obstacle as failure:
-            if failure.cause is Cause.UNBOUNDED:
+            if candidate.following is None:
                 raise
-            reason = f"O_{steps} was not proved invariant: {failure}"
-            steps += 1
-            if failure.point is not None:
-                fate = fates(sample.simulator, sample.attractors, failure.point[:, None], sample.work)
-                steps = max(steps, int(fate.time[0])) if fate.attractor[0] == LEAVES else steps
+            steps, reason = candidate.following, f"O_{steps} was not proved invariant: {failure}"
     raise Undecided(f"{reason}; O_∞ may not be finitely determined")

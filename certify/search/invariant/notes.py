@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from certify.dynamics.census import EQUILIBRIUM, PERIODIC, LimitSet
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.model import System
 from certify.problem.numbers import write_number
@@ -13,6 +14,7 @@ from certify.sets.points import point_text
 NORMAL_QUANTILE = 1.96  # of a 95% interval
 WALK_CORRELATION = 8  # successive states of a random walk are worth about so many times fewer samples
 SMALL = 0.05  # a coverage below this is easily overlooked, and seldom what the user wants
+SHOWN_ATTRACTORS = 4
 TOUCHING = 0.02  # of a limit's range on the sample: this near, the limit is part of the set's edge
 
 
@@ -36,9 +38,24 @@ def _equilibrium_notes(sample: MaximalSetSample) -> dict[str, str]:
             notes["equilibrium"] += " (from the hint)"
         elif len(sample.attractors) > 1:
             notes["equilibrium"] += f" (the largest basin of {len(sample.attractors)} stable ones)"
+    if any(each.attractor is None or each.attractor is not sample.attractor for each in sample.limit_sets):
+        notes["attractors"] = attractors_text(sample)
     if sample.system.equilibrium_hint and not hinted:
         notes["hint"] = "not used: it leads to no stable equilibrium inside X"
     return notes
+
+
+def attractors_text(sample: MaximalSetSample) -> str:
+    """Where the simulated orbits end."""
+
+    def text(found: LimitSet) -> str:
+        count = found.points.shape[1]
+        where = f" at {point_text(sample.system.state_names, found.points[:, 0])}" if count == 1 else ""
+        period = f" of period {count}" if found.kind == PERIODIC else ""
+        return f"{'an' if found.kind == EQUILIBRIUM else 'a'} {found.kind}{where}{period} ({found.share:.0%})"
+
+    more = len(sample.limit_sets) - SHOWN_ATTRACTORS
+    return "; ".join(map(text, sample.limit_sets[:SHOWN_ATTRACTORS])) + f"; and {more} more" * (more > 0)
 
 
 def _coverage_notes(sample: MaximalSetSample, held: int) -> dict[str, str]:

@@ -8,6 +8,7 @@ from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.model import System
 from certify.problem.work import Work
 from certify.search.invariant import diagnosis
+from certify.search.invariant.box import BoxMethod
 from certify.search.invariant.candidates import Method, Options
 from certify.search.invariant.choice import Choice, Chooser
 from certify.search.invariant.conserved import ConservedMethod
@@ -16,8 +17,17 @@ from certify.search.invariant.exact import ExactMethod
 from certify.search.invariant.maximal import MaximalMethod, prove_maximal
 from certify.search.invariant.notes import set_notes
 from certify.search.invariant.plan import LiftedMethod
+from certify.search.invariant.union import UnionMethod
 
-METHODS: tuple[type[Method], ...] = (ExactMethod, ConservedMethod, MaximalMethod, EllipsoidMethod, LiftedMethod)
+METHODS: tuple[type[Method], ...] = (
+    ExactMethod,
+    ConservedMethod,
+    MaximalMethod,
+    EllipsoidMethod,
+    UnionMethod,
+    BoxMethod,
+    LiftedMethod,
+)
 
 
 class Search:

@@ -30,7 +30,7 @@ def test_an_unstable_equilibrium_is_given_with_its_eigenvalues():
 
 
 def test_an_equilibrium_on_the_edge():
-    assert "on the edge of X, at the limit x >= 0" in reason("x = [0, 1]", 'x = "-sin(x)/2"')
+    assert "on the edge of X, at the limit x >= 0, and orbits near it cross" in reason("x = [0, 1]", 'x = "-sin(x)/2"')
 
 
 @pytest.mark.parametrize("term", ["", " + x^3/1e6"])
