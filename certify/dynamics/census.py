@@ -83,6 +83,9 @@ def _of_tails(
             limit = LimitSet(EQUILIBRIUM if resting.stable else DEGENERATE, resting.point[:, None], 0)
         elif period == 1 or abs(path[:, -1] - path[:, TAIL_STEPS // 2 :].T).max() < SAME_SET / 3:
             same = abs(paths[-1] - paths[TAIL_STEPS // 2 :]).max((0, 1))[left] < SAME_SET
+            if not _rests(simulator, ends[:, 0] * scale, scale):  # they only drift, too slowly to tell where to
+                left = left[~same]
+                continue
             spread = np.ptp(ends[:, same], axis=1).max() > REPEATS  # if not, f has no slope there, as at a dry tank
             limit = LimitSet(
                 LINE if spread else EQUILIBRIUM, ends[:, same][:, : None if spread else 1] * scale[:, None], 0
@@ -114,3 +117,10 @@ def _resting_place(simulator: Simulator, ends: Array, scale: Array) -> tuple[Equ
         if closing[0] and (found.stable or (found.rate < 1 + MARGINAL and len(marginal) <= 2)):
             return found, closing
     return None, np.zeros(0, bool)
+
+
+def _rests(simulator: Simulator, point: Array, scale: Array) -> bool:
+    """Whether the point is an equilibrium, or near one that does not repel."""
+    near = (each for each in equilibria_from(simulator, point[:, None]) if each.rate < 1 + MARGINAL)
+    fixed = (simulator.map(point[:, None])[:, 0] == point).all()
+    return fixed or any((abs(each.point - point) < SAME_SET * scale).all() for each in near)

@@ -10,6 +10,7 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
 from certify.dynamics import equilibria
+from certify.dynamics.census import DEGENERATE, LINE
 from certify.dynamics.equilibria import Equilibrium
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.dynamics.newton import fixed_points
@@ -170,7 +171,9 @@ def _drained_past(sample: MaximalSetSample, step: Floats) -> str | None:
 
 
 def _equilibrium_trouble(sample: MaximalSetSample) -> str | None:
-    if sample.attractor or sample.count > FEW:  # where orbits do stay, it is the proof that failed
+    if sample.attractor or (
+        sample.count > FEW and sample.limit_sets
+    ):  # where orbits do stay, it is the proof that failed
         return None
     names = sample.system.state_names
     inside = [each for each in sample.equilibria if each.admissible]
@@ -225,7 +228,8 @@ def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: 
     else:
         trouble = "the budget was spent: every lift's mismatch was too large for its tightened set to hold anything"
     if not sample.attractor and sample.limit_sets:
-        trouble = f"orbits stay in X, and tend to {attractors_text(sample)}; but {trouble}"
+        marginal = ", which is at best marginally stable" * (sample.limit_sets[-1].kind in (LINE, DEGENERATE))
+        trouble = f"orbits stay in X, and tend to {attractors_text(sample)}{marginal}; but {trouble}"
     changes = ["allow more depth with --max-depth"] if max_depth is not None else []
     # A narrower box has less mismatch, but also less room for what the disturbances do.
     changes += ["make the disturbances smaller" if sample.system.disturbances else "narrow the state box"]
