@@ -13,7 +13,7 @@ from certify.certificate.core_test import CoreTest
 from certify.certificate.ellipsoids import Ellipsoids
 from certify.checker.intervals import Interval
 from certify.checker.intervals import exact as to_rational
-from certify.problem.errors import TooLarge
+from certify.problem.errors import InputError, TooLarge
 from certify.problem.model import System
 from certify.problem.observables import Description, Orbit, Row
 
@@ -34,6 +34,8 @@ class Membership:
     """
 
     def __init__(self, system: System, description: Description) -> None:
+        if description.tightening or description.tube:
+            raise InputError("this kind of set has no test of membership")
         self._system, self.size, self.steps = system, len(system.states), description.pull_back
         orbit = Orbit(system, system.state_nodes)
         values = [orbit.value(observable) for observable in description.observables]

@@ -9,7 +9,7 @@ from certify.checker import effort
 from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
 from certify.checker.linear import short
 from certify.problem.graph import Graph, Terms
-from certify.problem.polynomials import Expander, Polynomial
+from certify.problem.polynomials import Expander, Polynomial, linear_form
 from certify.problem.work import untimed
 
 
@@ -35,6 +35,13 @@ def _node(graph: Graph, polynomial: Polynomial) -> int:
             product = graph.multiply(product, graph.power(symbol, exponent))
         terms.append((coefficient, product))
     return graph.combine(terms)
+
+
+def normalised(graph: Graph, node: int) -> tuple[object, Fraction]:
+    """A positive multiple of the node, as its terms and its constant."""
+    terms, offset = linear_form(graph, [(1, node)])
+    size = abs(terms[min(terms)]) if terms else 1
+    return tuple((term, terms[term] / size) for term in sorted(terms)), offset / size
 
 
 def never_positive(polynomial: Polynomial, tick: Callable[[], None] = untimed) -> bool:

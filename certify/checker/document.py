@@ -3,7 +3,7 @@
 import json
 from typing import Any, NamedTuple, NoReturn
 
-from certify.checker import effort, fields, versions
+from certify.checker import effort, fields, tightening, versions
 from certify.problem import limits
 from certify.problem.errors import InputError, warn
 from certify.problem.model import System, refuse_strict
@@ -13,6 +13,7 @@ from certify.problem.tables import at
 from certify.problem.work import Work
 
 FORMAT = "certify-certificate"
+_CORES = {"rows": ("observables", "rows", "pull_back"), "tightened": tightening.KEYS}  # what a tube may end in
 
 
 class Document(NamedTuple):
@@ -70,9 +71,11 @@ def written_set(document: Document) -> dict[str, Any]:
         raise InputError("this certificate holds no invariant set")
     with at("set"):
         written: dict[str, Any] = claim.get("set", {})
-        fields.variant(
-            written, "kind", rows=("observables", "rows", "pull_back"), maximal=("steps",), audit=("conditions",)
-        )
+        fields.variant(written, "kind", **_CORES, maximal=("steps",), audit=("conditions",), tube=("steps", "core"))
+        if written["kind"] == "tube":
+            fields.variant(written["core"], "kind", **_CORES)
+            if not fields.index(written["steps"], limits.PULL_BACK + 1) or not document.system.disturbances:
+                raise InputError("a tube needs disturbances, and at least one step")
         if written["kind"] == "audit":
             length = sum(len(fields.text(each)) + 1 for each in fields.items(written["conditions"]))
             effort.at_most(length, limits.PROBLEM_BYTES, "characters in the conditions")
@@ -83,8 +86,11 @@ def read_set(document: Document, work: Work | None = None) -> Description:
     """The set of the main claim. A maximal or audited set is built here, from the problem alone."""
     system, written = document.system, written_set(document)
     with at("set"):
+        tube, written = (written["steps"], written["core"]) if written["kind"] == "tube" else (0, written)
         if written["kind"] == "rows":
-            return _from_rows(system, written, work or Work())
+            return _from_rows(system, written, work or Work())._replace(tube=tube)
+        if written["kind"] == "tightened":
+            return tightening.read_tightened(system, written)._replace(tube=tube)
         conditions, steps = list(system.limits), 0
         if written["kind"] == "audit":
             conditions += system.conditions(written["conditions"])

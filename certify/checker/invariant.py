@@ -6,11 +6,12 @@ Everything here is about the core S₀. The claim then carries over to its pull-
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import partial
+from math import prod
 from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from certify.checker import fields, sampling
+from certify.checker import corners, fields, sampling, tightened
 from certify.checker.algebra import constant_value, never_positive
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.document import Document, read_set, written_set
@@ -20,7 +21,7 @@ from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
 from certify.checker.linear import Polytope, Vector, combination, largest, read_multipliers, vector
 from certify.problem.errors import Rejected, require
 from certify.problem.model import System
-from certify.problem.observables import Lift, Row
+from certify.problem.observables import Description, Lift, Row
 from certify.problem.polynomials import Expander
 from certify.problem.syntax import plain
 from certify.problem.tables import at
@@ -44,7 +45,15 @@ class Component(NamedTuple):
 
 
 def check(document: Document, work: Work) -> None:
-    _Check(document, work).run()
+    claim = fields.record(document.claims["invariant"], "set", optional=(*KEYS, "slopes"))
+    system, description = document.system, read_set(document, work)
+    if "volume" in document.claims:
+        require(not description.tube, "volume", "a paving follows undisturbed orbits, which do not place a tube's set")
+        require(not description.tightening, "volume", "a paving does not heed a tightening")
+    if description.tightening:
+        tightened.check(system, description, claim, disturbance_box(system), work)
+    else:
+        _Check(document, description, work).run()
 
 
 def describe(document: Document) -> list[str]:
@@ -55,6 +64,8 @@ def describe(document: Document) -> list[str]:
         lines = ["S is not empty, S ⊆ X, and for every x in S, f(x) is defined and in S."]
     if written["kind"] == "maximal":
         lines.append(f"S is O_{written['steps']}, and so it is the maximal invariant set O_∞.")
+    if written["kind"] == "tube":
+        lines.append(f"S is pulled back robustly by {written['steps']} steps, so it has no margins; its core has.")
     if written["kind"] == "audit":
         # On one line, so that none can pose as a verdict, and with nothing invisible that bears on the meaning.
         visible = (text if text.isprintable() else plain(text) for text in written["conditions"])
@@ -79,10 +90,10 @@ def disturbance_box(system: System) -> list[Interval]:
 
 
 class _Check:
-    def __init__(self, document: Document, work: Work) -> None:
+    def __init__(self, document: Document, description: Description, work: Work) -> None:
         self.system, self.graph, self.work = document.system, document.system.graph, work
         self.claim = fields.record(document.claims["invariant"], *KEYS)
-        self.set = read_set(document, work)
+        self.set = description
         self.size = len(self.set.observables)
         self.lift = Lift(self.system, self.set.observables, work.tick)
         self.expander = Expander(self.graph, tick=work.tick)
@@ -233,10 +244,13 @@ class _Check:
 
     def check_successors(self, polytope: Polytope, model: Sequence[Component] | None) -> None:
         """Each row holds at f(x, w)."""
-        rules = ROW_RULES | ({"lifted": ("multipliers",)} if model else {})
+        rules = ROW_RULES | {"corners": ("degrees", "multipliers")} | ({"lifted": ("multipliers",)} if model else {})
         for number, proof in enumerate(fields.items(self.claim["successors"], len(self.set.rows))):
             what = f"row {number} at the next step"
-            if model and fields.variant(proof, "rule", **rules) == "lifted":
+            rule = fields.variant(proof, "rule", **rules)
+            if rule == "corners":
+                self.prove_at_corners(self.lift.excess(self.set.rows[number], after_step=True), proof, polytope, what)
+            elif model and rule == "lifted":
                 weights = polytope.terms[number]
                 terms = combination(((weight, model[index].terms) for index, weight in weights.items()), self.work.tick)
                 effects = combination((weight, model[index].disturbances) for index, weight in weights.items())
@@ -246,6 +260,19 @@ class _Check:
                 )
             else:
                 self.prove(self.lift.excess(self.set.rows[number], after_step=True), proof, rules, "successor", what)
+
+    def prove_at_corners(self, node: int, proof: Any, polytope: Polytope, what: str) -> None:
+        """node <= 0 on S₀ × W, because it is a mean of affine functions that are."""
+        count = len(self.disturbances)
+        degrees = [fields.index(each, corners.MOST_DEGREE + 1) for each in fields.items(proof["degrees"], count)]
+        proofs = fields.items(proof["multipliers"], prod(degree + 1 for degree in degrees))
+        terms = corners.terms_of(self.graph, self.expander.expand([(1, node)]), len(self.system.states), degrees)
+        if terms is None:
+            raise Rejected("corners", f"{what} is not affine in the states, with these degrees in the disturbances")
+        for (weights, constant), each in zip(
+            corners.at_corners(terms, degrees, self.disturbances), proofs, strict=True
+        ):
+            polytope.require_bound(weights, -constant, each, "corners", what)
 
     def check_defined(self) -> None:
         """f(x, w) and T(f(x, w)) are defined. A cover shows that of every part of its goals; the rest needs one."""

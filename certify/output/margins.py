@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
+from certify.problem.errors import InputError
 from certify.problem.model import System
 from certify.problem.observables import Description, Row
 
@@ -155,6 +156,8 @@ class Margins:
 
 def margins_of(system: System, description: Description) -> Margins:
     """The set just as its certificate describes it."""
+    if description.tightening:
+        raise InputError("this kind of set has no margins")
     graph, pull_back = system.graph, description.pull_back
     guards = _varying(system, system.undisturbed(system.guards))
     labels = {limit.node: str(limit) for limit in system.limits}

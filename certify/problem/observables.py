@@ -1,6 +1,6 @@
 """Observables, and sets described by linear rows on them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from certify.problem.errors import TooLarge
 from certify.problem.graph import ONE, ZERO
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
+from certify.problem.numbers import require_short
 from certify.problem.scope import Value
 from certify.problem.work import untimed
 
@@ -27,19 +28,67 @@ class Row(NamedTuple):
     bound: Fraction
 
 
+class Span(NamedTuple):
+    """So many steps, after each of which every condition so far is tighter by its growth."""
+
+    steps: int
+    growth: tuple[Fraction, ...]
+
+
+class Phase(NamedTuple):
+    """Its cuts are rows on the states. They join the limits as conditions, from its first step on."""
+
+    cuts: tuple[Row, ...]
+    spans: tuple[Span, ...]
+
+
+class Tightening(NamedTuple):
+    """The conditions along an orbit that ends in the ellipsoid ‖weight·(x - centre)‖ <= 1."""
+
+    phases: tuple[Phase, ...]
+    centre: tuple[Fraction, ...]
+    weight: tuple[tuple[Fraction, ...], ...]
+
+
 class Description(NamedTuple):
     """S = {x : x, …, f^(K-1)(x) are in X and f^K(x) is in the core}, where K is `pull_back`.
 
     The core is {x : the observables are defined at x and every row holds}. The first observables are the states.
+    With a `tightening`, its conditions take the place of X. With a `tube`, S is the states from which every disturbed
+    orbit stays in X for so many steps, and is then in the set that the other fields describe.
     """
 
     observables: tuple[Observable, ...]
     rows: tuple[Row, ...]
     pull_back: int = 0
+    tightening: Tightening | None = None
+    tube: int = 0
 
     @property
     def depth(self) -> int:
-        return self.pull_back + max(observable.step for observable in self.observables)
+        return self.tube + self.pull_back + max(observable.step for observable in self.observables)
+
+    def conditions(self, system: System) -> list[int]:
+        """Nodes that must be <= 0 on the way to the core: the limits, and then the cuts."""
+        cuts = (cut for phase in self.tightening.phases for cut in phase.cuts) if self.tightening else ()
+        graph = system.graph
+        return [limit.node for limit in system.limits] + [
+            graph.combine([(weight, graph.variable(index)) for index, weight in terms.items()], -bound)
+            for terms, bound in cuts
+        ]
+
+    def shifts(self, system: System) -> Iterator[list[Fraction]]:
+        """For steps 0 to K, what is added to each of the first conditions. The rest do not hold yet."""
+        shifts = [ZERO] * len(system.limits)
+        if not self.tightening:
+            yield from [shifts] * self.pull_back
+        for cuts, spans in self.tightening.phases if self.tightening else ():
+            shifts = shifts + [ZERO] * len(cuts)
+            for steps, growth in spans:
+                for _ in range(steps):
+                    yield shifts
+                    shifts = [require_short(shift + more) for shift, more in zip(shifts, growth, strict=True)]
+        yield shifts
 
 
 class Orbit:
