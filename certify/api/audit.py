@@ -8,6 +8,7 @@ from typing import Any, Literal
 from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
 from certify.api.check import issue
 from certify.api.problem import FilePath, Problem, fresh_system
+from certify.covers.budget import more_effort
 from certify.frontends.shapes import ellipsoid_condition, polytope_conditions, read_centre
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge
@@ -52,6 +53,7 @@ def audit(
     level: float | Fraction | str | None = None,
     centre: Any = None,
     largest: bool = False,
+    effort: float = 1.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -61,7 +63,7 @@ def audit(
 
     `polytope=(A, b)` adds A·x <= b, and `ellipsoid=P` adds (x - centre)ᵀ·P·(x - centre) <= level. A matrix may be the
     path of a file, and a float stands for the shortest decimal that rounds to it. With `largest`, the answer is about
-    the largest scaling of the set about `centre` that could be proved.
+    the largest scaling of the set about `centre` that could be proved. `effort` multiplies every budget.
     """
     system = fresh_system(problem)
     states = system.state_names
@@ -80,7 +82,7 @@ def audit(
     if largest and not texts:
         raise InputError("the largest scaling needs a set to scale: give conditions, a polytope or an ellipsoid")
     refuse_strict([*system.limits, *system.conditions(texts)])
-    with searching(time_limit, jobs, scheduler, progress) as work:
+    with searching(time_limit, jobs, scheduler, progress, effort) as work:
         if not largest:
             return _answer(system, texts, *decide(system, texts, work), work)
         best = largest_scaling(system, texts, middle, work)
@@ -94,7 +96,8 @@ def _answer(
     states, disturbances = system.state_names, [each.name for each in system.disturbances]
     if isinstance(verdict, Open):
         region = dict(zip([*states, *disturbances], verdict.region, strict=False))
-        return Audit(verdict="undecided", reason=verdict.reason, conditions=texts, region=region, warnings=warnings)
+        reason = verdict.reason + f"; {more_effort(work)}" * (verdict.cause is Cause.BUDGET)
+        return Audit(verdict="undecided", reason=reason, conditions=texts, region=region, warnings=warnings)
     if isinstance(verdict, Refuted):
         return Audit(
             verdict="refuted",

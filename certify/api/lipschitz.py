@@ -7,6 +7,7 @@ from certify.api.audit import Audit
 from certify.api.certificate import DEFAULT_TIME_LIMIT
 from certify.api.check import issue
 from certify.api.problem import FilePath, Problem, fresh_system
+from certify.covers.budget import more_effort
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System, refuse_strict
 from certify.problem.numbers import read_number, require_short
@@ -17,6 +18,7 @@ from certify.proving.verdict import Refuted
 from certify.search.assumptions.dynamics import Dynamics
 from certify.search.assumptions.hull import Hull
 from certify.search.assumptions.lipschitz import EMPTY, judge_constant
+from certify.sets.obstacles import Cause, cause_of
 from certify.sets.simplex import Empty
 from certify.workers.working import searching
 
@@ -25,6 +27,7 @@ def audit_lipschitz(
     problem: Problem | FilePath,
     constant: Fraction | int | float | str,
     *,
+    effort: float = 1.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -41,7 +44,7 @@ def audit_lipschitz(
         if bound < 0:
             raise InputError("it must not be negative")
     warnings = ["f is the undisturbed map, with w at the centre of W"] if system.disturbances else []
-    with searching(time_limit, jobs, scheduler, progress) as work:
+    with searching(time_limit, jobs, scheduler, progress, effort) as work:
         try:
             found = judge_constant(Hull(dynamics_of(system, work)), bound)
             if isinstance(found, Refuted):
@@ -57,7 +60,8 @@ def audit_lipschitz(
         except Empty:
             return Audit(verdict="undecided", reason=EMPTY, warnings=warnings)
         except (Undecided, TooLarge) as obstacle:
-            return Audit(verdict="undecided", reason=str(obstacle), warnings=warnings)
+            reason = str(obstacle) + f"; {more_effort(work)}" * (cause_of(obstacle) is Cause.BUDGET)
+            return Audit(verdict="undecided", reason=reason, warnings=warnings)
         except Rejected as failure:
             reason = f"the checker did not accept the proof ({failure})"
             return Audit(verdict="undecided", reason=reason, warnings=warnings)

@@ -32,6 +32,7 @@ def run(
     step: Step | None = None,
     confidence: float | None = None,
     seed: int | None = None,
+    effort: float = 1.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -43,6 +44,7 @@ def run(
     With `maximal`, the set is exactly O_∞. Raises `Undecided`, with the reason, if no set is proved.
     With `volume`, a lower bound on the coverage is proved too, for up to three states.
     A `covering` of "grid" or "random" asks for the paper's lift, with its mismatch bounded by samples.
+    `effort` multiplies every budget.
     """
     system = fresh_system(problem)
     if max_depth is not None and not 0 <= max_depth <= limits.PULL_BACK:
@@ -60,7 +62,7 @@ def run(
         refuse_strict(system.limits)
     if volume:
         require_volume(system)
-    with searching(time_limit, jobs, scheduler, progress) as work, naming_extreme_bounds(system):
+    with searching(time_limit, jobs, scheduler, progress, effort) as work, naming_extreme_bounds(system):
         search = Search(system, options, work)
         for choice in [search.maximal()] if maximal else search.choices():
             try:

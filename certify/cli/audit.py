@@ -9,6 +9,7 @@ from certify.cli.common import (
     REFUTED,
     UNDECIDED,
     Commands,
+    add_effort_option,
     add_work_options,
     command,
     progress,
@@ -51,6 +52,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
     parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_effort_option(parser)
     add_work_options(parser)
     parse = parser.parse_known_args
     parser.parse_known_args = lambda words, space: parse(_joined(words), space)  # type: ignore[assignment,method-assign]
@@ -79,7 +81,7 @@ def execute(options: argparse.Namespace) -> int:
         raise InputError(f"--polytope takes one file or two, but got {len(files)}")
     if options.output:
         require_output(options.output, options.problem, *files, options.ellipsoid or "")
-    work = {"progress": None if options.quiet else progress(), **work_options(options)}
+    work = {"progress": None if options.quiet else progress(), "effort": options.effort, **work_options(options)}
     if options.lipschitz is not None:
         if options.set or files or options.ellipsoid or options.level or options.centre or options.largest:
             raise InputError("--lipschitz audits a constant on all of X, so it takes no set")

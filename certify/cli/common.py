@@ -36,6 +36,10 @@ def add_work_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="send the covers to this Dask cluster, and trust it")
 
 
+def add_effort_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--effort", type=float, default=1.0, metavar="F", help="multiply every budget by F")
+
+
 def work_options(options: argparse.Namespace) -> dict[str, Any]:
     from certify.workers.working import available_cores
 

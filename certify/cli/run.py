@@ -3,7 +3,17 @@
 import argparse
 from pathlib import Path
 
-from certify.cli.common import PROVED, Commands, add_work_options, command, progress, require_output, say, work_options
+from certify.cli.common import (
+    PROVED,
+    Commands,
+    add_effort_option,
+    add_work_options,
+    command,
+    progress,
+    require_output,
+    say,
+    work_options,
+)
 from certify.cli.mismatch import add_covering_options, covering_options
 
 DETAILS = """\
@@ -24,6 +34,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
     add_covering_options(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_effort_option(parser)
     add_work_options(parser)
     return parser
 
@@ -44,6 +55,7 @@ def execute(options: argparse.Namespace) -> int:
         maximal=options.maximal,
         volume=options.volume,
         fit=options.fit,
+        effort=options.effort,
         progress=None if options.quiet else progress(),
         **covering_options(options),
         **work_options(options),

@@ -155,7 +155,8 @@ def cover_by(test: BoundsTest, budget: Budget, work: Work, widen: Widen | None =
             raise NotCovered(Cause.UNDEFINED, "f is undefined", point, corners)
         if too_fine:
             raise NotCovered(Cause.TOO_FINE, "no box is small enough to decide", None, corners)
-        raise NotCovered(Cause.BUDGET, f"the budget of {budget.leaves(test.cost):,} leaves was spent", None, corners)
+        most = budget.leaves(test.cost, work.effort)
+        raise NotCovered(Cause.BUDGET, f"the budget of {most:,} leaves was spent", None, corners)
 
     tree = subdivide(test, by_level, budget, work)
     return Cover(tree, *test.bounds, *enclosed)

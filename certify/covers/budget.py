@@ -6,8 +6,10 @@ from math import comb
 from typing import NamedTuple
 
 from certify.problem.graph import Graph
+from certify.problem.work import Work
 
 LARGEST_COVER = 1_000_000  # leaves; the checker reads no more
+MORE_EFFORT = 4  # covers grow so fast that a smaller factor seldom changes a verdict
 
 
 class Budget(NamedTuple):
@@ -16,12 +18,18 @@ class Budget(NamedTuple):
     operations: float = math.inf
     most_leaves: int = LARGEST_COVER
 
-    def leaves(self, cost: float) -> int:
-        """How many leaves it pays for, at this cost each. The root is always examined."""
-        return int(min(self.operations / max(cost, 1) + 1, self.most_leaves))
+    def leaves(self, cost: float, effort: float = 1.0) -> int:
+        """How many leaves it pays for, at this cost each and with the user's effort. The root is always examined."""
+        paid = effort * min(self.operations / max(cost, 1), self.most_leaves - 1)
+        return int(min(paid + 1, LARGEST_COVER))
 
     def share(self, factor: float) -> "Budget":
         return Budget(factor * self.operations, self.most_leaves)
+
+
+def more_effort(work: Work) -> str:
+    """What to advise when a budget was spent."""
+    return f"allow larger budgets with --effort {MORE_EFFORT * work.effort:g}"
 
 
 def leaf_cost(graph: Graph, nodes: Sequence[int]) -> float:

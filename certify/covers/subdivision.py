@@ -74,7 +74,7 @@ Order = Callable[[Boxes, Found, int], Turn]
 
 def subdivide(test: Test[Found], order: Order[Found], budget: Budget, work: Work) -> Tree:
     """Examine the root, and then the halves of whatever the order splits, until it splits nothing."""
-    tree, most_leaves = GrowingTree(test.reasons, test.sides), budget.leaves(test.cost)
+    tree, most_leaves = GrowingTree(test.reasons, test.sides), budget.leaves(test.cost, work.effort)
     boxes = Boxes(np.zeros((test.sides, 1)), np.ones((test.sides, 1)))
     found = _examined(test, boxes, work)
     numbers = tree.add(found.reason)

@@ -13,7 +13,8 @@ from certify.dynamics import equilibria
 from certify.dynamics.attractors import Attractor, find_attractor
 from certify.dynamics.census import EQUILIBRIUM, LimitSet, census
 from certify.dynamics.equilibria import Equilibrium
-from certify.dynamics.orbits import CAUGHT, HORIZON, LEAVES, WANDERS, fates
+from certify.dynamics.horizon import horizon_of, kept_step
+from certify.dynamics.orbits import CAUGHT, LEAVES, WANDERS, fates
 from certify.problem.model import System
 from certify.problem.observables import Row, affine_row
 from certify.problem.work import Work
@@ -54,6 +55,7 @@ class MaximalSetSample:
         self.scale = equilibria.first_scale(simulator)
         self.equilibria = equilibria.find_equilibria(simulator, self._rng)
         self.hinted = equilibria.hinted_equilibrium(simulator) if system.equilibrium_hint else None
+        self.horizon = horizon_of([*([self.hinted] if self.hinted else []), *self.equilibria])
         self.attractors: list[Attractor] = []
         self._add_attractors([*([self.hinted] if self.hinted else []), *self.equilibria])
         self.last_exit = 0  # the latest step at which a drawn orbit left X
@@ -83,7 +85,7 @@ class MaximalSetSample:
             return [LimitSet(EQUILIBRIUM, self.attractor.point[:, None], 1.0, self.attractor)]
         known = self.attractors
         return (
-            census(self.simulator, known, self.equilibria, self.points, self.scale, HORIZON, self.work)
+            census(self.simulator, known, self.equilibria, self.points, self.scale, self.horizon, self.work)
             if self.count
             else []
         )
@@ -96,12 +98,12 @@ class MaximalSetSample:
                 self.attractors += [attractor] if attractor else []
 
     def _choose_attractor(self) -> None:
-        fate = fates(self.simulator, self.attractors, self.points, self.work)
+        fate = fates(self.simulator, self.attractors, self.points, self.work, self.horizon)
         if fate.last.shape[1]:  # Newton's method may have missed where these orbits are heading
             known = len(self.attractors)
             self._add_attractors(equilibria.equilibria_from(self.simulator, fate.last[:, :50]))
             if len(self.attractors) > known:
-                fate = fates(self.simulator, self.attractors, self.points, self.work)
+                fate = fates(self.simulator, self.attractors, self.points, self.work, self.horizon)
         wandering = fate.attractor == WANDERS
         for number, attractor in enumerate(self.attractors):
             # A slow orbit that still closes in on an attractor at the horizon belongs to it.
@@ -109,9 +111,9 @@ class MaximalSetSample:
             closing = (fate.attractor[wandering] == WANDERS) & (
                 distance < attractor.ellipsoid.distance(self.points[:, wandering])
             )
-            closing &= attractor.rate**HORIZON > 1e-4
+            closing &= attractor.rate**self.horizon > 1e-4
             slow = np.flatnonzero(wandering)[closing]
-            fate.attractor[slow], fate.time[slow] = number, HORIZON + distance[closing]
+            fate.attractor[slow], fate.time[slow] = number, self.horizon + distance[closing]
         self.basins = [int((fate.attractor == number).sum()) for number in range(len(self.attractors))]
         self.attractor: Attractor | None = None
         self.fastest = np.arange(self.count)  # the samples that converge, soonest first
@@ -138,12 +140,12 @@ class MaximalSetSample:
         points = self._orbit[known]
         for each in range(known + 1, step + 1):
             points = self.simulator.map(points)
-            if each <= 48 or each % (4 if each < 400 else 64) == 0:
+            if each in (step, kept_step(each)):
                 self._orbit[each] = points
         return points
 
-    def _staying(self, points: Array, horizon: int = HORIZON) -> Array:
-        fate = fates(self.simulator, self.attractors, points, self.work, horizon)
+    def _staying(self, points: Array, horizon: int | None = None) -> Array:
+        fate = fates(self.simulator, self.attractors, points, self.work, horizon or self.horizon)
         self.last_exit = max(self.last_exit, int(fate.time[fate.attractor == LEAVES].max(initial=0)))
         return fate.attractor != LEAVES
 
@@ -206,7 +208,7 @@ class MaximalSetSample:
         first, second = self._rng.integers(count, size=(2, count))
         stride = 10 ** self._rng.uniform(-0.7, 0.4, count) / np.sqrt(size)
         proposed = walkers + stride * (walkers[:, first] - walkers[:, second])
-        return np.where(self._staying(proposed, HORIZON // (1 if self.attractors else 10)), proposed, walkers)
+        return np.where(self._staying(proposed, self.horizon // (1 if self.attractors else 10)), proposed, walkers)
 
     def _spread_out(self, walkers: Array) -> Array:
         sizes = []

@@ -10,7 +10,7 @@ from certify.arithmetic.simulation import Simulator, follow
 from certify.dynamics.attractors import Attractor
 from certify.problem.work import Work
 
-HORIZON = 2000  # an orbit that stays in X this long counts as staying for ever
+HORIZON = 2000  # an orbit that stays in X this long counts as staying for ever, unless a slow mode asks for more
 CAUGHT = 0.5  # an orbit at this distance in an attractor's ellipsoid counts as converged
 LOOK_EVERY = 4  # steps, since a distance costs about as much as a step
 LEAVES, WANDERS = -2, -1

@@ -135,7 +135,7 @@ def lifted_evidence(
     return Invariance(
         box=[Side.between(low, high, Linear) for low, high in polytope.box(root)],
         witness=witness,
-        domain=[DomainRow(*row, polytope.proof(row)) for row in rows],
+        domain=[DomainRow(*row, proof) for row, proof in zip(rows, polytope.proofs(rows), strict=True)],
         limits=limits,
         model=[
             Component(*form, -bound, bound, proof)

@@ -6,11 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
+from certify.dynamics.equilibria import MARGINAL
 from certify.lifting.fit import Model
 
-MOST_SLACK = 10.0
-LONGEST = 1024
-MOST_ROWS = 6000
+MOST_SLACK = 10.0  # more would hardly shrink a cover
+USABLE = 0.9  # of the slack at which the set would be a point
+DECAYED = 3e-3  # rows are followed until the slowest mode has fallen to this
+LONGEST = 1024  # or for so many steps
+MOST_ROWS = 6000  # of more, an even selection predicts as well
+LOST_DAMPING = 0.15  # of any mode, by coarsening
 OWN_SHARE = 0.3  # of the slack, that goes by each component's own mismatch rather than by its difficulty
 
 
@@ -20,6 +24,14 @@ class Carried(NamedTuple):
     matrix: Array
     bounds: Array
     radius: Array
+    finest: int  # steps in a time constant: a slower model is coarsened towards this
+
+
+def stride_for(eigenvalues: Array, finest: int) -> int:
+    """How many of a stable model's steps its fixed point may take as one."""
+    moves = eigenvalues - 1
+    harmless = 1 + LOST_DAMPING * (-2 * moves.real / abs(moves) ** 2 - 1)
+    return max(int(min(harmless.min(), 1 / (1 - abs(eigenvalues).max()) / finest)), 1)
 
 
 class PredictedSet:
@@ -30,14 +42,15 @@ class PredictedSet:
     """
 
     def __init__(self, model: Model, carried: Carried, least_slack: float, difficulty: Array | None = None) -> None:
-        self.model, self.limit, self.size = model, 0.0, 0
-        self.unsettled: Exception | None = None  # set once the real fixed point has run into its cap
-        matrix, bounds, radius = carried
-        rate = float(abs(np.linalg.eigvals(model.matrix)).max())
-        if rate >= 1 - 1e-9 or (bounds <= 0).any():
+        self.model, self.limit, self.size, self.stride = model, 0.0, 0, 1
+        matrix, bounds, radius, finest = carried
+        eigenvalues = np.linalg.eigvals(model.matrix)
+        if abs(eigenvalues).max() >= 1 - MARGINAL or (bounds <= 0).any():
             return
-        steps = int(min(LONGEST, len(radius) + math.log(3e-3) / math.log(max(rate, 1e-9))))
-        powers, leap = matrix[None], model.matrix
+        self.stride = stride = stride_for(eigenvalues, finest)
+        rate = float(abs(1 + stride * (eigenvalues - 1)).max())
+        steps = int(min(LONGEST, len(radius) + math.log(DECAYED) / math.log(max(rate, MARGINAL))))
+        powers, leap = matrix[None], stride * model.matrix - (stride - 1) * np.eye(len(radius))
         while len(powers) <= steps:
             powers, leap = np.concatenate([powers, powers[: steps + 1 - len(powers)] @ leap]), leap @ leap
         sizes = abs(powers)
@@ -47,9 +60,9 @@ class PredictedSet:
             evened = difficulty * (harm @ model.mismatch) / (harm @ difficulty + 1e-300)
             self._excess = OWN_SHARE * model.mismatch + (1 - OWN_SHARE) * evened
         pushed = powers[:-1] @ model.offset + sizes[:-1] @ model.mismatch + abs(powers[:-1] @ model.effects).sum(2)
-        room = (bounds - pushed.cumsum(0)).ravel()
-        tightening = (sizes[:-1] @ self._excess).cumsum(0).ravel() + 1e-12
-        self.limit = min(0.9 * (1 + float((room / tightening).min())), MOST_SLACK)
+        room = (bounds - stride * pushed.cumsum(0)).ravel()
+        tightening = stride * (sizes[:-1] @ self._excess).cumsum(0).ravel() + 1e-12
+        self.limit = min(USABLE * (1 + float((room / tightening).min())), MOST_SLACK)
         if self.limit < least_slack:
             return
         matters = np.flatnonzero(room - (sizes[1:] @ radius).ravel() < (self.limit - 1) * tightening)

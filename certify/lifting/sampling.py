@@ -67,7 +67,7 @@ class SampleProver:
         relative = [graph.combine([(1 / Fraction(bound), goal)]) for bound, goal in zip(aim, goals, strict=True)]
         steepness = sampled.typical_steepness(graph, root, rows, relative)
         terms = sum(1 + len(graph.nodes[node].args) for node in graph.needed(goals))
-        cells, most_cells = FIRST_CELLS, max(budget.leaves(TERM_COST * terms), FIRST_CELLS)
+        cells, most_cells = FIRST_CELLS, max(budget.leaves(TERM_COST * terms, work.effort), FIRST_CELLS)
         while True:
             plan = sampled.plan_with_cells(self.request, root, steepness, cells)
             plan.require_at_most(MOST_POINTS)

@@ -15,5 +15,5 @@ GRAPH_OPERATIONS = 2_000_000  # terms in one graph, with every iterate
 POLYNOMIAL_PRODUCTS = 200_000  # products of two terms in one expansion
 OBSERVABLE_STEP = 200
 OBSERVABLES = 5_000
-PULL_BACK = 10_000
+PULL_BACK = 100_000
 COVER_DEPTH = 400

@@ -21,6 +21,7 @@ class Work(NamedTuple):
     progress: Callable[[str], None] = _silent
     advance: Callable[[str], None] = _silent  # for counts within a step. It may be called often, and shows few
     exact: bool = False  # the checker uses no hardware float
+    effort: float = 1.0  # multiplies every budget of a search
 
     def tick(self) -> None:
         if self.deadline is not None and time.time() > self.deadline:

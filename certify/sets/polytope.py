@@ -1,7 +1,8 @@
 """Exact rows, with the LPs that find multipliers for what follows from them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache
 from itertools import combinations
@@ -11,14 +12,17 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, short
 from certify.problem.observables import Row
+from certify.problem.work import untimed
 from certify.sets.frame import Frame
-from certify.sets.lp import Optimum, Polyhedron
+from certify.sets.lp import Polyhedron
+from certify.sets.many_lps import maxima
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.points import Root
 
 CLEAR = 1e-7  # in the frame: a row counts as redundant only by this much, which pays for inexact multipliers
 ON_FACE = 1e-12  # in the frame: a point this far beyond a row has only been rounded there
 MOST_CORNERS = 15_000  # choices of n rows among which vertices are sought; the checker tries each too
+LARGEST_WEIGHT = 1e5  # of multipliers in the frame; larger ones would lose `CLEAR` to rounding
 Multipliers = dict[int, Fraction]
 Direction = tuple[tuple[int, Fraction], ...]
 
@@ -133,54 +137,61 @@ class Polytope:
         return float(bounds[0] - self.largest(matrix[0]))
 
     def proof(self, row: Row) -> Multipliers:
-        """Multipliers by which the row follows, up to a rest that the box on the observables absorbs."""
-        if (exact := self.parallels.proof(row)) is not None:
-            return exact
-        matrix, _, norms = self.frame.rows_and_norms([row])
-        optimum = self._program.maximise(matrix[0])
-        if optimum is None or not np.isfinite(optimum.value):
-            raise Obstacle(Cause.UNBOUNDED, "the rows do not bound the set")
-        return self._weights(optimum, norms[0])
+        return self.proofs([row])[0]
+
+    def proofs(self, rows: Sequence[Row], tick: Callable[[], None] = untimed) -> list[Multipliers]:
+        """Multipliers by which each row follows, up to a rest that the box on the observables absorbs."""
+        found = [self.parallels.proof(row) for row in rows]
+        open_ = [place for place, exact in enumerate(found) if exact is None]
+        matrix, _, norms = self.frame.rows_and_norms([rows[place] for place in open_])
+        for place, norm, (_, weights) in zip(open_, norms, self._optima(matrix, tick), strict=True):
+            found[place] = self._weights(weights, norm)
+        return [each or {} for each in found]
+
+    def _optima(self, directions: Array, tick: Callable[[], None]) -> Iterator[tuple[float, Array]]:
+        """Each maximum with its multipliers. The general solver takes those that the quick one does not solve well."""
+        matrix, bounds = np.reshape(self._vectors, (-1, len(self.frame.scale))), np.array(self._bounds)
+        quick = maxima(matrix, bounds, directions, np.full(len(directions), -np.inf), tick)
+        for vector, basis, reached in zip(directions, quick.bases, quick.reached, strict=True):
+            weights = np.zeros(len(bounds))
+            with suppress(np.linalg.LinAlgError):
+                if reached:
+                    weights[basis] = np.maximum(np.linalg.solve(matrix[basis].T, vector), 0)
+            if abs(weights @ matrix - vector).sum() > CLEAR / 100 or weights.sum() > LARGEST_WEIGHT:
+                tick()
+                optimum = self._program.maximise(vector)
+                if optimum is None:
+                    raise Obstacle(Cause.EMPTY, "the tightened set is empty")
+                if not np.isfinite(optimum.value):
+                    raise Obstacle(Cause.UNBOUNDED, "the rows do not bound the set")
+                weights = optimum.multipliers
+            yield float(weights @ bounds), weights
 
     def multipliers(self, gradient: Array) -> Multipliers:
         """Weights on the rows, whose sum is nearly the gradient and bounds it nearly best. Empty if there are none."""
         length = float(np.linalg.norm(gradient * self.frame.scale))
         optimum = self._program.maximise(gradient * self.frame.scale / length) if 0 < length < np.inf else None
-        return self._weights(optimum, length) if optimum else {}
+        return self._weights(optimum.multipliers, length) if optimum else {}
 
-    def _weights(self, optimum: Optimum, norm: float) -> Multipliers:
-        units = {int(number): norm / self._norms[number] for number in np.flatnonzero(optimum.multipliers > 1e-12)}
-        return {number: short(optimum.multipliers[number] * unit, 1e-12 * unit) for number, unit in units.items()}
-
-    def pruned(self) -> "Polytope":
-        """The same set, without its clearly redundant rows."""
-        kept = []
-        for number, (row, vector, bound) in enumerate(zip(self.rows, self._vectors, self._bounds, strict=True)):
-            self._program.set_bound(number, bound + 1)
-            needed = self.largest(vector) > bound - CLEAR
-            self._program.set_bound(number, bound if needed else np.inf)
-            kept += [row] if needed else []
-        return Polytope(distinct(kept), self.frame)
+    def _weights(self, in_frame: Array, norm: float) -> Multipliers:
+        units = {int(number): norm / self._norms[number] for number in np.flatnonzero(in_frame > 1e-12)}
+        return {number: short(in_frame[number] * unit, 1e-12 * unit) for number, unit in units.items()}
 
     def box(self, root: Root | None = None) -> list[tuple[Face, Face]]:
         """The lower and the upper face of every variable. The first ones are those of `root`, if it is given."""
         centre, scale = self.frame
-        entries = []
-        for index, written in enumerate(single_bounds(self.rows, len(scale))):
-            faces = []
-            for sign in (-1, 1):
-                end = root[index][sign > 0] if root and index < len(root) else None
-                if end is None:
-                    reach = self.largest(sign * np.eye(len(scale))[index])
-                    if not np.isfinite(reach):
-                        raise Obstacle(Cause.UNBOUNDED, "the rows do not bound the set")
-                    far = sign * Fraction(centre[index]) + Fraction(scale[index] * (reach + 1e-4 * (1 + abs(reach))))
-                    end = sign * short(far, 1e-4 * scale[index], math.ceil)
-                    if (own := written[sign > 0]) is not None and sign * own < sign * end and written[0] != written[1]:
-                        end = own
-                faces.append(Face(sign * end, self.proof(Row({index: Fraction(sign)}, sign * end))))
-            entries.append((faces[0], faces[1]))
-        return entries
+        ends = {(index, sign): side[sign > 0] for index, side in enumerate(root or ()) for sign in (-1, 1)}
+        sides = [(index, sign) for index in range(len(scale)) for sign in (-1, 1)]
+        open_, written = [side for side in sides if side not in ends], single_bounds(self.rows, len(scale))
+        directions = np.reshape([sign * np.eye(len(scale))[index] for index, sign in open_], (-1, len(scale)))
+        for (index, sign), (reach, _) in zip(open_, self._optima(directions, untimed), strict=True):
+            far = sign * Fraction(centre[index]) + Fraction(scale[index] * (reach + 1e-4 * (1 + abs(reach))))
+            end, own = sign * short(far, 1e-4 * scale[index], math.ceil), written[index][sign > 0]
+            tighter = own is not None and sign * own < sign * end and written[index][0] != written[index][1]
+            ends[index, sign] = own if own is not None and tighter else end
+        rows = [Row({index: Fraction(sign)}, sign * ends[index, sign]) for index, sign in sides]
+        faces = [Face(row.bound, proof) for row, proof in zip(rows, self.proofs(rows), strict=True)]
+        return list(zip(faces[::2], faces[1::2], strict=True))
 
     def inner_point(self) -> Array:
         """The centre of the largest ball in the frame, as values of the observables."""

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Future, ProcessPoolExecutor
 
 WORTH_SHARING = 0.05  # seconds of work done here before any process is started
+MOST_EFFORT = 1_000_000  # far beyond it, every budget is at the format's own limits
 QUIET_SECONDS = 3.0  # between two reports of a count
 
 
@@ -117,11 +118,17 @@ def working(
 
 @contextmanager
 def searching(
-    time_limit: float | None, jobs: int | None, scheduler: str | None, progress: Callable[[str], None] | None = None
+    time_limit: float | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Callable[[str], None] | None = None,
+    effort: float = 1.0,
 ) -> Iterator[Work]:
     """As `working`, for numpy. Orbits overflow by design, and threads only slow down matrices as small as ours."""
     import numpy as np
     from threadpoolctl import threadpool_limits
 
+    if not 0 < effort <= MOST_EFFORT:
+        raise InputError(f"the effort must be above 0 and at most {MOST_EFFORT:,}, as in 4, not {effort}")
     with working(time_limit, jobs, scheduler, progress) as work, np.errstate(all="ignore"), threadpool_limits(1):
-        yield work
+        yield work._replace(effort=effort)

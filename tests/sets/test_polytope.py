@@ -7,9 +7,11 @@ import pytest
 from scipy.spatial import HalfspaceIntersection
 
 from certify.problem.observables import Row
+from certify.problem.work import untimed
 from certify.sets.frame import Frame
+from certify.sets.many_lps import touching
 from certify.sets.obstacles import Cause, Obstacle
-from certify.sets.polytope import Polytope
+from certify.sets.polytope import CLEAR, Polytope
 
 FRAME = Frame(np.array([0.1, -0.2, 0]), np.array([1, 3, 0.5]))
 
@@ -28,7 +30,8 @@ def drawn(request):
 
 def test_pruning_keeps_the_facets_and_nothing_else(drawn):
     polytope, _, _, oracle = drawn
-    assert polytope.pruned().rows == [polytope.rows[number] for number in sorted(oracle.dual_vertices)]
+    kept = touching(*polytope.frame.rows(polytope.rows), CLEAR, untimed)
+    assert np.flatnonzero(kept).tolist() == sorted(oracle.dual_vertices)
 
 
 def test_the_box_is_that_of_the_vertices_and_its_multipliers_prove_it(drawn):

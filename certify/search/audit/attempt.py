@@ -25,7 +25,7 @@ from certify.sets.obstacles import Cause
 from certify.sets.points import as_columns
 from certify.sets.region import Region
 
-BUDGET = Budget(40e6, 150_000)  # more than `run` gives a candidate, as there is no other set to fall back on
+BUDGET = Budget(160e6, 400_000)  # more than `run` gives a candidate, as there is no other set to fall back on
 LONGEST_ROW = 120  # characters of a condition in a message
 
 

@@ -12,10 +12,17 @@ from certify.covers.budget import Budget
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.fit import FITS
 from certify.lifting.mismatch import Prover, prove_adaptively
+from certify.problem import limits
 from certify.problem.model import System
 from certify.problem.observables import Description, Lift
 from certify.proving.evidence import Invariance
 from certify.sets.frame import dense
+from certify.sets.obstacles import Cause
+
+PROOF = Budget(40e6)  # about a second
+PLANAR = 1 / 8  # of that, with two variables: a cover that needs more will hardly close at all
+ROUNDING = 1e-12  # of a row's terms: without this room, no float would lie in a flat set
+ROBUST = 2.5  # times that, with disturbances
 
 
 class Options(NamedTuple):
@@ -27,9 +34,14 @@ class Options(NamedTuple):
 
 
 def proof_budget(system: System) -> Budget:
-    """What one proof may cost. With more variables covers are larger, and fewer candidates are left to fall back on."""
-    size = len(system.states) + len(system.disturbances)
-    return Budget(1.5e6 if size <= 2 else 6e6 if size == 3 else 22e6)
+    """What one proof may cost. Without disturbances a failure costs only depth, as a lesser core is pulled back."""
+    small = len(system.states) + len(system.disturbances) <= 2
+    return PROOF.share(PLANAR if small else 1).share(ROBUST if system.disturbances else 1)
+
+
+def aim(sample: MaximalSetSample) -> int:
+    """How many samples a set should hold: all of them, or the basin that a hint names."""
+    return len(sample.fastest) if sample.attractor and sample.attractor.equilibrium is sample.hinted else sample.count
 
 
 class Core(NamedTuple):
@@ -47,7 +59,8 @@ class Candidate(ABC):
 
     depth: int  # of the core alone
     effort: float  # breaks ties: the smaller is tried first
-    whole: bool = False  # whether it is expected to hold every sample, whatever each converges to
+    most_pull_back: int = limits.PULL_BACK  # it may change while the core is proved
+    safe: bool = False  # whether its proof is cheap and all but sure. The first such is proved at once, as a floor
 
     @abstractmethod
     def holds(self, points: Array) -> Array:
@@ -56,6 +69,10 @@ class Candidate(ABC):
     def holds_closely(self, points: Array) -> Array:
         """As `holds`, where a better prediction is too slow for all but the candidate that is about to be proved."""
         return self.holds(points)
+
+    def fails_like(self, failed: "Candidate", cause: Cause) -> bool:
+        """Whether its proof would fail as that one's did, so that it need not be tried."""
+        return False
 
     @abstractmethod
     def prove(self) -> Core:
@@ -89,6 +106,7 @@ def membership(system: System, description: Description) -> Callable[[Array], Ar
 
     def holds(points: Array) -> Array:
         values = observe(points)
-        return np.all(matrix @ values[:size] <= bounds, axis=0) & np.isfinite(values).all(0)
+        rounding = ROUNDING * abs(matrix) @ abs(values[:size])
+        return np.all(matrix @ values[:size] <= bounds + rounding, axis=0) & np.isfinite(values).all(0)
 
     return holds

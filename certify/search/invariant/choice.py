@@ -1,27 +1,31 @@
-"""The choice among candidates: rank them by sampled coverage, prove the best, and fall back when a proof fails.
+"""The choice among candidates: prove a safe one as a floor, then the best by sampled coverage, and learn from failures.
 
-Which candidates exist up to some depth, and whether each is proved, depends on neither the depth allowed nor the
-clock. So allowing more depth only adds candidates, and the coverage of the best can only grow.
+Which candidates exist up to some depth depends on neither the depth allowed nor the clock, so allowing more depth only
+adds candidates.
 """
 
 import math
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from certify.arithmetic.floats import Array
+from certify.dynamics.horizon import kept_step
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Method, Options, membership
+from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Method, Options, aim, membership
+from certify.sets.obstacles import Cause, cause_of
 
 DEFAULT_COVERAGE = 0.99
 FULL_COVERAGE = 0.9999
-DEFAULT_DEPTH = 2000
 DEEPEST_DISTURBED = 12  # there is no pull-back, and deeper lifts cost too much to prove
 PLATEAU = 0.003  # a share too small to be worth more depth, where the goal is out of reach
-LAST_DESIGN = 160  # cores are designed up to this depth, and only pulled back beyond it
+WORTH_A_PROOF = 0.8  # of a proved set's depth: a candidate that holds no more must be as shallow as this
+DESIGNED = 0.08  # of the horizon: cores are designed up to this depth, and only pulled back beyond it
+FLOOR_TRIES = 2  # at each depth, until some set is proved
 
 
 class Choice(NamedTuple):
@@ -37,51 +41,57 @@ class _Entry:
         self.candidate, self.sample = candidate, sample
         self.core: Core | None = None
         self.examined = False  # whether its counts come from the closer prediction
-        self.deepest = candidate.depth if sample.system.disturbances else deepest
-        # Where several attractors share O_∞, one core can only aim at its own basin.
-        reach = sample.count if candidate.whole else len(sample.fastest)
-        self.wanted = math.ceil(coverage * (sample.count if reach >= coverage * sample.count else reach))
+        self._deepest = candidate.depth if sample.system.disturbances else deepest
+        self.wanted = math.ceil(coverage * aim(sample))
         self.use(candidate.holds)
+
+    @property
+    def deepest(self) -> int:
+        return min(self._deepest, self.candidate.depth + self.candidate.most_pull_back)
 
     def use(self, holds: Callable[[Array], Array]) -> None:
         self._holds = holds
-        self._counts: dict[int, int] = {}
+        # An orbit stays in a core, so each sample needs testing only between the steps where it was out and in.
+        self._last_out, self._first_in = np.full(self.sample.count, -1), np.full(self.sample.count, np.inf)
+        self._standings: dict[int, tuple[int, int]] = {}
 
     def held(self, depth: int) -> int:
-        if depth not in self._counts:
-            self._counts[depth] = int(self._holds(self.sample.at(depth - self.candidate.depth)).sum())
-        return self._counts[depth]
+        steps = depth - self.candidate.depth
+        unknown = np.flatnonzero((self._last_out < steps) & (steps < self._first_in))
+        if len(unknown):
+            inside = self._holds(self.sample.at(steps)[:, unknown])
+            self._first_in[unknown[inside]], self._last_out[unknown[~inside]] = steps, steps
+        return int((self._first_in <= steps).sum())
 
     def can_match(self, rival: "_Entry") -> bool:
         """A cheap test that is true whenever this entry ranks at least as high."""
         held, depth = rival.standing()
+        depth = math.ceil(depth / WORTH_A_PROOF) if self.core else depth
         depth = min(depth if held >= self.wanted else self.deepest, self.deepest)
-        if held > self.wanted or depth < self.candidate.depth:
-            return False
-        ruled_out = any(known >= depth and count < held for known, count in self._counts.items())
-        return not ruled_out and self.held(depth) >= held
+        return held <= self.wanted and depth >= self.candidate.depth and self.held(depth) >= held
 
     def standing(self) -> tuple[int, int]:
         """How many samples it can hold, counting no more than are wanted, and the least depth at which it does."""
-        first = self.candidate.depth
-        high = first
-        while self.held(high) < self.wanted and high < self.deepest:
-            high = min(2 * high + 1, self.deepest)
-        held, low = min(self.held(high), self.wanted), first - 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if self.held(middle) >= held else (middle, high)
-        return held, high
+        if self.wanted not in self._standings:
+            first, high = self.candidate.depth, 0
+            while self.held(first + high) < self.wanted and first + high < self.deepest:
+                high = min(max(2 * high, 1), self.deepest - first)
+            held, low = min(self.held(first + high), self.wanted), -1
+            while (middle := kept_step((low + high + 1) // 2)) > low and middle < high:
+                low, high = (low, middle) if self.held(first + middle) >= held else (middle, high)
+            self._standings[self.wanted] = held, first + high
+        return self._standings[self.wanted]
 
-    def rank(self) -> tuple[int, int, bool, float]:
+    def rank(self) -> tuple[int, float, bool, float]:
         held, depth = self.standing()
-        return held, -depth, self.core is not None, -self.candidate.effort
+        handicapped = math.floor(WORTH_A_PROOF * depth) + 0.5 if self.core and depth else depth
+        return held, -handicapped, self.core is not None, -self.candidate.effort
 
 
-def ladder(deepest: int, thorough: bool) -> Iterator[tuple[int, int]]:
+def ladder(last: int, thorough: bool) -> Iterator[tuple[int, int]]:
     """The depths at which cores are designed, each with the next."""
     depth = 0
-    while depth <= min(deepest, LAST_DESIGN):
+    while depth <= last:
         if thorough:
             following = depth + (1 if depth < 6 else 2 if depth < 12 else 4 if depth < 20 else depth // 2)
         else:
@@ -95,30 +105,29 @@ class Chooser:
         self.sample, self.options, self.work = sample, options, sample.work
         self.methods = [method(sample, options) for method in methods]
         self.coverage = options.coverage or (DEFAULT_COVERAGE if options.max_depth is None else FULL_COVERAGE)
-        self.deepest = DEFAULT_DEPTH if options.max_depth is None else min(options.max_depth, limits.PULL_BACK)
+        self.deepest = min(sample.horizon if options.max_depth is None else options.max_depth, limits.PULL_BACK)
         self.deepest = min(self.deepest, DEEPEST_DISTURBED) if sample.system.disturbances else self.deepest
         self.thorough = options.max_depth is not None or bool(sample.system.disturbances)
         self.failures: Counter[str] = Counter()  # why proofs failed
+        self.unaffordable = 0  # the most samples of a candidate that failed for want of budget
         self.out_of_time = False
         self._entries: list[_Entry] = []
-        self._reserve: list[_Entry] = []  # proved early, in case the time runs out
-        self._reserved_at = time.time()
+        self._failed: list[tuple[Candidate, Cause]] = []
         self._leader: list[_Entry] = []
 
     def choices(self) -> Iterator[Choice]:
         """The best proved set and then, for a caller who will not have it, the next best."""
         try:
-            for depth, following in ladder(self.deepest, self.thorough):
+            for depth, following in ladder(min(self.deepest, int(DESIGNED * self.sample.horizon)), self.thorough):
                 self._design(depth)
-                while best := self._prove_best(within=following - 1):
+                while best := self._prove_best(within=following):
                     yield self._take(best)
-                self._keep_reserve()
             self._settle_for_less()
             while best := self._prove_best(within=None):
                 yield self._take(best)
         except OutOfTime:
             self.out_of_time = True
-            self._entries = [entry for entry in self._entries if entry.core] + self._reserve
+            self._entries = [entry for entry in self._entries if entry.core]
             while best := _best(self._entries):
                 yield self._take(best)
 
@@ -136,55 +145,47 @@ class Chooser:
         return Choice(entry.core, depth - entry.candidate.depth, entry.held(depth))
 
     def _design(self, depth: int) -> None:
-        target = DepthTarget(depth, self._lead(depth, []), self.coverage, self.thorough)
-        fresh = [self._entry(each) for method in self.methods for each in method.candidates(target)]
-        self._entries += fresh
+        target, fresh = DepthTarget(depth, self._lead(depth, []), self.coverage, self.thorough), []
+        tries = 0 if any(entry.core for entry in self._entries) else FLOOR_TRIES
+        for candidate in (each for method in self.methods for each in method.candidates(target)):
+            if not self._doomed(candidate):
+                fresh.append(entry := _Entry(candidate, self.sample, self.coverage, self.deepest))
+                self._entries.append(entry)
+                if tries and candidate.safe:
+                    self.work.progress("proving a first set, to fall back on")
+                    tries = 0 if self._prove(entry) else tries - 1
         self.work.progress(f"depth {depth}: the best candidate holds {self._lead(depth, fresh):.1%} of the sample")
 
     def _lead(self, depth: int, rivals: Sequence[_Entry]) -> float:
         """The share that the leader holds at a depth, once the rivals have had their chance."""
-        held = {entry: entry.held(min(depth, entry.deepest)) for entry in [*self._leader, *rivals]}
+        standing = (entry for entry in [*self._leader, *rivals] if entry in self._entries)
+        held = {entry: entry.held(min(depth, entry.deepest)) for entry in standing}
         self._leader = sorted(held, key=lambda entry: -held[entry])[:1]
         return self._share(max(held.values(), default=0))
-
-    def _entry(self, candidate: Candidate) -> _Entry:
-        return _Entry(candidate, self.sample, self.coverage, self.deepest)
 
     def _share(self, held: int) -> float:
         return held / max(self.sample.count, 1)
 
     def _prove_best(self, within: int | None) -> _Entry | None:
-        """Prove candidates, best first, until the best is a proved one. It must reach its goal `within` a depth."""
+        """Prove candidates, best first, until the best is a proved one.
+
+        It must reach its goal, and rank above what a design of the depth `within` could.
+        """
         while best := _best(self._entries):
             held, depth = best.standing()
-            if within is not None and (held < best.wanted or depth > within):
+            if within is not None and (held < best.wanted or -best.rank()[1] >= within):
                 return None
             if best.core:
                 return best
-            if not best.examined:
+            if best.examined:
+                self.work.progress(f"proving a set of depth {depth} that holds {self._share(best.held(depth)):.1%}")
+                self._prove(best)
+            else:
                 best.examined = True
                 best.use(best.candidate.holds_closely)
-            elif not self._prove(best):
-                self._entries.remove(best)
         return None
 
-    def _keep_reserve(self) -> None:
-        """Now and then prove the best so far. The clock decides when, so these sets serve only if time runs out."""
-        now, deadline = time.time(), self.work.deadline
-        if deadline is None or now - self._reserved_at < 0.1 * (deadline - self._reserved_at):
-            return
-        trying = list(self._entries)
-        for _ in range(3):
-            if best := _best(trying):
-                trying.remove(best)
-                if best.core or self._prove(best := self._entry(best.candidate)):
-                    self._reserve.append(best)
-                    break
-        self._reserved_at = time.time()
-
     def _prove(self, entry: _Entry) -> bool:
-        _, depth = entry.standing()
-        self.work.progress(f"proving a set of depth {depth} that holds {self._share(entry.held(depth)):.1%}")
         try:
             entry.core = entry.candidate.prove()
         except OutOfTime:
@@ -192,9 +193,17 @@ class Chooser:
         except (Undecided, TooLarge) as failure:
             self.work.progress(f"not proved: {failure}")
             self.failures[str(failure)] += 1
+            self._failed.append((entry.candidate, cause := cause_of(failure)))
+            if cause in (Cause.BUDGET, Cause.UNSETTLED):
+                self.unaffordable = max(self.unaffordable, entry.standing()[0])
+            self._entries.remove(entry)
+            self._entries = [each for each in self._entries if each.core or not self._doomed(each.candidate)]
             return False
         entry.use(membership(self.sample.system, entry.core.description))
         return True
+
+    def _doomed(self, candidate: Candidate) -> bool:
+        return any(candidate.fails_like(failed, cause) for failed, cause in self._failed)
 
 
 def _best(entries: Sequence[_Entry]) -> _Entry | None:

@@ -34,7 +34,7 @@ def never_repeating(eigenvalues: Array) -> Array:
 
 
 class ExactCandidate(Candidate):
-    whole, effort = True, 0.0
+    effort = 0.0
 
     def __init__(self, sample: MaximalSetSample, basis: Basis, most_rows: int, windowed: bool) -> None:
         self.sample, self.basis, self.depth = sample, basis, basis.depth

@@ -1,6 +1,5 @@
 """The paper's core: a polytope in the lifted space that a linear model keeps, whatever its proved mismatch does."""
 
-import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -9,10 +8,10 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats
 from certify.covers.adaptive import NotCovered, find_cover, nonpositive
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.lifting.basis import Affine
-from certify.lifting.domain import Domain
+from certify.lifting.basis import Affine, Basis
+from certify.lifting.domain import DENSE_VARIABLES, Domain
 from certify.lifting.fit import Fitter
-from certify.lifting.mismatch import Mismatch, lifted_evidence, residuals, whole_root
+from certify.lifting.mismatch import MOST_WIDENING, Mismatch, lifted_evidence, residuals, whole_root
 from certify.lifting.predicted_set import PredictedSet
 from certify.lifting.tightened_fixed_point import LinearSystem, tightened_set
 from certify.problem.observables import Description, Row
@@ -25,7 +24,17 @@ from certify.sets.constants import disturbance_root
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import Polytope
 
-MOST_ROWS = 4000  # of a fixed point; a longer description is of no use to a controller
+MOST_ROWS = 8000  # of a fixed point; a longer description is of no use to a controller
+# Rows times observables, where a shallower lift would be shorter: in the plane, and up to `DENSE_VARIABLES` states.
+PLANAR_ENTRIES, DENSE_ENTRIES = 10_000, 40_000
+ALIKE = 0.8  # of what defeated a proof: a candidate with this much is not tried
+
+
+def most_rows(basis: Basis) -> int:
+    size = len(basis.system.states)
+    if size > DENSE_VARIABLES:
+        return MOST_ROWS
+    return min(MOST_ROWS, (PLANAR_ENTRIES if size <= 2 else DENSE_ENTRIES) // basis.size)
 
 
 class LiftedCandidate(Candidate):
@@ -41,6 +50,7 @@ class LiftedCandidate(Candidate):
         slack: float,
         probes: Array,
         refuters: list[Array],
+        hardness: Array,
     ) -> None:
         self.sample, self.options, self.limits, self.fitter = sample, options, limits, fitter
         self.domain, self.basis = fitter.domain, fitter.basis
@@ -48,7 +58,9 @@ class LiftedCandidate(Candidate):
         self._predicted, self._slack = predicted, slack
         self.refuters = refuters  # points at which earlier proofs failed, shared among all candidates
         self.depth = self.basis.depth
-        self.effort = (len(self.domain.rows) * (self.depth + 1) + predicted.size / 10) / math.sqrt(slack)
+        # How wide enclosures are against the room that the slack leaves them. Covers grow steeply with this.
+        self.strain = float((hardness / (self.model.mismatch - predicted.model.mismatch + 1e-300)).max())
+        self.effort = (len(self.domain.rows) * (self.depth + 1) + predicted.size / 10) * (1 + self.strain) / 2
         matrix, bounds = predicted.rows(slack, probes)
         self._matrix = np.vstack([self.domain.matrix, matrix])
         self._bounds = np.concatenate([self.domain.bounds, bounds])[:, None]
@@ -63,10 +75,15 @@ class LiftedCandidate(Candidate):
         held[held] = self._predicted.affordable(values) >= 0.9999 * self._slack
         return held
 
+    def fails_like(self, failed: Candidate, cause: Cause) -> bool:
+        if not isinstance(failed, LiftedCandidate):
+            return False
+        if cause is Cause.UNSETTLED:  # more slack would not shorten it
+            return self._predicted.size * self.basis.size >= ALIKE * failed._predicted.size * failed.basis.size
+        return cause is Cause.BUDGET and self.depth >= failed.depth and self.strain >= ALIKE * failed.strain
+
     def prove(self) -> Core:
         system, work = self.sample.system, self.sample.work
-        if self._predicted.unsettled:  # more slack would not shorten it
-            raise self._predicted.unsettled
         model = self.fitter.written(self.model)
         wanted = self.model.mismatch * self.domain.frame.scale
         self._try_refuters(model, wanted)
@@ -75,21 +92,17 @@ class LiftedCandidate(Candidate):
         except NotCovered as failure:
             self.refuters += [] if failure.point is None else [failure.point]
             raise
-        size = len(system.states)
-        most_rows = min(MOST_ROWS, (10_000 if size <= 2 else 20_000 if size <= 6 else 10**6) // self.basis.size)
-        try:
-            return lifted_core(self.sample, self.limits, self.domain, model, mismatch, most_rows)
-        except Obstacle as failure:
-            if failure.cause is Cause.UNSETTLED:
-                self._predicted.unsettled = failure
-            raise
+        rows, stride = most_rows(self.basis), self._predicted.stride
+        return lifted_core(self.sample, self.limits, self.domain, model, mismatch, rows, stride)
 
     def _try_refuters(self, model: Sequence[Affine], wanted: Array) -> None:
         """Fail at once where an earlier proof did, if this one would too."""
         for part in self.domain.parts if self.refuters else ():
             points = np.array(self.refuters).T
             values = Floats.of(self.sample.system.graph, residuals(self.domain, model, part.components))(points)
-            if (self.domain.holds(part, points) & ~(abs(values) < 4 * wanted[part.components, None]).all(0)).any():
+            if (
+                self.domain.holds(part, points) & ~(abs(values) < MOST_WIDENING * wanted[part.components, None]).all(0)
+            ).any():
                 raise Obstacle(Cause.VIOLATED, "the mismatch is far larger at a point that the samples missed")
 
 
@@ -100,12 +113,13 @@ def lifted_core(
     model: Sequence[Affine],
     mismatch: Mismatch,
     most_rows: int = MOST_ROWS,
+    stride: int = 1,
 ) -> Core:
     """The tightened set of a model whose mismatch is proved, with all of its evidence."""
     basis, size = domain.basis, len(sample.centre)
     mismatch = _cover_other_limits(limits, domain, mismatch, sample.work)
     linear = LinearSystem(model, mismatch.bounds, disturbance_root(sample.system))
-    polytope, multipliers = tightened_set(linear, domain.rows, domain.frame, most_rows, sample.work)
+    polytope, multipliers = tightened_set(linear, domain.rows, domain.frame, most_rows, sample.work, stride)
     tries = [sample.centre, polytope.inner_point()[:size], *sample.at(30).T[:20]]
     inner = witness(basis.lift, polytope.rows, tries, domain.frame.scale[:size])
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from certify.covers.budget import more_effort
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.model import System
@@ -28,6 +29,7 @@ METHODS: tuple[type[Method], ...] = (
     BoxMethod,
     LiftedMethod,
 )
+WORTH_EFFORT = 0.02  # of the sample: a set that is so much larger, but passed its budget, gets a note
 
 
 class Search:
@@ -47,7 +49,8 @@ class Search:
         yield from chooser.choices()
         if chooser.out_of_time:
             raise OutOfTime("the time limit was reached before any set was proved; allow more with --time-limit")
-        raise Undecided(diagnosis.explain(sample, chooser.failures, options.max_depth))
+        advice = f"; or {more_effort(sample.work)}" if chooser.unaffordable else ""
+        raise Undecided(diagnosis.explain(sample, chooser.failures, options.max_depth) + advice)
 
     def refused(self, reason: str) -> None:
         """The checker did not accept the last choice."""
@@ -63,4 +66,7 @@ class Search:
         notes = set_notes(self.sample, choice)
         if self._chooser and self._chooser.out_of_time:
             notes["stopped"] = "at the time limit, with the best set proved by then"
+        elif self._chooser and self._chooser.unaffordable > choice.held + WORTH_EFFORT * self.sample.count:
+            share = self._chooser.unaffordable / self.sample.count
+            notes["budget"] = f"a set of coverage {share:.2f} was not proved; {more_effort(self.sample.work)}"
         return notes

@@ -1,0 +1,92 @@
+"""Thousands of small linear programs over one polyhedron, by a dual simplex method that pivots them all at once.
+
+A general solver spends milliseconds on each. Every step here keeps an upper bound, so a program that is cut short or
+does not converge only gives a weaker one. Like every LP of the search, these only propose.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array
+
+FAR = 1e4  # in the frame: a box of this size gives each program a vertex to start from
+FEASIBLE = 1e-10  # a row that is broken by less counts as met
+SMALLEST_PIVOT = 1e-9
+NUDGE = 1e-10  # of each direction, at random, so that the ratio test meets no ties and cannot cycle
+PIVOTS = 30  # for each variable, at most; about four are usual
+ENTRIES = 2**17  # rows times programs in one batch, which then stays in the cache
+
+
+class Maxima(NamedTuple):
+    values: Array  # upper bounds; infinite where the box was needed, or where the polyhedron seems empty
+    bases: Array  # for each program, the rows whose multipliers give that bound
+    reached: Array  # whether those rows meet at a vertex of the polyhedron, so that the bound is the maximum
+
+
+def batch_size(rows: int) -> int:
+    return max(ENTRIES // max(rows, 1), 32)
+
+
+def maxima(matrix: Array, bounds: Array, directions: Array, enough: Array, tick: Callable[[], None]) -> Maxima:
+    """Bounds on direction·z where matrix·z <= bounds, for unit rows. A program stops once its bound is `enough`."""
+    size, batch = matrix.shape[1], batch_size(len(matrix))
+    rows = np.vstack([matrix, np.eye(size), -np.eye(size)])
+    limits = np.append(bounds, np.full(2 * size, FAR))
+    nudged = directions + NUDGE * np.random.default_rng(0).uniform(-1, 1, directions.shape)
+    parts = [slice(start, start + batch) for start in range(0, max(len(directions), 1), batch)]
+    found = [_pivoted(rows, limits, nudged[part], enough[part], tick) for part in parts]
+    return Maxima(*(np.concatenate(each) for each in zip(*found, strict=True)))
+
+
+def _pivoted(rows: Array, limits: Array, directions: Array, enough: Array, tick: Callable[[], None]) -> Maxima:
+    count, size = directions.shape
+    first_face, excess_of = len(rows) - 2 * size, np.vstack([rows.T, -limits])
+    signs = np.where(directions < 0, -1.0, 1.0)
+    bases = first_face + np.arange(size) + size * (signs < 0)
+    found = Maxima(np.full(count, np.inf), bases.copy(), np.zeros(count, bool))
+    # For each program that is still running: the inverse of its basis, and the multipliers of those rows.
+    running, inverses, weights = np.arange(count), signs[:, :, None] * np.eye(size), abs(directions)
+    for _ in range(PIVOTS * size):
+        tick()
+        each, levels = np.arange(len(running)), limits[bases]
+        vertices = (inverses @ levels[:, :, None])[:, :, 0]
+        excess = np.hstack([vertices, np.ones((len(running), 1))]) @ excess_of
+        excess[each[:, None], bases] = 0
+        entering = excess.argmax(1)
+        shares = (rows[entering][:, None, :] @ inverses)[:, 0]
+        ratios = np.where(shares > SMALLEST_PIVOT, weights / np.maximum(shares, SMALLEST_PIVOT), np.inf)
+        leaving, values = ratios.argmin(1), (weights * levels).sum(1)
+        inside, boxed = excess[each, entering] <= FEASIBLE, (bases >= first_face).any(1)
+        solved = inside | (~boxed & (values <= enough[running]))
+        going = ~solved & (ratios[each, leaving] < np.inf)
+        if not going.all():
+            done = solved & ~boxed
+            for field, own in zip(found, (values, bases, inside), strict=True):
+                field[running[done]] = own[done]
+            running, bases, inverses, weights, shares, entering, leaving = (
+                array[going] for array in (running, bases, inverses, weights, shares, entering, leaving)
+            )
+            each = each[: len(running)]
+        if not len(running):
+            break
+        pivots = shares[each, leaving]
+        step, column = weights[each, leaving] / pivots, inverses[each, :, leaving] / pivots[:, None]
+        shares[each, leaving] -= 1
+        weights = np.maximum(weights - step[:, None] * shares, 0)
+        inverses -= np.einsum("pi,pj->pij", column, shares)
+        bases[each, leaving] = entering
+    return found
+
+
+def touching(matrix: Array, bounds: Array, clear: float, tick: Callable[[], None]) -> Array:
+    """Which rows may come within `clear` of the polyhedron. It is the same without all the others."""
+    kept, waiting = np.ones(len(matrix), bool), np.random.default_rng(0).permutation(len(matrix))
+    while len(waiting):
+        asked, waiting = np.split(waiting, [batch_size(len(matrix))])
+        found = maxima(matrix[kept], bounds[kept], matrix[asked], bounds[asked] - clear, tick)
+        # Each vertex that is found settles all the rows that meet there.
+        waiting = waiting[~np.isin(waiting, np.flatnonzero(kept)[found.bases[found.reached]])]
+        kept[asked] = found.values > bounds[asked] - clear
+    return kept
