@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 KINDS = {".html": "html", ".htm": "html", ".png": "png", ".svg": "svg", ".pdf": "pdf"}
-_SAMPLING = 5e9  # operations for a sample of O_∞. It only chooses the window, which S and X can do without it
+_SAMPLING = 5e9  # operations for a sample of O_∞. It gives the window and the attractors; a picture can do without
 
 Names = Sequence[str] | None
 Values = Mapping[str, float] | None
@@ -99,7 +99,7 @@ def _description(document: Document) -> Description | None:
 
 def _scene(document: Document, description: Description | None) -> Scene:
     system = read_system(document.system.text)  # a graph of its own, since drawing adds nodes
-    scene = Scene(system, description, document.claims.get("invariant", {}), lambda: _sample(system))
+    scene = Scene(system, description, document.claims.get("invariant", {}), _sample(system))
     if scene.margins and (cause := underflow_in(scene.margins, state_box(system))):
         warnings.warn(f"{cause}, so that the picture shows points far outside the set as in it", ProblemWarning, 4)
     return scene
@@ -110,7 +110,8 @@ def _sample(system: System) -> Sample:
 
     nothing = np.empty((len(system.states), 0))
     try:
-        survey = MaximalSetSample(system, Work(), operations=_SAMPLING)
+        sample = MaximalSetSample(system, Work(), operations=_SAMPLING)
+        attractors = [each.points for each in sample.limit_sets]
     except Undecided:
         return Sample(nothing)
-    return Sample(survey.points if survey.bounded else nothing, survey.centre if survey.count else None)
+    return Sample(sample.points if sample.bounded else nothing, sample.centre if sample.count else None, attractors)

@@ -8,6 +8,7 @@ from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import Simulator
 from certify.dynamics.attractors import Attractor, find_attractor, find_cycle
 from certify.dynamics.equilibria import MARGINAL, Equilibrium, equilibria_from
+from certify.dynamics.newton import SETTLED
 from certify.dynamics.orbits import WANDERS, fates
 from certify.problem.work import Work
 
@@ -15,6 +16,7 @@ FOLLOWED = 1000  # samples: an attractor that none of them reaches does not matt
 TAILS, TAIL_STEPS = 200, 1000  # of the orbits that nothing catches, and how much further they are followed
 MOST_KINDS = 16  # attractors that are told apart among those
 LONGEST_PERIOD = 32
+VOTERS = 8  # orbits from which Newton's method tells a line of equilibria from a point, and from none
 REPEATS = 1e-5  # in the scale: an orbit that comes back this near is periodic
 SAME_SET = 0.03  # in the scale: an orbit that ends this near to another's path is on the same attractor
 NUDGE, CHAOS = 1e-9, 1e5  # orbits that start so near, and part by this factor, are chaotic
@@ -83,7 +85,8 @@ def _of_tails(
             limit = LimitSet(EQUILIBRIUM if resting.stable else DEGENERATE, resting.point[:, None], 0)
         elif period == 1 or abs(path[:, -1] - path[:, TAIL_STEPS // 2 :].T).max() < SAME_SET / 3:
             same = abs(paths[-1] - paths[TAIL_STEPS // 2 :]).max((0, 1))[left] < SAME_SET
-            if not _rests(simulator, ends[:, 0] * scale, scale):  # they only drift, too slowly to tell where to
+            resting_ends = [_rests(simulator, end * scale, scale) for end in ends[:, same].T[:VOTERS]]
+            if np.mean(resting_ends) < 0.5:  # they only drift, too slowly to tell where to
                 left = left[~same]
                 continue
             spread = np.ptp(ends[:, same], axis=1).max() > REPEATS  # if not, f has no slope there, as at a dry tank
@@ -112,7 +115,7 @@ def _resting_place(simulator: Simulator, ends: Array, scale: Array) -> tuple[Equ
         first, last = np.linalg.norm(ends - (found.point / scale)[:, None], axis=1)
         closing = (last < REPEATS) | ((last < first) & (last < last[0] * 30 + SAME_SET))
         # On a line of equilibria, Newton's method ends at other points from other orbits.
-        others = equilibria_from(simulator, ends[1][:, :8] * scale[:, None])
+        others = equilibria_from(simulator, ends[1][:, :VOTERS] * scale[:, None])
         marginal = [each for each in others if abs(each.rate - 1) < MARGINAL]
         if closing[0] and (found.stable or (found.rate < 1 + MARGINAL and len(marginal) <= 2)):
             return found, closing
@@ -122,5 +125,5 @@ def _resting_place(simulator: Simulator, ends: Array, scale: Array) -> tuple[Equ
 def _rests(simulator: Simulator, point: Array, scale: Array) -> bool:
     """Whether the point is an equilibrium, or near one that does not repel."""
     near = (each for each in equilibria_from(simulator, point[:, None]) if each.rate < 1 + MARGINAL)
-    fixed = (simulator.map(point[:, None])[:, 0] == point).all()
+    fixed = (abs(simulator.map(point[:, None])[:, 0] - point) <= SETTLED * scale).all()
     return fixed or any((abs(each.point - point) < SAME_SET * scale).all() for each in near)

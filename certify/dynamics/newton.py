@@ -17,19 +17,24 @@ def fixed_points(function: Floats, starts: Array, scale: Array, most: int) -> li
     points, groups = _iterate(function, starts, scale[:, None]), list[tuple[int, Array]]()
     while points.shape[1] and len(groups) < most:
         same = (abs(points - points[:, :1]) <= SAME * scale[:, None] + SETTLED * abs(points)).all(0)
-        between = points / 2 + points[:, :1] / 2
-        flat = (abs(function(between) - between) <= SETTLED * (scale[:, None] + abs(between))).all(0)
-        same |= flat & (abs(points - points[:, :1]) <= BLURRED * scale[:, None]).all(0)
+        near = (abs(points - points[:, :1]) <= BLURRED * scale[:, None]).all(0)
+        same |= near & _flat(function, points[:, :1], points, scale)
         groups.append((int(same.sum()), _at_zero(function, points[:, 0], scale)))
         points = points[:, ~same]
     return [point for _, point in sorted(groups, key=lambda group: -group[0])]
+
+
+def _flat(function: Floats, first: Array, second: Array, scale: Array) -> Array:
+    """Whether a point between the two is as good as fixed. Not the middle, where symmetry may put a third root."""
+    between = first + (second - first) / np.e
+    return np.all(abs(function(between) - between) <= SETTLED * (scale[:, None] + abs(between)), axis=0)
 
 
 def _iterate(function: Floats, points: Array, scale: Array) -> Array:
     settled, short_step = [], np.zeros(points.shape[1], bool)
     for _ in range(STEPS):
         residual = (function(points) - points) / scale
-        done = short_step | (abs(residual) <= 4e-16 * abs(points) / scale).all(0)
+        done = short_step | (abs(residual) <= 1e-18 + 4e-16 * abs(points) / scale).all(0)
         settled.append(points[:, done])
         points, residual = points[:, ~done], residual[:, ~done]
         slopes = function.jacobian(points) * scale.T / scale - np.eye(len(points))
@@ -52,6 +57,6 @@ def _at_zero(function: Floats, point: Array, scale: Array) -> Array:
     for near in (BLURRED, 1e-6, 1e-9):
         tried = np.column_stack([np.where(abs(point) < near * scale, 0, point), point])
         tidy, own = abs((function(tried) - tried) / scale[:, None]).max(0)
-        if tidy <= own:
+        if tidy <= own and _flat(function, tried[:, :1], tried[:, 1:], scale)[0]:
             return tried[:, 0]
     return np.where(abs(point) < SETTLED * scale, 0, point)

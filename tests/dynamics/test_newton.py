@@ -32,3 +32,12 @@ def test_the_second_iterate_gives_the_cycle():
 @pytest.mark.parametrize("dynamics", ["x + 1", "x + 1 + x^2", "sqrt(x) - 1", "x + exp(x^2)"])
 def test_a_map_without_one_gives_none(dynamics):
     assert not solved(f'x = "{dynamics}"').size
+
+
+@pytest.mark.parametrize("power", [2, 3])
+def test_a_multiple_root_is_found_once_and_hides_no_other(power):
+    assert np.sort(solved(f'x = "x - x^{power}*(x - 1.9)"', most=3)[:, 0]) == pytest.approx([0, 1.9], abs=1e-4)
+
+
+def test_close_roots_stay_apart():
+    assert np.sort(solved('x = "x + 1e6*x*(x^2 - 1e-8)"')[:, 0])[[0, -1]] == pytest.approx([-1e-4, 1e-4])

@@ -18,6 +18,7 @@ from certify.output.report.style import BEYOND, LIMIT, PLAIN, PROVED, PROVED_FIL
 
 _HATCH = "////"
 _ORBIT: dict[str, Any] = {"color": SIMULATED, "linewidth": 0.7, "linestyle": ":", "marker": ".", "markersize": 3}
+_ATTRACTOR: dict[str, Any] = {"color": "#5c2200", "linestyle": "", "marker": "D", "markeredgewidth": 0, "zorder": 3.1}
 
 
 def main_picture(scene: Scene, views: Sequence[View]) -> Figure:
@@ -56,6 +57,9 @@ def legend_entries(scene: Scene) -> list[Artist]:
         entries.insert(0, Patch(facecolor=PROVED_FILL, edgecolor=PROVED, label="S, proved invariant"))
         if len(scene.point) <= 2:
             entries.append(Line2D([], [], label="orbits, simulated", **_ORBIT))
+    if scene.attractors:
+        label = "attractors, simulated" + " and projected" * (len(scene.point) > 2)
+        entries.append(Line2D([], [], label=label, markersize=5, **_ATTRACTOR))
     return entries
 
 
@@ -80,6 +84,9 @@ def draw_view(ax: Axes, scene: Scene, view: View, views: int = 1) -> None:
         ax.plot(across, scene.simulator.map(across[None])[0], color=LIMIT, linewidth=1.5)
         ax.plot(up, up, color="grey", linewidth=0.6)
     _draw_orbits(ax, scene, view, fields)
+    for points in scene.attractors if len(view.states) == 2 or len(view.point) == 1 else ():
+        places = points[list(view.states)] if len(view.states) == 2 else [points[0], scene.simulator.map(points)[0]]
+        ax.plot(*places, markersize=6 if points.shape[1] <= 32 else 1.8, **_ATTRACTOR)
     ax.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
     ax.set_xlabel(names[0], **PLAIN)
     if len(names) == 2 or len(view.point) == 1:

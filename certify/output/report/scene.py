@@ -1,6 +1,6 @@
 """Where to look: the window on each state, the point that slices go through, and the planes worth showing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
@@ -19,10 +19,11 @@ _VISIBLE = 0.2  # the least share of a window that is still easy to see
 
 
 class Sample(NamedTuple):
-    """Points that seem to be in O_∞, one in each column, and the equilibrium that they approach."""
+    """Points that seem to be in O_∞, one in each column, a point that they approach, and all that they do."""
 
     points: Array
     centre: Array | None = None
+    attractors: Sequence[Array] = ()  # the points of each
 
 
 class View(NamedTuple):
@@ -36,11 +37,7 @@ class View(NamedTuple):
 
 
 class Scene:
-    """`sample` is dear, so it is called only if neither X nor S says where to look."""
-
-    def __init__(
-        self, system: System, description: Description | None, claim: dict[str, Any], sample: Callable[[], Sample]
-    ) -> None:
+    def __init__(self, system: System, description: Description | None, claim: dict[str, Any], sample: Sample) -> None:
         self.system, self.claim, self.simulator = system, claim, Simulator(system)
         self.margins, self.edge = None, np.empty((len(system.states), 0))  # S, and points just within it
         low, high = self.simulator.low, self.simulator.high
@@ -49,9 +46,9 @@ class Scene:
             margins = margins_of(system, description)
             outline = outline_of(margins, claim)
             self.margins, self.edge, self.point = scaled(margins, outline), outline.inner, outline.centre[:, 0]
-        cloud = self.edge
+        cloud, self.attractors = self.edge, sample.attractors
         if not description or not (np.ptp(cloud, axis=1) >= _VISIBLE * (high - low)).all():
-            points, centre = sample()
+            points, centre, _ = sample
             cloud = np.hstack([cloud, points])
             if not description and centre is not None:
                 self.point = centre

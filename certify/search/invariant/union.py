@@ -49,7 +49,7 @@ class UnionCandidate(Candidate):
         sample, system, rng = self.sample, self.sample.system, np.random.default_rng(3)
         seeds = np.hstack([part.points(sample.simulator, SEEDS // len(self.parts), rng) for part in self.parts])
         faces = sorted({face for part in self.parts for face in part.faces})
-        observables, rows, _ = within_limits(system, [system.limits[face] for face in faces], 0)
+        observables, rows, *_ = within_limits(system, [system.limits[face] for face in faces], 0)
         shapes = [each for part in self.parts for each in (part.ellipsoids if isinstance(part, Attractor) else [part])]
         levels = [each.level_text(system.state_names) for each in shapes]
         level = Observable(0, levels[0] if len(levels) == 1 else f"min({', '.join(levels)})")
