@@ -40,7 +40,7 @@ def check(
 def issue(system: System, claims: Mapping[str, Any], notes: Mapping[str, str], work: Work) -> Certificate:
     """The only way in which we make a certificate: the checker reads its very text, and must accept it."""
     work.progress("checking the certificate")
-    certificate = Certificate(certificate_text(system.text, claims, notes))
+    certificate = Certificate(certificate_text(system.text, claims, notes, system.controller))
     # The time limit caps the search. Budgets already bound this check, and a set is worthless without it.
     check_document(document_of(certificate), work._replace(deadline=None))
     mark_checked(certificate)

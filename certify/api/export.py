@@ -19,7 +19,7 @@ from certify.output.export.tolerance import tightened
 from certify.output.margins import Margins, margins_of
 from certify.output.outline import Outline, outline_of
 from certify.problem.errors import InputError
-from certify.problem.reader import read_system
+from certify.problem.reader import reread
 from certify.workers.working import searching
 
 FORMATS = ("python", "c", "casadi", "json", "coq")  # each but Coq has a module `certify.output.export.to_FORMAT`
@@ -92,7 +92,7 @@ class Exporter:
     @cached_property
     def _shortened(self) -> tuple[Margins, Outline, int, list[str]]:
         claim = self._document.claims["invariant"]
-        system = read_system(self._document.system.text)  # a graph of its own, since the proofs add nodes
+        system = reread(self._document.system)  # a graph of its own, since the proofs add nodes
         description = read_set(self._document)
         whole = margins_of(system, description)
         outline = outline_of(whole, claim)

@@ -132,5 +132,13 @@ def system_of(problem: Problem) -> System:
 
 def fresh_system(problem: Problem | FilePath) -> System:
     """The problem in a graph of its own. A search adds nodes to it, and must not depend on an earlier one's."""
+    system = fresh_plant(problem)
+    if system.inputs:
+        raise InputError(f"{system.name} is a plant, with [inputs], and this needs a closed loop")
+    return system
+
+
+def fresh_plant(problem: Problem | FilePath) -> System:
+    """The same, for a caller that can close the loop of a plant."""
     problem = as_problem(problem)
     return read_system(problem.text, problem._source)

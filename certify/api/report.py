@@ -19,7 +19,7 @@ from certify.output.report.scene import Sample, Scene
 from certify.problem.errors import InputError, ProblemWarning, Undecided
 from certify.problem.model import System
 from certify.problem.observables import Description
-from certify.problem.reader import read_system
+from certify.problem.reader import reread
 from certify.problem.syntax import composed
 from certify.problem.tables import require_keys
 from certify.problem.work import Work
@@ -98,7 +98,7 @@ def _description(document: Document) -> Description | None:
 
 
 def _scene(document: Document, description: Description | None) -> Scene:
-    system = read_system(document.system.text)  # a graph of its own, since drawing adds nodes
+    system = reread(document.system)  # a graph of its own, since drawing adds nodes
     scene = Scene(system, description, document.claims.get("invariant", {}), _sample(system))
     if scene.margins and (cause := underflow_in(scene.margins, state_box(system))):
         warnings.warn(f"{cause}, so that the picture shows points far outside the set as in it", ProblemWarning, 4)

@@ -9,7 +9,7 @@ from certify.checker.volume import state_box
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System
 from certify.problem.observables import Description
-from certify.problem.reader import read_system
+from certify.problem.reader import reread
 from certify.problem.work import Work
 from certify.search.volume.paving import pave
 
@@ -27,7 +27,7 @@ def issue_with_volume(
     """A set is worth having without the bound, so if that fails, a note says why."""
     work.progress("paving X, to bound the coverage")
     try:
-        volume = pave(read_system(system.text), description, work)
+        volume = pave(reread(system), description, work)
         return issue(system, {**claims, "volume": volume}, notes, work)
     except (Undecided, TooLarge, Rejected) as failure:
         return issue(system, claims, {**notes, "volume": f"no bound on the coverage was proved: {failure}"}, work)

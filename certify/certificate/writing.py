@@ -16,6 +16,7 @@ from certify.checker.versions import lowest_version
 from certify.problem.errors import InputError
 from certify.problem.numbers import write_number
 from certify.problem.observables import Description
+from certify.problem.plant import Controller
 
 
 def written_set(description: Description) -> dict[str, Any]:
@@ -27,9 +28,15 @@ def written_set(description: Description) -> dict[str, Any]:
     }
 
 
-def certificate_text(problem_text: str, claims: Mapping[str, Any], notes: Mapping[str, str] | None = None) -> str:
+def certificate_text(
+    problem_text: str,
+    claims: Mapping[str, Any],
+    notes: Mapping[str, str] | None = None,
+    controller: Controller | None = None,
+) -> str:
     """Fractions become strings; integers stay integers, so they must be counts or positions."""
-    rest = {"problem": problem_text, "notes": dict(notes or {}), "claims": claims}
+    closing = {"controller": {"law": dict(controller.law), "target": dict(controller.target)}} if controller else {}
+    rest = {"problem": problem_text, **closing, "notes": dict(notes or {}), "claims": claims}
     return _layout({"format": FORMAT, "version": lowest_version(rest), **rest}, 0) + "\n"
 
 

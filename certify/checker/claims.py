@@ -2,12 +2,12 @@
 
 from flint import ctx
 
-from certify.checker import decay, equilibrium, fields, interior, invariant, lipschitz, reachable, volume
+from certify.checker import decay, equilibrium, fields, interior, invariant, lipschitz, plant, reachable, volume
 from certify.checker.document import Document, written_set
 from certify.checker.intervals import PRECISION
 from certify.problem.errors import require
 from certify.problem.model import System
-from certify.problem.reader import difference
+from certify.problem.reader import close_loop, difference
 from certify.problem.tables import at
 from certify.problem.work import Work
 
@@ -26,7 +26,7 @@ CLAIMS = {
 def check_document(document: Document, work: Work, problem_text: str | None = None) -> None:
     """Returns only if every claim is proved, and is about the given problem."""
     if problem_text is not None:
-        part = difference(document.system.text, problem_text)
+        part = difference(document.system.text, problem_text, document.system.controller)
         require(part is None, "problem", f"the certificate is about another problem: the {part} differ")
     with at(document.source), ctx.workprec(PRECISION):
         with at("claims"):
@@ -42,8 +42,10 @@ def statements(document: Document, own: System | None = None) -> list[str]:
     `own` is the user's statement of the same problem. The words then use its names and its discretisation.
     """
     if own is not None:
-        document = _in_names_of(own, document)
+        controller = document.system.controller
+        document = _in_names_of(close_loop(own, controller) if controller else own, document)
     lines = [line for kind in CLAIMS if kind in document.claims for line in CLAIMS[kind].describe(document)]
+    lines += plant.describe(document.system)
     if rule := document.system.discretization:
         step = " ".join(rule.step.split())
         lines.append(f"f is the discretised map ({rule.method}, step {step}): this holds at the sampling instants.")

@@ -8,7 +8,8 @@ from certify.problem import limits
 from certify.problem.errors import InputError, warn
 from certify.problem.model import System, refuse_strict
 from certify.problem.observables import Description, Observable, within_limits
-from certify.problem.reader import read_system
+from certify.problem.plant import Controller
+from certify.problem.reader import close_loop, read_system
 from certify.problem.tables import at
 from certify.problem.work import Work
 
@@ -39,7 +40,7 @@ def read_document(text: str, source: str = "certificate") -> Document:
             raise InputError(f"unknown version {fields.shown(top.get('version'))}; this release reads 1 and 2")
         if top["version"] == 1 and (word := versions.new_word(top)):
             raise InputError(f"a certificate of version 1 cannot use {word!r}, which needs version 2")
-        fields.record(top, "format", "version", "problem", "claims", optional=["notes"])
+        fields.record(top, "format", "version", "problem", "claims", optional=["notes", "controller"])
         if not isinstance(top["claims"], dict) or not top["claims"]:
             raise InputError("claims: expected an object with at least one claim")
         notes = top.get("notes", {})
@@ -48,8 +49,19 @@ def read_document(text: str, source: str = "certificate") -> Document:
         with at("notes"):
             fields.text("".join([*notes, *notes.values()]))
         system = read_system(fields.text(top["problem"]))
+        if system.inputs or "controller" in top:
+            with at("controller"):
+                system = close_loop(system, _controller(top.get("controller")))
         warn(system.doubts)
         return Document(source, system, top["claims"], notes)
+
+
+def _controller(written: Any) -> Controller:
+    law, target = (fields.record(written, "law", "target")[key] for key in ("law", "target"))
+    if not isinstance(law, dict) or not isinstance(target, dict):
+        raise InputError("the law and the target must be objects")
+    effort.at_most(sum(len(fields.text(each)) for each in law.values()), limits.PROBLEM_BYTES, "characters in the law")
+    return Controller(law, {name: fields.number(value) for name, value in target.items()})
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 from certify.problem.errors import InputError, warn
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
+from certify.problem.plant import Controller, Cost
 from certify.problem.scope import Effort, Value, evaluate
 from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality, substituted
 
 
 class Variable(NamedTuple):
-    """A state or a disturbance. Its bounds are constant nodes, or None where they are infinite."""
+    """A state, disturbance or input. Its bounds are constant nodes, or None where they are infinite."""
 
     name: str
     low: int | None
@@ -30,7 +31,10 @@ class Discretization(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
-    """x⁺ = f(x, w), with limits on x. In the graph, the states are the first variables and the disturbances follow."""
+    """x⁺ = f(x, w), with limits on x. In the graph, the states are the first variables and the disturbances follow.
+
+    An open plant has `inputs`, which are the last variables. Closing its loop gives a system that has none.
+    """
 
     text: str
     name: str
@@ -49,6 +53,11 @@ class System:
     limits: tuple[Limit, ...]  # X: the finite state bounds, then the constraints
     equilibrium_hint: tuple[int, ...] | None
     doubts: tuple[str, ...]  # where the text may not say what its author meant
+    inputs: tuple[Variable, ...] = ()
+    target: Mapping[str, int] = field(default_factory=dict)  # as constant nodes; an open plant has only the given ones
+    cost: Cost | None = None
+    plant: "System | None" = None  # of a closed loop: the open plant, in the same graph
+    controller: Controller | None = None  # and what closed it
     _functions: dict[str, Value] = field(default_factory=dict)
 
     @property
@@ -62,6 +71,10 @@ class System:
     @property
     def disturbance_nodes(self) -> list[int]:
         return [self.graph.variable(len(self.states) + index) for index in range(len(self.disturbances))]
+
+    @property
+    def input_names(self) -> list[str]:
+        return [each.name for each in self.inputs]
 
     def undisturbed(self, nodes: Sequence[int]) -> list[int]:
         """The nodes with w at the centre of W."""

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from certify.problem.files import parse_toml, read_text
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
 from certify.problem.model import Discretization, System, Variable, read_limits
+from certify.problem.plant import Controller, read_cost, read_target
 from certify.problem.scope import Effort, Value, evaluate
 from certify.problem.syntax import PI, Comparison, Tree, parse_expression, parse_inequality, plain, unknown_name
 from certify.problem.tables import at, expression_text, printable, require_keys, require_name, split_tables
@@ -34,24 +37,89 @@ def read_system(text: str, source: str = "problem", graph: Graph | None = None) 
         return _Reader(split_tables(document), graph).system(text, str(document.get("name", Path(source).stem)))
 
 
-def difference(text: str, other_text: str) -> str | None:
-    """The first part in which two problems differ, or None. Comments, layout, labels and hints do not count."""
+def close_loop(plant: System, controller: Controller) -> System:
+    """The problem in which each input is a held definition, given by the law, and its bounds are constraints."""
+    graph, tables = plant.graph, split_tables(parse_toml(plant.text))
+    if not plant.inputs:
+        raise InputError("only a plant has a law, and the problem has no [inputs]")
+    if set(controller.law) != set(plant.input_names):
+        raise InputError(f"the law must give exactly the inputs: {', '.join(plant.input_names)}")
+    if set(controller.target) != (left := {*plant.state_names, *plant.input_names} - set(plant.target)):
+        raise InputError(f"the target must give exactly what [target] leaves open: {', '.join(sorted(left))}")
+    for each in plant.inputs:
+        with at(f"the law of {each.name}"):
+            law = parse_expression(controller.law[each.name])
+            if other := next((name for name in law.names() if name not in (*plant.state_names, "pi")), None):
+                raise InputError(f"it uses '{other}', but may use states only")
+            if not _is_clipped(plant, law, each):
+                label = each.name
+                while label in tables["constraints"]:
+                    label += "_"
+                low, high = (
+                    f"{each.low_text} <= " * (each.low is not None),
+                    f" <= {each.high_text}" * (each.high is not None),
+                )
+                tables["constraints"] |= {label: f"{low}{each.name}{high}"} if low or high else {}
+    tables |= {"inputs": {}, "target": {}, "cost": {}, "definitions": {**controller.law, **tables["definitions"]}}
+    if plant.discretization:
+        tables["discretize"]["hold"] = [*plant.input_names, *plant.discretization.hold]
+    closed = _Reader(tables, graph).system(plant.text, plant.name)
+    target = {**plant.target, **{name: graph.constant(value) for name, value in controller.target.items()}}
+    return replace(
+        closed,
+        guards=tuple(sorted({*closed.guards, *(guard for guard in plant.guards if not graph.variables(guard))})),
+        doubts=plant.doubts,
+        target={name: target[name] for name in (*plant.state_names, *plant.input_names)},
+        cost=plant.cost,
+        plant=plant,
+        controller=controller,
+    )
 
+
+def _is_clipped(plant: System, law: Tree, each: Variable) -> bool:
+    """Whether the law is clip(…, low, high) between constants within the input's bounds, which it then cannot break."""
+    if (law.kind, law.word) != ("call", "clip") or any(part.names() for part in law.parts[1:]):
+        return False
+    low, high = (evaluate(plant.graph, part, {}).node for part in law.parts[1:])
+    ends = [end for end in (each.low, low, high, each.high) if end is not None]
+    return all(exceeds(plant.graph, one, other) is False for one, other in pairwise(ends))
+
+
+def reread(system: System) -> System:
+    """The same system in a graph of its own, for work that adds nodes."""
+    again = replace(read_system(system.text), name=system.name)
+    return close_loop(again, system.controller) if system.controller else again
+
+
+def difference(text: str, other_text: str, controller: Controller | None = None) -> str | None:
+    """The first part in which two problems differ, or None. Comments, layout, labels and hints do not count.
+
+    Plants are compared under the controller too: x^u and exp(u*log(x)) are one function, until the law is u = 2.
+    """
+    graph = Graph()
+    one, other = (read_system(each, graph=graph) for each in (text, other_text))
+    if (part := _difference(one, other)) or not controller:
+        return part
+    return _difference(close_loop(one, controller), close_loop(other, controller))
+
+
+def _difference(one: System, other: System) -> str | None:
     def parts(system: System) -> dict[str, object]:
         return {
             "states": [state[:3] for state in system.states],
             "disturbances": [disturbance[:3] for disturbance in system.disturbances],
+            "inputs": [each[:3] for each in system.inputs],
+            "targets": system.target,
+            "weights": system.cost,
             "dynamics": system.successor,
             "constraints": {(limit.node, limit.strict, limit.value.guards) for limit in system.limits},
             "places where an expression is undefined": set(system.guards),
         }
 
-    graph = Graph()
-    one, other = (read_system(each, graph=graph) for each in (text, other_text))
     first, second = parts(one), parts(other)
     differing = [part for part in first if first[part] != second[part]]
     # An audit's conditions may use a name that the dynamics do not.
-    ours, theirs = ({"π": Value(graph.apply("pi")), **system.names} for system in (one, other))
+    ours, theirs = ({"π": Value(system.graph.apply("pi")), **system.names} for system in (one, other))
     differing += [f"meanings of '{name}'" for name, value in ours.items() if theirs.get(name, value) != value]
     return next(iter(differing), None)
 
@@ -70,8 +138,9 @@ class _Reader:
             with self.at(f"[parameters] {name}"):
                 self.constants[name] = self.constant(tree)
         self.states, self.disturbances = self.variables("states"), self.variables("disturbances")
-        inputs = enumerate([*self.states, *self.disturbances])
-        self.names = self.constants | {variable.name: Value(graph.variable(index)) for index, variable in inputs}
+        self.inputs = self.variables("inputs")
+        variables = enumerate([*self.states, *self.disturbances, *self.inputs])
+        self.names = self.constants | {variable.name: Value(graph.variable(index)) for index, variable in variables}
         self.disturbed = {disturbance.name: disturbance.name for disturbance in self.disturbances}
         for name, tree in self.definitions.items():
             with self.at(f"[definitions] {name}"):
@@ -83,6 +152,9 @@ class _Reader:
         dynamics = self.dynamics()
         with self.at("[discretize]"):
             rule = self.discretization()
+        states, inputs = list(self.tables["states"]), list(self.tables["inputs"])
+        target = read_target(self.graph, self.tables["target"], states, inputs, self.number) if inputs else {}
+        cost = read_cost(self.graph, self.tables["cost"], len(states), len(inputs), self.number)
         successor, guards = self.successor(dynamics, rule)
         state_limits = self.state_limits()
         guards.update(*(value.guards for value in self.names.values()), *(limit.value.guards for limit in state_limits))
@@ -106,6 +178,9 @@ class _Reader:
             limits=tuple(state_limits),
             equilibrium_hint=hint,
             doubts=tuple(dict.fromkeys(self.doubts)),
+            inputs=self.inputs,
+            target=target,
+            cost=cost,
         )
 
     @contextmanager
@@ -119,10 +194,10 @@ class _Reader:
     def check_names(self) -> None:
         if not self.tables["states"]:
             raise InputError("[states]: the problem needs at least one state, such as x = [-1, 1]")
-        if len(self.tables["states"]) + len(self.tables["disturbances"]) > limits.VARIABLES:
+        if sum(len(self.tables[table]) for table in ("states", "disturbances", "inputs")) > limits.VARIABLES:
             raise TooLarge(f"[states]: more states and disturbances than the limit of {limits.VARIABLES}")
         self.homes: dict[str, str] = {}
-        for table in ("parameters", "states", "disturbances", "definitions"):
+        for table in ("parameters", "states", "disturbances", "inputs", "definitions"):
             for name in self.tables[table]:
                 with self.at(f"[{table}] {name}"):
                     require_name(name)
@@ -167,6 +242,12 @@ class _Reader:
             self.effort.handle(self.graph, node)
         require_value(self.graph, value.node)
         return value
+
+    def number(self, written: Any) -> int:
+        """A constant of a plant's target or cost."""
+        value = self.constant(self.parse(written))
+        self.bound_guards |= value.guards
+        return value.node
 
     def variables(self, table: str) -> tuple[Variable, ...]:
         found = []
@@ -234,6 +315,7 @@ class _Reader:
             if not isinstance(hold, list) or not all(isinstance(name, str) for name in hold):
                 raise InputError('expected a list of definitions, as in ["u"]')
             hold = [plain(name) for name in hold]
+            hold = [name for name in hold if name not in self.tables["inputs"]]  # an input is held in any case
             require_keys(hold, self.definitions, "definition")
         return Discretization(method, step.text, tuple(hold)), length
 
@@ -267,8 +349,8 @@ class _Reader:
     def state_limits(self) -> list[Limit]:
         splitter = Splitter(self.graph, self.names, self.definitions, self.effort)
         found = []
-        for state in self.states:
-            found += read_limits(splitter, state.name, self.bounds.get(state.name, []), self.disturbed)
+        for each in (*self.states, *self.inputs):
+            found += read_limits(splitter, each.name, self.bounds.get(each.name, []), self.disturbed)
         for name, text in self.tables["constraints"].items():
             with self.at(f"[constraints] {name}"):
                 if not isinstance(text, str):

@@ -8,7 +8,19 @@ from certify.problem.advice import suggestion
 from certify.problem.errors import InputError
 from certify.problem.syntax import NAME, composed, plain
 
-TABLES = ("parameters", "states", "disturbances", "definitions", "dynamics", "discretize", "constraints", "hints")
+TABLES = (
+    "parameters",
+    "states",
+    "disturbances",
+    "definitions",
+    "dynamics",
+    "discretize",
+    "constraints",
+    "hints",
+    "inputs",
+    "target",
+    "cost",
+)
 
 
 @contextmanager
@@ -40,6 +52,11 @@ def split_tables(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
             raise InputError(f"{key}: expected a table that starts with the line [{key}]")
     if document.get("discretize") == {}:  # ignoring it would take derivatives for next values
         raise InputError("[discretize]: the table is empty; give a method and a step, or remove it")
+    if document.get("cost") == {}:
+        raise InputError("[cost]: the table is empty; give Q and R, or remove it")
+    for table in ("target", "cost"):
+        if table in document and not document.get("inputs"):
+            raise InputError(f"[{table}]: only a plant has this table, and the problem has no [inputs]")
     tables = {}
     for table in TABLES:
         written = document.get(table, {})

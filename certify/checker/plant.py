@@ -1,0 +1,46 @@
+"""What is said of a plant beside its claims: the law that they are about, and how nearly its target is steady."""
+
+from decimal import ROUND_CEILING, Context, Decimal
+
+from flint import ctx, fmpq
+
+from certify.checker.intervals import PRECISION, Unknown, enclose
+from certify.problem.constants import approximate
+from certify.problem.model import System
+from certify.problem.syntax import plain
+
+
+def describe(system: System) -> list[str]:
+    if not (system.plant and system.controller):
+        return []
+    lines = ["f is the plant under this law, and X includes the bounds of its inputs:"]
+    # Each on one line, so that none can pose as a verdict.
+    lines += [f"  {name} = {' '.join(plain(system.controller.law[name]).split())}" for name in system.plant.input_names]
+    values = {name: approximate(system.graph, node) for name, node in system.target.items()}
+    digits = Context(prec=10)
+    shown = (f"{name} = {digits.divide(value.numerator, value.denominator):g}" for name, value in values.items())
+    return [*lines, f"The target (x*, u*) is {', '.join(shown)}.", _steadiness(system)]
+
+
+def at_target(system: System, nodes: list[int]) -> list[int]:
+    """The nodes at x*, with w at the centre of W."""
+    point = {index: system.target[name] for index, name in enumerate(system.state_names)}
+    return system.graph.substitute(system.undisturbed(nodes), point)
+
+
+def _steadiness(system: System) -> str:
+    graph, size = system.graph, len(system.states)
+    found = [*system.successor, *(system.names[name].node for name in list(system.target)[size:])]
+    gaps = [graph.combine([(1, one), (-1, other)]) for one, other in zip(found, system.target.values(), strict=True)]
+    try:
+        with ctx.workprec(PRECISION):
+            values = enclose(graph.program(at_target(system, [*gaps, *system.guards])), [])[: len(gaps)]
+    except Unknown:
+        return "f may be undefined at x*."
+    sizes = [max(-value.low, value.high) for value in values]
+    drift, error = (rounded_up(max(part)) for part in (sizes[:size], sizes[size:]))
+    return f"In each entry, |f(x*) − x*| ≤ {drift} and |law(x*) − u*| ≤ {error}."
+
+
+def rounded_up(value: fmpq) -> str:
+    return f"{Context(prec=2, rounding=ROUND_CEILING).divide(Decimal(int(value.p)), int(value.q)):g}"
