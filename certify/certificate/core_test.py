@@ -1,6 +1,7 @@
 """A set given by rows on some functions, tested rigorously: many points in doubles, or one in rationals."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,12 @@ class CoreTest:
         self._tape, self._steps = Tape(self._program), steps_of(self._program)
         self._rows, self._matrix = rows, _Matrix(rows, len(functions))
         self.cost = 1 + len(self._steps) + len(rows) * (len(functions) + 10) // _PRODUCTS_PER_STEP
+
+    def with_rows(self, rows: Sequence[Row]) -> "CoreTest":
+        """The test of other rows on the same functions."""
+        other = copy(self)
+        other._rows, other._matrix = rows, _Matrix(rows, self._functions.stop)
+        return other
 
     def on_balls(self, centre: Floats, radius: Floats) -> tuple[Mask, Mask, Floats, Floats]:
         """Which balls are surely inside, which are surely outside, and balls around the carried nodes."""
@@ -120,9 +127,9 @@ class _Matrix:
         ]
         numbers, indices, weights = np.array(entries).reshape(-1, 3).T
         places, shape = (numbers.astype(int), indices.astype(int)), (len(rows), functions + 1)
-        self.weights = _stored(weights, places, shape)
+        self.weights = stored(weights, places, shape)
         # The floor covers a weight that underflows.
-        self.sizes = _stored(np.maximum(np.abs(weights), TINY) * margin_for(functions + 8), places, shape)
+        self.sizes = stored(np.maximum(np.abs(weights), TINY) * margin_for(functions + 8), places, shape)
         self.error = error_of(functions + 4)  # a term is rounded as a weight, as a product, and in each sum
 
     def test(self, centre: Floats, radius: Floats) -> tuple[Mask, Mask]:
@@ -142,7 +149,7 @@ class _Matrix:
         return value <= -error, value > error
 
 
-def _stored(values: Floats, places: tuple[Any, Any], shape: tuple[int, int]) -> Any:
+def stored(values: Floats, places: tuple[Any, ...], shape: tuple[int, int]) -> Any:
     if shape[0] * shape[1] > _DENSE:
         from scipy.sparse import csr_array
 

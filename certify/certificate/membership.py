@@ -1,6 +1,6 @@
 """Which points lie in a certified set. Each answer is proved, given that the core is invariant and within X."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from certify.arithmetic.rounding import TINY, Floats, error_of
 from certify.certificate.core_test import CoreTest
 from certify.certificate.ellipsoids import Ellipsoids
+from certify.certificate.tubes import NEVER, Tubes
 from certify.checker.intervals import Interval
 from certify.checker.intervals import exact as to_rational
-from certify.problem.errors import InputError, TooLarge
+from certify.problem.errors import TooLarge
 from certify.problem.model import System
 from certify.problem.observables import Description, Orbit, Row
 
@@ -34,18 +35,15 @@ class Membership:
     """
 
     def __init__(self, system: System, description: Description) -> None:
-        if description.tightening or description.tube:
-            raise InputError("this kind of set has no test of membership")
         self._system, self.size, self.steps = system, len(system.states), description.pull_back
         orbit = Orbit(system, system.state_nodes)
         values = [orbit.value(observable) for observable in description.observables]
         guards = frozenset().union(*(value.guards for value in values))
         self._core = CoreTest(system.graph, [value.node for value in values], description.rows, guards)
-        limits = [limit.node for limit in system.limits]
-        rows = [Row({index: Fraction(1)}, Fraction(0)) for index in range(len(limits))]
-        self._limits = CoreTest(
-            system.graph, limits, rows, system.undisturbed(system.guards), system.undisturbed(system.successor)
-        )
+        self._description, self._shifts = description, list(description.shifts(system))
+        guards, successor = frozenset(system.undisturbed(system.guards)), system.undisturbed(system.successor)
+        self._limits = CoreTest(system.graph, description.conditions(system), _rows(self._shifts[0]), guards, successor)
+        self._tightened: dict[int, CoreTest] = {}
         # Looking for the core early saves steps. Do it so seldom that it never costs more than they do.
         self._stride = -(-self._core.cost // self._limits.cost)
 
@@ -59,12 +57,13 @@ class Membership:
             raise ValueError(f"expected an array of shape ({self.size}, points), not {points.shape}")
         verdicts = np.full(points.shape[1], UNKNOWN, dtype=np.int8)
 
+        def balls(part: NDArray[np.intp]) -> tuple[Floats, Floats]:
+            centre = points.take(part, axis=1)
+            return centre, np.abs(centre) * error_of(1) + TINY if exact else np.zeros_like(centre)
+
         def settle(columns: NDArray[np.intp], block: int, ellipsoids: Ellipsoids | None) -> None:
-            for start in range(0, len(columns), block):
-                part = columns[start : start + block]
-                centre = points.take(part, axis=1)
-                radius = np.abs(centre) * error_of(1) + TINY if exact else np.zeros_like(centre)
-                verdicts[part] = self._in_doubles(centre, radius, ellipsoids)
+            for part in _parts(columns, block):
+                verdicts[part] = self._in_doubles(*balls(part), ellipsoids)
 
         with np.errstate(all="ignore"):
             finite = np.isfinite(points).all(0)
@@ -72,10 +71,32 @@ class Membership:
             settle(np.flatnonzero(finite), _BLOCK, None)
             left_open = np.flatnonzero(finite & (verdicts == UNKNOWN))
             if len(left_open) and self.steps >= _LONG and self._ellipsoids:
-                settle(left_open, min(_BLOCK, _MATRIX_ENTRIES // self.size**2), self._ellipsoids)
+                settle(left_open, _MATRIX_ENTRIES // self.size**2, self._ellipsoids)
             for index in np.flatnonzero(verdicts == UNKNOWN).tolist():
                 verdicts[index] = self._retry(points[:, index], index, exact)
+            # So far that was the core of a tube. Not to be in it proves nothing.
+            beyond = np.flatnonzero(finite & (verdicts != INSIDE) & bool(self._description.tube))
+            for part in _parts(beyond, _MATRIX_ENTRIES // self.size**2):
+                verdicts[part] = self._by_tubes(*balls(part))
         return verdicts
+
+    def _by_tubes(self, centre: Floats, radius: Floats) -> Verdicts:
+        verdicts = np.where(self._tubes.landings(centre, radius) == NEVER, UNKNOWN, INSIDE).astype(np.int8)
+        rest = np.flatnonzero(verdicts == UNKNOWN)
+        verdicts[rest[self._tubes.escapes(centre[:, rest], radius[:, rest])]] = OUTSIDE
+        return verdicts
+
+    @cached_property
+    def _tubes(self) -> Tubes:
+        return Tubes(self._system, self._description)
+
+    def _conditions(self, step: int) -> CoreTest:
+        """What the orbit must meet at this step."""
+        if not self._description.tightening:
+            return self._limits
+        if step not in self._tightened:
+            self._tightened[step] = self._limits.with_rows(_rows(self._shifts[step]))
+        return self._tightened[step]
 
     @cached_property
     def _ellipsoids(self) -> Ellipsoids | None:
@@ -100,7 +121,7 @@ class Membership:
                 if step == self.steps:
                     verdicts[active[missed]] = OUTSIDE
                     break
-            within, left, successor, radius = self._limits.on_balls(centre, radius)
+            within, left, successor, radius = self._conditions(step).on_balls(centre, radius)
             verdicts[active[left]] = OUTSIDE
             clean &= within
             if ellipsoids:
@@ -136,7 +157,7 @@ class Membership:
         for step in range(self.steps):
             if self._looks_for_core(step) and self._core.on_box(box)[0]:
                 return INSIDE if clean else UNKNOWN
-            within, successor = self._limits.on_box(box)
+            within, successor = self._conditions(step).on_box(box)
             if within is False:
                 return OUTSIDE
             # After a doubt, all that is left to prove is that the orbit leaves X later.
@@ -148,3 +169,12 @@ class Membership:
         if arrived is False:
             return OUTSIDE
         return INSIDE if arrived and clean else UNKNOWN
+
+
+def _rows(shifts: Sequence[Fraction]) -> list[Row]:
+    return [Row({index: Fraction(1)}, -shift) for index, shift in enumerate(shifts)]
+
+
+def _parts(columns: NDArray[np.intp], most: int) -> Iterator[NDArray[np.intp]]:
+    block = min(most, _BLOCK)
+    return (columns[start : start + block] for start in range(0, len(columns), block))

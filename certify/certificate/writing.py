@@ -20,6 +20,14 @@ from certify.problem.plant import Controller
 
 
 def written_set(description: Description) -> dict[str, Any]:
+    if description.tube:
+        return {"kind": "tube", "steps": description.tube, "core": written_set(description._replace(tube=0))}
+    if tightening := description.tightening:
+        phases = [
+            {"cuts": [cut._asdict() for cut in cuts], "spans": [span._asdict() for span in spans]}
+            for cuts, spans in tightening.phases
+        ]
+        return {"kind": "tightened", "centre": tightening.centre, "weight": list(tightening.weight), "phases": phases}
     return {
         "kind": "rows",
         "observables": [list(observable) for observable in description.observables],
