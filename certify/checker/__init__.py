@@ -8,6 +8,8 @@ docs/certificate.md specifies what it checks.
 PUBLIC = {
     "algebra": {"constant_value", "never_positive"},
     "claims": {"check_document", "statements"},
+    "convex": {"excess"},
+    "corners": {"MOST_DEGREE", "at_corners", "terms_of"},
     "cover": {"Goal", "Rows", "check_cover", "within"},
     "document": {"FORMAT", "VERSION", "Document", "read_document", "read_set", "written_set"},
     "fields": {"index", "items", "number", "record", "row", "shown", "sparse", "text"},
@@ -17,7 +19,9 @@ PUBLIC = {
     "linear": {"combination", "largest", "vector"},
     "reachable": {"is_confined"},
     "sampling": {"Samplings"},
+    "slope_bounds": {"settled_sides"},
     "taylor": {"enclose"},
+    "tightening": {"MOST_MARGINS", "tightened_description"},
     "versions": {"lowest_version"},
     "volume": {"OUTSIDE", "Reason", "Reasons", "state_box"},
 }

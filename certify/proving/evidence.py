@@ -87,6 +87,15 @@ class Lifted(RowProof):
 
 
 @dataclass(frozen=True)
+class Corners(Evidence):
+    """As `Linear`, for the row one step later at each corner of W."""
+
+    tag: ClassVar = {"rule": "corners"}
+    degrees: Sequence[int]
+    multipliers: Sequence[Multipliers]
+
+
+@dataclass(frozen=True)
 class Side(Evidence):
     """Bounds on one observable."""
 
@@ -172,7 +181,7 @@ class Invariance(Evidence):
     domain: Sequence[DomainRow]
     limits: Sequence[RowProof]
     model: Sequence[Component] | None
-    successors: Sequence[RowProof]
+    successors: Sequence[RowProof | Corners]
     defined: int | None
     covers: Sequence[Tree]
 
@@ -185,6 +194,33 @@ class Invariance(Evidence):
     def leaves(self) -> int:
         of_samples = (tree for covering in self.coverings for tree in (covering.cells, covering.neighbourhood))
         return sum(tree.leaves for tree in (*self.covers, *of_samples))
+
+
+@dataclass(frozen=True)
+class RowBound(Evidence):
+    centre: Mapping[int, Fraction]
+    radius: Mapping[int, Fraction]
+
+
+@dataclass(frozen=True)
+class SlopeBounds(Evidence):
+    """Each smooth piece of the Jacobian lies in one of the bounds, throughout the domain of a phase."""
+
+    bounds: Sequence[Sequence[RowBound]]
+    pieces: Sequence[int]
+    cover: Tree
+
+
+@dataclass(frozen=True)
+class Slopes(Evidence):
+    """All that the main claim of a tightened set holds, but for the set itself."""
+
+    slopes: Sequence[SlopeBounds]
+    coverings: ClassVar[Sequence[SampleCovering]] = ()
+
+    @property
+    def leaves(self) -> int:
+        return sum(each.cover.leaves for each in self.slopes)
 
 
 def used_domain(trees: Sequence[Tree]) -> tuple[list[Tree], list[int]]:
