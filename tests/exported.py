@@ -48,7 +48,7 @@ def from_json(path):
     """By the manual alone."""
     data = json.loads(path.read_text())
     functions = {name: getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "pi")}
-    functions |= {"atan": np.arctan, "min": np.minimum, "max": np.maximum}
+    functions |= {"atan": np.arctan, "min": np.minimum, "max": np.maximum, "where": np.where}
     matrix = np.zeros((data["rows"], len(data["observables"])))
     matrix[data["H"]["row"], data["H"]["column"]] = [float(Fraction(value)) for value in data["H"]["value"]]
     bounds = np.array([float(Fraction(value)) for value in data["h"]])

@@ -36,6 +36,7 @@ class Undefined(Exception):
 
 
 _RATIONAL = {"mul": operator.mul, "inv": lambda x: 1 / x, "abs": abs, "min": min, "max": max}
+_RATIONAL["where"] = lambda gap, first, second: first if gap >= 0 else second
 _DOMAINS = {"inv": lambda x: x != 0, "log": lambda x: x > 0, "sqrt": lambda x: x >= 0}
 
 

@@ -77,8 +77,8 @@ def audit(
     middle = None if centre is None else read_centre(centre, states)
     texts += [] if polytope is None else polytope_conditions(polytope, states)
     texts += [] if ellipsoid is None else [ellipsoid_condition(ellipsoid, level, middle, states)]
-    if sum(len(text) + 1 for text in texts) > limits.PROBLEM_BYTES:
-        raise TooLarge(f"the conditions are longer than the limit of {limits.PROBLEM_BYTES:,} characters")
+    if sum(len(text) + 1 for text in texts) > limits.EXPRESSION_CHARACTERS:
+        raise TooLarge(f"the conditions are longer than the limit of {limits.EXPRESSION_CHARACTERS:,} characters")
     if largest and not texts:
         raise InputError("the largest scaling needs a set to scale: give conditions, a polytope or an ellipsoid")
     refuse_strict([*system.limits, *system.conditions(texts)])

@@ -24,7 +24,9 @@ from certify.workers.working import searching
 
 FORMATS = ("python", "c", "casadi", "json", "coq")  # each but Coq has a module `certify.output.export.to_FORMAT`
 ENDINGS = {".py": "python", ".c": "c", ".h": "c", ".casadi": "casadi", ".json": "json", ".v": "coq"}
-NOT_SMOOTH = "abs, min, max or clip makes the margins non-smooth, and a gradient-based solver may stall on a kink"
+NOT_SMOOTH = (
+    "a kink (abs, min, max, clip) or a jump makes the margins non-smooth, and a gradient-based solver may stall"
+)
 ODD_MODULE = "coqc compiles only a file named like my_set.v, with a letter and then letters, digits or _ before .v"
 
 

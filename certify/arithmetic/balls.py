@@ -51,6 +51,8 @@ class Balls:
         if op in ("min", "max"):
             centre = (np.minimum if op == "min" else np.maximum)(args[0].centre, args[1].centre)
             return self._ball(centre, np.maximum(args[0].radius, args[1].radius) * _MARGIN)
+        if op == "where":
+            return self._chosen(*args)
         value, radius = _function(op, args[0])
         radius *= _MARGIN
         return self._ball(value, radius, 1 if op in ("inv", "sqrt") else elementary.ROUNDINGS)
@@ -66,6 +68,14 @@ class Balls:
     def _constant(self, value: float) -> Ball:
         count = self.centre.shape[1]
         return self._ball(np.full(count, value), np.zeros(count), 1)
+
+    def _chosen(self, gap: Ball, first: Ball, second: Ball) -> Ball:
+        """The branch at the gap's centre, widened to hold the other where the gap may be 0."""
+        holds, both = gap.centre >= 0, first.radius + second.radius
+        either = np.abs(first.centre - second.centre) + both
+        radius = np.where(gap.size > gap.radius, np.where(holds, first.radius, second.radius), either)
+        radius += 0 * (gap.radius + both)  # an undefined argument stays undefined
+        return self._ball(np.where(holds, first.centre, second.centre), radius * _MARGIN)
 
     def _combine(self, affine: Affine, args: Sequence[Ball]) -> Ball:
         centre, radius = args[0].centre * affine.weights[0], args[0].radius * affine.sizes[0]

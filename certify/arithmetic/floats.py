@@ -21,6 +21,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "sign": lambda x, out: np.add(np.sign(x.real), 0 * x, out=out),
+    "where": lambda gap, a, b, out: np.add(np.where(gap.real >= 0, a, b), 0 * gap, out=out),
     "abs": lambda x, out: np.multiply(x, np.sign(x.real), out=out),  # unlike np.abs, it carries a complex step
 }
 

@@ -140,6 +140,10 @@ class Intervals:
             return np.array([np.fmax(args[0][0], args[1][0]), np.maximum(args[0][1], args[1][1])])
         if op == "min":
             return np.array([np.minimum(args[0][0], args[1][0]), np.fmin(args[0][1], args[1][1])])
+        if op == "where":
+            gap, first, second = args
+            either = np.array([np.minimum(first[0], second[0]), np.maximum(first[1], second[1])])
+            return np.where(gap[0] >= 0, first, np.where(gap[1] < 0, second, either))
         values, defined = self.apply(op, args[0])
         if defined is not None:
             self.require(step, args[0], defined)

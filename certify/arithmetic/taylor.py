@@ -85,13 +85,15 @@ class TaylorModels:
         if op == "sum" and args:
             polynomial = _combine(step.affine, [arg.polynomial for arg in args])
             return Model(polynomial, self.ranges.combine(step.affine, [arg.range for arg in args]))
-        if args and op not in ("mul", "pow", "abs", "sign", "min", "max"):
+        if args and op not in ("mul", "pow", "abs", "sign", "min", "max", "where"):
             return self._compose(step, args[0])
         values = self.ranges.evaluate(step, [arg.tight() for arg in args])
         if op == "mul":
             polynomial = self._multiply(args[0].polynomial, args[1].polynomial)
         elif op == "pow":
             polynomial = intervals.repeated_squaring(args[0].polynomial, step.index, self._multiply)
+        elif op == "where":
+            polynomial = _chosen(*args)
         elif op == "var":
             rows = np.array([*centre_and_radius(values), np.full(values.shape[1], TINY)])
             polynomial = Polynomial(basis_of([(), (step.index,)]), rows)
@@ -185,13 +187,22 @@ def _blend(parts: Sequence[Polynomial], weights: Floats, errors: Floats | float,
     return total
 
 
+def _difference(left: Model, right: Model) -> Floats:
+    return _combine(_DIFFERENCE, [left.polynomial, right.polynomial]).cut(widen(left.tight() - right.tight()[::-1]))
+
+
+def _chosen(gap: Model, first: Model, second: Model) -> Polynomial:
+    """The branch that the gap's sign picks. Where that is in doubt, their mean, give or take half their difference."""
+    holds, fails = gap.tight()[0] >= 0, gap.tight()[1] < 0
+    share = np.where(holds, 1.0, np.where(fails, 0.0, 0.5))
+    reach = np.where(holds | fails, 0.0, np.abs(_difference(first, second)).max(axis=0) / 2 + TINY)
+    return _blend([first.polynomial, second.polynomial], np.array([share, 1 - share]), 0.0, reach * OUTWARD)
+
+
 def _kink(op: str, args: Sequence[Model]) -> Polynomial:
     """abs, min or max, as a mean of the two branches and a bound on the rest."""
     left, right = args[0].polynomial, args[-1].polynomial
-    if op == "abs":
-        gap = widen(2 * args[0].tight())
-    else:
-        gap = _combine(_DIFFERENCE, [left, right]).cut(widen(args[0].tight() - args[1].tight()[::-1]))
+    gap = widen(2 * args[0].tight()) if op == "abs" else _difference(*args)
     # With d = left - right in [-behind, ahead], max(d, 0) - share·d lies between 0 and its larger value at an end.
     behind, ahead = np.maximum(gap * OUTWARD, 0.0)
     rest = 1 - ahead / np.maximum(ahead + behind, TINY)

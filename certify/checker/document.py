@@ -60,7 +60,9 @@ def _controller(written: Any) -> Controller:
     law, target = (fields.record(written, "law", "target")[key] for key in ("law", "target"))
     if not isinstance(law, dict) or not isinstance(target, dict):
         raise InputError("the law and the target must be objects")
-    effort.at_most(sum(len(fields.text(each)) for each in law.values()), limits.PROBLEM_BYTES, "characters in the law")
+    effort.at_most(
+        sum(len(fields.text(each)) for each in law.values()), limits.EXPRESSION_CHARACTERS, "characters in the law"
+    )
     return Controller(law, {name: fields.number(value) for name, value in target.items()})
 
 
@@ -90,7 +92,7 @@ def written_set(document: Document) -> dict[str, Any]:
                 raise InputError("a tube needs disturbances, and at least one step")
         if written["kind"] == "audit":
             length = sum(len(fields.text(each)) + 1 for each in fields.items(written["conditions"]))
-            effort.at_most(length, limits.PROBLEM_BYTES, "characters in the conditions")
+            effort.at_most(length, limits.EXPRESSION_CHARACTERS, "characters in the conditions")
     return written
 
 

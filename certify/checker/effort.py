@@ -26,7 +26,7 @@ def at_most(count: int, limit: int, what: str) -> None:
 def require_readable(system: System, observables: Sequence[Observable]) -> None:
     """The observables' expressions together get what one problem gets."""
     texts = dict.fromkeys(observable.expression for observable in observables)
-    at_most(sum(map(len, texts)), limits.PROBLEM_BYTES, "characters")
+    at_most(sum(map(len, texts)), limits.EXPRESSION_CHARACTERS, "characters")
     reading = Effort()
     for text in texts:
         evaluate(system.graph, parse_expression(text), system.names, reading)

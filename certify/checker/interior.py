@@ -7,6 +7,7 @@ from certify.checker.convex import limit_guards, read_hull, read_point
 from certify.checker.document import Document
 from certify.checker.intervals import Interval, Unknown, enclose, exact
 from certify.checker.slopes import about_map
+from certify.problem.derivatives import jump_guards
 from certify.problem.errors import Rejected, require
 from certify.problem.work import Work
 
@@ -21,8 +22,9 @@ def check(document: Document, work: Work) -> None:
     system, claim = document.system, _read(document)
     hull = read_hull(system, claim["hull"], work)
     hull.require_bounded("compactness")
-    # Limits are continuous where they are defined, so X meets each closed leaf in a closed set.
-    hull.require_defined(limit_guards(system), claim["closed"], "compactness")
+    # Limits are continuous where they are defined and do not jump, so X meets each closed leaf in a closed set.
+    jumps = jump_guards(system.graph, [limit.node for limit in system.limits])
+    hull.require_defined([*limit_guards(system), *jumps], claim["closed"], "compactness")
     source = claim["set"]["claim"]
     require(source in document.claims, "premise", f"the claim '{source}' is missing")
     if source == "equilibrium":

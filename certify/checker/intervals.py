@@ -153,6 +153,10 @@ class Step(NamedTuple):
         if self.op in ("min", "max"):
             pick = min if self.op == "min" else max
             return Interval(pick(args[0].low, args[1].low), pick(args[0].high, args[1].high))
+        if self.op == "where":
+            gap, one, other = args
+            either = Interval(min(one.low, other.low), max(one.high, other.high))
+            return one if gap.low >= 0 else other if gap.high < 0 else either
         return apply(self.op, args[0])
 
 

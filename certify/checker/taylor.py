@@ -117,6 +117,19 @@ def _maximum(left: Terms, right: Terms, gap: Interval) -> Terms:
     return _linear([(arb(share), left), (arb(1 - share), right)], Interval(ZERO, -share * gap.low).ball())
 
 
+def _difference(left: Model, right: Model) -> Interval:
+    terms = _linear([(arb(1), left.terms), (arb(-1), right.terms)], _NOUGHT)
+    return Model(terms, left.tight.plus(right.tight.scaled(-1))).tight
+
+
+def _chosen(gap: Interval, first: Model, second: Model) -> Terms:
+    """Across a jump, all that is known is that either branch is within half their difference of their mean."""
+    if gap.low >= 0 or gap.high < 0:
+        return first.terms if gap.low >= 0 else second.terms
+    reach, half = _difference(first, second).magnitude().high / 2, arb(fmpq(1, 2))
+    return _linear([(half, first.terms), (half, second.terms)], Interval(-reach, reach).ball())
+
+
 def _negated(terms: Terms) -> Terms:
     return _linear([(arb(-1), terms)], _NOUGHT)
 
@@ -194,12 +207,13 @@ def _model(step: Step, args: list[Model], box: Box) -> Model:
         terms = _product(*args)
     elif step.op == "sign":
         terms = _constant(values.ball())
+    elif step.op == "where":
+        terms = _chosen(args[0].tight, args[1], args[2])
     elif step.op == "abs":
         terms = _maximum(args[0].terms, _negated(args[0].terms), args[0].tight.scaled(2))
     elif step.op in ("min", "max"):
         left, right = args
-        difference = _linear([(arb(1), left.terms), (arb(-1), right.terms)], _NOUGHT)
-        gap = Model(difference, left.tight.plus(right.tight.scaled(-1))).tight
+        gap = _difference(left, right)
         if step.op == "max":
             terms = _maximum(left.terms, right.terms, gap)
         else:

@@ -1,6 +1,13 @@
 """Which version of the format a certificate needs, told by the words that it uses."""
 
+from contextlib import suppress
 from typing import Any
+
+from certify.problem import limits
+from certify.problem.errors import InputError
+from certify.problem.files import parse_toml
+from certify.problem.syntax import new_syntax
+from certify.problem.tables import leaves, split_tables
 
 NEWEST = 2
 
@@ -18,7 +25,7 @@ NEW_VALUES: set[tuple[str, str]] = {
 
 def new_word(top: dict[str, Any]) -> str | None:
     """A word of the certificate that version 1 does not have. The notes may say anything."""
-    waiting: list[Any] = [{key: value for key, value in top.items() if key != "notes"}]
+    waiting: list[Any] = [{key: value for key, value in top.items() if key not in ("notes", "problem")}]
     while waiting:
         part = waiting.pop()
         if isinstance(part, dict):
@@ -30,6 +37,20 @@ def new_word(top: dict[str, Any]) -> str | None:
             waiting += part.values()
         elif isinstance(part, list | tuple):
             waiting += part
+        elif isinstance(part, str) and (word := new_syntax(part)):
+            return word
+    return _new_in_problem(top.get("problem"))
+
+
+def _new_in_problem(text: Any) -> str | None:
+    if isinstance(text, str) and len(text) <= limits.PROBLEM_BYTES:
+        with suppress(InputError):  # the reader will say what is wrong
+            tables = split_tables(parse_toml(text))
+            if any(
+                isinstance(value, list) for name in ("parameters", "definitions") for value in tables[name].values()
+            ):
+                return "["
+            return next(filter(None, (new_syntax(each) for each in leaves(tables) if isinstance(each, str))), None)
     return None
 
 

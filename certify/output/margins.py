@@ -78,12 +78,14 @@ class Margins:
 
     @property
     def smooth(self) -> bool:
-        """Whether no abs, min or max of the states enters g."""
+        """Whether no abs, min, max or where of the states enters g."""
         graph = self.system.graph
         steps = [*(step for step, _ in self.schedule), *(each.step for each in self.observables)]
         nodes = [*(stage.node for stage in self.stages), *(each.node for each in self.observables)]
         used = graph.needed([*nodes, *(self.successor if any(steps) else ())])
-        return not any(graph.nodes[node].op in ("abs", "min", "max") and graph.variables(node) for node in used)
+        return not any(
+            graph.nodes[node].op in ("abs", "min", "max", "where") and graph.variables(node) for node in used
+        )
 
     def __call__(self, points: Array) -> Array:
         """g in plain floating point, with a point in each column. It is infinite where something is undefined."""

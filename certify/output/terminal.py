@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from certify.problem import arrays
 from certify.problem.model import System
 from certify.problem.numbers import write_number
 from certify.problem.observables import Description, Observable, Row
 
 SHOWN_ROWS = 40
+LONGEST_ARRAY = 2000  # characters; a network's weights would bury the rest
 
 
 def harmless(text: str) -> str:
@@ -27,12 +29,17 @@ def indented(lines: Iterable[str]) -> list[str]:
     return [f"  {line}" for line in lines]
 
 
+def _parameter(system: System, name: str) -> str:
+    text, size = system.parameters[name].text, arrays.shape(system.graph, system.names[name].node)
+    return f"{text[:60]}… ({arrays.described(size)})" if size and len(text) > LONGEST_ARRAY else text
+
+
 def problem_lines(system: System) -> list[str]:
     """The problem as it was read."""
     rule = system.discretization
     equation = "d{}/dt = {}" if rule else "{}⁺ = {}"
     sections = {
-        "Parameters": [f"{name} = {tree.text}" for name, tree in system.parameters.items()],
+        "Parameters": [f"{name} = {_parameter(system, name)}" for name in system.parameters],
         "States": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.states],
         "Disturbances W": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.disturbances],
         "Definitions": [f"{name} = {tree.text}" for name, tree in system.definitions.items()],

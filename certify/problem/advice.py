@@ -6,21 +6,20 @@ from collections.abc import Collection, Iterable, Sequence
 
 _SAME_FUNCTION = {"ln": "log", "arctan": "atan", "arctg": "atan", "tg": "tan", "clamp": "clip", "fabs": "abs"}
 _SAME_FUNCTION |= {"absolute": "abs", "minimum": "min", "fmin": "min", "maximum": "max", "fmax": "max"}
+_SAME_FUNCTION |= {"arcsin": "asin", "arccos": "acos", "arctan2": "atan2", "sgn": "sign", "expit": "sigmoid"}
 _FORMULAS = {
-    "sinh": "sinh(a) is (exp(a) - exp(-a))/2",
-    "cosh": "cosh(a) is (exp(a) + exp(-a))/2",
     "sec": "sec(a) is 1/cos(a)",
     "csc": "csc(a) is 1/sin(a)",
     "cot": "cot(a) is cos(a)/sin(a)",
     "log2": "log2(a) is log(a)/log(2)",
-    "log10": "log10(a) is log(a)/log(10)",
     "pow": "pow(a, b) is a^b",
-    "hypot": "hypot(a, b) is sqrt(a^2 + b^2)",
-    "relu": "relu(a) is max(a, 0)",
-    "sigmoid": "sigmoid(a) is 1/(1 + exp(-a))",
+    "if": "a choice is where(a >= b, c, d)",
+    "heaviside": "a step at 0 is where(a >= 0, 1, 0), or with > if it is 0 there",
+    "dot": "dot(a, b) is a @ b",
+    "norm": "the Euclidean norm of a vector v is sqrt(v @ v)",
     "sat": "a saturation of a is clip(a, low, high)",
 }
-_JUMPS = ("sign", "sgn", "mod", "fmod", "rem", "floor", "ceil", "round", "heaviside", "atan2", "arctan2", "where", "if")
+_JUMPS = ("mod", "fmod", "rem", "floor", "ceil", "round")
 _LIBRARIES = ("np", "numpy", "math", "Math", "jnp", "torch", "sp", "sympy", "ca", "casadi")
 _SIGNS = {
     ",": "; decimals are written with a point",
@@ -59,7 +58,7 @@ def for_function(function: str, names: Collection[str], functions: Collection[st
     if word in _FORMULAS:
         return f"; {_FORMULAS[word]}"
     if word in _JUMPS:
-        return "; it jumps, and no function that a problem can use does"
+        return "; it jumps without end, and a problem must write each jump as where(a >= b, c, d)"
     return f"; the functions are {', '.join(functions)}"
 
 
@@ -71,6 +70,8 @@ def for_token(tokens: Sequence[str], place: int, names: Collection[str], functio
         return f"; write '{after}' without the dot"
     if token == "." and before in _LIBRARIES:
         return f"; write '{after}' without '{before}.'"
+    if token == "'" or (token, after) == (".", "T"):
+        return "; there is no transpose: a vector is a row on the left of @, so write x @ P @ x, and v @ A for Aᵀv"
     if token in _SIGNS:
         return _SIGNS[token]
     raised = re.search(r"(\w+) (?:\^|\*\*) (?:\( )?(- )?([0-9]+)(?: \))?$", " ".join(tokens[:place][-6:]))
@@ -87,6 +88,8 @@ def for_token(tokens: Sequence[str], place: int, names: Collection[str], functio
         return f"; write '{before}({token})'"
     if token == "e" and token not in names:
         return _EULER
+    if tokens[:place].count("[") > tokens[:place].count("]"):
+        return "; entries are separated by commas, and a matrix is a list of rows, as in [[1, 2], [3, 4]]"
     two_numbers = before[:1].isdigit() and token[0].isdigit()  # 1 000 is no product
     if (before == ")" or is_factor(before)) and (token in ("(", *functions) or is_factor(token)) and not two_numbers:
         return f"; write '{before}*{token}'"

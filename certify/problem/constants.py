@@ -83,6 +83,8 @@ def _ball(step: Node, args: list[arb]) -> arb:
             return (x + y - abs(x - y)) / 2
         case "max":
             return (x + y + abs(x - y)) / 2
+        case "where":
+            return args[1] if x >= 0 else y if x < 0 else args[1].union(y)
         case "sqrt" if x.contains(0):
             return x.upper().sqrt().union(arb(0))
     result: arb = getattr(x, step.op)()

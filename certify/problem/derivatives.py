@@ -3,6 +3,7 @@
 The contract: where the outputs' `slope_guards` are defined, the outputs are locally Lipschitz, and an enclosure of
 `jacobian` over a box holds every slope there, each Clarke slope at a kink of abs, min or max too. So along a segment
 on which the guards are defined, F(b) - F(a) is the mean of J·(b - a), with each J taken from such an enclosure.
+Those guards are undefined wherever a `where` is about to switch, so no such segment meets a jump.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -38,7 +39,7 @@ def jacobian(
 
 def slope_guards(graph: Graph, outputs: Sequence[int]) -> list[int]:
     """Nodes to prove defined beside the Jacobian, which alone may be defined where the outputs are not (log)."""
-    guards = []
+    guards = jump_guards(graph, outputs)
     for node in graph.needed(outputs):
         op = graph.nodes[node].op
         if op == "sqrt" and graph.variables(node):  # the one operation that is not Lipschitz wherever it is defined
@@ -46,6 +47,15 @@ def slope_guards(graph: Graph, outputs: Sequence[int]) -> list[int]:
         elif op in ("inv", "log", "sqrt", "tan"):
             guards.append(node)
     return guards
+
+
+def jump_guards(graph: Graph, outputs: Sequence[int]) -> list[int]:
+    """Nodes that are undefined where a `where` switches. Where they and the outputs are defined, those are continuous.
+
+    The innermost gaps are continuous, so they keep their signs nearby. That makes the next ones continuous, and so on.
+    """
+    gaps = (graph.nodes[node].args[0] for node in graph.needed(outputs) if graph.nodes[node].op == "where")
+    return [graph.apply("inv", gap) for gap in dict.fromkeys(gaps) if graph.variables(gap)]
 
 
 def kinks(graph: Graph, outputs: Sequence[int]) -> list[int]:
@@ -66,6 +76,9 @@ def _slopes(graph: Graph, y: int, sides: Mapping[int, int]) -> list[int]:
         return [graph.constant(weight) for weight in weights]
     if op == "mul":
         return [args[1], x]
+    if op == "where":
+        zero, one = graph.constant(0), graph.constant(1)
+        return [zero, graph.apply(op, x, one, zero), graph.apply(op, x, zero, one)]
     if op in ("abs", "min", "max"):  # max(a, b) = (a + b + |a - b|)/2
         gap = _gap(graph, y)
         sign = graph.constant(sides[gap]) if gap in sides else graph.apply("sign", gap)

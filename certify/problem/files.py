@@ -6,6 +6,7 @@ import tomllib
 from os import PathLike
 from typing import Any
 
+from certify.problem import limits
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.syntax import composed, plain
 
@@ -54,6 +55,8 @@ def read_text(path: str | PathLike[str], most_bytes: int) -> str:
 def parse_toml(text: str) -> dict[str, Any]:
     """TOML, which may also have keys like θ, curly quotes and pasted minus signs."""
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if sum(map(text.count, ",[{\\=\n")) > limits.PROBLEM_MARKS:
+        raise TooLarge(f"the problem has more values and lines than the limit of {limits.PROBLEM_MARKS:,}")
     try:
         return _standard_toml(text)  # first, so that a valid file never depends on the repairs
     except InputError:

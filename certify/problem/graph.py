@@ -26,6 +26,8 @@ class Node(NamedTuple):
     sum: `offset` + Σ weights[i]·args[i]; with no arguments, a rational constant.
     inv (1/x), abs, sqrt, exp, log, sin, cos, tan, atan, tanh: one argument.
     sign: the slope of abs, which is any value in [-1, 1] at zero. Only derivatives have it.
+    where: the second argument if the first is >= 0, and else the third. All three must be defined. It alone can jump.
+    vector: its arguments side by side. Only the value of a name can be one.
     """
 
     op: str
@@ -72,6 +74,9 @@ class Graph:
 
     def constant(self, value: Fraction | int) -> int:
         return self._add(Node("sum", offset=require_short(Fraction(value))))
+
+    def vector(self, entries: Sequence[int]) -> int:
+        return self._add(Node("vector", tuple(entries)))
 
     def value(self, node: int) -> Fraction | None:
         """The node's value if it is a rational constant."""
@@ -128,7 +133,11 @@ class Graph:
         return self.constant(result)
 
     def apply(self, op: str, *args: int) -> int:
-        """Any operation of `Node` but var, sum, mul and pow."""
+        """Any operation of `Node` but var, sum, mul, pow and vector."""
+        if op == "where":
+            if (gap := self.value(args[0])) is not None:
+                return args[1 if gap >= 0 else 2]
+            return args[1] if args[1] == args[2] else self._add(Node(op, args))
         values = [value for arg in args if (value := self.value(arg)) is not None]
         if len(values) == len(args):
             if op in ("min", "max"):

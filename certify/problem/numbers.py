@@ -9,6 +9,10 @@ from certify.problem.errors import InputError, TooLarge
 _EXACT = re.compile(r"[+-]?(?:[0-9]+/[0-9]+|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE](?P<exponent>[+-]?[0-9]+))?)")
 
 
+def is_number(text: str) -> bool:
+    return len(text) <= limits.NUMBER_CHARACTERS and _EXACT.fullmatch(text) is not None
+
+
 def read_number(text: str) -> Fraction:
     """The exact value of a decimal or of p/q."""
     if len(text) > limits.NUMBER_CHARACTERS:

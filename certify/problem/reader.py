@@ -1,15 +1,16 @@
 """Reads a problem file into a `System`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
+from math import prod
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from certify.problem import limits
+from certify.problem import arrays, limits
 from certify.problem.constants import exceeds, require_value
 from certify.problem.discretize import METHODS, discretize
 from certify.problem.errors import InputError, TooLarge
@@ -17,10 +18,28 @@ from certify.problem.files import parse_toml, read_text
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
 from certify.problem.model import Discretization, System, Variable, read_limits
+from certify.problem.numbers import is_number
 from certify.problem.plant import Controller, read_cost, read_target
-from certify.problem.scope import Effort, Value, evaluate
-from certify.problem.syntax import PI, Comparison, Tree, parse_expression, parse_inequality, plain, unknown_name
-from certify.problem.tables import at, expression_text, printable, require_keys, require_name, split_tables
+from certify.problem.scope import Effort, Value, evaluate, evaluate_any
+from certify.problem.syntax import (
+    PI,
+    Comparison,
+    Tree,
+    entry_of,
+    parse_expression,
+    parse_inequality,
+    plain,
+    unknown_name,
+)
+from certify.problem.tables import (
+    at,
+    expression_text,
+    printable,
+    require_keys,
+    require_name,
+    require_small,
+    split_tables,
+)
 
 
 def load_system(path: str | PathLike[str]) -> System:
@@ -126,7 +145,7 @@ def _difference(one: System, other: System) -> str | None:
 
 class _Reader:
     def __init__(self, tables: dict[str, dict[str, Any]], graph: Graph) -> None:
-        self.tables, self.graph, self.effort = tables, graph, Effort()
+        self.tables, self.graph, self.effort = tables, graph, Effort(require_small(tables))
         self.constants: dict[str, Value] = {}
         self.bound_guards: set[int] = set()
         self.bounds: dict[str, list[Comparison]] = {}  # the finite ones of each variable
@@ -136,7 +155,7 @@ class _Reader:
         self.definitions = self.ordered("definitions")
         for name, tree in self.parameters.items():
             with self.at(f"[parameters] {name}"):
-                self.constants[name] = self.constant(tree)
+                self.constants[name] = self.constant(tree, evaluate_any)
         self.states, self.disturbances = self.variables("states"), self.variables("disturbances")
         self.inputs = self.variables("inputs")
         variables = enumerate([*self.states, *self.disturbances, *self.inputs])
@@ -144,7 +163,7 @@ class _Reader:
         self.disturbed = {disturbance.name: disturbance.name for disturbance in self.disturbances}
         for name, tree in self.definitions.items():
             with self.at(f"[definitions] {name}"):
-                self.names[name] = evaluate(graph, tree, self.names, self.effort)
+                self.names[name] = evaluate_any(graph, tree, self.names, self.effort)
             if used := next((used for used in tree.names() if used in self.disturbed), None):
                 self.disturbed[name] = self.disturbed[used]
 
@@ -154,7 +173,9 @@ class _Reader:
             rule = self.discretization()
         states, inputs = list(self.tables["states"]), list(self.tables["inputs"])
         target = read_target(self.graph, self.tables["target"], states, inputs, self.number) if inputs else {}
-        cost = read_cost(self.graph, self.tables["cost"], len(states), len(inputs), self.number)
+        with self.at("[cost]"):
+            weights = {key: self.listed(written) for key, written in self.tables["cost"].items()}
+        cost = read_cost(self.graph, weights, len(states), len(inputs), self.number)
         successor, guards = self.successor(dynamics, rule)
         state_limits = self.state_limits()
         guards.update(*(value.guards for value in self.names.values()), *(limit.value.guards for limit in state_limits))
@@ -212,12 +233,22 @@ class _Reader:
         self.doubts += tree.doubts()
         return tree
 
+    def array(self, value: Any, levels: int) -> Tree:
+        """A TOML list, as if it stood in quotes."""
+        if not isinstance(value, list):
+            text = expression_text(value)
+            return Tree("number", text, (), text) if is_number(text) else self.parse(value)
+        if not value or not levels:
+            raise InputError("expected a vector, as in [1, 2], or a matrix by rows, as in [[1, 2], [3, 4]]")
+        parts = tuple(self.array(part, levels - 1) for part in value)
+        return Tree("vector", "", parts, f"[{', '.join(part.text for part in parts)}]")
+
     def ordered(self, table: str) -> dict[str, Tree]:
         """A table of named expressions, each after those that it uses."""
         trees = {}
         for name, value in self.tables[table].items():
             with self.at(f"[{table}] {name}"):
-                trees[name] = self.parse(value)
+                trees[name] = self.array(value, 2) if isinstance(value, list) else self.parse(value)
         uses = {name: [used for used in tree.names() if used in trees] for name, tree in trees.items()}
         try:
             order = list(TopologicalSorter(uses).static_order())
@@ -226,22 +257,37 @@ class _Reader:
             raise InputError(f"[{table}] {cycle[0]}: a cycle of definitions: {' -> '.join(cycle)}") from None
         size: dict[str, int] = {}
         for name in order:
-            size[name] = sum(size.get(part.word, 1) if part.kind == "name" else 1 for part in trees[name].walk())
+            parts = list(trees[name].walk())
+            picked = {part.parts[0].word for part in parts if part.kind == "index"}  # one entry is not all of it
+            size[name] = sum(
+                size.get(part.word, 1) if part.kind == "name" and part.word not in picked else 1 for part in parts
+            )
             if size[name] > limits.WRITTEN_OUT:
                 raise TooLarge(
                     f"[{table}] {name}: written out, it passes the limit of {limits.WRITTEN_OUT:,} operations"
                 )
         return {name: trees[name] for name in order}
 
-    def constant(self, tree: Tree) -> Value:
+    def constant(self, tree: Tree, read: Callable[..., Value] = evaluate) -> Value:
         for name in tree.names():
             if name in self.homes and name not in self.constants:
                 raise InputError(f"expected a constant, but '{name}' is in [{self.homes[name]}]")
-        value = evaluate(self.graph, tree, self.constants, self.effort)
-        for node in self.graph.needed([value.node]):
-            self.effort.handle(self.graph, node)
-        require_value(self.graph, value.node)
+        value = read(self.graph, tree, self.constants, self.effort)
+        for entry in arrays.entries(self.graph, value.node):
+            for node in self.graph.needed([entry]):
+                self.effort.handle(self.graph, node)
+            require_value(self.graph, entry)
         return value
+
+    def listed(self, written: Any) -> Any:
+        """An expression that is a constant vector or matrix, as a list of the texts of its entries."""
+        if not isinstance(written, str):
+            return written
+        tree = self.parse(written)
+        size = arrays.shape(self.graph, self.constant(tree, evaluate_any).node)
+        self.effort.spend(prod(size) * len(tree.text) // 16)
+        rows = [entry_of(tree, i) for i in range(size[0] if size else 0)]
+        return [[entry_of(row, j).text for j in range(size[1])] if size[1:] else row.text for row in rows] or written
 
     def number(self, written: Any) -> int:
         """A constant of a plant's target or cost."""
@@ -332,7 +378,7 @@ class _Reader:
             for name, tree in self.definitions.items():
                 if name not in held and point != state:
                     with self.at(f"[definitions] {name}"):
-                        names[name] = evaluate(self.graph, tree, names, self.effort, self.names)
+                        names[name] = evaluate_any(self.graph, tree, names, self.effort, self.names)
             nodes = []
             for name, tree in dynamics.items():
                 with self.at(f"[dynamics] {name}"):

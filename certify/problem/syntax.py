@@ -8,9 +8,13 @@ from typing import NamedTuple, NoReturn
 
 from certify.problem import advice, limits
 from certify.problem.errors import InputError, TooLarge
+from certify.problem.functions import FORMULAS
 
+NEW_FUNCTIONS = dict.fromkeys(FORMULAS, 1) | {"hypot": 2, "atan2": 2, "interp": 3, "where": 3}  # since version 2
 ARITY = dict.fromkeys(["sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan", "abs"], 1) | {"clip": 3}
+ARITY |= NEW_FUNCTIONS
 FUNCTIONS = (*ARITY, "min", "max")
+COMPARISONS = ("<=", ">=", "<", ">")
 PI = ("pi", "π")
 NAME = re.compile(r"[^\W\d]\w*")
 
@@ -27,6 +31,7 @@ _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-")
 # NFC is quadratic in a run of combining marks. A cut after 100 characters that no name can hold is never in a name.
 _STRETCH = re.compile(r".*?(?:[^\w\x00-\x7f]{100}|\Z)", re.DOTALL)
 _DECIMAL_COMMA = re.compile(r"[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
+_NEW_SYNTAX = re.compile(rf"[\[@]|\b(?:{'|'.join(NEW_FUNCTIONS)})(?=\s*\()")
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME.pattern})|(?P<sign>\*\*|[<>]=|\S)"
 )
@@ -36,7 +41,9 @@ class Tree(NamedTuple):
     """A parsed expression, with its source text.
 
     number, name: `word` is the token.  call: `word` is the function.  power: base and exponent.
-    sum: `word` has a + or - for each part.  product: `word` has a * or / for each part.
+    sum: `word` has a + or - for each part.  product: `word` has a *, / or @ for each part.
+    vector: its entries, or its rows.  index: `word` is the position.
+    comparison: `word` is its sign. It stands only as the first part of a call of `where`.
     `doubt` says how the text was read, where its author may have meant something else.
     """
 
@@ -71,6 +78,11 @@ class Comparison(NamedTuple):
         return [*self.smaller.doubts(), *self.larger.doubts()]
 
 
+def entry_of(tree: Tree, position: int) -> Tree:
+    text = tree.text if tree.kind in ("name", "call", "vector", "index") else f"({tree.text})"
+    return Tree("index", str(position), (tree,), f"{text}[{position}]")
+
+
 def composed(text: str) -> str:
     """Unicode's NFC, so that é is one name however it is encoded, and wherever it stands."""
     return _STRETCH.sub(lambda stretch: unicodedata.normalize("NFC", stretch[0]), text)
@@ -92,9 +104,15 @@ def substituted(text: str, meanings: Mapping[str, str]) -> str:
             pieces += [text[end : token.start()], meanings[token[0]]]
             end = token.end()
     pieces.append(text[end:])
-    if sum(map(len, pieces)) > limits.PROBLEM_BYTES:
-        raise TooLarge(f"written out, an expression is longer than the limit of {limits.PROBLEM_BYTES:,} characters")
+    if sum(map(len, pieces)) > (most := limits.EXPRESSION_CHARACTERS):
+        raise TooLarge(f"written out, an expression is longer than the limit of {most:,} characters")
     return re.sub(",(?=[0-9])", ", ", "".join(pieces))  # or min(a,b, 1) could pass for min(0,9, 1) with a decimal comma
+
+
+def new_syntax(text: str) -> str | None:
+    """A sign or a function in the text that the grammar of version 1 does not have."""
+    found = any(sign in text for sign in "([@") and _NEW_SYNTAX.search(plain(text[: limits.EXPRESSION_CHARACTERS]))
+    return found[0] if found else None
 
 
 def unknown_name(name: str, names: Collection[str]) -> InputError:
@@ -113,7 +131,7 @@ def parse_inequality(text: str, names: Collection[str] = ()) -> list[Comparison]
     """The links of a chain such as `0 <= u <= 1.5`."""
     parser = _Parser(text, names)
     left, links = parser.sum(), []
-    while sign := parser.take("<=", ">=", "<", ">"):
+    while sign := parser.take(*COMPARISONS):
         right = parser.sum()
         smaller, larger = (left, right) if sign[0] == "<" else (right, left)
         links.append(Comparison(smaller, larger, strict=len(sign) == 1))
@@ -149,7 +167,7 @@ class _Parser:
 
     def product(self) -> Tree:
         start, signs, parts = self.at, ["*"], [self.signed()]
-        while sign := self.take("*", "/"):
+        while sign := self.take("*", "/", "@"):
             signs.append(sign)
             parts.append(self.signed())
         return self.tree(start, "product", "".join(signs), *parts) if parts[1:] else parts[0]
@@ -162,14 +180,41 @@ class _Parser:
         if sign := self.take("+", "-"):
             tree = self.tree(start, "sum", sign, self.signed())
         else:
-            tree = self.atom()
+            tree = self.indexed(start, self.atom())
             if self.take("^", "**"):
                 tree = self.tree(start, "power", "^", tree, self.signed())
         self.depth -= 1
         return tree
 
+    def indexed(self, start: int, tree: Tree) -> Tree:
+        """v[i], and A[i][j], which is also written A[i, j]."""
+        if not self.take("["):
+            return tree
+        positions = [self.position()]
+        if self.take(","):
+            positions.append(self.position())
+        self.close("]")
+        if len(positions) == 1 and self.take("["):
+            positions.append(self.position())
+            self.close("]")
+        if len(positions) == 2:
+            tree = entry_of(tree, int(positions[0]))
+        return self.tree(start, "index", positions[-1], tree)
+
+    def position(self) -> str:
+        if self.at == len(self.tokens) or not re.fullmatch("[0-9]{1,9}", self.tokens[self.at][0]):
+            self.fail("a position, counted from 0,")
+        self.at += 1
+        return self.tokens[self.at - 1][0]
+
     def atom(self) -> Tree:
         start = self.at
+        if self.take("["):
+            parts = [self.sum()]
+            while self.take(","):
+                parts.append(self.sum())
+            self.close("]")
+            return self.tree(start, "vector", "", *parts)
         if self.take("("):
             inner = self.sum()
             self.close()
@@ -186,7 +231,7 @@ class _Parser:
         if function not in FUNCTIONS:
             hint = advice.for_function(function, [*self.names, *PI], FUNCTIONS)
             raise InputError(f"unknown function '{function}'{hint}")
-        parts, commas = [self.sum()], []
+        parts, commas = [self.comparison() if function == "where" else self.sum()], []
         while self.take(","):
             commas.append(self.at - 1)
             parts.append(self.sum())
@@ -195,6 +240,12 @@ class _Parser:
             raise InputError(f"'{function}' takes {ARITY.get(function, '2 or more')} argument(s), not {len(parts)}")
         tree = self.tree(start, "call", function, *parts)
         return tree if function in ARITY else tree._replace(doubt=self.decimal_comma(tree, commas))
+
+    def comparison(self) -> Tree:
+        start, left = self.at, self.sum()
+        if not (sign := self.take(*COMPARISONS)):
+            self.fail("a comparison, as in where(x >= 0, a, b),")
+        return self.tree(start, "comparison", sign, left, self.sum())
 
     def decimal_comma(self, call: Tree, commas: list[int]) -> str:
         """Only min and max take any number of arguments, so only there can 0,5 pass for two of them."""
@@ -211,9 +262,9 @@ class _Parser:
                 )
         return ""
 
-    def close(self) -> None:
-        if not self.take(")"):
-            self.fail("')'")
+    def close(self, bracket: str = ")") -> None:
+        if not self.take(bracket):
+            self.fail(f"'{bracket}'")
 
     def finish(self) -> None:
         if self.at < len(self.tokens):

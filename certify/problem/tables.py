@@ -4,8 +4,10 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from certify.problem import limits
 from certify.problem.advice import suggestion
-from certify.problem.errors import InputError
+from certify.problem.errors import InputError, TooLarge
+from certify.problem.numbers import is_number
 from certify.problem.syntax import NAME, composed, plain
 
 TABLES = (
@@ -64,6 +66,33 @@ def split_tables(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
         if len(tables[table]) < len(written):
             raise InputError(f"[{table}]: two keys are the same name in different encodings")
     return tables
+
+
+def require_small(tables: dict[str, dict[str, Any]]) -> int:
+    """Refuse too much before any of it is parsed. Returns the number of entries in vectors and matrices."""
+    weights = [each for value in tables["parameters"].values() if isinstance(value, list) for each in leaves(value)]
+    if len(weights) > limits.WEIGHTS:
+        raise TooLarge(f"[parameters]: more entries in vectors and matrices than the limit of {limits.WEIGHTS:,}")
+    names = sum(len(key) for table in tables.values() for key in table)
+    texts = sum(len(each) for each in leaves(tables) if isinstance(each, str))
+    numbers = sum(len(each) for each in weights if isinstance(each, str) and is_number(each))
+    if names + texts - numbers > limits.EXPRESSION_CHARACTERS:
+        raise TooLarge(
+            f"the expressions are longer than the limit of {limits.EXPRESSION_CHARACTERS:,} characters; "
+            "many numbers belong in a matrix under [parameters]"
+        )
+    return len(weights)
+
+
+def leaves(value: Any) -> Iterator[Any]:
+    """What is neither a list nor a table, within a TOML value."""
+    waiting = [value]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, dict | list):
+            waiting += part.values() if isinstance(part, dict) else part
+        else:
+            yield part
 
 
 def require_keys(table: Collection[str], known: Collection[str], what: str = "key") -> None:

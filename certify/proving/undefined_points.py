@@ -7,6 +7,7 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, short
 from certify.arithmetic.tape import Tape
+from certify.problem.derivatives import jump_guards
 from certify.problem.graph import PARTIAL, Graph
 from certify.problem.work import Work
 from certify.proving.counterexamples import CounterexampleSearch
@@ -67,7 +68,7 @@ class UndefinedPointSearch:
                     return point
             steps = 10.0 ** -np.arange(1, 16)
             self._approaches += [place[:, None] + sign * across[:, None] * steps for sign in (-1, 1)]
-            if not self.irrational and (found := self._sign_change(exact, place, across)):
+            if not self.irrational and (found := self._sign_change(node, place, across)):
                 reason = f"{self.subject} is undefined within {float(found[1]):g} of this point: {fault} there"
                 self.irrational = Refuted(reason, found[0])
         return None
@@ -97,9 +98,9 @@ class UndefinedPointSearch:
             if abs(floats(top[:, None])[0, 0]) <= 1e-6 * np.nanmax(abs(floats(region.points))):
                 yield top, region.centre - top
 
-    def _sign_change(self, exact: ExactValues, place: Array, across: Array) -> tuple[Point, Fraction] | None:
+    def _sign_change(self, node: int, place: Array, across: Array) -> tuple[Point, Fraction] | None:
         """A small box in the region on which the node is continuous and takes both signs, so that it has a zero."""
-        step = 1e-10 * across
+        exact, step = ExactValues(self.graph, [node, *jump_guards(self.graph, [node])]), 1e-10 * across
         if not 0 < (length := abs(step).max()) < np.inf:
             return None
         radius = short(10 * length, 10 * length)

@@ -130,6 +130,8 @@ def _step(node, args, number, point):
         return number(node.offset) + sum(number(weight) * arg for weight, arg in zip(node.weights, args, strict=True))
     if op in ("mul", "min", "max"):
         return {"mul": math.prod, "min": min, "max": max}[op](args)
+    if op == "where":
+        return args[1] if args[0] >= 0 else args[2]
     (x,) = args
     if {"inv": x == 0, "log": x <= 0, "sqrt": x < 0}.get(op):
         raise Undefined

@@ -26,6 +26,8 @@ FORMS = [
     *(f"({{}}^{exponent})" for exponent in (2, 3, 4, 11, -2)),
     "min({}, {})",
     "max({}, {})",
+    "where(x >= y, {}, {})",
+    "where(x*z > 0, {}, {})",
 ]
 
 

@@ -23,6 +23,7 @@ TRUE = {name: getattr(mp, name) for name in (*SMOOTH[:-1], "sign")} | {
     "abs": abs,
     "min": min,
     "max": max,
+    "where": lambda gap, first, second: first if gap >= 0 else second,
 }
 
 
@@ -251,3 +252,10 @@ def test_long_numbers_are_rounded_outward():
     low, high = span(long, long).scaled(1)
     assert low < exact(long) < high
     assert max(low.height_bits(), high.height_bits()) < 2 * PRECISION
+
+
+@pytest.mark.parametrize("sign", [">=", ">", "<=", "<"])
+@pytest.mark.parametrize("side", [(-1, 0), (0, 1), (-1, 1), (0, 0), (1, 2), (-2, -1)])
+def test_a_jump_is_enclosed_also_where_it_only_touches_the_box(sign, side):
+    text = f"where(x {sign} 0, y^2 + 3*x, 5 - y) * (y + sign(x))"
+    assert_encloses(intervals.steps_of(program(text)), [span(*side), span(-1, 2)])

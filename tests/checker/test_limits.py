@@ -113,7 +113,7 @@ def test_the_clock_is_read_inside_long_steps(name, monkeypatch):
 
 def test_the_documented_limits_are_the_real_ones():
     page = (Path(__file__).parents[2] / "docs/trust.md").read_text(encoding="utf-8")
-    listed = re.findall(r"\| ([0-9,]+)[a-z ]* \| `(?:(\w+)\.)?(\w+)` \|", page)
+    listed = re.findall(r"\| ±?([0-9,]+)[^|]* \| `(?:(\w+)\.)?(\w+)` \|", page)
     for figure, module, name in listed:
         home = import_module(f"certify.checker.{module}") if module else limits
         assert getattr(home, name) == int(figure.replace(",", "")), name

@@ -6,19 +6,21 @@ from problem_texts import problem_text, system_of
 
 from certify import Certificate, InputError, Problem, audit
 from certify.problem.errors import ProblemWarning
+from certify.problem.syntax import FUNCTIONS
 
-LISTED = "; the functions are sin, cos, tan, exp, log, sqrt, tanh, atan, abs, clip, min, max"
-JUMPS = "; it jumps, and no function that a problem can use does"
+LISTED = f"; the functions are {', '.join(FUNCTIONS)}"
+JUMPS = "; it jumps without end, and a problem must write each jump as where(a >= b, c, d)"
 EULER = "; write exp(x) for e^x, and exp(1) for Euler's number"
 
 
 @pytest.mark.parametrize(
     ("text", "ending"),
     [
-        ("sinh(x)", "'sinh'; sinh(a) is (exp(a) - exp(-a))/2"),
-        ("sign(x)", f"'sign'{JUMPS}"),
+        ("log2(x)", "'log2'; log2(a) is log(a)/log(2)"),
+        ("sgn(x)", "'sgn'; write 'sign'"),
+        ("[1 2] @ [x, y]", "a matrix is a list of rows, as in [[1, 2], [3, 4]]"),
         ("mod(x, 2)", f"'mod'{JUMPS}"),
-        ("asin(x)", f"'asin'{LISTED}"),
+        ("asinh(x)", f"'asinh'{LISTED}"),
         ("sqr(x)", f"'sqr'{LISTED}"),
         ("ArcTan(x)", "'ArcTan'; write 'atan'"),
         ("pi(x)", "; for a product, write 'pi*(…)'"),
@@ -28,18 +30,18 @@ EULER = "; write exp(x) for e^x, and exp(1) for Euler's number"
         ("1 + x + y + cos**3 x", "; the power follows the argument, as in cos(x)^3"),
         ("tan⁻¹(x)", "; the inverse of tan is atan(x), and its reciprocal is 1/tan(x)"),
         ("sin^-1(x)", "found '('"),
-        ("sinh²(x)", "found '('"),
+        ("sech²(x)", "found '('"),
         ("x²(y)", "; write ')*('"),
         ("x.^2", "; write '^' without the dot"),
         ("x .* y", "; write '*' without the dot"),
         ("np.sin(x)", "; write 'sin' without 'np.'"),
         ("2*math.pi", "; write 'pi' without 'math.'"),
-        ("x.T", "found '.'"),
+        ("x.T", "so write x @ P @ x, and v @ A for Aᵀv"),
         ("sin*x", "; a function needs its argument in brackets, as in sin(x)"),
         ("2 sin(x)", "; write '2*sin'"),
         ("(x)2", "; write ')*2'"),
         ("x mod 2", "found 'mod'"),
-        ("sinh x", "found 'x'"),
+        ("sech x", "found 'x'"),
         ("1 000", "found '000'"),
         ("√x", "; write sqrt(…)"),
         ("*x", "found '*'"),

@@ -116,7 +116,10 @@ def states(count):
 
 
 VAST = {
-    "file": (problem_text() + "#" * limits.PROBLEM_BYTES, "256,000 bytes"),
+    "file": (problem_text() + "#" * limits.PROBLEM_BYTES, "6,000,000 bytes"),
+    "values": ("a = [" + "1," * limits.PROBLEM_MARKS, "more values and lines"),
+    "expressions": (equation("x" + " " * limits.EXPRESSION_CHARACTERS), "256,000 characters"),
+    "weights": (f"[parameters]\nw = [{'1,' * (limits.WEIGHTS + 1)}]", "limit of 110,000"),
     "states": (states(limits.VARIABLES + 1), "limit of 200"),
     "disturbances": (problem_text(disturbances={f"w{n}": [0, 1] for n in range(199)}), "limit of 200"),
     "power": (equation("x^1e9"), "limit of 1000"),

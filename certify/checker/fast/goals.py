@@ -49,10 +49,10 @@ def clips_of(program: Program) -> list[Interval]:
     """
     clips = [_ANYTHING] * len(program.steps)
     short = tuple(step if len(step.args) <= 8 else step._replace(op="var", weights=()) for step in program.steps)
-    if any(step.op in ("min", "max") for step in short):
+    if any(step.op in ("min", "max", "where") for step in short):
         with ctx.workprec(PRECISION):
             for place, step in enumerate(steps_of(Program(short, ()))):
-                if step.op in ("sum", "min", "max", "abs", "mul", "pow"):
+                if step.op in ("sum", "min", "max", "abs", "mul", "pow", "where"):
                     with suppress(Unknown):
                         clips[place] = step.interval([clips[arg] for arg in step.args], ())
     return clips

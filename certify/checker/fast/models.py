@@ -134,13 +134,28 @@ def absolute(inner: Model) -> Model:
     return Stack([inner]).sum((2 * share - 1)[None], rest.scaled(2), inner.range.magnitude())
 
 
+def _difference(both: Stack) -> Span:
+    signs, nothing = np.array([[1.0], [-1.0]]), Span(np.zeros(1), np.zeros(1))
+    return both.sum(signs, nothing, both.span(signs, nothing)).range
+
+
 def extreme(op: str, left: Model, right: Model) -> Model:
     """With d = left - right, the larger is right + max(d, 0), and the smaller is left - max(d, 0)."""
-    both, signs, nothing = Stack([left, right]), np.array([[1.0], [-1.0]]), Span(np.zeros(1), np.zeros(1))
-    share, rest = _kink(both.sum(signs, nothing, both.span(signs, nothing)).range)
+    both = Stack([left, right])
+    share, rest = _kink(_difference(both))
     if op == "max":
         return both.sum(np.array([share, 1 - share]), rest, Span(*np.maximum(left.range, right.range)))
     return both.sum(np.array([1 - share, share]), rest.scaled(-1), Span(*np.minimum(left.range, right.range)))
+
+
+def chosen(gap: Model, first: Model, second: Model) -> Model:
+    """The branch that the gap's sign picks. Where that is in doubt, their mean, give or take half their difference."""
+    both, holds, fails = Stack([first, second]), gap.range.low >= 0, gap.range.high < 0
+    share = np.where(holds, 1.0, np.where(fails, 0.0, 0.5))
+    reach = np.where(holds | fails, 0.0, _difference(both).magnitude().high / 2)
+    either = np.minimum(first.range.low, second.range.low), np.maximum(first.range.high, second.range.high)
+    known = Span(*np.where(holds, first.range, np.where(fails, second.range, either)))
+    return both.sum(np.array([share, 1 - share]), outward(-reach, reach), known)
 
 
 def sign(inner: Model) -> Model:

@@ -22,6 +22,7 @@ OPERATIONS: dict[str, Callable[..., Model]] = {
     "mul": lambda left, right: models.product(left, right, left.range.times(right.range)),
     "abs": models.absolute,
     "sign": models.sign,
+    "where": models.chosen,
     **{op: partial(models.extreme, op) for op in ("min", "max")},
     **{op: partial(models.compose, op) for op in ("inv", *GRID_EXPONENTS)},
 }

@@ -89,13 +89,15 @@ def _value(node: Node, args: Sequence[_Value], low: float, high: float) -> _Valu
         least, lost = 0.0 if node.op == "exp" else _EPSILON, lost if lost > _EPSILON else 0.0
     elif node.op in ("inv", "log"):
         least, lost = 1 / max(args[0].size, 1) if node.op == "inv" else _EPSILON, math.inf if lost else 0.0
+    elif node.op == "where":  # a gap that underflows may pick the wrong branch
+        lost = math.inf if args[0].lost else lost
     elif node.op == "sqrt":
         least, lost = math.sqrt(args[0].least), math.sqrt(lost)
     clear = max(low, -high)  # positive if the value is never 0
     least = max(least, clear)
     if node.op in ("mul", "pow", "exp") and least < _SMALLEST:
         lost = max(lost, _SMALLEST)
-    kinked = node.op in ("abs", "min", "max") or any(arg.flat for arg in args)
+    kinked = node.op in ("abs", "min", "max", "where") or any(arg.flat for arg in args)
     return _Value(size, least, kinked and clear <= 0, lost)
 
 

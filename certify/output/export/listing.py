@@ -22,6 +22,7 @@ class Language(NamedTuple):
     pi: str
     power: str  # a template for the base and the exponent
     functions: Mapping[str, str]
+    where: str  # a template for a gap, the value if that is >= 0, and the value if it is not
     prefix: str = "t"
 
 
@@ -63,6 +64,8 @@ class Listing:
             return f"{language.number(Fraction(1))} / {self._operand(args[0], _ATOM)}", _PRODUCT
         if node.op == "pow":
             return language.power.format(self._operand(args[0], _ATOM), node.index), _PRODUCT
+        if node.op == "where":
+            return language.where.format(*(self[arg] for arg in args)), _ATOM
         return f"{language.functions.get(node.op, node.op)}({', '.join(self[arg] for arg in args)})", _ATOM
 
     def _sum(self, node: Node) -> str:
@@ -92,7 +95,7 @@ def literal(value: Fraction) -> str:
 
 
 def watched(graph: Graph, outputs: Iterable[int], guards: Sequence[int]) -> list[int]:
-    """What must be finite for the outputs to be trusted: the guards, and whatever a min or a max could hide."""
+    """What must be finite for the outputs to be trusted: the guards, and whatever min, max or where could hide."""
     nodes = (graph.nodes[node] for node in graph.needed([*outputs, *guards]))
-    hidden = {arg for node in nodes if node.op in ("min", "max") for arg in node.args if graph.variables(arg)}
+    hidden = {arg for node in nodes if node.op in ("min", "max", "where") for arg in node.args if graph.variables(arg)}
     return sorted(hidden.union(guards))

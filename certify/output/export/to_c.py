@@ -10,7 +10,7 @@ from certify.output.export.routines import Routines, preface, remark
 from certify.output.margins import Margins
 
 _FUNCTIONS = {"abs": "fabs", "min": "fmin", "max": "fmax"}
-_C = Language("x[{}]".format, literal, "3.141592653589793", "margins_power({}, {})", _FUNCTIONS)
+_C = Language("x[{}]".format, literal, "3.141592653589793", "margins_power({}, {})", _FUNCTIONS, "({} >= 0 ? {} : {})")
 _NAME = re.compile(r"(?P<remark>/\* ['\"].*)|\bMARGINS_|\bmargins(?=[_(])")  # a remark is a user's text
 
 _TOP = """

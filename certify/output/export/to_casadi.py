@@ -82,6 +82,8 @@ def _values(graph: Graph, outputs: Sequence[int], x: Any) -> dict[int, Any]:
         elif node.op == "sum":
             terms = (double(weight) * arg for weight, arg in zip(node.weights, args, strict=True))
             values[place] = sum(terms, casadi.SX(double(node.offset)))
+        elif node.op == "where":
+            values[place] = casadi.if_else(args[0] >= 0, args[1], args[2])
         elif node.op in ("pow", "inv"):
             values[place] = args[0] ** (node.index if node.op == "pow" else -1)
         else:

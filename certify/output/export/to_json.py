@@ -8,6 +8,7 @@ from certify.output.margins import Margins
 from certify.problem.numbers import write_number
 
 FORMAT, VERSION = "certify-set", 1
+VERSION_WITH_JUMPS = 2  # a reader of version 1 does not know `where`
 
 
 def content(margins: Margins, tolerance: float) -> str:
@@ -15,7 +16,7 @@ def content(margins: Margins, tolerance: float) -> str:
     prefix = "t"
     while any(name.startswith(prefix) for name in names):
         prefix = f"_{prefix}"
-    language = Language(names.__getitem__, _number, "pi", "{}^{}", {}, prefix)
+    language = Language(names.__getitem__, _number, "pi", "{}^{}", {}, "where({} >= 0, {}, {})", prefix)
     # A stage appears at many steps, so each function gets a name.
     functions = [*(stage.node for stage in margins.stages), *(each.node for each in margins.observables)]
     guards = sorted({(each.step, guard) for each in margins.observables for guard in each.guards})
@@ -29,9 +30,10 @@ def content(margins: Margins, tolerance: float) -> str:
         entries += [(number, first + index, write_number(weight)) for index, weight in sorted(row.terms.items())]
     defined = [(0, margins.depth - 1, guard) for guard in margins.guards if margins.depth]
     defined += [(step, step, guard) for step, guard in guards]
+    jumps = any(system.graph.nodes[node].op == "where" for node in system.graph.needed(outputs))
     content = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION_WITH_JUMPS if jumps else VERSION,
         "name": system.name,
         "states": names,
         "rows": margins.count,

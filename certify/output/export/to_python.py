@@ -10,7 +10,7 @@ from certify.problem.observables import Row
 
 _FUNCTIONS = {name: f"np.{name}" for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs")}
 _FUNCTIONS |= {"atan": "np.arctan", "min": "np.minimum", "max": "np.maximum"}
-_PYTHON = Language("x[{}]".format, literal, "np.pi", "{} ** {}", _FUNCTIONS)
+_PYTHON = Language("x[{}]".format, literal, "np.pi", "{} ** {}", _FUNCTIONS, "np.where({} >= 0, {}, {})")
 
 _MARGINS = '''
 def margins(x):

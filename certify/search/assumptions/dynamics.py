@@ -13,7 +13,7 @@ from certify.checker.intervals import Interval
 from certify.covers.adaptive import NotCovered
 from certify.covers.budget import Budget
 from certify.covers.maxima import Goals, Maxima, MeasureTest, maximise
-from certify.problem.derivatives import jacobian
+from certify.problem.derivatives import jacobian, jump_guards
 from certify.problem.errors import Undecided
 from certify.problem.graph import ZERO
 from certify.problem.model import System
@@ -34,6 +34,8 @@ class Dynamics:
         self.successor, self.guards = system.undisturbed(system.successor), system.undisturbed(system.guards)
         self.limits = [limit.node for limit in system.limits]
         self.limit_guards = sorted({guard for limit in system.limits for guard in limit.value.guards})
+        # A limit that holds strictly at a point holds near it, and X is closed, only where no limit jumps.
+        self.continuity_guards = [*self.limit_guards, *jump_guards(self.graph, self.limits)]
         total = not self.graph.variables(*self.guards)
         self.quadratic = as_quadratic(self.graph, self.successor, [ZERO] * self.size) if total else None
         self.spent = 0.0  # the operations that the proofs found so far would cost the checker
@@ -77,7 +79,7 @@ class Dynamics:
 
     def surely_interior(self, low: Array, high: Array) -> Array:
         """Whether each box lies in the interior of X, in outward rounding."""
-        found = Tape(self.graph.program([*self.limits, *self.limit_guards])).intervals(low, high)
+        found = Tape(self.graph.program([*self.limits, *self.continuity_guards])).intervals(low, high)
         return np.all(found.defined, axis=0) & np.all(found.high[: len(self.limits)] < 0, axis=0)
 
     def place(self, point: Iterable[float | Fraction]) -> str:
@@ -107,7 +109,8 @@ class Dynamics:
         try:
             found = maximise(test, region.samples if seeds is None else seeds, enough, unit, budget, self.work)
         except NotCovered as failure:
-            message = f"f may be undefined or infinitely steep near {self.place(failure.centres()[:, 0])}"
+            fault = "jump, be undefined or be" if jump_guards(graph, self.successor) else "be undefined or"
+            message = f"f may {fault} infinitely steep near {self.place(failure.centres()[:, 0])}"
             raise NotCovered(failure.cause, message, failure.point) from None
         self.spent += test.cost * found.tree.leaves
         return found

@@ -147,10 +147,11 @@ class AssumptionSearch:
             name = dynamics.system.state_names[region.bounded.argmin()]
             return self._settle(["A2"], Open(f"no bounds on {name} were found; give some under [states]"))
         try:
-            closed = images.prove_nonpositive(dynamics, region, [], dynamics.limit_guards, CLOSED_BUDGET)
+            closed = images.prove_nonpositive(dynamics, region, [], dynamics.continuity_guards, CLOSED_BUDGET)
         except NotCovered as obstacle:
             place = dynamics.place(obstacle.centres()[:, 0])
-            return self._settle(["A2"], Open(f"X may not be closed: a limit may be undefined near {place}"))
+            fault = "be undefined" if dynamics.continuity_guards == dynamics.limit_guards else "jump or be undefined"
+            return self._settle(["A2"], Open(f"X may not be closed: a limit may {fault} near {place}"))
         assert closed
         self.claims.interior = InteriorClaim(self.hull.evidence, closed.tree, source)
         return self._settle(["A2"], Proved(f"X is compact, and {what} is invariant", self.claims.interior))

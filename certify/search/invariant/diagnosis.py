@@ -15,10 +15,11 @@ from certify.dynamics.equilibria import Equilibrium
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.dynamics.newton import fixed_points
 from certify.dynamics.orbits import HORIZON
+from certify.problem.arrays import entries
 from certify.problem.errors import Undecided
 from certify.problem.model import System
 from certify.problem.observables import within_limits
-from certify.problem.scope import evaluate
+from certify.problem.scope import evaluate_any
 from certify.proving.subject import Subject
 from certify.search.invariant.notes import attractors_text
 from certify.sets.points import point_text
@@ -112,11 +113,9 @@ def _undefined_term(system: System, point: Array) -> str:
     trees = (*system.definitions.values(), *system.dynamics.values())
     parts = (part for tree in trees for part in tree.walk() if part.kind in ("call", "power", "product"))
     for part in sorted(parts, key=lambda part: len(part.text)):
-        node, guards = evaluate(system.graph, part, system.names)
-        if (
-            guards
-            and not np.isfinite(Floats.of(system.graph, system.undisturbed([node, *guards]))(point[:, None])).all()
-        ):
+        node, guards = evaluate_any(system.graph, part, system.names)
+        nodes = [*entries(system.graph, node), *guards]
+        if guards and not np.isfinite(Floats.of(system.graph, system.undisturbed(nodes))(point[:, None])).all():
             return f", where {' '.join(part.text.split())[:80]} has no value"
     return ", through a square root or logarithm of a negative number, or a division by zero"
 

@@ -24,6 +24,7 @@ mp.prec = 600
 SMOOTH = ("sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh", "inv")
 TRUE = {name: getattr(mp, name) for name in (*SMOOTH[:-1], "sign")}
 TRUE |= {"inv": lambda x: 1 / x, "mul": mp.fmul, "pi": lambda: +mp.pi, "abs": abs, "min": min, "max": max}
+TRUE["where"] = lambda gap, first, second: first if gap >= 0 else second
 CORNERS = [(0, 0), (0, 1), (1, 0), (1, 1), (0.5, 0.5), (0.25, 0.625)]
 EVERYTHING = Span(np.array([-math.inf]), np.array([math.inf]))
 
@@ -118,13 +119,14 @@ def test_smooth_functions_far_and_wide(name):
         "x^9 - y^10 + (x + y)^5 + (x^2 - y^2)*(x^2 + y) + (x*(x - y))^2",
         "abs(x - y) + abs(x*y) + abs(x^2 + 1) + abs(-1 - x^2)",
         "max(x, y) + min(x, y) + max(x^2, y/3) + min(x*y, x) + max(x, y + 9) + min(x, y + 9) + max(y + 9, x^3, 0.1)",
+        "where(x >= y + 0.01, x^2 + 3, y - x) + where(x*y > 0.01, -y, x*y) + where(x < 9, y, 100) + y*sign(x - 0.35)",
         "sin(3*x) + cos(3*y) + atan(9*x*y) + tanh(9*x) + exp(-x^2) + 1/(-9 + x)",
         "(x/3 + 1e15)*(y/7 - 1e15) + 1e30 + 1e-200*x^2*(1e-200*y + x)",
         " + ".join(
             "tanh(" + " + ".join(f"max(x/{k} - y/{20 - k}, 0)/{k - j}.3" for k in range(1, 19)) + ")" for j in (5, 9)
         ),
     ],
-    ids=["products", "powers", "abs", "extremes", "waves", "cancellation", "network"],
+    ids=["products", "powers", "abs", "extremes", "jumps", "waves", "cancellation", "network"],
 )
 def test_expressions(text):
     boxes = POSITIVE[1::2] + SIGNED
