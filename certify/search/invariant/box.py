@@ -21,7 +21,7 @@ DIGITS = 1e-4  # of the scale
 
 
 class BoxCandidate(Candidate):
-    depth, effort, whole = 0, 5.0, True
+    depth, effort = 0, 5.0
 
     def __init__(self, sample: MaximalSetSample, low: Array, high: Array) -> None:
         self.sample, self.low, self.high = sample, low, high

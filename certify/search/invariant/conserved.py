@@ -78,7 +78,7 @@ def energies(sample: MaximalSetSample) -> list[str]:
 
 
 class ConservedCandidate(Candidate):
-    whole, effort = True, 0.0
+    effort = 0.0
 
     def __init__(self, sample: MaximalSetSample, basis: Basis, texts: list[str], share: float) -> None:
         self.sample, self.basis, self.texts, self.depth = sample, basis, texts, basis.depth

@@ -5,14 +5,15 @@ from itertools import islice
 
 import numpy as np
 
-from certify.arithmetic.floats import Array
-from certify.dynamics.attractors import find_attractor
+from certify.arithmetic.floats import Array, short
+from certify.dynamics.attractors import EASE, eased, find_attractor
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
 from certify.problem.observables import Description, Observable, Row
 from certify.proving.direct import prove_invariant
 from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
 from certify.sets.ellipsoid import Ellipsoid
+from certify.sets.polytope import Multipliers
 
 MOST_STATES = 8  # beyond this, its cover explodes
 EASES = (0.1, 0.5, 0.9)  # further Lyapunov designs, of which one may fit X better than the attractor's own
@@ -22,11 +23,21 @@ ROBUST_DISTANCE = 0.999  # the furthest that a disturbed successor may lie, for 
 TRIALS = 3000
 
 
+def diagonalising(rate: float) -> dict[int, Multipliers]:
+    """Row 0's multiplier on itself, for a Lyapunov design of this rate ρ.
+
+    V(f(x)) - ρ²·V(x) is then nearly a diagonal form, which suits boxes.
+    """
+    return {0: {0: short(rate**2, (1 - rate) / 100)}}
+
+
 class EllipsoidCandidate(Candidate):
     depth, effort = 0, 10.0
 
-    def __init__(self, sample: MaximalSetSample, ellipsoid: Ellipsoid) -> None:
-        self.sample, self.ellipsoid = sample, ellipsoid
+    def __init__(self, sample: MaximalSetSample, ellipsoid: Ellipsoid, rate: float | None = None) -> None:
+        """With the rate of its Lyapunov design, no multiplier needs fitting."""
+        self.sample, self.ellipsoid, self.rate = sample, ellipsoid, rate
+        self.safe = rate is not None and len(sample.centre) <= 2  # with more states, a small lifted box is the floor
 
     def holds(self, points: Array) -> Array:
         return self.ellipsoid.holds(points)
@@ -36,7 +47,8 @@ class EllipsoidCandidate(Candidate):
         observables = tuple(Observable(0, text) for text in (*names, self.ellipsoid.level_text(names)))
         description = Description(observables, (Row({len(names): ONE}, ONE),))
         seeds = np.column_stack([self.ellipsoid.centre, self._trials()[: len(names), ::10]])
-        evidence = prove_invariant(system, description, seeds, proof_budget(system), self.sample.work)
+        suggested = None if self.rate is None else diagonalising(self.rate)
+        evidence = prove_invariant(system, description, seeds, proof_budget(system), self.sample.work, suggested)
         return Core(description, evidence, "ellipsoid")
 
     def seems_robust(self) -> bool:
@@ -59,13 +71,14 @@ class EllipsoidMethod:
         if target.depth or not own or len(sample.centre) > MOST_STATES:
             return
         rng = np.random.default_rng(4)
-        found = (find_attractor(sample.simulator, own.equilibrium, sample.scale, rng, ease) for ease in EASES)
-        shapes = sorted((each.ellipsoid for each in (own, *found) if each), key=lambda shape: -shape.log_volume)
+        found = {ease: find_attractor(sample.simulator, own.equilibrium, sample.scale, rng, ease) for ease in EASES}
+        designs = [(each.ellipsoid, eased(own.rate, ease)) for ease, each in (found | {EASE: own}).items() if each]
+        designs.sort(key=lambda design: -design[0].log_volume)
         if not sample.system.disturbances:
-            yield from (EllipsoidCandidate(sample, shapes[0].scaled(size)) for size in SIZES[:2])
-            yield from (EllipsoidCandidate(sample, own.ellipsoid.scaled(size)) for size in SIZES[1:])
+            yield from (EllipsoidCandidate(sample, designs[0][0].scaled(size), designs[0][1]) for size in SIZES[1::-1])
+            yield from (EllipsoidCandidate(sample, own.ellipsoid.scaled(size), eased(own.rate)) for size in SIZES[1:])
             return
         # Only some sizes withstand the disturbances: they overwhelm a small one, and a large one barely shrinks.
-        for shape in shapes:
+        for shape, _ in designs:
             scaled = (EllipsoidCandidate(sample, shape.scaled(size)) for size in ROBUST_SIZES)
             yield from islice(filter(EllipsoidCandidate.seems_robust, scaled), 0, 4, 3)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from certify.arithmetic.floats import Array
-from certify.covers.budget import Budget, leaf_cost
+from certify.covers.budget import Budget, leaf_cost, more_effort
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.dynamics.orbits import LEAVES, fates
 from certify.problem import limits
@@ -21,8 +21,6 @@ ASKED = 10  # times the usual budget, when only the maximal set will do
 
 
 class MaximalCandidate(Candidate):
-    whole = True
-
     def __init__(self, sample: MaximalSetSample, steps: int, budget: Budget) -> None:
         self.sample, self.depth, self.budget = sample, steps, budget
         self.effort = 1e6 if steps else 1  # X itself is the shortest description that there can be
@@ -49,7 +47,8 @@ class MaximalCandidate(Candidate):
             return None
         if failure.point is None:  # the last step may have had no margin
             return self.depth + 1
-        fate = fates(self.sample.simulator, self.sample.attractors, failure.point[:, None], self.sample.work)
+        sample = self.sample
+        fate = fates(sample.simulator, sample.attractors, failure.point[:, None], sample.work, sample.horizon)
         return max(self.depth + 1, int(fate.time[0]) if fate.attractor[0] == LEAVES else 0)
 
 
@@ -68,7 +67,8 @@ class MaximalMethod:
             return
         budget = proof_budget(system).share(1 / 2 if sample.attractor else 2)  # with one, other cores will serve
         # Beyond step 0, a cover that cannot halve each state twice has no hope.
-        if not steps or 4 ** len(system.states) < budget.leaves(steps * leaf_cost(system.graph, system.successor)):
+        leaves = budget.leaves(steps * leaf_cost(system.graph, system.successor), sample.work.effort)
+        if not steps or 4 ** len(system.states) < leaves:
             self._offered.append(MaximalCandidate(sample, steps, budget))
             yield self._offered[-1]
 
@@ -88,4 +88,5 @@ def prove_maximal(sample: MaximalSetSample, max_depth: int | None) -> Core:
             if candidate.following is None:
                 raise
             steps, reason = candidate.following, f"O_{steps} was not proved invariant: {failure}"
+            reason += f"; {more_effort(sample.work)}" * (failure.cause is Cause.BUDGET)
     raise Undecided(f"{reason}; O_∞ may not be finitely determined")

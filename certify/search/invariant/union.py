@@ -18,7 +18,8 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
 from certify.problem.observables import Description, Observable, Row, within_limits
 from certify.proving.direct import prove_invariant
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
+from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, aim, proof_budget
+from certify.search.invariant.ellipsoid import diagonalising
 from certify.search.invariant.limit_rows import state_row
 from certify.sets.points import as_vector
 from certify.sets.polytope import direction
@@ -31,7 +32,7 @@ BUDGET_SHARE = 4  # there is no other candidate to fall back on, and the root is
 
 
 class UnionCandidate(Candidate):
-    depth, whole = 0, True
+    depth, safe = 0, True
 
     def __init__(
         self, sample: MaximalSetSample, parts: Sequence[Attractor | Sleeve], size: float, rows: Sequence[Row] = ()
@@ -55,7 +56,10 @@ class UnionCandidate(Candidate):
         level = Observable(0, levels[0] if len(levels) == 1 else f"min({', '.join(levels)})")
         rows = (Row({len(observables): ONE}, ONE), *rows, *self.rows)
         description = Description((*observables, level), (*rows, *self._box(seeds, rows)))
-        budget, suggested = proof_budget(system).share(BUDGET_SHARE), {0: {0: self._multiplier()}}
+        budget, suggested = (
+            proof_budget(system).share(BUDGET_SHARE),
+            diagonalising(max(eased(part.rate) for part in self.parts)),
+        )
         evidence = prove_invariant(system, description, seeds, budget, sample.work, suggested)
         kind = "sleeve about a line of equilibria" if self.rows else f"union of {len(levels)} ellipsoids"
         return Core(
@@ -72,11 +76,6 @@ class UnionCandidate(Candidate):
         ]
         return [row for row in box if direction(row)[0] not in given]
 
-    def _multiplier(self) -> Fraction:
-        """The Lyapunov design's ρ², for which V(f(x)) - ρ²·V(x) is nearly a diagonal form. That suits boxes."""
-        rate = max(eased(part.rate) for part in self.parts)
-        return short(rate**2, (1 - rate) / 100)
-
 
 class UnionMethod:
     def __init__(self, sample: MaximalSetSample, options: Options) -> None:
@@ -84,8 +83,7 @@ class UnionMethod:
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample = self.sample
-        hinted = sample.attractor and sample.attractor.equilibrium is sample.hinted
-        if target.depth or hinted or sample.system.disturbances or not sample.count:
+        if target.depth or aim(sample) < sample.count or sample.system.disturbances or not sample.count:
             return
         attractors = [each.attractor for each in sample.limit_sets if each.attractor]
         if any(each is not sample.attractor for each in attractors):
