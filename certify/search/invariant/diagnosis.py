@@ -160,7 +160,7 @@ def _drained_past(sample: MaximalSetSample, step: Floats) -> str | None:
     points = np.hstack(
         [equilibria.guesses(sample.simulator, STARTS, np.random.default_rng(7)), sample.points[:, :STARTS]]
     )
-    for _ in range(HORIZON):
+    for _ in range(sample.horizon):
         sample.work.tick()
         points = step(points)
         if not (inside := (sample.simulator.excess(points) <= 0).all(0)).any():
@@ -231,5 +231,6 @@ def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: 
         trouble = f"orbits stay in X, and tend to {attractors_text(sample)}{marginal}; but {trouble}"
     changes = ["allow more depth with --max-depth"] if max_depth is not None else []
     # A narrower box has less mismatch, but also less room for what the disturbances do.
-    changes += ["make the disturbances smaller" if sample.system.disturbances else "narrow the state box"]
+    undisturbed = "narrow the state box" if sample.attractor else "give `certify audit` a trapping region that you know"
+    changes += ["make the disturbances smaller" if sample.system.disturbances else undisturbed]
     return f"{trouble}. Try to {', or '.join(changes)}"
