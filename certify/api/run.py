@@ -1,6 +1,7 @@
 """Finding a set."""
 
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any
 
 from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
@@ -24,6 +25,7 @@ def run(
     problem: Problem | FilePath,
     *,
     max_depth: int | None = None,
+    max_rows: int | None = None,
     coverage: float | None = None,
     maximal: bool = False,
     volume: bool = False,
@@ -41,6 +43,7 @@ def run(
     """Find an invariant set, and return its certificate, which the checker has accepted.
 
     By default this seeks coverage 0.99 at the least depth; with `max_depth`, the largest set within that depth.
+    `max_rows` bounds the exported margins, beyond X's own limits at step 0.
     With `maximal`, the set is exactly O_∞. Raises `Undecided`, with the reason, if no set is proved.
     With `volume`, a lower bound on the coverage is proved too, for up to three states.
     A `covering` of "grid" or "random" asks for the paper's lift, with its mismatch bounded by samples.
@@ -49,11 +52,13 @@ def run(
     system = fresh_system(problem)
     if max_depth is not None and not 0 <= max_depth <= limits.PULL_BACK:
         raise InputError(f"the largest depth must be from 0 to the limit of {limits.PULL_BACK:,}, not {max_depth}")
+    if max_rows is not None and (isinstance(max_rows, bool) or not isinstance(max_rows, Integral) or max_rows < 0):
+        raise InputError(f"the largest number of rows must be a whole number, 0 or more, not {max_rows!r}")
     if coverage is not None and not 0 < coverage <= 1:
         raise InputError(f"the coverage must be above 0 and at most 1, as in 0.95, not {coverage}")
     require_fit(fit)
     request = read_request(covering, step, confidence, seed)
-    options = with_covering(Options(max_depth, coverage, fit), system, request)
+    options = with_covering(Options(max_depth, coverage, fit, max_rows=max_rows), system, request)
     if maximal:
         if request:
             raise InputError(f"the maximal set is proved without a mismatch, so it takes no {covering} covering")

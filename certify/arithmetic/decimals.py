@@ -44,11 +44,11 @@ def shifted_text(name: str, centre: Fraction) -> str:
 
 
 def sum_text(terms: Iterable[tuple[Fraction, str]]) -> str:
-    """Σ weight·factor."""
-    parts = [
-        f"{'-' if weight < 0 else '+'} {f'{write_number(abs(weight))}*' * (abs(weight) != 1)}{factor}"
-        for weight, factor in terms
-        if weight
-    ]
+    """Σ weight·factor. An empty factor stands for 1."""
+
+    def product(size: Fraction, factor: str) -> str:
+        return write_number(size) if not factor else factor if size == 1 else f"{write_number(size)}*{factor}"
+
+    parts = [f"{'-' if weight < 0 else '+'} {product(abs(weight), factor)}" for weight, factor in terms if weight]
     text = " ".join(parts) or "+ 0"
     return f"{'-' * text.startswith('-')}{text[2:]}"

@@ -28,6 +28,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
     parser.add_argument("-o", "--output", metavar="CERT", help="where to write (default: NAME.cert.json beside it)")
     parser.add_argument("--max-depth", type=int, metavar="D", help="give the largest set found within this depth")
+    parser.add_argument("--max-rows", type=int, metavar="N", help="allow N inequalities beyond X's own limits")
     parser.add_argument("--coverage", type=float, metavar="C", help="stop at this estimated coverage")
     parser.add_argument("--maximal", action="store_true", help="prove the maximal set exactly, or be undecided")
     parser.add_argument("--volume", action="store_true", help="prove a lower bound on coverage (up to 3 states)")
@@ -51,6 +52,7 @@ def execute(options: argparse.Namespace) -> int:
     certificate = run(
         problem,
         max_depth=options.max_depth,
+        max_rows=options.max_rows,
         coverage=options.coverage,
         maximal=options.maximal,
         volume=options.volume,

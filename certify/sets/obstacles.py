@@ -18,6 +18,7 @@ class Cause(Enum):
     SOLVER = auto()
     REFUSED = auto()  # by the checker
     TOO_LARGE = auto()
+    TOO_LONG = auto()  # the set has more rows than the user allows
     TIME = auto()
     OTHER = auto()
 

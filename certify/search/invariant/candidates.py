@@ -31,6 +31,7 @@ class Options(NamedTuple):
     fit: str = FITS[0]
     prover: Prover = prove_adaptively
     least_slack: float = 1.0  # how many times the sampled mismatch the prover needs, at least
+    max_rows: int | None = None
 
 
 def proof_budget(system: System) -> Budget:

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
+from certify.dynamics.adversary import robust_share
 from certify.dynamics.horizon import kept_step
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Method, Options, aim, membership
+from certify.search.invariant.length import require_short, steps_within
 from certify.sets.obstacles import Cause, cause_of
 
 DEFAULT_COVERAGE = 0.99
@@ -25,6 +27,7 @@ DEEPEST_DISTURBED = 12  # there is no pull-back, and deeper lifts cost too much 
 PLATEAU = 0.003  # a share too small to be worth more depth, where the goal is out of reach
 WORTH_A_PROOF = 0.8  # of a proved set's depth: a candidate that holds no more must be as shallow as this
 DESIGNED = 0.08  # of the horizon: cores are designed up to this depth, and only pulled back beyond it
+LONG_TRIES = 3  # cores of one kind with too many rows, after which that kind is given up
 FLOOR_TRIES = 2  # at each depth, until some set is proved
 
 
@@ -105,8 +108,12 @@ class Chooser:
         self.sample, self.options, self.work = sample, options, sample.work
         self.methods = [method(sample, options) for method in methods]
         self.coverage = options.coverage or (DEFAULT_COVERAGE if options.max_depth is None else FULL_COVERAGE)
+        if options.coverage is None and options.max_depth is None:
+            self.coverage *= robust_share(sample) or 1
         self.deepest = min(sample.horizon if options.max_depth is None else options.max_depth, limits.PULL_BACK)
         self.deepest = min(self.deepest, DEEPEST_DISTURBED) if sample.system.disturbances else self.deepest
+        if options.max_rows is not None:
+            self.deepest = min(self.deepest, steps_within(sample.system, options.max_rows))
         self.thorough = options.max_depth is not None or bool(sample.system.disturbances)
         self.failures: Counter[str] = Counter()  # why proofs failed
         self.unaffordable = 0  # the most samples of a candidate that failed for want of budget
@@ -187,7 +194,7 @@ class Chooser:
 
     def _prove(self, entry: _Entry) -> bool:
         try:
-            entry.core = entry.candidate.prove()
+            entry.core = self._short_enough(entry.candidate, entry.candidate.prove())
         except OutOfTime:
             raise
         except (Undecided, TooLarge) as failure:
@@ -202,7 +209,17 @@ class Chooser:
         entry.use(membership(self.sample.system, entry.core.description))
         return True
 
+    def _short_enough(self, candidate: Candidate, core: Core) -> Core:
+        if (most := self.options.max_rows) is not None:
+            require_short(self.sample.system, core.description, most)
+            steps = steps_within(self.sample.system, most, len(core.description.rows))
+            candidate.most_pull_back = min(candidate.most_pull_back, steps)
+        return core
+
     def _doomed(self, candidate: Candidate) -> bool:
+        alike = (cause for failed, cause in self._failed if type(failed) is type(candidate))
+        if sum(cause is Cause.TOO_LONG for cause in alike) >= LONG_TRIES:
+            return True
         return any(candidate.fails_like(failed, cause) for failed, cause in self._failed)
 
 

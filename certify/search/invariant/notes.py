@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from certify.dynamics.adversary import robust_share
 from certify.dynamics.census import EQUILIBRIUM, PERIODIC, LimitSet
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.model import System
@@ -61,13 +62,16 @@ def attractors_text(sample: MaximalSetSample) -> str:
 def _coverage_notes(sample: MaximalSetSample, held: int) -> dict[str, str]:
     share = held / sample.count
     low, high = wilson_interval(share, sample.count if sample.independent else sample.count / WALK_CORRELATION)
-    notes = {
+    notes, of_robust = {}, min(share / (robust_share(sample) or share or 1), 1)
+    if sample.system.disturbances:
+        notes["estimated robust coverage"] = f"{math.floor(1e4 * of_robust) / 1e4:.4f}"
+    notes |= {
         "estimated coverage": f"{math.floor(1e4 * held / sample.count) / 1e4:.4f}",
         "coverage interval": f"{low:.4f} to {high:.4f} (95%, from {sample.count:,} simulated points)",
     }
     if not sample.bounded:
         notes["coverage window"] = "O_∞ seems unbounded, so coverage counts only a window about the equilibrium"
-    if share < SMALL:
+    if of_robust < SMALL:
         notes["warning"] = f"this set is small: it holds under {SMALL:.0%} of the states whose orbits stay in X"
     return notes
 

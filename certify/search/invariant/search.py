@@ -15,6 +15,8 @@ from certify.search.invariant.choice import Choice, Chooser
 from certify.search.invariant.conserved import ConservedMethod
 from certify.search.invariant.ellipsoid import EllipsoidMethod
 from certify.search.invariant.exact import ExactMethod
+from certify.search.invariant.fitted import FittedMethod
+from certify.search.invariant.length import require_short
 from certify.search.invariant.maximal import MaximalMethod, prove_maximal
 from certify.search.invariant.notes import set_notes
 from certify.search.invariant.plan import LiftedMethod
@@ -27,6 +29,7 @@ METHODS: tuple[type[Method], ...] = (
     EllipsoidMethod,
     UnionMethod,
     BoxMethod,
+    FittedMethod,
     LiftedMethod,
 )
 WORTH_EFFORT = 0.02  # of the sample: a set that is so much larger, but passed its budget, gets a note
@@ -60,7 +63,13 @@ class Search:
     def maximal(self) -> Choice:
         if not self.sample.count:
             raise Undecided(diagnosis.explain(self.sample, Counter(), None))
-        return Choice(prove_maximal(self.sample, self.options.max_depth), 0, self.sample.count)
+        core = prove_maximal(self.sample, self.options.max_depth)
+        if self.options.max_rows is not None:
+            try:
+                require_short(self.sample.system, core.description, self.options.max_rows)
+            except Undecided as failure:
+                raise Undecided(f"the maximal set is O_{core.description.depth}, but {failure}") from None
+        return Choice(core, 0, self.sample.count)
 
     def notes(self, choice: Choice) -> dict[str, str]:
         notes = set_notes(self.sample, choice)

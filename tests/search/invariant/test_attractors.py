@@ -29,6 +29,7 @@ LOOPS = {
 }
 
 
+@pytest.mark.usefixtures("unfitted")
 @pytest.mark.parametrize("name", LOOPS)
 def test_each_kind_of_attractor_gets_nearly_all_that_stays(name):
     method, loop = LOOPS[name]

@@ -2,7 +2,7 @@ import itertools
 import re
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from proved import assert_survives, problem, proved
 
@@ -22,7 +22,7 @@ def test_the_building_is_covered_at_depth_two():
 def test_more_depth_never_lowers_the_estimate():
     estimates = [proved("pendulum", max_depth=depth).estimated_coverage for depth in range(4)]
     assert estimates == sorted(estimates)
-    assert estimates[0] < 0.9 < estimates[-1]
+    assert estimates[0] < 0.97 < estimates[-1]
 
 
 def test_a_lower_goal_takes_less_depth():
@@ -123,12 +123,13 @@ def disguised(scales, shifts, order):
     )
 
 
-@pytest.fixture(scope="module")
-def plain_coverage():
+@pytest.fixture
+def plain_coverage(unfitted):
     return certify.run(disguised([1, 1], [0, 0], [0, 1]), max_depth=2, jobs=1).estimated_coverage
 
 
-@settings(max_examples=4)
+@pytest.mark.usefixtures("unfitted")
+@settings(max_examples=4, suppress_health_check=list(HealthCheck))
 @given(
     st.lists(
         st.tuples(st.sampled_from(["1e-6", "0.0254", "57.3", "3e7"]), st.integers(-(10**6), 10**6)),

@@ -64,6 +64,7 @@ def test_an_eigenvalue_next_to_one_has_its_digits():
     assert "at x = 0 is unstable: its eigenvalues are 1.0000001," in reason("x = [-1, 1]", 'x = "1.0000001*x"')
 
 
+@pytest.mark.usefixtures("unfitted")
 def test_a_small_set_comes_with_a_warning():
     assert "warning" not in certify.run(certify.Problem.example("building"), jobs=1).notes
     assert (

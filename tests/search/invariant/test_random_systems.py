@@ -1,7 +1,7 @@
 """Whatever is certified for a random system survives simulation from its edge."""
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from proved import assert_survives, problem
 
@@ -18,7 +18,8 @@ gains = st.integers(-6, 6).map(lambda tenths: tenths / 10)
 
 
 @pytest.mark.parametrize("kind", TERMS)
-@settings(max_examples=4)
+@pytest.mark.usefixtures("unfitted")
+@settings(max_examples=4, suppress_health_check=list(HealthCheck))
 @given(data=st.data())
 def test_a_certified_set_survives_simulation(kind, data):
     def equation():

@@ -1,0 +1,32 @@
+"""How many leaves a cover would have, from a small part of it."""
+
+import math
+
+import numpy as np
+
+from certify.covers.adaptive import BoundsTest, Enclosed
+from certify.covers.budget import Budget
+from certify.covers.subdivision import Boxes, Turn, subdivide
+from certify.problem.work import Work
+
+FOLLOWED = 200  # open boxes of each level, which stand for all the others
+
+
+def forecast(test: BoundsTest, most: int, work: Work) -> float:
+    """Knuth's estimate of the size of a tree. It is infinite as soon as it passes `most`."""
+    leaves = weight = 1.0
+
+    def thinning(boxes: Boxes, found: Enclosed, room: int) -> Turn:
+        nonlocal leaves, weight
+        open_ = np.flatnonzero((found.reason == 0) & ~(found.defined & test.within(found.low, found.high)))
+        leaves += weight * len(open_)
+        if leaves > most or (found.side[open_] < 0).any():
+            leaves = math.inf
+            return Turn()
+        if len(open_) <= FOLLOWED:
+            return Turn(open_)
+        weight *= len(open_) / FOLLOWED
+        return Turn(open_[np.linspace(0, len(open_) - 1, FOLLOWED).astype(int)])
+
+    subdivide(test, thinning, Budget(), work)
+    return leaves

@@ -1,0 +1,125 @@
+"""Where a polynomial is fitted: X within a window, with the points that it should hold and those that it must not."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats, short, to_float
+from certify.dynamics.adversary import Adversary, pace, robust_samples
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.dynamics.orbits import LEAVES, fates
+from certify.problem.observables import Lift, Row, within_limits
+from certify.sets.sample import OVERSHOOT, box_points, last_inside
+
+PADDING = 0.1  # of the sample's extent, between it and the window
+NEAR = 0.3  # of that extent: a bound of X that is no further off serves as the window's own
+LATE = 20  # radii of travel, after which an orbit is taken to have settled
+LATEST = 2000  # steps
+SETTLED_PADDING = 0.1  # of the sample's extent, about where the orbits settle
+BRAKING = 10  # no row may be approached faster than so many times its distance, per radius of travel
+CLEARANCE = 3e-3  # of a row's range, per radius of travel: by so much it must hold at the next step
+DRAWS = 4000  # of the window, for each state
+BISECTIONS = 16  # which bring a draw onto an edge of X
+FURTHEST = 0.3  # radii from the safe points, beyond which a doomed point counts as no further
+
+
+class Arena:
+    """The window lies about the whole sample or, if `settled`, only about where its orbits end up.
+
+    Arrays hold a point in each column: a state, or a pair of a state and a disturbance.
+    """
+
+    def __init__(self, sample: MaximalSetSample, settled: bool, most_faces: int) -> None:
+        self.sample, self.simulator, system = sample, sample.simulator, sample.system
+        self.size, self.pace, self.rng = len(system.states), pace(sample), np.random.default_rng(5)
+        self.late = sample.at(min(int(LATE / self.pace), LATEST))
+        self._inner = self.late if settled else sample.points
+        self.low, self.high = self.simulator.low.copy(), self.simulator.high.copy()
+        limits = within_limits(system, system.limits, 0)
+        faces = self._window(SETTLED_PADDING * settled * 2 * sample.scale, most_faces)
+        self.description = limits._replace(rows=(*limits.rows, *faces))
+        self.bounded = bool(np.isfinite(self.high - self.low).all())
+        lift = Lift(system, limits.observables)
+        self._rows = [lift.excess(row) for row in self.description.rows]
+        self._excess = Floats.of(system.graph, self._rows)
+        self._step = Floats.of(system.graph, [*system.successor, *system.guards])
+        self.settled = settled
+
+    def _window(self, room: Array, most_faces: int) -> list[Row]:
+        """Narrow `low` and `high` by the faces that cut off most, and return these as rows."""
+        extent, cuts = np.ptp(self._inner, axis=1) + room, []
+        for sign, ends in ((-1, self.low), (1, self.high)):
+            for index, reach in enumerate((sign * self._inner).max(1) + room):
+                if (gap := (sign * ends[index] - reach) / extent[index]) > NEAR:
+                    bound = short(reach + PADDING * extent[index], PADDING * extent[index] / 2, math.ceil)
+                    cuts.append((gap, index, sign, bound))
+        chosen = sorted(cuts, reverse=True)[:most_faces]
+        for _, index, sign, bound in chosen:
+            (self.high if sign > 0 else self.low)[index] = sign * to_float(bound)
+        return [Row({index: Fraction(sign)}, bound) for _, index, sign, bound in chosen]
+
+    def survey(self) -> None:
+        """Find the `safe` points, the `doomed` ones, and the pairs that are `exits`. The window must be bounded."""
+        sample, count = self.sample, DRAWS * self.size
+        self._ranges = np.ptp(self._excess(self._inner), axis=1, keepdims=True)
+        pairs = self.paired(np.hstack([self.draws(count, 3 * OVERSHOOT), self.draws(count)]))
+        cutting = ~self._invariant_faces(pairs)[:, None]
+        self.multipliers = cutting * max(1 - BRAKING * self.pace, 0)
+        self._clearance = cutting * CLEARANCE * self.pace * self._ranges
+        self.exits = pairs[:, self.step(pairs)[1]]
+        drawn = self.draws(DRAWS)
+        if self.settled or not sample.system.disturbances:
+            stays = Adversary(sample, self._rows).survivors(drawn)
+            self.safe, self.doomed = drawn[:, stays], drawn[:, ~stays]
+        else:
+            robust = robust_samples(sample)
+            tried = sample.points[:, : len(robust)]
+            self.safe = tried[:, robust]
+            self.doomed = np.hstack([tried[:, ~robust], drawn[:, ~self._staying(drawn)]])
+        self.remoteness = self._remoteness()
+
+    def _invariant_faces(self, pairs: Array) -> Array:
+        """The rows, such as x >= 0 for a population, that the arena keeps with equality. They get no clearance."""
+        now, later = self._excess(pairs), self._excess(self._step(pairs))
+        along = ((now == 0) & (later == 0)).sum(1) > (now == 0).sum(1) / 2
+        approached = (self._excess(self.late) > -CLEARANCE * self._ranges).any(1)
+        return (later <= 0).all(1) & (along | approached)
+
+    def _staying(self, states: Array) -> Array:
+        sample = self.sample
+        return fates(self.simulator, sample.attractors, states, sample.work, sample.last_exit + 1).attractor != LEAVES
+
+    def _remoteness(self) -> Array:
+        """How far each doomed point lies from the safe ones, beyond the spacing of those."""
+        radii = (self.high - self.low)[:, None] / 2
+        safe, doomed = ((each - self.low[:, None]) / radii for each in (self.safe[:, :1000], self.doomed))
+        squares = ((safe**2).sum(0)[:, None] - 2 * safe.T @ doomed).min(0, initial=np.inf) + (doomed**2).sum(0)
+        return np.clip(np.sqrt(abs(squares)) - 2 * max(safe.shape[1], 1) ** (-1 / self.size), 0, FURTHEST)
+
+    def holds(self, states: Array) -> Array:
+        return np.all(self._excess(states) <= 0, axis=0)
+
+    def towards(self, inner: Array, outer: Array) -> Array:
+        """The outer states or, in place of one that is not in the arena, one on its edge."""
+        outer = np.clip(outer, self.low[:, None], self.high[:, None])
+        beyond = ~self.holds(outer)
+        outer[:, beyond] = last_inside(self.holds, inner[:, beyond], outer[:, beyond], BISECTIONS)
+        return outer
+
+    def some(self, points: Array, count: int) -> Array:
+        return points[:, self.rng.integers(points.shape[1], size=count)]
+
+    def draws(self, count: int, overshoot: float = OVERSHOOT / 3) -> Array:
+        """States of the arena, many of them on its faces."""
+        return self.towards(self.some(self._inner, count), box_points(self.low, self.high, count, self.rng, overshoot))
+
+    def paired(self, states: Array) -> Array:
+        return np.vstack([states, self.simulator.disturbances(states.shape[1], self.rng)])
+
+    def step(self, pairs: Array) -> tuple[Array, Array]:
+        """The successors, and which pairs are exits: they leave the arena, or nearly. Those are left in place."""
+        values = self._step(pairs)
+        keeps = self._excess(values) <= self.multipliers * self._excess(pairs) - self._clearance
+        exits = ~(keeps.all(0) & np.isfinite(values).all(0))
+        return np.where(exits, pairs[: self.size], values[: self.size]), exits
