@@ -20,6 +20,7 @@ Bounds = tuple[Array, Array]  # lower and upper, for each goal
 Widen = Callable[[Array, Array], Bounds]
 
 LOPSIDED = 64  # a box this much longer than wide is halved across, whatever the Taylor terms say
+GROWING = 1.2  # a level with so many times the boxes of the one before is still far from the last
 TELLING, SILENT = 0.2, 1e-3  # shares of an enclosure's width that those terms explain: they are trusted, or ignored
 
 
@@ -145,7 +146,8 @@ def cover_by(test: BoundsTest, budget: Budget, work: Work, widen: Widen | None =
         open_ = np.flatnonzero(meets & ~closed)
         failing = (inside & ~test.within(found.at_centre, found.at_centre))[open_]
         too_fine = (found.side[open_] < 0).any()
-        if not failing.any() and not too_fine and len(open_) <= room:
+        needed = len(open_) * (budget.foresight if 2 * len(open_) > GROWING * len(meets) else 1)
+        if not failing.any() and not too_fine and needed <= room:
             return Turn(open_)
         low, high = corners = test.place(chosen(boxes, open_))
         if failing.any():

@@ -17,6 +17,7 @@ class Budget(NamedTuple):
 
     operations: float = math.inf
     most_leaves: int = LARGEST_COVER
+    foresight: int = 1  # while a cover still grows fast, it stops unless so many splits are left for each open box
 
     def leaves(self, cost: float, effort: float = 1.0) -> int:
         """How many leaves it pays for, at this cost each and with the user's effort. The root is always examined."""
@@ -24,7 +25,7 @@ class Budget(NamedTuple):
         return int(min(paid + 1, LARGEST_COVER))
 
     def share(self, factor: float) -> "Budget":
-        return Budget(factor * self.operations, self.most_leaves)
+        return self._replace(operations=factor * self.operations)
 
 
 def more_effort(work: Work) -> str:

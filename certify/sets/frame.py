@@ -9,6 +9,8 @@ import numpy as np
 from certify.arithmetic.floats import Array, to_float
 from certify.problem.observables import Row
 
+BLOCK_ENTRIES = 2**17  # rows times points in one product, which then stays in the cache
+
 
 class Frame(NamedTuple):
     """z = (x - centre)/scale."""
@@ -39,3 +41,10 @@ def dense(rows: Sequence[Mapping[int, Fraction]], size: int) -> Array:
     for place, terms in enumerate(rows):
         matrix[place, list(terms)] = [to_float(value) for value in terms.values()]
     return matrix
+
+
+def meets(matrix: Array, bounds: Array, points: Array) -> Array:
+    """Which points have matrix·z <= bounds."""
+    block = BLOCK_ENTRIES // (len(matrix) + 1) + 1
+    parts = (points[:, start : start + block] for start in range(0, max(points.shape[1], 1), block))
+    return np.concatenate([(matrix @ part <= bounds[:, None]).all(0) for part in parts])

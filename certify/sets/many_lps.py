@@ -15,8 +15,9 @@ FAR = 1e4  # in the frame: a box of this size gives each program a vertex to sta
 FEASIBLE = 1e-10  # a row that is broken by less counts as met
 SMALLEST_PIVOT = 1e-9
 NUDGE = 1e-10  # of each direction, at random, so that the ratio test meets no ties and cannot cycle
+ASKEW, GIVE_UP = 1e-2, 3e-2  # how far off a row's normal its vertex is sought, and how far within its bound
 PIVOTS = 30  # for each variable, at most; about four are usual
-ENTRIES = 2**17  # rows times programs in one batch, which then stays in the cache
+ENTRIES = 2**18  # rows times programs in one batch, which then stays in the cache
 
 
 class Maxima(NamedTuple):
@@ -82,11 +83,15 @@ def _pivoted(rows: Array, limits: Array, directions: Array, enough: Array, tick:
 
 def touching(matrix: Array, bounds: Array, clear: float, tick: Callable[[], None]) -> Array:
     """Which rows may come within `clear` of the polyhedron. It is the same without all the others."""
-    kept, waiting = np.ones(len(matrix), bool), np.random.default_rng(0).permutation(len(matrix))
+    rng, kept = np.random.default_rng(0), np.zeros(len(matrix), bool)
+    waiting = rng.permutation(len(matrix))
     while len(waiting):
+        # Each vertex settles all the rows that meet there. Along a row's own normal, a whole facet would tie.
         asked, waiting = np.split(waiting, [batch_size(len(matrix))])
-        found = maxima(matrix[kept], bounds[kept], matrix[asked], bounds[asked] - clear, tick)
-        # Each vertex that is found settles all the rows that meet there.
-        waiting = waiting[~np.isin(waiting, np.flatnonzero(kept)[found.bases[found.reached]])]
-        kept[asked] = found.values > bounds[asked] - clear
+        askew = matrix[asked] + ASKEW * rng.uniform(-1, 1, matrix[asked].shape)
+        found = maxima(matrix, bounds, askew, bounds[asked] - GIVE_UP, tick)
+        kept[found.bases[found.reached]] = True
+        waiting = waiting[~kept[waiting]]
+    enough = bounds[~kept] - clear
+    kept[~kept] = maxima(matrix, bounds, matrix[~kept], enough, tick).values > enough
     return kept

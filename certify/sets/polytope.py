@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, short
+from certify.arithmetic.floats import Array, short, to_float
 from certify.problem.observables import Row
 from certify.problem.work import untimed
 from certify.sets.frame import Frame
@@ -68,20 +68,26 @@ class Parallels:
     """Numbered rows by their direction, for proofs that need no LP."""
 
     def __init__(self) -> None:
-        self._rows: dict[Direction, list[tuple[int, Fraction, Fraction]]] = {}
+        self._rows: dict[tuple[float, ...], list[tuple[int, Row]]] = {}
+
+    @staticmethod
+    def _key(row: Row) -> tuple[float, ...]:
+        """Equal for parallel rows, and far cheaper than their `direction`."""
+        indices = sorted(row.terms)
+        return (*indices, to_float(row.terms[indices[-1]] / abs(row.terms[indices[0]]))) if indices else ()
 
     def add(self, number: int, row: Row) -> None:
-        key, size = direction(row)
-        self._rows.setdefault(key, []).append((number, size, row.bound))
+        self._rows.setdefault(self._key(row), []).append((number, row))
 
     def proof(self, row: Row) -> Multipliers | None:
         """Exact multipliers, if one row alone implies this one."""
         if not row.terms:
             return {} if row.bound >= 0 else None
-        key, size = direction(row)
-        for number, own_size, bound in self._rows.get(key, ()):
-            if bound / own_size <= row.bound / size:
-                return {number: size / own_size}
+        first = min(row.terms)
+        for number, (terms, bound) in self._rows.get(self._key(row), ()):
+            factor = row.terms[first] / terms[first]
+            if factor > 0 and factor * bound <= row.bound and all(factor * terms[at] == row.terms[at] for at in terms):
+                return {number: factor}
         return None
 
 

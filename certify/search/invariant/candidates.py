@@ -16,7 +16,7 @@ from certify.problem import limits
 from certify.problem.model import System
 from certify.problem.observables import Description, Lift
 from certify.proving.evidence import Invariance
-from certify.sets.frame import dense
+from certify.sets.frame import dense, meets
 from certify.sets.obstacles import Cause
 
 PROOF = Budget(40e6)  # about a second
@@ -103,11 +103,12 @@ def membership(system: System, description: Description) -> Callable[[Array], Ar
     size = len(lift.now)
     observe = Floats.of(system.graph, [*lift.now, *lift.now_guards])
     matrix = dense([row.terms for row in description.rows], size)
-    bounds = np.array([[to_float(row.bound)] for row in description.rows])
+    bounds = np.array([to_float(row.bound) for row in description.rows])
 
     def holds(points: Array) -> Array:
         values = observe(points)
-        rounding = ROUNDING * abs(matrix) @ abs(values[:size])
-        return np.all(matrix @ values[:size] <= bounds + rounding, axis=0) & np.isfinite(values).all(0)
+        defined = np.isfinite(values).all(0)
+        rounding = ROUNDING * abs(matrix) @ abs(values[:size, defined]).max(1, initial=0)
+        return meets(matrix, bounds + rounding, values[:size]) & defined
 
     return holds

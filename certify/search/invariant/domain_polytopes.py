@@ -9,8 +9,10 @@ from certify.arithmetic.floats import Array, short, to_float
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.polynomials import linear_form
 
-TAIL_SAMPLES = 600
-PLANE_DIRECTIONS = 6
+TAIL_SAMPLES = 600  # are followed until they settle, since a hull must hold their whole orbits
+PLANE_DIRECTIONS = 6  # of a hull in the plane, and as many opposite ones
+DIGITS = 1e-4  # of a direction's length: so finely it is written
+SKEWEST = 1e3  # condition of the modes, beyond which those digits would not tell them apart
 LOOKS = (0, 1, 2, 4, 8)  # later steps at which a sample must be predicted well too
 
 
@@ -114,6 +116,19 @@ class DomainPolytopes:
         pushed_size = abs(self.disturbed_cloud / self.scale[:, None]).max()
         return Hull(directions, reaches, min(float(longest[-1] + pushed_size), 1.0))
 
+    def modal(self, box: Hull) -> Hull:
+        """The hull of one iterate, cut down to a box along the modes. Its fixed point settles in a few steps."""
+        assert self.sample.attractor
+        jacobian = self.sample.attractor.equilibrium.jacobian * self.scale / self.scale[:, None]
+        values, vectors = np.linalg.eig(jacobian.T)
+        modes = np.where(values.imag < 0, vectors.imag, vectors.real).T
+        if not np.linalg.cond(modes) < SKEWEST:
+            return box
+        reach = (box.reaches[0] / abs(box.directions * self.scale @ np.linalg.inv(modes)).sum(1)).min()
+        faces = self._rounded(modes / self.scale)
+        reaches = np.append(box.reaches, np.full(2 * len(faces), reach))
+        return Hull(np.vstack([box.directions, faces, -faces]), reaches[None], box.size)
+
     def _directions(self, faces: str, cloud: Array) -> Array:
         size = len(self.centre)
         axes, simulator = np.eye(size), self.sample.simulator
@@ -129,8 +144,10 @@ class DomainPolytopes:
             angles = np.pi * np.arange(PLANE_DIRECTIONS) / PLANE_DIRECTIONS
             own = np.stack([np.cos(angles), np.sin(angles)], 1) @ whitening if size == 2 else whitening
             chosen.append(own / np.linalg.norm(own * self.scale, axis=1)[:, None])
-        vectors = np.vstack(chosen)
-        units = 1e-4 * np.linalg.norm(vectors * self.scale, axis=1)[:, None] / self.scale
+        return self._rounded(np.vstack(chosen))
+
+    def _rounded(self, vectors: Array) -> Array:
+        units = DIGITS * np.linalg.norm(vectors * self.scale, axis=1)[:, None] / self.scale
         usable = np.isfinite(vectors + units).all(1)  # scales that lie too far apart overflow
         vectors, units = vectors[usable], units[usable]
         rounded = [float(short(value, unit)) for value, unit in zip(vectors.flat, units.flat, strict=True)]

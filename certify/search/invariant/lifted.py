@@ -21,12 +21,14 @@ from certify.proving.witness import witness
 from certify.search.invariant.candidates import Candidate, Core, Options, proof_budget
 from certify.search.invariant.limit_rows import LimitRows
 from certify.sets.constants import disturbance_root
+from certify.sets.frame import meets
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import Polytope
 
 MOST_ROWS = 8000  # of a fixed point; a longer description is of no use to a controller
 # Rows times observables, where a shallower lift would be shorter: in the plane, and up to `DENSE_VARIABLES` states.
 PLANAR_ENTRIES, DENSE_ENTRIES = 10_000, 40_000
+FORESIGHT = 12  # splits that an open box of a growing mismatch cover comes to need, at least
 ALIKE = 0.8  # of what defeated a proof: a candidate with this much is not tried
 
 
@@ -63,11 +65,11 @@ class LiftedCandidate(Candidate):
         self.effort = (len(self.domain.rows) * (self.depth + 1) + predicted.size / 10) * (1 + self.strain) / 2
         matrix, bounds = predicted.rows(slack, probes)
         self._matrix = np.vstack([self.domain.matrix, matrix])
-        self._bounds = np.concatenate([self.domain.bounds, bounds])[:, None]
+        self._bounds = np.concatenate([self.domain.bounds, bounds])
 
     def holds(self, points: Array) -> Array:
         values = self.domain.frame.points(self.basis.values(points))
-        return (self._matrix @ values <= self._bounds).all(0)
+        return meets(self._matrix, self._bounds, values)
 
     def holds_closely(self, points: Array) -> Array:
         held = self.holds(points)
@@ -87,8 +89,9 @@ class LiftedCandidate(Candidate):
         model = self.fitter.written(self.model)
         wanted = self.model.mismatch * self.domain.frame.scale
         self._try_refuters(model, wanted)
+        budget = proof_budget(system)._replace(foresight=FORESIGHT)
         try:
-            mismatch = self.options.prover(self.domain, model, wanted, proof_budget(system), work)
+            mismatch = self.options.prover(self.domain, model, wanted, budget, work)
         except NotCovered as failure:
             self.refuters += [] if failure.point is None else [failure.point]
             raise

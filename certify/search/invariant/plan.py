@@ -74,9 +74,12 @@ class LiftedMethod:
         """The mismatch of a smooth map falls with the square of the size, so a small enough box has a core."""
         everything = self.sample.fastest
         whole = polytopes.hull(0, 1, everything, BOX)
-        shrunk = (whole._replace(reaches=size * whole.reaches, size=size * whole.size) for size in SMALL_SIZES)
-        for design in islice(filter(None, (self.designer.design(0, 0, hull, everything) for hull in shrunk)), 2):
-            yield from self.designer.candidates(design)
+        shrunk = [whole._replace(reaches=size * whole.reaches, size=size * whole.size) for size in SMALL_SIZES]
+        # With many states even a small box has thousands of rows, which is too dear for a floor.
+        first = map(polytopes.modal, shrunk) if len(self.sample.centre) > DENSE_VARIABLES else ()
+        for hulls, most in ((first, 1), (shrunk, 2)):
+            for design in islice(filter(None, (self.designer.design(0, 0, hull, everything) for hull in hulls)), most):
+                yield from self.designer.candidates(design)
 
     def _depths(self, attractor: Attractor, target: DepthTarget) -> list[int]:
         """The M to try. Pull-back needs no cover, so small ones serve best where there are many states."""
