@@ -27,6 +27,7 @@ ENDINGS = {".py": "python", ".c": "c", ".h": "c", ".casadi": "casadi", ".json": 
 NOT_SMOOTH = (
     "a kink (abs, min, max, clip) or a jump makes the margins non-smooth, and a gradient-based solver may stall"
 )
+ONLY_CORE = "the set of a tube has no margins, so this is its core, which is invariant too but smaller"
 ODD_MODULE = "coqc compiles only a file named like my_set.v, with a letter and then letters, digits or _ before .v"
 
 
@@ -95,9 +96,15 @@ class Exporter:
     def _shortened(self) -> tuple[Margins, Outline, int, list[str]]:
         claim = self._document.claims["invariant"]
         system = reread(self._document.system)  # a graph of its own, since the proofs add nodes
-        description = read_set(self._document)
+        stated = read_set(self._document)
+        description = stated.without_tube
         whole = margins_of(system, description)
         outline = outline_of(whole, claim)
         margins = shortened(whole, claim, outline)
         warnings = doubts(margins, state_box(system), outline, Membership(self._document.system, description))
-        return margins, outline, whole.count, warnings + [NOT_SMOOTH] * (not margins.smooth)
+        return (
+            margins,
+            outline,
+            whole.count,
+            warnings + [NOT_SMOOTH] * (not margins.smooth) + [ONLY_CORE] * bool(stated.tube),
+        )

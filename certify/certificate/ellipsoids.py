@@ -19,10 +19,16 @@ CALM: Range = (np.zeros(0), np.zeros(0))
 
 
 class Ellipsoids:
-    """Steps of one map. Centres have shape (states, points), and matrices (points, states, states)."""
+    """Steps of one map. Centres have shape (states, points), and matrices (points, states, states).
 
-    def __init__(self, graph: Graph, successor: Sequence[int], disturbances: int = 0) -> None:
+    The ellipsoids are kept small in the norm ‖weight·e‖. Any weight is sound.
+    """
+
+    def __init__(
+        self, graph: Graph, successor: Sequence[int], disturbances: int = 0, weight: Floats | None = None
+    ) -> None:
         self.size = len(successor)
+        self._weight = np.eye(self.size) if weight is None else weight
         self._map = Layers(graph, successor, self.size)
         entries = [entry for row in jacobian(graph, successor, range(self.size + disturbances)) for entry in row]
         self._slopes = Layers(graph, [*entries, *slope_guards(graph, successor)], self.size)
@@ -58,12 +64,12 @@ class Ellipsoids:
     def _sum(self, turned: Floats, reach: Floats, pushes: Floats, drift: Floats) -> Floats:
         """A shape for the sum of an ellipsoid, a segment for each disturbance, and a box.
 
-        Shapes Q_l add up within (Σ s_l)·Σ Q_l/s_l for any s > 0. Here s is each one's size, in units of the result.
+        Shapes Q_l add up within (Σ s_l)·Σ Q_l/s_l for any s > 0. The norms give the least trace.
         """
-        own = np.abs(np.diagonal(turned, axis1=1, axis2=2).T) + _FLOOR**2
-        unit = np.sqrt(own) + np.abs(pushes).sum(1) + drift
-        shares = [np.sqrt((own / unit**2).sum(0))[None], np.linalg.norm(pushes / unit[:, None], axis=0), drift / unit]
-        shares = [each + 2.0**-60 for each in shares]
+        form = self._weight.T @ self._weight
+        own = np.sqrt(np.abs(turned.reshape(len(turned), -1) @ form.ravel()))[None]
+        pushed = np.linalg.norm(np.tensordot(self._weight, pushes, 1), axis=0)
+        shares = [each + _FLOOR for each in (own, pushed, drift * np.sqrt(np.diag(form))[:, None])]
         total = sum(each.sum(0) for each in shares) * self._margin
         first, of_pushes, of_drift = (total / each for each in shares)
         result = first[0, :, None, None] * turned

@@ -39,8 +39,8 @@ class Layers:
                 layer: Any = _Sums(nodes, register, steps if depth == 1 else (), states)
             else:
                 sources = np.array([[register[arg] for arg in node.args] for node in nodes], int).T
-                index: Any = [node.index for node in nodes] if op == "var" else exponent
-                layer = Step(0, op, (), index, Affine(())), sources
+                inputs: Any = [node.index for node in nodes] if op == "var" else exponent
+                layer = Step(0, op, (), inputs, Affine(())), sources
             self._layers.append((slice(rows[0], rows[-1] + 1), layer))
 
     def __call__(self, centre: Floats, radius: Floats, shape: Floats | None = None) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from certify.arithmetic import floats
-from certify.arithmetic.rounding import Floats, Mask, above, centre_and_radius
+from certify.arithmetic.rounding import Floats, Mask, above, centre_and_radius, nearest
 from certify.arithmetic.tape import Tape
 from certify.certificate.ellipsoids import CALM, Ellipsoids, Range
 from certify.certificate.layers import Layers
@@ -26,7 +26,8 @@ class Tubes:
     def __init__(self, system: System, description: Description, work: Work | None = None) -> None:
         graph, size, self.work = system.graph, len(system.states), work or Work()
         self.steps, self._limits = description.tube, len(system.limits)
-        self._ellipsoids = Ellipsoids(graph, system.successor, len(system.disturbances))
+        weight = np.array([list(map(nearest, row)) for row in description.tube_weight])
+        self._ellipsoids = Ellipsoids(graph, system.successor, len(system.disturbances), weight)
         limits = [limit.node for limit in system.limits]
         self._allowed = Layers(graph, [*limits, *system.guards], size)
         self._excess = Layers(graph, limits, size)
@@ -42,7 +43,9 @@ class Tubes:
         # A tightened core takes undisturbed steps of its own.
         self._shifts = [np.array([[above(each)] for each in shifts]) for shifts in description.shifts(system)][:-1]
         self._conditions = Layers(graph, description.conditions(system), size)
-        self._calm = Ellipsoids(graph, system.undisturbed(system.successor)) if self._shifts else self._ellipsoids
+        self._calm = (
+            Ellipsoids(graph, system.undisturbed(system.successor), 0, weight) if self._shifts else self._ellipsoids
+        )
         self._calm_guards = Layers(graph, system.undisturbed(system.guards), size)
         self.stride = max(_LEAST_STRIDE, description.pull_back // 2)
 

@@ -21,7 +21,8 @@ from certify.problem.plant import Controller
 
 def written_set(description: Description) -> dict[str, Any]:
     if description.tube:
-        return {"kind": "tube", "steps": description.tube, "core": written_set(description._replace(tube=0))}
+        core = written_set(description.without_tube)
+        return {"kind": "tube", "steps": description.tube, "weight": list(description.tube_weight), "core": core}
     if tightening := description.tightening:
         phases = [
             {"cuts": [cut._asdict() for cut in cuts], "spans": [span._asdict() for span in spans]}

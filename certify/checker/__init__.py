@@ -19,7 +19,7 @@ PUBLIC = {
     "linear": {"combination", "largest", "vector"},
     "reachable": {"is_confined"},
     "sampling": {"Samplings"},
-    "slope_bounds": {"settled_sides"},
+    "slope_bounds": {"settled"},
     "taylor": {"enclose"},
     "tightening": {"MOST_MARGINS", "tightened_description"},
     "versions": {"lowest_version"},

@@ -85,7 +85,9 @@ def written_set(document: Document) -> dict[str, Any]:
         raise InputError("this certificate holds no invariant set")
     with at("set"):
         written: dict[str, Any] = claim.get("set", {})
-        fields.variant(written, "kind", **_CORES, maximal=("steps",), audit=("conditions",), tube=("steps", "core"))
+        fields.variant(
+            written, "kind", **_CORES, maximal=("steps",), audit=("conditions",), tube=("steps", "weight", "core")
+        )
         if written["kind"] == "tube":
             fields.variant(written["core"], "kind", **_CORES)
             if not fields.index(written["steps"], limits.PULL_BACK + 1) or not document.system.disturbances:
@@ -100,11 +102,11 @@ def read_set(document: Document, work: Work | None = None) -> Description:
     """The set of the main claim. A maximal or audited set is built here, from the problem alone."""
     system, written = document.system, written_set(document)
     with at("set"):
-        tube, written = (written["steps"], written["core"]) if written["kind"] == "tube" else (0, written)
-        if written["kind"] == "rows":
-            return _from_rows(system, written, work or Work())._replace(tube=tube)
-        if written["kind"] == "tightened":
-            return tightening.read_tightened(system, written)._replace(tube=tube)
+        if written["kind"] == "tube":
+            weight = tightening.read_weight(written, len(system.states))
+            return _core(system, written["core"], work or Work())._replace(tube=written["steps"], tube_weight=weight)
+        if written["kind"] in _CORES:
+            return _core(system, written, work or Work())
         conditions, steps = list(system.limits), 0
         if written["kind"] == "audit":
             conditions += system.conditions(written["conditions"])
@@ -117,6 +119,12 @@ def read_set(document: Document, work: Work | None = None) -> Description:
         description = within_limits(system, conditions, steps)
         effort.require_liftable(system, description.observables)
         return description
+
+
+def _core(system: System, written: dict[str, Any], work: Work) -> Description:
+    return (
+        _from_rows(system, written, work) if written["kind"] == "rows" else tightening.read_tightened(system, written)
+    )
 
 
 def _from_rows(system: System, written: dict[str, Any], work: Work) -> Description:

@@ -31,19 +31,25 @@ def check_bounds(
     effort.at_most(len(fields.items(written["bounds"])) * len(functions) * len(variables), MOST_ENTRIES, "slopes")
     bounds = [_read(each, len(functions), len(variables)) for each in written["bounds"]]
     pieces = [fields.index(each, len(bounds)) for each in fields.items(written["pieces"])]
-    settled = settled_sides(graph, functions, region.excesses)
-    free = [gap for gap in kinks(graph, functions) if gap not in settled] if len(pieces) > 1 else []
+    functions = settled(graph, functions, region.excesses)
+    free = kinks(graph, functions) if len(pieces) > 1 else []
     require(len(pieces) == 2 ** len(free), "slope", "expected one piece, or one for each choice of sides at the kinks")
     goals: dict[tuple[int, fmpq | None, fmpq | None], None] = dict.fromkeys(
         (guard, None, None) for guard in (*region.system.guards, *slope_guards(graph, functions))
     )
     for piece, signs in zip(pieces, product((-1, 1), repeat=len(free)), strict=True):
         region.work.tick()
-        entries = jacobian(graph, functions, variables, settled | dict(zip(free, signs, strict=True)))
+        entries = jacobian(graph, functions, variables, dict(zip(free, signs, strict=True)))
         for row in zip(entries, *bounds[piece], strict=True):
             goals |= {
                 (entry, centre - radius, centre + radius): None for entry, centre, radius in zip(*row, strict=True)
             }
+    for node, low, high in list(goals):  # no rounded arithmetic would confirm a constant whose radius is 0
+        if (value := graph.value(node)) is not None:
+            require(
+                within([(low, high)], [Interval(exact(value), exact(value))]), "slope", "a constant is out of bounds"
+            )
+            del goals[node, low, high]
     region.require_bounded("root")
     root = (*(region.box[index] for index in range(region.size)), *disturbances)
     goal = Goal(graph.program([node for node, *_ in goals]), partial(within, [(low, high) for _, low, high in goals]))
@@ -61,25 +67,29 @@ def _read(written: Any, rows: int, columns: int) -> Bound:
     return table("centre"), table("radius")
 
 
-def settled_sides(graph: Graph, functions: Sequence[int], rows: Sequence[int]) -> dict[int, int]:
-    """The sides of the kinks that are affine, and that one of the rows, which are <= 0, keeps to one side."""
+def settled(graph: Graph, functions: Sequence[int], rows: Sequence[int]) -> list[int]:
+    """The same functions where the rows are <= 0. A kink that one row keeps to one side gives way to that branch."""
     tightest: dict[object, Fraction] = {}
     for direction, offset in (normalised(graph, row) for row in rows):
         tightest[direction] = max(offset, tightest.get(direction, offset))
-    sides: dict[int, int] = {}
-    affine: dict[int, int] = {}  # an affine node that equals this one wherever the rows hold
-    for node in graph.needed(functions):
-        op, args, _, weights, offset = graph.nodes[node]
-        if not all(arg in affine for arg in args):
-            continue
-        plain = [affine[arg] for arg in args]
-        if op in ("var", "sum"):
-            affine[node] = graph.combine(zip(weights, plain, strict=True), offset) if op == "sum" else node
-        for side in (-1, 1) if op in ("abs", "min", "max") else ():
-            direction, offset = normalised(graph, graph.combine(zip((-side, side), plain, strict=False)))
-            if direction in tightest and offset <= tightest[direction]:
-                sides[graph.combine(zip((1, -1), args, strict=False))] = side
-                first = (side > 0) == (op == "max")
-                affine[node] = graph.combine([(side, plain[0])]) if op == "abs" else plain[0 if first else 1]
-                break
-    return sides
+
+    def at_most(smaller: int, larger: int) -> bool:
+        direction, offset = normalised(graph, graph.combine([(1, smaller), (-1, larger)]))
+        return direction in tightest and offset <= tightest[direction]
+
+    new: dict[int, int] = {}
+    for old in graph.needed(functions):
+        op, written, exponent, weights, offset = graph.nodes[old]
+        args = tuple(new[arg] for arg in written)
+        branches = (args[0], graph.combine([(-1, args[0])])) if op == "abs" else args if op in ("min", "max") else ()
+        if ordered := [pair for pair in (branches, branches[::-1]) if pair and at_most(*pair)]:
+            new[old] = ordered[0][op != "min"]
+        elif args == written:
+            new[old] = old
+        elif op == "sum":
+            new[old] = graph.combine(zip(weights, args, strict=True), offset)
+        elif op == "pow":
+            new[old] = graph.power(args[0], exponent)
+        else:
+            new[old] = graph.multiply(*args) if op == "mul" else graph.apply(op, *args)
+    return [new[function] for function in functions]

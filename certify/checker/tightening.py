@@ -21,9 +21,7 @@ def read_tightened(system: System, written: dict[str, Any]) -> Description:
     size = len(system.states)
     with at("centre"):
         centre = _numbers(written["centre"], size)
-    with at("weight"):
-        weight = tuple(_numbers(row, size) for row in fields.items(written["weight"], size))
-    phases, conditions, steps = [], len(system.limits), 0
+    weight, phases, conditions, steps = read_weight(written, size), [], len(system.limits), 0
     with at("phases"):
         for phase in fields.items(written["phases"]):
             fields.record(phase, "cuts", "spans")
@@ -39,6 +37,11 @@ def read_tightened(system: System, written: dict[str, Any]) -> Description:
     description = tightened_description(system, Tightening(tuple(phases), centre, weight))
     effort.require_readable(system, description.observables)
     return description
+
+
+def read_weight(written: dict[str, Any], size: int) -> tuple[tuple[Fraction, ...], ...]:
+    with at("weight"):
+        return tuple(_numbers(row, size) for row in fields.items(written["weight"], size))
 
 
 def _numbers(written: Any, count: int) -> tuple[Fraction, ...]:

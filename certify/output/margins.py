@@ -2,26 +2,28 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
-from certify.problem.errors import InputError
 from certify.problem.model import System
 from certify.problem.observables import Description, Row
+from certify.problem.polynomials import linear_form
 
 _ENTRIES = 2**21  # rows times points in one block
 
 
 class Stage(NamedTuple):
-    """node <= 0 at each of these steps of the orbit."""
+    """node + shifts[step] <= 0 at each of these steps of the orbit."""
 
     node: int
     steps: tuple[int, ...]
     label: str
     bounding: bool  # whether it is a bound of a state
+    shifts: tuple[Fraction, ...] = ()  # none if it is not tightened
 
 
 class Observed(NamedTuple):
@@ -59,6 +61,12 @@ class Margins:
     def schedule(self) -> list[tuple[int, int]]:
         """The step and the stage of each entry of g that comes before the rows."""
         return sorted((step, number) for number, stage in enumerate(self.stages) for step in stage.steps)
+
+    @cached_property
+    def shifts(self) -> list[Fraction]:
+        """What is added to each entry of the schedule. Empty if nothing is tightened."""
+        shifts = [each[step] if (each := self.stages[number].shifts) else Fraction(0) for step, number in self.schedule]
+        return shifts if any(shifts) else []
 
     @property
     def count(self) -> int:
@@ -102,6 +110,7 @@ class Margins:
                 stages.append(values[size:][self._imposed.get(step, [])])
                 defined &= np.isfinite(values[size + len(self.stages) :]).all(0)
         g = np.vstack([*stages, weights @ np.vstack([*observed, points[:0]]) - bounds])
+        g[: len(self.shifts)] += self._shifts
         g[:, ~defined | np.isnan(g.sum(0))] = np.inf
         return g
 
@@ -132,6 +141,10 @@ class Margins:
         return Floats.of(self.system.graph, [*self.successor, *(stage.node for stage in self.stages), *self.guards])
 
     @cached_property
+    def _shifts(self) -> Array:
+        return np.reshape([to_float(shift) for shift in self.shifts], (-1, 1))
+
+    @cached_property
     def _imposed(self) -> dict[int, list[int]]:
         imposed: dict[int, list[int]] = {}
         for step, number in self.schedule:
@@ -157,9 +170,8 @@ class Margins:
 
 
 def margins_of(system: System, description: Description) -> Margins:
-    """The set just as its certificate describes it."""
-    if description.tightening:
-        raise InputError("this kind of set has no margins")
+    """The set just as its certificate describes it. Of a tube's set, which has no margins, that is the core."""
+    description = description.without_tube
     graph, pull_back = system.graph, description.pull_back
     guards = _varying(system, system.undisturbed(system.guards))
     labels = {limit.node: str(limit) for limit in system.limits}
@@ -170,6 +182,8 @@ def margins_of(system: System, description: Description) -> Margins:
     bounds = {limit.node for limit in system.limits if limit.name in system.state_names}
     steps = tuple(range(pull_back))
     stages = tuple(Stage(node, steps, label, node in bounds) for node, label in labels.items() if steps)
+    if description.tightening:
+        stages = _tightened_stages(system, description)
     order = sorted(range(len(description.observables)), key=lambda index: description.observables[index].step)
     place = {index: new for new, index in enumerate(order)}
     observables = []
@@ -178,6 +192,26 @@ def margins_of(system: System, description: Description) -> Margins:
         observables.append(Observed(pull_back + step, function.node, _varying(system, function.guards), expression))
     rows = tuple(Row({place[index]: each for index, each in terms.items()}, bound) for terms, bound in description.rows)
     return Margins(system, stages, tuple(observables), rows, pull_back, description.depth if guards else 0)
+
+
+def _tightened_stages(system: System, description: Description) -> tuple[Stage, ...]:
+    """Of conditions that differ only by a constant, each step after the first keeps the tightest."""
+    nodes, shifts = description.conditions(system), list(description.shifts(system))[:-1]
+    forms = [linear_form(system.graph, [(1, node)]) for node in nodes]
+    alike: dict[object, int] = {}
+    kinds = [alike.setdefault(tuple(sorted(terms.items())), len(alike)) for terms, _ in forms]
+    steps: list[list[int]] = [[] for _ in nodes]
+    for step, now in enumerate(shifts):
+        tightest = {kinds[n]: n for n in sorted(range(len(now)), key=lambda n: forms[n][1] + now[n])}
+        for number in tightest.values() if step else range(len(now)):
+            steps[number].append(step)
+    stages = []
+    for number, node in enumerate(nodes):
+        limit = system.limits[number] if number < len(system.limits) else None
+        own = tuple(now[number] if number < len(now) else Fraction(0) for now in shifts)
+        bounding = limit is not None and limit.name in system.state_names
+        stages.append(Stage(node, tuple(steps[number]), str(limit or "a cut of the proof"), bounding, own))
+    return tuple(stage for stage in stages if stage.steps)
 
 
 def _varying(system: System, guards: Iterable[int]) -> tuple[int, ...]:

@@ -29,12 +29,28 @@ class Outline(NamedTuple):
 
 
 def core_box(claim: dict[str, Any], states: int) -> Box:
-    """The box that a checked main claim proves to hold its core."""
+    """The box that a checked main claim proves to hold its core. That of an ellipsoid is only near it."""
+    if ellipsoid := _ellipsoid(claim):
+        centre, half = ellipsoid
+        return [(Fraction(low), Fraction(high)) for low, high in zip(centre - half, centre + half, strict=True)]
     return [(read_number(entry["low"]), read_number(entry["high"])) for entry in claim["box"][:states]]
 
 
+def _ellipsoid(claim: dict[str, Any]) -> tuple[Array, Array] | None:
+    """The centre and the half widths of a tightened set's core."""
+    written = claim["set"].get("core", claim["set"])
+    if written["kind"] != "tightened":
+        return None
+    inverse = np.linalg.pinv(np.array([_floats(row) for row in written["weight"]]), 0)
+    return _floats(written["centre"]), np.linalg.norm(inverse, axis=1)
+
+
+def _floats(written: list[str]) -> Array:
+    return np.array([to_float(read_number(entry)) for entry in written])
+
+
 def outline_of(margins: Margins, claim: dict[str, Any]) -> Outline:
-    centre = np.array([[to_float(read_number(entry))] for entry in claim["witness"]["point"]])
+    centre = (ellipsoid[0] if (ellipsoid := _ellipsoid(claim)) else _floats(claim["witness"]["point"]))[:, None]
     reach = np.array([[to_float(high - low)] for low, high in core_box(claim, len(centre))])
     count = int(np.clip(_OPERATIONS // margins.cost, 64, 2048))
     directions = reach * np.random.default_rng(0).normal(size=(len(centre), count))
@@ -52,8 +68,8 @@ def scaled(margins: Margins, outline: Outline) -> Margins:
     np.maximum.at(of_stages, [number for _, number in margins.schedule], slack[: len(margins.schedule)])
     graph = margins.system.graph
     stages = tuple(
-        stage._replace(node=graph.combine([(_factor(each), stage.node)]))
-        for stage, each in zip(margins.stages, of_stages, strict=True)
+        stage._replace(node=graph.combine([(each, stage.node)]), shifts=tuple(each * shift for shift in stage.shifts))
+        for stage, each in zip(margins.stages, map(_factor, of_stages), strict=True)
     )
     factors = map(_factor, slack[len(margins.schedule) :])
     rows = tuple(

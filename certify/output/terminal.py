@@ -8,7 +8,7 @@ from typing import Any
 from certify.problem import arrays
 from certify.problem.model import System
 from certify.problem.numbers import write_number
-from certify.problem.observables import Description, Observable, Row
+from certify.problem.observables import Description, Observable, Row, Tightening
 
 SHOWN_ROWS = 40
 LONGEST_ARRAY = 2000  # characters; a network's weights would bury the rest
@@ -78,30 +78,59 @@ def _digits(value: Any) -> Any:
 def set_lines(description: Description) -> list[str]:
     steps, rows = description.pull_back, description.rows
     lines = [f"Set S: depth {description.depth}, {len(rows)} row{'s' * (len(rows) != 1)}"]
-    if steps:
+    if description.tube:
+        lines.append(f"  x is in S if each disturbed orbit stays in X for {description.tube} steps, and is then here:")
+    if description.tightening and steps:
+        lines += indented(_tightening_lines(description.tightening, steps))
+    elif steps:
         lines.append(
             f"  x is in S if its orbit stays in X for {steps} step{'s' * (steps > 1)}, and is then in the core."
         )
-    lines.append(f"  {'The core' if steps else 'S'} is where these observables are defined and meet the rows.")
+    subject = "The core" if steps or description.tube else "S"
+    lines.append(f"  {subject} is where these observables are defined and meet the rows.")
     lines += indented(table({f"T{index}": observable_text(each) for index, each in enumerate(description.observables)}))
     lines.append("  Rows, rounded for reading (--json has them all, exactly)")
     lines += indented(indented(row_text(row) for row in rows[:SHOWN_ROWS]))
     return lines + ([f"    … and {len(rows) - SHOWN_ROWS} more"] if len(rows) > SHOWN_ROWS else [])
 
 
+def _tightening_lines(tightening: Tightening, steps: int) -> list[str]:
+    lines = [
+        f"The undisturbed orbit meets the limits and any cuts before step {steps}, and is then in the core.",
+        "Each of them tightens from step to step, by what a disturbance can do to it (--json has the amounts).",
+    ]
+    first = 0
+    for cuts, spans in tightening.phases:
+        lines += [f"  from step {first}: {row_text(cut)}" for cut in cuts if spans]
+        first += sum(span.steps for span in spans)
+    return lines
+
+
 def set_json(description: Description | None) -> dict[str, Any]:
     if description is None:
         return dict.fromkeys(["depth", "rows", "pull_back", "observables", "inequalities"])
+    more: dict[str, Any] = {"tube": description.tube} if description.tube else {}
+    if description.tightening:
+        more["phases"] = [
+            {
+                "cuts": list(map(_row_json, cuts)),
+                "spans": [{"steps": steps, "growth": list(map(write_number, growth))} for steps, growth in spans],
+            }
+            for cuts, spans in description.tightening.phases
+        ]
     return {
         "depth": description.depth,
         "rows": len(description.rows),
         "pull_back": description.pull_back,
         "observables": [observable._asdict() for observable in description.observables],
-        "inequalities": [
-            {"terms": {index: write_number(weight) for index, weight in terms.items()}, "bound": write_number(bound)}
-            for terms, bound in description.rows
-        ],
+        "inequalities": list(map(_row_json, description.rows)),
+        **more,
     }
+
+
+def _row_json(row: Row) -> dict[str, Any]:
+    terms = {index: write_number(weight) for index, weight in row.terms.items()}
+    return {"terms": terms, "bound": write_number(row.bound)}
 
 
 def summary_lines(name: str, claims: Sequence[str], facts: Mapping[str, object]) -> list[str]:

@@ -63,6 +63,11 @@ class Description(NamedTuple):
     pull_back: int = 0
     tightening: Tightening | None = None
     tube: int = 0
+    tube_weight: tuple[tuple[Fraction, ...], ...] = ()  # of the norm in which a test of membership keeps tubes small
+
+    @property
+    def without_tube(self) -> "Description":
+        return self._replace(tube=0, tube_weight=())
 
     @property
     def depth(self) -> int:

@@ -72,7 +72,7 @@ ARCHED = cornered("2*w*(1 - w)*x", at_corners([2], {}, {0: 1}, {}), at_corners([
 
 def in_tube(written, steps):
     core = written["claims"]["invariant"]["set"]
-    return changed(written, "/version", 2, "set", {"kind": "tube", "steps": steps, "core": core})
+    return changed(written, "/version", 2, "set", {"kind": "tube", "steps": steps, "weight": [["1"]], "core": core})
 
 
 VALID = {

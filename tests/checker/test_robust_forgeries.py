@@ -22,6 +22,7 @@ from checker.robust_samples import (
 from checker.samples import DISTURBED, IDENTITY, MAXIMAL, changed, check, noise, planar, row, scalar
 
 from certify.problem.errors import InputError, Rejected
+from certify.problem.limits import PULL_BACK
 from certify.problem.work import Work
 
 
@@ -131,7 +132,7 @@ MALFORMED = {
     "expected 4 entries": changed(TWO_PHASES, "set.phases.1.spans.0.growth", ["1", "1"]),
     "expected 2 entries": changed(TWO_PHASES, "slopes", [LINEAR]),
     "expected 3 entries": changed(ARCHED, "successors.0.multipliers", [{}, {}]),
-    "more steps than": changed(BY_NORM, "set.phases", [phase((10_000, 1, 1), (1, 1, 1))]),
+    "more steps than": changed(BY_NORM, "set.phases", [phase((PULL_BACK, 1, 1), (1, 1, 1))]),
     "more limits and cuts than": changed(BY_NORM, "set.phases.0.cuts", [row({0: 1}, 2)] * 999),
     "unknown key 'box'": changed(BY_NORM, "box", []),
 }

@@ -31,7 +31,7 @@ def shortened(margins: Margins, claim: dict[str, Any], outline: Outline) -> Marg
     box = state_box(margins.system)
     margins = scaled(replace(margins, rows=_short_core(margins, claim)), outline)
     if margins.pull_back and np.isfinite(box).all():
-        margins = _without_late_stages(margins, box)
+        margins = margins if margins.shifts else _without_late_stages(margins, box)
         if margins.cost - margins.count <= _MOST_OPERATIONS:
             bounding = [not step and margins.stages[number].bounding for step, number in margins.schedule]
             margins = _pruned(margins, box, [*bounding, *[False] * len(margins.rows)], outline)
@@ -98,6 +98,8 @@ def _pruned(margins: Margins, box: Array, bounding: ArrayLike, outline: Outline)
     """`bounding` marks the entries of g that keep x in the box."""
     graph, orbit = margins.system.graph, _orbit(margins, margins.depth)
     nodes = [graph.substitute([margins.stages[number].node], orbit[step])[0] for step, number in margins.schedule]
+    for place, shift in enumerate(margins.shifts):
+        nodes[place] = graph.combine([(1, nodes[place])], shift, flatten=False)
     observed = [graph.substitute([each.node], orbit[each.step])[0] for each in margins.observables]
     for terms, bound in margins.rows:
         nodes.append(graph.combine([(each, observed[index]) for index, each in terms.items()], -bound, flatten=False))

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from certify.output.export.listing import FAR, watched
 from certify.output.margins import Margins, Observed
 
+SHIFTS = "What is added to each of the first margins, to pay for the disturbances until its step."
+
 
 class Routines:
     """`advance` gives the successor and the stages of a point, and `observe` the functions in the observables."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from certify.output.export.listing import FAR, Language, Listing, literal
-from certify.output.export.routines import Routines, preface, remark
+from certify.output.export.routines import SHIFTS, Routines, preface, remark
 from certify.output.margins import Margins
 
 _FUNCTIONS = {"abs": "fabs", "min": "fmin", "max": "fmax"}
@@ -65,6 +65,7 @@ limits:            if (margins_spans[i][1] <= step && step <= margins_spans[i][2
 limits:                g[row++] = limits[margins_spans[i][0]];
 advance:        for (int i = 0; i < MARGINS_STATES; i++) now[i] = next[i];
     }
+shifts:    for (long i = 0; i < row; i++) g[i] += margins_shifts[i];
 rows:    for (long i = 0; row < MARGINS_ROWS; i++) {
 rows:        double sum = 0;
 rows:        for (long j = margins_starts[i]; j < margins_starts[i + 1]; j++)
@@ -88,6 +89,7 @@ def content(margins: Margins, tolerance: float, prefix: str = "") -> str:
         "advance": _advance(margins, routines) if margins.depth else [],
         "observe": _observe(margins, routines) if margins.observables else [],
         "limits": _spans(routines) if routines.spans else [],
+        "shifts": _shifts(margins) if margins.shifts else [],
         "rows": _rows(margins) if margins.rows else [],
     }
     code = [line for part in parts.values() for line in part]
@@ -153,6 +155,10 @@ def _spans(routines: Routines) -> list[str]:
         "/* A limit, and the first and the last step at which it is a margin. */",
         *_indices("margins_spans[][3]", routines.spans),
     ]
+
+
+def _shifts(margins: Margins) -> list[str]:
+    return [f"/* {SHIFTS} */", *_table("double margins_shifts[]", map(literal, margins.shifts))]
 
 
 def _rows(margins: Margins) -> list[str]:

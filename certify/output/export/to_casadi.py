@@ -27,6 +27,8 @@ def _function(margins: Margins) -> Any:
         later, limits, failed = _advance(margins, routines).mapaccum(margins.depth)(x)
         orbit, failures = casadi.horzcat(x, later), failures + casadi.sum2(failed)
         entries.append(_picked(limits, margins.schedule))
+        if margins.shifts:
+            entries[0] += casadi.DM([double(shift) for shift in margins.shifts])
     if margins.observables:
         first, last = routines.observables[0][0], routines.observables[-1][0]
         values = _observe(margins, routines).map(last + 1 - first)(orbit[:, first : last + 1])

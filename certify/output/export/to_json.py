@@ -28,6 +28,7 @@ def content(margins: Margins, tolerance: float) -> str:
     entries = [(place, place, "1") for place in range(first)]
     for number, row in enumerate(margins.rows, first):
         entries += [(number, first + index, write_number(weight)) for index, weight in sorted(row.terms.items())]
+    bounds = [-shift for shift in margins.shifts or [Fraction(0)] * first] + [row.bound for row in margins.rows]
     defined = [(0, margins.depth - 1, guard) for guard in margins.guards if margins.depth]
     defined += [(step, step, guard) for step, guard in guards]
     jumps = any(system.graph.nodes[node].op == "where" for node in system.graph.needed(outputs))
@@ -44,7 +45,7 @@ def content(margins: Margins, tolerance: float) -> str:
         "defined": [{"first": start, "last": end, "expression": code[node]} for start, end, node in defined],
         "observables": [{"step": step, "expression": code[node]} for step, node in observables],
         "H": {key: [entry[part] for entry in entries] for part, key in enumerate(("row", "column", "value"))},
-        "h": ["0"] * first + [write_number(row.bound) for row in margins.rows],
+        "h": [write_number(bound) for bound in bounds],
     }
     return "{\n" + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()) + "\n}\n"
 

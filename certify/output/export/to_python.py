@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from certify.output.export.listing import FAR, Language, Listing, literal
-from certify.output.export.routines import Routines, preface, remark
+from certify.output.export.routines import SHIFTS, Routines, preface, remark
 from certify.output.margins import Margins
 from certify.problem.observables import Row
 
@@ -31,6 +31,7 @@ def margins(x):
         observed = np.vstack(observed)
         defined &= np.isfinite(observed).all(0)
         g = np.vstack([*g, _H @ observed - _h[:, None]])
+        g[: len(_SHIFTS)] += np.reshape(_SHIFTS, (-1, 1))
         g = np.where(defined & (abs(g) < FAR), g, FAR)
     return g.T.reshape(*points.shape[:-1], ROWS)
 
@@ -67,6 +68,11 @@ def content(margins: Margins, tolerance: float) -> str:
         "\n",
         "# A limit, and the first and the last step at which it is a margin.",
         *_list("_LIMITS", _wrapped(routines.spans)),
+        f"# {SHIFTS}",
+        *_list(
+            "_SHIFTS",
+            textwrap.wrap(" ".join(f"{literal(each)}," for each in margins.shifts), 110, break_on_hyphens=False),
+        ),
         "# The step and the function of each observable z.",
         *_list("_OBSERVABLES", _wrapped(routines.observables)),
         "# The last margins are H z - h. Each entry holds the weights in a row of H, and its h.",

@@ -6,12 +6,14 @@ import numpy as np
 
 from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import CALL, follow
+from certify.certificate.tubes import NEVER
 from certify.output.report.scene import Scene, View
 
 _OPERATIONS = 500_000_000  # for the grids of one picture; its orbits get a few times as many
 _HORIZON = 2000
 _SHAPING_STEPS = 25  # for so long, orbits near the edge go on, so that the edge can be placed between grid points
 _NEAR = 0.1
+_TUBE_STEP = 10  # plain steps cost about as much as one of a tube
 
 
 class Fields(NamedTuple):
@@ -39,9 +41,8 @@ def affordable(cost: int, views: int = 1) -> int:
 
 def fields_of(scene: Scene, view: View, views: int) -> Fields:
     step_cost = scene.simulator.step_cost
-    ticks, points = grid(
-        view, affordable(_SHAPING_STEPS * step_cost + (scene.margins.cost if scene.margins else 0), views)
-    )
+    steps = _SHAPING_STEPS + (_TUBE_STEP * scene.tubes.steps if scene.tubes else 0)
+    ticks, points = grid(view, affordable(steps * step_cost + (scene.margins.cost if scene.margins else 0), views))
     excess = np.nan_to_num(scene.simulator.excess(points), nan=np.inf, posinf=np.inf)
     # Each limit is measured by how much room it leaves, so that none drowns the others near a corner.
     room = np.where(np.isfinite(excess), -excess, 0).max(1, keepdims=True)
@@ -49,6 +50,11 @@ def fields_of(scene: Scene, view: View, views: int) -> Fields:
     budget = 3 * _OPERATIONS // (step_cost * views)
     staying = _staying(scene, room, points, budget)
     proved = np.clip(scene.margins.worst(points), -1, 1) if scene.margins else None
+    if scene.tubes and proved is not None:
+        tried = (proved > 0) & (staying <= 0)
+        with np.errstate(all="ignore"):
+            proved[tried] = scene.tubes.landings(points[:, tried], 0 * points[:, tried]) == NEVER
+        proved = np.where(proved > 0, 1.0, -1.0)
     return Fields(ticks, points, np.clip((excess / room).max(0, initial=-1), -1, 1), staying, proved)
 
 

@@ -65,7 +65,9 @@ def page(document: Document, text: str, description: Description | None, scene: 
 def _facts(description: Description) -> dict[str, str]:
     facts = {"depth": f"{description.depth} (how often a membership test applies f)"}
     facts["rows of the core" if description.pull_back else "rows"] = f"{len(description.rows):,}"
-    return facts | ({"steps of pull-back": f"{description.pull_back}"} if description.pull_back else {})
+    if description.pull_back:
+        facts[f"steps of {'tightened ' * bool(description.tightening)}pull-back"] = f"{description.pull_back}"
+    return facts | ({"steps of robust pull-back": f"{description.tube}"} if description.tube else {})
 
 
 def _pictures(scene: Scene, views: Sequence[View]) -> list[str]:
@@ -78,6 +80,8 @@ def _pictures(scene: Scene, views: Sequence[View]) -> list[str]:
         caption = f"This certificate describes no set S. {caption}"
         return ["<h2>The limits</h2>", _figure(main_picture(scene, views), "X and the simulated maximal set", caption)]
     caption = f"The solid set is S, drawn on a grid from its proved description. {caption}"
+    if scene.tubes:
+        caption += " S is drawn as far as its tubes confirm it, and the orbits start from the edge of its core."
     disturbed = ", under random disturbances" if scene.system.disturbances else ""
     return [
         "<h2>The set</h2>",
@@ -87,6 +91,9 @@ def _pictures(scene: Scene, views: Sequence[View]) -> list[str]:
 
 
 def _cover(scene: Scene) -> str:
+    if slopes := scene.claim.get("slopes"):
+        boxes = sum(leaf_count(each["cover"]) for each in slopes)
+        return f"<p>The proof bounds the slopes of f on nested polytopes. Boxes in their covers: {boxes:,}.</p>"
     trees: list[str] = scene.claim["covers"]
     if not trees:
         return "<p>The proof needs no cover.</p>"

@@ -8,6 +8,7 @@ import numpy as np
 
 from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import Simulator
+from certify.certificate.tubes import Tubes
 from certify.output.margins import margins_of
 from certify.output.outline import outline_of, scaled
 from certify.problem.model import System
@@ -47,7 +48,8 @@ class Scene:
             outline = outline_of(margins, claim)
             self.margins, self.edge, self.point = scaled(margins, outline), outline.inner, outline.centre[:, 0]
         cloud, self.attractors = self.edge, sample.attractors
-        if not description or not (np.ptp(cloud, axis=1) >= _VISIBLE * (high - low)).all():
+        self.tubes = Tubes(system, description) if description and description.tube else None
+        if not description or self.tubes or not (np.ptp(cloud, axis=1) >= _VISIBLE * (high - low)).all():
             points, centre, _ = sample
             cloud = np.hstack([cloud, points])
             if not description and centre is not None:
