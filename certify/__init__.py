@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from certify.api.check import check
     from certify.api.lipschitz import audit_lipschitz
     from certify.api.mismatch import Mismatch, mismatch
+    from certify.api.network import network
     from certify.api.problem import Problem
     from certify.api.run import run
     from certify.problem.errors import CertifyError, InputError, Rejected, Undecided
@@ -33,6 +34,7 @@ __all__ = [
     "audit_lipschitz",
     "check",
     "mismatch",
+    "network",
     "run",
 ]
 
@@ -47,6 +49,7 @@ _HOMES = {
     "check": "api.check",
     "Mismatch": "api.mismatch",
     "mismatch": "api.mismatch",
+    "network": "api.network",
     "run": "api.run",
     **dict.fromkeys(["CertifyError", "InputError", "Rejected", "Undecided"], "problem.errors"),
 }

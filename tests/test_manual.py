@@ -60,6 +60,8 @@ def test_only_the_figures_of_a_search_may_differ_from_those_shown():
     ids=lambda page: page.name,
 )
 def test_the_page_works_as_typed(page, tmp_path):
+    if "import onnx" in page.read_text():
+        pytest.importorskip("onnx")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     steps = []  # the words of each, and the output shown; consecutive python blocks share their variables
     for block in BLOCK.finditer(page.read_text()):

@@ -37,8 +37,8 @@ def assembled(tables: Mapping[str, Any], terms: Mapping[str, Mapping[str, Term]]
     """The plain tables, joined by the texts of the terms and by definitions for what those share."""
     places = [(title, key) for title, table in terms.items() for key in table]
     taken = [str(key) for table in (*tables.values(), *terms.values()) if isinstance(table, Mapping) for key in table]
-    texts, shared = written([terms[title][key] for title, key in places], taken)
-    result = {**tables, "definitions": shared}
+    texts, shared, arrays = written([terms[title][key] for title, key in places], taken)
+    result = {**tables, "definitions": shared, "parameters": {**(tables.get("parameters") or {}), **arrays}}
     for (title, key), text in zip(places, texts, strict=True):
         result.setdefault(title, {})[key] = text
     return {title: result[title] for title in _ORDER if result.get(title) not in (None, {})}

@@ -11,7 +11,9 @@ from certify.frontends.terms import Term, term_of
 from certify.problem.errors import InputError
 from certify.problem.tables import at, require_name
 
-_FUNCTIONS = {name: name for name in ("sin", "cos", "tan", "exp", "log", "atan", "tanh")}
+_FUNCTIONS = {
+    name: name for name in ("sin", "cos", "tan", "exp", "log", "atan", "tanh", "asin", "acos", "atan2", "sign")
+}
 _FUNCTIONS |= {"Abs": "abs", "Min": "min", "Max": "max"}
 _REWRITTEN = {"sinh": sympy.exp, "cosh": sympy.exp, "sec": sympy.cos, "csc": sympy.sin}
 _CONSTANTS = {sympy.pi: Term("pi"), sympy.E: Term("exp", Term("1")), sympy.oo: Term("inf"), -sympy.oo: Term("-inf")}
@@ -54,6 +56,8 @@ class _Reader:
     def constant(self, value: Any) -> Any:
         if isinstance(value, Mapping):
             return {str(key): self.constant(entry) for key, entry in value.items()}
+        if isinstance(value, sympy.MatrixBase) and min(value.shape) > 1:
+            return self.constant(value.tolist())
         if isinstance(value, list | tuple | sympy.MatrixBase):
             return [self.constant(entry) for entry in value]
         return self.term(value).whole_text() if isinstance(value, sympy.Basic) else value
@@ -98,9 +102,31 @@ class _Reader:
             return self._power(*value.args)
         if kind in _FUNCTIONS:
             return Term(_FUNCTIONS[kind], *map(self.term, value.args))
+        if kind == "Heaviside":
+            x, at_zero = value.args
+            return self._choice(x > 0, Term("1"), self._choice(x < 0, Term("0"), self.term(at_zero)))
+        if kind == "Piecewise":
+            *pieces, (last, otherwise) = value.args
+            if otherwise is not sympy.true:
+                raise InputError("a Piecewise must end with a piece whose condition is True")
+            return reduce(
+                lambda rest, piece: self._choice(piece.cond, self.term(piece.expr), rest), pieces[::-1], self.term(last)
+            )
         if kind in _REWRITTEN:
             return self.term(value.rewrite(type(value), _REWRITTEN[kind]))
-        raise InputError(f"{kind} is not among the functions that a problem can use: {', '.join(_FUNCTIONS)}, sqrt")
+        known = ", ".join([*_FUNCTIONS, "sqrt", "Heaviside", "Piecewise"])
+        raise InputError(f"{kind} is not among the functions that a problem can use: {known}")
+
+    def _choice(self, condition: Any, first: Term, second: Term) -> Term:
+        if condition in (sympy.true, sympy.false):
+            return first if condition else second
+        if isinstance(condition, sympy.And):
+            return reduce(lambda inner, part: self._choice(part, inner, second), condition.args, first)
+        if isinstance(condition, sympy.Or):
+            return reduce(lambda inner, part: self._choice(part, first, inner), condition.args, second)
+        if isinstance(condition, sympy.Not):
+            return self._choice(condition.args[0], second, first)
+        return Term("where", self.inequality(condition), first, second)
 
     def _plus(self, total: Term, part: Any) -> Term:
         if part.is_Number and part.is_negative:

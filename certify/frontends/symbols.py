@@ -8,12 +8,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from certify.frontends.terms import Term, term_of
+from certify.frontends.cofactors import determinant_and_adjugate
+from certify.frontends.terms import Term, array_term, entry_term, term_of
 from certify.problem.errors import InputError
 
 BRANCH = (
     "the function branches on a state, with `if`, `and`, `or`, Python's min or max, or a chain like a <= x <= b; "
-    "use np.minimum, np.maximum, np.clip or abs, and list each inequality by itself"
+    "use np.minimum, np.maximum, np.clip, abs or np.where, and list each inequality by itself"
 )
 NO_VALUE = (
     "a state has no single value here, so it cannot become a float; use numpy's functions in place of math's, and "
@@ -21,6 +22,10 @@ NO_VALUE = (
 )
 _FUNCTIONS = {name: name for name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh")} | {
     "arctan": "atan",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan2": "atan2",
+    "sign": "sign",
     "absolute": "abs",
     "fabs": "abs",
     **dict.fromkeys(["minimum", "fmin"], "min"),
@@ -29,7 +34,8 @@ _FUNCTIONS = {name: name for name in ("sin", "cos", "tan", "exp", "log", "sqrt",
 _SIGNS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "^", "float_power": "^"}
 _SIGNS |= {"negative": "-", "less_equal": "<=", "greater_equal": ">=", "less": "<", "greater": ">"}
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
-_PARTIAL = ("/", "^", "log", "sqrt", "tan")
+_PARTIAL = ("/", "^", "log", "sqrt", "tan", "asin", "acos", "atan2")
+_MANY_WEIGHTS = 400  # a larger matrix becomes a parameter, since its products would be long to write out
 
 
 class Symbol(Term):
@@ -43,7 +49,7 @@ class Symbol(Term):
         return _dispatch(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, _types: Any, args: Any, options: Any) -> Any:
-        return _symbolic(function._implementation(*args, **options))
+        return _symbolic(_WHOLE.get(function, function._implementation)(*args, **options))
 
     def clip(self, min: Any = None, max: Any = None, out: Any = None) -> Any:
         return _symbolic(np.asarray(self, object)).clip(min, max, out)
@@ -57,10 +63,23 @@ class Symbol(Term):
     def __float__(self) -> NoReturn:
         raise InputError(NO_VALUE)
 
+    def __and__(self, other: Any) -> Any:
+        return np.logical_and(_symbolic(_plain(self)), other)
+
+    def __or__(self, other: Any) -> Any:
+        return np.logical_or(_symbolic(_plain(self)), other)
+
+    def __invert__(self) -> Any:
+        return _RULES["invert"](self)
+
     def __pos__(self) -> "Symbol":
         return self
 
     __hash__ = None  # type: ignore[assignment]
+
+
+class Condition(Symbol):
+    """Comparisons joined by &, | or ~. It can choose a branch, but has no margin, and so makes no limit."""
 
 
 class Symbols(np.ndarray[Any, Any]):
@@ -70,13 +89,21 @@ class Symbols(np.ndarray[Any, Any]):
         return _dispatch(ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function in (np.linalg.solve, np.linalg.inv):
-            raise InputError(f"np.linalg.{function.__name__} cannot be traced; invert a constant matrix beforehand")
+        if function in _WHOLE:
+            return _symbolic(_WHOLE[function](*args, **options))
         return _symbolic(super().__array_function__(function, types, args, options))
 
 
 def symbols(names: list[str]) -> Symbols:
     return np.array([Symbol(name) for name in names], object).view(Symbols)
+
+
+def entries_of(vector: Term, count: int, total: bool) -> Symbols:
+    """`total` says whether the vector is defined everywhere."""
+    entries = [Symbol("[]", *entry_term(vector, position).args) for position in range(count)]
+    for entry in entries:
+        entry.total = total
+    return np.array(entries, object).view(Symbols)
 
 
 def _symbolic(value: Any) -> Any:
@@ -110,7 +137,9 @@ def _apply(word: str, *values: Any) -> Any:
         return _ARITHMETIC[word](*values)
     args = [term_of(value) for value in values]
     if any(arg.compares for arg in args):
-        raise InputError("the function computes with the result of a comparison; use np.clip, np.minimum or np.maximum")
+        raise InputError(
+            "the function computes with the result of a comparison; use np.where, np.minimum or np.maximum"
+        )
     words = [arg.word for arg in args]
     if word in ("min", "max") and (neutral := "inf" if word == "min" else "-inf") in words:
         return values[1 - words.index(neutral)]
@@ -124,6 +153,24 @@ def _apply(word: str, *values: Any) -> Any:
     return Symbol(word, *args)
 
 
+def _choose(condition: Any, first: Any, second: Any) -> Any:
+    if isinstance(condition, bool | np.bool_):
+        return first if condition else second
+    if not isinstance(condition, Term) or not condition.compares:
+        raise InputError("the condition of np.where, and each side of & or |, must be a comparison, as in x[0] >= 0")
+    return Symbol("where", condition, *_apply("where", first, second).args)
+
+
+def _logical(rule: Callable[..., Any]) -> Callable[..., Any]:
+    """A rule gives 1 where the condition that it stands for holds, and -1 elsewhere."""
+
+    def condition(*values: Any) -> Any:
+        result = rule(*values)
+        return Condition(">", result, Term("0")) if isinstance(result, Term) else result > 0
+
+    return condition
+
+
 _op = partial(partial, _apply)
 _RULES: dict[str, Callable[..., Any]] = {name: _op(word) for name, word in (_FUNCTIONS | _SIGNS).items()} | {
     "clip": lambda x, low, high: _apply("min", _apply("max", x, low), high),
@@ -132,6 +179,11 @@ _RULES: dict[str, Callable[..., Any]] = {name: _op(word) for name, word in (_FUN
     "sinh": lambda x: (_apply("exp", x) - _apply("exp", -x)) / 2,
     "cosh": lambda x: (_apply("exp", x) + _apply("exp", -x)) / 2,
     "hypot": lambda x, y: _apply("sqrt", x**2 + y**2),
+    "heaviside": lambda x, at_zero: _choose(x > 0, 1, _choose(x < 0, 0, at_zero)),
+    "logaddexp": lambda x, y: _apply("log", _apply("exp", x) + _apply("exp", y)),
+    **dict.fromkeys(["logical_and", "bitwise_and"], _logical(lambda p, q: _choose(p, _choose(q, 1, -1), -1))),
+    **dict.fromkeys(["logical_or", "bitwise_or"], _logical(lambda p, q: _choose(p, 1, _choose(q, 1, -1)))),
+    **dict.fromkeys(["logical_not", "invert"], _logical(lambda p: _choose(p, -1, 1))),
     "expm1": lambda x: _apply("exp", x) - 1,
     "log1p": lambda x: _apply("log", 1 + x),
     "log2": lambda x: _apply("log", x) / _apply("log", 2),
@@ -142,12 +194,64 @@ _RULES: dict[str, Callable[..., Any]] = {name: _op(word) for name, word in (_FUN
 }
 
 
+def _where(condition: Any, *branches: Any) -> Any:
+    if len(branches) != 2:
+        raise InputError("np.where needs a condition and two values")
+    return np.frompyfunc(_choose, 3, 1)(*map(_plain, (condition, *branches)))
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+    if any(option is not None for option in (left, right, period)):
+        raise InputError("np.interp cannot be traced with left, right or period")
+    knots, values = (Symbol("[", *map(term_of, _plain(each).flat)) for each in (xp, fp))
+    return np.frompyfunc(lambda entry: Symbol("interp", term_of(entry), knots, values), 1, 1)(_plain(x))
+
+
+def _cofactors(a: Any) -> tuple[Any, Any]:
+    """Numbers become symbols too, so that nothing is rounded."""
+    return determinant_and_adjugate(
+        np.frompyfunc(lambda each: each if isinstance(each, Term) else Symbol(term_of(each).word), 1, 1)(_plain(a))
+    )
+
+
+def _solve(a: Any, b: Any) -> Any:
+    determinant, adjugate = _cofactors(a)
+    return np.frompyfunc(_op("/"), 2, 1)(adjugate @ _plain(b), _plain(determinant))
+
+
+def _matmul(left: Any, right: Any) -> Any:
+    """A large matrix of numbers times a vector stays one product."""
+    for matrix, vector, shape in ((left, right, (-1, *right.shape[1:])), (right.T, left, (*left.shape[:-1], -1))):
+        fits = matrix.ndim == 2 and vector.size == matrix.shape[1] == (
+            len(vector) if vector is right else vector.shape[-1]
+        )
+        if (
+            fits
+            and vector.ndim <= 2
+            and matrix.size > _MANY_WEIGHTS
+            and not any(isinstance(each, Term) for each in matrix.flat)
+        ):
+            entries = _apply("[", *vector.flat)
+            return entries_of(Term("@", array_term(matrix), entries), len(matrix), entries.total).reshape(shape)
+    return np.matmul(left, right)
+
+
+# The functions that numpy does not build from ufuncs.
+_WHOLE: dict[Any, Callable[..., Any]] = {
+    np.where: _where,
+    np.interp: _interp,
+    np.linalg.solve: _solve,
+    np.linalg.inv: lambda a: _solve(a, np.eye(len(a), dtype=int)),
+    np.linalg.det: lambda a: _cofactors(a)[0],
+}
+
+
 def _dispatch(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     arrays = [_plain(each) for each in inputs]
     (out,) = options.pop("out", (None,))
     options.pop("dtype", None)
     if ufunc.__name__ == "matmul":
-        result = np.matmul(*arrays)
+        result = _matmul(*arrays)
     elif rule := _RULES.get(ufunc.__name__):
         identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
         if method == "reduce" and options.get("axis", 0) is None and not options.get("keepdims"):
@@ -182,5 +286,16 @@ for _name, _word in {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "pow": 
     setattr(Symbol, f"__r{_name}__", _operator(_word, reflected=True))
 for _name, _word in {"neg": "-", "abs": "abs", "le": "<=", "ge": ">=", "lt": "<", "gt": ">"}.items():
     setattr(Symbol, f"__{_name}__", _operator(_word))
-for _name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "arctan"):  # what numpy calls on a plain object
+for _name in (
+    "sin",
+    "cos",
+    "tan",
+    "exp",
+    "log",
+    "sqrt",
+    "tanh",
+    "arctan",
+    "arcsin",
+    "arccos",
+):  # what numpy calls on a plain object
     setattr(Symbol, _name, _operator(_FUNCTIONS[_name]))

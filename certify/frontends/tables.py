@@ -63,6 +63,8 @@ def _value(value: Any, level: int = 0) -> str:
         return "{ " + ", ".join(f"{_key(key)} = {_value(entry, 1)}" for key, entry in value.items()) + " }"
     # A set has no order, so it cannot say which bound is the low one.
     ordered = isinstance(value, Iterable) and not isinstance(value, set | bytes)
-    if ordered and not level and getattr(value, "shape", None) != ():
-        return f"[{', '.join(_value(entry, 1) for entry in value)}]"
+    if ordered and level < 2 and getattr(value, "shape", None) != ():
+        parts = [_value(entry, level + 1) for entry in getattr(value, "A", value)]  # a row of an np.matrix is a matrix
+        by_rows = not level and any(part.startswith("[") for part in parts)
+        return "[\n" + "".join(f"  {part},\n" for part in parts) + "]" if by_rows else f"[{', '.join(parts)}]"
     raise InputError(f"expected a number, a string or a list of them, but got a {type(value).__name__}")

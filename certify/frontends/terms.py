@@ -3,6 +3,7 @@
 Nothing that could be undefined is simplified away, so the problem is undefined just where the computation is.
 """
 
+import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -18,13 +19,16 @@ _COMPARISON, _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(6)  # how tightly a 
 _OPERATORS = {
     **dict.fromkeys(["<=", ">=", "<", ">"], (_COMPARISON, _SUM, _SUM)),
     **dict.fromkeys("+-", (_SUM, _SUM, _PRODUCT)),
-    **dict.fromkeys("*/", (_PRODUCT, _SIGNED, _POWER)),
+    **dict.fromkeys("*/@", (_PRODUCT, _SIGNED, _POWER)),
     "^": (_POWER, _ATOM, _ATOM),
 }
 
 
 class Term:
-    """An operator or a function with its arguments; with none, a name or a number."""
+    """An operator or a function with its arguments; with none, a name, a number or an array of numbers.
+
+    The word [ makes a vector of its arguments, and [] takes an entry of one.
+    """
 
     def __init__(self, word: str, *args: "Term") -> None:
         self.word, self.args = word, args
@@ -52,9 +56,21 @@ def term_of(value: Any) -> Term:
     return Term(text)
 
 
+def array_term(array: Any) -> Term:
+    """A numpy vector or matrix of numbers, which is written as a parameter."""
+    texts = [term_of(entry).word for entry in array.flat]
+    width = array.shape[-1]
+    return Term(json.dumps(texts if array.ndim == 1 else [texts[i : i + width] for i in range(0, len(texts), width)]))
+
+
+def entry_term(vector: Term, position: int) -> Term:
+    return Term("[]", vector, Term(str(position)))
+
+
 class Written(NamedTuple):
     texts: list[str]
     definitions: dict[str, str]
+    parameters: dict[str, list[Any]]
 
 
 class _Text(NamedTuple):
@@ -63,23 +79,39 @@ class _Text(NamedTuple):
     depth: int = 0
 
 
-def written(outputs: Sequence[Term], taken: Iterable[str]) -> Written:
-    """The text of each output, and definitions, under names that are not taken, for what they share."""
+def written(outputs: Sequence[Term], taken: Iterable[str], stem: str = "") -> Written:
+    """The text of each output, with definitions for what they share and parameters for their arrays of numbers.
+
+    The new names start with the stem, and are not among those taken.
+    """
     shapes, numbers = _merged(outputs)
     uses = Counter([*numbers, *(arg for _, args in shapes for arg in args)])
-    prefix, taken = "t", set(taken).union(word for word, args in shapes if not args)
-    while any(name.startswith(prefix) and name[len(prefix) :].isdigit() for name in taken):
-        prefix += "_"
+    taken, counts = set(taken).union(word for word, args in shapes if not args), Counter[str]()
+
+    def new_name(letter: str) -> str:
+        prefix = stem + letter
+        while any(name.startswith(prefix) and name[len(prefix) :].isdigit() for name in taken):
+            prefix += "_"
+        counts[letter] += 1
+        return f"{prefix}{counts[letter]}"
+
+    # A layer's input gets a name, and so does a vector of which several entries are taken.
+    layers = {args[-1] for word, args in shapes if word == "@"}
+    layers |= {args[0] for word, args in shapes if word == "[]" and uses[args[0]] > 1}
+    parameters: dict[str, list[Any]] = {}
     texts: list[_Text] = []
     definitions: dict[str, str] = {}
     for number, (word, args) in enumerate(shapes):
         text = _text(word, [texts[arg] for arg in args])
-        repeated = uses[number] > 1 and len(text.text) > _SHORT
-        if args and text.binding != _COMPARISON and (repeated or text.depth > _DEEPEST or len(text.text) > _LONGEST):
-            name = f"{prefix}{len(definitions) + 1}"
+        repeated = number in layers or (uses[number] > 1 and len(text.text) > _SHORT)
+        if word.startswith(('["', '[["')):
+            name = new_name("W" if word[1] == "[" else "b")
+            parameters[name], text = json.loads(word), _Text(name, _ATOM)
+        elif args and text.binding != _COMPARISON and (repeated or text.depth > _DEEPEST or len(text.text) > _LONGEST):
+            name = new_name("t")
             definitions[name], text = text.text, _Text(name, _ATOM)
         texts.append(text)
-    return Written([texts[number].text for number in numbers], definitions)
+    return Written([texts[number].text for number in numbers], definitions, parameters)
 
 
 def _merged(outputs: Sequence[Term]) -> tuple[list[tuple[str, tuple[int, ...]]], list[int]]:
@@ -99,6 +131,11 @@ def _merged(outputs: Sequence[Term]) -> tuple[list[tuple[str, tuple[int, ...]]],
 def _text(word: str, args: Sequence[_Text]) -> _Text:
     if not args:
         return _Text(word, _SIGNED if word.startswith("-") else _PRODUCT if "/" in word else _ATOM)
+    if word == "[]":
+        vector = _operand(args[0], _ATOM)
+        return _Text(f"{vector.text}[{args[1].text}]", _ATOM, vector.depth)
+    if word == "[":
+        return _Text(f"[{', '.join(arg.text for arg in args)}]", _ATOM, 1 + max(arg.depth for arg in args))
     if word not in _OPERATORS:
         return _Text(f"{word}({', '.join(arg.text for arg in args)})", _ATOM, 1 + max(arg.depth for arg in args))
     binding, least_left, least_right = _OPERATORS[word]
@@ -110,7 +147,7 @@ def _text(word: str, args: Sequence[_Text]) -> _Text:
         word, right = "-", _Text(right.text[1:], _PRODUCT, right.depth)
     left, right = _operand(left, least_left), _operand(right, least_right)
     binding = _SIGNED if binding == _PRODUCT and left.binding == _SIGNED else binding
-    sign = word if binding > _SUM else f" {word} "
+    sign = word if binding > _SUM and word != "@" else f" {word} "
     return _Text(f"{left.text}{sign}{right.text}", binding, max(left.depth, right.depth + (word == "^")))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from certify.frontends.assembly import assembled, named_constraints, require_mapping
-from certify.frontends.symbols import symbolic_arrays, symbols
+from certify.frontends.symbols import Condition, symbolic_arrays, symbols
 from certify.frontends.terms import Term, term_of
 from certify.problem.errors import InputError
 from certify.problem.tables import at, require_name
@@ -88,6 +88,8 @@ def _inequalities(result: Any) -> dict[str, Term]:
         for number, part in enumerate(parts, 1):
             if not isinstance(part, Term) or not part.compares:
                 raise InputError(f"{name}: expected an inequality on the states, as in abs(x[0]) <= 1, not {part!r}")
+            if isinstance(part, Condition):
+                raise InputError(f"{name}: in place of &, list each inequality by itself; for |, use np.minimum")
             words = [side.word for side in (part.args if part.word[0] == "<" else part.args[::-1])]
             if words[0] != "-inf" and words[1] != "inf":  # an array of bounds may have infinite ones
                 key = f"{name}_{number}" if len(parts) > 1 else str(name)

@@ -58,7 +58,9 @@ def test_what_is_shared_is_written_once():
 @pytest.mark.parametrize(
     ("dynamics", "options", "message"),
     [
-        ([sympy.Piecewise((x, x > 0), (0, True)), y], {}, r"\[dynamics\] x1: Piecewise is not among"),
+        ([sympy.floor(x), y], {}, r"\[dynamics\] x1: floor is not among"),
+        ([sympy.Piecewise((x, x > 0), (0, x < -1)), y], {}, "whose condition is True"),
+        ([sympy.Piecewise((1, sympy.Eq(x, 0)), (0, True)), y], {}, "expected an inequality"),
         ([sympy.I * x, y], {}, "ImaginaryUnit is not among"),
         ([u, y], {}, "unknown name 'u'"),
         ([sympy.Symbol("x1+1"), y], {}, "a name is made of letters"),
@@ -77,3 +79,19 @@ def test_a_missing_sympy_gets_its_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "sympy", None)
     with pytest.raises(InputError, match="pip install sympy"):
         Problem.from_sympy([x, y], BOX)
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        sympy.Piecewise((x, (x > 0) & (y <= 0.5)), (y, (x < -0.25) | ~((y < 0) & (x >= 0))), (3, True)),
+        sympy.sign(x) + sympy.Heaviside(y) + 4 * sympy.Heaviside(x - y, 1),
+        sympy.asin(x) * sympy.acos(y) + sympy.atan2(y, x - 2),
+        sympy.Matrix([[2 + x**2, y], [y, 3]]).LUsolve(sympy.Matrix([x, 1]))[0],
+    ],
+)
+def test_jumps_agree_with_sympy_also_where_they_switch(expression):
+    step = Simulator(read_system(Problem.from_sympy([expression, y], BOX).text)).map
+    points = [(a, b) for a in (-0.5, -0.25, 0, 0.5) for b in (-0.5, 0, 0.5, 0.75)]
+    expected = [float(expression.subs({x: sympy.Rational(a), y: sympy.Rational(b)})) for a, b in points]
+    assert step(np.array(points).T)[0] == pytest.approx(expected)

@@ -24,7 +24,27 @@ def in_place(x):
     return result - x
 
 
+WIDE, TALL = np.random.default_rng(0).normal(size=(2, 21, 21)) / 4
+
+
+def with_mass(x):
+    mass = np.array([[3 + np.cos(x[1]), x[0], 0], [x[0], 2, 0.5], [0.1, 0, 1]])
+    return np.linalg.solve(mass, [x[0], 1, x[1]])[:2] + np.linalg.inv(mass)[1:, 0] * np.linalg.det(mass)
+
+
+def layered(x):
+    hidden = np.tanh(WIDE @ np.tanh(TALL[:, :2] @ x) + 0.1)
+    return (np.maximum(hidden[None] @ TALL, 0) @ WIDE)[0, :2] + (WIDE @ hidden[:, None])[3:5, 0]
+
+
 FUNCTIONS = [
+    with_mass,
+    layered,
+    lambda x: np.linalg.solve(A, x) + np.linalg.solve([[2 + x[0]]] * np.ones(1) + 0 * x[:1], x[1:]),
+    lambda x: np.where(x > 0, x, -2) + np.where(x[0] <= x[1], 1, x) + np.where([True, False], x, 3) + np.sign(x),
+    lambda x: np.where((x > 0) & ~(x >= 0.5), 1, x) + np.where((x[0] < 0) | ~(x[1] < 0), x, 2) + np.heaviside(x, 0.25),
+    lambda x: np.interp(x, [-0.5, 0, 0.7], [1, -1, 2]) + np.interp(x[0], np.arange(2), x) + np.logaddexp(0, x),
+    lambda x: np.arcsin(x / 2) * np.arccos(x[0] / 2) + np.arctan2(x, x[::-1] - 2),
     lambda x: A @ x + x @ A - np.dot(A, x) * x.dot(x),
     lambda x: np.sin(x) * np.cos(x[0]) - np.tan(x / 2) + np.arctan(x) / np.exp(x) + np.tanh(x[::-1]),
     lambda x: np.sqrt(2 + x) - np.log(3 - x) + np.log10(2 + x) + np.sinh(x) * np.cosh(x) + np.hypot(x[0], 1),
@@ -129,19 +149,22 @@ def into_floats(x):
     [
         (lambda x: x if x[0] > 0 else -x, {}, "dynamics: the function branches on a state"),
         (lambda x: [max(x[0], 0), 0], {}, "use np.minimum, np.maximum"),
-        (lambda x: np.where(x > 0, x, 0), {}, "branches on a state"),
+        (lambda x: np.where(x, x, 0), {}, "must be a comparison"),
+        (lambda x: np.where(x > 0, x > 1, 0), {}, "the result of a comparison"),
+        (lambda x: np.interp(x, [0, 1], [0, 1], left=2), {}, "with left, right or period"),
         (lambda x: x if x[0] == 0 else -x, {}, "tests a state with =="),
         (lambda x: x * (x > 0), {}, "the result of a comparison"),
         (lambda x: [math.sin(x[0]), 0], {}, "numpy's functions in place of math's"),
         (into_floats, {}, "np.zeros_like"),
-        (np.sign, {}, "np.sign is not among"),
-        (lambda x: np.linalg.solve(A, x), {}, "invert a constant matrix"),
+        (np.floor, {}, "np.floor is not among"),
+        (lambda x: np.linalg.solve(np.eye(8), np.tile(x, 4)), {}, "invert a constant matrix"),
         (lambda x: x[0], {}, "each of 2 states, not 1"),
         (lambda x: None, {}, "got a NoneType"),
         (lambda x: x * 1j, {}, "got a complex"),
         (lambda a, b: [a, b], {}, r"expected a function of \(x\)"),
         (lambda x: x, {"disturbances": {"w": (0, 1)}}, r"expected a function of \(x, w\)"),
         (lambda x: x, {"constraints": lambda x: [0 <= x[0] <= 1]}, "constraints: .* list each inequality by itself"),
+        (lambda x: x, {"constraints": lambda x: (x >= 0) & (x <= 1)}, "in place of &, list each"),
         (lambda x: x, {"constraints": lambda x: [x[0] - 1]}, "expected an inequality .* not a - 1"),
     ],
 )
