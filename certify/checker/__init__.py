@@ -17,6 +17,7 @@ PUBLIC = {
     "factors": {"divided"},
     "intervals": {"PRECISION", "Box", "Interval", "Unknown", "enclose", "evaluator", "exact", "fraction", "steps_of"},
     "linear": {"combination", "largest", "vector"},
+    "norm": {"at_model"},
     "reachable": {"is_confined"},
     "sampling": {"Samplings"},
     "slope_bounds": {"settled"},

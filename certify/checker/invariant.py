@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from certify.checker import corners, fields, sampling, tightened
+from certify.checker import corners, fields, norm, sampling, tightened
 from certify.checker.algebra import constant_value, never_positive
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.document import Document, read_set, written_set
 from certify.checker.effort import at_most
 from certify.checker.factors import NESTED_FACTORS, divided
-from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
+from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact, fraction
 from certify.checker.linear import Polytope, Vector, combination, largest, read_multipliers, vector
 from certify.problem.errors import Rejected, require
 from certify.problem.model import System
@@ -87,6 +87,10 @@ def disturbance_box(system: System) -> list[Interval]:
         require(width.low >= 0, "root", f"the range of {name} may be empty")
         box.append(Interval(first.low, last.high))
     return box
+
+
+def _fractions(terms: Vector) -> dict[int, Fraction]:
+    return {index: fraction(value) for index, value in terms.items()}
 
 
 class _Check:
@@ -244,12 +248,15 @@ class _Check:
 
     def check_successors(self, polytope: Polytope, model: Sequence[Component] | None) -> None:
         """Each row holds at f(x, w)."""
-        rules = ROW_RULES | {"corners": ("degrees", "multipliers")} | ({"lifted": ("multipliers",)} if model else {})
+        rules = ROW_RULES | {"corners": ("degrees", "multipliers")}
+        rules |= {"lifted": ("multipliers",), "norm": ("multipliers", "weights")} if model else {}
         for number, proof in enumerate(fields.items(self.claim["successors"], len(self.set.rows))):
             what = f"row {number} at the next step"
             rule = fields.variant(proof, "rule", **rules)
             if rule == "corners":
                 self.prove_at_corners(self.lift.excess(self.set.rows[number], after_step=True), proof, polytope, what)
+            elif model and rule == "norm":
+                self.prove_by_norm(self.known[number], proof, model[: len(self.system.states)], what)
             elif model and rule == "lifted":
                 weights = polytope.terms[number]
                 terms = combination(((weight, model[index].terms) for index, weight in weights.items()), self.work.tick)
@@ -273,6 +280,13 @@ class _Check:
             corners.at_corners(terms, degrees, self.disturbances), proofs, strict=True
         ):
             polytope.require_bound(weights, -constant, each, "corners", what)
+
+    def prove_by_norm(self, row: int, proof: Any, model: Sequence[Component], what: str) -> None:
+        """The row holds at the model's successor, for every disturbance and mismatch in their ranges."""
+        ranges = [(fraction(low), fraction(high)) for low, high in (*self.disturbances, *(each.rest for each in model))]
+        forms = [(_fractions(each.terms), _fractions(each.disturbances)) for each in model]
+        node = norm.at_model(self.lift, row, forms, ranges, read_multipliers(proof["weights"], len(ranges), "norm"))
+        self.prove(node, {"rule": "quadratic", "multipliers": proof["multipliers"]}, EXACT_RULES, "norm", what)
 
     def check_defined(self) -> None:
         """f(x, w) and T(f(x, w)) are defined. A cover shows that of every part of its goals; the rest needs one."""

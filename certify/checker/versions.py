@@ -20,6 +20,7 @@ NEW_VALUES: set[tuple[str, str]] = {
     ("kind", "tube"),
     ("rule", "corners"),
     ("rule", "factor"),
+    ("rule", "norm"),
 }
 
 

@@ -1,6 +1,7 @@
 """Proves a given set invariant, goal by goal: by an exact rule where there is one, and otherwise by a cover."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from fractions import Fraction
 
 import numpy as np
@@ -89,6 +90,14 @@ class DirectProof:
                     raise
                 critical = np.hstack([critical, inside[:, :MOST_CRITICAL]])
         return self._by_cover([{}] * len(self.open), budget)
+
+    def without(self, proofs: Mapping[int, RowProof]) -> "DirectProof":
+        """What is left to prove once these goals have their proofs."""
+        rest, kept = copy(self), [place for place, number in enumerate(self.open) if number not in proofs]
+        rest.outcomes = [each._replace(proof=proofs.get(at, each.proof)) for at, each in enumerate(self.outcomes)]
+        rest.open, rest.targets = [self.open[place] for place in kept], [self.targets[place] for place in kept]
+        rest.heights, rest.sizes, rest._factored = Floats.of(self.subject.graph, rest.targets), self.sizes[kept], {}
+        return rest
 
     def _by_cheapest_cover(self, fitted: list[Multipliers], budget: Budget) -> Invariance:
         moved = (self._towards_decrease(fitted, share) for share in TOWARDS_DECREASE)

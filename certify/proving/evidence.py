@@ -96,6 +96,14 @@ class Corners(Evidence):
 
 
 @dataclass(frozen=True)
+class Norm(RowProof):
+    """As `Quadratic`, for the row at the model's successor. The weights are on the ranges of w and of the mismatch."""
+
+    tag: ClassVar = {"rule": "norm"}
+    weights: Multipliers
+
+
+@dataclass(frozen=True)
 class Side(Evidence):
     """Bounds on one observable."""
 

@@ -1,0 +1,40 @@
+"""The norm rule: a row holds at the next step, because it does at the model's successor, whatever the mismatch is."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from certify.problem.observables import Lift
+
+Form = tuple[Mapping[int, Fraction], Mapping[int, Fraction]]  # the model of a state: its terms, and its disturbances
+
+
+def at_model(
+    lift: Lift,
+    row: int,
+    model: Sequence[Form],
+    ranges: Sequence[tuple[Fraction, Fraction]],
+    weights: Mapping[int, Fraction],
+) -> int:
+    """The row at terms·T(x) + disturbances·w + d, plus weight·(v - low)·(high - v) for each v of (w, d).
+
+    Each d is a new variable. Where every v is in its range, this is at least the row at that successor.
+    """
+    system, graph = lift.system, lift.system.graph
+    size, count = len(system.states), len(system.disturbances)
+    free = [graph.variable(size + index) for index in range(count + size)]
+    successor = {
+        state: graph.combine(
+            [
+                *((weight, lift.now[index]) for index, weight in terms.items()),
+                *((weight, free[index]) for index, weight in effects.items()),
+                (1, free[count + state]),
+            ]
+        )
+        for state, (terms, effects) in enumerate(model)
+    }
+    parts = [(Fraction(1), graph.substitute([row], successor)[0])]
+    for index, weight in weights.items():
+        low, high = ranges[index]
+        above, below = graph.combine([(1, free[index])], -low), graph.combine([(-1, free[index])], high)
+        parts.append((weight, graph.multiply(above, below)))
+    return graph.combine(parts)
