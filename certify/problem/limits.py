@@ -9,6 +9,7 @@ VARIABLES = 200  # states and disturbances together
 NESTING = 60  # brackets, calls, signs and powers within one expression
 EXPONENT = 1_000  # the n of x^n
 DECIMAL_EXPONENT = 300  # the n of 1en
+NEGATIVE_EXPONENT = 340  # the n of 1e-n: room for the smallest double
 NUMBER_CHARACTERS = 8_000  # room for p/q with NUMBER_BITS in each
 NUMBER_BITS = 13_000  # numerator or denominator of any coefficient; Python prints at most 4,300 digits
 CONSTANT_BITS = 1_024  # before the point, in a constant that is not rational

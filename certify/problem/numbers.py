@@ -21,8 +21,9 @@ def read_number(text: str) -> Fraction:
     if not match:
         raise InputError(f"{text[:80]!r} is not a number")
     exponent = (match["exponent"] or "").lstrip("+-0")
-    if int(exponent[:10] or 0) > limits.DECIMAL_EXPONENT:
-        raise TooLarge(f"the exponent of {text[:80]} is beyond the limit of ±{limits.DECIMAL_EXPONENT}")
+    limit = -limits.NEGATIVE_EXPONENT if (match["exponent"] or "").startswith("-") else limits.DECIMAL_EXPONENT
+    if int(exponent[:10] or 0) > abs(limit):
+        raise TooLarge(f"the exponent of {text[:80]} is beyond the limit of {limit}")
     try:
         return Fraction(text)
     except ZeroDivisionError:

@@ -23,7 +23,7 @@ def test_anything_else_is_refused(text):
         read_number(text)
 
 
-@pytest.mark.parametrize("text", ["1e301", "1e-301", "1e" + "9" * 5000, "1" * 5000, "1" * 9000], ids=len)
+@pytest.mark.parametrize("text", ["1e301", "1e-341", "1e" + "9" * 5000, "1" * 5000, "1" * 9000], ids=len)
 def test_vast_numbers_are_refused(text):
     with pytest.raises(TooLarge):
         read_number(text)
