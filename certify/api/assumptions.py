@@ -71,9 +71,18 @@ def assumptions(
     problem = as_problem(problem)
     system = fresh_system(problem)
     refuse_strict(system.limits)
-    with searching(time_limit, jobs, scheduler, progress) as work, naming_extreme_bounds(system):
-        search = AssumptionSearch(dynamics_of(system, work), partial(_find_set, problem, work))
-        search.run()
+    with searching(time_limit, jobs, scheduler, progress) as work:
+        search = None
+        try:
+            with naming_extreme_bounds(system):
+                search = AssumptionSearch(dynamics_of(system, work), partial(_find_set, problem, work))
+                search.run()
+        except Undecided as obstacle:
+            if search is None:
+                return Assumptions(
+                    verdicts=dict.fromkeys(NAMES, "undecided"), reasons=dict.fromkeys(NAMES, str(obstacle))
+                )
+            search.verdicts = {name: search.verdicts.get(name, Open.at(obstacle)) for name in NAMES}
         return _answer(search, _issue_what_holds(system, search, work))
 
 

@@ -1,15 +1,17 @@
 """Auditing a set that somebody else gives."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from typing import Any, Literal
 
-from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
+from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate, as_certificate
 from certify.api.check import issue
+from certify.api.earlier_set import earlier_set
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.covers.budget import more_effort
-from certify.frontends.shapes import ellipsoid_condition, polytope_conditions, read_centre
+from certify.frontends.observables import read_observables
+from certify.frontends.shapes import ellipsoid_condition, hull_conditions, polytope_conditions, read_centre
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.model import System, refuse_strict
@@ -18,7 +20,9 @@ from certify.proving.evidence import Invariance
 from certify.proving.verdict import Open, Refuted, Verdict
 from certify.search.audit.decision import decide
 from certify.search.audit.largest import largest_scaling
+from certify.search.audit.nearest import nearest_set
 from certify.sets.obstacles import Cause
+from certify.sets.points import point_text
 from certify.workers.working import searching
 
 
@@ -38,6 +42,14 @@ class Audit:
     scale: Fraction | None = None  # with `largest`: the set was scaled by this, about `centre`
     centre: Mapping[str, Fraction] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    level: Fraction | None = None  # with `largest`, of a set V(x) <= c: the c found. `scale` is then estimated
+
+    def __repr__(self) -> str:
+        """Without empty fields. The counterexample comes first, since test runners cut a long text short."""
+        found = {"point": self.point, "other_point": self.other_point, "disturbance": self.disturbance}
+        shown = [f"{key}=({point_text(list(each), each.values())})" for key, each in found.items() if each]
+        rest = ((each.name, getattr(self, each.name)) for each in fields(self) if each.name not in found)
+        return f"Audit({', '.join([*shown, *(f'{key}={value!r}' for key, value in rest if value)])})"
 
     def __bool__(self) -> bool:
         """True only if proved, so that `assert certify.audit(...)` means what it says."""
@@ -53,6 +65,10 @@ def audit(
     level: float | Fraction | str | None = None,
     centre: Any = None,
     largest: bool = False,
+    nearest: bool = False,
+    vertices: Any = None,
+    set_of: Certificate | FilePath | None = None,
+    observables: str | Sequence[str] = (),
     effort: float = 1.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     jobs: int | None = None,
@@ -64,6 +80,10 @@ def audit(
     `polytope=(A, b)` adds A·x <= b, and `ellipsoid=P` adds (x - centre)ᵀ·P·(x - centre) <= level. A matrix may be the
     path of a file, and a float stands for the shortest decimal that rounds to it. With `largest`, the answer is about
     the largest scaling of the set about `centre` that could be proved. `effort` multiplies every budget.
+
+    `vertices` adds the convex hull of its rows, and `set_of` the set of a certificate, whose map may be another. With
+    `observables`, the matrices act on the states followed by these. With `nearest`, if the set is not proved, the
+    answer may be about another, between its scalings by 0.999 and 1.001; `conditions` says which.
     """
     system = fresh_system(problem)
     states = system.state_names
@@ -72,22 +92,33 @@ def audit(
         raise InputError('a condition is a text, such as "x1^2 + x2^2 <= 1"; for matrices use polytope or ellipsoid')
     if ellipsoid is None and level is not None:
         raise InputError("a level belongs to an ellipsoid, but none is given")
-    if ellipsoid is None and centre is not None and not largest:
+    if ellipsoid is None and centre is not None and not (largest or nearest):
         raise InputError("a centre belongs to an ellipsoid or to the search for the largest scaling")
-    middle = None if centre is None else read_centre(centre, states)
-    texts += [] if polytope is None else polytope_conditions(polytope, states)
-    texts += [] if ellipsoid is None else [ellipsoid_condition(ellipsoid, level, middle, states)]
+    if largest and nearest:
+        raise InputError("ask for the largest scaling or for the nearest set, but not for both")
+    lift = [*states, *read_observables(system, observables)]
+    if lift != states and polytope is None and ellipsoid is None and vertices is None:
+        raise InputError("observables are the coordinates of a polytope or an ellipsoid, but none is given")
+    middle = None if centre is None else read_centre(centre, states if ellipsoid is None else lift)
+    texts += [] if polytope is None else polytope_conditions(polytope, lift)
+    texts += [] if vertices is None else hull_conditions(vertices, lift)
+    texts += [] if ellipsoid is None else [ellipsoid_condition(ellipsoid, level, middle, lift, system)]
+    middle = middle if middle and len(middle) == len(states) else None  # a point of the lift is no centre of scaling
+    if set_of is not None:
+        system, earlier = earlier_set(as_certificate(set_of), system)
+        texts += earlier
     if sum(len(text) + 1 for text in texts) > limits.EXPRESSION_CHARACTERS:
         raise TooLarge(f"the conditions are longer than the limit of {limits.EXPRESSION_CHARACTERS:,} characters")
-    if largest and not texts:
-        raise InputError("the largest scaling needs a set to scale: give conditions, a polytope or an ellipsoid")
+    if (largest or nearest) and not texts:
+        wish = "largest scaling" if largest else "nearest set"
+        raise InputError(f"the {wish} needs a set to scale: give conditions, a polytope or an ellipsoid")
     refuse_strict([*system.limits, *system.conditions(texts)])
     with searching(time_limit, jobs, scheduler, progress, effort) as work:
-        if not largest:
+        if not (largest or nearest):
             return _answer(system, texts, *decide(system, texts, work), work)
-        best = largest_scaling(system, texts, middle, work)
+        best = (largest_scaling if largest else nearest_set)(system, texts, middle, work)
         answer = _answer(system, best.conditions, best.verdict, best.warnings, work)
-        return replace(answer, scale=best.scale, centre=dict(zip(states, best.centre, strict=False)))
+        return replace(answer, scale=best.scale, level=best.level, centre=dict(zip(states, best.centre, strict=False)))
 
 
 def _answer(

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike, NDArray
 
+    from certify.api.core import Core
     from certify.api.export import Exporter
     from certify.certificate.membership import Membership
 
@@ -99,6 +100,26 @@ class Certificate:
 
         words = np.array(VERDICTS)[self._codes(points)]
         return words if words.ndim else str(words)
+
+    def sample(self, count: int, *, edge: float = 0.5, seed: int = 0) -> "NDArray[Any]":
+        """Points that are surely in S, one in each row. The last, the share `edge`, lie just within its edge."""
+        from certify.api.points import samples
+
+        return samples(self._document, self._set, self._membership, count, edge, seed)
+
+    def strategy(self) -> Any:
+        """A hypothesis strategy for points of S, which favours its edge."""
+        from certify.api.points import strategy
+
+        return strategy(self.sample, self.contains)
+
+    @property
+    def core(self) -> "Core":
+        """The core's rows, observables and linear model, as arrays of doubles."""
+        from certify.api.core import core_of
+
+        with at(self._document.source):
+            return core_of(self._document, self._set)
 
     def export(
         self, path: FilePath, to: str | None = None, *, tolerance: float = 0.0, prefix: str | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from certify import examples
 from certify.certificate.writing import write_atomically
@@ -12,7 +12,10 @@ from certify.problem import limits
 from certify.problem.errors import InputError, warn
 from certify.problem.files import read_text
 from certify.problem.model import System
-from certify.problem.reader import read_system
+from certify.problem.reader import difference, read_system
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 FilePath = str | PathLike[str]
 Table = Mapping[Any, Any]
@@ -110,6 +113,26 @@ class Problem:
     @property
     def disturbances(self) -> list[str]:
         return [disturbance.name for disturbance in self._system.disturbances]
+
+    def step(
+        self, points: "ArrayLike", disturbance: "ArrayLike | None" = None, *, inputs: "ArrayLike | None" = None
+    ) -> Any:
+        """f at a point, or at each row of an array, in doubles; NaN where it is undefined. This proves nothing.
+
+        The disturbance is the centre of W unless it is given. A plant needs its `inputs`.
+        """
+        from certify.api.points import successors
+
+        return successors(self._system, points, disturbance, inputs)
+
+    def __eq__(self, other: object) -> bool:
+        """As `check` compares problems: comments, layout, labels and hints do not count."""
+        if not isinstance(other, Problem):
+            return NotImplemented
+        return self.text == other.text or difference(self.text, other.text) is None
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.states))
 
     def save(self, path: FilePath) -> None:
         write_atomically(path, self.text)

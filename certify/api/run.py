@@ -1,6 +1,6 @@
 """Finding a set."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +11,7 @@ from certify.api.problem import FilePath, Problem, fresh_system
 from certify.api.volume import issue_with_volume, require_volume
 from certify.arithmetic.simulation import naming_extreme_bounds
 from certify.certificate.writing import written_set
+from certify.frontends.observables import read_observables
 from certify.lifting.fit import FITS, require_fit
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
@@ -29,6 +30,7 @@ def run(
     coverage: float | None = None,
     maximal: bool = False,
     volume: bool = False,
+    observables: str | Sequence[str] = (),
     fit: str = FITS[0],
     covering: str = "adaptive",
     step: Step | None = None,
@@ -46,6 +48,7 @@ def run(
     `max_rows` bounds the exported margins, beyond X's own limits at step 0.
     With `maximal`, the set is exactly O_∞. Raises `Undecided`, with the reason, if no set is proved.
     With `volume`, a lower bound on the coverage is proved too, for up to three states.
+    With `observables`, the core is a polytope in the states followed by these.
     A `covering` of "grid" or "random" asks for the paper's lift, with its mismatch bounded by samples.
     `effort` multiplies every budget.
     """
@@ -59,7 +62,10 @@ def run(
     require_fit(fit)
     request = read_request(covering, step, confidence, seed)
     options = with_covering(Options(max_depth, coverage, fit, max_rows=max_rows), system, request)
+    options = options._replace(observables=tuple(read_observables(system, observables)))
     if maximal:
+        if options.observables:
+            raise InputError("the maximal set is described by the limits, so it takes no observables")
         if request:
             raise InputError(f"the maximal set is proved without a mismatch, so it takes no {covering} covering")
         if system.disturbances:

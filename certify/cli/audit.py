@@ -17,6 +17,7 @@ from certify.cli.common import (
     say,
     work_options,
 )
+from certify.cli.mismatch import add_observable_option
 from certify.problem.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ counterexample (exit 1), or undecided, with the region that is left open (exit 3
 A matrix is a CSV, .npy, .npz or .mat file. FILE:NAME picks an array that is not named A, b
 or P. A binary float stands for the shortest decimal that rounds to it."""
 STATUS = {"proved": PROVED, "refuted": REFUTED, "undecided": UNDECIDED}
-MAY_START_WITH_MINUS = ("--set", "--level", "--centre", "--center")
+MAY_START_WITH_MINUS = ("--set", "--level", "--centre", "--center", "--observable")
 SHOWN_CONDITIONS = 12
 
 
@@ -44,10 +45,14 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
     parser.add_argument("--set", action="append", default=[], metavar="COND", help="an inequality; may be repeated")
     parser.add_argument("--polytope", nargs="+", metavar="FILE", help="A·x <= b: a file each for A and b, or one")
+    parser.add_argument("--vertices", metavar="FILE", help="the convex hull of these points, one in each row")
+    parser.add_argument("--set-of", metavar="CERT", help="the set of this certificate, whose map may be another")
+    add_observable_option(parser)
     parser.add_argument("--ellipsoid", metavar="FILE", help="the P of (x - centre)ᵀ·P·(x - centre) <= level")
-    parser.add_argument("--level", metavar="C", help="the ellipsoid's level")
+    parser.add_argument("--level", metavar="C", help="the ellipsoid's level: a number, or a constant expression")
     parser.add_argument("--centre", "--center", metavar="X1,X2,…", help="of the ellipsoid, and of the scaling")
     parser.add_argument("--largest", action="store_true", help="find the largest scaling that can be proved")
+    parser.add_argument("--nearest", action="store_true", help="if the set fails narrowly, prove one just beside it")
     parser.add_argument("--lipschitz", metavar="L", help="audit this Lipschitz constant of f on X instead of a set")
     parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
     parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
@@ -79,11 +84,13 @@ def execute(options: argparse.Namespace) -> int:
     files = options.polytope or []
     if len(files) > 2:
         raise InputError(f"--polytope takes one file or two, but got {len(files)}")
+    others = [each for each in (options.ellipsoid, options.vertices, options.set_of) if each]
     if options.output:
-        require_output(options.output, options.problem, *files, options.ellipsoid or "")
+        require_output(options.output, options.problem, *files, *others)
     work = {"progress": None if options.quiet else progress(), "effort": options.effort, **work_options(options)}
     if options.lipschitz is not None:
-        if options.set or files or options.ellipsoid or options.level or options.centre or options.largest:
+        wishes = (options.level, options.centre, options.largest, options.nearest, options.observable)
+        if options.set or files or others or any(wishes):
             raise InputError("--lipschitz audits a constant on all of X, so it takes no set")
         from certify.api.lipschitz import audit_lipschitz
 
@@ -99,6 +106,10 @@ def execute(options: argparse.Namespace) -> int:
             level=options.level,
             centre=options.centre,
             largest=options.largest,
+            nearest=options.nearest,
+            vertices=options.vertices,
+            set_of=options.set_of,
+            observables=options.observable,
             **work,
         )
     written = options.output if result.certificate else None
@@ -121,7 +132,7 @@ def _as_json(result: "Audit", written: str | None) -> dict[str, Any]:
 
     keys = {"refuted": ["point", "disturbance", "excess"], "undecided": ["region"]}.get(result.verdict, [])
     keys += ["other_point"] if result.other_point else []
-    keys += ["scale", "centre"] if result.scale else []
+    keys += ["scale"] * bool(result.scale) + ["centre"] * bool(result.centre) + ["level"] * (result.level is not None)
     return {
         "verdict": result.verdict,
         "reason": result.reason,
@@ -149,7 +160,9 @@ def _as_lines(name: str, result: "Audit", written: str | None) -> list[str]:
     if result.region:
         sides = (f"{key} in [{write_number(low)}, {write_number(high)}]" for key, (low, high) in result.region.items())
         facts["left open"] = ", ".join(sides)
-    if result.scale:
+    if result.level is not None:
+        facts["largest level"] = write_number(result.level)
+    elif result.scale:
         about = point_text(list(result.centre), list(result.centre.values()))
         facts["scaled by"] = f"{write_number(result.scale)}, about {about}"
     if result.certificate:

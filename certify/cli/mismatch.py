@@ -14,14 +14,24 @@ if TYPE_CHECKING:
 DETAILS = """\
 It fits a linear model to the lift T = (x, f, …, f^M), and bounds the largest component of
 its error on O_M, the states that stay in X for M steps. The sampled figure is no bound;
-the certified one is proved in outward-rounded arithmetic."""
+the certified one is proved in outward-rounded arithmetic.
+
+With --observable, T is the states and then your observables, and each component is bounded
+on X. --model gives your own A, as from EDMD, in a CSV, .npy, .npz or .mat file."""
 
 
 def add(commands: Commands) -> argparse.ArgumentParser:
-    examples = ("building.toml --depth 5", "building.toml --depth 2 --covering grid --step 0.05")
+    examples = (
+        "building.toml --depth 5",
+        "building.toml --depth 2 --covering grid --step 0.05",
+        'vanderpol.toml --observable "x1^2*x2" --model A.csv',
+    )
     parser = command(commands, "mismatch", "compare a model's sampled and certified mismatch", DETAILS, *examples)
     parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
-    parser.add_argument("--depth", type=int, required=True, metavar="M", help="the last iterate of the lift")
+    parser.add_argument("--depth", type=int, metavar="M", help="the last iterate of the lift")
+    add_observable_option(parser)
+    parser.add_argument("--model", metavar="FILE", help="your own A, for T⁺ ≈ A·T")
+    parser.add_argument("--samples", metavar="FILE", help="fit A to these rows: x, or x and its successor")
     add_covering_options(parser)
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
     parser.add_argument("--check", action="store_true", help="have the independent checker prove the bound too")
@@ -29,6 +39,11 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     add_work_options(parser)
     return parser
+
+
+def add_observable_option(parser: argparse.ArgumentParser) -> None:
+    text = "a function of the states, which follows them in the lift; may be repeated"
+    parser.add_argument("--observable", action="append", default=[], metavar="EXPR", help=text)
 
 
 def add_covering_options(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +70,9 @@ def execute(options: argparse.Namespace) -> int:
     result = mismatch(
         problem,
         options.depth,
+        observables=options.observable,
+        model=options.model,
+        samples=options.samples,
         fit=options.fit,
         check=options.check,
         progress=None if options.quiet else progress(),
@@ -63,13 +81,14 @@ def execute(options: argparse.Namespace) -> int:
     )
     if options.json:
         observables = [{"step": step, "expression": expression} for step, expression in result.observables]
-        print(json.dumps(vars(result) | {"observables": observables}, indent=1, default=write_number))
+        lists = {"observables": observables, "components": [each._asdict() for each in result.components]}
+        print(json.dumps(vars(result) | lists, indent=1, default=write_number))
     else:
-        say(*_as_lines(problem, result))
+        say(*_as_lines(problem, result, own=bool(options.observable or options.model or options.samples)))
     return PROVED
 
 
-def _as_lines(problem: "Problem", result: "Mismatch") -> list[str]:
+def _as_lines(problem: "Problem", result: "Mismatch", *, own: bool) -> list[str]:
     from certify.output.terminal import table
     from certify.problem.numbers import write_number
 
@@ -77,7 +96,7 @@ def _as_lines(problem: "Problem", result: "Mismatch") -> list[str]:
         written = write_number(value or 0)
         return written if "/" in written else f"{Decimal(written):g}"
 
-    domain = f"O_{result.depth}{' × W' * bool(problem.disturbances)}"
+    domain = ("X" if own and not result.depth else f"O_{result.depth}") + " × W" * bool(problem.disturbances)
     facts = {"sampled": text(result.sampled), "certified": text(result.certified)}
     if not result.certified:
         facts["certified"] += " (the immersion is exact, so no covering is needed)"
@@ -95,6 +114,8 @@ def _as_lines(problem: "Problem", result: "Mismatch") -> list[str]:
             facts["Lipschitz, f"] = f"{text(result.lipschitz)} (proved within ρ = {text(result.rho)} of X)"
             gives = f"which would certify {text(result.certified_by_formula)}"
             facts["Lipschitz, paper's formula"] = f"{text(result.lipschitz_formula)}, {gives}"
+        elif own:
+            facts["Lipschitz, paper's formula"] = "does not apply to your own lift"
         elif problem.disturbances:
             facts["Lipschitz, paper's formula"] = "does not apply with disturbances"
         else:
@@ -107,4 +128,9 @@ def _as_lines(problem: "Problem", result: "Mismatch") -> list[str]:
     note = ["", f"f is the discretised map ({rule.method}, step {rule.step})."] if rule else []
     size = len(result.observables)
     heading = f"Mismatch of {problem.name} on {domain}, with {size} observable{'s' * (size > 1)}:"
-    return [heading, *table(facts), *note]
+    ranges = {
+        " ".join(name.split()): "exact" if low == high == 0 else f"[{text(low)}, {text(high)}]"
+        for name, low, high in result.components
+    }
+    components = ["", "Each observable at the next step, less its model:", *table(ranges)] if own else []
+    return [heading, *table(facts), *components, *note]

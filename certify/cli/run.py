@@ -14,7 +14,7 @@ from certify.cli.common import (
     say,
     work_options,
 )
-from certify.cli.mismatch import add_covering_options, covering_options
+from certify.cli.mismatch import add_covering_options, add_observable_option, covering_options
 
 DETAILS = """\
 By default it seeks coverage 0.99 at the least depth. Coverage is the share of the maximal
@@ -32,6 +32,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--coverage", type=float, metavar="C", help="stop at this estimated coverage")
     parser.add_argument("--maximal", action="store_true", help="prove the maximal set exactly, or be undecided")
     parser.add_argument("--volume", action="store_true", help="prove a lower bound on coverage (up to 3 states)")
+    add_observable_option(parser)
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
     add_covering_options(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
@@ -56,6 +57,7 @@ def execute(options: argparse.Namespace) -> int:
         coverage=options.coverage,
         maximal=options.maximal,
         volume=options.volume,
+        observables=options.observable,
         fit=options.fit,
         effort=options.effort,
         progress=None if options.quiet else progress(),

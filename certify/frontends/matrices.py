@@ -2,12 +2,13 @@
 
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from zipfile import ZipFile
 
 import numpy as np
@@ -100,11 +101,7 @@ def _arrays(path: str, wanted: Sequence[str] = ()) -> dict[str, Any]:
                     if any(entry.file_size > limits.CERTIFICATE_BYTES for entry in ZipFile(file).infolist()):
                         raise TooLarge(f"an array is larger than the limit of {limits.CERTIFICATE_BYTES:,} bytes")
                     return {name: archive[name] if name in wanted else None for name in archive.files}
-            from scipy.io import loadmat, whosmat
-
-            names = [name for name, _, _ in whosmat(file)]
-            loaded = loadmat(file, variable_names=list(wanted))
-            return {name: loaded.get(name) for name in names}
+            return _workspace(file, wanted)
     except InputError:
         raise
     except NotImplementedError:
@@ -112,6 +109,22 @@ def _arrays(path: str, wanted: Sequence[str] = ()) -> dict[str, Any]:
     except Exception as error:  # the readers of numpy and scipy raise almost anything on a damaged file
         cause = getattr(error, "strerror", None) or f"it is no {suffix} file of plain numeric arrays"
         raise InputError(f"cannot read it: {cause}") from None
+
+
+def _workspace(file: BinaryIO, wanted: Sequence[str]) -> dict[str, Any]:
+    """Of a .mat file. What is not wanted is skipped, so objects such as an `ss` or a `Polyhedron` do no harm."""
+    from scipy.io import loadmat, whosmat
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # every object is named None, which scipy takes for a duplicate
+        if wanted:
+            loaded = loadmat(file, variable_names=list(wanted))
+        else:
+            try:
+                return {name: None for name, _, _ in whosmat(file)}
+            except TypeError:  # an object has no shape to list
+                loaded = loadmat(file)
+    return {name: array for name, array in loaded.items() if name != "None" and not name.startswith("__")}
 
 
 def _read_table(path: str, layouts: Sequence[Sequence[str]]) -> Matrix:

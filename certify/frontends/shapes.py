@@ -1,6 +1,6 @@
 """Polytopes and ellipsoids, from their matrices to the conditions that a certificate records."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import combinations_with_replacement
 from typing import Any
@@ -9,13 +9,16 @@ import numpy as np
 
 from certify.arithmetic.decimals import shifted_text, sum_text
 from certify.arithmetic.floats import to_float
+from certify.frontends.hull import facets
 from certify.frontends.matrices import Matrix, exact_number, is_archive, is_path, read_matrix, read_named
 from certify.problem.errors import InputError
+from certify.problem.model import System
 from certify.problem.numbers import write_number
 from certify.problem.tables import at
 
 LEVEL_NAMES = ("level", "alpha")
 CENTRE_NAMES = ("centre", "center")
+VERTEX_NAMES = ("V", "vertices")
 ROUNDING = 1e-6  # of P's entries: solvers and printed tables miss symmetry by less
 
 
@@ -33,7 +36,25 @@ def polytope_conditions(source: Any, states: Sequence[str]) -> list[str]:
             matrix = read_matrix(source, ["the matrix"], [[*states, "bound" if "b" in states else "b"]])
         _require_columns(matrix, len(states) + 1, "[A b]", [*states, "b"])
         bounds = [line.pop() for line in matrix]
-    return [_condition(zip(line, states, strict=True), bound) for line, bound in zip(matrix, bounds, strict=True)]
+    return [_row(line, bound, states) for line, bound in zip(matrix, bounds, strict=True)]
+
+
+def hull_conditions(source: Any, states: Sequence[str]) -> list[str]:
+    """The convex hull of points, one in each row. A matrix that fits only the other way has one in each column."""
+    points = read_matrix(source, VERTEX_NAMES, [states])
+    if len(points) == len(states) != len(points[0]):
+        points = [list(column) for column in zip(*points, strict=True)]
+    _require_columns(points, len(states), "the vertices", states)
+    return [_row(line, bound, states) for *line, bound in facets(points)]
+
+
+def _row(line: Sequence[Fraction], bound: Fraction, states: Sequence[str]) -> str:
+    return f"{sum_text(zip(line, map(_factor, states), strict=True))} <= {write_number(bound)}"
+
+
+def _factor(name: str) -> str:
+    """A state, or an observable that stands in the place of one."""
+    return name if name.isidentifier() else f"({name})"
 
 
 def _is_matrix(value: Any) -> bool:
@@ -42,9 +63,15 @@ def _is_matrix(value: Any) -> bool:
     )
 
 
-def ellipsoid_condition(source: Any, level: Any, centre: list[Fraction] | None, states: Sequence[str]) -> str:
+def ellipsoid_condition(
+    source: Any, level: Any, centre: list[Fraction] | None, states: Sequence[str], system: System
+) -> str:
     """(x - centre)ᵀ·P·(x - centre) <= level. An archive may hold the level and the centre too."""
-    matrix, size = read_matrix(source, ["P"], [states]), len(states)
+    size = len(states)
+    matrix = read_matrix(source, ["P"], [states, [f"p{number}" for number in range(1, size**2 + 1)], ["P"]])
+    if sorted((len(matrix), len(matrix[0]))) == [1, size**2]:  # flattened; P is symmetric, so either order will do
+        entries = [entry for line in matrix for entry in line]
+        matrix = [entries[start : start + size] for start in range(0, size**2, size)]
     if len(matrix) != size or len(matrix[0]) != size:
         raise InputError(f"P must be {size} × {size}, for {', '.join(states)}, not {len(matrix)} × {len(matrix[0])}")
     _require_ellipsoid(matrix)
@@ -54,13 +81,25 @@ def ellipsoid_condition(source: Any, level: Any, centre: list[Fraction] | None, 
         raise InputError("an ellipsoid needs its level, the number that bounds xᵀPx; give it with --level")
     if centre is None and is_archive(source) and (stored := read_named(source, CENTRE_NAMES)):
         centre = _vector(stored, size, "the centre", "state")
-    offsets = [shifted_text(name, value) for name, value in zip(states, centre or [Fraction(0)] * size, strict=True)]
+    offsets = list(map(shifted_text, map(_factor, states), centre or [Fraction(0)] * size))
     terms = [
         (matrix[i][i], f"{offsets[i]}^2") if i == j else (matrix[i][j] + matrix[j][i], f"{offsets[i]}*{offsets[j]}")
         for i, j in combinations_with_replacement(range(size), 2)
     ]
     with at("the level"):
-        return _condition(terms, exact_number(level))
+        return f"{sum_text(terms)} <= {_level_text(level, system)}"
+
+
+def _level_text(level: Any, system: System) -> str:
+    """A number, or a constant expression in the problem's parameters."""
+    try:
+        return write_number(exact_number(level))
+    except InputError:
+        if not isinstance(level, str):
+            raise
+    if system.graph.variables(system.function(level).node):
+        raise InputError(f"{level[:80]!r} depends on the states, but must be a constant")
+    return f"({level})"
 
 
 def _require_ellipsoid(matrix: Matrix) -> None:
@@ -94,7 +133,3 @@ def _vector(matrix: Matrix, length: int, name: str, each: str) -> list[Fraction]
 def _require_columns(matrix: Matrix, count: int, name: str, columns: Sequence[str]) -> None:
     if len(matrix[0]) != count:
         raise InputError(f"{name} must have {count} columns ({', '.join(columns)}), not {len(matrix[0])}")
-
-
-def _condition(terms: Iterable[tuple[Fraction, str]], bound: Fraction) -> str:
-    return f"{sum_text(terms)} <= {write_number(bound)}"

@@ -87,14 +87,14 @@ def admissible_rows(system: System, depth: int) -> list[int]:
     return list(dict.fromkeys(node for nodes in steps for node in nodes))
 
 
-def fit_lift(system: System, depth: int, method: str, work: Work) -> Fit:
+def fit_lift(system: System, depth: int, method: str, work: Work, basis: Basis | None = None) -> Fit:
     """Fit the model on samples of O_M × W, then climb to where it is worst. Nothing is proved here."""
-    basis, graph = iterates(system, depth), system.graph
+    basis, graph = basis or iterates(system, depth), system.graph
     if not basis.fitted:
         return Fit(basis, [form for form in basis.exact if form], [], [], [], 0.0, 0, 0.0)
     root, rows, rng = root_of(system), admissible_rows(system, depth), np.random.default_rng(0)
     excess, size = Floats.of(graph, rows), len(system.states)
-    seeds = _seeds(excess, root[:size], depth, rng)
+    seeds = seeds_of(excess, root[:size], depth, rng)
     values = basis.values(seeds)
     undefined = f"T(f(x)) is undefined or overflows on part of O_{depth}, so the mismatch has no bound there"
     if not np.isfinite(values).all():
@@ -120,7 +120,7 @@ def fit_lift(system: System, depth: int, method: str, work: Work) -> Fit:
     return Fit(basis, written, root, rows, residuals, largest, points.shape[1], NOISE * float(abs(values).max() or 1))
 
 
-def _seeds(excess: Floats, box: Root, depth: int, rng: np.random.Generator) -> Array:
+def seeds_of(excess: Floats, box: Root, depth: int, rng: np.random.Generator) -> Array:
     """Uniform points of O_M or, where those are rare, a cloud about the points that climbs find in it."""
 
     def room(points: Array) -> Array:

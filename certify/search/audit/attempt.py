@@ -1,7 +1,7 @@
 """Settles one set: exact rules first, then the search for a counterexample, then a cover, and last the lift."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -21,12 +21,19 @@ from certify.proving.evidence import Invariance
 from certify.proving.subject import Subject
 from certify.proving.undefined_points import UndefinedPointSearch
 from certify.proving.verdict import Open, Proved, Refuted, Verdict
+from certify.search.audit.by_norm import prove_by_norm
 from certify.sets.obstacles import Cause
 from certify.sets.points import as_columns
 from certify.sets.region import Region
 
 BUDGET = Budget(160e6, 400_000)  # more than `run` gives a candidate, as there is no other set to fall back on
+# A cover with few variables and a clear margin is sure to close, so it is tried again with so many times the budget.
+SECOND_BUDGET, FEW_VARIABLES, CLEAR_MARGIN = 16, 5, 1e-3
+MANY_STATES = 6  # from here on a cover of an ellipsoid is long, so its norm is tried first
+ROUNDING = 1e-6  # of a row's size: doubles, or printing them to some seven digits, can make a set fail by so much
 LONGEST_ROW = 120  # characters of a condition in a message
+
+Rule = Callable[[DirectProof, Budget], Invariance | None]
 
 
 class GivenSet(Subject):
@@ -79,21 +86,44 @@ class Attempt:
         text = str(limit) if len(str(limit)) <= LONGEST_ROW else f"{str(limit)[:80]} … {str(limit)[-30:]}"
         source = limit.name if row >= len(self.subject.system.limits) else f"X, {limit.name}"
         amount = f"{'' if excess == breach.excess else 'at least '}{amount_text(excess)}"
-        return Refuted(f"the successor of this point breaks {text} ({source}) by {amount}", breach.point, excess)
+        reason = f"the successor of this point breaks {text} ({source}) by {amount}"
+        return Refuted(reason + self._rounding_remark(breach), breach.point, excess)
+
+    def _rounding_remark(self, breach: Breach) -> str:
+        """If no row is seen to fail by more than rounding explains."""
+        seen = self.breaches.relative(np.hstack([self.region.points, self.breaches.tops])).max()
+        small = breach.excess <= ROUNDING * self.breaches.sizes[breach.target] and seen <= ROUNDING
+        if not small or len(self.subject.limits) == len(self.subject.system.limits):
+            return ""
+        return "; rounding the set's numbers can cause so small a failure, and --nearest looks for a set just beside it"
 
     def prove(self) -> Verdict[Invariance]:
         """After `refute` has found nothing. The cover may yet lead to a counterexample."""
         self.work.progress(f"proving {len(self.rows)} of the set's {len(self.subject.rows)} rows by a cover")
+        many = len(self.subject.system.states) >= MANY_STATES
+        if many and (evidence := prove_by_norm(self.proof, BUDGET)):
+            return Proved("the set is invariant", evidence)
+        return self._by_cover(BUDGET, [prove_by_lift] if many else [prove_by_lift, prove_by_norm])
+
+    def _by_cover(self, budget: Budget, other_rules: Sequence[Rule]) -> Verdict[Invariance]:
         try:
-            return Proved("the set is invariant", self.proof.prove(BUDGET, self.breaches.tops))
+            return Proved("the set is invariant", self.proof.prove(budget, self.breaches.tops))
         except NotCovered as failure:
             places = failure.centres()
             inside = places[:, self.region.holds(places)]
             if refuted := self._refute_from(inside if inside.size else places):
                 return refuted
-            if failure.cause is Cause.BUDGET and (evidence := prove_by_lift(self.proof, BUDGET)):
-                return Proved("the set is invariant", evidence)
+            for rule in other_rules if failure.cause is Cause.BUDGET else ():
+                if evidence := rule(self.proof, BUDGET):
+                    return Proved("the set is invariant", evidence)
+            if failure.cause is Cause.BUDGET and budget is BUDGET and self._promising():
+                self.work.progress("every row has a margin, so the cover gets a larger budget")
+                return self._by_cover(BUDGET.share(SECOND_BUDGET), [])
             return self._left_open(failure)
+
+    def _promising(self) -> bool:
+        heights = self.breaches.relative(np.hstack([self.region.points, self.breaches.tops]))
+        return len(self.region.box) <= FEW_VARIABLES and bool(heights.max(initial=-np.inf) < -CLEAR_MARGIN)
 
     def _left_open(self, failure: NotCovered) -> Open:
         assert failure.boxes

@@ -5,6 +5,7 @@ scales that hold, the one nearest to 1.
 """
 
 import math
+import statistics
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
@@ -21,7 +22,7 @@ from certify.proving.verdict import Proved, Refuted, Verdict
 from certify.search.audit.attempt import Attempt, GivenSet
 from certify.search.audit.cuts import cut_warnings
 from certify.search.audit.decision import decide
-from certify.search.audit.scaling import natural_centre, scaled_conditions
+from certify.search.audit.scaling import Sublevel, as_sublevel, natural_centre, scaled_conditions
 from certify.sets.points import Point
 from certify.sets.region import Region
 
@@ -38,14 +39,17 @@ class Scaled(NamedTuple):
     warnings: list[str]
     scale: Fraction | None = None
     centre: Sequence[Fraction] = ()
+    level: Fraction | None = None  # if the level of V(x) <= c was moved
 
 
 def largest_scaling(system: System, conditions: Sequence[str], centre: Point | None, work: Work) -> Scaled:
     """The best scaling proved; or, if there is none, the verdict for the set as it is given."""
     try:
-        if centre is None and (view := _view(system, conditions, work)):
+        sublevel = None
+        if centre is None and (view := view_of(system, conditions, work)):
             centre = natural_centre(*view)
-        if centre is not None and (best := _Search(system, conditions, centre, work).run()):
+            sublevel = as_sublevel(system, conditions, centre)
+        if centre is not None and (best := _Search(system, conditions, centre, sublevel, work).run()):
             return best
     except OutOfTime:
         pass
@@ -53,7 +57,7 @@ def largest_scaling(system: System, conditions: Sequence[str], centre: Point | N
     return Scaled(list(conditions), verdict, [*warnings, "no other scaling of the set was proved"])
 
 
-def _view(system: System, conditions: Sequence[str], work: Work) -> tuple[GivenSet, Region] | None:
+def view_of(system: System, conditions: Sequence[str], work: Work) -> tuple[GivenSet, Region] | None:
     """The set with its samples, unless it is empty or unbounded."""
     try:
         subject = GivenSet(system, conditions, work)
@@ -79,18 +83,25 @@ def _last(holds: Callable[[Fraction], bool], low: Fraction, high: Fraction) -> F
 
 
 class _Search:
-    def __init__(self, system: System, conditions: Sequence[str], centre: Point, work: Work) -> None:
+    def __init__(
+        self, system: System, conditions: Sequence[str], centre: Point, sublevel: Sublevel | None, work: Work
+    ) -> None:
+        self.sublevel = sublevel
         self.system, self.conditions, self.centre, self.work = system, conditions, centre, work
-        self.view = cache(lambda scale: _view(system, self.texts(scale), work))
+        self.view = cache(lambda scale: view_of(system, self.texts(scale), work))
         self.best: Scaled | None = None
 
     def texts(self, scale: Fraction) -> list[str]:
+        if self.sublevel:
+            return self.sublevel.conditions(scale)
         return scaled_conditions(self.system, self.conditions, self.centre, scale)
 
     def run(self) -> Scaled | None:
         self.work.progress("looking for the largest scale that has no counterexample")
         tries = [ONE, *(scale for factor in FACTORS for scale in (rounded_down(1 / factor), factor))]
         if (start := next(filter(self.unrefuted, tries), None)) is None:
+            return None
+        if self.sublevel and not self.view(ONE):
             return None
         top, remark = self.ceiling(start)
         try:
@@ -101,7 +112,18 @@ class _Search:
         except OutOfTime:
             if self.best:
                 self.best.warnings.append("the time limit was reached, so a larger scale may hold too")
-        return self.best
+        return self.best and self.sized(self.best)
+
+    def sized(self, best: Scaled) -> Scaled:
+        """A factor on a level is no scale. In its place goes the mean growth of the set's sampled widths."""
+        if not self.sublevel:
+            return best
+        return best._replace(scale=rounded_down(self.width(best.scale or ONE) / self.width(ONE)))
+
+    def width(self, scale: Fraction) -> float:
+        view = self.view(scale)
+        assert view
+        return statistics.geometric_mean(view[1].scale[: len(self.centre)])
 
     def unrefuted(self, scale: Fraction) -> bool:
         view = self.view(scale)
@@ -125,8 +147,10 @@ class _Search:
         self.work.progress(f"proving the set scaled by {write_number(scale)}")
         texts = self.texts(scale)
         verdict, warnings = decide(self.system, texts, self.work)
-        if isinstance(verdict, Proved):
-            self.best = Scaled(texts, verdict, warnings, scale, self.centre)
+        if isinstance(verdict, Proved) and (not self.sublevel or self.view(scale)):
+            limit = self.sublevel and self.sublevel.limit(scale)
+            level = limit.sign * limit.bound if limit else None
+            self.best = Scaled(texts, verdict, warnings, scale, self.centre, level)
         return verdict
 
     def prove_below(self, top: Fraction, start: Fraction) -> None:
@@ -148,4 +172,7 @@ class _Search:
 
         if whole(scale) or not whole(least := rounded_down(scale / 1000)):
             return []
-        return [f"the set seems to lie within X up to the scale {write_number(_last(whole, least, scale))}"]
+        last = _last(whole, least, scale)
+        limit = self.sublevel and self.sublevel.limit(last)
+        reach = f"level {write_number(limit.sign * limit.bound)}" if limit else f"scale {write_number(last)}"
+        return [f"the set seems to lie within X up to the {reach}"]

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.decimals import shifted_text
-from certify.arithmetic.floats import Floats
+from certify.arithmetic.floats import Floats, short, to_float
 from certify.dynamics.newton import fixed_points
 from certify.problem.graph import ZERO
 from certify.problem.inequalities import Limit
@@ -15,8 +16,10 @@ from certify.problem.numbers import write_number
 from certify.problem.syntax import parse_inequality, substituted
 from certify.proving.subject import Subject
 from certify.sets.forms import Forms, degree
-from certify.sets.points import Point, decimals
+from certify.sets.points import Point, as_columns, decimals
 from certify.sets.region import Region
+
+LEVEL_DIGITS = 1e-6  # of its height above the centre, to which a level is written
 
 
 def scaled_conditions(system: System, conditions: Sequence[str], centre: Point, scale: Fraction) -> list[str]:
@@ -25,14 +28,14 @@ def scaled_conditions(system: System, conditions: Sequence[str], centre: Point, 
         return list(conditions)
     forms, found = Forms(system.graph), []
     for limit in system.conditions(conditions):
-        bound = _scaled_bound(forms, limit, centre, scale)
+        bound = scaled_bound(forms, limit, centre, scale)
         found.append(
             _substituted(system, str(limit), centre, scale) if bound is None else str(limit._replace(bound=bound))
         )
     return found
 
 
-def _scaled_bound(forms: Forms, limit: Limit, centre: Point, scale: Fraction) -> Fraction | None:
+def scaled_bound(forms: Forms, limit: Limit, centre: Point, scale: Fraction) -> Fraction | None:
     """The new bound, if the function is homogeneous about the centre, as those of polytopes and ellipsoids are."""
     graph = forms.graph
     shift = {index: graph.combine([(1, graph.variable(index))], value) for index, value in enumerate(centre)}
@@ -44,6 +47,32 @@ def _scaled_bound(forms: Forms, limit: Limit, centre: Point, scale: Fraction) ->
         if degree({monomial: ZERO}) != order or any(graph.nodes[symbol].op != "var" for symbol, _ in monomial):
             return None
     return limit.bound + at_centre * (1 - scale**order)
+
+
+class Sublevel(NamedTuple):
+    """The one curved condition V(x) <= c of a set, where moving c is no scaling."""
+
+    limits: list[Limit]
+    place: int
+    depth: float  # c - V(centre)
+
+    def limit(self, factor: Fraction) -> Limit:
+        """With its depth multiplied."""
+        limit, rise = self.limits[self.place], self.depth * to_float(factor - 1)
+        moved = short(limit.bound + Fraction(rise), LEVEL_DIGITS * self.depth * to_float(factor))
+        return limit if factor == 1 else limit._replace(bound=moved)
+
+    def conditions(self, factor: Fraction) -> list[str]:
+        return [str(self.limit(factor) if place == self.place else each) for place, each in enumerate(self.limits)]
+
+
+def as_sublevel(system: System, conditions: Sequence[str], centre: Point) -> Sublevel | None:
+    forms, limits = Forms(system.graph), system.conditions(conditions)
+    curved = [place for place, limit in enumerate(limits) if not forms.nearly_affine(limit.node)]
+    if len(curved) != 1 or scaled_bound(forms, limits[curved[0]], centre, Fraction(2)) is not None:
+        return None
+    depth = -float(Floats.of(system.graph, [limits[curved[0]].node])(as_columns([centre]))[0, 0])
+    return Sublevel(limits, curved[0], depth) if 0 < depth < np.inf else None
 
 
 def _substituted(system: System, text: str, centre: Point, scale: Fraction) -> str:

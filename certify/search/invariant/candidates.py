@@ -32,6 +32,7 @@ class Options(NamedTuple):
     prover: Prover = prove_adaptively
     least_slack: float = 1.0  # how many times the sampled mismatch the prover needs, at least
     max_rows: int | None = None
+    observables: tuple[str, ...] = ()  # the user's own lift
 
 
 def proof_budget(system: System) -> Budget:

@@ -19,6 +19,7 @@ from certify.search.invariant.fitted import FittedMethod
 from certify.search.invariant.length import require_short
 from certify.search.invariant.maximal import MaximalMethod, prove_maximal
 from certify.search.invariant.notes import set_notes
+from certify.search.invariant.observed import ObservedMethod
 from certify.search.invariant.plan import LiftedMethod
 from certify.search.invariant.union import UnionMethod
 
@@ -48,7 +49,7 @@ class Search:
             raise Undecided(trouble)
         # Another kind of covering is a request for the paper's lift with it, so no other core may win.
         methods = METHODS if options.prover is Options().prover else (ExactMethod, LiftedMethod)
-        self._chooser = chooser = Chooser(sample, options, methods)
+        self._chooser = chooser = Chooser(sample, options, (ObservedMethod,) if options.observables else methods)
         yield from chooser.choices()
         if chooser.out_of_time:
             raise OutOfTime("the time limit was reached before any set was proved; allow more with --time-limit")

@@ -158,7 +158,7 @@ def test_an_unbounded_set_is_refuted_or_told_what_it_lacks():
 
 
 def test_an_equality_beyond_the_rules_is_left_open_where_it_holds():
-    result = audit("x = [0, 0.5]", ["x - x^3"])
+    result = audit("x = [0, 0.5]", ["sin(x) - x/2"])
     assert result.verdict == "undecided"
     assert "x >= 0 seems to be met with equality" in result.reason
     assert 0 == result.region["x"][0] < result.region["x"][1] < Fraction(1, 1000)
@@ -186,6 +186,8 @@ def test_any_set_can_be_scaled_and_a_disturbance_may_need_a_larger_one():
     result = certify.audit(defined, "exp(u^2) <= exp(0.04)", largest=True, jobs=1)
     assert result.scale == pytest.approx(8, abs=0.01)  # 0.8³ + 0.288 = 0.8
     assert result.certificate.contains([[0.79], [0.81]]).tolist() == [True, False]
+    scaled = certify.audit(defined, "exp(u^2) <= exp(0.04)", largest=True, centre=[0], jobs=1)
+    assert (scaled.level, scaled.scale) == (None, pytest.approx(8, abs=0.01))
 
 
 def test_without_any_scaling_that_holds_the_set_itself_is_refuted():

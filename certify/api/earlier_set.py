@@ -1,0 +1,59 @@
+"""The set of a certificate, as conditions for a problem whose map may be another."""
+
+import tomllib
+from contextlib import suppress
+from decimal import Decimal
+
+from certify.api.certificate import Certificate, description_of, document_of
+from certify.frontends.tables import problem_text
+from certify.output.export.listing import Language, Listing
+from certify.problem.errors import InputError, TooLarge
+from certify.problem.model import System
+from certify.problem.numbers import write_number
+from certify.problem.observables import Description, Lift, Orbit
+from certify.problem.reader import read_system
+
+LONGEST_WRITTEN_OUT = 20_000  # characters; the text of an orbit grows exponentially unless its steps have names
+
+
+def earlier_set(certificate: Certificate, system: System) -> tuple[System, list[str]]:
+    """The conditions, which follow the certificate's own map; and the system, with any definitions that they need."""
+    old, description = document_of(certificate).system, description_of(certificate)
+    if sorted(old.state_names) != sorted(system.state_names):
+        theirs, ours = (", ".join(each.state_names) for each in (old, system))
+        raise InputError(f"the certificate's set is in the states {theirs}, but the problem has {ours}")
+    if description.tube:
+        raise InputError("a set that is pulled back robustly has no inequalities, so it cannot be audited")
+    prefix = "earlier"
+    while any(name.startswith(prefix) for name in system.names):
+        prefix += "_"
+    nodes = _excesses(old, description)
+    language = Language(
+        old.state_names.__getitem__, lambda value: f"({write_number(value)})", "pi", "{}^{}", {}, prefix
+    )
+    code = Listing(old.graph, nodes, language)
+    texts = [f"{code[node]} <= 0" for node in nodes]
+    if not code.assignments:
+        return system, texts
+    tables = tomllib.loads(system.text.removeprefix("\ufeff"), parse_float=Decimal)
+    tables["definitions"] = tables.get("definitions", {}) | dict(code.assignments)
+    tables.setdefault("name", system.name)
+    extended = read_system(problem_text(tables), system.name)
+    with suppress(TooLarge):
+        if sum(map(len, written := extended.reworded(texts, system.names))) <= LONGEST_WRITTEN_OUT:
+            return system, written
+    if system.controller:
+        raise InputError("this certificate's set is too deep to audit against a plant; write the law into the problem")
+    return extended, texts
+
+
+def _excesses(system: System, description: Description) -> list[int]:
+    """Functions of the states that are all <= 0 just on the set."""
+    graph, orbit, conditions = system.graph, Orbit(system, system.state_nodes), description.conditions(system)
+    nodes = []
+    for step, shifts in zip(range(description.pull_back), description.shifts(system), strict=False):
+        later = graph.substitute(conditions[: len(shifts)], dict(enumerate(orbit.point(step))))
+        nodes += [graph.combine([(1, node)], shift) for node, shift in zip(later, shifts, strict=True)]
+    lift = Lift(system, description.observables)
+    core = [lift.excess(row) for row in description.rows]
+    return list(dict.fromkeys(nodes + graph.substitute(core, dict(enumerate(orbit.point(description.pull_back))))))
