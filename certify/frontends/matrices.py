@@ -23,6 +23,8 @@ from certify.problem.tables import at
 
 Matrix = list[list[Fraction]]
 MOST_ENTRIES = 100_000
+LONGEST_TEXT = 40 * MOST_ENTRIES  # characters of a matrix in brackets
+_BRACKETS = re.compile(r"(?:\w+ *= *)?(?:(?:np\.|numpy\.)?array\()?\[(?P<rows>[-+./\deE\s,;\[\]]*)\]\)?;?")
 _NAMED = re.compile(r"(?P<path>.+\.(?:npz|mat)):(?P<name>\w+)", re.IGNORECASE)
 
 
@@ -74,7 +76,39 @@ def read_matrix(source: Any, names: Sequence[str], layouts: Sequence[Sequence[st
                 held = ", ".join(_arrays(path)) or "nothing"
                 raise InputError(f"no array is named {' or '.join(names)}; it holds {held}; choose one as FILE:NAME")
         return matrix
+    with at(path):
+        rows = _written_out(path)
+        if rows is not None:
+            return exact_matrix(rows)
     return _read_table(path, layouts)
+
+
+def _written_out(path: str) -> list[list[str]] | None:
+    """The cells of a matrix in brackets, as numpy, JSON and MATLAB write it, or of a pandas frame with its index."""
+    if not Path(path).is_file():  # a pipe can be read only once
+        return None
+    try:
+        with open(path, encoding="utf-8-sig") as file:
+            text = file.read(LONGEST_TEXT + 1).strip()
+    except (OSError, UnicodeError):
+        return None
+    if len(text) > LONGEST_TEXT:
+        return None
+    if found := _BRACKETS.fullmatch(text):
+        nested = "[" in found["rows"]
+        lines = re.split(r"\][\s,]*\[", found["rows"].strip()[1:-1]) if nested else re.split(r"[;\n]", found["rows"])
+        rows = [cells for line in lines if (cells := line.replace(",", " ").split())]
+    else:
+        header, *rows = [line.split(",") for line in text.splitlines()] or [[]]
+        numbered = header == ["", *map(str, range(len(header) - 1))] and len(header) > 1
+        if not (numbered and rows and all(row[0] == str(place) for place, row in enumerate(rows))):
+            return None
+        rows = [row[1:] for row in rows]
+    if sum(map(len, rows)) > MOST_ENTRIES:
+        raise TooLarge(f"the matrix has more entries than the limit of {MOST_ENTRIES:,}")
+    if len(set(map(len, rows))) > 1:
+        raise InputError("expected a matrix, whose rows have the same length")
+    return rows
 
 
 def read_named(path: str | PathLike[str], names: Sequence[str]) -> Matrix | None:
@@ -140,14 +174,13 @@ def _read_table(path: str, layouts: Sequence[Sequence[str]]) -> Matrix:
                         f"{path}: the first row, 0, 1, …, may be a header of column numbers; remove it, or write 0.0"
                     )
                 matrix += map(block.exact, range(block.values.shape[1]))
-        except InputError as error:
+        except NoHeader as error:  # any other error is about the layout that was meant
             errors.append(error)
             continue
         if not matrix:
             raise InputError(f"{path}: the file has no rows of numbers")
         return matrix
-    # An error about a value says more than one about the columns of a layout that was not meant.
-    raise next((error for error in errors if not isinstance(error, NoHeader)), errors[0])
+    raise errors[0]
 
 
 def _counts_columns(columns: Sequence[Sequence[str]]) -> bool:

@@ -17,6 +17,7 @@ BLOCK_CHARACTERS = 1 << 20
 LINE_CHARACTERS = 1 << 20
 TITLE_LINES = 200
 SPACES = " "  # as a separator, any run of white space
+FENCE = "```"  # ends a table that was copied out of Markdown
 SEPARATORS = (";", "\t", "|", ",", SPACES)  # the comma comes late, since it may be a decimal mark
 
 _NUMERIC = re.compile(r"[+-]?[.,]?[0-9]++(?:[.,/][0-9]++)*\.?(?:[eE][+-]?[0-9]++)?")
@@ -171,6 +172,8 @@ def _is_comment(line: str, layout: Layout) -> bool:
 
 
 def _without_comment(line: str, layout: Layout) -> str:
+    if line.strip() == FENCE:
+        return ""
     if "#" not in line:
         return line
     if _is_comment(line, layout):
@@ -182,7 +185,7 @@ def _without_comment(line: str, layout: Layout) -> str:
 def _regular_columns(block: list[str], layout: Layout) -> list[list[str]] | None:
     """The quick way, for rows of equal width without quotes, comments or empty cells."""
     text = layout.separator.join(block)
-    if '"' in text or "#" in text:
+    if '"' in text or "#" in text or FENCE in text:
         return None
     if layout.separator == SPACES:
         regular, cells = set(map(len, map(str.split, block))) == {layout.width}, text.split()

@@ -49,6 +49,12 @@ def test_the_bound_is_about_the_map_and_not_about_the_data():
     assert 0.25 <= mismatch(samples=np.hstack([x, x / 2])).certified <= 0.275
 
 
+def test_a_damaged_successor_is_not_passed_over(tmp_path):
+    (tmp_path / "data.csv").write_text("x,y,x_next,y_next\n1,0,0.5,0.25\n0,1,0,oops\n")
+    with pytest.raises(certify.InputError, match="line 3: y_next"):
+        mismatch(samples=tmp_path / "data.csv")
+
+
 def test_without_a_model_one_is_fitted():
     result = mismatch(observables=["x^2", "sin(y)"])
     assert [each.high > 0 for each in result.components] == [False, False, False, True]

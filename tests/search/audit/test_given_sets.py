@@ -17,6 +17,7 @@ from scipy.spatial import ConvexHull
 
 import certify
 from certify.frontends.hull import facets
+from certify.frontends.matrices import read_matrix
 
 HALVING = problem("x = [-9, 9]; y = [-9, 9]", 'x = "x/2"; y = "y/2"')
 SHIFT = problem("x = [-9, 9]; y = [-9, 9]", 'x = "y"; y = "x/4"')
@@ -99,6 +100,22 @@ def test_vertices_a_flat_matrix_and_a_level_that_is_an_expression(tmp_path):
         assert conditions(flat, "--ellipsoid", "--level", "pi/4") == ["2*x^2 + 0.2*x*y + y^2 <= (pi/4)"]
     with pytest.raises(certify.InputError, match="must be a constant"):
         audit(HALVING, ellipsoid=np.eye(2), level="x + 1")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[[2.  0.1]\n [0.1 1. ]]",
+        "array([[2. , 0.1],\n       [0.1, 1. ]])",
+        "P = [2 0.1; 0.1 1];",
+        "[2, 0.1\n 0.1, 1]",
+        ",0,1\n0,2.0,0.1\n1,0.1,1.0\n",
+        "```\n2,0.1\n0.1,1\n```\n",
+    ],
+)
+def test_a_matrix_as_programs_print_it(text, tmp_path):
+    (tmp_path / "P.txt").write_text(text)
+    assert read_matrix(tmp_path / "P.txt", ["P"], [["x", "y"]]) == [[2, Fraction("0.1")], [Fraction("0.1"), 1]]
 
 
 def test_objects_in_a_workspace_are_passed_over(tmp_path):
