@@ -9,7 +9,7 @@ from certify.lifting.paper_lift import given_plan
 from certify.problem.errors import InputError
 from certify.problem.model import System
 from certify.problem.numbers import read_number, write_number
-from certify.proving.evidence import Invariance
+from certify.proving.evidence import Invariance, Slopes
 from certify.search.invariant.candidates import Options
 
 Step = Fraction | float | str
@@ -52,7 +52,7 @@ def with_covering(options: Options, system: System, request: Request | None) -> 
     return options._replace(prover=sampling.SampleProver(request), least_slack=sampling.LEAST_SLACK)
 
 
-def covering_notes(evidence: Invariance) -> dict[str, str]:
+def covering_notes(evidence: Invariance | Slopes) -> dict[str, str]:
     """Which covering a core's mismatch rests on, if it is no adaptive one."""
     if not (coverings := evidence.coverings):
         return {}

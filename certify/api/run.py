@@ -8,6 +8,7 @@ from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
 from certify.api.check import issue
 from certify.api.coverings import Step, covering_notes, read_request, with_covering
 from certify.api.problem import FilePath, Problem, fresh_system
+from certify.api.tube import require_alone, tube_step
 from certify.api.volume import issue_with_volume, require_volume
 from certify.arithmetic.simulation import naming_extreme_bounds
 from certify.certificate.writing import written_set
@@ -29,6 +30,8 @@ def run(
     max_rows: int | None = None,
     coverage: float | None = None,
     maximal: bool = False,
+    tube: bool = False,
+    smallest: bool = False,
     volume: bool = False,
     observables: str | Sequence[str] = (),
     fit: str = FITS[0],
@@ -47,6 +50,8 @@ def run(
     By default this seeks coverage 0.99 at the least depth; with `max_depth`, the largest set within that depth.
     `max_rows` bounds the exported margins, beyond X's own limits at step 0.
     With `maximal`, the set is exactly O_∞. Raises `Undecided`, with the reason, if no set is proved.
+    With `tube`, a set for disturbances is pulled back robustly, which gives a larger one that has no margins.
+    With `smallest`, it is the error set of tube MPC: as small as can be proved.
     With `volume`, a lower bound on the coverage is proved too, for up to three states.
     With `observables`, the core is a polytope in the states followed by these.
     A `covering` of "grid" or "random" asks for the paper's lift, with its mismatch bounded by samples.
@@ -71,17 +76,23 @@ def run(
         if system.disturbances:
             raise InputError("the maximal set can be proved only for a problem without disturbances")
         refuse_strict(system.limits)
+    if tube or smallest:
+        others: dict[str, object] = {"volume": volume, "coverage": smallest and coverage, "smallest": tube and smallest}
+        others |= {"observable": smallest and options.observables, "covering": smallest and request}
+        require_alone(system, "tube" if tube else "smallest", [name for name, given in others.items() if given])
+    if tube and max_depth:  # the tube gets at least half
+        options = options._replace(max_depth=max_depth // 2)
     if volume:
         require_volume(system)
     with searching(time_limit, jobs, scheduler, progress, effort) as work, naming_extreme_bounds(system):
         search = Search(system, options, work)
-        for choice in [search.maximal()] if maximal else search.choices():
+        for found in [search.maximal()] if maximal else search.smallest() if smallest else search.choices():
             try:
-                notes = search.notes(choice) | covering_notes(choice.core.evidence)
+                choice, remarks = (found, {}) if smallest else tube_step(search.sample, found, max_depth, wanted=tube)
+                notes = search.notes(choice) | covering_notes(choice.core.evidence) | remarks
                 claims = {"invariant": _main_claim(choice)}
                 if volume:
-                    description = choice.core.description._replace(pull_back=choice.pull_back)
-                    return issue_with_volume(system, description, claims, notes, work)
+                    return issue_with_volume(system, choice.description, claims, notes, work)
                 return issue(system, claims, notes, work)
             except (Rejected, TooLarge) as failure:
                 work.progress(f"the checker did not accept it: {failure}")
@@ -90,6 +101,6 @@ def run(
 
 
 def _main_claim(choice: Choice) -> dict[str, Any]:
-    description = choice.core.description._replace(pull_back=choice.pull_back)
+    description = choice.description
     named = {"kind": "maximal", "steps": description.depth} if choice.core.maximal else written_set(description)
     return {"set": named, **choice.core.evidence.written()}

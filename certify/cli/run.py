@@ -31,6 +31,8 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--max-rows", type=int, metavar="N", help="allow N inequalities beyond X's own limits")
     parser.add_argument("--coverage", type=float, metavar="C", help="stop at this estimated coverage")
     parser.add_argument("--maximal", action="store_true", help="prove the maximal set exactly, or be undecided")
+    parser.add_argument("--tube", action="store_true", help="with disturbances: a larger set, but without margins")
+    parser.add_argument("--smallest", action="store_true", help="with disturbances: the error set of tube MPC")
     parser.add_argument("--volume", action="store_true", help="prove a lower bound on coverage (up to 3 states)")
     add_observable_option(parser)
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
@@ -56,6 +58,8 @@ def execute(options: argparse.Namespace) -> int:
         max_rows=options.max_rows,
         coverage=options.coverage,
         maximal=options.maximal,
+        tube=options.tube,
+        smallest=options.smallest,
         volume=options.volume,
         observables=options.observable,
         fit=options.fit,

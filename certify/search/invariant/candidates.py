@@ -15,9 +15,10 @@ from certify.lifting.mismatch import Prover, prove_adaptively
 from certify.problem import limits
 from certify.problem.model import System
 from certify.problem.observables import Description, Lift
-from certify.proving.evidence import Invariance
+from certify.proving.evidence import Invariance, Slopes
 from certify.sets.frame import dense, meets
 from certify.sets.obstacles import Cause
+from certify.sets.points import as_vector
 
 PROOF = Budget(40e6)  # about a second
 PLANAR = 1 / 8  # of that, with two variables: a cover that needs more will hardly close at all
@@ -50,7 +51,7 @@ class Core(NamedTuple):
     """An invariant set with its evidence."""
 
     description: Description
-    evidence: Invariance
+    evidence: Invariance | Slopes
     method: str
     mismatch: Fraction | None = None
     maximal: bool = False  # whether it is O_k, which the checker then builds itself
@@ -62,6 +63,7 @@ class Candidate(ABC):
     depth: int  # of the core alone
     effort: float  # breaks ties: the smaller is tried first
     most_pull_back: int = limits.PULL_BACK  # it may change while the core is proved
+    premium: float = 0.0  # a share of it: short of the goal, a shallower set that is so much smaller is preferred
     safe: bool = False  # whether its proof is cheap and all but sure. The first such is proved at once, as a floor
 
     @abstractmethod
@@ -79,6 +81,22 @@ class Candidate(ABC):
     @abstractmethod
     def prove(self) -> Core:
         """Raises `Undecided` if the proof fails."""
+
+
+class ProvedCandidate(Candidate):
+    """A core whose size and depth are known only once it is proved."""
+
+    effort, safe = 0.0, True
+
+    def __init__(self, system: System, core: Core, premium: float = 0.0) -> None:
+        self._core, self.depth, self.premium = core, core.description.depth, premium
+        self._holds = membership(system, core.description)
+
+    def holds(self, points: Array) -> Array:
+        return self._holds(points)
+
+    def prove(self) -> Core:
+        return self._core
 
 
 class DepthTarget(NamedTuple):
@@ -99,7 +117,7 @@ class Method(Protocol):
 
 
 def membership(system: System, description: Description) -> Callable[[Array], Array]:
-    """A float test for the core of a description."""
+    """A float test for the core of a description, with its tightened pull-back if it has one."""
     lift = Lift(system, description.observables)
     size = len(lift.now)
     observe = Floats.of(system.graph, [*lift.now, *lift.now_guards])
@@ -112,4 +130,16 @@ def membership(system: System, description: Description) -> Callable[[Array], Ar
         rounding = ROUNDING * abs(matrix) @ abs(values[:size, defined]).max(1, initial=0)
         return meets(matrix, bounds + rounding, values[:size]) & defined
 
-    return holds
+    if not description.tightening:
+        return holds
+    advance = Floats.of(system.graph, [*system.undisturbed(system.successor), *description.conditions(system)])
+    shifts = [as_vector(each)[:, None] for each in description.shifts(system)][:-1]
+
+    def holds_later(points: Array) -> Array:
+        kept, states = np.ones(points.shape[1], bool), len(system.states)
+        for shift in shifts:
+            points, excess = np.split(advance(points), [states])
+            kept &= np.all(excess[: len(shift)] + shift <= 0, axis=0)
+        return kept & holds(points)
+
+    return holds_later

@@ -17,13 +17,14 @@ from certify.dynamics.horizon import kept_step
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
+from certify.problem.observables import Description
 from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Method, Options, aim, membership
 from certify.search.invariant.length import require_short, steps_within
 from certify.sets.obstacles import Cause, cause_of
 
 DEFAULT_COVERAGE = 0.99
 FULL_COVERAGE = 0.9999
-DEEPEST_DISTURBED = 12  # there is no pull-back, and deeper lifts cost too much to prove
+DEEPEST_DISTURBED = 12  # of a lift, which cannot be pulled back then; deeper ones cost too much to prove
 PLATEAU = 0.003  # a share too small to be worth more depth, where the goal is out of reach
 WORTH_A_PROOF = 0.8  # of a proved set's depth: a candidate that holds no more must be as shallow as this
 DESIGNED = 0.08  # of the horizon: cores are designed up to this depth, and only pulled back beyond it
@@ -35,6 +36,11 @@ class Choice(NamedTuple):
     core: Core
     pull_back: int
     held: int  # samples of the sample
+
+    @property
+    def description(self) -> Description:
+        own = self.core.description
+        return own._replace(pull_back=own.pull_back + self.pull_back)
 
 
 class _Entry:
@@ -129,6 +135,8 @@ class Chooser:
                 self._design(depth)
                 while best := self._prove_best(within=following):
                     yield self._take(best)
+                if self._deeper_is_needless():
+                    break
             self._settle_for_less()
             while best := self._prove_best(within=None):
                 yield self._take(best)
@@ -138,10 +146,16 @@ class Chooser:
             while best := _best(self._entries):
                 yield self._take(best)
 
+    def _deeper_is_needless(self) -> bool:
+        """Beyond the plane, deep lifts with disturbances take long to design and to prove, and seldom do better."""
+        if self.options.max_depth is not None or len(self.sample.system.states) <= 2:
+            return False
+        return any(entry.candidate.premium for entry in self._entries)
+
     def _settle_for_less(self) -> None:
         """Without a given depth, stop where more depth no longer helps."""
         if self.options.max_depth is None and (best := _best(self._entries)) and best.standing()[0] < best.wanted:
-            enough = math.ceil((1 - PLATEAU) * best.standing()[0])
+            enough = math.ceil((1 - max(PLATEAU, best.candidate.premium)) * best.standing()[0])
             for entry in self._entries:
                 entry.wanted = min(entry.wanted, enough)
 

@@ -20,15 +20,20 @@ TOUCHING = 0.02  # of a limit's range on the sample: this near, the limit is par
 
 
 def set_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
+    notes = proof_notes(sample, choice)
+    return notes | _coverage_notes(sample, choice.held) | _input_notes(sample) if sample.count else notes
+
+
+def proof_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
     core = choice.core
-    lifted = f" with M = {core.description.depth}" if core.method == "lifted" else ""
+    lifted = f" with M = {core.description.without_tube.depth}" if core.method == "lifted" else ""
     pulled = f", pulled back {choice.pull_back} step{'s' * (choice.pull_back > 1)}" if choice.pull_back else ""
-    notes = {"method": f"{core.method}{lifted}{pulled}"}
+    tube = f", in a tube of {core.description.tube} steps" if core.description.tube else ""
+    notes = {"method": f"{core.method}{lifted}{pulled}{tube}"}
     if core.mismatch is not None:
         notes["mismatch bound"] = write_number(core.mismatch)
     notes["leaves"] = str(core.evidence.leaves)
-    notes |= _equilibrium_notes(sample)
-    return notes | _coverage_notes(sample, choice.held) | _input_notes(sample) if sample.count else notes
+    return notes | _equilibrium_notes(sample)
 
 
 def _equilibrium_notes(sample: MaximalSetSample) -> dict[str, str]:

@@ -13,24 +13,29 @@ from certify.search.invariant.box import BoxMethod
 from certify.search.invariant.candidates import Method, Options
 from certify.search.invariant.choice import Choice, Chooser
 from certify.search.invariant.conserved import ConservedMethod
+from certify.search.invariant.corners import CornersMethod
 from certify.search.invariant.ellipsoid import EllipsoidMethod
 from certify.search.invariant.exact import ExactMethod
 from certify.search.invariant.fitted import FittedMethod
 from certify.search.invariant.length import require_short
 from certify.search.invariant.maximal import MaximalMethod, prove_maximal
-from certify.search.invariant.notes import set_notes
+from certify.search.invariant.notes import proof_notes, set_notes
 from certify.search.invariant.observed import ObservedMethod
 from certify.search.invariant.plan import LiftedMethod
+from certify.search.invariant.smallest import Smallest
+from certify.search.invariant.tightened import TightenedMethod
 from certify.search.invariant.union import UnionMethod
 
 METHODS: tuple[type[Method], ...] = (
     ExactMethod,
+    CornersMethod,
     ConservedMethod,
     MaximalMethod,
     EllipsoidMethod,
     UnionMethod,
     BoxMethod,
     FittedMethod,
+    TightenedMethod,
     LiftedMethod,
 )
 WORTH_EFFORT = 0.02  # of the sample: a set that is so much larger, but passed its budget, gets a note
@@ -41,6 +46,7 @@ class Search:
         work.progress("simulating, to find the equilibria and to sample the maximal set")
         self.sample, self.options = MaximalSetSample(system, work), options
         self._chooser: Chooser | None = None
+        self._smallest: Smallest | None = None
 
     def choices(self) -> Iterator[Choice]:
         """Proved sets, best first. Raises `Undecided`, with the reason, when there is none left."""
@@ -55,6 +61,13 @@ class Search:
             raise OutOfTime("the time limit was reached before any set was proved; allow more with --time-limit")
         advice = f"; or {more_effort(sample.work)}" if chooser.unaffordable else ""
         raise Undecided(diagnosis.explain(sample, chooser.failures, options.max_depth) + advice)
+
+    def smallest(self) -> Iterator[Choice]:
+        """Proved sets for tube MPC, best first. Raises `Undecided`, with the reason, when there is none left."""
+        if trouble := diagnosis.disturbance_trouble(self.sample):
+            raise Undecided(trouble)
+        self._smallest = Smallest(self.sample, self.options)
+        return (Choice(core, 0, 0) for core in self._smallest.cores())
 
     def refused(self, reason: str) -> None:
         """The checker did not accept the last choice."""
@@ -73,6 +86,8 @@ class Search:
         return Choice(core, 0, self.sample.count)
 
     def notes(self, choice: Choice) -> dict[str, str]:
+        if self._smallest:
+            return self._smallest.notes() | proof_notes(self.sample, choice)
         notes = set_notes(self.sample, choice)
         if self._chooser and self._chooser.out_of_time:
             notes["stopped"] = "at the time limit, with the best set proved by then"

@@ -1,0 +1,81 @@
+"""Pulls a set back robustly, by as many steps as the tubes from a sample take to land in it."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.decimals import rounded_up
+from certify.certificate.tubes import NEVER, Tubes
+from certify.dynamics.adversary import robust_share
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.problem import limits
+from certify.problem.errors import InputError, OutOfTime, TooLarge
+from certify.problem.model import System
+from certify.problem.observables import Description
+from certify.search.invariant.candidates import membership
+from certify.search.invariant.choice import Choice
+from certify.search.invariant.tightened import setting_of
+
+PROBES, FEW_PROBES = 1000, 100  # beyond the core: to choose the steps, and to advise a tube
+TIME_CONSTANTS = 12  # of the slowest mode, after which a tube that has not landed hardly will
+UNHURRIED = 200  # steps, where no equilibrium tells the rate
+WORTH_A_TUBE = 0.1  # of the maximal robust set
+
+Notes = dict[str, str]
+
+
+class Pulled(NamedTuple):
+    description: Description
+    held: int  # samples of the sample, as the probes estimate it
+
+
+def _in_tube(sample: MaximalSetSample, core: Description, max_depth: int | None, probes: int) -> Pulled:
+    """The core itself, if no tube lands in it from beyond."""
+    system, setting = sample.system, setting_of(sample)
+    beyond = sample.points[:, ~membership(system, core)(sample.points)]
+    alone, tried = Pulled(core, sample.count - beyond.shape[1]), beyond[:, :probes]
+    steps = sample.last_exit + (math.ceil(TIME_CONSTANTS / setting.gap) if setting else UNHURRIED)
+    steps = min(steps, (limits.PULL_BACK if max_depth is None else max_depth) - core.depth)
+    if steps < 1 or not tried.size:
+        return alone
+    units = np.diag([rounded_up(1 / each, 2) for each in sample.scale.tolist()])
+    weight = tuple(tuple(map(Fraction, row)) for row in (setting.weight if setting else units))
+    description = core._replace(tube=steps, tube_weight=weight)
+    try:
+        with np.errstate(all="ignore"):
+            landings = Tubes(system, description, sample.work).landings(tried, np.zeros_like(tried))
+    except TooLarge:
+        return alone
+    if (landings == NEVER).all():
+        return alone
+    gained = int(beyond.shape[1] * (landings != NEVER).mean())
+    return Pulled(description._replace(tube=int(landings.max())), alone.held + gained)
+
+
+def tube_step(sample: MaximalSetSample, choice: Choice, max_depth: int | None, *, wanted: bool) -> tuple[Choice, Notes]:
+    """The choice in a tube if one is wanted, or else a note if that would give a much larger set."""
+    robust = robust_share(sample) * sample.count if sample.system.disturbances else 0
+    if not wanted and choice.held >= (1 - WORTH_A_TUBE) * robust:
+        return choice, {}
+    sample.work.progress("following tubes from beyond the set")
+    try:
+        description, held = _in_tube(sample, choice.description, max_depth, PROBES if wanted else FEW_PROBES)
+    except OutOfTime:
+        return choice, {"tube": "left out, as the time limit was reached"} if wanted else {}
+    if wanted and description.tube:
+        return Choice(choice.core._replace(description=description), 0, held), {}
+    if wanted:
+        return choice, {"tube": "left out, as it would add none of the simulated points"}
+    gain = f"--tube would give a coverage of about {held / max(sample.count, 1):.2f}, but no margins to export"
+    return choice, {"tube": gain} if held >= choice.held + WORTH_A_TUBE * robust else {}
+
+
+def require_alone(system: System, option: str, others: Sequence[str]) -> None:
+    """Refuse a request for a tube or for the smallest set that makes no sense."""
+    if not system.disturbances:
+        raise InputError(f"--{option} is for a problem with disturbances, and this one has none")
+    if others:
+        raise InputError(f"--{option} cannot be combined with --{others[0]}")
