@@ -29,7 +29,13 @@ def earlier_set(certificate: Certificate, system: System) -> tuple[System, list[
         prefix += "_"
     nodes = _excesses(old, description)
     language = Language(
-        old.state_names.__getitem__, lambda value: f"({write_number(value)})", "pi", "{}^{}", {}, prefix
+        variable=old.state_names.__getitem__,
+        number=lambda value: f"({write_number(value)})",
+        pi="pi",
+        power="{}^{}",
+        functions={},
+        where="where({} >= 0, {}, {})",
+        prefix=prefix,
     )
     code = Listing(old.graph, nodes, language)
     texts = [f"{code[node]} <= 0" for node in nodes]
@@ -38,7 +44,11 @@ def earlier_set(certificate: Certificate, system: System) -> tuple[System, list[
     tables = tomllib.loads(system.text.removeprefix("\ufeff"), parse_float=Decimal)
     tables["definitions"] = tables.get("definitions", {}) | dict(code.assignments)
     tables.setdefault("name", system.name)
-    extended = read_system(problem_text(tables), system.name)
+    try:
+        extended = read_system(problem_text(tables), system.name)
+    except TooLarge:
+        advice = "find a shallower one with --max-depth, or run the changed problem itself"
+        raise TooLarge(f"a set of depth {description.depth} is too long to state as conditions; {advice}") from None
     with suppress(TooLarge):
         if sum(map(len, written := extended.reworded(texts, system.names))) <= LONGEST_WRITTEN_OUT:
             return system, written

@@ -149,6 +149,15 @@ def test_the_set_of_a_certificate_keeps_its_own_map():
         audit(problem("x = [-1, 1]", 'x = "x/2"'), set_of=old)
 
 
+def test_an_earlier_set_may_jump_and_may_need_definitions(monkeypatch):
+    old = audit(HALVING, "sin(x + y)^2 + sin(x + y) + where(x >= 0, x, -2*x) <= 5").certificate
+    points = np.random.default_rng(0).uniform(-9, 9, (200, 2))
+    monkeypatch.setattr("certify.api.earlier_set.LONGEST_WRITTEN_OUT", 0)
+    new = audit(problem("x = [-9, 9]; y = [-9, 9]", 'x = "x/3"; y = "y/3"'), set_of=old).certificate
+    assert "earlier0" in new.problem.text
+    assert (new.contains(points) == old.contains(points)).all()
+
+
 def test_matrices_may_act_on_observables():
     lifted = audit(HALVING, polytope=([[0, 0, 2]], [1]), observables="x^2 + y^2")
     assert (lifted.verdict, lifted.conditions) == ("proved", ["2*(x^2 + y^2) <= 1"])
