@@ -21,7 +21,7 @@ from certify.output.margins import margins_of
 from certify.problem.observables import Description, Observable, Row, within_limits
 from certify.problem.reader import read_system
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:abs, min, max or clip")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*non-smooth")
 
 
 def trial_points(certificate):
