@@ -32,6 +32,7 @@ MOST_KINKS = 4  # whose sides are taken one by one. With more, a bound holds bot
 WINDOW = 1.25  # times the sample's extent: the largest domain
 BEYOND = 1.002  # times the room within X: a face of a box that is not cut, and would be by a little shrinking
 SHRINK, RUNG = 0.85, 0.72  # of one state's range at a time; and of the harm, from one domain to the next
+DEEP_CUT = 0.2
 HARMLESS = 0.15  # of the decay: slopes that vary so little leave an ellipsoid contracting
 MOST_DOMAINS = 16
 CLEAR_OF_KINKS = 2  # times the disturbances' reach: a kink that is nearer to the equilibrium cannot be cut off
@@ -231,12 +232,11 @@ def _sizes(setting: Setting, below: Array, above: Array, unsaturated: Sequence[R
     yield shares
     while not last < HARMLESS and rungs < MOST_DOMAINS and shares.min() > 1e-4:
         setting.sample.work.tick()
-        trials = [shares * np.where(np.arange(size) == index, SHRINK, 1) for index in range(size)]
-        # A state with little room left gives it up less readily.
-        gains = (
-            np.nan_to_num(now - np.array([harm(each) for each in trials])) * shares * (below + above) / setting.duals
-        )
-        shares = trials[gains.argmax()] if gains.max() > 0 else SHRINK * shares
+        # A state with little room left gives it up less readily. A bounded slope may feel only a deep cut.
+        trials = [[shares * np.where(axis, factor, 1) for axis in np.eye(size)] for factor in (SHRINK, DEEP_CUT)]
+        gains = np.nan_to_num(now - np.array([list(map(harm, each)) for each in trials]))
+        gains = (gains / [[1 / SHRINK - 1], [1 / DEEP_CUT - 1]]).max(0) * shares * (below + above) / setting.duals
+        shares = trials[0][gains.argmax()] if gains.max() > 0 else SHRINK * shares
         if np.isfinite(now := harm(shares)) and (now < HARMLESS or not now >= RUNG * last):
             last, rungs = now, rungs + 1
             yield shares
