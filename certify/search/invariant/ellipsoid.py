@@ -1,7 +1,6 @@
 """A Lyapunov ellipsoid about the equilibrium: a small core of one row, for where the lift comes out empty."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -12,14 +11,14 @@ from certify.problem.graph import ONE
 from certify.problem.observables import Description, Observable, Row
 from certify.proving.direct import prove_invariant
 from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
+from certify.search.invariant.robust_shape import robust_ellipsoid
 from certify.sets.ellipsoid import Ellipsoid
 from certify.sets.polytope import Multipliers
 
 MOST_STATES = 8  # beyond this, its cover explodes
 EASES = (0.1, 0.5, 0.9)  # further Lyapunov designs, of which one may fit X better than the attractor's own
 SIZES = (0.99, 0.9, 0.6, 0.25, 0.05, 0.003)  # of the largest that passes on samples; a smaller one has more margin
-ROBUST_SIZES = np.geomspace(SIZES[0], 0.1, 24)
-ROBUST_DISTANCE = 0.999  # the furthest that a disturbed successor may lie, for a cover to have some margin
+MARGINS = (0.05, 0.2, 0.6)  # of the decay, with disturbances; a wider one needs a smaller cover
 TRIALS = 3000
 
 
@@ -51,10 +50,6 @@ class EllipsoidCandidate(Candidate):
         evidence = prove_invariant(system, description, seeds, proof_budget(system), self.sample.work, suggested)
         return Core(description, evidence, "ellipsoid")
 
-    def seems_robust(self) -> bool:
-        later = self.sample.simulator.disturbed_map(self._trials())
-        return bool((self.ellipsoid.distance(later) < ROBUST_DISTANCE).all())
-
     def _trials(self) -> Array:
         """Points (x, w), many of them on the edge."""
         rng = np.random.default_rng(3)
@@ -70,15 +65,14 @@ class EllipsoidMethod:
         sample, own = self.sample, self.sample.attractor
         if target.depth or not own or len(sample.centre) > MOST_STATES:
             return
+        if sample.system.disturbances:
+            with np.errstate(all="ignore"):
+                shapes = [] if own.faces else [robust_ellipsoid(sample, own, margin) for margin in MARGINS]
+            yield from (EllipsoidCandidate(sample, shape) for shape in shapes if shape)
+            return
         rng = np.random.default_rng(4)
         found = {ease: find_attractor(sample.simulator, own.equilibrium, sample.scale, rng, ease) for ease in EASES}
         designs = [(each.ellipsoid, eased(own.rate, ease)) for ease, each in (found | {EASE: own}).items() if each]
         designs.sort(key=lambda design: -design[0].log_volume)
-        if not sample.system.disturbances:
-            yield from (EllipsoidCandidate(sample, designs[0][0].scaled(size), designs[0][1]) for size in SIZES[1::-1])
-            yield from (EllipsoidCandidate(sample, own.ellipsoid.scaled(size), eased(own.rate)) for size in SIZES[1:])
-            return
-        # Only some sizes withstand the disturbances: they overwhelm a small one, and a large one barely shrinks.
-        for shape, _ in designs:
-            scaled = (EllipsoidCandidate(sample, shape.scaled(size)) for size in ROBUST_SIZES)
-            yield from islice(filter(EllipsoidCandidate.seems_robust, scaled), 0, 4, 3)
+        yield from (EllipsoidCandidate(sample, designs[0][0].scaled(size), designs[0][1]) for size in SIZES[1::-1])
+        yield from (EllipsoidCandidate(sample, own.ellipsoid.scaled(size), eased(own.rate)) for size in SIZES[1:])

@@ -1,0 +1,75 @@
+"""The largest ellipsoid that seems to withstand the disturbances. A Lyapunov design's shape seldom does."""
+
+import numpy as np
+
+from certify.arithmetic.floats import Array
+from certify.dynamics.attractors import Attractor
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.sets.ellipsoid import Ellipsoid
+
+TRIALS = 3000  # points (x, w) in each round, half of them near the worst so far
+KEPT = 60  # of the worst, that join the program in each round
+ROUNDS, ITERATIONS = 7, 40
+WITHIN = 0.995  # of the room to each limit
+NEARBY = 0.15  # in radii: how far a trial moves from one of the worst
+HOPELESS = 1e3  # an excess that stands for an undefined successor
+
+
+def robust_ellipsoid(sample: MaximalSetSample, attractor: Attractor, margin: float) -> Ellipsoid | None:
+    """On the trials, the squared norm of each successor stays below 1 by this share of the linearised decay."""
+    from scipy.optimize import minimize
+
+    simulator, size, rng = sample.simulator, len(attractor.point), np.random.default_rng(3)
+    start, triangle = np.linalg.inv(attractor.ellipsoid.factor), np.tril_indices(size, -1)
+    column = attractor.point[:, None]
+    normals, rooms = simulator.excess.jacobian(column)[0], -simulator.excess(column)[:, 0]
+
+    def shape(design: Array) -> tuple[Array, Array]:
+        """The centre and the axes. A design holds the logarithms of a diagonal, a shift, and a triangle."""
+        axes = np.diag(np.exp(design[:size]))
+        axes[triangle] = design[2 * size :]
+        return attractor.point + start @ design[size : 2 * size], start @ axes
+
+    def excess(design: Array, trials: Array) -> Array:
+        centre, axes = shape(design)
+        points = centre[:, None] + axes @ trials[:size]
+        later = np.linalg.solve(axes, simulator.disturbed_map(np.vstack([points, trials[size:]])) - centre[:, None])
+        growth = ((later**2).sum(0) - 1) / (1 - attractor.rate) + margin
+        beyond = (simulator.excess(points) / rooms[:, None]).max(0, initial=-1) + (1 - WITHIN) / 2
+        return np.nan_to_num(np.minimum(np.maximum(growth, beyond), HOPELESS), nan=HOPELESS)
+
+    def slack(design: Array, trials: Array) -> Array:
+        centre, axes = shape(design)
+        reach = normals @ (centre - attractor.point) + np.linalg.norm(normals @ axes, axis=1)
+        return np.append(-excess(design, trials), WITHIN - reach / rooms)
+
+    def draws(design: Array, kept: Array) -> tuple[Array, float]:
+        """The worst of some new trials, and its excess."""
+        fresh = Ellipsoid(np.zeros(size), np.eye(size)).points(np.minimum(rng.uniform(0.3, 4, TRIALS), 1), rng)
+        trials = np.vstack([fresh, simulator.disturbances(TRIALS, rng)])
+        if kept.size:
+            worst = kept[:, np.argsort(-excess(design, kept))[rng.integers(KEPT, size=TRIALS // 2)]]
+            worst[:size] += NEARBY * rng.uniform(size=TRIALS // 2) * fresh[:, : TRIALS // 2]
+            worst[:size] /= np.maximum(np.linalg.norm(worst[:size], axis=0), 1 - NEARBY / 2)
+            trials[:, : TRIALS // 2] = worst
+        values = excess(design, trials)
+        halves = [half[np.argsort(-values[half])[:KEPT]] for half in np.split(np.arange(TRIALS), 2)]
+        return trials[:, np.concatenate(halves)], float(values.max())
+
+    design, slope = np.zeros(2 * size + len(triangle[0])), np.zeros(2 * size + len(triangle[0]))
+    slope[:size], bounds = -1, [(-8.0, 8.0)] * size + [(None, None)] * (len(design) - size)
+    kept = draws(design, np.zeros(0))[0]
+    for _ in range(ROUNDS):
+        sample.work.tick()
+        rule = {"type": "ineq", "fun": slack, "args": (kept,)}
+        options = {"maxiter": ITERATIONS, "ftol": 1e-4}
+        found = minimize(slope.dot, design, jac=lambda _: slope, bounds=bounds, constraints=rule, options=options).x
+        if not np.isfinite(found).all():
+            return None
+        design = found
+        more, worst = draws(design, kept)
+        if worst < margin / 4 and slack(design, kept).min() > (WITHIN - 1) / 4:
+            centre, axes = shape(design)
+            return Ellipsoid(centre, np.linalg.qr(np.linalg.inv(axes), "r"))
+        kept = np.hstack([kept, more])
+    return None
