@@ -128,7 +128,7 @@ class SlopeDomain:
         pieces = [setting.entries(functions, sides) for sides in choices]
         distinct = list(dict.fromkeys(pieces))
         self._pieces, self._nodes = [distinct.index(piece) for piece in pieces], [e for each in distinct for e in each]
-        self._guards = [*system.guards, *slope_guards(system.graph, functions)]
+        self._guards = [*system.guards, *slope_guards(system.graph, functions)] or [system.graph.constant(0)]
         values = Floats.of(system.graph, [*self._nodes, *self._guards])(points)
         self.defined, self._shape = bool(np.isfinite(values).all()), (len(distinct), -1, len(self._root))
         self._low, self._high = (each[: len(self._nodes)] for each in (values.min(1), values.max(1)))
