@@ -1,0 +1,1 @@
+"""From a plant to the terminal ingredients of MPC: a law, and a cost that falls under it."""
