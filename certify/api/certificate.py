@@ -10,7 +10,9 @@ from certify.api.problem import FilePath, Problem
 from certify.certificate.writing import write_atomically
 from certify.checker.claims import check_document, statements
 from certify.checker.document import Document, read_document, read_set
+from certify.checker.terminal import read_terminal_cost
 from certify.problem import limits
+from certify.problem.constants import approximate
 from certify.problem.errors import InputError
 from certify.problem.files import read_text
 from certify.problem.model import System
@@ -73,8 +75,22 @@ class Certificate:
 
     @property
     def depth(self) -> int:
-        """How many times a membership test applies f."""
-        return self._set.depth
+        """How many times a membership test applies f, or the terminal cost if that does so more often."""
+        with at(self._document.source):
+            cost = read_terminal_cost(self._document)
+        return max(self._set.depth, cost.steps if cost else 0)
+
+    @property
+    def law(self) -> dict[str, str]:
+        """For each input of a plant, its expression in the states."""
+        controller = self._document.system.controller
+        return dict(controller.law) if controller else {}
+
+    @property
+    def target(self) -> dict[str, float]:
+        """The steady state of a plant: its states, and then its inputs."""
+        system = self._document.system
+        return {name: float(approximate(system.graph, node)) for name, node in system.target.items()}
 
     @property
     def rows(self) -> int:

@@ -12,7 +12,9 @@ from certify.api.problem import FilePath
 from certify.certificate.membership import Membership
 from certify.certificate.writing import require_writable, write_atomically
 from certify.checker.document import Document, read_set
+from certify.checker.terminal import read_terminal_cost
 from certify.extras import require_extra
+from certify.output.export.controller import ControllerCode
 from certify.output.export.doubles import doubts
 from certify.output.export.redundancy import shortened, state_box
 from certify.output.export.tolerance import tightened
@@ -43,6 +45,7 @@ class Exported(NamedTuple):
     described: int  # the rows before any were left out
     depth: int
     warnings: list[str]
+    beside: tuple[Path, ...] = ()  # further files
 
 
 def requested(document: Document, path: FilePath, to: str | None, tolerance: float, prefix: str | None) -> Request:
@@ -81,8 +84,13 @@ class Exporter:
             margins = tightened(margins, request.tolerance, outline)
         writer = import_module(f"certify.output.export.to_{request.to}")
         naming = {"prefix": request.prefix} if request.prefix else {}
-        write_atomically(request.path, writer.content(margins, request.tolerance, **naming))
-        return Exported(margins.count, described, margins.depth, warnings)
+        plant = ControllerCode(margins.system, read_terminal_cost(self._document)) if margins.system.plant else None
+        write_atomically(request.path, writer.content(margins, request.tolerance, plant, **naming))
+        beside, path = [], Path(request.path)
+        for name, content in writer.companions(plant).items() if plant and request.to == "casadi" else ():
+            beside.append(path.with_name(f"{path.stem}.{name}{path.suffix}"))
+            write_atomically(beside[-1], content)
+        return Exported(margins.count, described, margins.depth, warnings, tuple(beside))
 
     def _theorem(self, path: FilePath) -> Exported:
         from certify.output.coq.theorem import content

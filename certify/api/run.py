@@ -7,7 +7,8 @@ from typing import Any
 from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
 from certify.api.check import issue
 from certify.api.coverings import Step, covering_notes, read_request, with_covering
-from certify.api.problem import FilePath, Problem, fresh_system
+from certify.api.plant import LAWS, closed_for_search, law_options, with_terminal_cost
+from certify.api.problem import FilePath, Problem, fresh_plant
 from certify.api.tube import require_alone, tube_step
 from certify.api.volume import issue_with_volume, require_volume
 from certify.arithmetic.simulation import naming_extreme_bounds
@@ -34,6 +35,10 @@ def run(
     smallest: bool = False,
     volume: bool = False,
     observables: str | Sequence[str] = (),
+    law: str = LAWS[0],
+    gain: Any = None,
+    saturate: bool = False,
+    cost_at_most: float | None = None,
     fit: str = FITS[0],
     covering: str = "adaptive",
     step: Step | None = None,
@@ -56,8 +61,12 @@ def run(
     With `observables`, the core is a polytope in the states followed by these.
     A `covering` of "grid" or "random" asks for the paper's lift, with its mismatch bounded by samples.
     `effort` multiplies every budget.
+
+    A plant's loop is closed by LQR at its target, by the matrix `gain`, or with `law="largest"` by the gain with the
+    largest set that costs at most `cost_at_most` times what LQR does. `saturate` clips the law to the inputs' bounds.
+    If the plant has weights, a terminal cost is proved too.
     """
-    system = fresh_system(problem)
+    system = fresh_plant(problem)
     if max_depth is not None and not 0 <= max_depth <= limits.PULL_BACK:
         raise InputError(f"the largest depth must be from 0 to the limit of {limits.PULL_BACK:,}, not {max_depth}")
     if max_rows is not None and (isinstance(max_rows, bool) or not isinstance(max_rows, Integral) or max_rows < 0):
@@ -65,6 +74,7 @@ def run(
     if coverage is not None and not 0 < coverage <= 1:
         raise InputError(f"the coverage must be above 0 and at most 1, as in 0.95, not {coverage}")
     require_fit(fit)
+    closing = law_options(system, law, gain, saturate, cost_at_most)
     request = read_request(covering, step, confidence, seed)
     options = with_covering(Options(max_depth, coverage, fit, max_rows=max_rows), system, request)
     options = options._replace(observables=tuple(read_observables(system, observables)))
@@ -85,12 +95,16 @@ def run(
     if volume:
         require_volume(system)
     with searching(time_limit, jobs, scheduler, progress, effort) as work, naming_extreme_bounds(system):
+        system = closed_for_search(system, closing, work)
         search = Search(system, options, work)
         for found in [search.maximal()] if maximal else search.smallest() if smallest else search.choices():
             try:
                 choice, remarks = (found, {}) if smallest else tube_step(search.sample, found, max_depth, wanted=tube)
-                notes = search.notes(choice) | covering_notes(choice.core.evidence) | remarks
-                claims = {"invariant": _main_claim(choice)}
+                choice, cost, cost_notes = with_terminal_cost(
+                    search, choice, fixed=maximal or smallest or bool(request)
+                )
+                notes = search.notes(choice) | covering_notes(choice.core.evidence) | remarks | cost_notes
+                claims = {"invariant": _main_claim(choice), **cost}
                 if volume:
                     return issue_with_volume(system, choice.description, claims, notes, work)
                 return issue(system, claims, notes, work)

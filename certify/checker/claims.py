@@ -2,7 +2,18 @@
 
 from flint import ctx
 
-from certify.checker import decay, equilibrium, fields, interior, invariant, lipschitz, plant, reachable, volume
+from certify.checker import (
+    decay,
+    equilibrium,
+    fields,
+    interior,
+    invariant,
+    lipschitz,
+    plant,
+    reachable,
+    terminal,
+    volume,
+)
 from certify.checker.document import Document, written_set
 from certify.checker.intervals import PRECISION
 from certify.problem.errors import require
@@ -14,6 +25,7 @@ from certify.problem.work import Work
 # Each module has check(document, work), which raises unless the claim is proved, and describe(document).
 CLAIMS = {
     "invariant": invariant,
+    "terminal_cost": terminal,
     "volume": volume,
     "lipschitz": lipschitz,
     "reachable": reachable,

@@ -14,6 +14,7 @@ NEWEST = 2
 # What version 2 adds. No file of version 1 has one of these keys in any object, or one of these keys with that value.
 NEW_KEYS: set[str] = {
     "controller",
+    "terminal_cost",
 }
 NEW_VALUES: set[tuple[str, str]] = {
     ("kind", "tightened"),

@@ -15,6 +15,7 @@ from certify.cli.common import (
     work_options,
 )
 from certify.cli.mismatch import add_covering_options, add_observable_option, covering_options
+from certify.cli.plant import add_law_options, law_options
 
 DETAILS = """\
 By default it seeks coverage 0.99 at the least depth. Coverage is the share of the maximal
@@ -36,6 +37,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--volume", action="store_true", help="prove a lower bound on coverage (up to 3 states)")
     add_observable_option(parser)
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
+    add_law_options(parser, tuned=True)
     add_covering_options(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     add_effort_option(parser)
@@ -49,7 +51,7 @@ def execute(options: argparse.Namespace) -> int:
 
     problem = Problem.load(options.problem)
     output = options.output or str(Path(options.problem).with_suffix(".cert.json"))
-    require_output(output, options.problem)
+    require_output(output, options.problem, options.gain or "")
     from certify.api.run import run
 
     certificate = run(
@@ -65,6 +67,7 @@ def execute(options: argparse.Namespace) -> int:
         fit=options.fit,
         effort=options.effort,
         progress=None if options.quiet else progress(),
+        **law_options(options),
         **covering_options(options),
         **work_options(options),
     )

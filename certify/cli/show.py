@@ -22,11 +22,13 @@ def execute(options: argparse.Namespace) -> int:
     from certify.output import terminal
 
     certificate = Certificate.load(options.certificate)
-    _, system, claims, notes = document_of(certificate)
+    _, system, claims, notes = document = document_of(certificate)
     description = description_of(certificate) if "invariant" in claims else None
     if options.json:
-        about = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
-        print(json.dumps({**about, **terminal.set_json(description), "notes": notes, "problem": system.text}, indent=1))
+        about: dict[str, object] = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
+        about |= terminal.set_json(description) | ({"depth": certificate.depth} if description else {})
+        about |= terminal.controller_json(document)
+        print(json.dumps({**about, "notes": notes, "problem": system.text}, indent=1))
         return PROVED
     say(
         *terminal.problem_lines(system),
@@ -34,6 +36,7 @@ def execute(options: argparse.Namespace) -> int:
         "Claims (not checked here; use `certify check`)",
         *terminal.indented(certificate.claims),
         *(["", *terminal.set_lines(description)] if description else []),
+        *terminal.terminal_cost_lines(document),
         *(["", "Notes of the search (not proved)", *terminal.table(notes)] if notes else []),
     )
     return PROVED

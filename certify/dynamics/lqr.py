@@ -57,8 +57,8 @@ class Linearised:
         names = self.plant.system.state_names
         if stuck := _hidden_mode(self.a, self.b, only_marginal=False):
             raise Undecided(
-                f"the plant cannot be stabilised at its target: no input reaches a mode of {involved(names, stuck[1])}, "
-                f"whose eigenvalue has the size {stuck[0]:.4g}, so it is uncontrollable and does not decay"
+                f"the plant is uncontrollable at its target: no input reaches a mode of {involved(names, stuck[1])}, "
+                f"whose eigenvalue has the size {stuck[0]:.4g}, so that no linear law can stabilise it"
             )
         if unseen := _hidden_mode(self.a.T, self.q, only_marginal=True):
             raise Undecided(

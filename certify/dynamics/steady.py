@@ -76,7 +76,9 @@ def steady_state(plant: OpenPlant) -> dict[str, Fraction]:
             f"{involved(np.array(names)[free].tolist(), loose)}; give {len(loose)} more of these"
         )
     if outside.all():
-        broken = (str(limit) for limit, by in zip(system.limits, plant.excess(point[:, None]), strict=True) if by > CLOSE)
+        broken = (
+            str(limit) for limit, by in zip(system.limits, plant.excess(point[:, None]), strict=True) if by > CLOSE
+        )
         raise InputError(
             f"[target]: {asked} cannot be held within the limits: "
             f"its steady state, {point_text(names, point)}, breaks {' and '.join(broken)}"

@@ -5,7 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from certify.checker.document import Document
+from certify.checker.terminal import read_terminal_cost
 from certify.problem import arrays
+from certify.problem.constants import approximate
 from certify.problem.model import System
 from certify.problem.numbers import write_number
 from certify.problem.observables import Description, Observable, Row, Tightening
@@ -34,25 +37,58 @@ def _parameter(system: System, name: str) -> str:
     return f"{text[:60]}… ({arrays.described(size)})" if size and len(text) > LONGEST_ARRAY else text
 
 
+def _constant(system: System, node: int) -> str:
+    value = approximate(system.graph, node)
+    return f"{_digits(value):.17g}" if system.graph.value(node) is None else write_number(value)
+
+
+def controller_json(document: Document) -> dict[str, Any]:
+    system, cost = document.system, read_terminal_cost(document)
+    if not system.controller:
+        return {}
+    found: dict[str, Any] = {"law": dict(system.controller.law)}
+    found["target"] = {name: _constant(system, node) for name, node in system.target.items()}
+    if cost:
+        weight = [list(map(write_number, row)) for row in cost.weight]
+        found["terminal_cost"] = {"steps": cost.steps, "weight": weight, "slack": write_number(cost.slack)}
+    return found
+
+
+def terminal_cost_lines(document: Document) -> list[str]:
+    if not (cost := read_terminal_cost(document)):
+        return []
+    rows = (" ".join(f"{_digits(entry):12.6g}" for entry in row) for row in cost.weight)
+    return ["", "P of the terminal cost, rounded for reading (--json has it exactly)", *indented(rows)]
+
+
 def problem_lines(system: System) -> list[str]:
-    """The problem as it was read."""
+    """The problem as it was read. Of a closed loop that is the open plant, since the claims give the law."""
+    system = system.plant or system
     rule = system.discretization
     equation = "d{}/dt = {}" if rule else "{}⁺ = {}"
     sections = {
         "Parameters": [f"{name} = {_parameter(system, name)}" for name in system.parameters],
         "States": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.states],
+        "Inputs": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.inputs],
         "Disturbances W": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.disturbances],
         "Definitions": [f"{name} = {tree.text}" for name, tree in system.definitions.items()],
         "Dynamics": [equation.format(name, tree.text) for name, tree in system.dynamics.items()],
         "Constraints": [
             f"{limit.name}: {limit}" + " (strict, so read with a margin of 1e-12)" * limit.strict
             for limit in system.limits[
-                sum((each.low is not None) + (each.high is not None) for each in system.states) :
+                sum((each.low is not None) + (each.high is not None) for each in (*system.states, *system.inputs)) :
             ]
         ],
     }
+    sections["Target"] = [f"{name} = {_constant(system, node)}" for name, node in system.target.items()]
+    for name, weight in zip("QR", system.cost or (), strict=False):
+        rows = [[_constant(system, node) for node in row] for row in weight]
+        diagonal = all(entry == "0" or i == j for i, row in enumerate(rows) for j, entry in enumerate(row))
+        lines = [f"diagonal: {', '.join(row[i] for i, row in enumerate(rows))}"] if diagonal else map(", ".join, rows)
+        sections[f"Weight {name}"] = list(lines)
     if rule:
-        held = f", holding {', '.join(rule.hold)} over each step" if rule.hold else ""
+        names = [*system.input_names, *rule.hold]
+        held = f", holding {', '.join(names)} over each step" if names else ""
         sections["Dynamics"].append(f"discretised by {rule.method} with step {rule.step}{held}")
     lines = [f"Problem: {system.name}"]
     for title, entries in sections.items():

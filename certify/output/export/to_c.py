@@ -5,13 +5,17 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
+from certify.output.export.controller import ControllerCode, Routine
 from certify.output.export.listing import FAR, Language, Listing, literal
 from certify.output.export.routines import SHIFTS, Routines, preface, remark
 from certify.output.margins import Margins
 
 _FUNCTIONS = {"abs": "fabs", "min": "fmin", "max": "fmax"}
 _C = Language("x[{}]".format, literal, "3.141592653589793", "margins_power({}, {})", _FUNCTIONS, "({} >= 0 ? {} : {})")
-_NAME = re.compile(r"(?P<remark>/\* ['\"].*)|\bMARGINS_|\bmargins(?=[_(])")  # a remark is a user's text
+_NAME = re.compile(
+    r"(?P<remark>/\* ['\"].*)"  # a user's text
+    r"|\bMARGINS_|\bmargins(?=[_(])|\b(?:step|law|constraints|stage_cost|terminal_cost)(?=\()"
+)
 
 _TOP = """
 /* To get only these declarations, define MARGINS_HEADER before including this file. */
@@ -24,7 +28,7 @@ _TOP = """
 extern "C"
 #endif
 void margins(const double *x, double *g);
-
+{plant}
 #ifndef MARGINS_HEADER
 #include <math.h>
 
@@ -38,6 +42,19 @@ _POWER = """static double margins_power(double base, int exponent)
     while (--exponent) result *= base;
     return result;
 }
+"""
+_TERMINAL_COST = """
+double terminal_cost(const double *x)
+{{
+    double now[MARGINS_STATES], u[MARGINS_INPUTS], total = 0;
+    for (int i = 0; i < MARGINS_STATES; i++) now[i] = x[i];
+    for (long k = 0; k < {steps}; k++) {{
+        law(now, u);
+        total += stage_cost(now, u);
+        step(now, u, now);
+    }}
+    return total + margins_tail(now);
+}}
 """
 # Lines that start with a word and a colon are written only if the set has that part.
 _MARGINS = """void margins(const double *x, double *g)
@@ -79,7 +96,7 @@ rows:    }
 """
 
 
-def content(margins: Margins, tolerance: float, prefix: str = "") -> str:
+def content(margins: Margins, tolerance: float, plant: ControllerCode | None = None, prefix: str = "") -> str:
     system, routines = margins.system, Routines(margins)
     about = [
         f"Problem: {remark(system.name)}",
@@ -94,15 +111,56 @@ def content(margins: Margins, tolerance: float, prefix: str = "") -> str:
     }
     code = [line for part in parts.values() for line in part]
     comment = ["/*", *(f" * {line}".rstrip() for line in [*preface(margins, tolerance), "", *about]), " */"]
-    lines = [_TOP.format(states=len(system.states), rows=margins.count, depth=margins.depth, far=FAR)]
-    nodes = system.graph.needed([*(routines.advanced if margins.depth else []), *routines.observed])
+    declared = "\n".join(_declarations(plant)) if plant else ""
+    lines = [_TOP.format(states=len(system.states), rows=margins.count, depth=margins.depth, far=FAR, plant=declared)]
+    others = [node for routine in (plant.everything if plant else ()) for node in routine.outputs]
+    nodes = system.graph.needed([*(routines.advanced if margins.depth else []), *routines.observed, *others])
     lines += [_POWER] if any(system.graph.nodes[node].op == "pow" for node in nodes) else []
-    lines += code
+    lines += code + (_controller(plant) if plant else [])
     for line in _MARGINS.splitlines():
         part, colon, rest = line.partition(":")
         if not colon or parts[part]:
             lines.append(rest if colon else line)
     return "\n".join([*comment, _prefixed("\n".join(lines), prefix)]) + "\n"
+
+
+def _head(routine: Routine) -> str:
+    arguments = "const double *x" + ", const double *u" * routine.takes_input
+    return f"double {routine.name}({arguments})" if routine.scalar else f"void {routine.name}({arguments}, double *out)"
+
+
+def _declarations(plant: ControllerCode) -> list[str]:
+    lines = [
+        f"\n#define MARGINS_INPUTS {len(plant.plant.inputs)}",
+        f"#define MARGINS_CONSTRAINTS {len(plant.constraints)}",
+    ]
+    lines += [f"/* {remark(name)} is u[{i}] */" for i, name in enumerate(plant.plant.input_names)]
+    lines.append('#ifdef __cplusplus\nextern "C" {\n#endif')
+    lines += [f"extern const double margins_{name}[{len(values)}];" for name, values in plant.vectors.items()]
+    lines += [f"{_head(routine)}; /* {routine.remark} */" for routine in plant.routines]
+    lines += ["double terminal_cost(const double *x); /* On S, it falls by at least the stage cost. */"] * bool(
+        plant.tail
+    )
+    return [*lines, "#ifdef __cplusplus\n}\n#endif\n"]
+
+
+def _controller(plant: ControllerCode) -> list[str]:
+    language, lines = _C._replace(variable=plant.variable("{}[{}]")), []
+    for name, values in plant.vectors.items():
+        texts = ("-" * name.endswith("low") + "INFINITY" if each is None else literal(each) for each in values)
+        lines.append(f"const double margins_{name}[{len(values)}] = {{{', '.join(texts)}}};")
+    for routine in plant.everything:
+        code = Listing(plant.loop.graph, routine.outputs, language)
+        body = ["(void)x" + ", (void)u" * routine.takes_input + ", (void)out" * (not routine.scalar) + ";"]
+        body += [f"const double {name} = {text};" for name, text in code.assignments]
+        if routine.scalar:
+            body.append(f"return {code[routine.outputs[0]]};")
+        else:  # all are read before any is written, so that `out` may be x
+            body += [f"const double y{i} = {code[node]};" for i, node in enumerate(routine.outputs)]
+            body += [f"out[{i}] = y{i};" for i in range(len(routine.outputs))]
+        head = "static double margins_tail(const double *x)" if routine is plant.tail else _head(routine)
+        lines += ["", head, "{", *(f"    {line}" for line in body), "}"]
+    return [*lines, _TERMINAL_COST.format(steps=plant.steps) if plant.tail else ""]
 
 
 def _prefixed(code: str, prefix: str) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import casadi
 
+from certify.output.export.controller import ControllerCode
 from certify.output.export.listing import FAR, double
 from certify.output.export.routines import Routines
 from certify.output.margins import Margins
@@ -13,11 +14,41 @@ from certify.problem.graph import Graph
 _OTHER_NAMES = {"abs": "fabs", "min": "fmin", "max": "fmax", "mul": "times"}
 
 
-def content(margins: Margins, tolerance: float) -> str:
+def content(margins: Margins, tolerance: float, plant: ControllerCode | None = None) -> str:
+    """A file holds one function, so those of a plant are its `companions`."""
+    return _saved(_function(margins))
+
+
+def companions(plant: ControllerCode) -> dict[str, str]:
+    return {function.name(): _saved(function) for function in _controller(plant)}
+
+
+def _saved(function: Any) -> str:
     """What `Function.save` would write. That itself says nothing when the disk is full."""
     serializer = casadi.StringSerializer()
-    serializer.pack(_function(margins))
+    serializer.pack(function)
     return serializer.encode()
+
+
+def _controller(plant: ControllerCode) -> list[Any]:
+    x, u = casadi.SX.sym("x", len(plant.loop.states)), casadi.SX.sym("u", len(plant.plant.inputs))
+    found = {}
+    for name, _, takes_input, outputs, _ in plant.everything:
+        values = _values(plant.loop.graph, outputs, casadi.vertcat(x, u))
+        result = casadi.vertcat(casadi.SX(0, 1), *(values[node] for node in outputs))
+        found[name] = casadi.Function(name, [x, u][: 1 + takes_input], [result], ["x", "u"][: 1 + takes_input], ["y"])
+    if plant.steps is not None:
+        now, total = x, casadi.SX(0)
+        for _ in range(plant.steps):
+            applied = found["law"](now)
+            now, total = found["step"](now, applied), total + found["stage_cost"](now, applied)
+        found["terminal_cost"] = casadi.Function("terminal_cost", [x], [total + found.pop("tail")(now)], ["x"], ["y"])
+    vectors = {
+        name: [(-1 if name.endswith("low") else 1) * casadi.inf if each is None else double(each) for each in values]
+        for name, values in plant.vectors.items()
+    }
+    constants = casadi.Function("constants", [], [casadi.SX(each) for each in vectors.values()], [], list(vectors))
+    return [*found.values(), constants]
 
 
 def _function(margins: Margins) -> Any:

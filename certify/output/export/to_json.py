@@ -2,7 +2,9 @@
 
 import json
 from fractions import Fraction
+from typing import Any
 
+from certify.output.export.controller import ControllerCode
 from certify.output.export.listing import Language, Listing
 from certify.output.margins import Margins
 from certify.problem.numbers import write_number
@@ -11,10 +13,10 @@ FORMAT, VERSION = "certify-set", 1
 VERSION_WITH_JUMPS = 2  # a reader of version 1 does not know `where`
 
 
-def content(margins: Margins, tolerance: float) -> str:
+def content(margins: Margins, tolerance: float, plant: ControllerCode | None = None) -> str:
     system, names = margins.system, margins.system.state_names
     prefix = "t"
-    while any(name.startswith(prefix) for name in names):
+    while any(name.startswith(prefix) for name in (*names, *system.target)):
         prefix = f"_{prefix}"
     language = Language(names.__getitem__, _number, "pi", "{}^{}", {}, "where({} >= 0, {}, {})", prefix)
     # A stage appears at many steps, so each function gets a name.
@@ -46,8 +48,24 @@ def content(margins: Margins, tolerance: float) -> str:
         "observables": [{"step": step, "expression": code[node]} for step, node in observables],
         "H": {key: [entry[part] for entry in entries] for part, key in enumerate(("row", "column", "value"))},
         "h": [write_number(bound) for bound in bounds],
+        **({"plant": _controller(plant, language)} if plant else {}),
     }
     return "{\n" + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()) + "\n}\n"
+
+
+def _controller(plant: ControllerCode, language: Language) -> dict[str, Any]:
+    language = language._replace(variable=list(plant.loop.target).__getitem__)
+    code = Listing(plant.loop.graph, [node for routine in plant.everything for node in routine.outputs], language)
+    return {
+        "inputs": plant.plant.input_names,
+        **{
+            name: [None if each is None else write_number(each) for each in values]
+            for name, values in plant.vectors.items()
+        },
+        "definitions": [{"name": name, "expression": text} for name, text in code.assignments],
+        **{routine.name: [code[node] for node in routine.outputs] for routine in plant.everything},
+        "terminal_steps": plant.steps,
+    }
 
 
 def _number(value: Fraction) -> str:

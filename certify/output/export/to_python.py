@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 
+from certify.output.export.controller import ControllerCode
 from certify.output.export.listing import FAR, Language, Listing, literal
 from certify.output.export.routines import SHIFTS, Routines, preface, remark
 from certify.output.margins import Margins
@@ -42,6 +43,25 @@ def _table(values, x):
         table[row] = value
     return table
 '''
+_TERMINAL_COST = '''
+
+def terminal_cost(x):
+    """On S, it falls by at least the stage cost under the law. Each function here takes a point, or one in each row."""
+    total = 0.0
+    for _ in range(TERMINAL_STEPS):
+        u = law(x)
+        total, x = total + stage_cost(x, u), step(x, u)
+    return total + _tail(x)
+'''
+_COLUMNS = """
+def _columns(*arguments):
+    arrays = [np.atleast_1d(np.asarray(each, dtype=float)) for each in arguments]
+    for array, names in zip(arrays, (STATES, INPUTS)):
+        if array.shape[-1] != len(names):
+            raise ValueError(f"expected a row of {len(names)} numbers, for {names}; got the shape {array.shape}")
+    shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    return shape, *(np.broadcast_to(each, (*shape, each.shape[-1])).reshape(-1, each.shape[-1]).T for each in arrays)
+"""
 _MATRIX = """
 _h = np.array([bound for _, bound in _ROWS])
 _H = np.zeros((len(_ROWS), len(_OBSERVABLES)))
@@ -50,7 +70,7 @@ for _row, (_terms, _) in zip(_H, _ROWS):
 """
 
 
-def content(margins: Margins, tolerance: float) -> str:
+def content(margins: Margins, tolerance: float, plant: ControllerCode | None = None) -> str:
     routines = Routines(margins)
     lines = [
         '"""' + "\n".join(preface(margins, tolerance)),
@@ -78,7 +98,27 @@ def content(margins: Margins, tolerance: float) -> str:
         "# The last margins are H z - h. Each entry holds the weights in a row of H, and its h.",
         *_list("_ROWS", map(_row, margins.rows)),
     ]
-    return "\n".join(lines) + _MATRIX
+    return "\n".join(lines) + _MATRIX + ("\n".join(_controller(plant)) if plant else "")
+
+
+def _controller(plant: ControllerCode) -> list[str]:
+    language = _PYTHON._replace(variable=plant.variable("{}[{}]"))
+    lines = ["", f"INPUTS = {tuple(plant.plant.input_names)!a}"]
+    for name, values in plant.vectors.items():
+        texts = ("-" * name.endswith("low") + "np.inf" if each is None else literal(each) for each in values)
+        lines.append(f"{name.upper()} = np.array([{', '.join(texts)}])")
+    lines += [f"TERMINAL_STEPS = {plant.steps}", _TERMINAL_COST] if plant.tail else [""]
+    for routine in plant.everything:
+        code, arguments = Listing(plant.loop.graph, routine.outputs, language), "x, u" if routine.takes_input else "x"
+        body = [
+            f'"""{routine.remark}"""',
+            f"shape, {arguments} = _columns({arguments})",
+            *(f"{name} = {text}" for name, text in code.assignments),
+            *_list("values", (f"{code[node]}," for node in routine.outputs)),
+            f"return _table(values, x).T.reshape({'shape)[()]' if routine.scalar else '*shape, len(values))'}",
+        ]
+        lines += ["", f"def {'_' * (routine is plant.tail)}{routine.name}({arguments}):", *_indented(body), ""]
+    return [*lines, _COLUMNS]
 
 
 def _advance(margins: Margins, routines: Routines) -> list[str]:

@@ -40,13 +40,15 @@ def _equilibrium_notes(sample: MaximalSetSample) -> dict[str, str]:
     notes, hinted = {}, sample.attractor and sample.attractor.equilibrium is sample.hinted
     if sample.attractor:
         notes["equilibrium"] = point_text(sample.system.state_names, sample.centre)
-        if hinted:
+        if hinted and sample.system.plant:
+            del notes["equilibrium"]  # the claims give the target
+        elif hinted:
             notes["equilibrium"] += " (from the hint)"
         elif len(sample.attractors) > 1:
             notes["equilibrium"] += f" (the largest basin of {len(sample.attractors)} stable ones)"
     if any(each.attractor is None or each.attractor is not sample.attractor for each in sample.limit_sets):
         notes["attractors"] = attractors_text(sample)
-    if sample.system.equilibrium_hint and not hinted:
+    if sample.system.equilibrium_hint and not hinted and not sample.system.plant:
         notes["hint"] = "not used: it leads to no stable equilibrium inside X"
     return notes
 
@@ -86,10 +88,9 @@ def _input_notes(sample: MaximalSetSample) -> dict[str, str]:
     inputs = _unclipped_inputs(system)
     for limit, values in zip(system.limits, excess, strict=True):
         if limit.function in inputs and values.max() > -TOUCHING * np.ptp(values):
-            return {
-                "advice": f"the limit {limit} cuts the set; "
-                f"if the actuator saturates, a law clipped by clip(…) in place of that limit may give a far larger one"
-            }
+            clipped = "a law clipped by clip(…) in place of that limit"
+            cure = "--saturate or --law largest" if system.plant else f"if the actuator saturates, {clipped}"
+            return {"advice": f"the limit {limit} cuts the set; {cure} may give a far larger one"}
     return {}
 
 

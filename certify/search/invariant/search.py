@@ -16,6 +16,7 @@ from certify.search.invariant.conserved import ConservedMethod
 from certify.search.invariant.corners import CornersMethod
 from certify.search.invariant.ellipsoid import EllipsoidMethod
 from certify.search.invariant.exact import ExactMethod
+from certify.search.invariant.few_rows import FewRowsMethod
 from certify.search.invariant.fitted import FittedMethod
 from certify.search.invariant.length import require_short
 from certify.search.invariant.maximal import MaximalMethod, prove_maximal
@@ -34,6 +35,7 @@ METHODS: tuple[type[Method], ...] = (
     EllipsoidMethod,
     UnionMethod,
     BoxMethod,
+    FewRowsMethod,
     FittedMethod,
     TightenedMethod,
     LiftedMethod,

@@ -19,6 +19,7 @@ from certify.problem.numbers import write_number
 from certify.problem.plant import Controller
 from certify.problem.reader import close_loop, reread
 from certify.problem.work import Work
+from certify.search.terminal.tuning import Tuning
 from certify.sets.points import as_columns, as_vector, decimals
 
 Gain = Sequence[Sequence[Fraction]]
@@ -37,8 +38,15 @@ def closed(plant: System, options: LawOptions, work: Work) -> System:
     floats = OpenPlant(plant)
     target = steady_state(floats)
     linear = Linearised(floats, as_vector(target.values()))
-    gain = _written(linear, linear.lqr()) if options.gain is None else options.gain
-    return under_gain(plant, target, gain, options.saturate)
+    if options.gain is not None:
+        return under_gain(plant, target, options.gain, options.saturate)
+
+    def loop(gain: Array) -> System:
+        return under_gain(plant, target, _written(linear, gain), options.saturate)
+
+    if options.cost_at_most is None:
+        return loop(linear.lqr())
+    return loop(Tuning(linear, options.cost_at_most, options.saturate).largest(loop, work))
 
 
 def require_stable(system: System, gain: Gain) -> None:

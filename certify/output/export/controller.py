@@ -1,0 +1,75 @@
+"""What the export of a plant holds beside its set, so that an MPC need not state the model again."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
+
+from certify.checker.terminal import TerminalCost
+from certify.problem.constants import approximate
+from certify.problem.model import System, Variable
+from certify.problem.stage_cost import StageCost, quadratic_form
+
+
+class Routine(NamedTuple):
+    name: str
+    remark: str
+    takes_input: bool
+    outputs: list[int]  # the variables are the states and then the inputs
+    scalar: bool = False
+
+
+class ControllerCode:
+    """terminal_cost(x) adds stage_cost over `steps` steps of the law, and then `tail` at the last state."""
+
+    def __init__(self, loop: System, terminal: TerminalCost | None) -> None:
+        plant, graph, size = loop.plant, loop.graph, len(loop.states)
+        assert plant is not None
+        self.loop, self.plant, self.steps = loop, plant, terminal.steps if terminal else None
+        point = [graph.variable(index) for index in range(len(loop.target))]
+        first = size + len(plant.disturbances)
+
+        def open_loop(nodes: list[int]) -> list[int]:
+            return graph.substitute(plant.undisturbed(nodes), dict(enumerate(point[size:], first)))
+
+        bounds = sum((each.low is not None) + (each.high is not None) for each in (*plant.states, *plant.inputs))
+        self.constraints = open_loop([limit.node for limit in plant.limits[bounds:]])
+        self.routines = [
+            Routine("step", "The next state of the open plant.", True, open_loop(list(plant.successor))),
+            Routine(
+                "law", "The input that keeps S invariant.", False, [loop.names[name].node for name in plant.input_names]
+            ),
+            Routine(
+                "constraints", "Each must be at most 0. They are the limits besides the bounds.", True, self.constraints
+            ),
+        ]
+        self.tail: Routine | None = None
+        if loop.cost:
+            stage = StageCost.at(loop, point)
+            self.routines.append(Routine("stage_cost", "The cost of one step.", True, [stage.node], scalar=True))
+            if terminal:
+                form = quadratic_form(
+                    graph, [list(map(graph.constant, row)) for row in terminal.weight], stage.state_errors
+                )
+                self.tail = Routine("tail", "The last term of the terminal cost.", False, [form], scalar=True)
+
+    @property
+    def everything(self) -> list[Routine]:
+        return [*self.routines, self.tail] if self.tail else self.routines
+
+    def variable(self, template: str) -> Callable[[int], str]:
+        """Names a variable, by a template for its vector and its place in that."""
+        size = len(self.loop.states)
+        return lambda index: template.format(*(("x", index) if index < size else ("u", index - size)))
+
+    @property
+    def vectors(self) -> dict[str, list[Fraction | None]]:
+        """The target and the bounds. None is no bound."""
+        found: dict[str, list[Fraction | None]] = {}
+        for letter, variables in (("x", self.plant.states), ("u", self.plant.inputs)):
+            nodes = zip(*map(self._nodes, variables), strict=True)
+            for what, column in zip(("target", "low", "high"), nodes, strict=True):
+                found[f"{letter}_{what}"] = [None if at is None else approximate(self.loop.graph, at) for at in column]
+        return found
+
+    def _nodes(self, variable: Variable) -> tuple[int, int | None, int | None]:
+        return self.loop.target[variable.name], variable.low, variable.high

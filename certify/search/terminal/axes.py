@@ -1,0 +1,104 @@
+"""The coordinates z, with x = x* + axes·z, in which a terminal cost is proved, and how far the core reaches in them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from flint import fmpq_mat
+
+from certify.arithmetic.decimals import rounded_up
+from certify.arithmetic.floats import Array, to_float
+from certify.checker.intervals import exact, fraction
+from certify.checker.terminal import deviations
+from certify.problem.graph import ZERO
+from certify.problem.observables import Row
+from certify.proving.evidence import Evidence
+from certify.search.terminal.near import Loop
+from certify.sets.constants import constant_bounds
+from certify.sets.forms import Forms
+from certify.sets.frame import Frame, dense
+from certify.sets.points import Point, decimals
+from certify.sets.polytope import Multipliers, Polytope
+
+Matrix = list[Point]
+
+SPARE = 1.01  # a leaf is left to the slopes only if it lies strictly within the unit box
+DIGITS = 1e-6
+INDEPENDENT = 0.05  # the sine of the least angle between a new coordinate and those before it
+
+
+@dataclass(frozen=True)
+class Reach(Evidence):
+    """Bounds on one z_j over the core, by multipliers on its rows."""
+
+    low: Fraction
+    low_proof: Multipliers
+    high: Fraction
+    high_proof: Multipliers
+
+
+class Extent:
+    """The core, as far as its rows and the box of the main claim bound linear functions on it."""
+
+    def __init__(self, loop: Loop, rows: Sequence[Row], box: Sequence[tuple[Fraction, Fraction] | None]) -> None:
+        self.loop, self._box = loop, {index: side for index, side in enumerate(box) if side}
+        self._rows = {number: row for number, row in enumerate(rows) if row.terms.keys() <= self._box.keys()}
+        ends = np.array([list(map(to_float, self._box.get(index, (-1, 1)))) for index in range(len(box))])
+        faces = [Row({at: Fraction(sign)}, sign * side[sign > 0]) for at, side in self._box.items() for sign in (-1, 1)]
+        self._polytope = Polytope([*self._rows.values(), *faces], Frame(ends.mean(1), np.ptp(ends, axis=1) / 2))
+        system = loop.system
+        self._centre = [constant_bounds(system.graph, system.target[name]) for name in system.state_names]
+
+    def reaches(self, axes: Matrix) -> list[Reach]:
+        found = []
+        for form in fmpq_mat([list(map(exact, row)) for row in axes]).inv().tolist():
+            (first, low), (second, high) = (self._largest([sign * fraction(each) for each in form]) for sign in (-1, 1))
+            found.append(Reach(-rounded_up(first, 7), low, rounded_up(second, 7), high))
+        return found
+
+    def _largest(self, form: Point) -> tuple[Fraction, Multipliers]:
+        """Of form·(x − x*)."""
+        rest, numbers = dict(enumerate(form)), list(self._rows)
+        proposed = self._polytope.multipliers(dense([rest], len(self._polytope.frame.scale))[0])
+        multipliers = {numbers[at]: weight for at, weight in proposed.items() if at < len(numbers)}
+        total = ZERO - sum(min(weight * end for end in ends) for weight, ends in zip(form, self._centre, strict=True))
+        for number, weight in multipliers.items():
+            total += weight * self._rows[number].bound
+            for index, term in self._rows[number].terms.items():
+                rest[index] = rest.get(index, ZERO) - weight * term
+        return total + sum(weight * self._box[index][weight > 0] for index, weight in rest.items()), multipliers
+
+    def fitted(self, directions: Array) -> Matrix:
+        """Axes along these columns, so long that the unit box just holds the core."""
+        sizes = [to_float(max(-each.low, each.high)) for each in self.reaches(_written(directions))]
+        return _written(directions * sizes * SPARE)
+
+
+def _written(axes: Array) -> Matrix:
+    return [decimals(row, np.full(len(row), DIGITS * abs(row).max())) for row in axes]
+
+
+def along_arguments(loop: Loop, scale: Array) -> Array:
+    """Directions in which the affine arguments of nonlinear operations are coordinates, as far as they are independent.
+
+    Slopes depend on those alone. An input that multiplies a state is the usual one: the core keeps it within a range
+    that a box of the states would far exceed.
+    """
+    graph, forms = loop.system.graph, Forms(loop.system.graph)
+    nodes = (graph.nodes[node] for node in graph.needed(deviations(loop.system)))
+    arguments = dict.fromkeys(arg for node in nodes if node.op != "sum" for arg in node.args)
+    rows = dense([row.terms for arg in arguments if (row := forms.nearly_affine(arg)) and row.terms], loop.size) * scale
+    chosen = np.zeros((0, loop.size))
+    for row in (*rows, *np.eye(loop.size)):
+        tried = np.vstack([chosen, row / np.linalg.norm(row)])
+        if len(chosen) < loop.size and abs(np.linalg.qr(tried.T)[1][-1, -1]) > INDEPENDENT:
+            chosen = tried
+    return scale[:, None] * np.linalg.inv(chosen)
+
+
+def along_decrease(loop: Loop, weight: Array, points: Array, scale: Array) -> Array:
+    """Directions in which the points lie in a ball and the decrease is a sum of squares, which boxes enclose well."""
+    errors = points - loop.target[:, None]
+    root = np.linalg.cholesky(errors @ errors.T / errors.shape[1] + np.diag(DIGITS * scale) ** 2)
+    return root @ np.linalg.eigh(root.T @ (weight - loop.slope.T @ weight @ loop.slope - loop.stage) @ root)[1]
