@@ -12,9 +12,9 @@ from certify.problem.syntax import composed, plain
 
 # A string or a comment. An unclosed one matches too, or the search would start over at each quote.
 _QUOTED = (
-    r'"{3}(?:\\.|[^\\"]|"(?!""))*"{0,5}'
-    r"|'{3}(?:[^']|'(?!''))*'{0,5}"
-    r'|"(?:\\.|[^"\\\n])*"?'
+    r'"{3}(?:\\.|[^\\"]++|"(?!""))*"{0,5}'
+    r"|'{3}(?:[^']++|'(?!''))*'{0,5}"
+    r'|"(?:\\.|[^"\\\n]++)*"?'
     r"|'[^'\n]*+'?"
     r"|#[^\n]*"
 )
@@ -55,8 +55,11 @@ def read_text(path: str | PathLike[str], most_bytes: int) -> str:
 def parse_toml(text: str) -> dict[str, Any]:
     """TOML, which may also have keys like θ, curly quotes and pasted minus signs."""
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    if sum(map(text.count, ",[{\\=\n")) > limits.PROBLEM_MARKS:
-        raise TooLarge(f"the problem has more values and lines than the limit of {limits.PROBLEM_MARKS:,}")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    if beyond_ascii + sum(map(text.count, ",[{\\=\n")) > limits.PROBLEM_MARKS:
+        raise TooLarge(
+            f"the problem has more values, lines and special signs than the limit of {limits.PROBLEM_MARKS:,}"
+        )
     try:
         return _standard_toml(text)  # first, so that a valid file never depends on the repairs
     except InputError:

@@ -1,7 +1,7 @@
 """The stated limits on input. Each lies well above real use; past one, input is refused at once."""
 
 PROBLEM_BYTES = 6_000_000  # room for all the WEIGHTS as exact doubles
-PROBLEM_MARKS = 256_000  # commas, opening brackets, backslashes, = and line ends: TOML is slow to read
+PROBLEM_MARKS = 256_000  # commas, opening brackets, backslashes, =, line ends and all beyond ASCII are slow to read
 EXPRESSION_CHARACTERS = 256_000  # in a problem's expressions together, without the plain numbers of its arrays
 WEIGHTS = 110_000  # entries of the vectors and matrices in [parameters]
 CERTIFICATE_BYTES = 64_000_000

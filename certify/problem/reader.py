@@ -274,9 +274,12 @@ class _Reader:
                 raise InputError(f"expected a constant, but '{name}' is in [{self.homes[name]}]")
         value = read(self.graph, tree, self.constants, self.effort)
         for entry in arrays.entries(self.graph, value.node):
-            for node in self.graph.needed([entry]):
-                self.effort.handle(self.graph, node)
-            require_value(self.graph, entry)
+            if self.graph.value(entry) is not None:
+                self.effort.spend(1)
+            else:
+                for node in self.graph.needed([entry]):
+                    self.effort.handle(self.graph, node)
+                require_value(self.graph, entry)
         return value
 
     def listed(self, written: Any) -> Any:
@@ -372,11 +375,18 @@ class _Reader:
         guards = set(self.bound_guards)
         state = [self.names[name].node for name in dynamics]
         held = set(rule[0].hold if rule else ())
+        fresh = self.definitions.keys() - held
+        # The layers of a held network are not computed again. Without arrays, the nodes keep their order of version 1.
+        if any(arrays.shape(self.graph, value.node) for value in self.names.values()):
+            used = {name for tree in dynamics.values() for name in tree.names()}
+            for name in reversed(self.definitions):
+                used.update(self.definitions[name].names() if name in used and name not in held else ())
+            fresh &= used
 
         def right_side(point: Sequence[int]) -> list[int]:
             names = self.names | {name: Value(node) for name, node in zip(dynamics, point, strict=True)}
             for name, tree in self.definitions.items():
-                if name not in held and point != state:
+                if name in fresh and point != state:
                     with self.at(f"[definitions] {name}"):
                         names[name] = evaluate_any(self.graph, tree, names, self.effort, self.names)
             nodes = []

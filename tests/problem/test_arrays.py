@@ -148,3 +148,15 @@ def test_products_of_matrices_count_as_work(monkeypatch):
     monkeypatch.setattr(limits, "PROBLEM_OPERATIONS", 1000)
     with pytest.raises(TooLarge, match="operations"):
         system_of(parameters={"A": [[1] * 20] * 20, "B": "A @ A"})
+
+
+def test_a_held_network_is_computed_once(monkeypatch):
+    monkeypatch.setattr(limits, "PROBLEM_OPERATIONS", 1000)
+    tables = {
+        "parameters": {"V": [[1, k] for k in range(20)], "W": [[j + k for j in range(20)] for k in range(20)]},
+        "definitions": {"h": "tanh(W @ tanh(W @ tanh(V @ [x, y])))", "u": "h[0]"},
+        "dynamics": {"x": "y", "y": "u"},
+    }
+    assert system_of(**tables, discretize={"method": "rk4", "step": 0.1, "hold": ["u"]})
+    with pytest.raises(TooLarge):
+        system_of(**tables, discretize={"method": "rk4", "step": 0.1})

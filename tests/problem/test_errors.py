@@ -117,7 +117,7 @@ def states(count):
 
 VAST = {
     "file": (problem_text() + "#" * limits.PROBLEM_BYTES, "6,000,000 bytes"),
-    "values": ("a = [" + "1," * limits.PROBLEM_MARKS, "more values and lines"),
+    "values": ("a = [" + "1," * limits.PROBLEM_MARKS, "more values, lines"),
     "expressions": (equation("x" + " " * limits.EXPRESSION_CHARACTERS), "256,000 characters"),
     "weights": (f"[parameters]\nw = [{'1,' * (limits.WEIGHTS + 1)}]", "limit of 110,000"),
     "states": (states(limits.VARIABLES + 1), "limit of 200"),
