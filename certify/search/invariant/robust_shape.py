@@ -70,6 +70,6 @@ def robust_ellipsoid(sample: MaximalSetSample, attractor: Attractor, margin: flo
         more, worst = draws(design, kept)
         if worst < margin / 4 and slack(design, kept).min() > (WITHIN - 1) / 4:
             centre, axes = shape(design)
-            return Ellipsoid(centre, np.linalg.qr(np.linalg.inv(axes), "r"))
+            return Ellipsoid(centre, np.linalg.qr(np.linalg.inv(axes)).R)
         kept = np.hstack([kept, more])
     return None
