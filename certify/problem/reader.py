@@ -83,6 +83,9 @@ def close_loop(plant: System, controller: Controller) -> System:
     if plant.discretization:
         tables["discretize"]["hold"] = [*plant.input_names, *plant.discretization.hold]
     closed = _Reader(tables, graph).system(plant.text, plant.name)
+    for name in plant.input_names:  # B*u acts entry by entry, so a vector would give each state an input of its own
+        if size := arrays.shape(graph, closed.names[name].node):
+            raise InputError(f"the law of {name}: expected a number, but this is {arrays.described(size)}")
     target = {**plant.target, **{name: graph.constant(value) for name, value in controller.target.items()}}
     return replace(
         closed,

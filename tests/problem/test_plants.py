@@ -89,6 +89,18 @@ def test_a_law_uses_only_states(law):
         closed(law)
 
 
+@pytest.mark.parametrize("law", ["[-2*x, -2*v]", "clip(-2*[x, v], -2, 2)"])
+def test_a_law_cannot_give_each_state_an_input_of_its_own(law):
+    """No law holds x - v, which doubles at each step. A vector for u would."""
+    text = (
+        "[states]\nx = [-1, 1]\nv = [-1, 1]\n[inputs]\nu = [-2, 2]\n[target]\nx = 0\n"
+        '[definitions]\nnext = "2*[x, v] + [1, 1]*u"\n[dynamics]\nx = "next[0]"\nv = "next[1]"\n'
+    )
+    assert closed("[-2*x, -2*v][0]", text).successor
+    with pytest.raises(InputError, match="the law of u: expected a number, but this is a vector of 2"):
+        closed(law, text)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
