@@ -4,7 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from checker.robust_samples import BY_NORM, CURVED, TWO_PHASES, in_tube
+from checker.robust_samples import BY_NORM, CURVED, TWO_PHASES, bound, in_tube, phase, slopes, tightened
+from checker.samples import row, scalar
 from commands import certify as command
 from exported import LOADERS, exported
 
@@ -29,6 +30,15 @@ def test_a_shift_reaches_the_export(ending, tmp_path):
     inside = (exported(Certificate(json.dumps(written)), tmp_path, ending)(POINTS) <= 0).all(1)
     x = POINTS[:, 0]
     assert np.array_equal(inside, (abs(x) <= 2) & (x / 2 + x * x / 4 <= 0.4))
+
+
+@pytest.mark.parametrize("first", [1, 2, 3])
+def test_a_cut_without_a_shift_does_not_move_to_earlier_steps(first, tmp_path):
+    """Under x/2 the cuts follow from the step before, so S is all of X."""
+    phases = [phase((first, 0, 0)), phase((3, 0, 0, 0, 0), cuts=[row({0: -1}, "1.5"), row({0: 1}, "1.5")])]
+    written = tightened(scalar("x/2"), phases, [slopes(bound([("0.5", 0)]))] * 2)
+    inside = (exported(Certificate(json.dumps(written)), tmp_path, "py")(POINTS) <= 0).all(1)
+    assert np.array_equal(inside, abs(POINTS[:, 0]) <= 2)
 
 
 def test_a_tube_exports_its_core_and_says_so(tmp_path):

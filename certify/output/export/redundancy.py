@@ -31,7 +31,8 @@ def shortened(margins: Margins, claim: dict[str, Any], outline: Outline) -> Marg
     box = state_box(margins.system)
     margins = scaled(replace(margins, rows=_short_core(margins, claim)), outline)
     if margins.pull_back and np.isfinite(box).all():
-        margins = margins if margins.shifts else _without_late_stages(margins, box)
+        if not any(stage.shifts for stage in margins.stages):  # even with shifts of 0, a cut starts at its own step
+            margins = _without_late_stages(margins, box)
         if margins.cost - margins.count <= _MOST_OPERATIONS:
             bounding = [not step and margins.stages[number].bounding for step, number in margins.schedule]
             margins = _pruned(margins, box, [*bounding, *[False] * len(margins.rows)], outline)
