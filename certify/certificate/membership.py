@@ -74,11 +74,25 @@ class Membership:
                 settle(left_open, _MATRIX_ENTRIES // self.size**2, self._ellipsoids)
             for index in np.flatnonzero(verdicts == UNKNOWN).tolist():
                 verdicts[index] = self._retry(points[:, index], index, exact)
-            # So far that was the core of a tube. Not to be in it proves nothing.
-            beyond = np.flatnonzero(finite & (verdicts != INSIDE) & bool(self._description.tube))
-            for part in _parts(beyond, _MATRIX_ENTRIES // self.size**2):
-                verdicts[part] = self._by_tubes(*balls(part))
+            if self._description.tube:  # so far that was its core, and not to be in that proves nothing
+                for part in _parts(np.flatnonzero(finite & (verdicts != INSIDE)), _MATRIX_ENTRIES // self.size**2):
+                    verdicts[part] = self._by_tubes(*balls(part))
+                for index in np.flatnonzero(~finite & (verdicts == OUTSIDE)).tolist():
+                    verdicts[index] = self._beyond_doubles(index, exact)
         return verdicts
+
+    def _beyond_doubles(self, index: int, exact: Exact | None) -> int:
+        """No tube can start from a number that is too large for a double, so only X can rule it out."""
+        try:
+            point = exact(index) if exact else None
+        except (ValueError, OverflowError):
+            point = None
+        if point is None:  # infinite, or NaN
+            return OUTSIDE
+        limits = self._limits.with_rows(_rows([Fraction(0)] * len(self._system.limits)))  # without the core's cuts
+        with ctx.workprec(PRECISIONS[0]):
+            within, _ = limits.on_box([Interval(value, value) for value in map(to_rational, point)])
+        return OUTSIDE if within is False else UNKNOWN
 
     def _by_tubes(self, centre: Floats, radius: Floats) -> Verdicts:
         verdicts = np.where(self._tubes.landings(centre, radius) == NEVER, UNKNOWN, INSIDE).astype(np.int8)

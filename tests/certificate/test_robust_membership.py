@@ -5,8 +5,8 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from checker.robust_samples import CLIPPED, CURVED, TWO_PHASES, in_tube
-from checker.samples import noise, scalar, segment
+from checker.robust_samples import CLIPPED, CURVED, TWO_PHASES, bound, in_tube, phase, slopes, tightened
+from checker.samples import noise, row, scalar, segment
 
 from certify import Certificate
 from certify.certificate.ellipsoids import Ellipsoids
@@ -20,8 +20,8 @@ def verdicts(written, points):
 
 
 def in_two_phases(x):
-    for bound in ("2", "1.9899", "0.4", "0.3774"):
-        if abs(x) > F(bound):
+    for most in ("2", "1.9899", "0.4", "0.3774"):
+        if abs(x) > F(most):
             return False
         x = x / 2 + x * x / 4
     return abs(x) <= F("0.2")
@@ -45,6 +45,14 @@ def test_a_tube_holds_the_robust_set_and_refutes_only_by_a_sequence():
     points = [0.5, 1.5, -1.7, 1.9, -1.99, 2.1, float("nan")]
     assert verdicts(written, points) == ["inside"] * 3 + ["outside"] * 4
     assert verdicts(in_tube(segment(written["problem"]), 1), [1.3, 1.4]) == ["inside", "unknown"]
+
+
+def test_a_number_too_large_for_a_double_is_not_outside_a_tube_for_missing_its_core():
+    """x⁺ = w, so S is all of X."""
+    problem = '[states]\nx = [-2, "inf"]\n[dynamics]\nx = "w"\n' + noise("-0.1", "0.1")
+    core = tightened(problem, [phase(cuts=[row({0: 1}, 2)])], [slopes(bound([(0, 0), (1, 0)]))])
+    points = [F(10) ** 100, F(10) ** 400, -(F(10) ** 400), float("inf"), float("nan")]
+    assert verdicts(in_tube(core, 2), points) == ["inside", "unknown", *["outside"] * 3]
 
 
 def test_a_tube_needs_the_map_defined_on_all_of_it():
