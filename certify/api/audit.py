@@ -8,19 +8,30 @@ from typing import Any, Literal
 from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate, as_certificate
 from certify.api.check import issue
 from certify.api.earlier_set import earlier_set
-from certify.api.problem import FilePath, Problem, fresh_system
+from certify.api.plant import LAWS, given_weight, law_options
+from certify.api.problem import FilePath, Problem, fresh_plant
 from certify.covers.budget import more_effort
+from certify.frontends.matrices import Matrix, is_archive, read_named
 from certify.frontends.observables import read_observables
-from certify.frontends.shapes import ellipsoid_condition, hull_conditions, polytope_conditions, read_centre
+from certify.frontends.shapes import (
+    CENTRE_NAMES,
+    ellipsoid_condition,
+    hull_conditions,
+    polytope_conditions,
+    read_centre,
+)
 from certify.problem import limits
+from certify.problem.constants import approximate
 from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.model import System, refuse_strict
 from certify.problem.work import Work
 from certify.proving.evidence import Invariance
-from certify.proving.verdict import Open, Refuted, Verdict
+from certify.proving.verdict import Open, Proved, Refuted, Verdict
 from certify.search.audit.decision import decide
 from certify.search.audit.largest import largest_scaling
 from certify.search.audit.nearest import nearest_set
+from certify.search.terminal.given import decide_cost
+from certify.search.terminal.law import closed
 from certify.sets.obstacles import Cause
 from certify.sets.points import point_text
 from certify.workers.working import searching
@@ -69,6 +80,9 @@ def audit(
     vertices: Any = None,
     set_of: Certificate | FilePath | None = None,
     observables: str | Sequence[str] = (),
+    gain: Any = None,
+    saturate: bool = False,
+    terminal_cost: Any = None,
     effort: float = 1.0,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
     jobs: int | None = None,
@@ -84,8 +98,14 @@ def audit(
     `vertices` adds the convex hull of its rows, and `set_of` the set of a certificate, whose map may be another. With
     `observables`, the matrices act on the states followed by these. With `nearest`, if the set is not proved, the
     answer may be about another, between its scalings by 0.999 and 1.001; `conditions` says which.
+
+    A plant's loop is closed as `run` does it, and the centre is its target unless one is given. With the matrix
+    `terminal_cost`, the verdict is also about whether ‖x − x*‖² in that weight falls by the stage cost on the set.
     """
-    system = fresh_system(problem)
+    system = fresh_plant(problem)
+    closing, weight = law_options(system, LAWS[0], gain, saturate, None), given_weight(system, terminal_cost)
+    if system.inputs:
+        system = closed(system, closing, Work())
     states = system.state_names
     texts = [conditions] if isinstance(conditions, str) else list(conditions)
     if not all(isinstance(text, str) for text in texts):
@@ -104,6 +124,10 @@ def audit(
     texts += [] if vertices is None else hull_conditions(vertices, lift)
     texts += [] if ellipsoid is None else [ellipsoid_condition(ellipsoid, level, middle, lift, system)]
     middle = middle if middle and len(middle) == len(states) else None  # a point of the lift is no centre of scaling
+    if system.plant and not middle and not (is_archive(ellipsoid) and read_named(ellipsoid, CENTRE_NAMES)):
+        middle = [approximate(system.graph, system.target[name]) for name in states]
+        if ellipsoid is not None and lift == states:
+            texts[-1] = ellipsoid_condition(ellipsoid, level, middle, lift, system)
     if set_of is not None:
         system, earlier = earlier_set(as_certificate(set_of), system)
         texts += earlier
@@ -115,16 +139,27 @@ def audit(
     refuse_strict([*system.limits, *system.conditions(texts)])
     with searching(time_limit, jobs, scheduler, progress, effort) as work:
         if not (largest or nearest):
-            return _answer(system, texts, *decide(system, texts, work), work)
+            return _answer(system, texts, *decide(system, texts, work), work, weight)
         best = (largest_scaling if largest else nearest_set)(system, texts, middle, work)
-        answer = _answer(system, best.conditions, best.verdict, best.warnings, work)
+        answer = _answer(system, best.conditions, best.verdict, best.warnings, work, weight)
         return replace(answer, scale=best.scale, level=best.level, centre=dict(zip(states, best.centre, strict=False)))
 
 
 def _answer(
-    system: System, texts: Sequence[str], verdict: Verdict[Invariance], warnings: Sequence[str], work: Work
+    system: System,
+    texts: Sequence[str],
+    verdict: Verdict[Invariance],
+    warnings: Sequence[str],
+    work: Work,
+    weight: Matrix | None = None,
 ) -> Audit:
     states, disturbances = system.state_names, [each.name for each in system.disturbances]
+    claims: dict[str, Any] = {}
+    if weight and isinstance(verdict, Proved):
+        work.progress("deciding the terminal cost")
+        if isinstance(cost := decide_cost(system, list(texts), verdict.evidence, weight, work), Proved):
+            claims["terminal_cost"] = {"steps": 0, **cost.evidence.written()}
+        verdict = replace(verdict, reason=cost.reason) if isinstance(cost, Proved) else cost
     if isinstance(verdict, Open):
         region = dict(zip([*states, *disturbances], verdict.region, strict=False))
         reason = verdict.reason + f"; {more_effort(work)}" * (verdict.cause is Cause.BUDGET)
@@ -135,14 +170,14 @@ def _answer(
             reason=verdict.reason,
             conditions=texts,
             point=dict(zip(states, verdict.point, strict=False)),
-            disturbance=dict(zip(disturbances, verdict.point[len(states) :], strict=True)),
+            disturbance=dict(zip(disturbances, verdict.point[len(states) :], strict=False)),
             excess=verdict.excess,
             warnings=warnings,
         )
     claim = {"set": {"kind": "audit", "conditions": list(texts)}, **verdict.evidence.written()}
     try:
         certificate = issue(
-            system, {"invariant": claim}, {"method": "audit", "leaves": str(verdict.evidence.leaves)}, work
+            system, {"invariant": claim, **claims}, {"method": "audit", "leaves": str(verdict.evidence.leaves)}, work
         )
     except (Rejected, TooLarge) as failure:
         return _answer(

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
+from certify.checker.algebra import semidefinite
+from certify.checker.intervals import exact
 from certify.frontends.matrices import Matrix, read_matrix
 from certify.problem import limits
 from certify.problem.errors import InputError, OutOfTime, Undecided
@@ -43,7 +45,7 @@ def law_options(system: System, law: str, gain: Any, saturate: bool, cost_at_mos
         raise InputError("a cap on the cost is for the law 'largest' alone")
     if cost_at_most is not None and not (isinstance(cost_at_most, Real) and 1 <= float(cost_at_most) < np.inf):
         raise InputError(f"the cap on the cost is a factor on LQR's, 1 or more, not {cost_at_most!r}")
-    matrix = None if gain is None else sized_matrix(gain, "K", system.input_names, system.state_names)
+    matrix = None if gain is None else _sized_matrix(gain, "K", system.input_names, system.state_names)
     return LawOptions(bool(saturate), matrix, float(cost_at_most or COST_AT_MOST) if law == "largest" else None)
 
 
@@ -57,7 +59,20 @@ def closed_for_search(system: System, options: LawOptions, work: Work) -> System
     return loop
 
 
-def sized_matrix(source: Any, name: str, rows: list[str], states: list[str]) -> Matrix:
+def given_weight(system: System, source: Any) -> Matrix | None:
+    """The P of the user's terminal cost. Only its symmetric part counts."""
+    if source is None:
+        return None
+    if not system.cost:
+        raise InputError(f"a terminal cost must fall by the stage cost, but {system.name} is no plant with [cost]")
+    matrix = _sized_matrix(source, "P", system.state_names, system.state_names)
+    matrix = [[(entry + matrix[j][i]) / 2 for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
+    if not semidefinite([list(map(exact, row)) for row in matrix]):
+        raise InputError("the terminal cost's P is not positive semidefinite, so the cost could be negative")
+    return matrix
+
+
+def _sized_matrix(source: Any, name: str, rows: list[str], states: list[str]) -> Matrix:
     with at(f"the matrix {name}"):
         matrix = read_matrix(source, [name], [states])
     if (len(matrix), len(matrix[0])) != (len(rows), len(states)):

@@ -60,6 +60,9 @@ class Problem:
         *,
         control: Callable[..., Any] | None = None,
         constraints: Callable[..., Any] | None = None,
+        inputs: Table | None = None,
+        target: Table | None = None,
+        cost: Table | None = None,
         disturbances: Table | None = None,
         discretize: Table | None = None,
         hints: Table | None = None,
@@ -69,11 +72,13 @@ class Problem:
 
         The calls are `control(x)`, `constraints(x, u)` and `dynamics(x, u, w)`, without `u` if there is no control and
         without `w` if there are no disturbances. `constraints` returns a list or a dict of inequalities. With
-        `discretize`, `dynamics` gives the derivative, and `u` is held over each step.
+        `discretize`, `dynamics` gives the derivative, and `u` is held over each step. A plant has `inputs` in place of
+        `control`, and perhaps a `target` and a `cost`.
         """
         from certify.frontends.tracing import traced_tables
 
         plain = {"name": name, "states": states, "disturbances": disturbances, "discretize": discretize, "hints": hints}
+        plain |= {"inputs": inputs, "target": target, "cost": cost}
         return cls.from_dict(traced_tables(dynamics, control, constraints, plain))
 
     @classmethod
@@ -83,6 +88,9 @@ class Problem:
         states: Table,
         *,
         constraints: Table | Sequence[Any] | None = None,
+        inputs: Table | None = None,
+        target: Table | None = None,
+        cost: Table | None = None,
         disturbances: Table | None = None,
         parameters: Table | None = None,
         definitions: Table | None = None,
@@ -96,7 +104,35 @@ class Problem:
 
         tables = {"name": name, "parameters": parameters, "states": states, "disturbances": disturbances}
         tables |= {"definitions": definitions, "discretize": discretize, "hints": hints}
+        tables |= {"inputs": inputs, "target": target, "cost": cost}
         return cls.from_dict(sympy_tables({**tables, "dynamics": dynamics, "constraints": constraints}))
+
+    @classmethod
+    def from_casadi(
+        cls,
+        dynamics: Any,
+        states: Table,
+        *,
+        constraints: Any = None,
+        inputs: Table | None = None,
+        target: Table | None = None,
+        cost: Table | None = None,
+        disturbances: Table | None = None,
+        discretize: Table | None = None,
+        hints: Table | None = None,
+        name: str | None = None,
+    ) -> "Problem":
+        """From a `casadi.Function` of (x, u, w), without `u` if there are no inputs, and likewise without `w`.
+
+        It gives the next state or, with `discretize`, the derivative. `constraints` is a function of (x, u), each of
+        whose values is a comparison or must be at most 0.
+        """
+        require_extra("casadi", "a problem from CasADi")
+        from certify.frontends.from_casadi import casadi_tables
+
+        plain = {"name": name, "states": states, "disturbances": disturbances, "discretize": discretize, "hints": hints}
+        plain |= {"inputs": inputs, "target": target, "cost": cost}
+        return cls.from_dict(casadi_tables(dynamics, constraints, plain))
 
     @property
     def text(self) -> str:
@@ -109,6 +145,10 @@ class Problem:
     @property
     def states(self) -> list[str]:
         return self._system.state_names
+
+    @property
+    def inputs(self) -> list[str]:
+        return self._system.input_names
 
     @property
     def disturbances(self) -> list[str]:
@@ -139,7 +179,8 @@ class Problem:
 
     def __repr__(self) -> str:
         disturbed = f", disturbances {', '.join(self.disturbances)}" if self.disturbances else ""
-        return f"<Problem {self.name!r}: states {', '.join(self.states)}{disturbed}>"
+        driven = f", inputs {', '.join(self.inputs)}" if self.inputs else ""
+        return f"<Problem {self.name!r}: states {', '.join(self.states)}{driven}{disturbed}>"
 
 
 def as_problem(problem: Problem | FilePath) -> Problem:
@@ -157,7 +198,7 @@ def fresh_system(problem: Problem | FilePath) -> System:
     """The problem in a graph of its own. A search adds nodes to it, and must not depend on an earlier one's."""
     system = fresh_plant(problem)
     if system.inputs:
-        raise InputError(f"{system.name} is a plant, with [inputs], and this needs a closed loop")
+        raise InputError(f"{system.name} is a plant, but this needs a closed loop: define each input by a law")
     return system
 
 

@@ -6,7 +6,7 @@ docs/certificate.md specifies what it checks.
 
 # All that the rest of certify may import from here, by module. Any other name can change without regard to the search.
 PUBLIC = {
-    "algebra": {"constant_value", "never_positive"},
+    "algebra": {"constant_value", "never_positive", "semidefinite"},
     "claims": {"check_document", "statements"},
     "convex": {"excess"},
     "corners": {"MOST_DEGREE", "at_corners", "terms_of"},

@@ -18,6 +18,7 @@ from certify.cli.common import (
     work_options,
 )
 from certify.cli.mismatch import add_observable_option
+from certify.cli.plant import add_law_options, law_options
 from certify.problem.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
     parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_law_options(parser, tuned=False)
     add_effort_option(parser)
     add_work_options(parser)
     parse = parser.parse_known_args
@@ -84,12 +86,16 @@ def execute(options: argparse.Namespace) -> int:
     files = options.polytope or []
     if len(files) > 2:
         raise InputError(f"--polytope takes one file or two, but got {len(files)}")
-    others = [each for each in (options.ellipsoid, options.vertices, options.set_of) if each]
+    others = [
+        each
+        for each in (options.ellipsoid, options.vertices, options.set_of, options.gain, options.terminal_cost)
+        if each
+    ]
     if options.output:
         require_output(options.output, options.problem, *files, *others)
     work = {"progress": None if options.quiet else progress(), "effort": options.effort, **work_options(options)}
     if options.lipschitz is not None:
-        wishes = (options.level, options.centre, options.largest, options.nearest, options.observable)
+        wishes = (options.level, options.centre, options.largest, options.nearest, options.observable, options.saturate)
         if options.set or files or others or any(wishes):
             raise InputError("--lipschitz audits a constant on all of X, so it takes no set")
         from certify.api.lipschitz import audit_lipschitz
@@ -110,6 +116,7 @@ def execute(options: argparse.Namespace) -> int:
             vertices=options.vertices,
             set_of=options.set_of,
             observables=options.observable,
+            **law_options(options),
             **work,
         )
     written = options.output if result.certificate else None

@@ -11,7 +11,15 @@ def add_law_options(parser: argparse.ArgumentParser, *, tuned: bool) -> None:
     if tuned:
         group.add_argument("--law", choices=["lqr", "largest"], default="lqr", help="largest: tune the gain for size")
         group.add_argument("--cost-at-most", type=float, metavar="C", help="times LQR's cost, for that (default: 1.5)")
+    else:
+        group.add_argument(
+            "--terminal-cost", metavar="FILE", help="decide too whether (x - x*)ᵀ·P·(x - x*) falls enough"
+        )
 
 
 def law_options(options: argparse.Namespace) -> dict[str, Any]:
-    return {key: getattr(options, key) for key in ("law", "gain", "saturate", "cost_at_most") if key in options}
+    return {
+        key: getattr(options, key)
+        for key in ("law", "gain", "saturate", "cost_at_most", "terminal_cost")
+        if key in options
+    }

@@ -5,16 +5,20 @@ from typing import Any
 
 from certify.frontends.terms import Term, written
 from certify.problem.errors import InputError
+from certify.problem.tables import at, require_name
 
 _ORDER = (
     "name",
     "parameters",
     "states",
+    "inputs",
     "disturbances",
     "definitions",
     "dynamics",
     "discretize",
     "constraints",
+    "target",
+    "cost",
     "hints",
 )
 
@@ -23,6 +27,14 @@ def require_mapping(value: Any, what: str, example: str) -> Mapping[Any, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{what}: expected a dict, as in {example}, but got a {type(value).__name__}")
     return value
+
+
+def variable_names(table: Any, what: str) -> list[str]:
+    names = [str(name) for name in require_mapping(table, what, '{"x": (-1, 1)}')]
+    for name in names:
+        with at(f"[{what}] {name}"):
+            require_name(name)
+    return names
 
 
 def named_constraints(constraints: Any) -> dict[Any, Any]:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from certify.frontends.assembly import assembled, named_constraints, require_mapping
+from certify.frontends.assembly import assembled, named_constraints, require_mapping, variable_names
 from certify.frontends.symbols import Condition, symbolic_arrays, symbols
 from certify.frontends.terms import Term, term_of
 from certify.problem.errors import InputError
-from certify.problem.tables import at, require_name
+from certify.problem.tables import at
 
 Function = Callable[..., Any]
 
@@ -18,10 +18,17 @@ Function = Callable[..., Any]
 def traced_tables(
     dynamics: Function, control: Function | None, constraints: Function | None, tables: dict[str, Any]
 ) -> dict[str, Any]:
-    """`tables` are the plain ones: the states, and perhaps a name, disturbances, a discretisation and hints."""
-    states, disturbances = _names(tables["states"], "states"), _names(tables["disturbances"] or {}, "disturbances")
+    """`tables` are the plain ones: the states, and perhaps the others that hold no expression."""
+    states, disturbances = (
+        variable_names(tables["states"], "states"),
+        variable_names(tables["disturbances"] or {}, "disturbances"),
+    )
     arguments, terms = {"x": states}, {}
-    if control:
+    if tables["inputs"]:
+        if control:
+            raise InputError("give either `control`, for a closed loop, or `inputs`, for a plant")
+        arguments["u"] = variable_names(tables["inputs"], "inputs")
+    elif control:
         inputs = _traced("control", control, arguments, _values)
         prefix = "u"
         while any(name.rstrip("0123456789") == prefix for name in (*states, *disturbances)):
@@ -37,14 +44,6 @@ def traced_tables(
     if len(successor) != len(states):
         raise InputError(f"dynamics: it must return one value for each of {len(states)} states, not {len(successor)}")
     return assembled(tables, terms | {"dynamics": dict(zip(states, successor, strict=True))})
-
-
-def _names(table: Any, what: str) -> list[str]:
-    names = [str(name) for name in require_mapping(table, what, '{"x": (-1, 1)}')]
-    for name in names:
-        with at(f"[{what}] {name}"):
-            require_name(name)
-    return names
 
 
 def _traced(role: str, function: Function, arguments: Mapping[str, list[str]], read: Function) -> Any:

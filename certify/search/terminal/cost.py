@@ -133,7 +133,7 @@ class CoreCost:
         system, size = self.system, self.loop.size
         axes = [[entry / 2**halvings for entry in row] for row in near.exact_axes]
         root = self.extent.reaches(axes)
-        slack, far = self._slack(as_columns(weight))
+        slack, far = self.slack(as_columns(weight))
         box, bounds = [(each.low, each.high) for each in root], (np.array([-np.inf]), np.array([to_float(slack) / 2]))
         goal, domain = placed(system, axes, [rise(system, weight)]), exclusions(system, axes, self.rows)
         try:
@@ -149,7 +149,7 @@ class CoreCost:
             weight, slack, far, axes, [rounded_down(each, 3) for each in balance.tolist()], root, cover.tree
         )
 
-    def _slack(self, weight: Array) -> tuple[Fraction, Point | None]:
+    def slack(self, weight: Array) -> tuple[Fraction, Point | None]:
         """ε, which is 0 at an exact steady state; or else a point of the core that shows it to be small."""
         system, loop = self.system, self.loop
         if not (values := ExactValues(system.graph, at_target(system, deviations(system))).at([])):

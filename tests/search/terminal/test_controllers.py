@@ -188,3 +188,31 @@ def test_what_cannot_be_controlled_is_named(changes, options, message):
 def test_a_closed_loop_takes_no_law():
     with pytest.raises(certify.InputError, match=r"no \[inputs\]"):
         certify.run(certify.Problem.example("henon"), saturate=True)
+
+
+LQR = np.linalg.solve(R + B.T @ BEST @ B, B.T @ BEST @ A).round(4)
+
+
+def test_a_published_gain_ellipsoid_and_cost_are_proved_together(tmp_path):
+    plant().save(tmp_path / "arm.toml")
+    np.savez(tmp_path / "design.npz", K=LQR, P=1.3 * BEST.round(3))
+    design = [tmp_path / "design.npz" if each is None else each for each in ("--gain", None, "--terminal-cost", None)]
+    shape = ["--ellipsoid", tmp_path / "design.npz", "--level", "1", "-o", tmp_path / "arm.json", "--jobs", "1"]
+    status, out, _ = command("audit", tmp_path / "arm.toml", *design, *shape)
+    assert (status, "terminal cost falls" in out) == (0, True)
+    certificate = certify.check(tmp_path / "arm.json", plant(), jobs=1)
+    assert certificate.contains(TARGET)
+    require_falling(certificate, module(certificate, tmp_path))
+
+
+def test_the_riccati_matrix_itself_does_not_fall_enough():
+    answer = certify.audit(plant(), ellipsoid=BEST.round(6), level=1, gain=LQR, terminal_cost=BEST.round(6), jobs=1)
+    x = np.array([list(answer.point.values())], float)
+    u = REST - (x - TARGET) @ LQR.T
+    now, later = ((each - TARGET) @ BEST.round(6) @ (each - TARGET).T for each in (x, step(x, u)))
+    assert (answer.verdict, now.item() <= 1 + 1e-9) == ("refuted", True)
+    assert (later - now + stage_cost(x, u)).item() == pytest.approx(float(answer.excess), rel=1e-3)
+
+
+def test_an_audit_refutes_a_gain_that_does_not_stabilise():
+    assert certify.audit(plant(), ellipsoid=BEST.round(6), level=0.1, gain=-LQR, jobs=1).verdict == "refuted"
