@@ -14,8 +14,8 @@ from certify.problem.numbers import read_number, require_short
 from certify.problem.tables import at
 from certify.problem.work import Work
 from certify.proving.evidence import Evidence
+from certify.proving.undisturbed import Dynamics
 from certify.proving.verdict import Refuted
-from certify.search.assumptions.dynamics import Dynamics
 from certify.search.assumptions.hull import Hull
 from certify.search.assumptions.lipschitz import EMPTY, judge_constant
 from certify.sets.obstacles import Cause, cause_of

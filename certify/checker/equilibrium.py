@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+from flint import fmpq
+
 from certify.checker import fields
 from certify.checker.convex import Convex, read_point
 from certify.checker.document import Document
@@ -41,21 +43,26 @@ def contracted_ball(
         widest = exact(radius) ** 2 * sum(entry * entry for entry in inverse_row)  # by Cauchy and Schwarz
         require(half > 0 and widest <= exact(half) ** 2, "ball", "the ball is wider than its box")
         rows += [Row({index: Fraction(sign)}, sign * middle + half) for sign in (-1, 1)]
-    graph, square = system.graph, _squared_distance(system, system.state_nodes, centre, norm)
+    graph, square = system.graph, squared_distance(system, system.state_nodes, centre, norm)
     ball = Convex(system, work, rows, [graph.combine([(1, square)], -(radius**2))])
     rate = check_slope(ball, norm, slope)
     require(rate < 1, "contraction", "the slope's bound is not below 1")
     # |f(x) - p| <= rate·r + |f(p) - p|
-    drift = graph.program([_squared_distance(system, system.undisturbed(system.successor), centre, norm)])
-    try:
-        moved = enclose(drift, [Interval(exact(each), exact(each)) for each in centre], work.tick)[0]
-    except Unknown:
-        raise Rejected("contraction", "f may be undefined at the centre") from None
-    require(moved.high < exact((1 - rate) * radius) ** 2, "contraction", "f moves the ball's centre too far")
+    moved = squared_drift(system, centre, norm, work)
+    require(moved < exact((1 - rate) * radius) ** 2, "contraction", "f moves the ball's centre too far")
     return ball, rate
 
 
-def _squared_distance(system: System, point: Sequence[int], centre: Sequence[Fraction], norm: Norm) -> int:
+def squared_drift(system: System, centre: Sequence[Fraction], norm: Norm, work: Work) -> fmpq:
+    """At least |f(p) - p|²."""
+    drift = system.graph.program([squared_distance(system, system.undisturbed(system.successor), centre, norm)])
+    try:
+        return enclose(drift, [Interval(exact(each), exact(each)) for each in centre], work.tick)[0].high
+    except Unknown:
+        raise Rejected("contraction", "f may be undefined at the centre") from None
+
+
+def squared_distance(system: System, point: Sequence[int], centre: Sequence[Fraction], norm: Norm) -> int:
     graph = system.graph
     offsets = [graph.combine([(1, node)], -each) for node, each in zip(point, centre, strict=True)]
     images = [graph.combine(zip(map(fraction, row), offsets, strict=True)) for row in norm.weight]

@@ -8,7 +8,7 @@ from problem_texts import problem_text
 import certify
 from certify.problem.reader import read_system
 from certify.problem.work import Work
-from certify.search.assumptions.dynamics import Dynamics
+from certify.proving.undisturbed import Dynamics
 
 RELAY = problem_text(
     parameters={"turn": [[0.4, -0.7], [0.7, 0.4]]},

@@ -15,7 +15,7 @@ from certify.covers.budget import Budget, leaf_cost
 from certify.problem.errors import Undecided
 from certify.problem.graph import ONE
 from certify.proving.assumptions import OrbitCover
-from certify.search.assumptions.dynamics import root_of
+from certify.proving.undisturbed import root_of
 from certify.search.assumptions.hull import Hull
 from certify.search.assumptions.images import extent, polytope_at
 from certify.sets.convex import ConvexSet

@@ -7,7 +7,7 @@ from certify.problem.graph import ONE
 from certify.problem.observables import Row
 from certify.proving.assumptions import HullProof
 from certify.proving.evidence import DomainRow
-from certify.search.assumptions.dynamics import Dynamics
+from certify.proving.undisturbed import Dynamics
 from certify.sets.box import ProvedBox
 from certify.sets.forms import Forms, affine_bound
 from certify.sets.polytope import single_bounds

@@ -14,7 +14,7 @@ from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Row
 from certify.problem.quadratic import Quadratic
 from certify.proving.assumptions import SignProof
-from certify.search.assumptions.dynamics import Dynamics
+from certify.proving.undisturbed import Dynamics
 from certify.sets.convex import ConvexSet, excess
 from certify.sets.frame import dense
 from certify.sets.points import as_columns, as_vector, decimals

@@ -8,10 +8,10 @@ from certify.covers.budget import Budget
 from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.numbers import write_number
 from certify.proving.assumptions import LipschitzClaim
+from certify.proving.slopes import Norm, Slope, bound_slope, outward
 from certify.proving.verdict import Proved, Refuted
 from certify.search.assumptions.hull import Hull
 from certify.search.assumptions.refutations import faster_than_linear, steep_pair, undefined_point
-from certify.search.assumptions.slopes import Norm, Slope, bound_slope, outward
 from certify.search.assumptions.vertex_sdp import least_gamma
 
 TOLERANCE = 0.005  # by which L_f may exceed the steepest slope met; the leaves grow as its inverse

@@ -19,8 +19,8 @@ from certify.problem.derivatives import kinks, slope_guards
 from certify.problem.graph import ONE, ZERO
 from certify.proving.subject import prove_empty
 from certify.proving.undefined_points import FAULTS
+from certify.proving.undisturbed import Dynamics, root_of
 from certify.proving.verdict import Refuted
-from certify.search.assumptions.dynamics import Dynamics, root_of
 from certify.search.assumptions.hull import Hull
 from certify.sets.forms import degree
 from certify.sets.points import Point, as_box, decimals, point_text

@@ -24,12 +24,12 @@ from certify.proving.assumptions import (
     SetOfClaim,
 )
 from certify.proving.evidence import Evidence
+from certify.proving.undisturbed import Dynamics
 from certify.proving.verdict import Open, Proved, Refuted, Verdict
 from certify.search.assumptions import images, lipschitz, orbits, refutations
 from certify.search.assumptions.direct import Direct, follow_directly
-from certify.search.assumptions.dynamics import Dynamics
 from certify.search.assumptions.hull import Hull
-from certify.search.assumptions.kl_constants import Contraction, Settling
+from certify.search.assumptions.kl_constants import Settling, Surroundings
 from certify.search.assumptions.reachable import Chain
 from certify.sets.convex import ConvexSet
 from certify.sets.points import decimals
@@ -76,7 +76,7 @@ class AssumptionSearch:
         hinted = hinted_equilibrium(simulator) if dynamics.system.equilibrium_hint else None
         self.equilibria = [*([hinted] if hinted else []), *find_equilibria(simulator, np.random.default_rng(0))]
         self.verdicts: dict[str, Verdict[Evidence]] = {}
-        self.contraction: Contraction | None = None
+        self.contraction: Surroundings | None = None
         self.reachable: list[ConvexSet] = []  # the sets of the claim, unless they are confined
         self._seeds = [each.point[:, None] for each in self.equilibria]
 
@@ -132,7 +132,7 @@ class AssumptionSearch:
                 self._settle(["A2", "A3"], Refuted(f"X has no interior, since {name} lies in [{first}, {last}]"))
         for each in self.equilibria:
             if each.rate < 1 and self.dynamics.in_limits(each.point[:, None])[0]:
-                contraction = Contraction(self.dynamics, each, self.hull.region.scale)
+                contraction = Surroundings(self.dynamics, each, self.hull.region.scale)
                 if claim := contraction.claim():
                     self.contraction, self.claims.equilibrium = contraction, claim
                     what = f"a ball about the stable equilibrium near {self.dynamics.place(claim.centre)}"

@@ -15,7 +15,7 @@ from certify.covers.tree import Tree
 from certify.problem.derivatives import kinks, slope_guards
 from certify.problem.quadratic import Matrix
 from certify.proving.assumptions import CoveredSlope, SlopeProof, VertexSlope
-from certify.search.assumptions.dynamics import Dynamics
+from certify.proving.undisturbed import Dynamics
 from certify.sets.climb import climb
 from certify.sets.convex import ConvexSet
 from certify.sets.points import as_columns

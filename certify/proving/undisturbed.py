@@ -1,4 +1,4 @@
-"""The undisturbed map, as every part of this search sees it."""
+"""The undisturbed map, as the proofs about its slopes and reachable sets see it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction

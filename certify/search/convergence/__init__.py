@@ -1,0 +1,1 @@
+"""The proof that every orbit from a set converges."""
