@@ -20,7 +20,8 @@ from certify.search.assumptions.hull import Hull
 from certify.search.assumptions.images import extent, polytope_at
 from certify.sets.convex import ConvexSet
 
-BUDGET = Budget(8e6)
+BUDGET = Budget(6e8)
+FEW_STATES, CROWDED = 3, 0.02  # with more states it gets this share, as the whole seldom closes a cover either
 GOAL_COST = 60  # of comparing one state with its box, in the unit of `leaf_cost`
 MOST_STEPS = 600  # the checker reads 1,000 sets, and a chain may follow these
 SLACK = 0.25  # of an earlier box's width, on each side. Only the constants suffer by it
@@ -38,7 +39,8 @@ def follow_directly(hull: Hull, centre: Array, target: Array, *, confined: bool)
     low, high = _sampled_boxes(hull, centre, target, confined)
     steps, width = len(low), high - low
     out_of_reach = f"following all of X up to step {steps} needs more leaves than the budget allows"
-    if BUDGET.leaves(steps * leaf_cost(graph, dynamics.successor)) <= 2**dynamics.size:
+    paid = BUDGET.share(1 if dynamics.size <= FEW_STATES else CROWDED)
+    if paid.leaves(steps * leaf_cost(graph, dynamics.successor)) <= 2**dynamics.size:
         raise Undecided(out_of_reach)
     orbit = list(islice(dynamics.iterates(), steps))
     goals, (_, limits, guards) = [node for state, _, _ in orbit for node in state], orbit[-1]
@@ -51,7 +53,7 @@ def follow_directly(hull: Hull, centre: Array, target: Array, *, confined: bool)
     def widen(least: Array, most: Array) -> Bounds:
         return np.fmin(bounds[0], least - spare), np.fmax(bounds[1], most + spare)
 
-    budget = Budget(most_leaves=BUDGET.leaves(leaf_cost(graph, [*goals, *guards]) + GOAL_COST * len(goals)))
+    budget = Budget(most_leaves=paid.leaves(leaf_cost(graph, [*goals, *guards]) + GOAL_COST * len(goals)))
     domain = [*region.excesses(), *(limits if confined else [])]
     try:
         cover = find_cover(graph, root_of(region), domain, [*goals, *guards], bounds, budget, dynamics.work, widen)

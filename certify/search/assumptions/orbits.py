@@ -21,6 +21,7 @@ from certify.proving.subject import prove_empty
 from certify.proving.undefined_points import FAULTS
 from certify.proving.undisturbed import Dynamics, root_of
 from certify.proving.verdict import Refuted
+from certify.search.assumptions.cones import in_trapping_cone
 from certify.search.assumptions.hull import Hull
 from certify.sets.forms import degree
 from certify.sets.points import Point, as_box, decimals, point_text
@@ -155,6 +156,9 @@ def _endings(hull: Hull, tape: Tape, low: Array, high: Array) -> Iterator[tuple[
     if hull.region.bounded.all() and _doubles_far_out(hull):
         fate = f"passes {ESCAPE_RADIUS:g} in size by step {{step}}, and from there f at least doubles a state's size"
         yield np.maximum(low, -high).max(0) >= ESCAPE_RADIUS, fate
+    if dynamics.size <= FEW_STATES and (np.maximum(-hull.region.low, hull.region.high) < ESCAPE_RADIUS / 2).all():
+        fate = f"passes {ESCAPE_RADIUS:g} in size by step {{step}}, in a cone that f or f² maps into itself"
+        yield in_trapping_cone(dynamics, low, high, ESCAPE_RADIUS), fate
 
 
 def _traps(tape: Tape, low: Array, high: Array, period: int) -> tuple[Array, Array, Array]:
