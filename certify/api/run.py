@@ -6,6 +6,7 @@ from typing import Any
 
 from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
 from certify.api.check import issue
+from certify.api.convergence import Converging
 from certify.api.coverings import Step, covering_notes, read_request, with_covering
 from certify.api.plant import LAWS, closed_for_search, law_options, with_terminal_cost
 from certify.api.problem import FilePath, Problem, fresh_plant
@@ -34,6 +35,7 @@ def run(
     tube: bool = False,
     smallest: bool = False,
     volume: bool = False,
+    converges: bool = False,
     observables: str | Sequence[str] = (),
     law: str = LAWS[0],
     gain: Any = None,
@@ -59,6 +61,7 @@ def run(
     With `smallest`, it is the error set of tube MPC: as small as can be proved.
     With `volume`, a lower bound on the coverage is proved too, for up to three states.
     With `observables`, the core is a polytope in the states followed by these.
+    With `converges`, the set is one from which every undisturbed orbit is proved to converge.
     A `covering` of "grid" or "random" asks for the paper's lift, with its mismatch bounded by samples.
     `effort` multiplies every budget.
 
@@ -97,14 +100,17 @@ def run(
     with searching(time_limit, jobs, scheduler, progress, effort) as work, naming_extreme_bounds(system):
         system = closed_for_search(system, closing, work)
         search = Search(system, options, work)
-        for found in [search.maximal()] if maximal else search.smallest() if smallest else search.choices():
+        converging = Converging(search, maximal) if converges else None
+        choices = [search.maximal()] if maximal else search.smallest() if smallest else search.choices()
+        fixed = maximal or smallest or bool(request)
+        for found in converging.choices(choices, fixed or bool(options.observables)) if converging else choices:
             try:
                 choice, remarks = (found, {}) if smallest else tube_step(search.sample, found, max_depth, wanted=tube)
-                choice, cost, cost_notes = with_terminal_cost(
-                    search, choice, fixed=maximal or smallest or bool(request)
-                )
+                choice, cost, cost_notes = with_terminal_cost(search, choice, fixed=fixed)
                 notes = search.notes(choice) | covering_notes(choice.core.evidence) | remarks | cost_notes
                 claims = {"invariant": _main_claim(choice), **cost}
+                if converging and not converging.add(choice, claims, notes):
+                    continue
                 if volume:
                     return issue_with_volume(system, choice.description, claims, notes, work)
                 return issue(system, claims, notes, work)

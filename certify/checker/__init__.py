@@ -8,6 +8,7 @@ docs/certificate.md specifies what it checks.
 PUBLIC = {
     "algebra": {"constant_value", "never_positive", "semidefinite"},
     "claims": {"check_document", "statements"},
+    "convergence": {"MOST_BALLS", "core_box"},
     "convex": {"excess"},
     "corners": {"MOST_DEGREE", "at_corners", "terms_of"},
     "cover": {"Goal", "Rows", "check_cover", "within"},

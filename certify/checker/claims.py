@@ -3,6 +3,7 @@
 from flint import ctx
 
 from certify.checker import (
+    convergence,
     decay,
     equilibrium,
     fields,
@@ -27,6 +28,7 @@ CLAIMS = {
     "invariant": invariant,
     "terminal_cost": terminal,
     "volume": volume,
+    "convergence": convergence,
     "lipschitz": lipschitz,
     "reachable": reachable,
     "equilibrium": equilibrium,

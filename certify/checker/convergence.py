@@ -16,6 +16,7 @@ from certify.checker.document import Document, read_set
 from certify.checker.equilibrium import contracted_ball, squared_distance, squared_drift
 from certify.checker.intervals import ZERO, Box, Interval, exact, fraction
 from certify.checker.slopes import Norm, stated_bound
+from certify.checker.terminal import ellipsoid_box
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.model import System
@@ -64,18 +65,15 @@ def check(document: Document, work: Work) -> None:
         if fields.variant(entry, "rule", row=("row",), descent=("factor", "tree")) == "row":
             require_ball_row(system, rows[fields.index(entry["row"], len(rows))], level, work)
         else:
-            root = core_box(system, description, document.claims["invariant"], work)
+            root = core_box(system, description, document.claims["invariant"])
             _check_descent(system, root, rows, level, entry, work)
 
 
-def core_box(system: System, description: Description, main: Mapping[str, Any], work: Work) -> Box:
+def core_box(system: System, description: Description, main: Mapping[str, Any]) -> Box:
     """As the main claim proves it or, for the ellipsoid of a tightened set, from the inverse of its weight."""
     size = len(system.states)
     if description.tightening:
-        _, centre, weight = description.tightening
-        inverse = Norm([list(map(write_number, row)) for row in weight], size, work).inverse
-        halves = (sum(map(abs, row), ZERO) for row in inverse)
-        return tuple(Interval(at - half, at + half) for at, half in zip(map(exact, centre), halves, strict=True))
+        return tuple(ellipsoid_box(description.tightening))
     sides = fields.items(main.get("box"), len(description.observables))[:size]
     require(None not in sides, "root", "a state has no bounds")
     sides = [fields.record(side, "low", "high", "low_proof", "high_proof") for side in sides]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from certify.checker import corners, fields, norm, sampling, tightened
+from certify.checker import convergence, corners, fields, norm, sampling, tightened
 from certify.checker.algebra import constant_value, never_positive
 from certify.checker.cover import Goal, Rows, check_cover, within
 from certify.checker.document import Document, read_set, written_set
@@ -250,6 +250,7 @@ class _Check:
         """Each row holds at f(x, w)."""
         rules = ROW_RULES | {"corners": ("degrees", "multipliers")}
         rules |= {"lifted": ("multipliers",), "norm": ("multipliers", "weights")} if model else {}
+        rules["contraction"] = ("ball",)
         for number, proof in enumerate(fields.items(self.claim["successors"], len(self.set.rows))):
             what = f"row {number} at the next step"
             rule = fields.variant(proof, "rule", **rules)
@@ -257,6 +258,10 @@ class _Check:
                 self.prove_at_corners(self.lift.excess(self.set.rows[number], after_step=True), proof, polytope, what)
             elif model and rule == "norm":
                 self.prove_by_norm(self.known[number], proof, model[: len(self.system.states)], what)
+            elif rule == "contraction":
+                require(not self.disturbances, "contraction", "a ball's contraction ignores the disturbances")
+                level = convergence.ball_level(self.system, proof["ball"], self.work)
+                convergence.require_ball_row(self.system, self.known[number], level, self.work)
             elif model and rule == "lifted":
                 weights = polytope.terms[number]
                 terms = combination(((weight, model[index].terms) for index, weight in weights.items()), self.work.tick)

@@ -14,11 +14,13 @@ NEWEST = 2
 # What version 2 adds. No file of version 1 has one of these keys in any object, or one of these keys with that value.
 NEW_KEYS: set[str] = {
     "controller",
+    "convergence",
     "terminal_cost",
 }
 NEW_VALUES: set[tuple[str, str]] = {
     ("kind", "tightened"),
     ("kind", "tube"),
+    ("rule", "contraction"),
     ("rule", "corners"),
     ("rule", "factor"),
     ("rule", "norm"),

@@ -36,6 +36,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--smallest", action="store_true", help="with disturbances: the error set of tube MPC")
     parser.add_argument("--volume", action="store_true", help="prove a lower bound on coverage (up to 3 states)")
     add_observable_option(parser)
+    parser.add_argument("--converges", action="store_true", help="also prove that every orbit from the set converges")
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
     add_law_options(parser, tuned=True)
     add_covering_options(parser)
@@ -63,6 +64,7 @@ def execute(options: argparse.Namespace) -> int:
         tube=options.tube,
         smallest=options.smallest,
         volume=options.volume,
+        converges=options.converges,
         observables=options.observable,
         fit=options.fit,
         effort=options.effort,

@@ -189,7 +189,7 @@ class Invariance(Evidence):
     domain: Sequence[DomainRow]
     limits: Sequence[RowProof]
     model: Sequence[Component] | None
-    successors: Sequence[RowProof | Corners]
+    successors: Sequence[Evidence]  # a RowProof, Corners, or convergence.Contracted
     defined: int | None
     covers: Sequence[Tree]
 

@@ -73,6 +73,7 @@ TARGETS = {
         *(f"tests/checker/test_{each}.py" for each in CHECKER_TESTS),
         "tests/checker/fast/test_leaves.py",
     ),
+    "certify.checker.convergence": ("tests/checker/test_convergence_forgeries.py",),
     "certify.checker.volume": tuple(f"tests/checker/test_volume{each}.py" for each in ("", "_margins", "_rules")),
     **{f"certify.checker.{name}": ("tests/checker/test_constant_forgeries.py",) for name in CONSTANTS},
     **{f"certify.arithmetic.{name}": ("tests/arithmetic",) for name in ARITHMETIC},

@@ -90,7 +90,7 @@ class ConvergenceSearch:
                 return {"balls": [proof["ball"]], "entry": BallRow(number).written()}
         self.sample.work.progress("following the core's orbits into those balls")
         written = json.loads(json.dumps({"box": main.get("box")}, default=str))
-        box = core_box(self.sample.system, description, written, self.sample.work)
+        box = core_box(self.sample.system, description, written)
         root, traps = [(fraction(low), fraction(high)) for low, high in box], [sink.trap for sink in self.sinks]
         descent = find_descent(self.dynamics, description, root, [trap.level for trap in traps])
         return ConvergenceClaim([trap.evidence for trap in traps], descent).written()

@@ -71,6 +71,13 @@ def test_with_many_states_the_core_is_a_ball():
     assert float(certificate.notes["estimated coverage"]) >= 0.99
 
 
+def test_a_plant_converges_to_its_target():
+    plant = problem(
+        "x = [-1, 1]", 'x = "1.2*x + 0.1*x^2 + u"', inputs="u = [-1, 1]", target="x = 0.25", cost="Q = [1]; R = [1]"
+    )
+    assert "(0.25" in next(claim for claim in converging(plant).claims if "converges" in claim)
+
+
 def test_the_options_on_depth_and_volume_still_hold():
     certificate = converging(problem("x = [-2, 2]", 'x = "x^3"'), max_depth=0, volume=True)
     assert certificate.depth == 0
