@@ -65,34 +65,28 @@ class Membership:
             for part in _parts(columns, block):
                 verdicts[part] = self._in_doubles(*balls(part), ellipsoids)
 
+        def by_orbits(columns: NDArray[np.intp]) -> None:
+            settle(columns[finite[columns]], _BLOCK, None)
+            left_open = columns[finite[columns] & (verdicts[columns] == UNKNOWN)]
+            if len(left_open) and self.steps >= _LONG and self._ellipsoids:
+                settle(left_open, _MATRIX_ENTRIES // self.size**2, self._ellipsoids)
+            for index in columns[verdicts[columns] == UNKNOWN].tolist():
+                verdicts[index] = self._retry(points[:, index], index, exact)
+            if self._description.tube:  # that was only the core
+                verdicts[columns[finite[columns] & (verdicts[columns] == OUTSIDE)]] = UNKNOWN
+
+        def by_tubes(columns: NDArray[np.intp]) -> None:
+            for part in _parts(columns[finite[columns]], _MATRIX_ENTRIES // self.size**2):
+                verdicts[part] = self._by_tubes(*balls(part))
+
+        # Tubes settle most points of a deep core at no more cost than its own test would.
+        tests = [by_orbits] if not self._description.tube else [by_orbits, by_tubes][:: -1 if self.steps else 1]
         with np.errstate(all="ignore"):
             finite = np.isfinite(points).all(0)
             verdicts[np.isnan(points).any(0) if exact else ~finite] = OUTSIDE
-            settle(np.flatnonzero(finite), _BLOCK, None)
-            left_open = np.flatnonzero(finite & (verdicts == UNKNOWN))
-            if len(left_open) and self.steps >= _LONG and self._ellipsoids:
-                settle(left_open, _MATRIX_ENTRIES // self.size**2, self._ellipsoids)
-            for index in np.flatnonzero(verdicts == UNKNOWN).tolist():
-                verdicts[index] = self._retry(points[:, index], index, exact)
-            if self._description.tube:  # so far that was its core, and not to be in that proves nothing
-                for part in _parts(np.flatnonzero(finite & (verdicts != INSIDE)), _MATRIX_ENTRIES // self.size**2):
-                    verdicts[part] = self._by_tubes(*balls(part))
-                for index in np.flatnonzero(~finite & (verdicts == OUTSIDE)).tolist():
-                    verdicts[index] = self._beyond_doubles(index, exact)
+            for test in tests:
+                test(np.flatnonzero(verdicts == UNKNOWN))
         return verdicts
-
-    def _beyond_doubles(self, index: int, exact: Exact | None) -> int:
-        """No tube can start from a number that is too large for a double, so only X can rule it out."""
-        try:
-            point = exact(index) if exact else None
-        except (ValueError, OverflowError):
-            point = None
-        if point is None:  # infinite, or NaN
-            return OUTSIDE
-        limits = self._limits.with_rows(_rows([Fraction(0)] * len(self._system.limits)))  # without the core's cuts
-        with ctx.workprec(PRECISIONS[0]):
-            within, _ = limits.on_box([Interval(value, value) for value in map(to_rational, point)])
-        return OUTSIDE if within is False else UNKNOWN
 
     def _by_tubes(self, centre: Floats, radius: Floats) -> Verdicts:
         verdicts = np.where(self._tubes.landings(centre, radius) == NEVER, UNKNOWN, INSIDE).astype(np.int8)
