@@ -73,7 +73,8 @@ class Membership:
             for index in columns[verdicts[columns] == UNKNOWN].tolist():
                 verdicts[index] = self._retry(points[:, index], index, exact)
             if self._description.tube:  # that was only the core
-                verdicts[columns[finite[columns] & (verdicts[columns] == OUTSIDE)]] = UNKNOWN
+                for index in columns[verdicts[columns] == OUTSIDE].tolist():
+                    verdicts[index] = UNKNOWN if finite[index] else self._beyond_doubles(index, exact)
 
         def by_tubes(columns: NDArray[np.intp]) -> None:
             for part in _parts(columns[finite[columns]], _MATRIX_ENTRIES // self.size**2):
@@ -87,6 +88,19 @@ class Membership:
             for test in tests:
                 test(np.flatnonzero(verdicts == UNKNOWN))
         return verdicts
+
+    def _beyond_doubles(self, index: int, exact: Exact | None) -> int:
+        """No tube can start from a number that is too large for a double, so only X can rule it out."""
+        try:
+            point = exact(index) if exact else None
+        except (ValueError, OverflowError):
+            point = None
+        if point is None:  # infinite, or NaN
+            return OUTSIDE
+        limits = self._limits.with_rows(_rows([Fraction(0)] * len(self._system.limits)))  # without the core's cuts
+        with ctx.workprec(PRECISIONS[0]):
+            within, _ = limits.on_box([Interval(value, value) for value in map(to_rational, point)])
+        return OUTSIDE if within is False else UNKNOWN
 
     def _by_tubes(self, centre: Floats, radius: Floats) -> Verdicts:
         verdicts = np.where(self._tubes.landings(centre, radius) == NEVER, UNKNOWN, INSIDE).astype(np.int8)
