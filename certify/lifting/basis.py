@@ -49,8 +49,7 @@ class Basis:
         self.lift = Lift(system, self.observables)
         self.exact = [_affine(self._span.express(node)) for node in self.lift.next]
         self.fitted = [index for index, model in enumerate(self.exact) if model is None]
-        self._now = Floats.of(system.graph, [*self.lift.now, *self.lift.now_guards])
-        self._next = Floats.of(system.graph, [*self.lift.next, *self.lift.open_guards])
+        self._floats: dict[tuple[int, ...], Floats] = {}
 
     def express(self, observable: Observable) -> Affine | None:
         """An observable as an affine function of T, if it is one."""
@@ -68,13 +67,22 @@ class Basis:
             self._states[step] = [form for form in forms if form is not None]
         return self._states[step]
 
-    def values(self, points: Array) -> Array:
-        """T at each column, NaN where it is undefined."""
-        return _defined(self._now(points), self.size)
+    def values(self, points: Array, chosen: Sequence[int] | None = None) -> Array:
+        """T, or some of its components, at each column. NaN where it is undefined."""
+        nodes = self.lift.now if chosen is None else [self.lift.now[index] for index in chosen]
+        return self._evaluate(nodes, self.lift.now_guards, points)
 
-    def next_values(self, points: Array) -> Array:
-        """T(f(x, w)) at each column (x, w), NaN where it is undefined."""
-        return _defined(self._next(points), self.size)
+    def next_values(self, points: Array, chosen: Sequence[int] | None = None) -> Array:
+        """The same of T(f(x, w)), at each column (x, w)."""
+        nodes = self.lift.next if chosen is None else [self.lift.next[index] for index in chosen]
+        return self._evaluate(nodes, self.lift.open_guards, points)
+
+    def _evaluate(self, nodes: Sequence[int], guards: Iterable[int], points: Array) -> Array:
+        if (outputs := (*nodes, *guards)) not in self._floats:
+            self._floats[outputs] = Floats.of(self.system.graph, outputs)
+        values = self._floats[outputs](points)
+        values[:, ~np.isfinite(values).all(0)] = np.nan
+        return values[: len(nodes)]
 
 
 def iterates(system: System, depth: int, limits: Sequence[Limit] = ()) -> Basis:
@@ -99,11 +107,6 @@ def is_polynomial(system: System) -> bool:
     graph = system.graph
     nodes = (node for node in graph.needed(system.successor) if graph.variables(node))
     return all(graph.nodes[node].op in ("var", "sum", "mul", "pow") for node in nodes)
-
-
-def _defined(values: Array, size: int) -> Array:
-    values[:, ~np.isfinite(values).all(0)] = np.nan
-    return values[:size]
 
 
 def _affine(combination: Combination | None) -> Affine | None:

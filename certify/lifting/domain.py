@@ -58,8 +58,18 @@ class Domain:
         return parts
 
     def holds(self, part: Part, points: Array) -> Array:
-        values = self.frame.points(self.basis.values(points))
-        return np.all(self.matrix[part.rows] @ values <= self.bounds[part.rows, None], axis=0)
+        matrix = self.matrix[part.rows][:, part.features]
+        return np.all(matrix @ self.features(part, points) <= self.bounds[part.rows, None], axis=0)
+
+    def features(self, part: Part, points: Array) -> Array:
+        """In the frame, as are the `outputs`."""
+        return self._framed(self.basis.values(points, part.features), part.features)
+
+    def outputs(self, part: Part, points: Array) -> Array:
+        return self._framed(self.basis.next_values(points, part.components), part.components)
+
+    def _framed(self, values: Array, chosen: list[int]) -> Array:
+        return Frame(self.frame.centre[chosen], self.frame.scale[chosen]).points(values)
 
     def body(self, part: Part) -> Body:
         """D × W, as far as the part's rows describe it."""

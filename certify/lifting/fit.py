@@ -62,8 +62,7 @@ class Fitter:
         """Inputs (features, disturbances, 1) and outputs, one sample in each column."""
         pushes = points[len(self.domain.root) :] - self._centre[:, None]
         pushes = pushes / np.where(self._radius > 0, self._radius, 1)[:, None]
-        features = self.frame.points(self.basis.values(points))[part.features]
-        outputs = self.frame.points(self.basis.next_values(points))[part.components]
+        features, outputs = self.domain.features(part, points), self.domain.outputs(part, points)
         return np.vstack([features, pushes, np.ones(points.shape[1])]), outputs
 
     @property

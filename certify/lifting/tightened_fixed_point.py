@@ -18,7 +18,7 @@ from certify.problem.observables import Row
 from certify.problem.work import Work
 from certify.sets.frame import Frame, dense
 from certify.sets.lp import Polyhedron
-from certify.sets.many_lps import FAR, maxima, touching
+from certify.sets.many_lps import FAR, along_rays, maxima, touching
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import CLEAR, Multipliers, Parallels, Polytope, distinct
 from certify.sets.simplex import ExactPolyhedron
@@ -220,12 +220,14 @@ def tightened_set(
 
 
 def _largest(matrix: Array, bounds: Array, directions: Array, enough: Array, work: Work) -> Array:
-    """Upper bounds. The general solver takes what the quick one leaves open, and alone may call the set empty."""
-    values = maxima(matrix, bounds, directions, enough, work.tick).values
-    if np.isinf(values).any():
+    """The maxima, as far as they are near `enough`. HiGHS takes what is left open, and alone may call the set empty."""
+    values = along_rays(matrix, bounds, directions)
+    near = ~(values > enough + 2 * CLEAR)
+    values[near] = maxima(matrix, bounds, directions[near], enough[near], work.tick).values
+    if len(open_ := np.flatnonzero(near & np.isinf(values))):
         program = Polyhedron(matrix.shape[1])
         program.add(matrix, bounds)
-        for place in np.flatnonzero(np.isinf(values)):
+        for place in open_:
             work.tick()
             if (optimum := program.maximise(directions[place], solution=False)) is None:
                 raise Obstacle(Cause.EMPTY, "the tightened set is empty")

@@ -158,12 +158,14 @@ class Polytope:
         """Each maximum with its multipliers. The general solver takes those that the quick one does not solve well."""
         matrix, bounds = np.reshape(self._vectors, (-1, len(self.frame.scale))), np.array(self._bounds)
         quick = maxima(matrix, bounds, directions, np.full(len(directions), -np.inf), tick)
-        for vector, basis, reached in zip(directions, quick.bases, quick.reached, strict=True):
+        for vector, _, basis, own, reached in zip(directions, *quick, strict=True):
             weights = np.zeros(len(bounds))
-            with suppress(np.linalg.LinAlgError):
-                if reached:
-                    weights[basis] = np.maximum(np.linalg.solve(matrix[basis].T, vector), 0)
-            if abs(weights @ matrix - vector).sum() > CLEAR / 100 or weights.sum() > LARGEST_WEIGHT:
+            if reached:
+                weights[basis] = own
+                with suppress(np.linalg.LinAlgError):  # without the nudge, most are zero, which is shorter
+                    plain = np.linalg.solve(matrix[basis].T, vector)
+                    weights[basis] = np.maximum(plain, 0) if plain.min() > -ON_FACE else own
+            if not reached or weights.sum() > LARGEST_WEIGHT:
                 tick()
                 optimum = self._program.maximise(vector)
                 if optimum is None:

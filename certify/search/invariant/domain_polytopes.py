@@ -150,7 +150,7 @@ class DomainPolytopes:
         units = DIGITS * np.linalg.norm(vectors * self.scale, axis=1)[:, None] / self.scale
         usable = np.isfinite(vectors + units).all(1)  # scales that lie too far apart overflow
         vectors, units = vectors[usable], units[usable]
-        rounded = [float(short(value, unit)) for value, unit in zip(vectors.flat, units.flat, strict=True)]
+        rounded = [value and float(short(value, unit)) for value, unit in zip(vectors.flat, units.flat, strict=True)]
         return np.array(rounded).reshape(vectors.shape)
 
 

@@ -48,7 +48,7 @@ class LiftedMethod:
             yield from self._small_cores(self._polytopes)
         for depth in self._depths(self._attractor, target):
             designs = list(filter(None, self._designs(self._polytopes, target, depth, to_beat)))
-            if not designs and target.thorough and depth <= 1:
+            if not designs and target.thorough and depth <= 1 and to_beat >= SOMETHING:
                 behind = _raised(to_beat, CLOSE_BEHIND)
                 designs = list(filter(None, self._designs(self._polytopes, target, depth, behind)))
             if designs:
