@@ -6,6 +6,7 @@ Both get the same model, domain and sampled maximum, on one core. Neither the fi
 import json
 import sys
 import time
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -20,13 +21,14 @@ from certify.problem.graph import Program
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 
-PATIENCE = 60  # seconds for each of SCIP's formulations
+PATIENCE = 40  # CPU seconds for each of SCIP's formulations
+cpu_time = partial(best_time, clock=time.process_time)
 
 
 def ours(fit: Fit) -> dict[str, Any]:
-    first = best_time(lambda: bound_adaptively(fit, Work()), 1)
-    seconds, bound = best_time(lambda: bound_adaptively(fit, Work()), 3), bound_adaptively(fit, Work())
-    checking = best_time(lambda: check_bound(fit, bound, Work()), 1)
+    first = cpu_time(lambda: bound_adaptively(fit, Work()), 1)
+    seconds, bound = cpu_time(lambda: bound_adaptively(fit, Work()), 3), bound_adaptively(fit, Work())
+    checking = cpu_time(lambda: check_bound(fit, bound, Work()), 1)
     ratio = float(bound.certified) / bound.sampled
     return {
         "seconds": seconds,
@@ -89,22 +91,23 @@ def scip_seconds(fit: Fit, cutoff: bool, patience: float) -> float:
         for sign in (1, -1):
             model, residuals = scip_model(fit)
             model.setObjective(sign * residuals[component] / fit.sampled, "maximize")
+            model.setParam("timing/clocktype", 1)  # CPU time
             model.setParam("limits/time", patience - spent)
             model.setParam("limits/gap", 0.1)
             if cutoff:
                 model.setObjlimit(1.1)
             else:
                 model.setParam("limits/dual", 1.1)
-            started = time.perf_counter()
+            started = time.process_time()
             model.optimize()
-            spent += time.perf_counter() - started
+            spent += time.process_time() - started
             if model.getStatus() == "timelimit" or spent >= patience:
                 return np.inf
     return spent
 
 
 def scip_result(fit: Fit) -> dict[str, Any]:
-    startup = best_time(lambda: scip_model(fit), 1)
+    startup = cpu_time(lambda: scip_model(fit), 1)
     first = scip_seconds(fit, True, PATIENCE)
     seconds = min(first, scip_seconds(fit, False, min(first, PATIENCE)))
     return {"seconds": min(seconds, PATIENCE), "finished": bool(seconds < np.inf), "startup": startup}

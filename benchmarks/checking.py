@@ -3,32 +3,19 @@
 Both check the certificates that the old commit writes for the bundled problems. FOLDER keeps them for the next run.
 """
 
-import compileall
 import json
-import os
 import resource
-import shutil
-import subprocess
 import sys
 import tempfile
 import time
 from collections import deque
 from pathlib import Path
 
-from measure import HERE, table
+from baseline import BASELINE, copies, python
+from measure import table
 
-BASELINE = "3814b00"
 TIMED = ("cartpole", "quadrotor")
 LARGE, HALVINGS = "quadrotor", 5  # the large cover is this problem's, with each leaf cut into 2^5
-
-
-def python(source: Path, *words: object) -> tuple[subprocess.CompletedProcess[str], float]:
-    """Runs on that copy of the package, and gives the CPU time too."""
-    environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    command = [sys.executable, *map(str, words)]
-    finished = subprocess.run(command, cwd=source, env=environment, capture_output=True, text=True, check=False)
-    return finished, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 def measured(source: Path, certificate: Path, way: str = "default") -> dict[str, float]:
@@ -116,12 +103,7 @@ def agreement_row(new: Path, certificates: dict[str, Path]) -> list[object]:
 
 
 def main(folder: Path, kept: Path | None = None) -> None:
-    old, new, kept = folder / "old", folder / "new", kept or folder
-    old.mkdir()
-    archive = subprocess.run(["git", "archive", BASELINE, "certify"], cwd=HERE.parent, capture_output=True, check=True)
-    subprocess.run(["tar", "-x"], cwd=old, input=archive.stdout, check=True)
-    shutil.copytree(HERE.parent / "certify", new / "certify")
-    compileall.compile_dir(folder, quiet=1)  # as pip would
+    (old, new), kept = copies(folder), kept or folder
     certificates = {}
     for problem in sorted(old.glob("certify/examples/*.toml")):
         path = kept / f"{problem.stem}.cert.json"

@@ -47,12 +47,12 @@ def contestant(script: str, *words: object) -> dict[str, Any] | None:
     return json.loads(finished.out.splitlines()[-1]) if finished.status == 0 else None
 
 
-def best_time(action: Callable[[], object], repeats: int = 5) -> float:
+def best_time(action: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter) -> float:
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         action()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times)
 
 

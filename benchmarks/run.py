@@ -1,4 +1,4 @@
-"""Measures the tables of docs/figures.md: `run.py [sets] [peers] [scale] [growth] [handover] [coq]`; by default all."""
+"""Measures the tables of docs/figures.md: `run.py [PART ...]`; by default all of `PARTS`."""
 
 import importlib
 import os
@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-PARTS = ("sets", "peers", "scale", "growth", "handover", "coq")
+PARTS = ("sets", "running", "peers", "scale", "growth", "handover", "coq")
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
