@@ -49,7 +49,6 @@ def check(document: Document, work: Work) -> None:
     system, description = document.system, read_set(document, work)
     if "volume" in document.claims:
         require(not description.tube, "volume", "a paving follows undisturbed orbits, which do not place a tube's set")
-        require(not description.tightening, "volume", "a paving does not heed a tightening")
     if description.tightening:
         tightened.check(system, description, claim, disturbance_box(system), work)
     else:

@@ -6,10 +6,12 @@ docs/volume.md has the argument.
 from collections import Counter
 from fractions import Fraction
 from functools import partial
+from itertools import islice
 from math import prod
 from typing import NamedTuple
 
 from certify.checker import cover, fields, goals
+from certify.checker.algebra import normalised
 from certify.checker.cover import numbered
 from certify.checker.document import Document, read_set
 from certify.checker.goals import violated, within
@@ -21,7 +23,6 @@ from certify.problem.inequalities import STRICT_MARGIN
 from certify.problem.model import System
 from certify.problem.numbers import write_number
 from certify.problem.observables import Description, Lift, Observable, Orbit
-from certify.problem.polynomials import linear_form
 from certify.problem.tables import at
 from certify.problem.work import Work
 
@@ -45,7 +46,8 @@ class Reasons:
         self.orbit, self.pull_back = Orbit(system, system.state_nodes, work.tick), description.pull_back
         lift = Lift(system, description.observables, work.tick)
         self.rows, self.guards = [lift.excess(row) for row in description.rows], sorted(lift.now_guards)
-        self.limits = [limit.node for limit in system.limits]
+        self.conditions = description.conditions(system)
+        self.shifts = list(islice(description.shifts(system), limits.OBSERVABLE_STEP))
         # Without the margin of a strict limit, so that O_∞ is never taken for smaller than it is as written.
         self.exits = [self.graph.combine([(1, each.node)], -STRICT_MARGIN * each.strict) for each in system.limits]
         # On O_∞, the limits hold at every step, with every step defined. The rest of the core is in doubt there.
@@ -59,11 +61,8 @@ class Reasons:
         self.doubted_guards = sorted(lift.now_guards - self._orbit_guards(steps))
 
     def _normalised(self, node: int) -> tuple[object, Fraction]:
-        """A positive multiple of the node, as its terms and its constant."""
         self.work.tick()
-        terms, offset = linear_form(self.graph, [(1, node)])
-        size = abs(terms[min(terms)]) if terms else 1
-        return tuple((term, terms[term] / size) for term in sorted(terms)), offset / size
+        return normalised(self.graph, node)
 
     def _after(self, nodes: list[int], step: int) -> list[int]:
         self.work.tick()
@@ -81,14 +80,21 @@ class Reasons:
             negated = [self.graph.combine([(-1, each.args[0])]) for each in guards if each.op in ("sqrt", "log")]
             return Reason(self._after(negated, numbered(token, "n", limits.OBSERVABLE_STEP)), [])
         step = numbered(token, "[ie]", min(self.pull_back, limits.OBSERVABLE_STEP) + 1)
+        way = [node for earlier in range(step) for node in self._conditions_at(earlier, token.startswith("e"))]
         if token.startswith("e"):
-            # A point of O_∞ whose way passes through the margin of a strict limit is not in S.
-            strict = [limit.node for limit in self.system.limits if limit.strict]
-            margins = [node for earlier in range(step if strict else 0) for node in self._after(strict, earlier)]
-            return Reason([*margins, *self._after(self.doubted_rows, step)], self._after(self.doubted_guards, step))
-        on_the_way = [node for earlier in range(step) for node in self._after(self.limits, earlier)]
+            return Reason([*way, *self._after(self.doubted_rows, step)], self._after(self.doubted_guards, step))
         rows, defined = self._after(self.rows, step), self._after(self.guards, step)
-        return Reason([*on_the_way, *rows], [*defined, *sorted(self._orbit_guards(step))])
+        return Reason([*way, *rows], [*defined, *sorted(self._orbit_guards(step))])
+
+    def _conditions_at(self, step: int, only_doubted: bool) -> list[int]:
+        """On the way to the core. A point of O_∞ meets each limit, but not its margin, its tightening or a cut."""
+        sure = {number for number, limit in enumerate(self.system.limits) if only_doubted and not limit.strict}
+        nodes = [
+            self.graph.combine([(1, self.conditions[number])], shift)
+            for number, shift in enumerate(self.shifts[step])
+            if shift or number not in sure
+        ]
+        return self._after(nodes, step) if nodes else []
 
 
 def state_box(system: System) -> list[Interval]:

@@ -27,8 +27,8 @@ UNLIKELY = 0.02  # that a box whose samples all miss the set holds some of it
 
 def pave(system: System, description: Description, work: Work) -> dict[str, Any]:
     """The claim "volume" for the set. Raises `Undecided` if no bound above 0 is found."""
-    if description.tube or description.tightening:
-        raise Undecided("a paving follows undisturbed orbits, which do not tell what lies in a set of this kind")
+    if description.tube:
+        raise Undecided("a paving follows undisturbed orbits, which do not tell what lies in a tube's set")
     root = [_outward(fraction(low), fraction(high)) for low, high in state_box(system)]
     test = ReasonTest(system, description, root, work)
     letters, bounds = np.array([letter for letter, _ in test.reasons]), [Fraction(0)] * PATIENCE

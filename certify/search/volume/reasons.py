@@ -18,7 +18,7 @@ from certify.problem.graph import Graph
 from certify.problem.model import System
 from certify.problem.observables import Description
 from certify.problem.work import Work
-from certify.sets.points import Root
+from certify.sets.points import Root, as_vector
 
 LATE_EXITS = 10  # steps, beyond twice the set's depth, for which an orbit is watched
 GRAPH_SHARE = 0.25  # of the limit on a graph's size, that the orbit may take
@@ -92,6 +92,8 @@ class ReasonTest:
         }
         self._exits = Floats.of(graph, [node for letter, at in exits(0) for node in meaning(f"{letter}{at}").signed])
         self._rows = Floats.of(graph, meaning.rows)
+        self._conditions = Floats.of(graph, meaning.conditions)
+        self._shifts = [as_vector(each) for each in meaning.shifts] if description.tightening else []
         self._doubted = np.isin(meaning.rows, meaning.doubted_rows)
         self._samples = np.array([*product((0.0, 1.0), repeat=self.sides), [0.5] * self.sides]).T
         self.cost = leaf_cost(graph, [*chain(*meaning(f"i{self.last}"))])
@@ -120,18 +122,20 @@ class ReasonTest:
     def _simulate(self, points: Array) -> _Hunches:
         """The points are indexed [state, sample, box]."""
         seen = _Hunches(*np.full((3, points.shape[2]), NEVER), *np.full((2, *points.shape[1:]), NEVER))
-        boxes = np.arange(points.shape[2])
+        boxes, strayed = np.arange(points.shape[2]), np.zeros(points.shape[1:], bool)  # past a tightened condition
 
         def note(steps: Array, now: Array | np.bool_) -> None:
             steps[..., boxes] = np.where(now & (steps[..., boxes] == NEVER), step, steps[..., boxes])
 
         for step in range(self.horizon):
             if step in self._inside:
-                rows, stayed = _on_samples(self._rows, points), seen.left[:, boxes] == NEVER
+                rows, stayed = _on_samples(self._rows, points), (seen.left[:, boxes] == NEVER) & ~strayed[:, boxes]
                 held = rows.max(1) + MARGIN * (step < self.last) * np.ptp(rows, axis=1) <= 0
                 note(seen.entered, stayed & (rows <= 0).all(0))
                 note(seen.inside, stayed.all(0) & held.all(0))
-                note(seen.edge, held[self._doubted].all(0))
+                note(seen.edge, held[self._doubted].all(0) & ~strayed[:, boxes].any(0))
+            for shifts in self._shifts[step : step + 1]:
+                strayed[:, boxes] |= (_on_samples(self._conditions, points)[: len(shifts)].T + shifts > 0).T.any(0)
             excess = _on_samples(self._exits, points)
             note(seen.left, ~(excess <= 0).all(0))
             note(seen.outside, (excess.min(1) > MARGIN * np.ptp(excess, axis=1)).any(0))

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from checker.robust_samples import TWO_PHASES
 from proved import problem
 
 import certify
@@ -50,3 +51,10 @@ def test_a_spent_budget_is_no_bound():
     certificate = certify.run(problem("x = [-2000, 2000]", 'x = "x^3"'), jobs=1)
     with pytest.raises(certify.Undecided, match="too little of the set"):
         paved(certificate, effort=1e-5)
+
+
+def test_a_tightened_set_gets_its_share():
+    certificate = certify.Certificate(json.dumps(TWO_PHASES))
+    # O_∞ is all of X.
+    share = certificate.contains(np.linspace(-2, 2, 4001)[:, None]).mean()
+    assert share - 0.01 < paved(certificate) <= share + 1e-3
