@@ -18,6 +18,7 @@ from certify.checker.intervals import PRECISION, Box, Interval, Unknown
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.graph import Graph, Program
+from certify.problem.jumps import by_cases
 from certify.problem.work import Work
 
 BATCH = 64  # leaves in one piece of work
@@ -138,6 +139,9 @@ def _roughly(value: fmpq) -> str:
 def check_cover(tree: str, root: Box, domain: Domain, goal: Goal, work: Work, obligation: str) -> None:
     """Prove the goal at every point of the root at which each row of `domain` is <= 0."""
     tokens = read_tree(tree, len(root), obligation)
+    if any(step.op == "where" for step in goal.program.steps):
+        graph = Graph.holding(goal.program)
+        goal = goal._replace(program=graph.program(by_cases(graph, goal.program.outputs, work.tick)))
     check_tree(tokens, root, _families(tokens, domain, goal), work, obligation)
 
 

@@ -11,6 +11,7 @@ from certify.covers.budget import Budget, leaf_cost
 from certify.covers.subdivision import FINEST, Boxes, Placement, Turn, chosen, exclusions, subdivide
 from certify.covers.tree import Token, Tree, domain_reasons
 from certify.problem.graph import Graph
+from certify.problem.jumps import by_cases
 from certify.problem.work import Work
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.points import Root
@@ -64,6 +65,7 @@ class BoundsTest:
     def __init__(self, graph: Graph, root: Root, domain: Sequence[int], goals: Sequence[int], bounds: Bounds) -> None:
         self.sides, self.bounds, self.place = len(root), bounds, Placement(root)
         self.reasons: Sequence[Token] = domain_reasons(len(domain))
+        goals = by_cases(graph, goals)  # as the checker does
         self.cost = leaf_cost(graph, goals)
         self._tape = Tape(graph.program([*goals, *domain]))
         self._goal_floats, self._domain_floats = Floats.of(graph, goals), Floats.of(graph, domain)

@@ -10,6 +10,8 @@ from certify.problem.work import Work
 
 LARGEST_COVER = 1_000_000  # leaves; the checker reads no more
 MORE_EFFORT = 4  # covers grow so fast that a smaller factor seldom changes a verdict
+# A sum of more terms than this, all of which another sum has too, is a network's, and was measured to cost this share.
+LAYER, IN_LAYER = 24, 0.1
 
 
 class Budget(NamedTuple):
@@ -35,13 +37,15 @@ def more_effort(work: Work) -> str:
 
 def leaf_cost(graph: Graph, nodes: Sequence[int]) -> float:
     """The work of enclosing these nodes on one box by Taylor models of order 3. Five coefficients count as 1."""
-    cost = 0.0
+    cost, summed = 0.0, set[tuple[int, ...]]()
     for node in graph.needed(nodes):
         op, args, *_ = graph.nodes[node]
         size = len(graph.variables(node))
         product = 25 + 0.2 * comb(2 * size + 3, 3)
         if op == "sum":
-            cost += 5 + sum(2 + 0.2 * comb(len(graph.variables(arg)) + 3, 3) for arg in args)
+            terms = sum(2 + 0.2 * comb(len(graph.variables(arg)) + 3, 3) for arg in args)
+            cost += 5 + terms * (IN_LAYER if len(args) > LAYER and args in summed else 1)
+            summed.add(args)
         else:
             cost += 5 if op in ("var", "pi") else product if op in ("mul", "pow") else 60 + 2 * product
     return cost

@@ -11,6 +11,7 @@ from certify.checker.intervals import Interval, Unknown, exact
 from certify.covers.adaptive import Bounds, BoundsTest, Enclosed
 from certify.covers.subdivision import Boxes
 from certify.problem.graph import Graph
+from certify.problem.jumps import by_cases
 from certify.sets.points import Root
 
 ROUNDING = 1e-12  # of a goal's size
@@ -24,7 +25,7 @@ class ExactBoundsTest(BoundsTest):
         self, graph: Graph, root: Root, domain: Sequence[int], goals: Sequence[int], bounds: Bounds, sizes: Array
     ) -> None:
         super().__init__(graph, root, domain, goals, bounds)
-        self._root, self._program, self._noise = root, graph.program(goals), ROUNDING * sizes[:, None]
+        self._root, self._program, self._noise = root, graph.program(by_cases(graph, goals)), ROUNDING * sizes[:, None]
 
     def examine(self, boxes: Boxes) -> Enclosed:
         found, allowed = super().examine(boxes), self.bounds[1][:, None]

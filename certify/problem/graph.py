@@ -54,6 +54,15 @@ class Graph:
         self._known: dict[tuple[object, ...], int] = {}
         self._inputs: list[int] = []  # for each node, one bit per variable that it uses
 
+    @classmethod
+    def holding(cls, program: Program) -> "Graph":
+        """A graph whose nodes are the program's steps. Those are all different, so each keeps its number."""
+        graph = cls()
+        for step in program.steps:
+            graph._add(step)
+        assert len(graph.nodes) == len(program.steps)
+        return graph
+
     def _add(self, node: Node) -> int:
         # Numbers go in as text, since a file can choose numbers whose own hashes all collide.
         numbers = " ".join([f"{each.numerator:x}/{each.denominator:x}" for each in (node.offset, *node.weights)])
@@ -158,14 +167,21 @@ class Graph:
             waiting += fresh
         return sorted(seen)
 
-    def substitute(self, outputs: Sequence[int], inputs: Mapping[int, int]) -> list[int]:
-        """The outputs with a node in place of each variable index of `inputs`."""
+    def substitute(
+        self, outputs: Sequence[int], inputs: Mapping[int, int], cases: Mapping[int, bool] | None = None
+    ) -> list[int]:
+        """The outputs with a node in place of each variable index of `inputs`.
+
+        A `where` whose gap is among the `cases` takes its first branch if that says True, and else its second.
+        """
         new: dict[int, int] = {}
         for old in self.needed(outputs):
             node = self.nodes[old]
             args = tuple(new[arg] for arg in node.args)
             if node.op == "var":
                 new[old] = inputs.get(node.index, old)
+            elif cases and node.op == "where" and node.args[0] in cases:
+                new[old] = args[1 if cases[node.args[0]] else 2]
             elif args == node.args:
                 new[old] = old
             elif node.op == "sum":

@@ -134,6 +134,25 @@ def test_no_exact_rule_looks_through_a_jump(obligation, written):
     assert failure.value.obligation == obligation
 
 
+def test_a_goal_is_enclosed_case_by_case():
+    # Between its two values, the relay would take this to 4.
+    check(by_cover("x/2 + 4*(1 - where(x >= 0.3, 1, -1)^2)") | {"version": 2})
+    check(by_cover("sqrt(where(x >= 0, x, 0)^2 + 0.01)/2") | {"version": 2})
+
+
+@pytest.mark.parametrize(
+    "dynamics",
+    [
+        "where(x >= 0.3, 1, 0)*where(x >= 0.3, 0, 1)*sqrt(x)",  # in each case by itself, the root drops out
+        "x/2 + 4*where(x >= 0.3, 1, 0)*where(x <= 0.3, 1, 0)",
+        "x/2 + where(where(x >= 0.3, x, -1) >= 0.9, 2, 0)",
+    ],
+)
+def test_no_case_and_no_guard_is_lost(dynamics):
+    with pytest.raises(Rejected, match="cover"):
+        check(by_cover(dynamics) | {"version": 2})
+
+
 def test_a_cover_may_cross_a_jump():
     check(by_cover("x/2 - sign(x)/4 + where(x > 0.3, x^2, -0.1)/8") | {"version": 2})
 

@@ -9,6 +9,7 @@ from problem_texts import PRECISE, is_defined, precise, problem_text, system_of,
 
 from certify.problem.derivatives import jacobian, slope_guards
 from certify.problem.errors import InputError
+from certify.problem.jumps import by_cases
 from certify.problem.reader import difference
 from certify.problem.syntax import NEW_FUNCTIONS
 
@@ -108,3 +109,14 @@ def test_a_constant_may_choose():
 def test_a_misuse_is_refused(text, cause):
     with pytest.raises(InputError, match=cause):
         system_of(definitions={"u": text})
+
+
+@pytest.mark.parametrize("text", ["(x + sign(y))^3*sign(x - y)", "sin(where(sign(x) + y > 0, x, y^2))/(2 + x^2)"])
+def test_cases_keep_the_value(text):
+    system = system_of()
+    node = system.function(text).node
+    [split] = by_cases(system.graph, [node])
+    assert system.graph.nodes[split].op == "where"
+    for point in product(GRID, GRID):
+        one, other = values_at(system.graph, [node, split], point)
+        assert abs(precise(one) - precise(other)) < 1e-50
