@@ -23,7 +23,8 @@ def least_hinge(rows: Array, bounds: Array, prices: Array, stiffness: Array) -> 
     gaps = FIRST_GAP * cheap / duals
     for _ in range(MOST_STEPS):
         missed, gap = z @ rows - bounds, np.vdot(gaps, duals)
-        if gap < GAP * (stiffness @ z**2 / 2 + np.maximum(missed, 0).sum()):
+        floor = -((rows @ duals[0]) ** 2 / stiffness).sum() / 2 - bounds @ duals[0]  # by weak duality
+        if floor >= (1 - GAP) * (stiffness @ z**2 / 2 + np.maximum(missed, 0).sum()):
             break
         ratios = gaps / duals
         weights = 1 / ratios.sum(0)
