@@ -12,7 +12,7 @@ from certify.problem.work import Work
 FOLLOWED = 200  # open boxes of each level, which stand for all the others
 
 
-def forecast(test: BoundsTest, most: int, work: Work) -> float:
+def forecast(test: BoundsTest, most: float, work: Work) -> float:
     """Knuth's estimate of the size of a tree. It is infinite as soon as it passes `most`."""
     leaves = weight = 1.0
 

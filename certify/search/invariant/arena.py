@@ -10,6 +10,7 @@ from certify.dynamics.adversary import Adversary, pace, robust_samples
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.dynamics.orbits import LEAVES, fates
 from certify.problem.observables import Lift, Row, within_limits
+from certify.sets.points import Root
 from certify.sets.sample import OVERSHOOT, box_points, last_inside
 
 PADDING = 0.1  # of the sample's extent, between it and the window
@@ -96,6 +97,10 @@ class Arena:
         safe, doomed = ((each - self.low[:, None]) / radii for each in (self.safe[:, :1000], self.doomed))
         squares = ((safe**2).sum(0)[:, None] - 2 * safe.T @ doomed).min(0, initial=np.inf) + (doomed**2).sum(0)
         return np.clip(np.sqrt(abs(squares)) - 2 * max(safe.shape[1], 1) ** (-1 / self.size), 0, FURTHEST)
+
+    @property
+    def box(self) -> Root:
+        return [(Fraction(low), Fraction(high)) for low, high in zip(self.low, self.high, strict=True)]
 
     def holds(self, states: Array) -> Array:
         return np.all(self._excess(states) <= 0, axis=0)

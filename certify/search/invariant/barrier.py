@@ -16,13 +16,11 @@ from certify.sets.hinge import least_hinge
 from certify.sets.sample import OVERSHOOT, last_inside
 
 # The unit of B is set by the objective, which wants B <= -1 at safe points. Rates are per radius of travel.
-OUTSIDE = 0.1  # the least B at a point that must be left out
+OUTSIDE, MOST_OUTSIDE = 0.1, 0.4  # the least B at a point that must be left out; more if the cover is too large
 FIRST_OUTSIDE = 0.3  # more than that at first, since a set that starts too large has no invariant set near it
 REMOTE = 5  # and more for each radius from the safe points, or islands of B <= 0 keep appearing there
-CLEARLY_OUTSIDE = 1.0  # where the last fit was above this, a point is just left out
-RISE = 1.0  # deep inside, B may rise at this rate times -B. The less, the further from the edge the cover's goal holds
+CLEARLY_OUTSIDE = 1.0  # where the last fit was so much higher still, a point is just left out
 STEEPEST = 30  # of κ, as a rate
-GAINS = (1.0, 8.0)  # from the last fit to the rate of κ, first and last. A low one lets the edge move far
 SLOWEST = 0.05  # of the typical speed: a state that is slower counts as moving so fast
 LEANING = 0.1  # κ is 1 at B = -LEANING, so that a saddle on the edge is pushed out and not drawn in
 PRICES = (0.03, 0.3)  # of a condition that fails, first and last. All the safe points together weigh 1
@@ -37,13 +35,15 @@ CHILDREN = 3
 
 class Recipe(NamedTuple):
     degree: int
-    margin: float  # the rate at which B must fall on the edge. The more, the smaller the set and its cover
-    stiffness: float  # the price of B's curvature, likewise
+    stiffness: float  # the price of B's curvature. The more, the smaller the set and its cover
+    margin: float  # the rate at which B must fall on the edge
+    rise: float  # deep inside, B may rise at this rate times -B. The less, the further out the cover's goal holds
+    gains: tuple[float, float]  # from the last fit to the rate of κ, first and last. A low one lets the edge move far
 
 
 class Barrier:
     def __init__(self, arena: Arena, recipe: Recipe) -> None:
-        self.arena, self.margin = arena, recipe.margin
+        self.arena, self.recipe, self.margin, self._outside = arena, recipe, recipe.margin, OUTSIDE
         self.basis = Chebyshev(arena.low, arena.high, recipe.degree)
         self._stiffness = recipe.stiffness * (1 + (self.basis.exponents**2).sum(0)) ** 2
         self._hunters = 200 * arena.size + 2 * self.basis.size
@@ -58,7 +58,7 @@ class Barrier:
     @property
     def multiplier(self) -> float:
         """The least κ, which therefore serves at every point of the set."""
-        return float(np.exp(-RISE * self.arena.pace))
+        return float(np.exp(-self.recipe.rise * self.arena.pace))
 
     def __call__(self, states: Array) -> Array:
         return self.basis.values(self.weights, states)
@@ -66,16 +66,24 @@ class Barrier:
     def holds(self, states: Array) -> Array:
         return self.arena.holds(states) & (self(states) <= 0)
 
-    def shape(self) -> None:
-        for self._progress in np.linspace(0, 1, SHAPING_ROUNDS).tolist():
+    def fit(self, start: float = 0.0) -> bool:
+        """Move the edge, ever more carefully, and then `mend`."""
+        for self._progress in np.linspace(start, 1, round(SHAPING_ROUNDS * (1 - start))).tolist():
             self._guide = self.weights
             self._hunt()
             self._refit()
+        return self.mend()
 
-    def mend(self, counterexamples: Array | None = None) -> bool:
+    def smooth(self, saving: float) -> bool:
+        """Fit again, for a cover that is about so many times smaller."""
+        self._stiffness *= 2 * saving**1.2
+        self._outside = min(self._outside * saving, MOST_OUTSIDE)
+        return self.fit(start=0.5)
+
+    def mend(self, counterexample: Array | None = None) -> bool:
         """Refit with κ held, until a hunt finds nothing. Returns whether that came about."""
-        if counterexamples is not None:
-            self._cuts = np.hstack([self._cuts, counterexamples])
+        if counterexample is not None:
+            self._cuts = np.column_stack([self._cuts, counterexample])
         for _ in range(MOST_MENDING_ROUNDS):
             if self._torn:
                 self._guide, self.margin = self.weights, YIELDING * self.margin
@@ -94,7 +102,11 @@ class Barrier:
         """
         level = (self.basis.values(self._guide, states) + self.basis.values(self._guide, successors)) / 2
         speed = np.linalg.norm((successors - states) / self.arena.sample.scale[:, None], axis=0) / self.arena.pace
-        rate = np.clip(self._between(GAINS) * (level + LEANING) / np.clip(speed, SLOWEST, 1), -RISE, STEEPEST)
+        rate = np.clip(
+            self._between(self.recipe.gains) * (level + LEANING) / np.clip(speed, SLOWEST, 1),
+            -self.recipe.rise,
+            STEEPEST,
+        )
         kappa = np.exp(np.minimum(self.arena.pace * rate, 3))
         unit = self.arena.pace * (1 + kappa) / 2
         return kappa / unit, 1 / unit
@@ -105,7 +117,7 @@ class Barrier:
         before, after = self._factors(states, successors)
         now = self(states)
         rising = np.where(exits, np.inf, (after * self(successors) - before * now) / self.margin)
-        return 1 + np.minimum(-now / OUTSIDE, rising)
+        return 1 + np.minimum(-now / self._outside, rising)
 
     def _hunt(self) -> float:
         """Add pairs that lack some margin to the cuts, and return the worst shortfall."""
@@ -164,16 +176,16 @@ class Barrier:
         return _Rows(self.basis.terms(states), -1.0, weights / self.arena.safe.shape[1])
 
     def _left_out(self, states: Array, extra: Array | float) -> "_Rows":
-        return _Rows(-self.basis.terms(states), -OUTSIDE - extra, self._between(PRICES))
+        return _Rows(-self.basis.terms(states), -self._outside - extra, self._between(PRICES))
 
     def _conditions(self, pairs: Array) -> "_Rows":
         successors, exits = self.arena.step(pairs)
         now, later = self.basis.terms(pairs[: self.arena.size]), self.basis.terms(successors)
         guided = self._guide @ now, self._guide @ later
         before, after = self._factors(pairs[: self.arena.size], successors)
-        out = exits | ((guided[0] > CLEARLY_OUTSIDE) & (guided[1] > 0))
+        out = exits | ((guided[0] > CLEARLY_OUTSIDE + self._outside) & (guided[1] > 0))
         rows = np.where(out, -now, after * later - before * now)
-        return _Rows(rows, np.where(out, -OUTSIDE, -self.margin), self._between(PRICES))
+        return _Rows(rows, np.where(out, -self._outside, -self.margin), self._between(PRICES))
 
     def _solved(self, parts: list["_Rows"]) -> Array:
         parts = [*parts, _Rows(self.basis.terms(self.arena.late[:, :ANCHORS]), -1.0, ANCHOR_PRICE)]

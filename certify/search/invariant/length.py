@@ -25,7 +25,10 @@ def require_short(system: System, description: Description, most_rows: int) -> N
         own = _named_rows(within_limits(system, system.limits, 0))
         rows = sum(row not in own for row in _named_rows(description))
     if rows > most_rows:
-        raise Obstacle(Cause.TOO_LONG, f"it has {rows:,} row{'s' * (rows != 1)} beyond the limits, and --max-rows allows {most_rows:,}")
+        raise Obstacle(
+            Cause.TOO_LONG,
+            f"it has {rows:,} row{'s' * (rows != 1)} beyond the limits, and --max-rows allows {most_rows:,}",
+        )
 
 
 def _named_rows(description: Description) -> list[object]:

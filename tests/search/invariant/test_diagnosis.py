@@ -83,6 +83,7 @@ def test_a_map_that_is_undefined_only_at_its_equilibrium():
     assert "undefined at its own equilibrium, x = 0" in reason("x = [-1, 1]", 'x = "0.5*x*(x/x)"')
 
 
+@pytest.mark.usefixtures("unfitted")
 def test_a_spent_budget():
     with pytest.raises(certify.Undecided, match=r"budget was spent.*--max-depth"):
         certify.run(certify.Problem.example("cartpole_disturbed"), max_depth=0, jobs=1)
