@@ -14,7 +14,8 @@ from certify.dynamics.attractors import Attractor, find_attractor
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.reader import read_system
 from certify.problem.work import Work
-from certify.search.invariant.ellipsoid import EllipsoidCandidate
+from certify.search.invariant.ellipsoid import MARGINS, EllipsoidCandidate
+from certify.search.invariant.robust_shape import robust_ellipsoid
 from certify.sets.ellipsoid import Ellipsoid
 
 DEFAULTS = (
@@ -56,24 +57,30 @@ def widest_shapes(sample: MaximalSetSample, attractor: Attractor) -> Iterator[El
 
 
 @cache
-def ellipsoid_coverage(name: str) -> str:
+def largest_ellipsoid(text: str) -> Ellipsoid | None:
     """The best of the LMI and the Lyapunov shapes, each at the largest of many sizes that a cover proves."""
-    sample, rng = fresh_sample(examples.text(name)), np.random.default_rng(0)
-    if sample.attractor is None:
-        return "–"
-    lyapunov = (
-        find_attractor(sample.simulator, sample.attractor.equilibrium, sample.scale, rng, ease) for ease in EASES
-    )
-    shapes = [*widest_shapes(sample, sample.attractor), *(each.ellipsoid for each in lyapunov if each)]
+    sample, rng = fresh_sample(text), np.random.default_rng(0)
+    simulator, own = sample.simulator, sample.attractor
+    if own is None:
+        return None
+    lyapunov = (find_attractor(simulator, own.equilibrium, sample.scale, rng, ease) for ease in EASES)
+    shapes = [*widest_shapes(sample, own), *(each.ellipsoid for each in lyapunov if each)]
+    if sample.system.disturbances:
+        shapes += filter(None, (robust_ellipsoid(sample, own, margin) for margin in MARGINS))
     scaled = [shape.scaled(size) for shape in shapes for size in 0.999 * 0.96 ** np.arange(-2, 80)]
     for ellipsoid in sorted(scaled, key=lambda each: -each.log_volume):
-        later, allowed = sample.simulator.advance(ellipsoid.points(np.ones(3000), rng))
-        if allowed.all() and ellipsoid.holds(later).all():
-            candidate = EllipsoidCandidate(sample, ellipsoid)
+        edge = ellipsoid.points(np.ones(3000), rng)
+        later = simulator.disturbed_map(np.vstack([edge, simulator.disturbances(3000, rng)]))
+        if simulator.advance(edge)[1].all() and ellipsoid.holds(later).all():
             with suppress(certify.Undecided):
-                candidate.prove()
-                return f"{candidate.holds(sample.points).mean():.3f}"
-    return "none"
+                EllipsoidCandidate(sample, ellipsoid).prove()
+                return ellipsoid
+    return None
+
+
+def ellipsoid_coverage(name: str) -> str:
+    ellipsoid = largest_ellipsoid(text := examples.text(name))
+    return f"{ellipsoid.holds(fresh_sample(text).points).mean():.3f}" if ellipsoid else "none"
 
 
 def rows(folder: Path, peaks: list[float]) -> Iterator[list[object]]:

@@ -62,6 +62,7 @@ class Search:
         if chooser.out_of_time:
             raise OutOfTime("the time limit was reached before any set was proved; allow more with --time-limit")
         advice = f"; or {more_effort(sample.work)}" if chooser.unaffordable else ""
+        advice += "" if options.max_rows is None else "; or allow more rows with --max-rows"
         raise Undecided(diagnosis.explain(sample, chooser.failures, options.max_depth) + advice)
 
     def smallest(self) -> Iterator[Choice]:

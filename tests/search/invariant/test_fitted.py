@@ -5,6 +5,7 @@ import runpy
 import numpy as np
 import pytest
 from proved import assert_survives, problem, proved
+from threadpoolctl import threadpool_limits
 
 import certify
 from certify.dynamics.adversary import robust_share
@@ -20,12 +21,18 @@ UNCERTAIN = problem(
 CUBIC = problem("x = [-2, 2]", 'x = "x^3 + w"', disturbances="w = [-0.35, 0.35]")
 
 
+@pytest.fixture(autouse=True)
+def as_in_a_search():
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        yield
+
+
 def sample_of(loop):
     return MaximalSetSample(read_system(loop.text), Work())
 
 
 def exported(certificate, folder):
-    certify.export(certificate, folder / "set.py")
+    certificate.export(folder / "set.py")
     return runpy.run_path(folder / "set.py")
 
 
