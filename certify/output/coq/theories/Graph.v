@@ -138,12 +138,21 @@ Definition multiply (p q : polynomial) : builder polynomial :=
     done (scale (Exact.mul (fst a) (fst b)) r)
   end.
 
+(** High powers are built from lower ones, which the terms of a polynomial then share. *)
+Fixpoint raised (i n : positive) : builder positive :=
+  match n with
+  | 1 => done i
+  | 3 => share (Power i 3)
+  | k~0 => j <- raised i k;; share (Power j 2)
+  | k~1 => j <- raised i k;; square <- share (Power j 2);; share (Product i square)
+  end%positive.
+
 Definition raise (p : polynomial) (n : nat) : builder polynomial :=
   match p, n with
   | _, O => done (Const Exact.one)
   | _, S O => done p
   | Const c, _ => done (Const (Exact.pow c n))
-  | _, S k => i <- seal p;; quantity (Power i (Pos.of_succ_nat k))
+  | _, S k => i <- seal p;; j <- raised i (Pos.of_succ_nat k);; done (symbol j)
   end.
 
 Definition operate (op : operation) (p : polynomial) : builder polynomial :=
@@ -293,6 +302,20 @@ Section Operations.
     repeat match goal with H : _ = _ |- _ => rewrite H; clear H end.
     match goal with |- context [Pos.compare ?i ?j] => destruct (Pos.compare_spec i j) as [->| |] end; simpl; ring.
   Qed.
+
+  Lemma yields_raised i n : yields z (raised i n) (fun j => z j = z i ^ Pos.to_nat n).
+  Proof.
+    induction n as [k IH|k IH|]; [assert (k = 1 \/ k <> 1)%positive as [->|other] by lia| |].
+    - cbn [raised]. now build.
+    - replace (raised i k~1) with (j <- raised i k;; square <- share (Power j 2);; share (Product i square))
+        by now destruct k.
+      build. rewrite Pos2Nat.inj_xI, Nat.mul_comm, <- tech_pow_Rmult, pow_mult. cbn [node_value] in *.
+      change (Pos.to_nat 2) with 2%nat in *. congruence.
+    - cbn [raised]. build. rewrite Pos2Nat.inj_xO, Nat.mul_comm, pow_mult. cbn [node_value] in *.
+      change (Pos.to_nat 2) with 2%nat in *. congruence.
+    - cbn [raised]. build. simpl. ring.
+  Qed.
+  Local Hint Resolve yields_raised : yields.
 
   Lemma yields_raise p n : yields z (raise p n) (fun r => value r = value p ^ n).
   Proof.

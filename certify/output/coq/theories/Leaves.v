@@ -81,17 +81,15 @@ Fixpoint polynomial_terms (p : polynomial) : (positive -> model) -> terms * Rang
   | Const c => let r := Range.of_exact c in fun _ => (flat r, r)
   | Horner i a b =>
     let rest := polynomial_terms a in
-    let term : (positive -> model) -> terms * Range.t :=
-      match b with
-      | Const c => let r := Range.of_exact c in
-                   if Exact.eqb c Exact.one then fun known => (body (known i), range (known i))
-                   else fun known => (terms_scale r (known i), Range.mul r (range (known i)))
-      | _ => let factor := polynomial_terms b in
-             fun known => let m := finish (fst (factor known)) (snd (factor known)) in
-                          (terms_mul m (known i), Range.mul (range m) (range (known i)))
-      end in
-    fun known => let first := rest known in let second := term known in
-                 (terms_add (fst first) (fst second), Range.add (snd first) (snd second))
+    match b with
+    | Const c => let r := Range.of_exact c in
+                 fun known => let m := known i in let sum := rest known in
+                              (terms_add r m (fst sum), Range.mul_add r (range m) (snd sum))
+    | _ => let factor := polynomial_terms b in
+           fun known => let m := product (known i) (let r := factor known in finish (fst r) (snd r)) in
+                        let sum := rest known in
+                        (terms_add (Range.of_Z 1) m (fst sum), Range.add (range m) (snd sum))
+    end
   end.
 
 Definition polynomial_model (p : polynomial) : (positive -> model) -> model :=
@@ -129,14 +127,13 @@ Section Models.
   Lemma fits_polynomial p :
     fits u (fst (polynomial_terms p known)) (value z p) /\ value z p ∈ snd (polynomial_terms p known).
   Proof.
-    induction p as [c|i a (? & ?) b (? & ?)]; [simpl; auto using fits_flat with range|].
-    pose proof (valid i) as [? ? _ _ _]. cbn [polynomial_terms value]. rewrite Rmult_comm. destruct b as [c|j d e].
-    - cbn [value]. destruct (Exact.eqb_spec c Exact.one) as [->|_]; rewrite ?Exact.real_one, ?Rmult_1_l;
-        cbn [fst snd]; auto 6 using fits_add, fits_scale with range.
-    - assert (E : encloses u (finish (fst (polynomial_terms (Horner j d e) known))
-      (snd (polynomial_terms (Horner j d e) known)))
-                    (value z (Horner j d e))) by now apply encloses_finish.
-      split; [apply fits_add, fits_mul | apply Range.in_add, Range.in_mul]; auto. apply E.
+    induction p as [c|i a (? & ?) b (terms & bounds)]; [simpl; auto using fits_flat with range|].
+    cbn [polynomial_terms value]. rewrite Rplus_comm.
+    pose proof (encloses_product u scaled _ _ _ _ (valid i) (encloses_finish u scaled _ _ _ terms bounds)) as
+      [? ? _ _ _].
+    pose proof (valid i) as [? ? _ _ _]. destruct b as [c|j d e]; cbn [fst snd].
+    - cbn [value]. rewrite Rmult_comm. auto using fits_add with range.
+    - split; [rewrite <- (Rmult_1_l (z i * _)); apply fits_add|]; auto with range.
   Qed.
 
   Lemma encloses_polynomial p : encloses u (polynomial_model p known) (value z p).

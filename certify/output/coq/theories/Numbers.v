@@ -115,23 +115,31 @@ Module Range.
   Definition pi : t := I.pi bits.
   Definition middle (i : t) : t := I.singleton (I.midpoint i).
 
-  (** Nearly all the time of a replay goes into these two, so they are Interval's own with the calls written out. *)
-  Definition add (a b : t) : t :=
-    match a, b with
-    | Float.Ibnd al au, Float.Ibnd bl bu => Float.Ibnd (next_down (al + bl)) (next_up (au + bu))
-    | _, _ => Float.Inan
-    end.
-  Definition mul (a b : t) : t :=
-    match a, b with
-    | Float.Ibnd al au, Float.Ibnd bl bu =>
+  Definition add : t -> t -> t := I.add bits.
+  Definition mul : t -> t -> t := I.mul bits.
+
+  (** Nearly all the time of a replay goes into these two, so Interval's calls are written out for the usual signs. *)
+  Definition mul_add (a b c : t) : t :=
+    match a, b, c with
+    | Float.Ibnd al au, Float.Ibnd bl bu, Float.Ibnd cl cu =>
       match al ?= 0, au ?= 0, bl ?= 0, bu ?= 0 with
-      | FGt, FGt, FGt, FGt => Float.Ibnd (next_down (al * bl)) (next_up (au * bu))
-      | FGt, FGt, FLt, FLt => Float.Ibnd (next_down (au * bl)) (next_up (al * bu))
-      | FLt, FLt, FGt, FGt => Float.Ibnd (next_down (al * bu)) (next_up (au * bl))
-      | FLt, FLt, FLt, FLt => Float.Ibnd (next_down (au * bu)) (next_up (al * bl))
-      | _, _, _, _ => I.mul bits a b
+      | FGt, FGt, FGt, FGt => Float.Ibnd (next_down (next_down (al * bl) + cl)) (next_up (next_up (au * bu) + cu))
+      | FGt, FGt, FLt, FLt => Float.Ibnd (next_down (next_down (au * bl) + cl)) (next_up (next_up (al * bu) + cu))
+      | FLt, FLt, FGt, FGt => Float.Ibnd (next_down (next_down (al * bu) + cl)) (next_up (next_up (au * bl) + cu))
+      | FLt, FLt, FLt, FLt => Float.Ibnd (next_down (next_down (au * bu) + cl)) (next_up (next_up (al * bl) + cu))
+      | _, _, _, _ => add (mul a b) c
       end%float
-    | _, _ => Float.Inan
+    | _, _, _ => add (mul a b) c
+    end.
+  Definition abs_add (a c : t) : t :=
+    match a, c with
+    | Float.Ibnd al au, Float.Ibnd cl cu =>
+      match al ?= 0, au ?= 0 with
+      | FGt, FGt => Float.Ibnd (next_down (al + cl)) (next_up (au + cu))
+      | FLt, FLt => Float.Ibnd (next_down (- au + cl)) (next_up (- al + cu))
+      | _, _ => add (abs a) c
+      end%float
+    | _, _ => add (abs a) c
     end.
 
   Definition nonnegative (i : t) : bool := match I.sign_large i with Xgt | Xeq => true | _ => false end.
@@ -178,13 +186,23 @@ Module Range.
   Lemma in_sub a b x y : x ∈ a -> y ∈ b -> x - y ∈ sub a b.
   Proof. apply (I.sub_correct bits a b (Xreal x) (Xreal y)). Qed.
   Lemma in_mul a b x y : x ∈ a -> y ∈ b -> x * y ∈ mul a b.
+  Proof. apply (I.mul_correct bits a b (Xreal x) (Xreal y)). Qed.
+
+  Local Ltac signed l u := destruct (l ?= 0)%float eqn:?; [reflexivity | | | reflexivity];
+    (destruct (u ?= 0)%float eqn:?; [reflexivity | try reflexivity .. | reflexivity]).
+  Local Ltac as_written_out :=
+    unfold mul, abs, I.mul, I.abs, I.sign_large_; change I.F.cmp with F.cmp; unfold F.cmp; change I.F.zero with 0%float;
+    now repeat match goal with H : _ = _ |- _ => rewrite H; clear H end.
+  Lemma in_mul_add a b c x y z : x ∈ a -> y ∈ b -> z ∈ c -> x * y + z ∈ mul_add a b c.
   Proof.
-    replace (mul a b) with (I.mul bits a b); [apply (I.mul_correct bits a b (Xreal x) (Xreal y))|].
-    destruct a as [|al au], b as [|bl bu]; try reflexivity. unfold mul.
-    destruct (al ?= 0)%float eqn:A; try reflexivity; destruct (au ?= 0)%float eqn:B; try reflexivity;
-      destruct (bl ?= 0)%float eqn:C; try reflexivity; destruct (bu ?= 0)%float eqn:D; try reflexivity;
-      unfold I.mul, I.sign_large_; change I.F.cmp with F.cmp; unfold F.cmp; change I.F.zero with 0%float;
-      now rewrite A, B, C, D.
+    replace (mul_add a b c) with (add (mul a b) c); [auto using in_add, in_mul|].
+    destruct a as [|al au], b as [|bl bu], c; try reflexivity. unfold mul_add.
+    signed al au; signed bl bu; as_written_out.
+  Qed.
+  Lemma in_abs_add a c x z : x ∈ a -> z ∈ c -> Rabs x + z ∈ abs_add a c.
+  Proof.
+    replace (abs_add a c) with (add (abs a) c); [auto using in_add, in_abs|].
+    destruct a as [|al au], c; try reflexivity. unfold abs_add. signed al au; as_written_out.
   Qed.
   Lemma in_inv a x : x ∈ a -> / x ∈ inv a.
   Proof. intros H. apply (total _ _ _ (I.inv_correct bits _ _ H)). simpl. unfold Xinv'. destruct (is_zero x); auto. Qed.
@@ -255,9 +273,11 @@ End Range.
 Notation "x ∈ i" := (Range.holds i x) (at level 70).
 #[global] Opaque Range.holds Range.whole Range.of_Z Range.zero Range.neg Range.abs Range.add Range.sub Range.mul
   Range.inv
-  Range.pow Range.join Range.meet Range.max Range.pi Range.middle Range.of_exact Range.nonnegative Range.positive
+  Range.mul_add Range.abs_add Range.pow Range.join Range.meet Range.max Range.pi Range.middle Range.of_exact
+    Range.nonnegative Range.positive
   Range.ends Range.sqrt Range.exp Range.ln Range.sin Range.cos Range.tan Range.atan.
 Create HintDb range discriminated.
 #[global] Hint Resolve Range.in_whole Range.in_of_Z Range.in_zero Range.in_pi Range.in_neg Range.in_abs Range.in_add
   Range.in_sub Range.in_mul Range.in_inv Range.in_pow Range.in_meet Range.in_max Range.in_of_exact Range.in_sqrt
-  Range.in_exp Range.in_ln Range.in_sin Range.in_cos Range.in_tan Range.in_atan : range.
+  Range.in_mul_add Range.in_abs_add Range.in_exp Range.in_ln Range.in_sin Range.in_cos Range.in_tan Range.in_atan :
+    range.

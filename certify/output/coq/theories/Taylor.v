@@ -7,15 +7,6 @@ Inductive layer := Empty | Coefficient (c : Range.t) | Next (a b : layer).
 
 Definition next (a b : layer) : layer := match a, b with Empty, Empty => Empty | _, _ => Next a b end.
 
-Fixpoint layer_add (p q : layer) : layer :=
-  match p, q with
-  | Empty, _ => q
-  | _, Empty => p
-  | Coefficient c, Coefficient d => Coefficient (Range.add c d)
-  | Next a b, Next c d => Next (layer_add a c) (layer_add b d)
-  | _, _ => Coefficient Range.whole
-  end.
-
 Fixpoint layer_scale (s : Range.t) (p : layer) : layer :=
   match p with
   | Empty => Empty
@@ -23,25 +14,41 @@ Fixpoint layer_scale (s : Range.t) (p : layer) : layer :=
   | Next a b => Next (layer_scale s a) (layer_scale s b)
   end.
 
-Fixpoint layer_mul (p q : layer) : layer :=
+(** s p + q. Walking a layer costs as much as its arithmetic, so each operation adds its result to another at once. *)
+Fixpoint scale_add (s : Range.t) (p q : layer) : layer :=
+  match p, q with
+  | Empty, _ => q
+  | _, Empty => layer_scale s p
+  | Coefficient c, Coefficient d => Coefficient (Range.mul_add s c d)
+  | Next a b, Next c d => Next (scale_add s a c) (scale_add s b d)
+  | _, _ => Coefficient Range.whole
+  end.
+
+Definition parts (p : layer) : layer * layer := match p with Next a b => (a, b) | _ => (p, Empty) end.
+
+(** a q + (x + t_k y), where a has no t_k, and [by_a] multiplies by a and adds. *)
+Definition lower_add (a : layer) (by_a : layer -> layer -> layer) : layer -> layer -> layer -> layer :=
+  fix lower_add q x y :=
+    match q with
+    | Empty => next x y
+    | Coefficient c => next (scale_add c a x) y
+    | Next c d => next (by_a c x) (match y with Next u v => lower_add d u v | _ => lower_add d y Empty end)
+    end.
+
+(** p q + r *)
+Fixpoint times_add (p q r : layer) : layer :=
   match p with
-  | Empty => Empty
-  | Coefficient c => layer_scale c q
-  | Next a b =>
-    let fix by_a (q : layer) : layer :=
-      match q with
-      | Empty => Empty
-      | Coefficient c => next (layer_scale c a) Empty
-      | Next c d => next (layer_mul a c) (by_a d)
-      end in
-    layer_add (by_a q) (next Empty (layer_mul b q))
+  | Empty => r
+  | Coefficient c => scale_add c q r
+  | Next Empty b => let (x, y) := parts r in next x (times_add b q y)
+  | Next a b => let (x, y) := parts r in lower_add a (times_add a) q x (times_add b q y)
   end.
 
 (** Adds the sizes of the coefficients to a total. *)
 Fixpoint layer_size (p : layer) (total : Range.t) : Range.t :=
   match p with
   | Empty => total
-  | Coefficient c => Range.add total (Range.abs c)
+  | Coefficient c => Range.abs_add c total
   | Next a b => layer_size a (layer_size b total)
   end.
 
@@ -72,20 +79,20 @@ Definition finish (p : terms) (known : Range.t) : model :=
 Definition flat (c : Range.t) : terms := Terms c Empty Empty Empty.
 Definition constant (c : Range.t) : model := Model (flat c) Range.zero Range.zero Range.zero c.
 
-Definition terms_add (p q : terms) : terms :=
-  Terms (Range.add (t0 p) (t0 q)) (layer_add (t1 p) (t1 q)) (layer_add (t2 p) (t2 q)) (layer_add (t3 p) (t3 q)).
+(** s p + q *)
+Definition terms_add (s : Range.t) (p q : terms) : terms :=
+  Terms (Range.mul_add s (t0 p) (t0 q)) (scale_add s (t1 p) (t1 q)) (scale_add s (t2 p) (t2 q))
+    (scale_add s (t3 p) (t3 q)).
 
-Definition terms_scale (s : Range.t) (p : terms) : terms :=
-  Terms (Range.mul s (t0 p)) (layer_scale s (t1 p)) (layer_scale s (t2 p)) (layer_scale s (t3 p)).
+Definition shifted (p : terms) (c : Range.t) : terms := Terms (Range.add (t0 p) c) (t1 p) (t2 p) (t3 p).
 
 Definition terms_mul (p q : model) : terms :=
   let high := Range.add (r2 q) (r3 q) in
   let dropped := Range.add (Range.mul (r1 p) (r3 q))
                    (Range.add (Range.mul (r2 p) high) (Range.mul (r3 p) (Range.add (r1 q) high))) in
-  let outer (of : terms -> layer) := layer_add (layer_scale (t0 p) (of q)) (layer_scale (t0 q) (of p)) in
-  Terms (Range.add (Range.mul (t0 p) (t0 q)) dropped) (outer t1)
-    (layer_add (outer t2) (layer_mul (t1 p) (t1 q)))
-    (layer_add (outer t3) (layer_add (layer_mul (t1 p) (t2 q)) (layer_mul (t1 q) (t2 p)))).
+  let outer (of : terms -> layer) := scale_add (t0 p) (of q) (layer_scale (t0 q) (of p)) in
+  Terms (Range.mul_add (t0 p) (t0 q) dropped) (outer t1) (times_add (t1 p) (t1 q) (outer t2))
+    (times_add (t1 p) (t2 q) (times_add (t1 q) (t2 p) (outer t3))).
 
 Definition product (p q : model) : model := finish (terms_mul p q) (Range.mul (range p) (range q)).
 
@@ -98,17 +105,16 @@ Fixpoint power (p : model) (n : positive) : model :=
   end.
 
 Definition minus_one := Range.of_Z (-1).
-Definition opposite (p : model) : model := finish (terms_scale minus_one p) (Range.neg (range p)).
+Definition opposite (p : model) : model := finish (terms_add minus_one p (flat Range.zero)) (Range.neg (range p)).
 
 (** Where neither is surely the larger, a mixture of the two, and the most by which the maximum exceeds it. *)
 Definition terms_max (p q : model) : terms :=
-  let gap := range (finish (terms_add p (terms_scale minus_one q)) (Range.sub (range p) (range q))) in
+  let gap := range (finish (terms_add minus_one q p) (Range.sub (range p) (range q))) in
   if Range.nonnegative gap then p else if Range.nonnegative (Range.neg gap) then q else
   let above := Range.max gap Range.zero in let below := Range.max (Range.neg gap) Range.zero in
   let share := Range.middle (Range.mul (Range.middle above) (Range.inv (Range.middle (Range.add above below)))) in
   let other := Range.sub (Range.of_Z 1) share in
-  terms_add (flat (Range.join (Range.mul other above) (Range.mul share below)))
-    (terms_add (terms_scale share p) (terms_scale other q)).
+  terms_add share p (terms_add other q (flat (Range.join (Range.mul other above) (Range.mul share below)))).
 
 Definition maximum (p q : model) : model := finish (terms_max p q) (Range.max (range p) (range q)).
 
@@ -130,11 +136,10 @@ Definition compose (op : operation) (p : model) : model :=
   let rest := Range.mul (formula_range c4 span values) (Range.pow offsets 4) in
   if smooth op span &&& Range.narrower rest values then
     let value := image op centre in
-    let delta := finish (terms_add p (flat (Range.neg centre))) offsets in
+    let delta := finish (shifted p (Range.neg centre)) offsets in
     let square := power delta 2 in
-    let term c := terms_scale (formula_range c centre value) in
-    finish (terms_add (flat (Range.add value rest))
-              (terms_add (term c1 delta) (terms_add (term c2 square) (term c3 (terms_mul delta square))))) values
+    let term c := terms_add (formula_range c centre value) in
+    finish (term c1 delta (term c2 square (term c3 (terms_mul delta square) (flat (Range.add value rest))))) values
   else constant values.
 
 Definition call (op : operation) (p : model) : model :=
@@ -156,38 +161,50 @@ Section Soundness.
   Lemma has_next a b k x y : has a (S k) x -> has b k y -> has (next a b) k (x + t k * y).
   Proof. intros A B. destruct a, b; try (exists x, y; easy). simpl in *. subst. ring. Qed.
 
-  Lemma has_add p : forall q k u v, has p k u -> has q k v -> has (layer_add p q) k (u + v).
-  Proof.
-    induction p as [|c|a IHa b IHb]; intros [|d|c' d] k u v P Q; cbn [layer_add];
-      try (apply (has_equal _ _ _ _ Q); simpl in P; lra); try (apply (has_equal _ _ _ _ P); simpl in Q; lra);
-      try (simpl in *; auto with range; fail).
-    destruct P as (x & y & ? & ? & ->), Q as (x' & y' & ? & ? & ->). exists (x + x'), (y + y').
-    repeat split; auto. ring.
-  Qed.
-
   Lemma has_scale s x p : x ∈ s -> forall k v, has p k v -> has (layer_scale s p) k (x * v).
   Proof.
     intros H. induction p; simpl; intros k v P; [subst; ring | auto with range|].
     destruct P as (y & z & ? & ? & ->). exists (x * y), (x * z). repeat split; auto. ring.
   Qed.
 
-  Lemma has_mul p : forall q k u v, has p k u -> has q k v -> has (layer_mul p q) k (u * v).
+  Lemma has_scale_add s x p : x ∈ s -> forall q k u v, has p k u -> has q k v -> has (scale_add s p q) k (x * u + v).
   Proof.
-    induction p as [|c|a IHa b IHb]; intros q k u v P Q; [simpl in *; subst; ring | now apply has_scale|].
-    destruct P as (x & y & A & B & ->). cbn [layer_mul].
-    apply (has_equal _ _ (x * v + (0 + t k * (y * v)))); [|ring]. apply has_add; [|apply has_next; simpl; auto].
-    revert v Q. induction q as [|c|c _ d IHd]; intros v Q.
-    - simpl in *. subst. ring.
-    - apply (has_equal _ _ (v * x + t k * 0)); [apply has_next; [now apply has_scale | easy] | ring].
-    - destruct Q as (x' & y' & ? & ? & ->).
-      apply (has_equal _ _ (x * x' + t k * (x * y'))); [apply has_next; auto | ring].
+    intros H. induction p as [|c|a IHa b IHb]; intros [|d|c' d] k u v P Q; cbn [scale_add];
+      try (apply (has_equal _ _ _ _ Q); simpl in P; subst; ring);
+      try (apply (has_equal _ _ _ _ (has_scale _ _ _ H _ _ P)); simpl in Q; lra);
+        try (simpl in *; auto with range; fail).
+    destruct P as (y & z & ? & ? & ->), Q as (y' & z' & ? & ? & ->). exists (x * y + y'), (x * z + z').
+    repeat split; auto. ring.
+  Qed.
+
+  Lemma has_parts p k v : has p k v -> has (Next (fst (parts p)) (snd (parts p))) k v.
+  Proof. destruct p; [| |easy]; exists v, 0; repeat split; auto; ring. Qed.
+
+  Lemma has_times_add p : forall q r k u v w, has p k u -> has q k v -> has r k w ->
+    has (times_add p q r) k (u * v + w).
+  Proof.
+    induction p as [|c|a IHa b IHb]; intros q r k u v w P Q H;
+      [apply (has_equal _ _ _ _ H); simpl in P; subst; ring | |].
+    { now apply has_scale_add. }
+    destruct P as (x & y & A & B & ->). apply has_parts in H as (m & n & M & N & ->).
+    apply (has_equal _ _ (x * v + (m + t k * (y * v + n)))); [|ring]. specialize (IHb _ _ _ _ _ _ B Q N).
+    assert (lower : forall q r s v m n, has q k v -> has r (S k) m -> has s k n ->
+                    has (lower_add a (times_add a) q r s) k (x * v + (m + t k * n))).
+    { clear - A IHa. induction q as [|c|c _ d IH]; intros r s v m n Q M N; cbn [lower_add].
+      - apply (has_equal _ _ _ _ (has_next _ _ _ _ _ M N)). simpl in Q. subst. ring.
+      - apply (has_equal _ _ (v * x + m + t k * n)); [apply has_next; auto using has_scale_add | ring].
+      - destruct Q as (y & z & ? & ? & ->), (has_parts _ _ _ N) as (m' & n' & ? & ? & ->).
+        apply (has_equal _ _ (x * y + m + t k * (x * z + (m' + t k * n')))); [|ring].
+        apply has_next; [auto | destruct s; now apply IH]. }
+    cbn [times_add]. destruct (parts r), a; try now apply lower.
+    apply (has_equal _ _ _ _ (has_next _ _ _ _ _ M IHb)). simpl in A. subst. ring.
   Qed.
 
   Lemma has_size p : forall k v total s, has p k v -> s ∈ total -> exists m, m ∈ layer_size p total /\ s + Rabs v <= m.
   Proof.
     induction p as [|c|a IHa b IHb]; simpl; intros k v total s P H.
     - exists s. subst. rewrite Rabs_R0. split; [easy | lra].
-    - exists (s + Rabs v). split; [auto with range | lra].
+    - exists (Rabs v + s). split; [auto with range | lra].
     - destruct P as (x & y & A & B & ->). destruct (IHb _ _ _ _ B H) as (m & M & ?).
       destruct (IHa _ _ _ _ A M) as (n & N & ?). exists n. split; [easy|].
       pose proof (Rabs_triang x (t k * y)) as triangle. rewrite Rabs_mult in triangle.
@@ -252,27 +269,25 @@ Section Soundness.
   Lemma encloses_constant c v : v ∈ c -> encloses (constant c) v.
   Proof. intros H. split; simpl; auto using fits_flat; intros u ->; apply Range.in_zero. Qed.
 
-  Lemma fits_add p q u v : fits p u -> fits q v -> fits (terms_add p q) (u + v).
+  Lemma fits_add s x p q u v : x ∈ s -> fits p u -> fits q v -> fits (terms_add s p q) (x * u + v).
   Proof.
-    intros [a b c d ? ? ? ? ->] [a' b' c' d' ? ? ? ? ->].
-    apply (Fits _ _ (a + a') (b + b') (c + c') (d + d')); simpl; auto using has_add with range. ring.
+    intros H [a b c d ? ? ? ? ->] [a' b' c' d' ? ? ? ? ->].
+    apply (Fits _ _ (x * a + a') (x * b + b') (x * c + c') (x * d + d')); simpl; auto using has_scale_add with range.
+    ring.
   Qed.
 
-  Lemma fits_scale s x p v : x ∈ s -> fits p v -> fits (terms_scale s p) (x * v).
-  Proof.
-    intros H [a b c d ? ? ? ? ->].
-    apply (Fits _ _ (x * a) (x * b) (x * c) (x * d)); simpl; auto using has_scale with range. ring.
-  Qed.
+  Lemma fits_shifted p c v x : fits p v -> x ∈ c -> fits (shifted p c) (v + x).
+  Proof. intros [a b d e ? ? ? ? ->] ?. apply (Fits _ _ (a + x) b d e); simpl; auto with range. ring. Qed.
 
   Lemma fits_mul p q u v : encloses p u -> encloses q v -> fits (terms_mul p q) (u * v).
   Proof.
     intros [[a b c d ? ? ? ? ->] _ ? ? ?] [[a' b' c' d' ? ? ? ? ->] _ ? ? ?].
     apply (Fits _ _ (a * a' + (b * d' + (c * (c' + d') + d * (b' + (c' + d'))))) (a * b' + a' * b)
-             (a * c' + a' * c + b * b') (a * d' + a' * d + (b * c' + b' * c)));
-      simpl; auto 9 using has_add, has_scale, has_mul with range. ring.
+             (b * b' + (a * c' + a' * c)) (b * c' + (b' * c + (a * d' + a' * d))));
+      cbn [terms_mul t0 t1 t2 t3]; auto 9 using has_scale_add, has_scale, has_times_add with range. ring.
   Qed.
 
-  Local Hint Resolve body_fits in_range encloses_finish encloses_constant fits_flat fits_add fits_scale fits_mul :
+  Local Hint Resolve body_fits in_range encloses_finish encloses_constant fits_flat fits_add fits_shifted fits_mul :
     range.
 
   Lemma encloses_product p q u v : encloses p u -> encloses q v -> encloses (product p q) (u * v).
@@ -289,25 +304,25 @@ Section Soundness.
     - rewrite <- double. auto with range.
   Qed.
 
-  Lemma fits_opposite p v : fits p v -> fits (terms_scale minus_one p) (- v).
-  Proof. intros P. apply (fits_equal _ (-1 * v)); [unfold minus_one; auto with range | ring]. Qed.
+  Lemma fits_minus p q u v : fits p u -> fits q v -> fits (terms_add minus_one q p) (u - v).
+  Proof. intros P Q. apply (fits_equal _ (-1 * v + u)); [unfold minus_one; auto with range | ring]. Qed.
 
   Lemma fits_max p q u v : encloses p u -> encloses q v -> fits (terms_max p q) (Rmax u v).
   Proof.
     intros P Q. unfold terms_max. set (gap := range _).
     assert (G : u - v ∈ gap).
-    { apply in_range, encloses_finish; [apply fits_add; [|apply fits_opposite]|]; auto with range. }
+    { apply in_range, encloses_finish; [apply fits_minus|]; auto with range. }
     clearbody gap. destruct (Range.nonnegative gap) eqn:first;
       [|destruct (Range.nonnegative (Range.neg gap)) eqn:second].
     - pose proof (Range.nonnegative_sound _ _ first G). rewrite Rmax_left by lra. apply P.
     - pose proof (Range.nonnegative_sound _ _ second (Range.in_neg _ _ G)). rewrite Rmax_right by lra. apply Q.
     - set (share := Range.middle (Range.mul _ _)). assert (exists s, s ∈ share) as (s & H) by apply Range.in_middle.
       clearbody share. destruct (Rle_dec u v).
-      + apply (fits_equal _ (s * Rmax (- (u - v)) 0 + (s * u + (1 - s) * v))).
-        * apply fits_add; [apply fits_flat, Range.in_join; right|]; auto 6 with range.
+      + apply (fits_equal _ (s * u + ((1 - s) * v + s * Rmax (- (u - v)) 0))).
+        * apply fits_add, fits_add, fits_flat, Range.in_join; auto 6 with range.
         * rewrite Rmax_left, Rmax_right by lra. ring.
-      + apply (fits_equal _ ((1 - s) * Rmax (u - v) 0 + (s * u + (1 - s) * v))).
-        * apply fits_add; [apply fits_flat, Range.in_join; left|]; auto 6 with range.
+      + apply (fits_equal _ (s * u + ((1 - s) * v + (1 - s) * Rmax (u - v) 0))).
+        * apply fits_add, fits_add, fits_flat, Range.in_join; auto 6 with range.
         * rewrite !Rmax_left by lra. ring.
   Qed.
 
@@ -333,17 +348,18 @@ Section Soundness.
     destruct (smooth op span); [destruct (Range.narrower _ _)|]; auto with range.
     destruct (expansion eq_refl A' V) as (s & H & equal). apply encloses_finish; [|auto with range].
     set (delta := finish _ _).
-    assert (D : encloses delta (v - a)) by (apply encloses_finish; [apply fits_add|]; auto with range).
+    assert (D : encloses delta (v - a)) by (apply encloses_finish; [apply fits_shifted|]; auto with range).
     clearbody delta. pose proof (encloses_power _ _ 2 D).
-    apply (fits_equal _ (applied op a + coefficient op c4 s * (v - a) ^ Pos.to_nat 4
-      + (coefficient op c1 a * (v - a) + (coefficient op c2 a * (v - a) ^ Pos.to_nat 2
-      + coefficient op c3 a * ((v - a) * (v - a) ^ Pos.to_nat 2))))); [|rewrite equal; simpl; ring].
+    apply (fits_equal _ (coefficient op c1 a * (v - a) + (coefficient op c2 a * (v - a) ^ Pos.to_nat 2
+      + (coefficient op c3 a * ((v - a) * (v - a) ^ Pos.to_nat 2)
+      + (applied op a + coefficient op c4 s * (v - a) ^ Pos.to_nat 4))))); [|rewrite equal; simpl; ring].
     unfold coefficient. repeat apply fits_add; auto 7 using in_formula with range.
   Qed.
 
   Lemma encloses_call op p v : encloses p v -> encloses (call op p) (applied op v).
   Proof.
     intros P. destruct op; try now apply encloses_compose. apply encloses_finish; simpl; [|auto with range].
-    rewrite Exact.abs_max. apply fits_max, encloses_finish; auto using fits_opposite with range.
+    rewrite Exact.abs_max. apply fits_max, encloses_finish; auto with range.
+    rewrite <- Rminus_0_l. auto using fits_minus with range.
   Qed.
 End Soundness.
