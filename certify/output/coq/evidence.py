@@ -3,25 +3,28 @@
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import product
+from math import comb, prod
 from typing import Any
 
-from certify.checker import fields
+from certify.checker import corners, fields
 from certify.checker.factors import divided
-from certify.checker.intervals import fraction
-from certify.checker.invariant import KEYS, disturbance_box
-from certify.output.coq.script import Script, linear, number, only
+from certify.checker.intervals import Interval, exact, fraction
+from certify.checker.invariant import KEYS
+from certify.output.coq.script import Script, linear, number, only, outward
 from certify.output.coq.text import BeyondReach
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.observables import Description, Lift, Row
+from certify.problem.polynomials import Expander
 
-_FLOAT_SLACK = Fraction(1, 10**12)  # Coq encloses an irrational bound of W in doubles
 _RULES = {
     "linear": ("multipliers",),
     "identity": ("multipliers",),
     "quadratic": ("multipliers",),
     "lifted": ("multipliers",),
     "direct": ("multipliers", "cover"),
+    "corners": ("degrees", "multipliers"),
     "factor": ("multipliers", "row", "state", "quotient", "rest"),
 }
 _ROW_RULES = ("identity", "quadratic", "direct", "factor")
@@ -68,6 +71,7 @@ class Evidence:
         # For each cover, its claims and the names of the facts that each gives.
         self._waiting: list[list[tuple[str, list[Name]]]] = [[] for _ in self._trees]
         self._facts: dict[Name, int] = {}
+        self._sides: list[list[int]] = []  # the facts that put each disturbance between rational ends
         self._divisions: list[tuple[Name, str, list[tuple[int, Fraction]], int, Name, Name]] = []
 
         self._root(faces)
@@ -124,17 +128,12 @@ class Evidence:
         for place in sorted(box.keys() & range(self._states)):
             rows = [Row({place: Fraction(sign)}, sign * end) for sign, end in zip((-1, 1), box[place], strict=True)]
             self._bound(place, box[place], [self.script.add(f"Linear {self._excess(row)} Zero") for row in rows])
-        for place, interval in enumerate(self._outward()):
-            self._bound(self._states + place, interval, faces[2 * place : 2 * place + 2])
-
-    def _outward(self) -> list[list[Fraction]]:
-        box: list[list[Fraction]] = []
-        for variable, interval in zip(self._system.disturbances, disturbance_box(self._system), strict=True):
-            box.append([])
-            for sign, node, end in zip((-1, 1), (variable.low, variable.high), map(fraction, interval), strict=True):
-                rational = node is not None and self._system.graph.value(node) is not None
-                box[-1].append(end if rational else end + sign * _FLOAT_SLACK * (abs(end) + Fraction(1, 100)))
-        return box
+        for place, interval in enumerate(outward(self._system)):
+            self._sides.append([])
+            for sign, end, face in zip((-1, 1), interval, faces[2 * place : 2 * place + 2], strict=True):
+                side = linear([(self._states + place, Fraction(sign))], -sign * end)
+                self._sides[-1].append(self.script.add(f"Algebra (Own {side}) {only(face)}"))
+            self._bound(self._states + place, interval, self._sides[-1])
 
     def _bound(self, place: int, ends: Sequence[Fraction], facts: Sequence[int]) -> None:
         low, high = (f"({number(end)}, {only(fact)})" for end, fact in zip(ends, facts, strict=True))
@@ -223,13 +222,42 @@ class Evidence:
     def _successors(self) -> dict[int, Any]:
         """Returns the proofs by the lifted rule, which must wait for the covers."""
         lifted = {}
-        rules = [*_ROW_RULES, *["lifted"] * bool(self._claim["model"])]
+        rules = [*_ROW_RULES, "corners", *["lifted"] * bool(self._claim["model"])]
         for place, proof in enumerate(fields.items(self._claim["successors"], len(self._rows))):
             if _rule(proof, _RULES, *rules) == "lifted":
                 lifted[place] = proof
+            elif proof["rule"] == "corners":
+                self._corners(place, proof)
             else:
                 self._prove(("row", place), f"(Target {place})", proof)
         return lifted
+
+    def _corners(self, place: int, proof: Any) -> None:
+        """The goal is a sum of its corners times Bernstein polynomials, which are products of W's slacks."""
+        graph, box = self._system.graph, outward(self._system)
+        degrees = [fields.index(each, corners.MOST_DEGREE + 1) for each in fields.items(proof["degrees"], len(box))]
+        terms = corners.terms_of(
+            graph, Expander(graph).expand([(1, self._node(("row", place)))]), self._states, degrees
+        )
+        if terms is None or any(degree and low == high for degree, (low, high) in zip(degrees, box, strict=True)):
+            raise BeyondReach("the rule 'corners' for this row, or for a disturbance with no width")
+        values = corners.at_corners(terms, degrees, [Interval(*map(exact, ends)) for ends in box])
+        picks = list(product(*(range(degree + 1) for degree in degrees)))
+        total = "Zero"
+        for pick, (weights, constant), written in zip(
+            picks, values, fields.items(proof["multipliers"], len(picks)), strict=True
+        ):
+            corner = self._excess(
+                Row({state: fraction(weight) for state, weight in weights.items()}, -fraction(constant))
+            )
+            fact = self.script.add(f"Linear {corner} {linear(self._multipliers({'multipliers': written}))}")
+            sides = list(zip(pick, degrees, box, self._sides, strict=True))
+            term = linear([], prod(comb(degree, ups) / (high - low) ** degree for ups, degree, (low, high), _ in sides))
+            for ups, degree, _, (lower, upper) in sides:
+                for side in [lower] * ups + [upper] * (degree - ups):
+                    term = f"(Factor {side} {term} Zero)"
+            total = f"(Factor {fact} {term} {total})"
+        self._facts["row", place] = self.script.add(f"Algebra (Target {place}) {total}")
 
     def _lifted(self, place: int, proof: Any) -> None:
         """The lifted rule is a linear proof, in which the row's own weights are multipliers on the model."""

@@ -11,10 +11,10 @@ def source(name: str) -> str:
     return files("certify.output.coq").joinpath("theories", f"{name}.v").read_text(encoding="utf-8")
 
 
-def checker() -> str:
+def checker(*roots: str) -> str:
     """The module `Checker`, in which each file is a module, after those that it needs.
 
-    `Statement` is left out, since an export opens with it.
+    It has just what the roots need. `Statement` is left out, since an export opens with it.
     """
     modules: dict[str, str] = {"Statement": ""}
     libraries: dict[str, None] = {}
@@ -34,5 +34,6 @@ def checker() -> str:
             text = _OTHERS.sub(others, _OURS.sub(ours, source(name)))
             modules[name] = f"Module {name}.\n{text}End {name}.\n"
 
-    include("Certificate")
-    return "\n".join([*libraries, "Module Checker.", *modules.values(), "Export Certificate.", "End Checker.\n"])
+    for root in roots:
+        include(root)
+    return "\n".join([*libraries, "Module Checker.", *modules.values(), f"Export {' '.join(roots)}.", "End Checker.\n"])

@@ -25,6 +25,11 @@ def _bounds(variables: Sequence[Variable]) -> list[Chain]:
     return chains
 
 
+def link_names(chains: Sequence[Chain]) -> list[str]:
+    """For each inequality as written, the name under which the reader lists its pieces."""
+    return [name for name, links in chains for _ in links]
+
+
 class Statement:
     """`definitions` are for the reader, and `system` is their twin for the checker."""
 
@@ -50,7 +55,7 @@ class Statement:
 
     def conditions(self, chains: Sequence[Chain]) -> str:
         """Define the further conditions of an audit, and return their twin."""
-        return self._region("The conditions of the audit.", "conditions", chains) if chains else _NOTHING
+        return self._region("The conditions of the audit.", "conditions", chains)
 
     def function(self, name: str, text: str) -> str:
         """Define a function of the states and where it is defined, and return their twin."""
@@ -59,6 +64,13 @@ class Statement:
         self._define("", name, "state", "R", block.number(term))
         self._define("", f"{name}_defined", "state", "Prop", block.condition(block.guards))
         return block.data([term], block.guards)
+
+    def functions(self, name: str, remark: str, texts: Sequence[tuple[str, str]]) -> str:
+        """Define a list of functions of the states, each with a label, and return their twin."""
+        block = Block(self._system, state=self._states)
+        entries = [(label, block.term(parse_expression(text))) for label, text in texts]
+        self._define(remark, name, "state", "list R", block.vector(entries) if entries else "  []")
+        return block.data([term for _, term in entries])
 
     def _define(self, remark: str, name: str, arguments: str, kind: str, body: str) -> None:
         head = f"Definition {name}{f' ({arguments} : list R)' * bool(arguments)} : {kind} :="

@@ -1,5 +1,5 @@
 (** * The set, the checker, and what follows when it accepts: sections 4 and 6 of the specification *)
-Require Export Orbits Syntax.
+Require Export Orbits Runs.
 
 (** ** The core *)
 
@@ -63,18 +63,13 @@ Section Checker.
   Definition built_cut (x : list polynomial) : builder (list fact) :=
     first <- built_holds [x] (limits Q);; second <- built_holds [x] (conditions C);; done (first ++ second).
 
-  Definition numbered (start n : nat) : list positive := map Pos.of_succ_nat (seq start n).
   Let x_nodes := numbered 0 (states Q).
   Let w_nodes := numbered (states Q) (disturbances Q).
 
-  (** The graph starts with no node, after the inputs. *)
-  Definition decide {A} (m : builder A) (test : A -> graph -> bool) : bool :=
-    let first := Pos.of_succ_nat (states Q + disturbances Q) in
-    match m (Graph (Map.empty _) (Map.empty _) first) with Some (a, g) => ordered first g &&& test a g | None =>
-      false end.
+  Notation decide := (decide (states Q) (disturbances Q)) (only parsing).
 
-  Record obligations := Obligations { quantities : list polynomial; assumed : list fact; shown : list fact;
-    size : nat }.
+  Record obligations :=
+    Obligations { quantities : list polynomial; assumed : list fact; shown : list fact; size : nat }.
 
   (** The script's quantities are x, w, T(x), T(f(x, w)) and the helpers. *)
   Definition built_obligations : builder obligations :=
@@ -200,36 +195,18 @@ Section Checker.
     Qed.
   End Solution.
 
-  Lemma decide_sound {A} (m : builder A) test x w : decide m test = true -> length x = states Q ->
-    length w = disturbances Q ->
-    exists z a g, solves z g /\ test a g = true /\ (forall P, yields z m P -> P a) /\
-                  map (value z) (map symbol x_nodes) = x /\ map (value z) (map symbol w_nodes) = w.
-  Proof.
-    unfold decide. destruct (m _) as [(a, g)|] eqn:run; [intros (sorted & tested)%both X W | easy].
-    destruct (solution _ _ (fun i => nth (Nat.pred (Pos.to_nat i)) (x ++ w) 0) sorted) as (z & solved & inputs).
-    exists z, a, g. do 2 (split; [easy|]). split; [intros P H; now apply (H _ _ _ run)|].
-    assert (part : forall start l, (forall k, (k < length l)%nat -> z (Pos.of_succ_nat (start + k)) = nth k l 0) ->
-                   map (value z) (map symbol (numbered start (length l))) = l).
-    { intros start l. revert start. induction l as [|v l IH]; intros start H; [easy|]. cbn [length numbered seq map].
-    f_equal.
-      - rewrite value_symbol, <- (Nat.add_0_r start). apply (H 0%nat). simpl. lia.
-      - apply IH. intros k small. rewrite Nat.add_succ_comm. apply (H (S k)). simpl. lia. }
-    unfold x_nodes, w_nodes. rewrite <- X, <- W.
-    split; apply part; intros k small; rewrite inputs, SuccNat2Pos.pred_id by lia;
-      [now apply app_nth1 | apply app_nth2_plus].
-  Qed.
-
   Lemma witness_sound : accepted = true -> (exists x, core x) /\ in_W Q (centre Q).
   Proof.
     intros ((counted%Nat.eqb_eq & H)%both & _)%both. set (x := map (fun c => real (exact c)) (witness C)).
-    destruct (decide_sound _ _ x (repeat 0 (disturbances Q)) H) as
+    destruct (decide_sound _ _ _ _ x (repeat 0 (disturbances Q)) H) as
       (z & r & g & solved & (size%Nat.eqb_eq & passed)%both & result & at_x & _);
       [unfold x; now rewrite map_length | apply repeat_length|].
     destruct (result _ (yields_witness z x at_x) size); [|eauto].
     apply (judge_sound z _ _ _ solved) in passed;
       [rewrite Forall_map in passed; revert passed; apply Forall_impl, goal_of_sound|].
     revert at_x. unfold x, witness_box. generalize (witness C). clear.
-    induction x_nodes as [|i ? IH]; intros [|c ?] [=]; constructor; [apply on_new_side | now apply IH].
+    unfold x_nodes. induction (numbered 0 (states Q)) as [|i ? IH]; intros [|c ?] [=]; constructor;
+      [apply on_new_side | now apply IH].
     rewrite value_symbol in *. lra.
   Qed.
 
@@ -237,14 +214,15 @@ Section Checker.
     in_cut x /\ step_defined Q x w /\ core (successor Q x w).
   Proof.
     intros (_ & H)%both here disturbance.
-    destruct (decide_sound _ _ x w H) as (z & o & g & solved & (size%Nat.eqb_eq & proved)%both & result & at_x & at_w);
+    destruct (decide_sound _ _ _ _ x w H) as
+      (z & o & g & solved & (size%Nat.eqb_eq & proved)%both & result & at_x & at_w);
       [apply here | apply disturbance|].
     apply (result _ (yields_obligations z x w at_x at_w)); eauto using proves_sound.
   Qed.
 
   Lemma converse_sound k proof x : converse_accepted k proof = true -> O_k f defined in_cut k x -> core x.
   Proof.
-    intros H here. destruct (decide_sound _ _ x (repeat 0 (disturbances Q)) H) as
+    intros H here. destruct (decide_sound _ _ _ _ x (repeat 0 (disturbances Q)) H) as
       (z & r & g & solved & proved & result & at_x & _);
       [destruct k; apply here | apply repeat_length|].
     apply (result _ (yields_converse z x at_x k)); eauto using proves_sound.

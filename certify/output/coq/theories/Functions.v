@@ -104,8 +104,10 @@ Section Coefficients.
     end.
 End Coefficients.
 
+(** Every function but [Abs] is smooth on the domain of this one. *)
+Definition strictest (op : operation) : operation := match op with Sqrt => Log | _ => op end.
 Definition smooth (op : operation) (i : Range.t) : bool :=
-  match op with Abs => false | Sqrt => Range.positive i | _ => in_domain op i end.
+  match op with Abs => false | _ => in_domain (strictest op) i end.
 
 Definition coefficient (op : operation) (e : formula) (x : R) : R := formula_value e x (applied op x).
 
@@ -141,15 +143,13 @@ Module Lagrange.
     apply Rmult_integral in flat as [flat|flat]; [lra | now apply (pow_nonzero _ 3) in other].
   Qed.
 
-  Lemma derivatives op i t : smooth op i = true -> t ∈ i ->
+  Lemma derivatives op t : op <> Abs -> defined_at (strictest op) t ->
     let '(c1, c2, c3, c4) := coefficients op in
     chain (applied op) (coefficient op c1) (coefficient op c2) (coefficient op c3) (coefficient op c4) t.
   Proof.
-    intros ok T.
-    assert (inside : defined_at (match op with Sqrt => Log | _ => op end) t)
-      by (apply (in_domain_sound _ i); [now destruct op | easy]).
+    intros kinkless inside.
     assert (0 < 1 + t * (t * 1)) by nra. assert (0 < exp t + exp (- t)) by auto using Rplus_lt_0_compat, exp_pos.
-    destruct op; try discriminate; clear ok T; simpl in inside; try pose proof (sqrt_lt_R0 _ inside);
+    destruct op; try (now destruct kinkless); clear kinkless; simpl in inside; try pose proof (sqrt_lt_R0 _ inside);
       cbv [coefficients chain coefficient formula_value applied Pos.to_nat Pos.iter_op Nat.add tan tanh sinh cosh];
       (split; [|split; [|split]]);
       (auto_derive; [repeat split; repeat apply Rmult_integral_contrapositive_currified; lra | field; repeat split;
@@ -162,6 +162,7 @@ Theorem taylor op i a x : smooth op i = true -> a ∈ i -> x ∈ i ->
   exists t, t ∈ i /\ applied op x = applied op a + coefficient op c1 a * (x - a) + coefficient op c2 a * (x - a) ^ 2
                                   + coefficient op c3 a * (x - a) ^ 3 + coefficient op c4 t * (x - a) ^ 4.
 Proof.
-  intros ok A B. generalize (fun t => Lagrange.derivatives op i t ok).
-  destruct (coefficients op) as (((c1, c2), c3), c4). now apply Lagrange.remainder.
+  intros ok A B. generalize (Lagrange.derivatives op). destruct (coefficients op) as (((c1, c2), c3), c4). intros chain.
+  apply Lagrange.remainder; try easy. intros t T.
+  apply chain; [now intros -> | apply (in_domain_sound _ i)]; now destruct op.
 Qed.

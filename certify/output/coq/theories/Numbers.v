@@ -113,7 +113,12 @@ Module Range.
   Definition meet : t -> t -> t := I.meet.
   Definition max (a b : t) : t := meet (join a b) (meet (I.upper_extent a) (I.upper_extent b)).
   Definition pi : t := I.pi bits.
+
+  (** Two single points, and the reals that they are. *)
   Definition middle (i : t) : t := I.singleton (I.midpoint i).
+  Definition top (i : t) : t := I.singleton (I.upper i).
+  Definition middle_value (i : t) : R := proj_val (I.F.toX (I.midpoint i)).
+  Definition top_value (i : t) : R := proj_val (I.F.toX (I.upper i)).
 
   Definition add : t -> t -> t := I.add bits.
   Definition mul : t -> t -> t := I.mul bits.
@@ -215,7 +220,8 @@ Module Range.
     intros A B. apply in_meet; [apply in_join, Rmax_case; auto|].
     apply in_meet; [apply (I.upper_extent_correct _ _ _ A), Rmax_l | apply (I.upper_extent_correct _ _ _ B), Rmax_r].
   Qed.
-  Lemma in_middle i : exists x, x ∈ middle i. Proof. eexists. apply I.singleton_correct. Qed.
+  Lemma in_middle i : middle_value i ∈ middle i. Proof. apply I.singleton_correct. Qed.
+  Lemma in_top i : top_value i ∈ top i. Proof. apply I.singleton_correct. Qed.
   Lemma in_of_exact q : real q ∈ of_exact q.
   Proof.
     unfold of_exact, Exact.real, Exact.fraction, Q2R. destruct (BigQ.BigQ.to_Q q) as [n [d|d|]];
@@ -273,11 +279,12 @@ End Range.
 Notation "x ∈ i" := (Range.holds i x) (at level 70).
 #[global] Opaque Range.holds Range.whole Range.of_Z Range.zero Range.neg Range.abs Range.add Range.sub Range.mul
   Range.inv
-  Range.mul_add Range.abs_add Range.pow Range.join Range.meet Range.max Range.pi Range.middle Range.of_exact
+  Range.mul_add Range.abs_add Range.pow Range.join Range.meet Range.max Range.pi Range.middle Range.top Range.of_exact
     Range.nonnegative Range.positive
   Range.ends Range.sqrt Range.exp Range.ln Range.sin Range.cos Range.tan Range.atan.
 Create HintDb range discriminated.
 #[global] Hint Resolve Range.in_whole Range.in_of_Z Range.in_zero Range.in_pi Range.in_neg Range.in_abs Range.in_add
   Range.in_sub Range.in_mul Range.in_inv Range.in_pow Range.in_meet Range.in_max Range.in_of_exact Range.in_sqrt
-  Range.in_mul_add Range.in_abs_add Range.in_exp Range.in_ln Range.in_sin Range.in_cos Range.in_tan Range.in_atan :
+  Range.in_middle Range.in_top Range.in_mul_add Range.in_abs_add Range.in_exp Range.in_ln Range.in_sin Range.in_cos
+    Range.in_tan Range.in_atan :
     range.

@@ -42,3 +42,22 @@ Section Orbits.
     - intros A other x here. exact (invariant_within_O_infinity A x other here k).
   Qed.
 End Orbits.
+
+(** Robust pull-back: every disturbed orbit is defined and in X for K steps, and is then in the core. *)
+Section Tubes.
+  Context {state noise : Type} (f : state -> noise -> state) (defined : state -> noise -> Prop).
+  Context (X : state -> Prop) (W : noise -> Prop).
+
+  Fixpoint tube (K : nat) (core : state -> Prop) (x : state) : Prop :=
+    match K with O => core x | S k => X x /\ forall w, W w -> defined x w /\ tube k core (f x w) end.
+
+  Definition robust (A : state -> Prop) : Prop :=
+    (exists x, A x) /\ (forall x, A x -> X x) /\ forall x w, A x -> W w -> defined x w /\ A (f x w).
+
+  Theorem tube_claim core K : robust core -> robust (tube K core).
+  Proof.
+    intros holds. induction K as [|K ((x & here) & allowed & kept)]; [exact holds|].
+    assert (grows : forall y, tube K core y -> tube (S K) core y) by (split; auto).
+    split; [eauto|]. split; [now intros y (? & _)|]. intros y w (_ & later) (? & ?)%later. auto.
+  Qed.
+End Tubes.

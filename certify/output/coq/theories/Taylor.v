@@ -316,7 +316,8 @@ Section Soundness.
       [|destruct (Range.nonnegative (Range.neg gap)) eqn:second].
     - pose proof (Range.nonnegative_sound _ _ first G). rewrite Rmax_left by lra. apply P.
     - pose proof (Range.nonnegative_sound _ _ second (Range.in_neg _ _ G)). rewrite Rmax_right by lra. apply Q.
-    - set (share := Range.middle (Range.mul _ _)). assert (exists s, s ∈ share) as (s & H) by apply Range.in_middle.
+    - set (share := Range.middle (Range.mul _ _)).
+      assert (exists s, s ∈ share) as (s & H) by (eexists; apply Range.in_middle).
       clearbody share. destruct (Rle_dec u v).
       + apply (fits_equal _ (s * u + ((1 - s) * v + s * Rmax (- (u - v)) 0))).
         * apply fits_add, fits_add, fits_flat, Range.in_join; auto 6 with range.
@@ -341,7 +342,7 @@ Section Soundness.
 
   Lemma encloses_compose op p v : encloses p v -> encloses (compose op p) (applied op v).
   Proof.
-    intros P. unfold compose. assert (exists a, a ∈ centre_of p) as (a & A) by apply Range.in_middle.
+    intros P. unfold compose. assert (exists a, a ∈ centre_of p) as (a & A) by (eexists; apply Range.in_middle).
     generalize dependent (centre_of p). intros centre A. set (span := Range.join _ _).
     assert (a ∈ span /\ v ∈ span) as (A' & V) by (split; apply Range.in_join; auto with range). clearbody span.
     generalize (taylor op span a v). destruct (coefficients op) as (((c1, c2), c3), c4). intros expansion.
