@@ -1,9 +1,10 @@
 """Replays small certificates in Coq, and forgeries, which must fail. It takes a minute or two, so pytest leaves it out.
 
-The checker is compiled once, as the exporter writes it, and shared by all the cases but the last.
+The checker is compiled once, as the exporter writes it, and shared by all but the last two cases.
 """
 
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -11,7 +12,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+from checker import robust_samples
 from checker import test_factor_forgeries as factors
+from checker import test_norm_forgeries as norms
+from checker import test_robust_forgeries as robust
 from checker.samples import BY_COVER, DISTURBED, LIFTED, SAMPLED, VALID, changed, scalar, segment
 from checker.test_forgeries import FORGERIES
 from proved import problem, proved
@@ -38,6 +42,19 @@ SEARCHED = {
         'x = "x/2 + y^2/8"; y = "y/2"',
         constraints='a = "abs(x) + 2*abs(y) - clip(x, 0, 0.1) <= 1.5"; b = "min(x, y) > -0.6"; c = "abs(x - 3) >= 2.2"',
     ),
+    "a plant": problem(
+        SQUARE,
+        'x = "y"; y = "sin(x) + u"',
+        inputs="u = [-2, 2]",
+        discretize='method = "rk4"; step = 0.25',
+    ),
+    "vectors, a table and jumps": problem(
+        SQUARE,
+        'x = "next[0] - sign(y)/50"; y = "next[1] + interp(x, [-1, 0, 1], [0.1, 0, 0.05]) + atan2(y, x + 3)/9"',
+        parameters="A = [[0.5, 0.1], [-0.1, 0.4]]; k = [0.5, -1]",
+        definitions='z = "[x, y]"; next = "A @ z + sigmoid(k*z)/9 + where(z > 0.5, z^2, relu(z))/20"',
+        constraints='c = "abs(A @ z) <= [0.5, 0.4]"',
+    ),
 }
 KINKED = problem(SQUARE, 'x = "y"; y = "x/2 + y/4"', constraints='c = "max(abs(x + y), sqrt(2 + x)) <= 1.7"')
 UNDEFINED_POINT = segment(scalar("x/2 + 0/(x - 0.3)"), defined=0, covers=["b"])
@@ -54,7 +71,8 @@ CHANGES = {
 
 
 def exported(written):
-    return "\n".join(parts(read_document(written if isinstance(written, str) else json.dumps(written))))
+    statement, _, proof = parts(read_document(written if isinstance(written, str) else json.dumps(written)))
+    return statement + proof
 
 
 def compiles(folder, name, text):
@@ -70,29 +88,31 @@ def together(cases):
 
 def refuted(text):
     """The same evidence, with a proof that the checker computes `false`."""
-    return text[: text.index("Lemma replayed")] + (
-        "Goal accepted problem certificate = false. vm_cast_no_check (eq_refl false). Qed.\nEnd Evidence."
-    )
+    lemma = re.search(r"Lemma replayed : (.*) = true", text)
+    return f"{text[: lemma.start()]}Goal {lemma[1]} = false. vm_cast_no_check (eq_refl false). Qed.\nEnd Evidence."
 
 
 def cases():
     """A name, the text, and the error that it must give, if any."""
     yield "the valid samples", together(exported(each) for each in VALID.values() if each is not SAMPLED), None
-    yield "the factor rule", exported(factors.DOSE), None
+    newer = [factors.DOSE, norms.SOUND, norms.pushed("[-0.1, 0.1]"), *robust_samples.VALID.values()]
+    yield "the rules of version 2", together(map(exported, newer)), None
     for name in ("building_disturbed", "undefined", "cubic"):
         yield name, exported(proved(name).text), None
     for name, each in SEARCHED.items():
         yield name, exported(certify.run(each, jobs=1).text), None
     yield "a maximal set", exported(certify.run(KINKED, maximal=True, jobs=1).text), None
 
+    forged = [written for _, wrong, written in [*FORGERIES.values(), *factors.FORGERIES.values()] if wrong]
+    forged += [written for _, written in [*robust.FORGERIES.values(), *norms.FORGERIES.values()]]
     false = []
-    for _, wrong, written in [*FORGERIES.values(), *factors.FORGERIES.values()]:
+    for written in forged:
         try:
-            false += [refuted(exported(written))] if wrong else []
+            false.append(refuted(exported(written)))
         except certify.CertifyError:
             continue  # the exporter refuses it already
     assert len(false) > 30
-    yield f"{len(false)} forgeries of false claims", together(false), None
+    yield f"{len(false)} forgeries, each shown to be refused", together(false), None
     for name, written in CHANGES.items():
         yield name, exported(written), "true = true"
     true, edited = "x / 2 + x ^ 2 / 4", "x / 2 + x ^ 2 / 3"
@@ -110,7 +130,9 @@ def cases():
 
 
 def main(folder):
-    built, errors = compiles(folder, "Shared", library.source("Statement") + library.checker())
+    built, errors = compiles(
+        folder, "Shared", library.source("Statement") + library.checker("Tightened", "Certificate")
+    )
     assert built, errors
     failures = 0
     for name, text, error in cases():
@@ -119,8 +141,10 @@ def main(folder):
         print(f"{'ok' if expected else 'WRONG'}: {name} ({'compiled' if passed else 'refused'})", flush=True)
         print(errors[:1000] * (not expected), end="")
         failures += not expected
-    proved("building").save(path := Path(folder, "building.cert.json"))
-    return failures + subprocess.run([sys.executable, "-m", "certify", "check", path, "--coq"], check=False).returncode
+    for text in (proved("building").text, json.dumps(robust_samples.CLIPPED)):
+        (path := Path(folder, "whole.cert.json")).write_text(text, encoding="utf-8")
+        failures += subprocess.run([sys.executable, "-m", "certify", "check", path, "--coq"], check=False).returncode
+    return failures
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from mpmath import atan, cos, exp, log, mpf, pi, sin, sqrt, tan, tanh
+from mpmath import acos, asin, atan, cos, cosh, exp, log, mpf, pi, sin, sinh, sqrt, tan, tanh
 
 from certify.output.coq import library
 from certify.output.coq.statement import Statement
@@ -29,6 +29,11 @@ FORMULAS = {
     "x^-2 + y^0.5 + x^y + x^(6/2) + y^0": X**-2 + sqrt(Y) + X**Y + X**3 + 1,
     "sin(x)^2 + cos(-y) + tan(x) + atan(y) + tanh(x)*pi": sin(X) ** 2 + cos(Y) + tan(X) + atan(Y) + tanh(X) * pi,
     "exp(-x)*log(y) + sqrt(x + y) + abs(x - y)": exp(-X) * log(Y) + 1 + Y - X,
+    "asin(x) + 2*acos(y) + sinh(x) + 3*cosh(y) + log10(y)": asin(X) + 2 * acos(Y) + sinh(X) + 3 * cosh(Y) + log(Y, 10),
+    "hypot(x, y) + sigmoid(x) + softplus(y) + relu(-x)": sqrt(X**2 + Y**2) + 1 / (1 + exp(-X)) + log(1 + exp(Y)),
+    "where(x >= 0.3, 1, 2) + where(x > 0.3, 10, 20) + where(x < y, 100, 200) + 1000*sign(x - y)": -879,
+    "interp(x, [-1, 0, 0.5, 2], [5, 1, 2, 0]) + 10*interp(9, [0, 1], [1, 2])": 1 + 2 * X + 20,
+    "([[1, 2], [3, x]] @ [[y, 1], [2, 3]] @ [1, 2])[1] + [x, y] @ ([2, 3]^[2, -1]/2)": 3 * Y + 10 * X + 6 + Y / 6,
     "min(y, 2, x) + 10*max(x, y, -1) + 100*clip(y, 0, 0.5)": X + 10 * Y + 50,
 }
 # Words of Coq and of the statement, constructors, and letters of many scripts.
@@ -39,10 +44,12 @@ PREAMBLE = """
 From Coq Require Import Lra.
 From Interval Require Import Tactic.
 Ltac opened := cbv -[Rplus Rminus Rmult Rdiv Rinv Ropp Rle Rlt IZR Q2R pow Rabs Rmin Rmax Rpower PI
-  sqrt exp ln sin cos tan atan tanh Z.pow_pos].
+  Rle_dec Rlt_dec sqrt exp ln sin cos tan atan tanh Z.pow_pos].
 Ltac pick := match goal with
   | |- context [Rmin ?a ?b] => (rewrite (Rmin_left a b) by lra) || (rewrite (Rmin_right a b) by lra)
   | |- context [Rmax ?a ?b] => (rewrite (Rmax_left a b) by lra) || (rewrite (Rmax_right a b) by lra)
+  | |- context [Rle_dec ?a ?b] => destruct (Rle_dec a b); try (exfalso; lra)
+  | |- context [Rlt_dec ?a ?b] => destruct (Rlt_dec a b); try (exfalso; lra)
   end.
 Ltac near := opened; unfold tanh, sinh, cosh; repeat pick; interval.
 """
@@ -101,7 +108,7 @@ def test_coq_finds_the_problems_values_in_the_statement(tmp_path):
     for case in (formulas, names, stages):
         text, own = case()
         system = read_system(text)
-        modules += [f"Module {case.__name__}.", comment(system.name), *Statement(system).definitions]
+        modules += [f"Module {case.__name__}.", comment(system.name), str(Statement(system))]
         modules.append(f"End {case.__name__}.")
         goals += [f"Import {case.__name__}.", *own]
     (tmp_path / "values.v").write_text("\n".join([library.source("Statement"), *modules, PREAMBLE, *goals]), "utf-8")
@@ -127,8 +134,8 @@ WORDS = st.sampled_from(NAMES) | st.text("us1e_é速", min_size=1, max_size=3)
 @settings(max_examples=50, derandomize=True)
 @given(st.sets(WORDS, min_size=2))
 def test_names_stay_distinct_and_hide_no_word_of_ours(names):
-    bound = set(map(identifier, names))
-    assert len(bound) == len(names)
+    bound = {identifier(name, place) for name in names for place in ((), (1,), (1, 1), (11,))}
+    assert len(bound) == 4 * len(names)
     assert not bound & RESERVED
 
 

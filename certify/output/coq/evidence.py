@@ -12,7 +12,7 @@ from certify.checker.factors import divided
 from certify.checker.intervals import Interval, exact, fraction
 from certify.checker.invariant import KEYS
 from certify.output.coq.script import Script, linear, number, only, outward
-from certify.output.coq.text import BeyondReach
+from certify.output.coq.text import BeyondReach, listed
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.observables import Description, Lift, Row
@@ -24,6 +24,7 @@ _RULES = {
     "quadratic": ("multipliers",),
     "lifted": ("multipliers",),
     "direct": ("multipliers", "cover"),
+    "norm": ("multipliers", "weights"),
     "corners": ("degrees", "multipliers"),
     "factor": ("multipliers", "row", "state", "quotient", "rest"),
 }
@@ -89,7 +90,7 @@ class Evidence:
                 f"Algebra {claim} (Factor {row} {only(self._facts[quotient])} {others})"
             )
         for place, proof in lifted.items():
-            self._lifted(place, proof)
+            (self._lifted if proof["rule"] == "lifted" else self._norm)(place, proof)
         self.script.results += [self._facts["row", place] for place in range(len(self._rows))]
         self.limit_facts = [self._facts["limit", place] for place in range(len(system.limits))]
 
@@ -130,9 +131,9 @@ class Evidence:
             self._bound(place, box[place], [self.script.add(f"Linear {self._excess(row)} Zero") for row in rows])
         for place, interval in enumerate(outward(self._system)):
             self._sides.append([])
-            for sign, end, face in zip((-1, 1), interval, faces[2 * place : 2 * place + 2], strict=True):
+            for sign, end, assumed in zip((-1, 1), interval, faces[2 * place : 2 * place + 2], strict=True):
                 side = linear([(self._states + place, Fraction(sign))], -sign * end)
-                self._sides[-1].append(self.script.add(f"Algebra (Own {side}) {only(face)}"))
+                self._sides[-1].append(self.script.add(f"Algebra (Own {side}) {only(assumed)}"))
             self._bound(self._states + place, interval, self._sides[-1])
 
     def _bound(self, place: int, ends: Sequence[Fraction], facts: Sequence[int]) -> None:
@@ -220,11 +221,11 @@ class Evidence:
                 self._facts["low", place] = self.script.add(f"Algebra {lower} Zero")
 
     def _successors(self) -> dict[int, Any]:
-        """Returns the proofs by the lifted rule, which must wait for the covers."""
+        """Returns the proofs that rest on the model, which must wait for the covers."""
         lifted = {}
-        rules = [*_ROW_RULES, "corners", *["lifted"] * bool(self._claim["model"])]
+        rules = [*_ROW_RULES, "corners", *["lifted", "norm"] * bool(self._claim["model"])]
         for place, proof in enumerate(fields.items(self._claim["successors"], len(self._rows))):
-            if _rule(proof, _RULES, *rules) == "lifted":
+            if _rule(proof, _RULES, *rules) in ("lifted", "norm"):
                 lifted[place] = proof
             elif proof["rule"] == "corners":
                 self._corners(place, proof)
@@ -266,6 +267,15 @@ class Evidence:
         self._facts["row", place] = self.script.add(
             f"Linear (Target {place}) {linear(model + self._multipliers(proof))}"
         )
+
+    def _norm(self, place: int, proof: Any) -> None:
+        """The quadratic rule, in which the next state is a symbol, and each range gives a product of two facts."""
+        ranges = [*self._sides, *([self._facts[end, j] for end in ("low", "high")] for j in range(self._states))]
+        total = linear(self._multipliers(proof))
+        for j, weight in fields.sparse(proof["weights"], len(ranges)).items():
+            total = f"(Factor {ranges[j][0]} {linear([(ranges[j][1], weight)])} {total})"
+        states = listed([str(self._next + j) for j in range(self._states)])
+        self._facts["row", place] = self.script.add(f"Squares (Target {place}) {total} {states}")
 
     def _covers(self, domain: Sequence[int]) -> None:
         """The cover for definedness goes last, and takes the guards that no other has met."""

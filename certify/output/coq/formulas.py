@@ -1,74 +1,52 @@
-"""A problem's expressions in two forms: over the reals for the reader, and as the data of theories/Syntax.v.
-
-Coq checks that the data unfolds to the formula, so the two must agree down to their brackets.
-"""
+"""A problem's expressions as terms. Vectors and matrices are written out, with a name for each entry."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial, reduce
+from typing import TypeAlias
 
+from certify.output.coq import functions
+from certify.output.coq.terms import ATOM, Term, binary, both, call, is_numeral, made, negated, numeral
 from certify.output.coq.text import BeyondReach, comment, identifier, listed, wrapped
+from certify.problem import arrays
+from certify.problem.functions import FORMULAS
 from certify.problem.model import System
-from certify.problem.scope import evaluate
-from certify.problem.syntax import PI, Comparison, Tree
+from certify.problem.scope import evaluate_any
+from certify.problem.syntax import ARITY, PI, Comparison, Tree, parse_expression
 
-ATOM, CALL, POWER, SIGNED, PRODUCT, SUM = range(6)  # how loosely a formula binds
-_OPERATORS = {"+": ("Add", SUM), "-": ("Sub", SUM), "*": ("Mul", PRODUCT), "/": ("Div", PRODUCT)}
-_FUNCTIONS = {name: name for name in ("sin", "cos", "tan", "exp", "sqrt", "tanh", "atan")} | {
-    "log": "ln",
-    "abs": "Rabs",
-}
-_NUMERAL = re.compile(r"([0-9]*)\.?([0-9]*)(?:[eE]([+-]?)0*([0-9]+))?")
+_INTEGER = -1
+Value: TypeAlias = "Term | list[Value]"
+Labelled = Sequence[tuple[str, Term]]  # the labels are for comments
 
 
-class Term(NamedTuple):
-    """A number, or a condition."""
-
-    real: str
-    data: str
-    level: int = ATOM
-    names: frozenset[str] = frozenset()
-
-    def within(self, level: int) -> str:
-        return self.real if self.level <= level else f"({self.real})"
+def entries(value: Value) -> list[Term]:
+    return [value] if isinstance(value, Term) else [entry for part in value for entry in entries(part)]
 
 
-def _made(real: str, constructor: str, level: int, *parts: Term) -> Term:
-    data = f"({' '.join([constructor, *(part.data for part in parts)])})"
-    return Term(real, data, level, frozenset().union(*(part.names for part in parts)))
+def _each(function: Callable[..., Term], *values: Value) -> Value:
+    """Entry by entry. The reader has checked the shapes."""
+    size = next((len(value) for value in values if isinstance(value, list)), None)
+    if size is None:
+        return function(*values)
+    return [_each(function, *(each[i] if isinstance(each, list) else each for each in values)) for i in range(size)]
 
 
-def numeral(word: str, sign: str = "") -> Term:
-    """A decimal as written. The data follows how Coq reads it: digits over a power of ten, then the exponent."""
-    match = _NUMERAL.fullmatch(word)
-    assert match
-    whole, fraction, direction, exponent = match.groups("")
-    real = sign + (whole or "0") + (f".{fraction}" if fraction else "")
-    digits = f"({sign}{(whole + fraction).lstrip('0') or 0})"
-    data = f"(Dec {digits} 1{'0' * len(fraction)})" if fraction else f"(Int {digits})"
-    if exponent.strip("0"):
-        real += f"e{direction}{exponent}"
-        data = f"({'Div' if direction == '-' else 'Mul'} {data} (Int 1{'0' * int(exponent)}))"
-    return Term(real, data, SIGNED if sign else ATOM)
+def _matrix_product(left: Value, right: Value) -> Value:
+    assert isinstance(left, list)
+    assert isinstance(right, list)
+    if isinstance(left[0], list):
+        return [_matrix_product(row, right) for row in left]
+    if isinstance(right[0], list):
+        return [_matrix_product(left, list(column)) for column in zip(*map(entries, right), strict=True)]
+    products = (binary(first, "*", second) for first, second in zip(entries(left), entries(right), strict=True))
+    return reduce(lambda total, term: binary(total, "+", term), products)
 
 
-def binary(left: Term, sign: str, right: Term) -> Term:
-    constructor, level = _OPERATORS[sign]
-    second = f"({right.real})" if right.real.startswith("-") else right.within(level - 1)
-    return _made(f"{left.within(level)} {sign} {second}", constructor, level, left, right)
-
-
-def _call(function: str, constructor: str, *arguments: Term) -> Term:
-    return _made(" ".join([function, *(each.within(ATOM) for each in arguments)]), constructor, CALL, *arguments)
-
-
-def _both(conditions: Sequence[Term]) -> Term:
-    if not conditions:
-        return Term("True", "Always")
-    data = "".join(f"(Both {each.data} " for each in conditions[:-1]) + conditions[-1].data + ")" * len(conditions[1:])
-    real = " /\\ ".join(each.real for each in conditions)
-    return Term(real, data, SUM if conditions[1:] else ATOM, frozenset().union(*(each.names for each in conditions)))
+def formula_definition(system: System, name: str) -> str:
+    """A function that the problem file's reader knows only as a formula in others."""
+    arguments = {letter: Term(letter, "") for letter in "ab"[: ARITY[name]]}
+    body = Block(system).formula(name, arguments)
+    return f"Definition {name} ({' '.join(arguments)} : R) : R :=\n{wrapped(body.real)}."
 
 
 class Block:
@@ -77,138 +55,161 @@ class Block:
     def __init__(self, system: System, **arguments: Sequence[str]) -> None:
         self._system = system
         self._trees: Mapping[str, Tree] = {**system.parameters, **system.definitions}
-        self._bound: dict[str, Term] = {
-            name: Term(f"{argument}.[{place}]", f"(At {number} {place})")
-            for number, (argument, names) in enumerate(arguments.items())
-            for place, name in enumerate(names)
-        }
-        self._locals: dict[str, int] = {}
+        self._values: dict[str, Value] = {}  # of the user's names
+        self._arguments: dict[str, Term] = {}  # what each of Coq's names is bound to
+        self._locals: dict[str, Term] = {}
         self._guards: dict[str, Term] = {}
+        for number, (argument, names) in enumerate(arguments.items()):
+            places = iter(range(sum(len(arrays.entries(system.graph, system.names[name].node)) for name in names)))
+            for name in names:
+                self._values[name] = self._argument(name, system.names[name].node, (), (argument, number, places))
+
+    def _argument(self, name: str, node: int, place: tuple[int, ...], source: tuple[str, int, Iterator[int]]) -> Value:
+        graph, (argument, number, places) = self._system.graph, source
+        if arrays.shape(graph, node):
+            return [self._argument(name, each, (*place, i), source) for i, each in enumerate(graph.nodes[node].args)]
+        word, position = identifier(name, place), next(places)
+        self._arguments[word] = Term(f"{argument}.[{position}]", "")
+        return Term(word, f"(At {number} {position})", ATOM, frozenset([word]))
+
+    def _local(self, name: str, value: Value, place: tuple[int, ...] = ()) -> Value:
+        if isinstance(value, list):
+            return [self._local(name, each, (*place, i)) for i, each in enumerate(value)]
+        if place and is_numeral(value):  # a weight reads best where it is used
+            return value
+        self._locals[word := identifier(name, place)] = value
+        # A local's place counts back from the latest, so it is filled in once that is known.
+        return Term(word, f"<{len(self._locals) - 1}>", ATOM, frozenset([word]))
+
+    def value(self, tree: Tree) -> Value:
+        self.open(tree.names())
+        return self._value(tree, self._values)
 
     def term(self, tree: Tree) -> Term:
-        self.open(tree.names())
-        return self._term(tree)
+        (term,) = entries(self.value(tree))
+        return term
 
     def open(self, names: Iterable[str]) -> None:
         """Bind these parameters and definitions, and all that they use."""
-        for name in self._reached(names):
-            if name not in self._bound:
-                self._bound[name] = self._term(self._trees[name])
-                self._locals[name] = len(self._locals)
+        needed = set(names) - self._values.keys()
+        for name in reversed(list(self._trees)) if needed else ():
+            if name in needed:
+                needed |= set(self._trees[name].names()) - self._values.keys()
+        for name, tree in self._trees.items() if needed else ():
+            if name in needed:
+                self._values[name] = self._local(name, self._value(tree, self._values))
 
-    def _reached(self, names: Iterable[str]) -> list[str]:
-        needed = set(names)
-        if not needed.isdisjoint(self._trees.keys() - self._bound.keys()):
-            for name in reversed(list(self._trees)):
-                if name in needed and name not in self._bound:
-                    needed.update(self._trees[name].names())
-        return [name for name in self._trees if name in needed]
-
-    def links(self, links: Sequence[Comparison]) -> Term:
-        """A chain of comparisons."""
-        found = []
+    def links(self, links: Sequence[Comparison]) -> tuple[Term, int]:
+        """A chain of comparisons, and the number of inequalities in it."""
+        found: list[Term] = []
         for link in links:
-            smaller, larger = self.term(link.smaller), self.term(link.larger)
-            sign, constructor = ("<", "Lt") if link.strict else ("<=", "Le")
-            found.append(_made(f"{smaller.real} {sign} {larger.real}", constructor, ATOM, smaller, larger))
-        if len(links) == 2 and links[0].larger == links[1].smaller:
+            found += entries(_each(partial(_compared, link.strict), self.value(link.smaller), self.value(link.larger)))
+        if len(found) == len(links) == 2 and links[0].larger == links[1].smaller:
             last = f"{'<' if links[1].strict else '<='} {self.term(links[1].larger).real}"
-            return _both(found)._replace(real=f"{found[0].real} {last}", level=ATOM)
-        return _both(found)
+            return both(found)._replace(real=f"{found[0].real} {last}", level=ATOM), 2
+        return both(found), len(found)
 
-    def _term(self, tree: Tree) -> Term:
+    def _value(self, tree: Tree, names: Mapping[str, Value]) -> Value:
         if tree.kind == "number":
             return numeral(tree.word)
         if tree.kind == "name":
-            if tree.word not in self._bound and tree.word in PI:
-                return Term("PI", "Circle")
-            # A local's place counts back from the latest, so it is filled in once that is known.
-            data = f"<{self._locals[tree.word]}>" if tree.word in self._locals else self._bound[tree.word].data
-            return Term(identifier(tree.word), data, ATOM, frozenset([tree.word]))
+            return Term("PI", "Circle") if tree.word not in names and tree.word in PI else names[tree.word]
+        if (tree.kind, tree.word) == ("call", "where"):
+            sides = [self._value(part, names) for part in (*tree.parts[0].parts, *tree.parts[1:])]
+            return _each(partial(functions.where, tree.parts[0].word), *sides)
+        parts = [self._value(part, names) for part in tree.parts]
+        if tree.kind == "vector":
+            return parts
+        if tree.kind == "index" and isinstance(parts[0], list):
+            return parts[0][int(tree.word)]
         if tree.kind == "power":
-            return self._power(*tree.parts)
+            return _each(self._power, parts[0], self._exponent(tree.parts[1], parts[1]))
         if tree.kind == "call":
-            return self._function(tree.word, [self._term(part) for part in tree.parts])
+            return self._call(tree.word, parts)
         if tree.kind not in ("sum", "product"):
             raise BeyondReach(f"an expression of the kind {tree.kind!r}")
-
-        result = self._term(tree.parts[0])
-        if tree.word[0] == "-":
-            negated = _made(f"- {result.within(CALL)}", "Neg", SIGNED, result)
-            # Coq reads the sign of a numeral as part of it.
-            result = (
-                numeral(result.real, "-") if _NUMERAL.fullmatch(result.real) and result.real[0].isdigit() else negated
-            )
-        for sign, part in zip(tree.word[1:], tree.parts[1:], strict=True):
-            term = self._term(part)
-            if sign == "/" and not (part.kind == "number" and re.match(r"[0.]*[1-9]", part.word)):
-                self._guard("Inv", term, f"{term.real} <> 0")
-            result = binary(result, sign, term)
+        result = _each(negated, parts[0]) if tree.word[0] == "-" else parts[0]
+        for sign, part in zip(tree.word[1:], parts[1:], strict=True):
+            result = _matrix_product(result, part) if sign == "@" else _each(partial(self._binary, sign), result, part)
         return result
 
-    def _power(self, base_tree: Tree, exponent_tree: Tree) -> Term:
-        base, exponent, graph = self._term(base_tree), self._term(exponent_tree), self._system.graph
-        fixed = graph.value(evaluate(graph, exponent_tree, self._system.names).node)
-        if fixed is None or fixed.denominator != 1:
-            self._guard("Log", base, f"0 < {base.real}")
-            data = f"(App Exp (Mul {exponent.data} (App Log {base.data})))"
-            return _call("Rpower", "", base, exponent)._replace(data=data)
-        if any(graph.value(self._system.names[name].node) is None for name in exponent.names):
-            raise BeyondReach(f"the exponent {exponent_tree.text[:80]!r}, an integer only because names in it cancel")
-        count = abs(fixed.numerator)
-        raised = Term(f"{base.within(ATOM)} ^ {count}", f"(Pow {base.data} {count})", POWER, base.names)
-        if fixed >= 0:
-            return raised
-        self._guard("Inv", base, f"{base.real} <> 0")
-        return Term(f"(/ {base.within(ATOM)}) ^ {count}", f"(Pow (App Inv {base.data}) {count})", POWER, base.names)
+    def _binary(self, sign: str, left: Term, right: Term) -> Term:
+        return functions.divided(self._guard, left, right) if sign == "/" else binary(left, sign, right)
 
-    def _function(self, name: str, parts: list[Term]) -> Term:
-        if name in ("min", "max"):
-            return reduce(lambda left, right: _call(f"R{name}", name.title(), left, right), parts)
-        if name == "clip":
-            return _call("clip", "", *parts)._replace(data="(Min (Max {} {}) {})".format(*(p.data for p in parts)))
-        if name not in _FUNCTIONS:
-            raise BeyondReach(f"the function {name!r}")
-        (part,) = parts
-        domains = {"sqrt": f"0 <= {part.real}", "log": f"0 < {part.real}", "tan": f"cos {part.within(ATOM)} <> 0"}
-        if name in domains:
-            self._guard(name.title(), part, domains[name])
-        return _call(_FUNCTIONS[name], f"App {name.title()}", part)
+    def _exponent(self, tree: Tree, written: Value) -> Value:
+        """With each entry that is a rational integer worked out, which its level then tells."""
+        graph, names = self._system.graph, self._system.names
+        nodes = iter(arrays.entries(graph, evaluate_any(graph, tree, names).node))
 
-    def _guard(self, operation: str, argument: Term, real: str) -> None:
-        self._guards.setdefault(real, _made(real, f"Defined {operation}", ATOM, argument))
+        def worked_out(term: Term) -> Term:
+            value = graph.value(next(nodes))
+            if value is None or value.denominator != 1:
+                return term
+            if any(graph.variables(names[name].node) for name in tree.names() if name in names):
+                raise BeyondReach(f"the exponent {tree.text[:80]!r}, which is an integer though it uses a variable")
+            return Term(str(value), "", _INTEGER)
+
+        return _each(worked_out, written)
+
+    def _power(self, base: Term, exponent: Term) -> Term:
+        return functions.power(self._guard, base, exponent, int(exponent.real) if exponent.level == _INTEGER else None)
+
+    def _call(self, name: str, parts: Sequence[Value]) -> Value:
+        if name == "interp":
+            return _each(partial(functions.interpolated, self._guard, entries(parts[1]), entries(parts[2])), parts[0])
+        return _each(
+            partial(self._named, name) if name in FORMULAS else partial(functions.applied, self._guard, name), *parts
+        )
+
+    def formula(self, name: str, arguments: Mapping[str, Term]) -> Term:
+        (term,) = entries(self._value(parse_expression(FORMULAS[name]), arguments))
+        return term
+
+    def _named(self, name: str, *parts: Term) -> Term:
+        data = self.formula(name, dict(zip("ab", parts, strict=False))).data
+        return call(f"Formula.{name}", "", *parts)._replace(data=data)
+
+    def _guard(self, operation: str, argument: Term) -> None:
+        condition = functions.domain(operation, argument)
+        self._guards.setdefault(condition.real, condition)
 
     @property
     def guards(self) -> list[tuple[str, Term]]:
-        """Where all that has been translated is defined. Like every condition here, each has a label, which is none."""
+        """Where all that has been translated is defined."""
         return [("", guard) for guard in self._guards.values()]
 
     def _lets(self, terms: Iterable[Term]) -> list[str]:
         """The bindings of just the names that the terms use."""
         needed = set[str]().union(*(term.names for term in terms))
-        for name in reversed(self._bound):
-            if name in needed:
-                needed |= self._bound[name].names
-        arguments = [name for name in self._bound if name in needed and name not in self._locals]
-        lines = [[name] for name in self._locals if name in needed]
-        lines = [arguments[start : start + 3] for start in range(0, len(arguments), 3)] + lines
-        return [wrapped(" ".join(f"let {identifier(n)} := {self._bound[n].real} in" for n in line)) for line in lines]
+        for word, term in reversed(self._locals.items()):
+            if word in needed:
+                needed |= term.names
+        arguments, names = (
+            [f"let {word} := {term.real} in" for word, term in table.items() if word in needed]
+            for table in (self._arguments, self._locals)
+        )
+        return list(map(wrapped, [*(" ".join(arguments[at : at + 3]) for at in range(0, len(arguments), 3)), *names]))
 
     def number(self, term: Term) -> str:
         return "\n".join([*self._lets([term]), wrapped(term.real)])
 
-    def vector(self, entries: Sequence[tuple[str, Term]]) -> str:
-        lines = [wrapped(f"{comment(label)} {term.real}", "    ") for label, term in entries]
-        return "\n".join([*self._lets(term for _, term in entries), "  [" + ";\n".join(lines)[3:] + " ]"])
+    def vector(self, terms: Labelled) -> str:
+        lines = [wrapped(f"{comment(label)} {term.real}", "    ") for label, term in terms]
+        return "\n".join([*self._lets(term for _, term in terms), "  [" + ";\n".join(lines)[3:] + " ]"])
 
-    def condition(self, parts: Sequence[tuple[str, Term]]) -> str:
+    def condition(self, parts: Labelled) -> str:
         lines = [wrapped(f"{comment(label)} " * bool(label) + term.within(ATOM)) for label, term in parts]
         return "\n".join([*self._lets(term for _, term in parts), " /\\\n".join(lines) or "  True"])
 
-    def data(self, outputs: Sequence[Term] = (), parts: Sequence[tuple[str, Term]] = ()) -> str:
+    def data(self, outputs: Sequence[Term] = (), parts: Labelled = ()) -> str:
         def placed(data: str, count: int) -> str:
             return re.sub("<([0-9]+)>", lambda local: f"(Local {count - 1 - int(local[1])})", data)
 
-        names = listed([placed(self._bound[name].data, count) for name, count in self._locals.items()])
-        rest = f"{listed([term.data for term in outputs])} {_both([term for _, term in parts]).data}"
+        names = listed([placed(term.data, count) for count, term in enumerate(self._locals.values())])
+        rest = f"{listed([term.data for term in outputs])} {both([term for _, term in parts]).data}"
         return f"(Block {names} {placed(rest, len(self._locals))})"
+
+
+def _compared(strict: bool, smaller: Term, larger: Term) -> Term:
+    sign, constructor = ("<", "Lt") if strict else ("<=", "Le")
+    return made(f"{smaller.real} {sign} {larger.real}", constructor, ATOM, smaller, larger)

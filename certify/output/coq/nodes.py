@@ -31,6 +31,8 @@ def block(program: Program, states: int) -> str:
             ]
             terms = (f"(Mul {_constant(weight)} {part})" for weight, part in zip(weights, parts, strict=True))
             names.append(reduce("(Add {} {})".format, terms, _constant(offset)))
+        elif op == "where":
+            names.append(f"IfLe (Int 0) {' '.join(parts)}")
         elif op == "pow":
             names.append(f"Pow {parts[0]} {index}")
         elif op in _BINARY or op in _UNARY:

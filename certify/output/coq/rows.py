@@ -8,7 +8,7 @@ from certify.output.coq import nodes
 from certify.output.coq.evidence import Evidence, known
 from certify.output.coq.formulas import Block
 from certify.output.coq.script import Script, computed, linear, number
-from certify.output.coq.statement import Statement, link_names
+from certify.output.coq.statement import Statement
 from certify.output.coq.text import BeyondReach, listed, long_list, wrapped
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
@@ -28,9 +28,9 @@ class Rows:
         if system.disturbances and (description.pull_back or written["kind"] == "maximal"):
             raise BeyondReach("a pulled-back or maximal set under disturbances")
         texts = written.get("conditions", [])
-        self._cuts = [(f"condition {place}", parse_inequality(text)) for place, text in enumerate(texts, 1)]
+        cuts = [(f"condition {place}", parse_inequality(text)) for place, text in enumerate(texts, 1)]
         self._cut_limits = system.conditions(texts)
-        conditions = statement.conditions(self._cuts) if written["kind"] == "audit" else "(Block [] [] Always)"
+        conditions = statement.conditions(cuts) if written["kind"] == "audit" else "(Block [] [] Always)"
         observables, twins = self._observables()
         rows = [linear(row.terms.items(), -row.bound) for row in description.rows]
         self.data = [
@@ -68,9 +68,9 @@ class Rows:
         system = self._system
         evidence = Evidence(system, self._set, claim)
         # Each limit as written follows from its pieces, and each of an audit's conditions from its rows.
-        for name in link_names(self._statement.limits):
+        for name in self._statement.inequalities["X"]:
             evidence.script.by_pieces(evidence.limit_facts[place] for place in _named(name, system.limits))
-        for name in link_names(self._cuts):
+        for name in self._statement.inequalities["conditions"]:
             evidence.script.by_pieces(len(system.limits) + place for place in _named(name, self._cut_limits))
         block = Block(system, state=system.state_names)
         functions = block.data([block.term(parse_expression(text)) for text in evidence.functions])
@@ -92,7 +92,7 @@ class Rows:
 
     def _converse(self, steps: int) -> Script:
         """Each row of a maximal or audited set is a piece of a limit as written, some steps ahead."""
-        names = link_names([*self._statement.limits, *self._cuts])
+        names = [*self._statement.inequalities["X"], *self._statement.inequalities["conditions"]]
         script = Script("converse", (steps + 1) * len(names))
         for step in range(steps + 1):
             for limit in [*self._system.limits, *self._cut_limits]:

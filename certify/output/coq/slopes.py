@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from certify.checker import fields
-from certify.checker.slope_bounds import settled_sides
+from certify.checker.slope_bounds import settled
 from certify.output.coq.evidence import known
 from certify.output.coq.script import Script, linear, number, numbers, only
 from certify.output.coq.text import BeyondReach, listed, long_list, wrapped
@@ -40,18 +40,18 @@ class Slopes:
             self._graph.combine([(weight, self._graph.variable(i)) for i, weight in row.terms.items()], -row.bound)
             for row in rows
         ]
-        self._settled = settled_sides(self._graph, functions, self._excesses)
-        self._free = [gap for gap in kinks(self._graph, functions) if gap not in self._settled] if pieces[1:] else []
+        nodes = self._graph.needed(functions)
+        self._plain = dict(zip(nodes, settled(self._graph, nodes, self._excesses), strict=True))
+        self._free = kinks(self._graph, [self._plain[node] for node in functions]) if pieces[1:] else []
         if len(pieces) != 2 ** len(self._free):
             raise BeyondReach("slopes whose pieces do not match the kinks")
         self._program = ["Do (Number 0 1) 0 0"]
         self._places: dict[int, int] = {}  # of each node in the program; the inputs lie before its start
         self._chosen: list[int] = []  # the gap of each kink that takes a side from the piece
-        self._conditions: list[int] = []  # what each settled kink needs to be <= 0
-        self._branches: dict[int, int] = {}  # nodes, with settled kinks replaced by their branches
-        for node in self._graph.needed(functions):
+        self._conditions: list[str] = []  # the multipliers that keep each settled kink to its side
+        for node in nodes:
             self._places[node] = self._translate(node)
-        if sorted(self._chosen) != sorted(self._free):
+        if any(self._chosen.count(gap) != 1 for gap in self._free):
             raise BeyondReach("slopes by pieces, where two kinks share one gap")
 
     def _table(self, bound: Any, key: str) -> Table:
@@ -67,30 +67,26 @@ class Slopes:
     def _translate(self, node: int) -> int:
         op, args, index, weights, offset = self._graph.nodes[node]
         places = [self._places[arg] for arg in args]
-        plain = [self._branches.get(arg, arg) for arg in args]
         if op == "var":
             return -1 - index
         if op == "sum":
-            self._branches[node] = self._graph.combine(zip(weights, plain, strict=True), offset)
             total = self._do(f"Number ({offset.numerator}) {offset.denominator}")
             for weight, place in zip(weights, places, strict=True):
                 total = self._do(f"Scaled ({weight.numerator}) {weight.denominator}", place, total)
             return total
         if op in _KINKS:
-            return self._do(f"Kink {_KINKS[op]} {self._choice(node, plain)}", *places)
+            return self._do(f"Kink {_KINKS[op]} {self._choice(args)}", *places)
         operators = {"pi": "HalfTurn", "mul": "Multiplied", "pow": f"Powered {index - 1}"}
         if op not in operators and op not in _SMOOTH:
             raise BeyondReach(f"the slope of the operation {op!r}")
         return self._do(operators.get(op, f"Smooth {op.title()}"), *places)
 
-    def _choice(self, node: int, plain: Sequence[int]) -> str:
-        graph, (op, args, *_) = self._graph, self._graph.nodes[node]
-        gap = graph.combine(zip((1, -1), args, strict=False))
-        if side := self._settled.get(gap):
-            self._conditions.append(graph.combine(zip((-side, side), plain, strict=False)))
-            branch = plain[0 if (side > 0) == (op == "max") else -1]
-            self._branches[node] = graph.combine([(side if op == "abs" else 1, branch)])
-            return f"(Settled {str(side > 0).lower()})"
+    def _choice(self, args: Sequence[int]) -> str:
+        gap = self._graph.combine((sign, self._plain[arg]) for sign, arg in zip((1, -1), args, strict=False))
+        for side in (-1, 1):
+            if multipliers := self._from_one_row(self._graph.combine([(-side, gap)])):
+                self._conditions.append(multipliers)
+                return f"(Settled {str(side > 0).lower()})"
         self._chosen += [gap] * bool(self._free)
         return "Chosen" if self._free else "Tied"
 
@@ -105,14 +101,11 @@ class Slopes:
         self._root(script)
         for _ in range(2 * len(self._functions)):  # the program computes the functions
             script.by_algebra()
-        for condition in self._conditions:
-            script.by_algebra(self._from_one_row(condition))
-        entries = []
+        for multipliers in self._conditions:
+            script.by_algebra(multipliers)
+        functions, entries = [self._plain[node] for node in self._functions], []
         for sides, piece in self._cases():
-            matrix, (centre, radius) = (
-                jacobian(self._graph, self._functions, range(self._size), self._settled | sides),
-                self._bounds[piece],
-            )
+            matrix, (centre, radius) = jacobian(self._graph, functions, range(self._size), sides), self._bounds[piece]
             entries += [(row[j], centre[i][j], radius[i][j]) for j in range(self._size) for i, row in enumerate(matrix)]
         # The cover bounds each entry that varies once, though many pieces may have it.
         first: dict[tuple[int, Fraction, Fraction], int] = {}
@@ -138,14 +131,15 @@ class Slopes:
             if (low := ends.get((place, False))) and (high := ends.get((place, True))):
                 script.add(f"Bound {place} ({number(-low[0])}, {low[1]}) ({number(high[0])}, {high[1]})", 0)
 
-    def _from_one_row(self, node: int) -> str:
+    def _from_one_row(self, node: int) -> str | None:
+        """Multipliers that show node <= 0, if one row of the domain does."""
         terms, offset = linear_form(self._graph, [(1, node)])
         for fact, excess in enumerate(self._excesses):
             own, constant = linear_form(self._graph, [(1, excess)])
             share = terms[min(terms)] / own[min(terms)] if terms and own.keys() == terms.keys() else ONE
             if share > 0 and offset <= share * constant and terms == {key: share * each for key, each in own.items()}:
                 return linear([(fact, share)])
-        return "Zero"
+        return None
 
     def definition(self, name: str) -> str:
         cases = [f"(Piece {piece})" for _, piece in self._cases()]

@@ -1,8 +1,10 @@
 """What the exported theorem says: the problem over the reals. This is the only part of the exporter that is trusted."""
 
+import re
 from collections.abc import Sequence
 
-from certify.output.coq.formulas import Block, Term, binary, numeral
+from certify.output.coq.formulas import Block, entries, formula_definition
+from certify.output.coq.terms import binary, numeral
 from certify.output.coq.text import BeyondReach, wrapped
 from certify.problem.model import System, Variable
 from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality
@@ -25,21 +27,18 @@ def _bounds(variables: Sequence[Variable]) -> list[Chain]:
     return chains
 
 
-def link_names(chains: Sequence[Chain]) -> list[str]:
-    """For each inequality as written, the name under which the reader lists its pieces."""
-    return [name for name, links in chains for _ in links]
-
-
 class Statement:
-    """`definitions` are for the reader, and `system` is their twin for the checker."""
+    """Its text is for the reader, and `system` is their twin for the checker."""
 
     def __init__(self, system: System) -> None:
         self._system = system
         self._states, self._disturbances = system.state_names, [each.name for each in system.disturbances]
         self._arguments = "state disturbance" if system.disturbances else "state"
         self.definitions: list[str] = []
-        self.limits = _bounds(system.states)
-        self.limits += [(name, parse_inequality(text)) for name, text in system.constraints.items()]
+        # For each inequality in X and in the conditions, the name under which the reader lists its pieces.
+        self.inequalities: dict[str, list[str]] = {"conditions": []}
+        self._limits = _bounds(system.states)
+        self._limits += [(name, parse_inequality(text)) for name, text in system.constraints.items()]
         rule = system.discretization
         if rule and rule.method not in _METHODS:
             raise BeyondReach(f"the method {rule.method!r}")
@@ -47,11 +46,17 @@ class Statement:
         self._held = list(dict.fromkeys(rule.hold)) if rule and rule.method == "rk4" else []
 
         box = self._disturbance_box()
-        limits = self._region("The limits.", "X", self.limits, f"length state = {len(self._states)}%nat")
+        limits = self._region("The limits.", "X", self._limits, f"length state = {len(self._states)}%nat")
         step, held, dynamics, operations = self._map()
         method = _METHODS[rule.method] if rule else "Discrete"
         blocks = [wrapped(block) for block in (step, held, dynamics, operations, limits, box)]
         self.system = "\n".join([f"System {len(self._states)} {len(self._disturbances)} {method}", *blocks])
+
+    def __str__(self) -> str:
+        text = "\n\n".join(self.definitions)
+        used = sorted(set(re.findall(r"\bFormula\.(\w+)", re.sub(r"\(\*.*?\*\)", "", text, flags=re.DOTALL))))
+        module = ["Module Formula.", *(formula_definition(self._system, name) for name in used), "End Formula.\n\n"]
+        return "\n".join(module) * bool(used) + text
 
     def conditions(self, chains: Sequence[Chain]) -> str:
         """Define the further conditions of an audit, and return their twin."""
@@ -68,9 +73,9 @@ class Statement:
     def functions(self, name: str, remark: str, texts: Sequence[tuple[str, str]]) -> str:
         """Define a list of functions of the states, each with a label, and return their twin."""
         block = Block(self._system, state=self._states)
-        entries = [(label, block.term(parse_expression(text))) for label, text in texts]
-        self._define(remark, name, "state", "list R", block.vector(entries) if entries else "  []")
-        return block.data([term for _, term in entries])
+        terms = [(label, block.term(parse_expression(text))) for label, text in texts]
+        self._define(remark, name, "state", "list R", block.vector(terms) if terms else "  []")
+        return block.data([term for _, term in terms])
 
     def _define(self, remark: str, name: str, arguments: str, kind: str, body: str) -> None:
         head = f"Definition {name}{f' ({arguments} : list R)' * bool(arguments)} : {kind} :="
@@ -82,7 +87,11 @@ class Statement:
     def _region(self, remark: str, name: str, chains: Sequence[Chain], size: str = "") -> str:
         block = Block(self._system, state=self._states)
         states = len(_bounds(self._system.states)) if size else 0  # a state's bounds show its name themselves
-        parts = [(label * (place >= states), block.links(links)) for place, (label, links) in enumerate(chains)]
+        parts, self.inequalities[name] = [], []
+        for place, (label, links) in enumerate(chains):
+            term, count = block.links(links)
+            parts.append((label * (place >= states), term))
+            self.inequalities[name] += [label] * count
         parts += block.guards
         self._define(remark, name, "state", "Prop", f"  {size} /\\\n" * bool(size) + block.condition(parts))
         return block.data([], parts)
@@ -91,7 +100,7 @@ class Statement:
         if not self._disturbances:
             return _NOTHING
         block, chains = Block(self._system, disturbance=self._disturbances), _bounds(self._system.disturbances)
-        parts = [("", block.links(links)) for _, links in chains]
+        parts = [("", block.links(links)[0]) for _, links in chains]
         size = f"  length disturbance = {len(chains)}%nat /\\\n"
         self._define("The disturbances.", "W", "disturbance", "Prop", size + block.condition(parts))
         centre = [
@@ -137,7 +146,7 @@ class Statement:
 
     def _held_values(self) -> str:
         block = self._block()
-        held: list[tuple[str, Term]] = [(name, block.term(Tree("name", name, (), name))) for name in self._held]
+        held = [(name, term) for name in self._held for term in entries(block.value(Tree("name", name, (), name)))]
         if held:
             self._define("What is held over a step.", "held_values", self._arguments, "list R", block.vector(held))
         return block.data([term for _, term in held])
@@ -147,7 +156,7 @@ class Statement:
         block.open([*system.parameters, *system.definitions])
         for tree in [*system.dynamics.values(), *filter(None, [self._step_length])]:
             block.term(tree)
-        for _, links in [*self.limits, *_bounds(system.disturbances)]:
+        for _, links in [*self._limits, *_bounds(system.disturbances)]:
             block.links(links)
         remark = "Coq's functions are total. This says that each operation in the problem is defined as written."
         self._define(remark, name, self._arguments, "Prop", block.condition(block.guards))

@@ -10,8 +10,8 @@ _KEYWORDS = """_ Axiom CoFixpoint Definition Eval Fixpoint Hypothesis IF Paramet
     as at by cofix discriminated else end exists exists2 fix for forall fun if in lazymatch let match mod multimatch
     return then using where with"""
 # Every word that a formula can hold besides the user's. A name that hid one of these would change its meaning.
-_OURS = """state disturbance held length nat True PI Rabs Rle_dec Rlt_dec Rmax Rmin Rpower atan clip cos exp ln sin sqrt
-    tan tanh"""
+_OURS = """state disturbance held length nat True PI Rabs Rle_dec Rlt_dec Rmax Rmin Rpower atan clip cos exp interp ln
+    sin sqrt tan tanh Formula"""
 RESERVED = frozenset(f"{_KEYWORDS} {_OURS}".split())
 _LETTERS = "A-Za-z_À-ÖØ-öø-ÿΑ-ΡΣ-Ωα-ωА-я"  # those that every Coq takes for letters
 _CHUNK = 100  # Coq reads a long list in quadratic time
@@ -24,11 +24,12 @@ class BeyondReach(InputError):
         super().__init__(f"Coq cannot replay {what}")
 
 
-def identifier(name: str) -> str:
-    """A name as Coq may bind it. No name has a prime, so those that gain one stay distinct from all others."""
+def identifier(name: str, place: Sequence[int] = ()) -> str:
+    """A name, or an entry of it, as Coq may bind it. No name has a prime, so all these stay distinct."""
+    entry = "".join(f"'{position}" for position in place)
     if re.fullmatch(f"[{_LETTERS}][{_LETTERS}0-9]*", name):
-        return f"{name}'" if name in RESERVED else name
-    return "u'" + re.sub(f"[^{_LETTERS}0-9]", lambda odd: f"'{ord(odd[0]):x}'", name)
+        return name + "'" * (name in RESERVED) + entry
+    return "u'" + re.sub(f"[^{_LETTERS}0-9]", lambda odd: f"'u{ord(odd[0]):x}'", name) + entry
 
 
 def comment(text: str) -> str:

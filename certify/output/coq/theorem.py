@@ -16,7 +16,7 @@ _SETS = {
     "maximal": ("steps",),
     "audit": ("conditions",),
     "tightened": ("phases", "centre", "weight"),
-    "tube": ("steps", "core"),
+    "tube": ("steps", "weight", "core"),
 }
 
 _OPENING = """\
@@ -88,8 +88,8 @@ def parts(document: Document) -> Parts:
         *([_theorem(*_FURTHER[written["kind"]])] if written["kind"] in _FURTHER else []),
         _theorem("S is not empty, lies in X, and no step leaves it.", "invariant", claim, proof),
     ]
-    problem = [f"(** * 1. The problem *)\n{comment(system.name)}", *statement.definitions]
-    return Parts("\n\n".join(problem) + "\n", core.theory, "\n\n".join(sections) + "\n")
+    problem = f"(** * 1. The problem *)\n{comment(system.name)}\n\n{statement}\n"
+    return Parts(problem, core.theory, "\n\n".join(sections) + "\n")
 
 
 def _known_set(written: Any) -> dict[str, Any]:

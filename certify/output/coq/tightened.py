@@ -11,7 +11,7 @@ from certify.checker.intervals import Interval, Unknown, enclose, exact, fractio
 from certify.output.coq.evidence import known
 from certify.output.coq.script import Script, computed, number, numbers, only, outward, slack
 from certify.output.coq.slopes import Slopes
-from certify.output.coq.statement import Statement, link_names
+from certify.output.coq.statement import Statement
 from certify.output.coq.text import BeyondReach, listed, long_list, wrapped
 from certify.problem.graph import ONE, ZERO
 from certify.problem.model import System
@@ -106,7 +106,7 @@ class Tightened:
 
     def _about_limits(self, statement: Statement) -> Script:
         script, limits = Script("about_X", len(self._curved) + len(self._first)), self._system.limits
-        for name in link_names(statement.limits):
+        for name in statement.inequalities["X"]:
             script.by_pieces(fact for fact, place in enumerate(self._order) if limits[place].name == name)
         return script
 

@@ -190,7 +190,8 @@ Definition as_polynomial (g : graph) (i : positive) : option polynomial :=
   end.
 
 Definition collect (g : graph) : polynomial -> polynomial := expand (as_sum g) (fuel g).
-Definition multiply_out (g : graph) : polynomial -> polynomial := expand (as_polynomial g) (fuel g).
+Definition multiply_out (g : graph) (closed : list positive) : polynomial -> polynomial :=
+  expand (fun i => if existsb (Pos.eqb i) closed then None else as_polynomial g i) (fuel g).
 
 (** Two polynomials of which p is the maximum, if it has an absolute value or a maximum with a positive weight. *)
 Fixpoint branches (g : graph) (p : polynomial) : option (polynomial * polynomial) :=
@@ -350,9 +351,9 @@ Section Operations.
     apply (solved _ _ found).
   Qed.
 
-  Lemma value_multiply_out p : value (multiply_out g p) = value p.
+  Lemma value_multiply_out closed p : value (multiply_out g closed p) = value p.
   Proof.
-    apply value_expand. intros i d. unfold as_polynomial.
+    apply value_expand. intros i d. destruct (existsb _ _); [easy|]. unfold as_polynomial.
     destruct (Map.find _ _) as [[| | |j n| | |]|] eqn:found; intros [= <-]; rewrite (solved _ _ found); simpl;
       autorewrite with real; try easy.
     induction (Pos.to_nat n) as [|k IH]; simpl; autorewrite with real; now rewrite ?IH.

@@ -80,6 +80,8 @@ Inductive claim := Own (s : sum) | Target (k : int).
 Inductive step :=
   | Linear (c : claim) (multipliers : sum)
   | Algebra (c : claim) (multipliers : sum)
+  (* The quadratic rule, in which the values of some observables stay symbols. *)
+  | Squares (c : claim) (multipliers : sum) (closed : list int)
   | Pieces (c : claim) (from : list int)
   | Root (sides : list (int * (number * sum) * (number * sum)))
   | Bound (quantity : int) (low high : number * sum)
@@ -139,7 +141,7 @@ Section Run.
 
   (** What is left may be a constant such as pi - 4. *)
   Definition by_algebra (p : polynomial) : bool :=
-    let q := multiply_out g p in never_positive (fuel g) q ||| passes (judge_of g [goal_of (AtMost q)]) [].
+    let q := multiply_out g [] p in never_positive (fuel g) q ||| passes (judge_of g [goal_of (AtMost q)]) [].
 
   Definition by_pieces (p : polynomial) (known : list polynomial) : bool :=
     let among known p := existsb (fun k => never_positive 0 (collect g (sub p k))) (nought :: known) in
@@ -170,6 +172,10 @@ Section Run.
     match next with
     | Linear c m => let p := claimed c in provided (absorbed (known_bounds s) (add p (combination s m))) (learn s p)
     | Algebra c m => let p := claimed c in provided (by_algebra (add p (combination s m))) (learn s p)
+    | Squares c m closed =>
+      let p := claimed c in
+      let closed := flat_map (fun i => arguments (lookup Pi (nodes g) (node_at i))) closed in
+      provided (never_positive (fuel g) (multiply_out g closed (add p (combination s m)))) (learn s p)
     | Pieces c from => let p := claimed c in provided (by_pieces p (map (fun i => neg (slack s i)) from)) (learn s p)
     | Root sides => let sides := map (faces_of s) sides in provided (box_proved sides) (with_bounds s (box_of sides))
     | Bound i l u =>
@@ -222,7 +228,7 @@ Section Run.
 
   Lemma by_algebra_sound p : by_algebra p = true -> value z p <= 0.
   Proof.
-    unfold by_algebra. rewrite <- (value_multiply_out z g solved p).
+    unfold by_algebra. rewrite <- (value_multiply_out z g solved [] p).
     destruct (never_positive _ _) eqn:squares; [eauto using never_positive_sound|].
     intros H. exact (goal_of_sound _ (AtMost _) (Forall_inv (judge_sound _ _ _ _ solved (Forall_nil _) H))).
   Qed.
@@ -263,12 +269,14 @@ Section Run.
 
   Theorem perform_sound s next t : sound s -> perform s next = Some t -> sound t.
   Proof.
-    intros ok. destruct next as [c m|c m|c from|sides|i l u|claims rows last base tree];
+    intros ok. destruct next as [c m|c m|c m closed|c from|sides|i l u|claims rows last base tree];
       cbv beta iota zeta delta [perform];
       match goal with |- (if ?test then Some ?s else _) = _ -> _ =>
         destruct test eqn:accepted; [intros result; enough (sound s) by congruence; clear result | discriminate] end.
     - apply learn_sound, (Rle_trans _ _ _ (taken_off s m _ ok)), (linear_proof_sound _ _ _ (bounds_hold _ ok)); easy.
     - now apply learn_sound, (Rle_trans _ _ _ (taken_off s m _ ok)), by_algebra_sound.
+    - apply (never_positive_sound z) in accepted. rewrite value_multiply_out in accepted by easy.
+      now apply learn_sound, (Rle_trans _ _ _ (taken_off s m _ ok)).
     - apply learn_sound; [easy|]. revert accepted. apply by_pieces_sound, Forall_map, Forall_forall.
       auto using known_fact.
     - split; try apply ok. apply (box_sound _ _ accepted). intros f (side & <- & _)%in_map_iff. now apply faces_sound.

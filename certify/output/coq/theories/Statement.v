@@ -8,6 +8,15 @@ Notation "x .[ i ]" := (nth i%nat x 0) (at level 2, left associativity, format "
 
 Definition clip (x low high : R) : R := Rmin (Rmax x low) high.
 
+(** A table: its first value, and from each knot on a ramp by which the slope changes. It all stops at the last knot. *)
+Fixpoint ramps (x slope : R) (knots values : list R) : R :=
+  match knots, values with
+  | k :: ((k' :: _) as knots), v :: ((v' :: _) as values) =>
+    let new := (v' - v) / (k' - k) in (new - slope) * (Rmax x k - k) + ramps x new knots values
+  | _, _ => 0
+  end.
+Definition interp (x : R) (knots values : list R) : R := hd 0 values + ramps (Rmin x (last knots 0)) 0 knots values.
+
 (** x + h k *)
 Fixpoint along (x : list R) (h : R) (k : list R) : list R :=
   match x, k with a :: x, b :: k => a + h * b :: along x h k | _, _ => [] end.

@@ -107,9 +107,12 @@ Fixpoint power (p : model) (n : positive) : model :=
 Definition minus_one := Range.of_Z (-1).
 Definition opposite (p : model) : model := finish (terms_add minus_one p (flat Range.zero)) (Range.neg (range p)).
 
+Definition difference_range (p q : model) : Range.t :=
+  range (finish (terms_add minus_one q p) (Range.sub (range p) (range q))).
+
 (** Where neither is surely the larger, a mixture of the two, and the most by which the maximum exceeds it. *)
 Definition terms_max (p q : model) : terms :=
-  let gap := range (finish (terms_add minus_one q p) (Range.sub (range p) (range q))) in
+  let gap := difference_range p q in
   if Range.nonnegative gap then p else if Range.nonnegative (Range.neg gap) then q else
   let above := Range.max gap Range.zero in let below := Range.max (Range.neg gap) Range.zero in
   let share := Range.middle (Range.mul (Range.middle above) (Range.inv (Range.middle (Range.add above below)))) in
@@ -118,10 +121,12 @@ Definition terms_max (p q : model) : terms :=
 
 Definition maximum (p q : model) : model := finish (terms_max p q) (Range.max (range p) (range q)).
 
-(** No polynomial holds across the jump. *)
+(** Across the jump, either branch is within half their difference of their mean. *)
 Definition select (test p q : model) : model :=
   if Range.nonnegative (range test) then p else if Range.positive (Range.neg (range test)) then q
-  else constant (Range.join (range p) (range q)).
+  else let half := Range.inv (Range.of_Z 2) in let reach := Range.mul half (difference_range p q) in
+       finish (terms_add half p (terms_add half q (flat (Range.join reach (Range.neg reach)))))
+         (Range.join (range p) (range q)).
 
 Definition centre_of (p : model) : Range.t :=
   Range.middle (if Range.within (Range.middle (t0 p)) (range p) then t0 p else range p).
@@ -307,11 +312,13 @@ Section Soundness.
   Lemma fits_minus p q u v : fits p u -> fits q v -> fits (terms_add minus_one q p) (u - v).
   Proof. intros P Q. apply (fits_equal _ (-1 * v + u)); [unfold minus_one; auto with range | ring]. Qed.
 
+  Lemma in_difference p q u v : encloses p u -> encloses q v -> u - v ∈ difference_range p q.
+  Proof. intros P Q. apply in_range, encloses_finish; [apply fits_minus|]; auto with range. Qed.
+
   Lemma fits_max p q u v : encloses p u -> encloses q v -> fits (terms_max p q) (Rmax u v).
   Proof.
-    intros P Q. unfold terms_max. set (gap := range _).
-    assert (G : u - v ∈ gap).
-    { apply in_range, encloses_finish; [apply fits_minus|]; auto with range. }
+    intros P Q. unfold terms_max. pose proof (in_difference _ _ _ _ P Q) as G.
+    set (gap := difference_range p q) in *.
     clearbody gap. destruct (Range.nonnegative gap) eqn:first;
       [|destruct (Range.nonnegative (Range.neg gap)) eqn:second].
     - pose proof (Range.nonnegative_sound _ _ first G). rewrite Rmax_left by lra. apply P.
@@ -337,7 +344,10 @@ Section Soundness.
     destruct (Range.nonnegative _) eqn:first; [|destruct (Range.positive _) eqn:second].
     - pose proof (Range.nonnegative_sound _ _ first H). now destruct (Rle_dec 0 s).
     - pose proof (Range.positive_sound _ _ second (Range.in_neg _ _ H)). destruct (Rle_dec 0 s); [lra | easy].
-    - apply encloses_constant, Range.in_join. destruct (Rle_dec 0 s); auto with range.
+    - pose proof (in_difference _ _ _ _ P Q).
+      apply encloses_finish; [|apply Range.in_join; destruct (Rle_dec 0 s); auto with range].
+      apply (fits_equal _ (/ 2 * u + (/ 2 * v + if Rle_dec 0 s then / 2 * (u - v) else - (/ 2 * (u - v)))));
+        [apply fits_add, fits_add, fits_flat, Range.in_join|]; destruct (Rle_dec 0 s); auto 6 with range; lra.
   Qed.
 
   Lemma encloses_compose op p v : encloses p v -> encloses (compose op p) (applied op v).
