@@ -16,7 +16,7 @@ from checker import robust_samples
 from checker import test_factor_forgeries as factors
 from checker import test_norm_forgeries as norms
 from checker import test_robust_forgeries as robust
-from checker.samples import BY_COVER, DISTURBED, LIFTED, SAMPLED, VALID, changed, scalar, segment
+from checker.samples import BY_COVER, DISTURBED, LIFTED, SAMPLED, VALID, by, changed, scalar, segment
 from checker.test_forgeries import FORGERIES
 from proved import problem, proved
 
@@ -42,12 +42,6 @@ SEARCHED = {
         'x = "x/2 + y^2/8"; y = "y/2"',
         constraints='a = "abs(x) + 2*abs(y) - clip(x, 0, 0.1) <= 1.5"; b = "min(x, y) > -0.6"; c = "abs(x - 3) >= 2.2"',
     ),
-    "a plant": problem(
-        SQUARE,
-        'x = "y"; y = "sin(x) + u"',
-        inputs="u = [-2, 2]",
-        discretize='method = "rk4"; step = 0.25',
-    ),
     "vectors, a table and jumps": problem(
         SQUARE,
         'x = "next[0] - sign(y)/50"; y = "next[1] + interp(x, [-1, 0, 1], [0.1, 0, 0.05]) + atan2(y, x + 3)/9"',
@@ -57,6 +51,11 @@ SEARCHED = {
     ),
 }
 KINKED = problem(SQUARE, 'x = "y"; y = "x/2 + y/4"', constraints='c = "max(abs(x + y), sqrt(2 + x)) <= 1.7"')
+PLANT = changed(
+    segment(scalar("sin(x) + u", more='[inputs]\nu = [-3, 3]\n[discretize]\nmethod = "rk4"\nstep = 0.25\n')),
+    *("/version", 2, "/controller", {"law": {"u": "-2*x"}, "target": {"u": "0"}}, "covers", ["b"]),
+    *("successors", BY_COVER, "limits", [by("direct", cover=0)] * 4),
+)
 UNDEFINED_POINT = segment(scalar("x/2 + 0/(x - 0.3)"), defined=0, covers=["b"])
 CHANGES = {
     "a changed coefficient": changed(LIFTED, "/problem", scalar("x/2 + x^2/2")),
@@ -95,7 +94,7 @@ def refuted(text):
 def cases():
     """A name, the text, and the error that it must give, if any."""
     yield "the valid samples", together(exported(each) for each in VALID.values() if each is not SAMPLED), None
-    newer = [factors.DOSE, norms.SOUND, norms.pushed("[-0.1, 0.1]"), *robust_samples.VALID.values()]
+    newer = [PLANT, factors.DOSE, norms.SOUND, norms.pushed("[-0.1, 0.1]"), *robust_samples.VALID.values()]
     yield "the rules of version 2", together(map(exported, newer)), None
     for name in ("building_disturbed", "undefined", "cubic"):
         yield name, exported(proved(name).text), None

@@ -90,7 +90,7 @@ class Script:
 
 
 def outward(system: System) -> list[list[Fraction]]:
-    """The ends of each side of W, moved out where they are irrational, so far that doubles can tell."""
+    """The ends of each side of W, moved out where they are irrational, so far that Coq can tell."""
     box: list[list[Fraction]] = []
     for variable, interval in zip(system.disturbances, disturbance_box(system), strict=True):
         box.append([])
@@ -102,7 +102,7 @@ def outward(system: System) -> list[list[Fraction]]:
 
 def slack(value: Fraction) -> Fraction:
     """More than Coq's enclosure of a constant of about this size is wide."""
-    return (abs(value) + Fraction(1, 100)) / 10**12
+    return (abs(value) + Fraction(1, 100)) / 10**22
 
 
 def computed(name: str, test: str) -> str:

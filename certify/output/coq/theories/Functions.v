@@ -19,15 +19,11 @@ Definition image (op : operation) (i : Range.t) : Range.t :=
   match op with
   | Inv => Range.inv i | Abs => Range.abs i | Sqrt => Range.sqrt i | Exp => Range.exp i | Log => Range.ln i
   | Sin => Range.sin i | Cos => Range.cos i | Tan => Range.tan i | Atan => Range.atan i
-  | Tanh => let one := Range.of_Z 1 in
-            Range.sub one (Range.mul (Range.of_Z 2) (Range.inv (Range.add (Range.exp (Range.add i i)) one)))
+  | Tanh => Range.tanh i
   end.
 
-Lemma tanh_by_exp x : tanh x = 1 - 2 * / (exp (x + x) + 1).
-Proof. unfold tanh, sinh, cosh. rewrite exp_plus, exp_Ropp. pose proof (exp_pos x). field. split; nra. Qed.
-
 Lemma in_image op i x : x ∈ i -> applied op x ∈ image op i.
-Proof. intros H. destruct op; simpl; rewrite ?tanh_by_exp; auto 9 with range. Qed.
+Proof. intros H. destruct op; simpl; auto with range. Qed.
 #[global] Hint Resolve in_image : range.
 
 Definition nonzero (i : Range.t) : bool := Range.positive i ||| Range.positive (Range.neg i).

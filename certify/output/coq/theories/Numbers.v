@@ -2,7 +2,7 @@
 From Coq Require Export Reals Lra Lia List Bool.
 From Coq Require QArith Qreals Floats.
 From Bignums Require BigQ.
-From Interval Require Xreal Basic Primitive_ops Interval Float Float_full.
+From Interval Require Xreal Basic Sig Primitive_ops Specific_ops Specific_bigint Interval Float Float_full.
 Export ListNotations.
 Open Scope R_scope.
 Open Scope lazy_bool_scope.
@@ -90,16 +90,16 @@ Notation real := Exact.real.
   Exact.leb Exact.max Exact.min Exact.abs.
 
 (** Interval's operations, restated for total functions: where one is undefined, the result holds every real. *)
-Module Range.
-  Import Floats Xreal Basic Interval.Interval.Interval.
-  Module F := Primitive_ops.PrimitiveFloat.
+Module Ranges (F : Sig.FloatOps with Definition radix := Zaux.radix2 with Definition sensible_format := true).
+  Import Xreal Basic Interval.Interval.Interval.
   Module I := Float_full.FloatIntervalFull F.
   Local Open Scope R_scope.
 
   Definition t := I.type.
   Definition holds (i : t) (x : R) : Prop := contains (I.convert i) (Xreal x).
   Local Notation "x ∈ i" := (holds i x) (at level 70).
-  Definition bits := F.PtoP 53.
+  (** Only doubles overflow here, and series need run no further than their 53 bits. *)
+  Definition bits := F.PtoP (if F.real (F.fromZ_UP (F.PtoP 2) (2 ^ 1100)) then 128 else 53).
 
   Definition whole : t := Float.Inan.
   Definition of_Z (z : Z) : t := I.fromZ bits z.
@@ -123,30 +123,6 @@ Module Range.
   Definition add : t -> t -> t := I.add bits.
   Definition mul : t -> t -> t := I.mul bits.
 
-  (** Nearly all the time of a replay goes into these two, so Interval's calls are written out for the usual signs. *)
-  Definition mul_add (a b c : t) : t :=
-    match a, b, c with
-    | Float.Ibnd al au, Float.Ibnd bl bu, Float.Ibnd cl cu =>
-      match al ?= 0, au ?= 0, bl ?= 0, bu ?= 0 with
-      | FGt, FGt, FGt, FGt => Float.Ibnd (next_down (next_down (al * bl) + cl)) (next_up (next_up (au * bu) + cu))
-      | FGt, FGt, FLt, FLt => Float.Ibnd (next_down (next_down (au * bl) + cl)) (next_up (next_up (al * bu) + cu))
-      | FLt, FLt, FGt, FGt => Float.Ibnd (next_down (next_down (al * bu) + cl)) (next_up (next_up (au * bl) + cu))
-      | FLt, FLt, FLt, FLt => Float.Ibnd (next_down (next_down (au * bu) + cl)) (next_up (next_up (al * bl) + cu))
-      | _, _, _, _ => add (mul a b) c
-      end%float
-    | _, _, _ => add (mul a b) c
-    end.
-  Definition abs_add (a c : t) : t :=
-    match a, c with
-    | Float.Ibnd al au, Float.Ibnd cl cu =>
-      match al ?= 0, au ?= 0 with
-      | FGt, FGt => Float.Ibnd (next_down (al + cl)) (next_up (au + cu))
-      | FLt, FLt => Float.Ibnd (next_down (- au + cl)) (next_up (- al + cu))
-      | _, _ => add (abs a) c
-      end%float
-    | _, _ => add (abs a) c
-    end.
-
   Definition nonnegative (i : t) : bool := match I.sign_large i with Xgt | Xeq => true | _ => false end.
   Definition positive (i : t) : bool := match I.sign_strict i with Xgt => true | _ => false end.
   Definition of_exact (q : Exact.t) : t :=
@@ -169,14 +145,6 @@ Module Range.
   Definition ends (i : t) : option (Exact.t * Exact.t) :=
     match exact_end (I.lower i), exact_end (I.upper i) with Some l, Some u => Some (l, u) | _, _ => None end.
 
-  (** These guide choices, and no proof looks into them. *)
-  Definition width (i : t) : PrimFloat.float := (I.upper i - I.lower i)%float.
-  Definition narrower (a b : t) : bool := (width a <? width b)%float.
-  Definition within : t -> t -> bool := I.subset.
-  Definition ends_near_zero (i : t) : bool :=
-    let small := (0x1p-30 * (1 + width i))%float in
-    (PrimFloat.abs (I.lower i) <? small)%float || (PrimFloat.abs (I.upper i) <? small)%float.
-
   Lemma total i v x : contains (I.convert i) v -> v = Xnan \/ v = Xreal x -> x ∈ i.
   Proof. unfold holds. intros H [->| ->]; [|easy]. now destruct (I.convert i). Qed.
 
@@ -193,22 +161,6 @@ Module Range.
   Lemma in_mul a b x y : x ∈ a -> y ∈ b -> x * y ∈ mul a b.
   Proof. apply (I.mul_correct bits a b (Xreal x) (Xreal y)). Qed.
 
-  Local Ltac signed l u := destruct (l ?= 0)%float eqn:?; [reflexivity | | | reflexivity];
-    (destruct (u ?= 0)%float eqn:?; [reflexivity | try reflexivity .. | reflexivity]).
-  Local Ltac as_written_out :=
-    unfold mul, abs, I.mul, I.abs, I.sign_large_; change I.F.cmp with F.cmp; unfold F.cmp; change I.F.zero with 0%float;
-    now repeat match goal with H : _ = _ |- _ => rewrite H; clear H end.
-  Lemma in_mul_add a b c x y z : x ∈ a -> y ∈ b -> z ∈ c -> x * y + z ∈ mul_add a b c.
-  Proof.
-    replace (mul_add a b c) with (add (mul a b) c); [auto using in_add, in_mul|].
-    destruct a as [|al au], b as [|bl bu], c; try reflexivity. unfold mul_add.
-    signed al au; signed bl bu; as_written_out.
-  Qed.
-  Lemma in_abs_add a c x z : x ∈ a -> z ∈ c -> Rabs x + z ∈ abs_add a c.
-  Proof.
-    replace (abs_add a c) with (add (abs a) c); [auto using in_add, in_abs|].
-    destruct a as [|al au], c; try reflexivity. unfold abs_add. signed al au; as_written_out.
-  Qed.
   Lemma in_inv a x : x ∈ a -> / x ∈ inv a.
   Proof. intros H. apply (total _ _ _ (I.inv_correct bits _ _ H)). simpl. unfold Xinv'. destruct (is_zero x); auto. Qed.
   Lemma in_pow a x n : x ∈ a -> x ^ Pos.to_nat n ∈ pow a n.
@@ -261,6 +213,8 @@ Module Range.
   (** Interval's own tangent knows only the branch through 0. *)
   Definition tan (i : t) : t := meet (I.tan bits i) (mul (sin i) (inv (cos i))).
 
+  Definition tanh (i : t) : t := sub (of_Z 1) (mul (of_Z 2) (inv (add (exp (add i i)) (of_Z 1)))).
+
   Lemma in_sqrt a x : x ∈ a -> R_sqrt.sqrt x ∈ sqrt a. Proof. apply (I.sqrt_correct bits a (Xreal x)). Qed.
   Lemma in_exp a x : x ∈ a -> Rtrigo_def.exp x ∈ exp a. Proof. apply (I.exp_correct bits a (Xreal x)). Qed.
   Lemma in_sin a x : x ∈ a -> Rtrigo_def.sin x ∈ sin a. Proof. apply (I.sin_correct bits a (Xreal x)). Qed.
@@ -275,16 +229,83 @@ Module Range.
     intros H. apply in_meet; [|apply in_mul; auto using in_sin, in_inv, in_cos].
     apply (total _ _ _ (I.tan_correct bits _ _ H)). simpl. unfold Xtan'. destruct (is_zero _); auto.
   Qed.
+  Lemma in_tanh a x : x ∈ a -> Rtrigo_def.tanh x ∈ tanh a.
+  Proof.
+    intros H. replace (Rtrigo_def.tanh x) with (1 - 2 * / (Rtrigo_def.exp (x + x) + 1)).
+    - apply in_sub, in_mul, in_inv, in_add; auto using in_of_Z, in_exp, in_add.
+    - unfold Rtrigo_def.tanh, sinh, cosh. rewrite exp_plus, exp_Ropp. pose proof (exp_pos x). field. split; nra.
+  Qed.
+End Ranges.
+
+(** In doubles. *)
+Module Range.
+  Import Floats.
+  Module F := Primitive_ops.PrimitiveFloat.
+  Include Ranges F.
+  Local Open Scope R_scope.
+  Local Notation "x ∈ i" := (holds i x) (at level 70).
+
+  (** Nearly all the time of a replay goes into these two, so Interval's calls are written out for the usual signs. *)
+  Definition mul_add (a b c : t) : t :=
+    match a, b, c with
+    | Float.Ibnd al au, Float.Ibnd bl bu, Float.Ibnd cl cu =>
+      match al ?= 0, au ?= 0, bl ?= 0, bu ?= 0 with
+      | FGt, FGt, FGt, FGt => Float.Ibnd (next_down (next_down (al * bl) + cl)) (next_up (next_up (au * bu) + cu))
+      | FGt, FGt, FLt, FLt => Float.Ibnd (next_down (next_down (au * bl) + cl)) (next_up (next_up (al * bu) + cu))
+      | FLt, FLt, FGt, FGt => Float.Ibnd (next_down (next_down (al * bu) + cl)) (next_up (next_up (au * bl) + cu))
+      | FLt, FLt, FLt, FLt => Float.Ibnd (next_down (next_down (au * bu) + cl)) (next_up (next_up (al * bl) + cu))
+      | _, _, _, _ => add (mul a b) c
+      end%float
+    | _, _, _ => add (mul a b) c
+    end.
+  Definition abs_add (a c : t) : t :=
+    match a, c with
+    | Float.Ibnd al au, Float.Ibnd cl cu =>
+      match al ?= 0, au ?= 0 with
+      | FGt, FGt => Float.Ibnd (next_down (al + cl)) (next_up (au + cu))
+      | FLt, FLt => Float.Ibnd (next_down (- au + cl)) (next_up (- al + cu))
+      | _, _ => add (abs a) c
+      end%float
+    | _, _ => add (abs a) c
+    end.
+
+  (** These guide choices, and no proof looks into them. *)
+  Definition width (i : t) : PrimFloat.float := (I.upper i - I.lower i)%float.
+  Definition narrower (a b : t) : bool := (width a <? width b)%float.
+  Definition within : t -> t -> bool := I.subset.
+  Definition ends_near_zero (i : t) : bool :=
+    let small := (0x1p-30 * (1 + width i))%float in
+    (PrimFloat.abs (I.lower i) <? small)%float || (PrimFloat.abs (I.upper i) <? small)%float.
+
+  Local Ltac signed l u := destruct (l ?= 0)%float eqn:?; [reflexivity | | | reflexivity];
+    (destruct (u ?= 0)%float eqn:?; [reflexivity | try reflexivity .. | reflexivity]).
+  Local Ltac as_written_out :=
+    unfold mul, abs, I.mul, I.abs, I.sign_large_; change I.F.cmp with F.cmp; unfold F.cmp; change I.F.zero with 0%float;
+    now repeat match goal with H : _ = _ |- _ => rewrite H; clear H end.
+  Lemma in_mul_add a b c x y z : x ∈ a -> y ∈ b -> z ∈ c -> x * y + z ∈ mul_add a b c.
+  Proof.
+    replace (mul_add a b c) with (add (mul a b) c); [auto using in_add, in_mul|].
+    destruct a as [|al au], b as [|bl bu], c; try reflexivity. unfold mul_add.
+    signed al au; signed bl bu; as_written_out.
+  Qed.
+  Lemma in_abs_add a c x z : x ∈ a -> z ∈ c -> Rabs x + z ∈ abs_add a c.
+  Proof.
+    replace (abs_add a c) with (add (abs a) c); [auto using in_add, in_abs|].
+    destruct a as [|al au], c; try reflexivity. unfold abs_add. signed al au; as_written_out.
+  Qed.
 End Range.
+
+(** In 128 bits, for constants. *)
+Module Long := Specific_ops.SpecificFloat Specific_bigint.BigIntRadix2.
+Module Fine := Ranges Long.
+
 Notation "x ∈ i" := (Range.holds i x) (at level 70).
 #[global] Opaque Range.holds Range.whole Range.of_Z Range.zero Range.neg Range.abs Range.add Range.sub Range.mul
-  Range.inv
-  Range.mul_add Range.abs_add Range.pow Range.join Range.meet Range.max Range.pi Range.middle Range.top Range.of_exact
-    Range.nonnegative Range.positive
-  Range.ends Range.sqrt Range.exp Range.ln Range.sin Range.cos Range.tan Range.atan.
+  Range.inv Range.mul_add Range.abs_add Range.pow Range.join Range.meet Range.max Range.pi Range.middle Range.top
+  Range.of_exact Range.nonnegative Range.positive Range.ends Range.sqrt Range.exp Range.ln Range.sin Range.cos Range.tan
+  Range.atan Range.tanh Fine.holds Fine.ends Fine.join Fine.of_exact Fine.pi.
 Create HintDb range discriminated.
 #[global] Hint Resolve Range.in_whole Range.in_of_Z Range.in_zero Range.in_pi Range.in_neg Range.in_abs Range.in_add
   Range.in_sub Range.in_mul Range.in_inv Range.in_pow Range.in_meet Range.in_max Range.in_of_exact Range.in_sqrt
   Range.in_middle Range.in_top Range.in_mul_add Range.in_abs_add Range.in_exp Range.in_ln Range.in_sin Range.in_cos
-    Range.in_tan Range.in_atan :
-    range.
+  Range.in_tan Range.in_atan Range.in_tanh : range.

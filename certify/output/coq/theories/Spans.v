@@ -8,9 +8,11 @@ Definition spans (s : span) (x : R) : Prop := match s with Some (l, u) => real l
 Definition rounded (s : span) : Range.t :=
   match s with Some (l, u) => Range.join (Range.of_exact l) (Range.of_exact u) | None => Range.whole end.
 
+Definition finely (l u : Exact.t) : Fine.t := Fine.join (Fine.of_exact l) (Fine.of_exact u).
+
 (** Exact while the numbers are short. *)
 Definition between (l u : Exact.t) : span :=
-  if Exact.long l ||| Exact.long u then Range.ends (rounded (Some (l, u))) else Some (l, u).
+  if Exact.long l ||| Exact.long u then Fine.ends (finely l u) else Some (l, u).
 
 Definition on_ends (f : Exact.t -> Exact.t -> Exact.t -> Exact.t -> span) (s t : span) : span :=
   match s, t with Some (a, b), Some (c, d) => f a b c d | _, _ => None end.
@@ -36,11 +38,27 @@ Definition rising (s : span) (n : nat) : span :=
 Definition span_pow (s : span) (n : nat) : span :=
   span_select s (rising s n) (span_mul (point (Exact.pow (Exact.of_Z (-1)) n)) (rising (span_neg s) n)).
 
+Definition fine_image (op : operation) : Fine.t -> Fine.t :=
+  match op with
+  | Inv => Fine.inv | Abs => Fine.abs | Sqrt => Fine.sqrt | Exp => Fine.exp | Log => Fine.ln | Sin => Fine.sin
+  | Cos => Fine.cos | Tan => Fine.tan | Atan => Fine.atan | Tanh => Fine.tanh
+  end.
+
+(** A constant of moderate size is worth 128 bits, since a certificate may bound it to the last place of a double. *)
+Definition span_image (op : operation) (s : span) : span :=
+  match s with
+  | Some (l, u) =>
+    if Exact.leb (Exact.mul (Exact.sub u l) (Exact.of_Z (2 ^ 60))) Exact.one &&&
+      Exact.leb (Exact.abs u) (Exact.of_Z 10000)
+    then Fine.ends (fine_image op (finely l u)) else Range.ends (image op (rounded s))
+  | None => Range.ends (image op Range.whole)
+  end.
+
 Definition span_call (op : operation) (s : span) : span :=
   match op, s with
   | Abs, _ => span_max (span_max s (span_neg s)) (point Exact.zero)
   | Inv, Some (l, u) => if Exact.leb (Exact.mul l u) Exact.zero then None else Some (Exact.inv u, Exact.inv l)
-  | _, _ => Range.ends (image op (rounded s))
+  | _, _ => span_image op s
   end.
 
 Fixpoint polynomial_span (known : positive -> span) (p : polynomial) : span :=
@@ -52,7 +70,7 @@ Fixpoint polynomial_span (known : positive -> span) (p : polynomial) : span :=
 Definition node_span (known : positive -> span) (n : node) : span :=
   match n with
   | Sum p => polynomial_span known p
-  | Pi => Range.ends Range.pi
+  | Pi => Fine.ends Fine.pi
   | Product i j => span_mul (known i) (known j)
   | Power i n => span_pow (known i) (Pos.to_nat n)
   | Call op i => span_call op (known i)
@@ -66,9 +84,26 @@ Proof. destruct s as [(l, u)|]; simpl; [apply Range.convex; apply Range.in_join|
 Lemma spans_ends i x : x ∈ i -> spans (Range.ends i) x.
 Proof. destruct (Range.ends i) as [(l, u)|] eqn:ends; [now apply Range.ends_sound | easy]. Qed.
 
+Lemma in_finely l u x : real l <= x <= real u -> Fine.holds (finely l u) x.
+Proof. apply Fine.convex; apply Fine.in_join; [left | right]; apply Fine.in_of_exact. Qed.
+
+Lemma spans_fine i x : Fine.holds i x -> spans (Fine.ends i) x.
+Proof. destruct (Fine.ends i) as [(l, u)|] eqn:ends; [now apply Fine.ends_sound | easy]. Qed.
+
 Lemma spans_between l u x : real l <= x <= real u -> spans (between l u) x.
-Proof. intros H. unfold between. destruct (Exact.long l), (Exact.long u); try easy; now apply spans_ends, in_rounded.
-  Qed.
+Proof.
+  intros H. pose proof (spans_fine _ _ (in_finely _ _ _ H)). unfold between.
+  destruct (Exact.long l), (Exact.long u); assumption.
+Qed.
+
+Lemma spans_image op s x : spans s x -> spans (span_image op s) (applied op x).
+Proof.
+  intros H. pose proof (spans_ends _ _ (in_image op _ _ (in_rounded _ _ H))) as coarse.
+  destruct s as [(l, u)|]; [apply in_finely in H; unfold span_image | exact coarse].
+  destruct (Exact.leb _ Exact.one); [destruct (Exact.leb _ _)|]; try exact coarse. apply spans_fine.
+  destruct op; [apply Fine.in_inv | apply Fine.in_abs | apply Fine.in_sqrt | apply Fine.in_exp | apply Fine.in_ln
+    | apply Fine.in_sin | apply Fine.in_cos | apply Fine.in_tan | apply Fine.in_atan | apply Fine.in_tanh]; exact H.
+Qed.
 
 Lemma spans_point c : spans (point c) (real c).
 Proof. simpl. lra. Qed.
@@ -128,7 +163,7 @@ Qed.
 
 Lemma spans_call op s x : spans s x -> spans (span_call op s) (applied op x).
 Proof.
-  intros H. pose proof (spans_ends _ _ (in_image op _ _ (in_rounded _ _ H))) as general.
+  intros H. pose proof (spans_image op _ _ H) as general.
   destruct op; try exact general; cbn [span_call applied].
   - destruct s as [(l, u)|]; [clear general | exact general].
     destruct (Exact.leb_spec (Exact.mul l u) Exact.zero) as [|apart]; [easy|]. simpl in *. autorewrite with real in *.
@@ -141,9 +176,12 @@ Qed.
 Lemma spans_polynomial known z p : (forall i, spans (known i) (z i)) -> spans (polynomial_span known p) (value z p).
 Proof. intros H. induction p; cbn [polynomial_span value]; auto using spans_point, spans_add, spans_mul. Qed.
 
+Lemma spans_pi : spans (Fine.ends Fine.pi) PI.
+Proof. apply spans_fine, Fine.in_pi. Qed.
+
 Lemma spans_node known z n : (forall i, spans (known i) (z i)) -> spans (node_span known n) (node_value z n).
 Proof.
-  intros H. destruct n as [| | | | | |test i j]; cbn [node_span node_value];
-    auto using spans_polynomial, spans_ends, Range.in_pi, spans_mul, spans_pow, spans_call, spans_max.
+  intros H. destruct n as [| | | | | |test i j]; cbn [node_span node_value]; [|exact spans_pi| ..];
+    auto using spans_polynomial, spans_mul, spans_pow, spans_call, spans_max.
   apply (spans_select _ _ _ _ _ (H test)); destruct (Rle_dec 0 (z test)); auto; lra.
 Qed.
