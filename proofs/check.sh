@@ -16,11 +16,11 @@ for file in $(coqdep -R . "" -sort ./*.v); do
 done
 
 # One term that mentions each final theorem, so that Coq itself lists all that they rest on.
-names="$(grep -oE 'Theorem [a-z]+_claim' Certificate.v | sed 's/Theorem /Certificate./')
+names="$(grep -oE 'Theorem [a-z]+_claim' ./*.v | sed -E 's|^\./(.*)\.v:Theorem |\1.|')
 Orbits.invariant_O_k_is_maximal
 Counterexample.the_printed_theorem_is_false"
 {
-    echo 'Require Certificate Counterexample.'
+    echo 'Require Certificate Counterexample Tightened.'
     echo 'Definition everything :='
     printf '  let _ := @%s in\n' $names
     echo '  I. Print Assumptions everything.'

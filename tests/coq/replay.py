@@ -94,7 +94,14 @@ def refuted(text):
 def cases():
     """A name, the text, and the error that it must give, if any."""
     yield "the valid samples", together(exported(each) for each in VALID.values() if each is not SAMPLED), None
-    newer = [PLANT, factors.DOSE, norms.SOUND, norms.pushed("[-0.1, 0.1]"), *robust_samples.VALID.values()]
+    newer = [
+        PLANT,
+        factors.DOSE,
+        norms.SOUND,
+        norms.pushed("[-0.1, 0.1]"),
+        robust.SHEARED,
+        *robust_samples.VALID.values(),
+    ]
     yield "the rules of version 2", together(map(exported, newer)), None
     for name in ("building_disturbed", "undefined", "cubic"):
         yield name, exported(proved(name).text), None
@@ -103,7 +110,9 @@ def cases():
     yield "a maximal set", exported(certify.run(KINKED, maximal=True, jobs=1).text), None
 
     forged = [written for _, wrong, written in [*FORGERIES.values(), *factors.FORGERIES.values()] if wrong]
-    forged += [written for _, written in [*robust.FORGERIES.values(), *norms.FORGERIES.values()]]
+    # Under these two obligations the main claim is true, and Coq proves it.
+    later = [*robust.FORGERIES.values(), *norms.FORGERIES.values()]
+    forged += [written for obligation, written in later if obligation not in ("root", "volume")]
     false = []
     for written in forged:
         try:

@@ -111,7 +111,9 @@ class Block:
 
     def _value(self, tree: Tree, names: Mapping[str, Value]) -> Value:
         if tree.kind == "number":
-            return numeral(tree.word)
+            # An entry of a TOML list may have a sign, or be a ratio.
+            parsed = parse_expression(tree.word)
+            return self._value(parsed, names) if parsed.parts else numeral(parsed.word)
         if tree.kind == "name":
             return Term("PI", "Circle") if tree.word not in names and tree.word in PI else names[tree.word]
         if (tree.kind, tree.word) == ("call", "where"):

@@ -47,6 +47,9 @@ Record tightening := Tightening {
 Lemma vec_app x w j : vec (x ++ w) j = if (j <? length x)%nat then vec x j else vec w (j - length x).
 Proof. unfold vec. destruct (Nat.ltb_spec j (length x)); [apply app_nth1 | apply app_nth2]; lia. Qed.
 
+Lemma past a b : (a + b - a = b)%nat.
+Proof. lia. Qed.
+
 Lemma vec_beyond x j : (length x <= j)%nat -> vec x j = 0.
 Proof. apply nth_overflow. Qed.
 
@@ -204,7 +207,7 @@ Section Checker.
   Lemma within_rows cuts x w : within cuts x -> satisfied Q (map on_states cuts) (vec (x ++ w)).
   Proof.
     intros (X & H). apply Forall_map, Forall_nth. intros i default small. specialize (H (L + i)%nat ltac:(lia)).
-    unfold condition_at, cut_at in H. rewrite (proj2 (Nat.ltb_ge _ _)), minus_plus, (nth_indep _ _ default) in H by lia.
+    unfold condition_at, cut_at in H. rewrite (proj2 (Nat.ltb_ge _ _)), past, (nth_indep _ _ default) in H by lia.
     erewrite dot_eq; [apply Rminus_le, H|]. intros j _. unfold real_vector. cbn [on_states fst]. rewrite vec_app, X.
     destruct (Nat.ltb_spec j n); [easy | rewrite Exact.real_zero, (vec_beyond x) by lia; ring].
   Qed.
@@ -298,7 +301,7 @@ Section Checker.
       split; [easy|]. intros i small. destruct (i <? L)%nat eqn:early; [|apply Nat.ltb_ge in early; auto].
       apply H in small. generalize (moved x _ y _ (n + i) nothing X calm Y' calm). unfold condition_at, gradients in *.
       rewrite early in *. apply Nat.ltb_lt in early. cbv zeta.
-      rewrite same_disturbance, dot_nothing, (proj2 (Nat.ltb_ge _ _)), minus_plus by (lia || apply X).
+      rewrite same_disturbance, dot_nothing, (proj2 (Nat.ltb_ge _ _)), past by (lia || apply X).
       intros near. specialize (near ltac:(lia)). apply (Rle_trans _ _ _ (Rle_abs _)) in near.
       unfold difference at 1 in near. lra.
     Qed.
@@ -342,7 +345,7 @@ Section Checker.
       enough (condition_at N L curves cuts i c + (shift i + r) <= 0) by lra.
       apply (surely_sound _ _ _ (below_sound _ _ _ H small)), Range.in_add, Range.in_add; [|apply valid | easy].
       unfold condition_at. destruct (Nat.ltb_spec i L); [|auto using in_point with range].
-      generalize (known (n + i)%nat ltac:(lia)). now rewrite vec_app, next, (proj2 (Nat.ltb_ge _ _)), minus_plus by lia.
+      generalize (known (n + i)%nat ltac:(lia)). now rewrite vec_app, next, (proj2 (Nat.ltb_ge _ _)), past by lia.
     Qed.
 
     Lemma contracts_sound cuts E Ms x y : sloped cuts E = true -> contracts E Ms = true -> within cuts c ->
