@@ -126,4 +126,4 @@ def _rests(simulator: Simulator, point: Array, scale: Array) -> bool:
     """Whether the point is an equilibrium, or near one that does not repel."""
     near = (each for each in equilibria_from(simulator, point[:, None]) if each.rate < 1 + MARGINAL)
     fixed = (abs(simulator.map(point[:, None])[:, 0] - point) <= SETTLED * scale).all()
-    return fixed or any((abs(each.point - point) < SAME_SET * scale).all() for each in near)
+    return bool(fixed) or any((abs(each.point - point) < SAME_SET * scale).all() for each in near)

@@ -77,8 +77,8 @@ def test_a_certificate_of_another_problem_is_rejected(certificate, building):
 
 
 def test_undecided_leaves_an_older_file_whole(tmp_path):
-    (path := tmp_path / "henon.toml").write_text(examples.text("henon"))
-    (older := tmp_path / "henon.cert.json").write_text("older")
+    (path := tmp_path / "growth.toml").write_text('[states]\nx = [-1, 1]\n[dynamics]\nx = "2*x"')
+    (older := tmp_path / "growth.cert.json").write_text("older")
     status, out, _ = certify("run", path)
     assert (status, older.read_text()) == (3, "older")
     assert "unstable" in out
