@@ -1,4 +1,4 @@
-"""One contestant bounds the mismatch of one lift: `bound_mismatch.py certify|scip PROBLEM DEPTH`.
+"""One contestant bounds the mismatch of one lift: `bound_mismatch.py certify|scip PROBLEM DEPTH [PATIENCE]`.
 
 Both get the same model, domain and sampled maximum, on one core. Neither the fit nor the start-up is in `seconds`.
 """
@@ -21,7 +21,7 @@ from certify.problem.graph import Program
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 
-PATIENCE = 40  # CPU seconds for each of SCIP's formulations
+PATIENCE = float(sys.argv[4]) if sys.argv[4:] else 60  # CPU seconds for each of SCIP's formulations
 cpu_time = partial(best_time, clock=time.process_time)
 
 

@@ -11,13 +11,16 @@ from measure import best_time, contestant, table
 import certify
 
 LIFTS = (("building", 5), ("vanderpol", 5), ("cartpole", 3))
+PATIENCE, LEAST_PATIENCE = 40, 15  # SCIP gets so many times our time with the check, and at least so many seconds
 POINTS = 200_000
 
 
 def mismatch_rows() -> Iterator[list[object]]:
     for name, depth in LIFTS:
-        ours, scip = (contestant("bound_mismatch.py", who, name, depth) for who in ("certify", "scip"))
+        ours = contestant("bound_mismatch.py", "certify", name, depth)
         assert ours is not None
+        patience = max(LEAST_PATIENCE, PATIENCE * (ours["seconds"] + ours["check"]))
+        scip = contestant("bound_mismatch.py", "scip", name, depth, patience)
         row = [f"{name}, M = {depth}", f"{ours['ratio']:.3f}", ours["leaves"], f"{ours['seconds']:.3f}"]
         row.append(f"{ours['seconds'] + ours['check']:.2f}")
         if scip is None:

@@ -22,9 +22,10 @@ from certify.problem.reader import read_system
 from certify.problem.work import Work
 
 BUNDLED = ("cartpole", "quadrotor", "chain_20")
-DRAWS = 40_000
+HEADER = ["Problem", f"At {BASELINE}, s", "Depth", "Coverage", "Now, s", "Depth", "Coverage", "Gain"]
+DRAWS = 20_000
 SECONDS, STEPS = 30, 30_000  # of simulation: in the loop's own time, and where it has none
-SLOWEST, PATIENCE = 2, 150  # so many of the given problems go to the old commit, with this time limit
+UNLIMITED, PATIENCE = 3600, 400  # time limits: the usual one, and the old commit's on the slowest given problem
 
 
 class Run(NamedTuple):
@@ -35,7 +36,7 @@ class Run(NamedTuple):
 
 def run(source: Path, problem: Path, *options: object) -> Run:
     path = source / f"{problem.stem}.cert.json"
-    words = ["-m", "certify", "run", problem, "-o", path, "--jobs", 1, *options]
+    words = ["-m", "certify", "run", problem, "-o", path, "--jobs", 1, "--time-limit", UNLIMITED, *options]
     finished, seconds = python(source, "-S", "-c", LAUNCHER, sys.executable, *words)
     status, _, peak = finished.stderr.split()
     megabytes = int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
@@ -66,25 +67,31 @@ def compared(old: Path, problem: Path, now: Run, *options: object) -> list[objec
 
 
 def chain_rows(old: Path, new: Path) -> Iterator[list[object]]:
-    for source, size in ((old, 30), (new, 30), (new, 50)):
+    for source, size in ((old, 30), (new, 50)):
         (problem := source / f"chain_{size}.toml").write_text(chain(size))
         done = run(source, problem, "--max-depth", 30)
         yield [BASELINE if source is old else "now", size, *cells(done), round(done.megabytes)]
 
 
+def given_tables(old: Path, new: Path, given: Sequence[Path]) -> None:
+    runs = {problem: run(new, problem) for problem in given}
+    order = sorted(runs, key=lambda problem: -runs[problem].seconds)
+    least = min(coverage(done.certificate) for done in runs.values())
+    times = (f"{runs[problem].seconds:.1f}" for problem in (order[len(order) // 2], order[0]))
+    table(["Problems", "Least coverage", "Median, s", "Slowest, s"], [[len(runs), f"{least:.3f}", *times]])
+    table(HEADER, [compared(old, order[0], runs[order[0]], "--time-limit", PATIENCE)])
+
+
 def main(folder: Path, given: Sequence[Path] = ()) -> None:
     old, new = copies(folder)
-    header = ["Problem", f"At {BASELINE}, s", "Depth", "Coverage", "Now, s", "Depth", "Coverage", "Gain"]
-    problems = [*(new / f"certify/examples/{name}.toml" for name in BUNDLED), *sorted(HERE.glob("problems/*.toml"))]
-    table(header, (compared(old, problem, run(new, problem)) for problem in problems))
+    problems = [
+        *(new / f"certify/examples/{name}.toml" for name in BUNDLED),
+        *sorted(HERE.glob("problems/*_fine.toml")),
+    ]
+    table(HEADER, (compared(old, problem, run(new, problem)) for problem in problems))
     table(["Commit", "States", "Run, s", "Depth", "Coverage", "MB"], chain_rows(old, new))
     if given:
-        runs = {problem: run(new, problem) for problem in given}
-        order = sorted(runs, key=lambda problem: -runs[problem].seconds)
-        least = min(coverage(done.certificate) for done in runs.values())
-        times = (f"{runs[problem].seconds:.1f}" for problem in (order[len(order) // 2], order[0]))
-        table(["Problems", "Least coverage", "Median, s", "Slowest, s"], [[len(runs), f"{least:.3f}", *times]])
-        table(header, (compared(old, each, runs[each], "--time-limit", PATIENCE) for each in order[:SLOWEST]))
+        given_tables(old, new, given)
 
 
 if __name__ == "__main__":

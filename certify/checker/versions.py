@@ -10,6 +10,7 @@ from certify.problem.syntax import new_syntax
 from certify.problem.tables import leaves, split_tables
 
 NEWEST = 2
+FIRST_PULL_BACK = 10_000  # the longest of version 1
 
 # What version 2 adds. No file of version 1 has one of these keys in any object, or one of these keys with that value.
 NEW_KEYS: set[str] = {
@@ -36,6 +37,8 @@ def new_word(top: dict[str, Any]) -> str | None:
             for key, value in part.items():
                 if key in NEW_KEYS:
                     return str(key)
+                if key == "pull_back" and isinstance(value, int) and value > FIRST_PULL_BACK:
+                    return f"a pull_back above {FIRST_PULL_BACK:,}"
                 if isinstance(value, str) and (key, value) in NEW_VALUES:
                     return value
             waiting += part.values()

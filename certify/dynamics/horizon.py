@@ -11,9 +11,8 @@ KEPT_BITS = 6  # orbits are kept at the steps with so many leading bits: all up 
 
 
 def horizon_of(equilibria: Sequence[Equilibrium]) -> int:
-    """Steps in which orbits settle at the stable equilibria in X or, if there are none, leave the others."""
-    inside = [each for each in equilibria if each.admissible]
-    rates = [abs(value) for each in [each for each in inside if each.stable] or inside for value in each.eigenvalues]
+    """Steps in which orbits settle at the stable equilibria in X, and leave the others."""
+    rates = [abs(value) for each in equilibria if each.admissible for value in each.eigenvalues]
     # A mode that is too slow for any pull-back to follow would only cost time.
     slowest = min((gap for rate in rates if (gap := abs(1 - rate)) > 1 / limits.PULL_BACK), default=1)
     return int(min(max(HORIZON, TIME_CONSTANTS / slowest), limits.PULL_BACK))

@@ -15,6 +15,7 @@ from certify.dynamics.census import EQUILIBRIUM, LimitSet, census
 from certify.dynamics.equilibria import Equilibrium
 from certify.dynamics.horizon import horizon_of, kept_step
 from certify.dynamics.orbits import CAUGHT, LEAVES, WANDERS, fates
+from certify.problem.limits import PULL_BACK
 from certify.problem.model import System
 from certify.problem.observables import Row, affine_row
 from certify.problem.work import Work
@@ -29,6 +30,7 @@ MOST_MOVES = 150  # of that walk, while it still spreads
 MOVES_APART = 10  # between the states of the walk that serve as samples
 UNBOUNDED_REACH = 100  # times the scale: the window that stands in for an unbounded set
 FLAT_SLACK = Fraction(1, 10**11)  # of an equation's coefficients: more than rounding adds along an orbit
+LATE, STILL_LEAVING = 0.75, 0.002  # so many exits so late in the horizon, for each orbit that stays, double it
 WINDOW_PADDING = 0.2  # of the walkers' extent, since they stop short of the set's tips
 
 
@@ -146,6 +148,11 @@ class MaximalSetSample:
 
     def _staying(self, points: Array, horizon: int | None = None) -> Array:
         fate = fates(self.simulator, self.attractors, points, self.work, horizon or self.horizon)
+        late = (fate.attractor == LEAVES) & (fate.time > LATE * self.horizon)
+        if late.sum() > STILL_LEAVING * (fate.attractor != LEAVES).sum() + 1 and self.horizon < PULL_BACK:
+            # No eigenvalue tells how slowly orbits pass a cycle, or a saddle outside X.
+            self.horizon = min(2 * self.horizon, PULL_BACK)
+            return self._staying(points, horizon)
         self.last_exit = max(self.last_exit, int(fate.time[fate.attractor == LEAVES].max(initial=0)))
         return fate.attractor != LEAVES
 

@@ -31,3 +31,11 @@ def test_a_new_word_needs_version_2_however_deep_it_lies(monkeypatch, table, wor
 def test_notes_may_use_any_word(monkeypatch):
     monkeypatch.setattr(versions, "NEW_KEYS", {"remark"})
     assert written_version(IDENTITY, {"remark": "none"}) == 1
+
+
+def test_a_pull_back_beyond_the_first_limit_needs_version_2():
+    assert written_version(changed(IDENTITY, "set.pull_back", 10_000)) == 1
+    longer = changed(IDENTITY, "set.pull_back", 10_001)
+    check(changed(longer, "/version", 2))
+    with pytest.raises(InputError, match="needs version 2"):
+        check(longer)

@@ -14,6 +14,14 @@ PLANE_DIRECTIONS = 6  # of a hull in the plane, and as many opposite ones
 DIGITS = 1e-4  # of a direction's length: so finely it is written
 SKEWEST = 1e3  # condition of the modes, beyond which those digits would not tell them apart
 LOOKS = (0, 1, 2, 4, 8)  # later steps at which a sample must be predicted well too
+SPARE, SPARE_OF_REST = 0.15, 0.6  # of the sample, and of the slower ones: the most that a trimmed fit may swap in
+TRIMS, FITTED, RIDGE = 3, 400, 1e-6  # its rounds, the samples that each is fitted on, and what keeps it regular
+SETTLING, SETTLING_STEPS = 3, (8, 1000)  # time constants for which a hull holds orbits; steps added, and at most
+TAIL_LOOKS = 24  # within that time, ever further apart
+PUSHED, PUSHED_STEPS = 200, 400  # orbits and steps that show where disturbances drive the equilibrium
+PUSH_ROOM = 1.5  # times that reach, since random pushes miss the worst
+OUTER = 0.2  # of the largest squared distance: points beyond it give a cloud its axes
+ROUNDEST = 0.01  # of the largest variance, added to each, so that no axis is a mere line
 
 
 class Shape(NamedTuple):
@@ -32,7 +40,8 @@ class Hull(NamedTuple):
 
 class DomainPolytopes:
     def __init__(self, sample: MaximalSetSample) -> None:
-        self.sample, self.centre, self.scale = sample, sample.centre, sample.scale
+        assert sample.attractor
+        self.sample, self.attractor, self.centre, self.scale = sample, sample.attractor, sample.centre, sample.scale
         self._rng = np.random.default_rng(1)
         # Every few samples, in the order in which they converge, are followed for longer than the rest.
         self._followed = sample.fastest[:: max(1, len(sample.fastest) // TAIL_SAMPLES)]
@@ -59,20 +68,19 @@ class DomainPolytopes:
     def disturbed_cloud(self) -> Array:
         """Where the disturbances push the equilibrium, as offsets."""
         simulator = self.sample.simulator
-        points, seen = np.tile(self.centre[:, None], 200), [np.zeros((len(self.centre), 1))]
-        pushes = simulator.disturbances(200, self._rng)
-        for step in range(min(self._settling_time(), 400) if len(pushes) else 0):
+        points, seen = np.tile(self.centre[:, None], PUSHED), [np.zeros((len(self.centre), 1))]
+        pushes = simulator.disturbances(PUSHED, self._rng)
+        for step in range(min(self._settling_time(), PUSHED_STEPS) if len(pushes) else 0):
             # Some pushes are held for long, and some change often.
-            changing = self._rng.random(200) < np.geomspace(0.002, 0.5, 200)
-            pushes = np.where(changing, simulator.disturbances(200, self._rng), pushes)
+            changing = self._rng.random(PUSHED) < np.geomspace(0.002, 1 / 2, PUSHED)
+            pushes = np.where(changing, simulator.disturbances(PUSHED, self._rng), pushes)
             points = simulator.disturbed_map(np.vstack([points, pushes]))
             seen += [points - self.centre[:, None]] if step % 4 == 0 else []
         cloud = np.hstack(seen)
         return cloud[:, np.isfinite(cloud).all(0)]
 
     def _settling_time(self) -> int:
-        rate = self.sample.attractor.rate if self.sample.attractor else 0.95
-        return int(min(8 + 3 / (1 - rate), 1000))
+        return int(min(SETTLING_STEPS[0] + SETTLING / (1 - self.attractor.rate), SETTLING_STEPS[1]))
 
     def _followed_at(self, step: int) -> Array:
         while len(self._tail) <= step:
@@ -82,26 +90,26 @@ class DomainPolytopes:
     def most_linear(self, step: int, depth: int, count: int) -> Array:
         """`count` samples that converge soon and that a lift of this depth predicts well, by a trimmed fit."""
         sample, centre, scale = self.sample, self.centre[:, None], self.scale[:, None]
-        spare = min(0.15 * sample.count, 0.6 * (len(sample.fastest) - count))
+        spare = min(SPARE * sample.count, SPARE_OF_REST * (len(sample.fastest) - count))
         pool = sample.fastest[: count + int(spare)]
-        if len(pool) <= count or sample.attractor is None:
+        if len(pool) <= count:
             return pool
         orbit = np.array([(sample.at(step + each)[:, pool] - centre) / scale for each in range(depth + LOOKS[-1] + 2)])
         inputs = np.array([orbit[look : look + depth + 1].reshape(-1, len(pool)) for look in LOOKS])
-        outputs = (sample.attractor.ellipsoid.factor * self.scale) @ orbit[np.add(LOOKS, depth + 1)]
+        outputs = (self.attractor.ellipsoid.factor * self.scale) @ orbit[np.add(LOOKS, depth + 1)]
         kept = np.arange(count)
-        for _ in range(3):
-            some = kept[:: 1 + count // 400]
+        for _ in range(TRIMS):
+            some = kept[:: 1 + count // FITTED]
             known, wanted = np.hstack(list(inputs[:, :, some])), np.hstack(list(outputs[:, :, some]))
             gram = known @ known.T
-            weights = np.linalg.solve(gram + (1e-6 * gram[0, 0] + 1e-300) * np.eye(len(gram)), known @ wanted.T).T
+            weights = np.linalg.solve(gram + (RIDGE * gram[0, 0] + 1e-300) * np.eye(len(gram)), known @ wanted.T).T
             kept = np.argsort(((outputs - weights @ inputs) ** 2).sum(1).max(0))[:count]
         return pool[kept]
 
     def hull(self, step: int, iterates: int, chosen: Array, shape: Shape) -> Hull:
         """A hull for each of `iterates` steps from `step` on, about the chosen samples then and later."""
         sample, centre, last = self.sample, self.centre[:, None], step + iterates - 1
-        later = np.unique(np.geomspace(1, self._settling_time(), 24).round().astype(int))
+        later = np.unique(np.geomspace(1, self._settling_time(), TAIL_LOOKS).round().astype(int))
         clouds = [sample.at(each)[:, chosen] - centre for each in range(step, last + 1)]
         followed = np.flatnonzero(np.isin(self._followed, chosen))
         clouds[-1] = np.hstack([clouds[-1], *(self._followed_at(last + each)[:, followed] - centre for each in later)])
@@ -111,15 +119,14 @@ class DomainPolytopes:
         reaches = np.maximum.accumulate(reaches[::-1])[::-1]  # so that the hulls are nested
         longest = np.maximum.accumulate([abs(cloud / self.scale[:, None]).max(initial=1e-6) for cloud in clouds[::-1]])
         lengths = np.linalg.norm(directions * self.scale, axis=1)
-        pushed = 1.5 * _support(both, self.disturbed_cloud)
+        pushed = PUSH_ROOM * _support(both, self.disturbed_cloud)
         reaches = shape.growth * reaches + shape.padding * longest[::-1, None] * lengths + pushed
         pushed_size = abs(self.disturbed_cloud / self.scale[:, None]).max()
         return Hull(directions, reaches, min(float(longest[-1] + pushed_size), 1.0))
 
     def modal(self, box: Hull) -> Hull:
         """The hull of one iterate, cut down to a box along the modes. Its fixed point settles in a few steps."""
-        assert self.sample.attractor
-        jacobian = self.sample.attractor.equilibrium.jacobian * self.scale / self.scale[:, None]
+        jacobian = self.attractor.equilibrium.jacobian * self.scale / self.scale[:, None]
         values, vectors = np.linalg.eig(jacobian.T)
         modes = np.where(values.imag < 0, vectors.imag, vectors.real).T
         if not np.linalg.cond(modes) < SKEWEST:
@@ -138,9 +145,9 @@ class DomainPolytopes:
             chosen = [axes, self.arguments[(self.arguments != 0).sum(1) > 1]]
         if faces == "hull" and size > 1 and cloud.shape[1] > size:
             scaled = cloud / self.scale[:, None]
-            scaled = scaled[:, (scaled * scaled).sum(0) >= 0.2 * (scaled * scaled).sum(0).max()]
+            scaled = scaled[:, (scaled * scaled).sum(0) >= OUTER * (scaled * scaled).sum(0).max()]
             variances, principal = np.linalg.eigh(scaled @ scaled.T)
-            whitening = principal.T / np.sqrt(variances + 0.01 * variances.max() + 1e-300)[:, None] / self.scale
+            whitening = principal.T / np.sqrt(variances + ROUNDEST * variances.max() + 1e-300)[:, None] / self.scale
             angles = np.pi * np.arange(PLANE_DIRECTIONS) / PLANE_DIRECTIONS
             own = np.stack([np.cos(angles), np.sin(angles)], 1) @ whitening if size == 2 else whitening
             chosen.append(own / np.linalg.norm(own * self.scale, axis=1)[:, None])

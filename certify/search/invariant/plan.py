@@ -36,17 +36,16 @@ class LiftedMethod:
         self.sample, self.options, self.designer = sample, options, Designer(sample, options)
         # Where the states alone evolve linearly, the exact immersion serves instead.
         useful = len(sample.fastest) and sample.attractor and self.designer.limit_rows(0, ()).basis.fitted
-        self._attractor = sample.attractor if useful else None
         self._polytopes = DomainPolytopes(sample) if useful else None
         self._next_depth, self._best_share, self._stalls = 0.0, 0.0, 0
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
-        if not self._attractor or not self._polytopes or target.depth < self._next_depth:
+        if not self._polytopes or target.depth < self._next_depth:
             return
         to_beat, reached = target.held if target.thorough else max(target.held, LEAST_QUICK_SHARE), 0.0
         if target.depth == 0 and not self.sample.system.disturbances:
             yield from self._small_cores(self._polytopes)
-        for depth in self._depths(self._attractor, target):
+        for depth in self._depths(self._polytopes.attractor, target):
             designs = list(filter(None, self._designs(self._polytopes, target, depth, to_beat)))
             if not designs and target.thorough and depth <= 1 and to_beat >= SOMETHING:
                 behind = _raised(to_beat, CLOSE_BEHIND)
@@ -56,7 +55,7 @@ class LiftedMethod:
                 to_beat, reached = max(to_beat, best.share) if depth <= TRUSTED else to_beat, max(reached, best.share)
                 yield from self.designer.candidates(best)
         if self.options.max_depth is None:
-            self._pace(self._attractor, target, reached)
+            self._pace(self._polytopes.attractor, target, reached)
 
     def _pace(self, attractor: Attractor, target: DepthTarget, reached: float) -> None:
         """Design again only once the sample has moved, and ever more seldom on a plateau."""
