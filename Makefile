@@ -6,7 +6,7 @@ JOBS ?= auto
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: bench demo reproduce mpc test lint format proofs mutants oracles peers clean
+.PHONY: bench demo reproduce mpc examples test lint format proofs mutants oracles peers clean
 
 # Prove an invariant set of the two-zone building, then check the certificate.
 demo: $(VENV)/.base
@@ -15,10 +15,17 @@ demo: $(VENV)/.base
 	$(BIN)/certify run build/building.toml -o build/building.cert.json
 	$(BIN)/certify check build/building.cert.json --problem build/building.toml
 
-# Model predictive control with a certified terminal set, against the published ellipse.
+# Model predictive control with a certified terminal set, against ellipses: a published one, and the largest by LMIs.
 mpc: $(VENV)/.base
-	$(INSTALL) matplotlib casadi
+	$(INSTALL) matplotlib casadi cvxpy clarabel
 	$(BIN)/python examples/mpc.py
+	$(BIN)/python examples/against_ellipse.py
+
+# From a plant to a running controller, in CasADi and in do-mpc.
+examples: $(VENV)/.base
+	$(INSTALL) casadi do-mpc
+	$(BIN)/python examples/plant_casadi.py
+	$(BIN)/python examples/plant_do_mpc.py
 
 # Recompute the paper's examples: the certificates in proofs/paper/, and the table and plots of docs/paper.md.
 reproduce: $(VENV)/.dev

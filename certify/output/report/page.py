@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from certify import __version__
 from certify.checker.claims import statements
 from certify.checker.document import Document
+from certify.checker.terminal import read_terminal_cost
 from certify.output import terminal
+from certify.output.report.controller import controller_picture
 from certify.output.report.covers import cover_picture, leaf_count
 from certify.output.report.pictures import main_picture, orbits_picture
 from certify.output.report.scene import Scene, View
@@ -49,7 +51,7 @@ def page(document: Document, text: str, description: Description | None, scene: 
     if document.notes:
         parts += ['<section class="estimated">\n<h2>Notes of the search, not proved</h2>', _table(document.notes)]
         parts.append("</section>")
-    parts += _pictures(scene, views)
+    parts += _pictures(scene, views) + _controller(document, scene, views)
     parts += ["<h2>The problem as read</h2>", _block(terminal.problem_lines(document.system)[1:])]
     parts.append(_folded("The problem file", document.system.text.expandtabs().splitlines()))
     if description:
@@ -87,6 +89,20 @@ def _pictures(scene: Scene, views: Sequence[View]) -> list[str]:
         "<h2>The set</h2>",
         _figure(main_picture(scene, views), "S within X, against the simulated maximal set", caption),
         _figure(orbits_picture(scene, views), "Orbits over time", f"Simulated orbits from the edge of S{disturbed}."),
+    ]
+
+
+def _controller(document: Document, scene: Scene, views: Sequence[View]) -> list[str]:
+    if not (scene.system.plant and scene.margins):
+        return []
+    cost = read_terminal_cost(document)
+    caption = "Level lines within S, in the slices above. The star marks the target, or its shadow on the slice."
+    title = "The law and the terminal cost" if cost else "The law"
+    weight = terminal.terminal_cost_lines(document)
+    return [
+        f"<h2>{title}</h2>",
+        _figure(controller_picture(scene, views, cost), title, caption),
+        _folded(weight[1], weight[2:]) if weight else "",
     ]
 
 

@@ -22,7 +22,7 @@ _ATTRACTOR: dict[str, Any] = {"color": "#5c2200", "linestyle": "", "marker": "D"
 
 
 def main_picture(scene: Scene, views: Sequence[View]) -> Figure:
-    figure, panels = _panels(len(views), (6.0, 5.0) if len(views) == 1 else (3.6, 3.2), 0.8)
+    figure, panels = panels_of(len(views), (6.0, 5.0) if len(views) == 1 else (3.6, 3.2), 0.8)
     for ax, view in zip(panels, views, strict=True):
         draw_view(ax, scene, view, len(views))
     figure.suptitle(shown(scene.system.name, 60), **PLAIN)
@@ -40,7 +40,7 @@ def main_picture(scene: Scene, views: Sequence[View]) -> Figure:
     return figure
 
 
-def _panels(count: int, size: tuple[float, float], margin: float) -> tuple[Figure, list[Axes]]:
+def panels_of(count: int, size: tuple[float, float], margin: float) -> tuple[Figure, list[Axes]]:
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
     figure = Figure((columns * size[0], rows * size[1] + margin), layout="constrained")
@@ -132,7 +132,7 @@ def _values(scene: Scene, point: Array, states: Sequence[int]) -> str:
 def orbits_picture(scene: Scene, views: Sequence[View]) -> Figure:
     """The states in the views over time, from starts on the edge of S."""
     states = sorted({state for view in views for state in view.states})[:MOST_PLANES]
-    figure, panels = _panels(len(states), (3.6, 2.3) if len(states) > 2 else (7.2 / len(states), 2.5), 0.0)
+    figure, panels = panels_of(len(states), (3.6, 2.3) if len(states) > 2 else (7.2 / len(states), 2.5), 0.0)
     orbits = scene.orbits(spread_out(scene.edge, 8), 200)
     for ax, state in zip(panels, states, strict=True):
         ax.plot(orbits[:, state], **{**_ORBIT, "markersize": 2})

@@ -5,7 +5,7 @@ linear programs move the planes. Their conditions hold at points that move with 
 """
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +23,18 @@ from certify.sets.points import decimals
 
 MOST_STATES, MOST_DISTURBANCES = 5, 3  # beyond these, vertices and covers are too many
 MOST_ROWS = 16  # more add next to nothing
-CONTRACTIONS = (0.985, 0.95)  # nearer to 1, the cover grows too large
+# The contraction to reach, and the one for which the first planes are placed. Nearer to 1, the cover grows too large.
+# The programs stop at local optima, so there are several starts.
+ATTEMPTS = ((0.985, 0.985), (0.985, 0.95), (0.985, 0.91), (0.95, 0.93))
 EASE = 0.7  # a slow loop is asked for no more than this, between its own rate and none
-ROUNDS = 60
-FIRST_STRIDE, LEAST_STRIDE = 0.08, 3e-4
-PRICE = 20.0  # of a miss in contraction, against the logarithm of the volume
+ROUNDS = 30  # at each price
+FIRST_STRIDE, LEAST_STRIDE = 0.08, 2e-3
+PRICES = (3, 20, 200)  # of a miss in contraction, against the logarithm of the volume
+LEAST_GAIN = 1e-4
 TOLERATED = 0.2  # of the contraction
-DIRECTIONS, MEANS = 4000, 1500
-MOST_CONDITIONS = 500  # of one program: the nearest to failing
+DIRECTIONS = 4000
+MOST_CONDITIONS = 2500  # of one program: the nearest to failing
+LP_ROUNDS, CUTS = 12, 60  # few of those bind, so they are taken in as they break
 DIGITS = 1e-5
 BUDGET = 10  # times a proof's usual one, since no other core has so few rows
 
@@ -43,9 +47,8 @@ class _Shape(NamedTuple):
     misses: Array  # for each test point and condition; all should be <= 0
     log_volume: float
 
-    @property
-    def merit(self) -> float:
-        return self.log_volume - PRICE * max(float(self.misses.max()), 0)
+    def merit(self, price: float) -> float:
+        return self.log_volume - price * float(self.misses.max(0, initial=0).sum())
 
 
 class Planes:
@@ -69,24 +72,32 @@ class Planes:
         directions = np.random.default_rng(6).normal(size=(size, DIRECTIONS))
         self.directions = directions / np.linalg.norm(directions, axis=0)
 
-    def largest(self, count: int) -> Array | None:
+    def largest(self, count: int, haste: float) -> Array | None:
         """So many planes beyond X's own, in the frame."""
-        best, stride = self._shape(self._first(count)), FIRST_STRIDE
-        for _ in range(ROUNDS):
-            if best is None or stride < LEAST_STRIDE:
+        best = self._shape(self._first(count, haste))
+        for price in PRICES:
+            stride = FIRST_STRIDE
+            for _ in range(ROUNDS):
+                if best is None or stride < LEAST_STRIDE:
+                    break
+                self.sample.work.tick()
+                best = self._with_spare_plane(best, price)
+                tried = self._shape(self._moved(best, stride, price))
+                better = tried is not None and tried.merit(price) > best.merit(price) + LEAST_GAIN
+                best, stride = (tried, min(1.5 * stride, 2 * FIRST_STRIDE)) if better else (best, stride / 2)
+            if best is None or best.misses.max() <= TOLERATED * (1 - self.contraction):
                 break
-            self.sample.work.tick()
-            tried = self._shape(self._moved(best, stride))
-            best, stride = (tried, 1.3 * stride) if tried and tried.merit > best.merit else (best, stride / 2)
-        if best is None or best.misses.max() > TOLERATED * (1 - self.contraction):
+        else:
+            return None
+        if best is None:
             return None
         return best.planes[[at for at in np.unique(best.corners) if at >= len(self.own)]]
 
-    def _first(self, count: int) -> Array:
-        """Of the limits after some steps, linearised, those that in turn cut off the most."""
+    def _first(self, count: int, haste: float) -> Array:
+        """Of the linearised limits after some steps that each shrink by `haste`, those that cut off the most."""
         sample = self.sample
         assert sample.attractor is not None
-        slope = self.inverse @ sample.attractor.equilibrium.jacobian @ self.frame / self.contraction
+        slope = self.inverse @ sample.attractor.equilibrium.jacobian @ self.frame / haste
         offered = [np.vstack([self.own, self.curved.jacobian(self.centre)[0] @ self.frame / self.rooms])]
         for _ in range(min(2 * sample.last_exit + 5, 100)):
             offered.append(offered[-1] @ slope)
@@ -109,13 +120,13 @@ class Planes:
         if not (hull.equations[:, -1] < -1e-6).all():
             return None
         vertices, count = (hull.equations[:, :-1] / -hull.equations[:, -1:]).T, len(hull.simplices)
-        each, rng = np.eye(count), np.random.default_rng(7)
+        each = np.eye(count)
         ends = np.array([(at, other) for at, near in enumerate(hull.neighbors) for other in near if at < other]).T
         means = [each, *(share * each[ends[0]] + (1 - share) * each[ends[1]] for share in (0.25, 0.5, 0.75))]
-        for plane in hull.vertices:  # points of its facet, many of them on lesser faces
-            on = np.flatnonzero((hull.simplices == plane).any(1))
-            picks = rng.choice(on, (MEANS // len(hull.vertices), size - 1))
-            means.append(np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(size - 1), len(picks)), each[picks]))
+        on = np.array([(hull.simplices == plane).any(1) for plane in hull.vertices])
+        for face in (*on, *(one & other for one, other in combinations(on, 2) if size > 3)):
+            if face.any():  # its middle, and halfway from there to each vertex
+                means += [face[None] / face.sum(), (each[face] + face / face.sum()) / 2]
         weights = np.vstack(means)
         points = self.centre + self.frame @ vertices @ weights.T
         later = (
@@ -133,41 +144,69 @@ class Planes:
     def _disturbed(self, points: Array) -> list[Array]:
         return [np.vstack([points, np.repeat(w[:, None], points.shape[1], 1)]) for w in self.disturbances]
 
-    def _moved(self, shape: _Shape, stride: float) -> Array:
-        """The planes after the best move that the linearised conditions allow."""
-        planes, (count, size), fixed = shape.planes, shape.planes.shape, len(self.own)
-        order = np.argsort(-shape.misses, axis=None)[:MOST_CONDITIONS]
-        tests, conditions = np.unravel_index(order, shape.misses.shape)
+    def _gradients(self, shape: _Shape, tests: Array, conditions: Array) -> tuple[Array, Array]:
+        """Of some misses: by their test points, and by the planes that they test."""
+        count, step = len(shape.planes), self.sample.simulator.disturbed_map
         points = self.centre + self.frame @ shape.vertices @ shape.means[tests].T
-        each, (corner, plane) = np.arange(len(tests)), np.divmod(conditions, count)
+        corner, plane = np.divmod(conditions, count)
         flat = corner < len(self.disturbances)
         both = np.vstack([points, self.disturbances[np.where(flat, corner, 0)].T])
-        step = self.sample.simulator.disturbed_map
-        by_point = np.einsum("ti,tij->tj", planes[plane] @ self.inverse, step.jacobian(both, size))
+        by_point = np.einsum("ti,tij->tj", shape.planes[plane] @ self.inverse, step.jacobian(both, len(points)))
         if not flat.all():
             curved = self.curved.jacobian(points) / self.rooms
-            by_point[~flat] = curved[each[~flat], conditions[~flat] - count * len(self.disturbances)]
+            by_point[~flat] = curved[np.flatnonzero(~flat), conditions[~flat] - count * len(self.disturbances)]
+        by_plane = np.zeros((len(tests), *shape.planes.shape))
+        by_plane[np.flatnonzero(flat), plane[flat]] = (self.inverse @ (step(both) - self.centre)).T[flat]
+        return by_point @ self.frame, by_plane
+
+    def _with_spare_plane(self, shape: _Shape, price: float) -> _Shape:
+        """A plane that touches nothing has no slope to follow, so it is put where it cuts off the worst miss."""
+        spare = np.setdiff1d(np.arange(len(self.own), len(shape.planes)), shape.corners)
+        test, condition = np.unravel_index([shape.misses.argmax()], shape.misses.shape)
+        normal = self._gradients(shape, test, condition)[0][0]
+        reach = normal @ shape.vertices @ shape.means[test[0]] - max(shape.misses.max(), 0)
+        if not len(spare) or not reach > 0:
+            return shape
+        planes = shape.planes.copy()
+        planes[spare[0]] = normal / reach
+        tried = self._shape(planes)
+        return tried if tried and tried.merit(price) > shape.merit(price) else shape
+
+    def _moved(self, shape: _Shape, stride: float, price: float) -> Array:
+        """The planes after the best move that the linearised conditions allow."""
+        planes, (count, size), fixed = shape.planes, shape.planes.shape, len(self.own)
+        below_worst = shape.misses - shape.misses.max(0, initial=0)
+        tests, conditions = np.unravel_index(np.argsort(-below_worst, axis=None)[:MOST_CONDITIONS], shape.misses.shape)
+        by_point, by_plane = self._gradients(shape, tests, conditions)
         # A vertex v on the planes I moves by -A_I⁻¹·(dA_I·v).
         motion = np.zeros((shape.vertices.shape[1], size, count, size))
         for at, (meeting, inverse) in enumerate(zip(shape.corners, np.linalg.pinv(planes[shape.corners]), strict=True)):
             motion[at][:, meeting] = -inverse[:, :, None] * shape.vertices[:, at]
-        moves = np.tensordot(shape.means[tests], motion, 1)
-        slopes = np.einsum("ti,tipj->tpj", by_point @ self.frame, moves)
-        slopes[each[flat], plane[flat]] += (self.inverse @ (step(both) - self.centre)).T[flat]
+        slopes = np.einsum("ti,tipj->tpj", by_point, np.tensordot(shape.means[tests], motion, 1)) + by_plane
         slopes = np.nan_to_num(slopes[:, fixed:]).reshape(len(tests), -1)
 
         heights = planes @ self.directions
         weights = heights.max(0) ** -size
         growth = -size * (heights == heights.max(0)) * weights / heights.max(0) @ self.directions.T / weights.sum()
-        program, unit = Polyhedron(slopes.shape[1] + 1), np.eye(slopes.shape[1] + 1)
+        # The unknowns are the move, and then by how much each condition still fails.
+        moving, priced = slopes.shape[1], shape.misses.shape[1]
+        program, unit = Polyhedron(moving + priced), np.eye(moving + priced)
         reach = stride * np.linalg.norm(planes[fixed:], axis=1).repeat(size)
-        program.add(np.vstack([unit[:-1], -unit]), np.concatenate([reach, reach, [0]]))
-        program.add(np.column_stack([slopes, -np.ones(len(tests))]), -shape.misses[tests, conditions])
-        try:
-            optimum = program.maximise(np.append(growth[fixed:], -PRICE))
-        except SolverFailed:
-            return planes
-        return planes + np.vstack([0 * self.own, optimum.point[:-1].reshape(-1, size)]) if optimum else planes
+        program.add(np.vstack([unit[:moving], -unit]), np.concatenate([reach, reach, np.zeros(priced)]))
+        rows, bounds = np.hstack([slopes, -np.eye(priced)[conditions]]), -shape.misses[tests, conditions]
+        objective, found = np.append(growth[fixed:], np.full(priced, -price)), np.zeros(moving + priced)
+        for turn in range(LP_ROUNDS):
+            broken = rows @ found - bounds
+            if turn and broken.max() < TOLERATED * (1 - self.contraction) / 10:
+                break
+            worst = np.argsort(-broken)[:CUTS]
+            program.add(rows[worst], bounds[worst])
+            try:
+                optimum = program.maximise(objective)
+            except SolverFailed:
+                break
+            found = optimum.point if optimum else found
+        return planes + np.vstack([0 * self.own, found[:moving].reshape(-1, size)])
 
 
 class PlanesCandidate(Candidate):
@@ -203,7 +242,8 @@ class FewRowsMethod:
         if not sample.attractor.equilibrium.interior:
             return
         rate = sample.attractor.rate
-        for contraction in dict.fromkeys(max(each, eased(rate, EASE)) for each in CONTRACTIONS):
-            planes = Planes(sample, contraction)
-            if (found := planes.largest(self.count)) is not None:
+        for contraction, haste in ATTEMPTS:
+            sample.work.progress(f"placing {self.count} rows")
+            planes = Planes(sample, max(contraction, eased(rate, EASE)))
+            if (found := planes.largest(self.count, haste)) is not None:
                 yield PlanesCandidate(sample, found @ planes.inverse)

@@ -216,3 +216,11 @@ def test_the_riccati_matrix_itself_does_not_fall_enough():
 
 def test_an_audit_refutes_a_gain_that_does_not_stabilise():
     assert certify.audit(plant(), ellipsoid=BEST.round(6), level=0.1, gain=-LQR, jobs=1).verdict == "refuted"
+
+
+def test_the_report_shows_the_law_and_the_cost(proved, tmp_path):
+    pytest.importorskip("matplotlib")
+    proved.report(tmp_path / "arm.html")
+    page = (tmp_path / "arm.html").read_text()
+    assert f"u = {proved.law['u']}" in page
+    assert 'alt="The law and the terminal cost"' in page
