@@ -1,4 +1,4 @@
-"""The largest ellipsoid that seems to withstand the disturbances. A Lyapunov design's shape seldom does."""
+"""The largest or smallest ellipsoid that seems to withstand the disturbances. A Lyapunov design seldom does."""
 
 import numpy as np
 
@@ -15,7 +15,9 @@ NEARBY = 0.15  # in radii: how far a trial moves from one of the worst
 HOPELESS = 1e3  # an excess that stands for an undefined successor
 
 
-def robust_ellipsoid(sample: MaximalSetSample, attractor: Attractor, margin: float) -> Ellipsoid | None:
+def robust_ellipsoid(
+    sample: MaximalSetSample, attractor: Attractor, margin: float, *, smallest: bool = False
+) -> Ellipsoid | None:
     """On the trials, the squared norm of each successor stays below 1 by this share of the linearised decay."""
     from scipy.optimize import minimize
 
@@ -57,7 +59,7 @@ def robust_ellipsoid(sample: MaximalSetSample, attractor: Attractor, margin: flo
         return trials[:, np.concatenate(halves)], float(values.max())
 
     design, slope = np.zeros(2 * size + len(triangle[0])), np.zeros(2 * size + len(triangle[0]))
-    slope[:size], bounds = -1, [(-8.0, 8.0)] * size + [(None, None)] * (len(design) - size)
+    slope[:size], bounds = 1 if smallest else -1, [(-8.0, 8.0)] * size + [(None, None)] * (len(design) - size)
     kept = draws(design, np.zeros(0))[0]
     for _ in range(ROUNDS):
         sample.work.tick()

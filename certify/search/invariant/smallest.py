@@ -17,15 +17,17 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.basis import iterates
 from certify.lifting.domain import Domain
 from certify.lifting.mismatch import prove_adaptively
-from certify.problem.errors import Undecided
+from certify.problem.errors import TooLarge, Undecided
 from certify.problem.graph import ONE
 from certify.problem.observables import Row
 from certify.proving.evidence import Slopes
 from certify.search.invariant.candidates import Core, Options, proof_budget
 from certify.search.invariant.corners import corner_core, corner_loops
+from certify.search.invariant.ellipsoid import MARGINS, MOST_STATES, EllipsoidCandidate
 from certify.search.invariant.length import require_short
 from certify.search.invariant.lifted import lifted_core
 from certify.search.invariant.limit_rows import LimitRows, nonlinear_limits
+from certify.search.invariant.robust_shape import robust_ellipsoid
 from certify.search.invariant.schedules import Planner, accumulated
 from certify.search.invariant.slope_domains import Setting, SlopeDomain, ladder
 from certify.search.invariant.tightened import grid, setting_of
@@ -42,6 +44,7 @@ SLANTS = {2: (1, 3, 1 / 3), 3: (1,)}  # by the number of states: further directi
 BLOCKS = 400
 ROOM = 1.03  # times what the tightening takes of each cut; the ellipsoid needs the rest
 ROUNDS = 15
+WRITTEN = 1.0001  # times an ellipsoid's reach, which its short decimals move a little
 
 
 class Smallest:
@@ -54,7 +57,12 @@ class Smallest:
         duals = np.linalg.norm(self._matrix @ setting.inverse, axis=1)
         self.reach = setting.reach(self._matrix)
         self._rooms = np.maximum(self.reach, THINNEST * duals * ((self.reach / duals).max() or THINNEST))
-        self._proved, self._refusal = self._rooms, "the checker did not accept the proof of any small set"
+        self._proved = self._rooms
+        depth = "" if options.max_depth is None else f" within the depth of {options.max_depth}"
+        self._refusal = (
+            f"no small set was proved{depth}: the disturbances reach a limit, or states at which the slopes of f "
+            "differ too much from those at the equilibrium. Without --smallest, a larger set may be proved"
+        )
 
     def cores(self) -> Iterator[Core]:
         """Those of `_proved_cores` that --max-rows allows."""
@@ -82,8 +90,22 @@ class Smallest:
             for excess in WIDENINGS:
                 with suppress(Obstacle):
                     yield corner_core(sample, corners, self._frame(), self._cuts(excess * self._rooms))
-        with np.errstate(all="ignore"):
+        with suppress(Obstacle, TooLarge):
             yield self._tightened()
+        yield from self._ellipsoids()
+
+    def _ellipsoids(self) -> Iterator[Core]:
+        """Where the slopes vary too much. An ellipsoid is wider, but its cover follows f itself."""
+        sample = self.setting.sample
+        for margin in MARGINS if self.setting.size <= MOST_STATES else ():
+            with np.errstate(all="ignore"):
+                shape = sample.attractor and robust_ellipsoid(sample, sample.attractor, margin, smallest=True)
+            if shape:
+                self._proved = WRITTEN * (
+                    self._matrix @ (shape.centre - self.setting.point) + shape.reach(self._matrix)
+                )
+                with suppress(Obstacle, TooLarge):
+                    yield EllipsoidCandidate(sample, shape).prove()
 
     def _cuts(self, rooms: Array) -> list[Row]:
         self._proved = rooms
@@ -92,6 +114,7 @@ class Smallest:
     def _frame(self) -> Frame:
         return Frame(self.setting.point, self._rooms[: 2 * self.setting.size : 2])
 
+    @np.errstate(all="ignore")
     def _tightened(self) -> Core:
         """Wider cuts let the slopes vary more, which asks for wider cuts. That settles if the disturbance is small."""
         setting, rooms, size = self.setting, ROOM * self._rooms, self.setting.size
@@ -118,12 +141,7 @@ class Smallest:
             rooms, proving = (
                 (rooms, True) if not proving and outlook.radius.any() else (np.maximum(wider, rooms), proving)
             )
-        depth = "" if self.options.max_depth is None else f", within the depth of {self.options.max_depth}"
-        raise Obstacle(
-            Cause.EMPTY,
-            f"no small set was proved{depth}: the disturbances reach a limit, or states at which the slopes of f "
-            "differ too much from those at the equilibrium. Without --smallest, a larger set may be proved",
-        )
+        raise Obstacle(Cause.UNSETTLED, "the cuts did not settle")
 
     def notes(self) -> dict[str, str]:
         """About the last core."""

@@ -158,9 +158,16 @@ def test_the_smallest_set_of_other_loops(problem):
     assert_invariant(found, np.array([1.5 * float(each.split()[-1]) for each in found.notes["half widths"].split(",")]))
 
 
+def test_the_smallest_set_is_an_ellipsoid_where_no_slope_is_bounded():
+    jumping = text({"x": [-1, 1]}, {"x": "x/2 + where(x >= 0.1, 0.02, 0) + w"}, {"w": [-0.1, 0.1]})
+    found = run(jumping, smallest=True)
+    assert found.notes["method"] == "ellipsoid"
+    assert found.contains([[-0.2], [0.24], [-0.25], [0.29]]).tolist() == [True, True, False, False]
+
+
 def test_a_smallest_set_that_cannot_be_had_says_why():
     with pytest.raises(Undecided, match="no small set is short enough"):
-        run(ERROR, smallest=True, max_rows=3)
+        run(ERROR, smallest=True, max_rows=0)
     with pytest.raises(Undecided, match="isturbance"):
         run(pendulum(0.7), smallest=True)
 
