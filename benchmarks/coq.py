@@ -1,48 +1,71 @@
-"""Replaying certificates in Coq: `coq.py [CERT ...]`, by default those that `run` finds for the bundled problems."""
+"""Replaying certificates in Coq: `coq.py [CERT ...]`, by default those that `run` finds for the bundled problems.
 
-import json
+Every file starts by proving the checker sound. That part is compiled once, and the table has the rest.
+"""
+
+import re
+import resource
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from measure import command, process, table
+from measure import table
 
+import certify
 from certify import examples
+from certify.checker.document import read_document
+from certify.output.coq import library
+from certify.output.coq.theorem import content, parts
 
-HEADER = ["Problem", "States", "Rows", "Leaves", "File, kB", "`coqc`, CPU s", "MB"]
-# Prints the CPU time of the command that it runs.
-TIMED = """
-import os, subprocess, sys
-status = subprocess.run(sys.argv[1:], timeout=1800).returncode
-print(os.times().children_user + os.times().children_system)
-sys.exit(status)
-"""
+HEADER = ["Problem", "States", "Set", "Rows", "Leaves", "Replay, s"]
+WHOLE = ("building", "cartpole")
+LEAVES = re.compile(r'(?<=[" ])(?:b|x[0-9]+)(?=[" ])')
 
 
-def replayed(certificate: Path, folder: Path) -> list[object]:
-    shown = json.loads(command("show", certificate, "--json").out)
-    claim = json.loads(certificate.read_text())["claims"]["invariant"]
-    leaves = sum((len(tree.split()) + 1) // 2 for core in claim.get("cores", [claim]) for tree in core["covers"])
-    row = [f"`{certificate.name.partition('.')[0]}`", len(shown["states"]), shown["rows"], f"{leaves:,}"]
-    if command("export", certificate, "--jobs", 1, "-o", proof := folder / "replay.v").status:
-        return [*row, "–", "refused", "–"]
-    finished = process("-c", TIMED, "coqc", "-noglob", proof)
-    seconds = "fails" if finished.status else f"{float(finished.out):.0f}"
-    return [*row, f"{proof.stat().st_size / 1000:.0f}", seconds, f"{finished.megabytes:.0f}"]
+def compiled(path: Path, text: str) -> str:
+    """The CPU seconds that coqc takes."""
+    path.write_text(text, encoding="utf-8")
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    done = subprocess.run(["coqc", "-noglob", path.name], cwd=path.parent, timeout=3600, check=False)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return "fails" if done.returncode else f"{after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime:.0f}"
 
 
-def found(name: str, folder: Path) -> Path | None:
-    (problem := folder / f"{name}.toml").write_text(command("example", name).out)
-    return None if command("run", problem).status else problem.with_suffix(".cert.json")
+def replayed(name: str, text: str, folder: Path, remarks: list[str]) -> list[object]:
+    document = read_document(text)
+    kind, leaves = document.claims["invariant"]["set"]["kind"], len(LEAVES.findall(text[text.index('"claims"') :]))
+    row = [f"`{name}`", len(document.system.states), kind, certify.Certificate(text).rows, f"{leaves:,}"]
+    try:
+        statement, theory, proof = parts(document)
+    except certify.InputError as refusal:
+        return [*row, refusal]
+    if not (shared := folder / f"Shared{theory}.v").exists():
+        seconds = compiled(shared, library.source("Statement") + library.checker(theory))
+        remarks.append(f"The checker up to {theory}.v takes {seconds} s.")
+    if name in WHOLE:
+        remarks.append(f"The whole file of {name} takes {compiled(folder / 'whole.v', content(document))} s.")
+    return [*row, compiled(folder / "replay.v", f"Require Import {shared.stem}.\n{statement}{proof}")]
+
+
+def found(name: str) -> str | None:
+    try:
+        return certify.run(certify.Problem.example(name)).text
+    except certify.CertifyError:
+        return None
 
 
 def main(folder: Path, *given: str) -> None:
     if not shutil.which("coqc"):
         print("Coq is not installed.\n")
         return
-    certificates = map(Path, given) if given else filter(None, (found(name, folder) for name in examples.names()))
-    table(HEADER, (replayed(certificate, folder) for certificate in certificates))
+    files = [(Path(path).name.partition(".")[0], Path(path).read_text(encoding="utf-8")) for path in given]
+    remarks: list[str] = []
+    texts = files or ((name, found(name)) for name in examples.names())
+    table(HEADER, (replayed(name, text, folder, remarks) for name, text in texts if text))
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    print(*remarks, f"No process took more than {peak:.0f} MB.\n", sep="\n")
 
 
 if __name__ == "__main__":

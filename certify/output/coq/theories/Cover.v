@@ -34,6 +34,47 @@ Fixpoint widest (uses : positive -> bool) (b : box) : option (nat * N) :=
     then Some (O, cuts s) else later
   end.
 
+Definition positive_goal (p : polynomial) := Goal p [(Exact.zero, Within Log)].
+
+(** The graph where it is known whether a test is >= 0. *)
+Definition resolved (g : graph) (test : positive) (holds : bool) : graph :=
+  let branch n := match n with Select t i j =>
+    if Pos.eqb t test then Sum (symbol (if holds then i else j)) else n | _ => n end in
+  Graph (Map.mapi (fun _ => branch) (nodes g)) (users g) (unused g).
+
+Lemma solves_resolved z g test : solves z g -> solves z (resolved g test (if Rle_dec 0 (z test) then true else false)).
+Proof.
+  intros solved i n. cbn [resolved nodes]. rewrite Map.gmapi. destruct (Map.find i _) as [m|] eqn:found; intros [= <-].
+  rewrite (solved _ _ found). destruct m as [| | | | | |t j k]; try easy.
+  destruct (Pos.eqb_spec t test) as [->|]; [|easy].
+  cbn [node_value]. rewrite value_symbol. now destruct (Rle_dec _ _).
+Qed.
+
+(** Across a jump each branch is judged by itself, since no halving would rule out the values between them. *)
+Fixpoint by_cases (depth : nat) (g : graph) (goals : list goal) : judge :=
+  let whole := judge_of g goals in
+  let tests := flat_map (fun i => match lookup Pi (nodes g) i with Select t _ _ => [t] | _ => [] end) in
+  match depth, tests (rev' (snd (needed g (map subject goals)))) with
+  | S depth, test :: _ =>
+    let above := judge_of g [Goal (symbol test) [(Exact.zero, Within Sqrt)]] in
+    let below := judge_of g [positive_goal (sub nought (symbol test))] in
+    let first := by_cases depth (resolved g test true) goals in let second :=
+      by_cases depth (resolved g test false) goals in
+    Judge (uses whole) (fun b => (passes below b ||| passes first b) &&& (passes above b ||| passes second b))
+  | _, _ => whole
+  end.
+
+Lemma by_cases_sound z goals b depth : inside z b ->
+  forall g, solves z g -> passes (by_cases depth g goals) b = true -> Forall (met z) goals.
+Proof.
+  intros within. induction depth as [|depth IH]; intros g solved; cbn [by_cases]; [now apply judge_sound|].
+  destruct (flat_map _ _) as [|test ?]; [now apply judge_sound|]. cbn [passes]. intros (first & second)%both.
+  pose proof (solves_resolved z g test solved) as known. rewrite <- orb_lazy_alt, orb_true_iff in first, second.
+  destruct (Rle_dec 0 (z test)); [destruct first as [other|] | destruct second as [other|]]; eauto;
+    apply (judge_sound z _ _ _ solved within), Forall_inv, Forall_inv in other;
+    cbn [positive_goal subject fst snd satisfies domain] in other; autorewrite with real in other; lra.
+Qed.
+
 (** A leaf that fails is halved again, since the search's arithmetic differs from this. *)
 Fixpoint retrying (j : judge) (depth : nat) (b : box) : bool :=
   passes j b |||
@@ -42,11 +83,12 @@ Fixpoint retrying (j : judge) (depth : nat) (b : box) : bool :=
   | _, _ => false
   end.
 
-Lemma retrying_sound z g goals depth : solves z g ->
-  forall b, inside z b -> retrying (judge_of g goals) depth b = true -> Forall (met z) goals.
+Lemma retrying_sound z g goals cases depth : solves z g ->
+  forall b, inside z b -> retrying (by_cases cases g goals) depth b = true -> Forall (met z) goals.
 Proof.
   intros solved. induction depth as [|depth IH]; intros b within; cbn [retrying];
-    destruct (passes _ b) eqn:passed; eauto using judge_sound; try easy.
+    destruct (passes _ b) eqn:passed; try easy;
+    try (intros _; exact (by_cases_sound _ _ _ _ within _ solved passed)).
   destruct (widest _ b) as [(v, _)|]; [intros (? & ?)%both | easy]. destruct (halves_have_no_gap z b within v); eauto.
 Qed.
 
@@ -76,13 +118,12 @@ Proof.
 Qed.
 
 Definition retries : nat := 16.
-
-Definition positive_goal (p : polynomial) := Goal p [(Exact.zero, Within Log)].
+Definition jumps : nat := 6.
 
 (** Each leaf meets the goals, or strictly violates one of the rows. *)
 Definition covered (g : graph) (root : box) (rows : list polynomial) (goals : list goal) (tree : list token) : bool :=
-  let main := judge_of g goals in
-  let violations := map (fun row => judge_of g [positive_goal row]) rows in
+  let main := by_cases jumps g goals in
+  let violations := map (fun row => by_cases jumps g [positive_goal row]) rows in
   walk (fun leaf b => match leaf with
                       | Excluded j => match nth_error violations j with Some row => retrying row retries b | None =>
                         false end
@@ -93,10 +134,10 @@ Theorem cover_sound z g root rows goals tree : solves z g -> inside z root ->
   Forall (fun row => value z row <= 0) rows ->
   covered g root rows goals tree = true -> Forall (met z) goals.
 Proof.
-  unfold covered. generalize retries. intros depth solved within in_domain walked.
+  unfold covered. generalize retries, jumps. intros depth cases solved within in_domain walked.
   destruct (leaves_have_no_gap z _ _ _ _ walked) as ([v| |j] & b & here & verdict); eauto using retrying_sound.
   destruct (nth_error _ j) eqn:found; [|easy]. apply nth_error_In, in_map_iff in found as (row & <- & listed).
-  apply (retrying_sound z _ _ _ solved _ here), Forall_inv, Forall_inv in verdict. simpl in verdict.
+  apply (retrying_sound z _ _ _ _ solved _ here), Forall_inv, Forall_inv in verdict. simpl in verdict.
   rewrite Exact.real_zero in verdict. pose proof (proj1 (Forall_forall _ _) in_domain _ listed). simpl in *. lra.
 Qed.
 #[global] Opaque covered.
