@@ -26,9 +26,7 @@ from certify.workers.working import searching
 
 FORMATS = ("python", "c", "casadi", "json", "coq")  # each but Coq has a module `certify.output.export.to_FORMAT`
 ENDINGS = {".py": "python", ".c": "c", ".h": "c", ".casadi": "casadi", ".json": "json", ".v": "coq"}
-NOT_SMOOTH = (
-    "a kink (abs, min, max, clip) or a jump makes the margins non-smooth, and a gradient-based solver may stall"
-)
+NOT_SMOOTH = "abs, min, max or clip, or a jump, makes the margins non-smooth, and a gradient-based solver may stall"
 ONLY_CORE = "the set of a tube has no margins, so this is its core, which is invariant too but smaller"
 ODD_MODULE = "coqc compiles only a file named like my_set.v, with a letter and then letters, digits or _ before .v"
 

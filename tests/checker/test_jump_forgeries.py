@@ -7,6 +7,7 @@ from checker import robust_samples as robust
 from checker import test_constant_forgeries as constants
 from checker.samples import BY_COVER, BY_MODEL, IDENTITY, by, changed, check, component, scalar, segment
 from checker.test_sampling import halving
+from checker.test_terminal_forgeries import of_plant
 
 from certify.certificate.writing import certificate_text
 from certify.problem.errors import InputError, Rejected
@@ -91,6 +92,11 @@ FORGERIES = {
             FLAT(f"x/4 + where(x > {at}, 0.1, 0)"),
             **BALL | SLOPES | STEPS | {"decay.overshoot": None},
         ),
+    ),
+    "a terminal cost, near the target": (
+        "definedness",
+        0.1,
+        lambda at: of_plant("+ u", f"+ u + {strip(at)}/6"),
     ),
     "a closed X": (
         "compactness",
