@@ -249,13 +249,20 @@ _WHOLE: dict[Any, Callable[..., Any]] = {
 def _dispatch(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     arrays = [_plain(each) for each in inputs]
     (out,) = options.pop("out", (None,))
-    options.pop("dtype", None)
+    # An option that is dropped must not change the result.
+    kind, mask = np.dtype(options.pop("dtype", None)).kind, options.pop("where", True)
+    for option, refused in (("dtype", kind not in "fO"), ("where", mask is not True), ("axes", "axes" in options)):
+        if refused:
+            raise InputError(f"np.{ufunc.__name__} cannot be traced with this value of `{option}`")
+    if ufunc is np.hypot and method == "reduce":  # of one entry, that is its size
+        options.setdefault("initial", 0)
     if ufunc.__name__ == "matmul":
         result = _matmul(*arrays)
     elif rule := _RULES.get(ufunc.__name__):
         identity = {} if ufunc.identity is None else {"identity": ufunc.identity}
         if method == "reduce" and options.get("axis", 0) is None and not options.get("keepdims"):
-            result = reduce(rule, arrays[0].flat) if arrays[0].size else ufunc.identity
+            entries = [*([] if options.get("initial") is None else [options["initial"]]), *arrays[0].flat]
+            result = reduce(rule, entries) if entries else ufunc.identity
         else:
             result = getattr(np.frompyfunc(rule, ufunc.nin, 1, **identity), method)(*arrays, **options)
     else:

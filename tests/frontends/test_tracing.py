@@ -59,6 +59,8 @@ FUNCTIONS = [
         np.array([[0, np.cos(x[0])], [1, 0]]) @ x + np.deg2rad(x) + np.float64(2) * x[0] + np.ones(2) / (2 + x[1])
     ),
     lambda x: [x[0] - -0.5 * x[1] + -x[0] * -x[1], 0.25],
+    lambda x: [np.max(x - 2, initial=0) + x.sum(initial=1), np.prod(x, initial=3) + np.sum(x[:0], initial=2)],
+    lambda x: [np.hypot.reduce(x[:1] - 2), np.sum(x, dtype=float) + np.min(x + 2, axis=0, initial=0)],
     in_place,
 ]
 
@@ -156,6 +158,9 @@ def into_floats(x):
         (lambda x: x * (x > 0), {}, "the result of a comparison"),
         (lambda x: [math.sin(x[0]), 0], {}, "numpy's functions in place of math's"),
         (into_floats, {}, "np.zeros_like"),
+        (lambda x: x * np.mean(x, where=[True, False]), {}, "this value of `where`"),
+        (lambda x: x * np.sum(x, dtype=int), {}, "this value of `dtype`"),
+        (lambda x: np.matmul(A, x[:, None], axes=[(1, 0), (0, 1), (0, 1)]), {}, "this value of `axes`"),
         (np.floor, {}, "np.floor is not among"),
         (lambda x: np.linalg.solve(np.eye(8), np.tile(x, 4)), {}, "invert a constant matrix"),
         (lambda x: x[0], {}, "each of 2 states, not 1"),
