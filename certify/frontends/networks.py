@@ -20,6 +20,7 @@ Shape = tuple[int, ...]
 Options = dict[str, Any]
 _ZERO, _ONE = Term("0"), Term("1")
 _REALS = (onnx.TensorProto.FLOAT, onnx.TensorProto.DOUBLE)
+_SINCE = {"Dropout": 7, "BatchNormalization": 7, "Selu": 6}  # in older operator sets, their defaults were others
 
 
 class Signal(NamedTuple):
@@ -90,6 +91,8 @@ def _entrywise(rule: Callable[..., Term], *tensors: Tensor) -> Signal:
         spread = math.prod(tensor.shape) < math.prod(shape)
         if isinstance(tensor, Signal):
             return entry_term(tensor.term, 0) if spread else tensor.term
+        if tensor.dtype.kind in "iub":
+            raise InputError("it computes with integers, whose quotients are rounded and whose sums may wrap")
         return _exact(tensor.item()) if spread else _weights(tensor.ravel())
 
     return Signal(rule(*map(term, tensors)), shape)
@@ -207,6 +210,8 @@ def _array(tensor: Any) -> np.ndarray[Any, Any]:
 
 
 def _applied(node: Any, inputs: list[Any]) -> Tensor:
+    if node.op_type == "BatchNormalization" and any(node.output[1:]):
+        raise InputError("it uses the statistics of its batch; export the network in evaluation mode")
     _, defaults = (_ENTRYWISE | _OTHERS)[node.op_type]
     # An attribute is a single-precision number, and so is its default.
     options = {name: float(np.float32(each)) if isinstance(each, float) else each for name, each in defaults.items()}
@@ -236,7 +241,8 @@ class Layers:
                 if len(found) != 1:
                     raise InputError(f"expected one {what}, but it has {[each.name for each in found]}")
             self._input, self._shape = free[0].name, _input_shape(free[0])
-            self.inputs = math.prod(self._shape)
+            self.inputs, axes = math.prod(self._shape), free[0].type.tensor_type.shape.dim
+            self._batched = bool(axes) and axes[0].dim_value > self._shape[0]  # so it never runs on one point alone
             self.outputs = math.prod(self._run(Term("x")).shape)
 
     def __call__(self, vector: Term) -> Term:
@@ -252,6 +258,8 @@ class Layers:
                     raise
                 except (ValueError, TypeError, LookupError, AttributeError) as error:
                     raise InputError(f"its inputs do not fit it ({error})") from None
+                if self._batched and isinstance(made := values[node.output[0]], Signal) and made.shape[:1] > (1,):
+                    raise InputError("it may mix the points of its batch; export the network with a batch of 1")
         if not isinstance(result := values.get(self._graph.output[0].name), Signal):
             raise InputError("the output does not depend on the input")
         return result
@@ -266,6 +274,9 @@ def _loaded(path: str | PathLike[str]) -> Any:
         if unknown := sorted(set(names).difference(OPERATORS)):
             raise InputError(f"it uses {', '.join(unknown)}, but only dense layers and their activations can be read")
         onnx.checker.check_model(model)
+        version = min((each.version for each in model.opset_import if each.domain in ("", "ai.onnx")), default=1)
+        if old := sorted({node.op_type for node in model.graph.node if version < _SINCE.get(node.op_type, 0)}):
+            raise InputError(f"{old[0]} is read from operator set {_SINCE[old[0]]} on, but the file has {version}")
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror or error}") from None
     except InputError:

@@ -89,6 +89,9 @@ def test_the_command_and_tracing_give_one_problem_with_exact_weights(tmp_path):
         (["Transpose x", "MatMul _ x"], {}, "a matrix of weights"),
         (["Transpose x", "Add _ x"], {}, r"the shape \(2, 2\)"),
         (["Transpose x", "MatMul _ c"], {}, "not those of a dense layer"),
+        (["Div flat flat", ("Cast _", {"to": 1}), "Mul x _"], {}, "it computes with integers"),
+        (["Dropout x"], {"opset": 6}, "Dropout is read from operator set 7 on"),
+        (["Transpose x", "Reshape _ flat"], {"shape": (2, 2)}, "may mix the points of its batch"),
         (["Mul x endless"], {}, "a weight is inf"),
         (["Identity W"], {}, "does not depend on the input"),
         (["Relu x"], {"shape": ("batch", "length")}, "a fixed length"),
@@ -100,6 +103,15 @@ def test_the_command_and_tracing_give_one_problem_with_exact_weights(tmp_path):
 def test_what_is_no_dense_network_is_refused(steps, options, cause, tmp_path):
     with pytest.raises(InputError, match=f"net.onnx: .*{cause}"):
         certify.network(saved(tmp_path, *steps, **options))
+
+
+def test_a_normalisation_that_is_still_training_is_refused(tmp_path):
+    path = saved(tmp_path, LAYER, "BatchNormalization _ b v b positive", opset=9)
+    model = onnx.load(path)
+    model.graph.node[1].output.extend(["mean", "variance", "saved_mean", "saved_variance"])
+    onnx.save(model, path)
+    with pytest.raises(InputError, match="the statistics of its batch"):
+        certify.network(path)
 
 
 def test_bad_files_and_options(tmp_path, monkeypatch):
