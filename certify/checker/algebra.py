@@ -3,11 +3,13 @@
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from flint import fmpq
+from flint import fmpq, fmpq_mat, fmpz
 
 from certify.checker import effort
 from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact
 from certify.checker.linear import short
+from certify.problem import limits
+from certify.problem.errors import require
 from certify.problem.graph import Graph, Terms
 from certify.problem.polynomials import Expander, Polynomial, linear_form
 from certify.problem.work import untimed
@@ -57,6 +59,23 @@ def never_positive(polynomial: Polynomial, tick: Callable[[], None] = untimed) -
         negated[i][j] -= exact(coefficient) / 2
         negated[j][i] -= exact(coefficient) / 2
     return semidefinite(negated, tick)
+
+
+def inverse(rows: Sequence[Sequence[fmpq]], obligation: str, singular: str) -> list[list[fmpq]]:
+    """Its size is bounded first. With each row scaled to integers, a minor is about the product of their largest."""
+    most, bits = min(limits.NUMBER_BITS, effort.INVERSE_BITS // len(rows) ** 2), 0
+    scales, scaled = [max(map(abs, row)) for row in rows], []
+    require(all(scales), obligation, singular)
+    for scale, row in zip(scales, rows, strict=True):
+        scaled.append([entry / scale for entry in row])
+        common = fmpz(1)
+        for entry in scaled[-1]:
+            common = common.lcm(entry.q)
+            effort.at_most(bits + common.bit_length(), most, "bits in an entry of an inverse matrix")
+        bits += common.bit_length()
+    matrix = fmpq_mat(scaled)
+    require(bool(matrix.det()), obligation, singular)
+    return [[entry / scale for entry, scale in zip(row, scales, strict=True)] for row in matrix.inv().tolist()]
 
 
 def semidefinite(matrix: Sequence[Sequence[fmpq]], tick: Callable[[], None] = untimed) -> bool:

@@ -15,6 +15,7 @@ ROWS = 100_000
 COVER_LEAVES = 1_000_000  # in one cover
 QUADRATIC_SYMBOLS = 500
 SUM_BITS = 100_000  # numerator or denominator of a sum of rows, or of an entry during elimination
+INVERSE_BITS = 100_000_000  # in all the entries of an inverse matrix, which is computed with no look at the clock
 TAYLOR_TERMS = 1_000_000  # coefficients held at once on one leaf
 
 

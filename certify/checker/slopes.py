@@ -9,7 +9,7 @@ from typing import Any
 from flint import fmpq, fmpq_mat
 
 from certify.checker import fields
-from certify.checker.algebra import semidefinite
+from certify.checker.algebra import inverse, semidefinite
 from certify.checker.convex import Convex, read_point
 from certify.checker.intervals import ZERO, Interval, exact
 from certify.problem.derivatives import jacobian, kinks, slope_guards
@@ -46,8 +46,7 @@ class Norm:
             self.weight = [[fmpq(int(i == j)) for j in range(size)] for i in range(size)]
         else:
             self.weight = [list(map(exact, read_point(row, size))) for row in fields.items(written, size)]
-        require(bool(fmpq_mat(self.weight).det()), "norm", "the weight is singular")
-        self.inverse: Table = fmpq_mat(self.weight).inv().tolist()
+        self.inverse = inverse(self.weight, "norm", "the weight is singular")
         self.work = Work(deadline=work.deadline)  # a norm travels to workers, and a map cannot
 
     def bounds(self, bound: fmpq, entries: Sequence[Interval]) -> bool:

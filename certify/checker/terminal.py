@@ -9,10 +9,10 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
-from flint import arb, ctx, fmpq_mat
+from flint import arb, ctx, fmpq, fmpq_mat
 
-from certify.checker import fields, taylor
-from certify.checker.algebra import semidefinite
+from certify.checker import effort, fields, taylor
+from certify.checker.algebra import inverse, semidefinite
 from certify.checker.convex import read_point
 from certify.checker.cover import Rows, check_cover
 from certify.checker.document import Document, read_set, written_set
@@ -111,11 +111,12 @@ def check(document: Document, work: Work) -> None:
     require(cost.steps >= description.tube + description.pull_back, "steps", "x_M need not be in the core yet")
     lift, axes = Lift(system, description.observables, work.tick), _square(claim["axes"], len(system.states))
     rows = [lift.excess(row) for row in description.rows]
+    forms = inverse(_matrix(axes).tolist(), "root", "the axes are singular")  # first, as it bounds their length too
     try:
         _check_points(system, cost.slack, claim["far"], rows, list(lift.now_guards))
         _check_near(system, cost, axes, claim["balance"], work)
         with at("root"):
-            root = _root(document, description, axes, claim["root"], work)
+            root = _root(document, description, forms, claim["root"], work)
     except Unknown:
         raise Rejected("definedness", "the terminal cost needs a value that may be undefined") from None
     goal = Goal(
@@ -189,6 +190,8 @@ def _check_near(system: System, cost: TerminalCost, axes: Matrix, balance: Any, 
     middle = fmpq_mat(count, size, [(low + high) / 2 for low, high in slopes[: len(entries)]])
     with at("balance"):
         sizes = list(map(exact, read_point(balance, count + size)))
+        # Their ratios are summed, and then go through products of matrices, with no look at the clock.
+        effort.at_most(sum(each.height_bits() for each in sizes), limits.NUMBER_BITS, "bits in all")
     require(all(each > 0 for each in sizes), "near the target", "a balance is not positive")
     # Each entry's radius moves onto two diagonals, as 2·|a·b| <= t·a² + b²/t.
     by_output, by_variable = fmpq_mat(count, count), fmpq_mat(size, size)
@@ -207,10 +210,11 @@ def _blocks(first: fmpq_mat, across: fmpq_mat, last: fmpq_mat) -> fmpq_mat:
     return fmpq_mat([[*a, *b] for left, right in bands for a, b in zip(left.tolist(), right.tolist(), strict=True)])
 
 
-def _root(document: Document, description: Description, axes: Matrix, written: Any, work: Work) -> list[Interval]:
-    """A box of z that holds the core, by its rows and the box that the main claim proves about it."""
-    system, frame, root = document.system, _matrix(axes), []
-    require(bool(frame.det()), "root", "the axes are singular")
+def _root(
+    document: Document, description: Description, forms: list[list[fmpq]], written: Any, work: Work
+) -> list[Interval]:
+    """A box of z = forms·(x − x*) that holds the core, by its rows and the box that the main claim proves about it."""
+    system, root = document.system, []
     if description.tightening:
         box = dict(enumerate(ellipsoid_box(description.tightening)))
     else:
@@ -218,7 +222,7 @@ def _root(document: Document, description: Description, axes: Matrix, written: A
         box = {index: _side(side) for index, side in enumerate(sides) if side is not None}
     core = Polytope(description.rows, box, work.tick)
     centre = _constants(system, [system.target[name] for name in system.state_names])
-    for form, entry in zip(frame.inv().tolist(), fields.items(written, len(axes)), strict=True):
+    for form, entry in zip(forms, fields.items(written, len(forms)), strict=True):
         root.append(_side(entry))
         for end, sign, bound in zip(("low", "high"), (-1, 1), root[-1], strict=True):
             terms = {index: sign * weight for index, weight in enumerate(form)}
@@ -231,10 +235,9 @@ def _root(document: Document, description: Description, axes: Matrix, written: A
 
 def ellipsoid_box(tightening: Tightening) -> list[Interval]:
     """About the core of a tightened set."""
-    weight = _matrix(tightening.weight)
-    require(bool(weight.det()), "norm", "the weight is singular")
+    rows = inverse(_matrix(tightening.weight).tolist(), "norm", "the weight is singular")
     with ctx.workprec(PRECISION):
-        reaches = [above(arb(sum(entry**2 for entry in row)).sqrt()) for row in weight.inv().tolist()]
+        reaches = [above(arb(sum(entry**2 for entry in row)).sqrt()) for row in rows]
     return [
         Interval(exact(at) - reach, exact(at) + reach) for at, reach in zip(tightening.centre, reaches, strict=True)
     ]

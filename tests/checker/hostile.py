@@ -73,6 +73,12 @@ def long_square(count, digits):
     return segment(scalar(f"x/2 + ({terms})^2"))
 
 
+def unrelated_weight(size):
+    weight = [[f"1/{10**29 + size * i + j**2}" for j in range(size)] for i in range(size)]
+    ball = {"centre": ["0"] * size, "weight": weight, "ball": None, "slope": None, "inside": None}
+    return changed(wide(size, "all/2"), "/claims", {"equilibrium": ball})
+
+
 # Past a stated limit.
 REFUSED = {
     "file of 65 MB": lambda: json.dumps(IDENTITY) + " " * 65_000_000,
@@ -108,6 +114,7 @@ REFUSED = {
     "identity of a long square": lambda: long_square(500, 0),
     "quadratic in 1,000 symbols": lambda: segment(scalar(waves(1000)), successors=[by("quadratic")] * 2),
     "multipliers with unrelated denominators": lambda: unrelated_multipliers(100),
+    "weight with unrelated denominators": lambda: unrelated_weight(50),
     "dense Taylor models in 55 variables": lambda: wide(55, " + ".join(f"sin(all/{k} + 1)/900" for k in range(1, 400))),
 }
 

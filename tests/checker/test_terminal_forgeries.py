@@ -139,3 +139,8 @@ def test_it_must_be_about_the_users_plant(old, new, part, command, tmp_path):
 )
 def test_a_malformed_one_is_bad_input(written, command):
     assert command(written)[0] == 2
+
+
+def test_a_balance_that_would_stall_the_check_is_refused(command):
+    status, _, err = command(changed(HONEST, f"{COST}.balance", [f"1/{10**2000 + k}" for k in range(3)]))
+    assert (status, "balance: more bits in all than the limit" in err) == (2, True)
