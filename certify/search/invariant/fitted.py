@@ -23,6 +23,7 @@ from certify.sets.polytope import Multipliers
 
 # In the plane a cover can trace the set's edge. Beyond it, κ must be nearly constant, so that the cover need not.
 TRACING = Recipe(degree=12, stiffness=3e-7, margin=0.2, rise=1.0, gains=(1.0, 8.0))
+QUICK = TRACING._replace(degree=8)  # for a default run without disturbances
 LEVEL = Recipe(degree=8, stiffness=1e-6, margin=0.15, rise=0.3, gains=(0.3, 1.0))
 # By the number of states: an easy recipe, the usual one and, in the plane, one for a set that winds.
 RECIPES = {
@@ -107,6 +108,8 @@ class FittedCandidate(Candidate):
     def _overdraft(self, description: Description, multipliers: dict[int, Multipliers]) -> float:
         """The cover that is foreseen for the polynomial's row, over what the budget allows."""
         system, work, last = self.sample.system, self.sample.work, len(description.rows) - 1
+        if self.arena.size + len(system.disturbances) <= 2:  # the cover itself costs little more
+            return 0
         lift = Lift(system, description.observables)
         rows, later = list(map(lift.excess, description.rows)), lift.excess(description.rows[last], after_step=True)
         goal = system.graph.combine([(ONE, later), (-multipliers[last][last], rows[last])])
@@ -132,7 +135,7 @@ class FittedMethod:
             self._offered = True
             # Where it can be pulled back freely, a few steps do more than a higher degree.
             whole = target.thorough or self.options.max_rows is not None
-            yield from self._fitted(recipes[1:] if whole else recipes[1:2], settled=False)
+            yield from self._fitted(recipes[1:] if whole else [QUICK], settled=False)
 
     def _due(self, target: DepthTarget) -> bool:
         """A fit and its proof take seconds, so where other cores are likely to do, they get the first depths."""
