@@ -102,12 +102,13 @@ def written(outputs: Sequence[Term], taken: Iterable[str], stem: str = "") -> Wr
     texts: list[_Text] = []
     definitions: dict[str, str] = {}
     for number, (word, args) in enumerate(shapes):
+        for arg in args:  # an array is named where it is first used, so that a network's layers count upward
+            if not shapes[arg][1] and (array := texts[arg].text).startswith(('["', '[["')):
+                name = new_name("W" if array[1] == "[" else "b")
+                parameters[name], texts[arg] = json.loads(array), _Text(name, _ATOM)
         text = _text(word, [texts[arg] for arg in args])
         repeated = number in layers or (uses[number] > 1 and len(text.text) > _SHORT)
-        if word.startswith(('["', '[["')):
-            name = new_name("W" if word[1] == "[" else "b")
-            parameters[name], text = json.loads(word), _Text(name, _ATOM)
-        elif args and text.binding != _COMPARISON and (repeated or text.depth > _DEEPEST or len(text.text) > _LONGEST):
+        if args and text.binding != _COMPARISON and (repeated or text.depth > _DEEPEST or len(text.text) > _LONGEST):
             name = new_name("t")
             definitions[name], text = text.text, _Text(name, _ATOM)
         texts.append(text)

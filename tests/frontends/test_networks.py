@@ -69,7 +69,7 @@ def test_the_command_and_tracing_give_one_problem_with_exact_weights(tmp_path):
     path = saved(tmp_path, LAYER, "Tanh _", ("Gemm _ one", {"transB": 1}), shape=(32, 2))
     status, out, _ = command("network", path, "--input", "a", "--input", "b/2", "--name", "force")
     assert status == 0
-    first = tomllib.loads(out)["parameters"]["force_W2"]
+    first = tomllib.loads(out)["parameters"]["force_W1"]
     assert [[Fraction(each) for each in row] for row in first] == WEIGHTS["W"].astype(float).tolist()
     text = '[states]\na = [-1, 1]\nb = [-1, 1]\n[dynamics]\na = "b/4"\nb = "force/50"' + out
     network, box = certify.network(path), {"a": (-1, 1), "b": (-1, 1)}
