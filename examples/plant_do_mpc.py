@@ -46,7 +46,7 @@ def controller(plant):
 def main():
     certificate = certify.run(certify.Problem.example("plant_reactor"), law="largest", max_rows=8, max_depth=0)
     plant = exported(certificate)
-    mpc, x, costs = controller(plant), np.array([0.3, 1.6, 110.0, 70.0]), []
+    mpc, x, costs = controller(plant), np.array([0.2, 0.2, 138.0, 138.0]), []
     print(f"The start is {certificate.classify(x)} the terminal set.")
     mpc.x0, mpc.u0 = x, plant.u_target
     mpc.set_initial_guess()

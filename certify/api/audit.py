@@ -11,6 +11,7 @@ from certify.api.earlier_set import earlier_set
 from certify.api.plant import LAWS, given_weight, law_options
 from certify.api.problem import FilePath, Problem, fresh_plant
 from certify.covers.budget import more_effort
+from certify.dynamics.steady import short_value
 from certify.frontends.matrices import Matrix, is_archive, read_named
 from certify.frontends.observables import read_observables
 from certify.frontends.shapes import (
@@ -21,7 +22,6 @@ from certify.frontends.shapes import (
     read_centre,
 )
 from certify.problem import limits
-from certify.problem.constants import approximate
 from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.model import System, refuse_strict
 from certify.problem.work import Work
@@ -125,7 +125,7 @@ def audit(
     texts += [] if ellipsoid is None else [ellipsoid_condition(ellipsoid, level, middle, lift, system)]
     middle = middle if middle and len(middle) == len(states) else None  # a point of the lift is no centre of scaling
     if system.plant and not middle and not (is_archive(ellipsoid) and read_named(ellipsoid, CENTRE_NAMES)):
-        middle = [approximate(system.graph, system.target[name]) for name in states]
+        middle = [short_value(system, system.target[name]) for name in states]
         if ellipsoid is not None and lift == states:
             texts[-1] = ellipsoid_condition(ellipsoid, level, middle, lift, system)
     if set_of is not None:

@@ -11,9 +11,10 @@ import numpy as np
 from certify.arithmetic.floats import Array
 from certify.checker.algebra import semidefinite
 from certify.checker.intervals import exact
+from certify.checker.terminal import MOST_VARIABLES
 from certify.frontends.matrices import Matrix, read_matrix
 from certify.problem import limits
-from certify.problem.errors import InputError, OutOfTime, Undecided
+from certify.problem.errors import InputError, OutOfTime, TooLarge, Undecided
 from certify.problem.model import System
 from certify.problem.numbers import write_number
 from certify.problem.tables import at
@@ -53,6 +54,10 @@ def closed_for_search(system: System, options: LawOptions, work: Work) -> System
     """The system itself, unless it is a plant."""
     if not system.inputs:
         return system
+    if system.cost and len(system.states) + len(system.inputs) > MOST_VARIABLES:
+        raise TooLarge(
+            f"a terminal cost takes at most {MOST_VARIABLES} states and inputs; without [cost], a set is sought"
+        )
     loop = closed(system, options, work)
     if options.gain is not None:
         require_stable(loop, options.gain)
@@ -97,14 +102,14 @@ def with_terminal_cost(search: Search, choice: Choice, *, fixed: bool) -> Costed
     sample, reason = search.sample, ""
     if not sample.system.cost:
         return Costed(choice, {}, {})
+    # Budgets bound this proof, and a set that was saved at the time limit would be lost without it.
+    work = sample.work._replace(deadline=None)
     for each in chain([choice], () if fixed else _smaller_cores(search, choice)):
         sample.work.progress("proving a terminal cost")
         try:
-            decrease = CoreCost(sample.system, each.description, each.core.evidence, sample.work).prove()
+            decrease = CoreCost(sample.system, each.description, each.core.evidence, work).prove()
             return _costed(search, each, decrease)
-        except OutOfTime:
-            raise
-        except Undecided as obstacle:
+        except (Undecided, np.linalg.LinAlgError) as obstacle:
             sample.work.progress(f"not proved: {obstacle}")
             reason = str(obstacle)
     raise Undecided(f"a set was proved, but no terminal cost on it: {reason}. Without [cost], only the set is sought")

@@ -26,6 +26,7 @@ PUBLIC = {
     "taylor": {"enclose"},
     "terminal": {
         "MOST_SLACK",
+        "MOST_VARIABLES",
         "TerminalCost",
         "deviations",
         "ellipsoid_box",

@@ -47,6 +47,12 @@ class OpenPlant:
         return self.step.jacobian(points) * self.scale / self.scale[: self.size, None]
 
 
+def short_value(system: System, constant: int) -> Fraction:
+    """Exact if it is rational, and otherwise the decimal of its double."""
+    exact = system.graph.value(constant)
+    return Fraction(repr(to_float(approximate(system.graph, constant)))) if exact is None else exact
+
+
 def involved(names: Sequence[str], directions: Array) -> str:
     """The names that take part in some of the rows."""
     sizes = abs(np.atleast_2d(directions)).max(0)
@@ -56,7 +62,7 @@ def involved(names: Sequence[str], directions: Array) -> str:
 def steady_state(plant: OpenPlant) -> dict[str, Fraction]:
     """Every state and input at the target. Of several steady states in X, the nearest to the hint or to X's middle."""
     system, names = plant.system, plant.names
-    given = {name: approximate(system.graph, node) for name, node in system.target.items()}
+    given = {name: short_value(system, node) for name, node in system.target.items()}
     free = np.array([name not in given for name in names])
     asked = point_text(list(given), map(to_float, given.values()))
     starts = _starts(plant, given)

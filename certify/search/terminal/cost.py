@@ -84,6 +84,8 @@ class CoreCost:
         """With as small a P as it can. Raises `Obstacle`."""
         if not abs(np.linalg.eigvals(self.loop.slope)).max() < 1:
             raise Obstacle(Cause.VIOLATED, "the loop is not stable at the target")
+        if not self.loop.stage.any():
+            raise Obstacle(Cause.OTHER, "Q is 0, so the law pays nothing near the target")
         whole = self.along_arguments.least_weight(1.0)
         failure = Obstacle(Cause.TOO_LARGE, "the core is too large for its slopes to show that a cost falls")
         if self.loop.size <= MOST_COVERED:
