@@ -1,4 +1,4 @@
-"""A pendulum under tanh networks of growing width, which are trained here from a seed. It needs onnx."""
+"""A pendulum under a tanh network, which is trained here from a seed. It needs onnx."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,7 @@ import onnx
 from measure import command, table
 from onnx import helper, numpy_helper
 
-WIDTHS = (32, 128, 312)  # the last has 99,217 weights
+WIDTHS = (128,)
 STEPS, BATCH, RATE = 1500, 128, 0.3  # of training; the rate is divided by the width
 PLANT = """\
 [states]

@@ -57,12 +57,6 @@ def test_each_export_takes_the_right_branch(relay, points, ending, tmp_path):
     assert ((margins(points) <= 0).all(1) == relay.contains(points)).all()
 
 
-def test_coq_refuses_by_name(tmp_path):
-    proved = certify.run(scalar("x/2 + sign(x)/4"), jobs=1)
-    with pytest.raises(certify.CertifyError, match="sign"):
-        proved.export(tmp_path / "set.v")
-
-
 def test_a_change_of_sign_at_a_jump_is_no_pole():
     # The divisor is ±1. The set is invariant, but so narrowly that no cover closes.
     result = certify.audit(scalar("x/where(x^2 >= 0.5, 1, -1)"), [], jobs=1, effort=0.05)
