@@ -28,7 +28,7 @@ from certify.problem.work import Work
 
 BALL_KEYS = ("centre", "weight", "ball", "slope")
 MOST_BALLS = 64
-FINEST_PLACE = 12  # a limit's place is stated to within this power of ten of its ball, at best
+FINEST_PLACE = 12  # decimals, at most, to which a limit is stated
 
 
 def ball_level(system: System, written: Any, work: Work) -> int:
@@ -122,5 +122,10 @@ def _place(system: System, ball: dict[str, Any]) -> str:
     drift = fraction(squared_drift(system, centre, Norm(ball["weight"], len(centre), Work()), Work()))
     shares = (Fraction(1, 10**digits) for digits in range(FINEST_PLACE, 0, -1))
     share = next((each for each in shares if drift <= (each * room) ** 2), Fraction(1))
-    reach = share * max(read_point(sizes["reach"], len(centre)))
-    return f"{f'within {write_number(reach)} of' if drift else 'exactly'} ({', '.join(map(write_number, centre))})"
+    if not drift:
+        return f"exactly ({', '.join(map(write_number, centre))})"
+    # Half of the stated distance pays for shortening the centre.
+    reach, unit = share * max(read_point(sizes["reach"], len(centre))), Fraction(1, 10**FINEST_PLACE)
+    while unit < 2 * reach:
+        unit *= 10
+    return f"within {write_number(unit)} of ({', '.join(write_number(round(at / unit) * unit) for at in centre)})"

@@ -132,8 +132,10 @@ def test_the_claim_places_each_limit(command):
     assert "With w at the centre of W, every orbit" in command(VALID["a tightened set"]())[1]
     # The limit is 0.0018, and the centre moves by 0.0009.
     nearby = converging(audited("x/2 + 0.0009"), descent("c0"), ball("4", "0.5", weight=[["2"]], reach="2"))
-    assert "within 0.002 of (0)." in command(nearby)[1]
-    assert "within 0.02 of (0)." in command(changed(nearby, "/problem", scalar("x/2 + 0.0011")))[1]
+    assert "within 0.01 of (0)." in command(nearby)[1]
+    assert "within 0.1 of (0)." in command(changed(nearby, "/problem", scalar("x/2 + 0.0011")))[1]
+    third = converging(audited("x/2 + 1/6"), descent("c0"), ball("2", "0.5", centre="0.33333333"))
+    assert "within 1e-7 of (0.3333333)." in command(third)[1]
 
 
 def test_what_is_bad_input(command):

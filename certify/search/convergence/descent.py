@@ -24,7 +24,8 @@ FACTOR = Fraction(9_999, 10_000)  # any below 1 proves the claim, and one near i
 STEPS = (0, 1, 2, 4, 8, 16, 32, 64, 128, limits.OBSERVABLE_STEP)
 CLEAR_FALLS = (0.6, 0.1)  # of the level at a box's centre: the first step that shows each is tried
 GRAPH_SHARE = 0.25  # of the limit on a graph's size, that the orbit may take
-BUDGET = Budget(1.5e9, 100_000)  # a few seconds. Each box pays for the steps that are tried on it
+BUDGET = Budget(1.5e9, 100_000)  # each box pays for the steps that are tried on it
+SPREADING, FORESIGHT = 0.7, 5  # a level with this share of its boxes open has so many times its halves still to come
 OPEN = -1
 
 
@@ -104,7 +105,8 @@ def find_descent(dynamics: Dynamics, description: Description, root: Root, level
             raise NotCovered(Cause.VIOLATED, message, point)
         if (found.side[open_] < 0).any():
             raise NotCovered(Cause.TOO_FINE, "no box is small enough to follow its orbits")
-        if len(open_) > room or 2 * found.cost[open_].sum() > max(left, 0):
+        ahead = 2 * found.cost[open_].sum() * (FORESIGHT if len(open_) > SPREADING * len(found.cost) else 1)
+        if len(open_) > room or ahead > max(left, 0):
             raise NotCovered(Cause.BUDGET, "following the core's orbits needs more leaves than the budget allows")
         return Turn(open_)
 
