@@ -17,6 +17,10 @@ RINGS = problem(
     definitions='g = "1 - 0.3*(x^2 + y^2 - 0.25)*(x^2 + y^2 - 1)"',
     constraints='disc = "x^2 + y^2 <= 1.21"',
 )
+RING_OF_FIVE = problem(
+    "; ".join(f"x{at} = [-1, 1]" for at in range(5)),
+    "; ".join(f'x{at} = "0.5*x{at} + 0.4*x{(at + 1) % 5}^3"' for at in range(5)),
+)
 
 
 @cache
@@ -66,7 +70,7 @@ def test_a_disturbed_set_converges_when_undisturbed():
 
 
 def test_with_many_states_the_core_is_a_ball():
-    certificate = converging(certify.Problem.example("quadrotor"))
+    certificate = converging(RING_OF_FIVE)
     assert certificate.notes["method"].startswith("ball")
     assert float(certificate.notes["estimated coverage"]) >= 0.99
 
