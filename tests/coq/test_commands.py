@@ -68,6 +68,7 @@ def test_nothing_is_written_for_a_refusal(written, options, status, message, sav
         (changed(DIRECT, "covers.0", "s0 b n3"), "the token 'n3'"),
         (changed(DISTURBED, "set.pull_back", 1), "pulled-back"),
         (segment(scalar("x/2*x^(x - x)")), "the exponent 'x - x'"),
+        (changed(segment(scalar("sinh(" * 40 + "x" + ")" * 40)), "/version", 2), "an expression that is so long"),
     ],
 )
 def test_what_has_no_rule_in_coq_is_refused_by_name(written, named):

@@ -6,7 +6,7 @@ from functools import partial, reduce
 from typing import TypeAlias
 
 from certify.output.coq import functions
-from certify.output.coq.terms import ATOM, Term, binary, both, call, is_numeral, made, negated, numeral
+from certify.output.coq.terms import ATOM, Term, binary, both, call, is_numeral, made, negated, numeral, require_short
 from certify.output.coq.text import BeyondReach, comment, identifier, listed, wrapped
 from certify.problem import arrays
 from certify.problem.functions import FORMULAS
@@ -14,32 +14,14 @@ from certify.problem.model import System
 from certify.problem.scope import evaluate_any
 from certify.problem.syntax import ARITY, PI, Comparison, Tree, parse_expression
 
-_INTEGER = -1
+_INTEGER = -1  # the level of an exponent that has been worked out
+_MOST_WRITTEN = 200_000_000  # characters of data, in all the parts of a block's expressions
 Value: TypeAlias = "Term | list[Value]"
 Labelled = Sequence[tuple[str, Term]]  # the labels are for comments
 
 
 def entries(value: Value) -> list[Term]:
     return [value] if isinstance(value, Term) else [entry for part in value for entry in entries(part)]
-
-
-def _each(function: Callable[..., Term], *values: Value) -> Value:
-    """Entry by entry. The reader has checked the shapes."""
-    size = next((len(value) for value in values if isinstance(value, list)), None)
-    if size is None:
-        return function(*values)
-    return [_each(function, *(each[i] if isinstance(each, list) else each for each in values)) for i in range(size)]
-
-
-def _matrix_product(left: Value, right: Value) -> Value:
-    assert isinstance(left, list)
-    assert isinstance(right, list)
-    if isinstance(left[0], list):
-        return [_matrix_product(row, right) for row in left]
-    if isinstance(right[0], list):
-        return [_matrix_product(left, list(column)) for column in zip(*map(entries, right), strict=True)]
-    products = (binary(first, "*", second) for first, second in zip(entries(left), entries(right), strict=True))
-    return reduce(lambda total, term: binary(total, "+", term), products)
 
 
 def formula_definition(system: System, name: str) -> str:
@@ -58,6 +40,7 @@ class Block:
         self._values: dict[str, Value] = {}  # of the user's names
         self._arguments: dict[str, Term] = {}  # what each of Coq's names is bound to
         self._locals: dict[str, Term] = {}
+        self._written = 0
         self._guards: dict[str, Term] = {}
         for number, (argument, names) in enumerate(arguments.items()):
             places = iter(range(sum(len(arrays.entries(system.graph, system.names[name].node)) for name in names)))
@@ -103,13 +86,18 @@ class Block:
         """A chain of comparisons, and the number of inequalities in it."""
         found: list[Term] = []
         for link in links:
-            found += entries(_each(partial(_compared, link.strict), self.value(link.smaller), self.value(link.larger)))
+            found += entries(
+                self._each(partial(_compared, link.strict), self.value(link.smaller), self.value(link.larger))
+            )
         if len(found) == len(links) == 2 and links[0].larger == links[1].smaller:
             last = f"{'<' if links[1].strict else '<='} {self.term(links[1].larger).real}"
             return both(found)._replace(real=f"{found[0].real} {last}", level=ATOM), 2
         return both(found), len(found)
 
     def _value(self, tree: Tree, names: Mapping[str, Value]) -> Value:
+        return self._counted(self._translated(tree, names))
+
+    def _translated(self, tree: Tree, names: Mapping[str, Value]) -> Value:
         if tree.kind == "number":
             # An entry of a TOML list may have a sign, or be a ratio.
             parsed = parse_expression(tree.word)
@@ -118,22 +106,49 @@ class Block:
             return Term("PI", "Circle") if tree.word not in names and tree.word in PI else names[tree.word]
         if (tree.kind, tree.word) == ("call", "where"):
             sides = [self._value(part, names) for part in (*tree.parts[0].parts, *tree.parts[1:])]
-            return _each(partial(functions.where, tree.parts[0].word), *sides)
+            return self._each(partial(functions.where, tree.parts[0].word), *sides)
         parts = [self._value(part, names) for part in tree.parts]
         if tree.kind == "vector":
             return parts
         if tree.kind == "index" and isinstance(parts[0], list):
             return parts[0][int(tree.word)]
         if tree.kind == "power":
-            return _each(self._power, parts[0], self._exponent(tree.parts[1], parts[1]))
+            return self._each(self._power, parts[0], self._exponent(tree.parts[1], parts[1]))
         if tree.kind == "call":
             return self._call(tree.word, parts)
         if tree.kind not in ("sum", "product"):
             raise BeyondReach(f"an expression of the kind {tree.kind!r}")
-        result = _each(negated, parts[0]) if tree.word[0] == "-" else parts[0]
+        result = self._each(negated, parts[0]) if tree.word[0] == "-" else parts[0]
         for sign, part in zip(tree.word[1:], parts[1:], strict=True):
-            result = _matrix_product(result, part) if sign == "@" else _each(partial(self._binary, sign), result, part)
+            result = (
+                self._matrix_product(result, part)
+                if sign == "@"
+                else self._each(partial(self._binary, sign), result, part)
+            )
         return result
+
+    def _each(self, function: Callable[..., Term], *values: Value) -> Value:
+        """Entry by entry. The reader has checked the shapes."""
+        size = next((len(value) for value in values if isinstance(value, list)), None)
+        if size is None:
+            return function(*values)
+        rows = ([each[i] if isinstance(each, list) else each for each in values] for i in range(size))
+        return [self._counted(self._each(function, *row)) for row in rows]
+
+    def _matrix_product(self, left: Value, right: Value) -> Value:
+        assert isinstance(left, list)
+        assert isinstance(right, list)
+        if isinstance(left[0], list):
+            return [self._matrix_product(row, right) for row in left]
+        if isinstance(right[0], list):
+            return [self._matrix_product(left, list(column)) for column in zip(*map(entries, right), strict=True)]
+        products = (binary(first, "*", second) for first, second in zip(entries(left), entries(right), strict=True))
+        return self._counted(reduce(lambda total, term: binary(total, "+", term), products))
+
+    def _counted(self, value: Value) -> Value:
+        self._written += sum(len(term.data) for term in entries(value))
+        require_short(self._written, _MOST_WRITTEN)
+        return value
 
     def _binary(self, sign: str, left: Term, right: Term) -> Term:
         return functions.divided(self._guard, left, right) if sign == "/" else binary(left, sign, right)
@@ -151,15 +166,17 @@ class Block:
                 raise BeyondReach(f"the exponent {tree.text[:80]!r}, which is an integer though it uses a variable")
             return Term(str(value), "", _INTEGER)
 
-        return _each(worked_out, written)
+        return self._each(worked_out, written)
 
     def _power(self, base: Term, exponent: Term) -> Term:
         return functions.power(self._guard, base, exponent, int(exponent.real) if exponent.level == _INTEGER else None)
 
     def _call(self, name: str, parts: Sequence[Value]) -> Value:
         if name == "interp":
-            return _each(partial(functions.interpolated, self._guard, entries(parts[1]), entries(parts[2])), parts[0])
-        return _each(
+            return self._each(
+                partial(functions.interpolated, self._guard, entries(parts[1]), entries(parts[2])), parts[0]
+            )
+        return self._each(
             partial(self._named, name) if name in FORMULAS else partial(functions.applied, self._guard, name), *parts
         )
 

@@ -7,8 +7,11 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from certify.output.coq.text import BeyondReach
+
 ATOM, CALL, POWER, SIGNED, PRODUCT, SUM = range(6)  # how loosely a formula binds
 _OPERATORS = {"+": ("Add", SUM), "-": ("Sub", SUM), "*": ("Mul", PRODUCT), "/": ("Div", PRODUCT)}
+_LONGEST = 5_000_000  # characters of one term's data
 _NUMERAL = re.compile(r"([0-9]*)\.?([0-9]*)(?:[eE]([+-]?)0*([0-9]+))?")
 
 
@@ -24,7 +27,14 @@ class Term(NamedTuple):
         return self.real if self.level <= level else f"({self.real})"
 
 
+def require_short(characters: int, most: int) -> None:
+    """A formula repeats its arguments, so a short text can be vast once it is written out."""
+    if characters > most:
+        raise BeyondReach("an expression that is so long once it is written out; give names to its parts")
+
+
 def made(real: str, constructor: str, level: int, *parts: Term) -> Term:
+    require_short(sum(len(part.data) for part in parts), _LONGEST)
     data = f"({' '.join([constructor, *(part.data for part in parts)])})"
     return Term(real, data, level, frozenset().union(*(part.names for part in parts)))
 
