@@ -19,6 +19,7 @@ def robust_ellipsoid(
     sample: MaximalSetSample, attractor: Attractor, margin: float, *, smallest: bool = False
 ) -> Ellipsoid | None:
     """On the trials, the squared norm of each successor stays below 1 by this share of the linearised decay."""
+    from scipy.linalg import solve_triangular
     from scipy.optimize import minimize
 
     simulator, size, rng = sample.simulator, len(attractor.point), np.random.default_rng(3)
@@ -26,16 +27,20 @@ def robust_ellipsoid(
     column = attractor.point[:, None]
     normals, rooms = simulator.excess.jacobian(column)[0], -simulator.excess(column)[:, 0]
 
-    def shape(design: Array) -> tuple[Array, Array]:
-        """The centre and the axes. A design holds the logarithms of a diagonal, a shift, and a triangle."""
+    def own(design: Array) -> Array:
+        """The axes, in those of the attractor. A design holds the logarithms of a diagonal, a shift, and a triangle."""
         axes = np.diag(np.exp(design[:size]))
         axes[triangle] = design[2 * size :]
-        return attractor.point + start @ design[size : 2 * size], start @ axes
+        return axes
+
+    def shape(design: Array) -> tuple[Array, Array]:
+        return attractor.point + start @ design[size : 2 * size], start @ own(design)
 
     def excess(design: Array, trials: Array) -> Array:
         centre, axes = shape(design)
         points = centre[:, None] + axes @ trials[:size]
-        later = np.linalg.solve(axes, simulator.disturbed_map(np.vstack([points, trials[size:]])) - centre[:, None])
+        offsets = simulator.disturbed_map(np.vstack([points, trials[size:]])) - centre[:, None]
+        later = solve_triangular(own(design), attractor.ellipsoid.factor @ offsets, lower=True, check_finite=False)
         growth = ((later**2).sum(0) - 1) / (1 - attractor.rate) + margin
         beyond = (simulator.excess(points) / rooms[:, None]).max(0, initial=-1) + (1 - WITHIN) / 2
         return np.nan_to_num(np.minimum(np.maximum(growth, beyond), HOPELESS), nan=HOPELESS)
@@ -71,7 +76,7 @@ def robust_ellipsoid(
         design = found
         more, worst = draws(design, kept)
         if worst < margin / 4 and slack(design, kept).min() > (WITHIN - 1) / 4:
-            centre, axes = shape(design)
-            return Ellipsoid(centre, np.linalg.qr(np.linalg.inv(axes)).R)
+            factor = solve_triangular(own(design), attractor.ellipsoid.factor, lower=True)
+            return Ellipsoid(shape(design)[0], np.linalg.qr(factor).R)
         kept = np.hstack([kept, more])
     return None

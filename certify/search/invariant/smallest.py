@@ -56,7 +56,8 @@ class Smallest:
         self._matrix = dense(self.directions, setting.size)
         duals = np.linalg.norm(self._matrix @ setting.inverse, axis=1)
         self.reach = setting.reach(self._matrix)
-        self._rooms = np.maximum(self.reach, THINNEST * duals * ((self.reach / duals).max() or THINNEST))
+        self._round = duals * ((self.reach / duals).max() or THINNEST)  # the widths of a ball that holds it
+        self._rooms = np.maximum(self.reach, THINNEST * self._round)
         self._proved = self._rooms
         depth = "" if options.max_depth is None else f" within the depth of {options.max_depth}"
         self._refusal = (
@@ -135,7 +136,7 @@ class Smallest:
                 evidence = Slopes([proofs[place] for place in planner.used(outlook, 0, blocks)])
                 return Core(planner.description(outlook, 0, blocks), evidence, "tightened pull-back")
             taken = planner.length * outlook.growth[0].sum(0)[[planner.place(cut) for cut in cuts]]
-            if not (taken < WIDENINGS[-1] ** 2 * self._rooms).all():
+            if not (taken < WIDENINGS[-1] ** 2 * self._round).all():
                 break
             wider = ROOM * np.maximum(taken, rooms if proving else 0)
             rooms, proving = (
