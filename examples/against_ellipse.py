@@ -19,7 +19,7 @@ SHORT = {"law": "largest", "max_rows": 8, "max_depth": 0}
 # For each plant: how to run certify, the solver, the share of the state box that starts are drawn from, and horizons.
 PLANTS = {
     "plant_reactor": (SHORT, "ipopt", 1.0, [2, 5]),
-    "plant_tanks": (SHORT, "fatrop", 1.0, [2, 5]),
+    "plant_tanks": (SHORT, "fatrop", 1.0, [1, 2, 5]),
     "plant_pendulum": ({}, "ipopt", 0.4, [5]),
     "plant_quadcopter": ({}, "ipopt", 1.0, [5]),
 }

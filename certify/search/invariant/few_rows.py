@@ -20,6 +20,7 @@ from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Op
 from certify.sets.frame import Frame
 from certify.sets.lp import Polyhedron, SolverFailed
 from certify.sets.points import decimals
+from certify.sets.sample import last_inside
 
 MOST_STATES, MOST_DISTURBANCES = 5, 3  # beyond these, vertices and covers are too many
 MOST_ROWS = 16  # more add next to nothing
@@ -35,6 +36,7 @@ TOLERATED = 0.2  # of the contraction
 DIRECTIONS = 4000
 MOST_CONDITIONS = 2500  # of one program: the nearest to failing
 LP_ROUNDS, CUTS = 12, 60  # few of those bind, so they are taken in as they break
+BISECTIONS = 14
 DIGITS = 1e-5
 BUDGET = 10  # times a proof's usual one, since no other core has so few rows
 
@@ -61,7 +63,7 @@ class Planes:
         rows = [affine_row(system, limit) for limit in system.limits]
         normals, rooms = Frame(sample.centre, np.ones(size)).rows([row for row in rows if row and row.terms])
         self.own = normals @ self.frame / rooms[:, None]
-        # A curved limit must hold on the whole polytope. As a share of its room, it compares with a plane.
+        # As a share of its room, a curved limit compares with a plane.
         self.curved = Floats.of(
             system.graph, [each.node for each, row in zip(system.limits, rows, strict=True) if not row]
         )
@@ -128,16 +130,18 @@ class Planes:
             if face.any():  # its middle, and halfway from there to each vertex
                 means += [face[None] / face.sum(), (each[face] + face / face.sum()) / 2]
         weights = np.vstack(means)
-        points = self.centre + self.frame @ vertices @ weights.T
-        later = (
-            self.inverse @ (self.sample.simulator.disturbed_map(at) - self.centre) for at in self._disturbed(points)
-        )
-        misses = np.vstack(
-            [
-                *(planes @ each - self.contraction for each in later),
-                self.curved(points) / self.rooms + 1 - self.contraction,
-            ]
-        )
+        offsets = self.frame @ vertices @ weights.T
+        if len(self.rooms):  # a test point beyond a curved limit is drawn in to it
+
+            def within(shares: Array) -> Array:
+                return (self.curved(self.centre + shares * offsets) <= 0).all(0)
+
+            shares = last_inside(within, np.zeros((1, len(weights))), np.ones((1, len(weights))), BISECTIONS)
+            weights, offsets = weights * shares.T, offsets * shares
+        gauges = []
+        for later in map(self.sample.simulator.disturbed_map, self._disturbed(self.centre + offsets)):
+            gauges += [planes @ self.inverse @ (later - self.centre), 1 + self.curved(later) / self.rooms]
+        misses = np.vstack(gauges) - self.contraction
         volume = float(np.log(((planes @ self.directions).max(0) ** -size).mean()))
         return _Shape(planes, hull.simplices, vertices, weights, np.nan_to_num(misses, nan=1e3).T, volume)
 
@@ -148,13 +152,13 @@ class Planes:
         """Of some misses: by their test points, and by the planes that they test."""
         count, step = len(shape.planes), self.sample.simulator.disturbed_map
         points = self.centre + self.frame @ shape.vertices @ shape.means[tests].T
-        corner, plane = np.divmod(conditions, count)
-        flat = corner < len(self.disturbances)
-        both = np.vstack([points, self.disturbances[np.where(flat, corner, 0)].T])
-        by_point = np.einsum("ti,tij->tj", shape.planes[plane] @ self.inverse, step.jacobian(both, len(points)))
+        corner, plane = np.divmod(conditions, count + len(self.rooms))
+        both, flat = np.vstack([points, self.disturbances[corner].T]), plane < count
+        normals = shape.planes[np.where(flat, plane, 0)] @ self.inverse
         if not flat.all():
-            curved = self.curved.jacobian(points) / self.rooms
-            by_point[~flat] = curved[np.flatnonzero(~flat), conditions[~flat] - count * len(self.disturbances)]
+            curved = self.curved.jacobian(step(both)) / self.rooms
+            normals[~flat] = curved[np.flatnonzero(~flat), plane[~flat] - count]
+        by_point = np.einsum("ti,tij->tj", normals, step.jacobian(both, len(points)))
         by_plane = np.zeros((len(tests), *shape.planes.shape))
         by_plane[np.flatnonzero(flat), plane[flat]] = (self.inverse @ (step(both) - self.centre)).T[flat]
         return by_point @ self.frame, by_plane
@@ -224,7 +228,7 @@ class PlanesCandidate(Candidate):
             terms = decimals(normal, DIGITS / sample.scale)
             bound = short(1 + float(np.array(terms, float) @ sample.centre), DIGITS)
             cuts.append(Row({at: weight for at, weight in enumerate(terms) if weight}, bound))
-        description = within_limits(system, [limit for limit in system.limits if affine_row(system, limit)], 0)
+        description = within_limits(system, system.limits, 0)
         description = description._replace(rows=(*description.rows, *cuts))
         evidence = prove_invariant(system, description, sample.points, proof_budget(system).share(BUDGET), sample.work)
         return Core(description, evidence, f"polytope of {len(cuts)} rows within the limits")
