@@ -134,7 +134,7 @@ class Planes:
         if len(self.rooms):  # a test point beyond a curved limit is drawn in to it
 
             def within(shares: Array) -> Array:
-                return (self.curved(self.centre + shares * offsets) <= 0).all(0)
+                return np.all(self.curved(self.centre + shares * offsets) <= 0, axis=0)
 
             shares = last_inside(within, np.zeros((1, len(weights))), np.ones((1, len(weights))), BISECTIONS)
             weights, offsets = weights * shares.T, offsets * shares
