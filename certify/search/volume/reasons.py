@@ -20,7 +20,7 @@ from certify.problem.observables import Description
 from certify.problem.work import Work
 from certify.sets.points import Root, as_vector
 
-LATE_EXITS = 10  # steps, beyond twice the set's depth, for which an orbit is watched
+LATE_EXITS = 64  # steps that an orbit is watched beyond twice the depth, which is 0 for many a fitted set
 GRAPH_SHARE = 0.25  # of the limit on a graph's size, that the orbit may take
 MARGIN = 0.1  # of a function's range on a box's samples: what it may gain between them
 HAIR = 1e-11  # of a box's ends. It grows by this, as the checker's first pass confirms no limit met with equality
