@@ -3,7 +3,6 @@
 Every file starts by proving the checker sound. That part is compiled once, and the table has the rest.
 """
 
-import re
 import resource
 import shutil
 import subprocess
@@ -21,7 +20,6 @@ from certify.output.coq.theorem import content, parts
 
 HEADER = ["Problem", "States", "Set", "Rows", "Leaves", "Replay, s"]
 WHOLE = ("building", "cartpole")
-LEAVES = re.compile(r'(?<=[" ])(?:b|x[0-9]+)(?=[" ])')
 
 
 def compiled(path: Path, text: str) -> str:
@@ -35,7 +33,9 @@ def compiled(path: Path, text: str) -> str:
 
 def replayed(name: str, text: str, folder: Path, remarks: list[str]) -> list[object]:
     document = read_document(text)
-    kind, leaves = document.claims["invariant"]["set"]["kind"], len(LEAVES.findall(text[text.index('"claims"') :]))
+    claim = document.claims["invariant"]
+    kind, trees = claim["set"]["kind"], claim.get("covers", []) + [phase["cover"] for phase in claim.get("slopes", [])]
+    leaves = sum((len(tree.split()) + 1) // 2 for tree in trees)
     row = [f"`{name}`", len(document.system.states), kind, certify.Certificate(text).rows, f"{leaves:,}"]
     try:
         statement, theory, proof = parts(document)
