@@ -9,6 +9,7 @@ from flint import ctx
 from numpy.typing import ArrayLike, NDArray
 
 from certify.arithmetic.rounding import TINY, Floats, error_of
+from certify.arithmetic.simulation import Simulator
 from certify.certificate.core_test import CoreTest
 from certify.certificate.ellipsoids import Ellipsoids
 from certify.certificate.tubes import NEVER, Tubes
@@ -122,8 +123,11 @@ class Membership:
 
     @cached_property
     def _ellipsoids(self) -> Ellipsoids | None:
+        system, box = self._system, Simulator(self._system)
+        widths = box.high - box.low  # in the user's own units, the largest state's errors would swamp the others
+        weight = np.diag(1 / np.where(np.isfinite(widths) & (widths > 0), widths, 1))
         try:
-            return Ellipsoids(self._system.graph, self._system.undisturbed(self._system.successor))
+            return Ellipsoids(system.graph, system.undisturbed(system.successor), weight=weight)
         except TooLarge:
             return None
 

@@ -15,6 +15,7 @@ from certify.problem.errors import InputError
 from certify.problem.syntax import plain
 
 _EXACT_INTEGERS = 2**53  # below this, every integer is a double
+_LONGEST_FLOAT = 12_000  # digits: enough for any long double exactly
 _LONG_EXPONENT = re.compile(r"[eE][+-]?0*+\d{6}")  # its exact value would fill the memory
 
 
@@ -82,7 +83,9 @@ def _exact(value: Any) -> Fraction | float:
             raise ValueError(f"the exponent of {text[:40]} has more than five digits")
         return Fraction(text)
     if isinstance(value, np.floating):
-        return Fraction(*value.as_integer_ratio()) if np.isfinite(value) else float(value)
+        # Its digits come from its bits. as_integer_ratio computes, and some libraries set long doubles to 53 bits.
+        digits = np.format_float_scientific(value, _LONGEST_FLOAT, unique=False, trim="-")
+        return Fraction(Decimal(digits)) if np.isfinite(value) else float(value)
     if isinstance(value, complex | np.complexfloating):
         if value.imag:
             raise ValueError(f"{value} is not real")

@@ -146,6 +146,16 @@ def test_a_long_turning_orbit_is_decided_in_doubles(retries):
     assert not retries
 
 
+def test_so_is_one_whose_states_have_very_different_units(retries):
+    turn = 'x = "0.594*x - 0.792e-7*y"\ny = "0.792e7*x + 0.594*y"'
+    system = read_system(f"[states]\nx = [-2e-3, 2e-3]\ny = [-2e4, 2e4]\n[dynamics]\n{turn}\n")
+    core = (Observable(0, "x"), Observable(0, "y"), Observable(0, "(1e3*x)^2 + (y/1e4)^2"))
+    points = np.random.default_rng(1).uniform(-1.4, 1.4, (2, 100))
+    found = Membership(system, Description(core, (Row({2: F(1)}, F("0.01")),), 230)).classify(points * [[1e-3], [1e4]])
+    assert np.array_equal(found, np.hypot(*points) * 0.99**230 <= 0.1)
+    assert not retries
+
+
 def test_the_edge_of_a_long_turning_orbit_needs_more_precision(retries):
     edge = F("0.1") / F("0.99") ** 230
     points = [f"{edge + F(side, 10**30)} 0" for side in (-1, 1)]

@@ -107,7 +107,7 @@ REFUSED = {
     "200 steps of many guards": lambda: observing(
         segment(scalar(" + ".join(f"1/(x + {k})" for k in range(2, 202)))), [[200, "x"]]
     ),
-    "pull-back of 100,001 steps": lambda: changed(IDENTITY, "set.pull_back", 100_001),
+    "pull-back of 100,001 steps": lambda: changed(IDENTITY, "set.pull_back", 100_001, "/version", 2),
     "tree 401 deep": lambda: changed(DIRECT, "covers", [comb(401)]),
     "tree of 20 million splits": lambda: changed(DIRECT, "covers", ["s0 " * 20_000_000]),
     "identity of a 1,000th power": lambda: segment(scalar("(x + sin(x) + cos(x))^1000")),

@@ -225,7 +225,7 @@ def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: 
     elif not sample.attractor:
         trouble = "no core was found that seems invariant"
     else:
-        trouble = "the budget was spent: every lift's mismatch was too large for its tightened set to hold anything"
+        trouble = "every lift's mismatch was too large for its tightened set to hold anything"
     if not sample.attractor and sample.limit_sets:
         marginal = ", which is at best marginally stable" * (sample.limit_sets[-1].kind in (LINE, DEGENERATE))
         trouble = f"orbits stay in X, and tend to {attractors_text(sample)}{marginal}; but {trouble}"

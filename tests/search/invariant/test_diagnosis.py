@@ -85,8 +85,8 @@ def test_a_map_that_is_undefined_only_at_its_equilibrium():
 
 @pytest.mark.usefixtures("unfitted")
 def test_a_spent_budget():
-    with pytest.raises(certify.Undecided, match=r"budget was spent.*--max-depth"):
-        certify.run(certify.Problem.example("cartpole_disturbed"), max_depth=0, jobs=1)
+    with pytest.raises(certify.Undecided, match=r"budget of .* was spent.*--max-depth.*--effort"):
+        certify.run(certify.Problem.example("henon"), max_depth=0, effort=1e-6, jobs=1)
 
 
 def test_no_time_at_all():
