@@ -9,6 +9,7 @@ from itertools import islice, product
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
+from certify.covers.budget import more_effort
 from certify.dynamics import equilibria
 from certify.dynamics.census import DEGENERATE, LINE
 from certify.dynamics.equilibria import Equilibrium
@@ -233,4 +234,5 @@ def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: 
     # A narrower box has less mismatch, but also less room for what the disturbances do.
     undisturbed = "narrow the state box" if sample.attractor else "give `certify audit` a trapping region that you know"
     changes += ["make the disturbances smaller" if sample.system.disturbances else undisturbed]
+    changes += [more_effort(sample.work)] if not failures and not sample.attractor else []  # a fit foresees its cover
     return f"{trouble}. Try to {', or '.join(changes)}"

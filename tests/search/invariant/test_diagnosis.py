@@ -85,7 +85,7 @@ def test_a_map_that_is_undefined_only_at_its_equilibrium():
 
 @pytest.mark.usefixtures("unfitted")
 def test_a_spent_budget():
-    with pytest.raises(certify.Undecided, match=r"budget of .* was spent.*--max-depth.*--effort"):
+    with pytest.raises(certify.Undecided, match=r"a chaotic set.*no core was found.*--max-depth.*--effort"):
         certify.run(certify.Problem.example("henon"), max_depth=0, effort=1e-6, jobs=1)
 
 
