@@ -15,7 +15,8 @@ LAUNCHER = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
 status = subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL).returncode
-print(status, time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(status, time.perf_counter() - started, used.ru_maxrss, used.ru_utime + used.ru_stime, file=sys.stderr)
 """
 
 
@@ -24,6 +25,7 @@ class Finished(NamedTuple):
     seconds: float
     megabytes: float  # the peak of the largest process
     out: str
+    cpu: float  # seconds
 
 
 def process(*words: object, keep_output: bool = True) -> Finished:
@@ -31,10 +33,10 @@ def process(*words: object, keep_output: bool = True) -> Finished:
     with tempfile.TemporaryFile("w+") as out:
         launcher = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, *map(str, words)]
         report = subprocess.run(launcher, stdout=out, stderr=subprocess.PIPE, text=True, check=True).stderr
-        status, seconds, peak = report.split()
+        status, seconds, peak, cpu = report.split()
         out.seek(0)
         megabytes = int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
-        return Finished(int(status), float(seconds), megabytes, out.read() if keep_output else "")
+        return Finished(int(status), float(seconds), megabytes, out.read() if keep_output else "", float(cpu))
 
 
 def command(*words: object, keep_output: bool = True) -> Finished:

@@ -26,17 +26,17 @@ def rows(folder: Path, series: list[tuple[float, ...]]) -> Iterator[list[object]
     for size in SIZES:
         (problem := folder / f"chain_{size}.toml").write_text(chain(size))
         path = problem.with_suffix(".cert.json")
-        run = command("run", problem, "--max-depth", 30)
+        run = command("run", problem, "--max-depth", 30, "--jobs", 1)
         if run.status:
-            yield [size, "undecided", "–", "–", f"{run.seconds:.1f}", "–", round(run.megabytes), "–"]
+            yield [size, "undecided", "–", "–", f"{run.cpu:.1f}", "–", round(run.megabytes), "–"]
             return
         check, certificate, kilobytes = (
-            command("check", path),
+            command("check", path, "--jobs", 1),
             certify.Certificate.load(path),
             path.stat().st_size / 1e3,
         )
-        series.append((size, run.seconds, check.seconds, run.megabytes, kilobytes))
-        times = [f"{run.seconds:.1f}", "rejected" if check.status else f"{check.seconds:.1f}"]
+        series.append((size, run.cpu, check.cpu, run.megabytes, kilobytes))
+        times = [f"{run.cpu:.1f}", "rejected" if check.status else f"{check.cpu:.1f}"]
         found = [certificate.depth, certificate.rows, f"{coverage(certificate):.3f}"]
         yield [size, *found, *times, round(run.megabytes), round(kilobytes)]
 

@@ -88,14 +88,14 @@ def rows(folder: Path, peaks: list[float]) -> Iterator[list[object]]:
         name, _, depth = case.partition(":")
         (problem := folder / f"{name}.toml").write_text(examples.text(name))
         path = folder / f"{name}{depth}.cert.json"
-        run = command("run", problem, "-o", path, *(["--max-depth", depth] if depth else []))
+        run = command("run", problem, "-o", path, "--jobs", 1, *(["--max-depth", depth] if depth else []))
         if run.status:
             yield [name, depth or "–", "undecided", *["–"] * (len(HEADER) - 3)]
             continue
         peaks.append(run.megabytes)
-        check, certificate = command("check", path), certify.Certificate.load(path)
+        check, certificate = command("check", path, "--jobs", 1), certify.Certificate.load(path)
         sizes = [certificate.depth, certificate.rows, f"{coverage(certificate):.3f}", ellipsoid_coverage(name)]
-        times = [f"{run.seconds:.1f}", "rejected" if check.status else f"{check.seconds:.1f}"]
+        times = [f"{run.cpu:.1f}", "rejected" if check.status else f"{check.cpu:.1f}"]
         yield [name, depth or "–", *sizes, *times, round(path.stat().st_size / 1e3)]
 
 
@@ -103,4 +103,4 @@ def main(folder: Path) -> None:
     peaks: list[float] = []
     table(HEADER, rows(folder, peaks))
     print(f"The largest process took {max(peaks):.0f} MB.")
-    print(f"`certify --help`: {min(command('--help').seconds for _ in range(5)):.2f} s\n")
+    print(f"`certify --help`: {min(command('--help').cpu for _ in range(5)):.2f} s\n")
