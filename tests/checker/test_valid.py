@@ -79,3 +79,12 @@ def test_the_worked_example_of_the_specification_is_accepted(command):
     example = (ROOT / "docs/certificate.md").read_text(encoding="utf-8").split("```json")[1].split("```")[0]
     assert json.loads(example) == LIFTED
     assert command(example)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("dose", "S is X."), ("plant", "Every orbit from S converges"), ("tube", "robustly by 8 steps")]
+)
+def test_stored_certificates_of_version_2_are_accepted(name, words, command):
+    status, out, _ = command(STORED.with_name(f"{name}.v2.json").read_text(encoding="utf-8"))
+    assert status == 0
+    assert words in out
