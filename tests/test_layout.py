@@ -1,6 +1,8 @@
 """Imports point one way. Those inside functions count too. CONTRIBUTING.md has the map."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -116,3 +118,11 @@ def test_a_hidden_import_is_seen(text, found):
 
 def test_a_private_member_is_seen():
     assert private_uses(ast.parse("import os\nos._exit(run()._document._replace(a=self._own))")) == {"_document"}
+
+
+def test_a_plain_run_loads_no_scipy():
+    """It takes longer to load than most runs take."""
+    code = (
+        "import sys, certify; certify.run(certify.Problem.example('building'), jobs=1); print('scipy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"

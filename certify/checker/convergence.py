@@ -20,7 +20,7 @@ from certify.checker.terminal import ellipsoid_box
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.model import System
-from certify.problem.numbers import write_number
+from certify.problem.numbers import require_short, write_number
 from certify.problem.observables import Description, Lift, Orbit
 from certify.problem.polynomials import Expander
 from certify.problem.tables import at
@@ -35,6 +35,8 @@ def ball_level(system: System, written: Any, work: Work) -> int:
     """|x - p|²/r², once f₀ is proved to contract the ball, on which that is at most 1, into itself."""
     centre = read_point(fields.record(written, *BALL_KEYS)["centre"], len(system.states))
     norm = Norm(written["weight"], len(centre), work)
+    for number in (*centre, *read_point(fields.record(written["ball"], "radius", "reach")["reach"], len(centre))):
+        require_short(number)  # the claim prints them
     contracted_ball(system, centre, norm, written["ball"], written["slope"], work)
     square = squared_distance(system, system.state_nodes, centre, norm)
     return system.graph.combine([(1 / fields.number(written["ball"]["radius"]) ** 2, square)])

@@ -1,7 +1,6 @@
 """A plant linearised at its target, with its weights, and the linear laws u = u* - K(x - x*) on it."""
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 from certify.arithmetic.floats import Array
 from certify.dynamics.attractors import lyapunov_matrix
@@ -44,6 +43,8 @@ class Linearised:
 
     def optimal(self, q: Array, r: Array) -> Array | None:
         """The LQR gain for these weights, if it is stable."""
+        from scipy.linalg import solve_discrete_are
+
         a, b = self.a, self.b
         try:
             p = solve_discrete_are(a, b, q, r)

@@ -146,6 +146,7 @@ def test_what_is_bad_input(command):
         changed(good, "/claims", {"convergence": good["claims"]["convergence"]}),
         changed(good, "/claims.convergence.balls", []),
         changed(good, "/claims.convergence.balls", [ball()] * 65),
+        changed(good, "/claims.convergence.balls.0.ball.reach", ["1" + "0" * 4100 + "e300"]),
         *(changed(good, "/claims.convergence.entry", descent(tree)) for tree in ("c201", "b", "x9", "s1 c3 c3")),
         changed(good, "/claims.convergence.entry", ROW | {"row": 9}),
     ]

@@ -9,7 +9,6 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from certify.arithmetic.floats import Array, Floats, short
 from certify.dynamics.attractors import eased
@@ -114,6 +113,8 @@ class Planes:
 
     def _shape(self, planes: Array) -> _Shape | None:
         """None if the polytope is unbounded."""
+        from scipy.spatial import ConvexHull, QhullError
+
         size = planes.shape[1]
         try:
             hull = ConvexHull(planes)  # of the polar, whose facets are the vertices

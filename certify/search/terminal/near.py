@@ -8,7 +8,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.arithmetic.tape import Tape
@@ -99,6 +98,8 @@ class Near:
 
     def balance(self, weight: Array, size: float) -> Array | None:
         """One that shows the decrease for this P on the box, if it finds one."""
+        from scipy.linalg import block_diag
+
         if not (slopes := self.slopes(size)):
             return None
         h, own = block_diag(weight, self.loop.r), self.axes.T @ (weight - self.loop.q) @ self.axes
@@ -121,6 +122,8 @@ class Near:
 
     def least_weight(self, size: float) -> tuple[Array, Array] | None:
         """About the least P whose decrease the slopes show on the box, with its balance, by a Riccati iteration."""
+        from scipy.linalg import block_diag
+
         if not (slopes := self.slopes(size)):
             return None
         loop, count = self.loop, self.loop.size

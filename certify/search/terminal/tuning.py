@@ -3,8 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit
 
 from certify.arithmetic.floats import Array
 from certify.dynamics.attractors import lyapunov_matrix
@@ -61,6 +59,8 @@ class Tuning:
         return self.gain(best)
 
     def _climbed(self, start: Array, sample: MaximalSetSample, work: Work) -> Array:
+        from scipy.optimize import minimize
+
         plant, size = self.plant, self.plant.size
         target = self.linear.target[:size, None]
         points = target + OUTER_VOLUME ** (1 / size) * (sample.points - target)
@@ -96,6 +96,8 @@ class Tuning:
 
     def _shares(self, gains: Array, points: Array, horizon: int) -> Array:
         """For each gain, the share of the points whose orbits stay in X, counted softly so that it has a slope."""
+        from scipy.special import expit
+
         plant, size = self.plant, self.plant.size
         state, rest = np.split(self.linear.target[:, None], [size])
         rooms = -plant.excess(self.linear.target[:, None])
