@@ -20,7 +20,6 @@ PUBLIC = {
     "linear": {"combination", "largest", "vector"},
     "norm": {"at_model"},
     "plant": {"at_target"},
-    "reachable": {"is_confined"},
     "sampling": {"Samplings"},
     "slope_bounds": {"settled"},
     "taylor": {"enclose"},

@@ -118,6 +118,11 @@ def _along(half: Array, count: int, rng: np.random.Generator) -> Array:
     return box_points(-np.sign(half), np.sign(half), count, rng, 0.05)
 
 
+def _powers(variables: Sequence[int], degree: int) -> list[tuple[int, ...]]:
+    """The monomials up to a degree, the lowest first."""
+    return [each for order in range(degree + 1) for each in combinations_with_replacement(variables, order)]
+
+
 def _monomials(along: Array, powers: Sequence[tuple[int, ...]]) -> Array:
     return np.array([along[list(power)].prod(0) for power in powers])
 
@@ -139,16 +144,12 @@ def find_sleeve(
     roots = np.linalg.cholesky([lyapunov_matrix(slope, rate) for slope in slopes]).swapaxes(1, 2)
     roots /= abs(roots).max((1, 2), keepdims=True)
     for degree in range(DEGREES[len(varying)] + 1):
-        powers = [each for order in range(degree + 1) for each in combinations_with_replacement(varying, order)]
+        powers = _powers(varying, degree)
         line = np.linalg.lstsq(_monomials(along, powers).T, (across @ knots).T)[0].T
         if abs(across @ knots - line @ _monomials(along, powers)).max() < FIT_ERROR * (1 - rate):
             break
     # The norm turns with the Jacobian, since one for the whole line seldom exists.
-    first = [
-        each
-        for order in range(min(NORM_DEGREE, DEGREES[len(varying)]) + 1)
-        for each in combinations_with_replacement(varying, order)
-    ]
+    first = _powers(varying, min(NORM_DEGREE, DEGREES[len(varying)]))
     powers, line = max(powers, first, key=len), np.pad(line, [(0, 0), (0, max(len(first) - len(powers), 0))])
     factor = np.linalg.lstsq(_monomials(along, first).T, roots.reshape(len(roots), -1))[0].T.reshape(
         *roots.shape[1:], -1
