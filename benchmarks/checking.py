@@ -26,9 +26,10 @@ def inside(certificate: str, way: str) -> None:
     """Checks in this process, with numpy already loaded, and times the main claim's covers apart."""
     import numpy  # noqa: F401
 
-    from certify.checker import cover, invariant
+    from certify.checker import invariant
     from certify.checker.claims import check_document
     from certify.checker.document import read_document
+    from certify.checker.enclosing import cover
     from certify.problem.errors import Rejected
     from certify.problem.work import Work
 

@@ -15,8 +15,8 @@ from measure import table
 import certify
 from certify import examples
 from certify.checker.document import read_document
-from certify.output.coq import library
-from certify.output.coq.theorem import content, parts
+from certify.coq import library
+from certify.coq.theorem import content, parts
 
 HEADER = ["Problem", "States", "Set", "Rows", "Leaves", "Replay, s"]
 WHOLE = ("building", "cartpole")

@@ -12,8 +12,8 @@ import numpy as np
 from flint import fmpq
 from measure import best_time
 
-from certify.checker.cover import Goal, Rows, check_cover, within
-from certify.checker.intervals import Interval
+from certify.checker.enclosing.cover import Goal, Rows, check_cover, within
+from certify.checker.enclosing.intervals import Interval
 from certify.covers.adaptive import Cover, find_cover
 from certify.covers.budget import Budget
 from certify.problem.reader import read_system

@@ -14,8 +14,8 @@ from certify.dynamics.attractors import Attractor, find_attractor
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.reader import read_system
 from certify.problem.work import Work
-from certify.search.invariant.ellipsoid import MARGINS, EllipsoidCandidate
-from certify.search.invariant.robust_shape import robust_ellipsoid
+from certify.search.invariant.cores.ellipsoid import MARGINS, EllipsoidCandidate
+from certify.search.invariant.cores.robust_shape import robust_ellipsoid
 from certify.sets.ellipsoid import Ellipsoid
 
 DEFAULTS = (

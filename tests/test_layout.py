@@ -21,6 +21,7 @@ MAY_IMPORT = {name: set(CHAIN[:place]) for place, name in enumerate(CHAIN)} | {
     "certificate": {"problem", "checker", "arithmetic"},
     "output": {"problem", "extras", "checker", "arithmetic", "sets", "covers", "certificate"},
 }
+MAY_IMPORT["coq"] = {*MAY_IMPORT["output"], "output"}
 MAY_IMPORT["api"] = set(MAY_IMPORT)
 MAY_IMPORT["cli"] = {"api", "problem", "sets", "examples", "workers", "frontends", "certificate", "output"}
 MAY_IMPORT["__main__"] = {"cli"}
@@ -108,7 +109,7 @@ def test_api_and_cli_use_no_private_member_of_another_module():
     ("text", "found"),
     [
         ("def f():\n from certify.api.run import run", ("api.run", "run")),
-        ("from certify.checker import taylor as t\nt.Model", ("checker.taylor", "Model")),
+        ("from certify.checker.enclosing import taylor as t\nt.Model", ("checker.enclosing.taylor", "Model")),
         ("from certify import audit", ("", "audit")),
     ],
 )

@@ -10,7 +10,7 @@ from certify.api.problem import FilePath, Problem
 from certify.certificate.writing import write_atomically
 from certify.checker.claims import check_document, statements
 from certify.checker.document import Document, read_document, read_set
-from certify.checker.terminal import read_terminal_cost
+from certify.checker.further.terminal import read_terminal_cost
 from certify.problem import limits
 from certify.problem.constants import approximate
 from certify.problem.errors import InputError

@@ -9,8 +9,8 @@ from certify.covers.budget import more_effort
 from certify.problem.errors import OutOfTime, Undecided
 from certify.search.convergence.balls import as_core, largest_trap
 from certify.search.convergence.search import ConvergenceSearch
-from certify.search.invariant.basins import BallCandidate, BasinMethod
 from certify.search.invariant.choice import Choice, Chooser
+from certify.search.invariant.cores.basins import BallCandidate, BasinMethod
 from certify.search.invariant.search import Search
 from certify.sets.obstacles import Cause, cause_of
 

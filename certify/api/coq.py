@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from certify.checker.document import Document
-from certify.output.coq.theorem import content
+from certify.coq.theorem import content
 from certify.problem.errors import InputError, OutOfTime, Undecided
 
 _INSTALL = (

@@ -12,7 +12,7 @@ from certify.api.problem import FilePath
 from certify.certificate.membership import Membership
 from certify.certificate.writing import require_writable, write_atomically
 from certify.checker.document import Document, read_set
-from certify.checker.terminal import read_terminal_cost
+from certify.checker.further.terminal import read_terminal_cost
 from certify.extras import require_extra
 from certify.output.export.controller import ControllerCode
 from certify.output.export.doubles import doubts
@@ -91,7 +91,7 @@ class Exporter:
         return Exported(margins.count, described, margins.depth, warnings, tuple(beside))
 
     def _theorem(self, path: FilePath) -> Exported:
-        from certify.output.coq.theorem import content
+        from certify.coq.theorem import content
 
         write_atomically(path, content(self._document))
         description = read_set(self._document)

@@ -15,10 +15,10 @@ from certify.api.coverings import Step, read_request
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.arithmetic.floats import short
 from certify.arithmetic.simulation import naming_extreme_bounds
-from certify.checker.algebra import constant_value
-from certify.checker.cover import Goal, Rows, check_cover, within
-from certify.checker.intervals import PRECISION, Interval, exact
-from certify.checker.sampling import Samplings
+from certify.checker.enclosing.algebra import constant_value
+from certify.checker.enclosing.cover import Goal, Rows, check_cover, within
+from certify.checker.enclosing.intervals import PRECISION, Interval, exact
+from certify.checker.rules.sampling import Samplings
 from certify.covers.sampled import Covering
 from certify.frontends.matrices import Matrix, read_matrix
 from certify.frontends.observables import read_observables

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
-from certify.checker.algebra import semidefinite
-from certify.checker.intervals import exact
-from certify.checker.terminal import MOST_VARIABLES
+from certify.checker.enclosing.algebra import semidefinite
+from certify.checker.enclosing.intervals import exact
+from certify.checker.further.terminal import MOST_VARIABLES
 from certify.frontends.matrices import Matrix, read_matrix
 from certify.problem import limits
 from certify.problem.errors import InputError, OutOfTime, TooLarge, Undecided

@@ -17,7 +17,7 @@ from certify.problem.model import System
 from certify.problem.observables import Description
 from certify.search.invariant.candidates import membership
 from certify.search.invariant.choice import Choice
-from certify.search.invariant.tightened import setting_of
+from certify.search.invariant.cores.tightened.method import setting_of
 
 PROBES, FEW_PROBES = 1000, 100  # beyond the core: to choose the steps, and to advise a tube
 TIME_CONSTANTS = 12  # of the slowest mode, after which a tube that has not landed hardly will

@@ -5,7 +5,7 @@ from typing import Any
 
 from certify.api.certificate import Certificate
 from certify.api.check import issue
-from certify.checker.volume import state_box
+from certify.checker.further.volume import state_box
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System
 from certify.problem.observables import Description

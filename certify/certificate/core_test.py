@@ -8,7 +8,7 @@ import numpy as np
 
 from certify.arithmetic.rounding import TINY, Floats, Mask, error_of, margin_for, nearest
 from certify.arithmetic.tape import Tape
-from certify.checker.intervals import Box, Interval, Unknown, exact, fraction, steps_of
+from certify.checker.enclosing.intervals import Box, Interval, Unknown, exact, fraction, steps_of
 from certify.problem.graph import PARTIAL, Graph
 from certify.problem.observables import Row
 

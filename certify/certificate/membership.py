@@ -13,8 +13,8 @@ from certify.arithmetic.simulation import Simulator
 from certify.certificate.core_test import CoreTest
 from certify.certificate.ellipsoids import Ellipsoids
 from certify.certificate.tubes import NEVER, Tubes
-from certify.checker.intervals import Interval
-from certify.checker.intervals import exact as to_rational
+from certify.checker.enclosing.intervals import Interval
+from certify.checker.enclosing.intervals import exact as to_rational
 from certify.problem.errors import TooLarge
 from certify.problem.model import System
 from certify.problem.observables import Description, Orbit, Row

@@ -2,21 +2,10 @@
 
 from flint import ctx
 
-from certify.checker import (
-    convergence,
-    decay,
-    equilibrium,
-    fields,
-    interior,
-    invariant,
-    lipschitz,
-    plant,
-    reachable,
-    terminal,
-    volume,
-)
+from certify.checker import fields, invariant, plant
 from certify.checker.document import Document, written_set
-from certify.checker.intervals import PRECISION
+from certify.checker.enclosing.intervals import PRECISION
+from certify.checker.further import convergence, decay, equilibrium, interior, lipschitz, reachable, terminal, volume
 from certify.problem.errors import require
 from certify.problem.model import System
 from certify.problem.reader import close_loop, difference

@@ -3,7 +3,8 @@
 import json
 from typing import Any, NamedTuple, NoReturn
 
-from certify.checker import effort, fields, tightening, versions
+from certify.checker import effort, fields, versions
+from certify.checker.kinds import tightening
 from certify.problem import limits
 from certify.problem.errors import InputError, warn
 from certify.problem.model import System, refuse_strict
@@ -36,10 +37,13 @@ def read_document(text: str, source: str = "certificate") -> Document:
             raise InputError(f"not a certificate: it is not valid JSON for one ({error})") from None
         if not isinstance(top, dict) or top.get("format") != FORMAT:
             raise InputError(f'not a certificate: it has no "format": "{FORMAT}"')
-        if type(top.get("version")) is not int or top["version"] not in (1, versions.NEWEST):
-            raise InputError(f"unknown version {fields.shown(top.get('version'))}; this release reads 1 and 2")
-        if top["version"] == 1 and (word := versions.new_word(top)):
-            raise InputError(f"a certificate of version 1 cannot use {word!r}, which needs version 2")
+        version = top.get("version")
+        if type(version) is not int or not 1 <= version <= versions.NEWEST:
+            raise InputError(f"unknown version {fields.shown(version)}; this release reads 1 to {versions.NEWEST}")
+        if version < versions.NEWEST and (word := versions.newest_word(top)).version > version:
+            raise InputError(
+                f"a certificate of version {version} cannot use {word.text!r}, which needs version {word.version}"
+            )
         fields.record(top, "format", "version", "problem", "claims", optional=["notes", "controller"])
         if not isinstance(top["claims"], dict) or not top["claims"]:
             raise InputError("claims: expected an object with at least one claim")

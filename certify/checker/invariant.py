@@ -11,14 +11,17 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from certify.checker import convergence, corners, fields, norm, sampling, tightened
-from certify.checker.algebra import constant_value, never_positive
-from certify.checker.cover import Goal, Rows, check_cover, within
+from certify.checker import fields
 from certify.checker.document import Document, read_set, written_set
 from certify.checker.effort import at_most
-from certify.checker.factors import NESTED_FACTORS, divided
-from certify.checker.intervals import ZERO, Interval, Unknown, enclose, exact, fraction
-from certify.checker.linear import Polytope, Vector, combination, largest, read_multipliers, vector
+from certify.checker.enclosing.algebra import constant_value, never_positive
+from certify.checker.enclosing.cover import Goal, Rows, check_cover, within
+from certify.checker.enclosing.intervals import ZERO, Interval, Unknown, enclose, exact, fraction
+from certify.checker.enclosing.linear import Polytope, Vector, combination, largest, read_multipliers, vector
+from certify.checker.further import convergence
+from certify.checker.kinds import tightened
+from certify.checker.rules import corners, norm, sampling
+from certify.checker.rules.factors import NESTED_FACTORS, divided
 from certify.problem.errors import Rejected, require
 from certify.problem.model import System
 from certify.problem.observables import Description, Lift, Row

@@ -4,7 +4,7 @@ from decimal import ROUND_CEILING, Context, Decimal
 
 from flint import ctx, fmpq
 
-from certify.checker.intervals import PRECISION, Unknown, enclose
+from certify.checker.enclosing.intervals import PRECISION, Unknown, enclose
 from certify.problem.constants import approximate
 from certify.problem.model import System
 from certify.problem.syntax import plain

@@ -1,7 +1,9 @@
 """Which version of the format a certificate needs, told by the words that it uses."""
 
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from certify.problem import limits
 from certify.problem.errors import InputError
@@ -9,44 +11,58 @@ from certify.problem.files import parse_toml
 from certify.problem.syntax import new_syntax
 from certify.problem.tables import leaves, split_tables
 
-NEWEST = 2
+NEWEST = 3
 FIRST_PULL_BACK = 10_000  # the longest of version 1
 
-# What version 2 adds. No file of version 1 has one of these keys in any object, or one of these keys with that value.
-NEW_KEYS: set[str] = {
-    "controller",
-    "convergence",
-    "terminal_cost",
+# The version that adds each. No older file has one of these keys in any object, or one of these keys with that value.
+NEW_KEYS: dict[str, int] = {
+    "controller": 2,
+    "convergence": 2,
+    "terminal_cost": 2,
 }
-NEW_VALUES: set[tuple[str, str]] = {
-    ("kind", "tightened"),
-    ("kind", "tube"),
-    ("rule", "contraction"),
-    ("rule", "corners"),
-    ("rule", "factor"),
-    ("rule", "norm"),
+NEW_VALUES: dict[tuple[str, str], int] = {
+    ("kind", "tightened"): 2,
+    ("kind", "tube"): 2,
+    ("rule", "contraction"): 2,
+    ("rule", "corners"): 2,
+    ("rule", "factor"): 2,
+    ("rule", "norm"): 2,
 }
 
 
-def new_word(top: dict[str, Any]) -> str | None:
-    """A word of the certificate that version 1 does not have. The notes may say anything."""
+class Word(NamedTuple):
+    version: int
+    text: str
+
+
+def newest_word(top: dict[str, Any]) -> Word:
+    """The word of the certificate that came last into the format. The notes may say anything."""
+    return max(_new_words(top), key=attrgetter("version"), default=Word(1, "format"))
+
+
+def lowest_version(top: dict[str, Any]) -> int:
+    return newest_word(top).version
+
+
+def _new_words(top: dict[str, Any]) -> Iterator[Word]:
     waiting: list[Any] = [{key: value for key, value in top.items() if key not in ("notes", "problem")}]
     while waiting:
         part = waiting.pop()
         if isinstance(part, dict):
             for key, value in part.items():
                 if key in NEW_KEYS:
-                    return str(key)
+                    yield Word(NEW_KEYS[key], key)
                 if key == "pull_back" and isinstance(value, int) and value > FIRST_PULL_BACK:
-                    return f"a pull_back above {FIRST_PULL_BACK:,}"
+                    yield Word(2, f"a pull_back above {FIRST_PULL_BACK:,}")
                 if isinstance(value, str) and (key, value) in NEW_VALUES:
-                    return value
+                    yield Word(NEW_VALUES[key, value], value)
             waiting += part.values()
         elif isinstance(part, list | tuple):
             waiting += part
         elif isinstance(part, str) and (word := new_syntax(part)):
-            return word
-    return _new_in_problem(top.get("problem"))
+            yield Word(2, word)
+    if word := _new_in_problem(top.get("problem")):
+        yield Word(2, word)
 
 
 def _new_in_problem(text: Any) -> str | None:
@@ -59,7 +75,3 @@ def _new_in_problem(text: Any) -> str | None:
                 return "["
             return next(filter(None, (new_syntax(each) for each in leaves(tables) if isinstance(each, str))), None)
     return None
-
-
-def lowest_version(top: dict[str, Any]) -> int:
-    return NEWEST if new_word(top) else 1

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import Array
-from certify.checker import taylor
-from certify.checker.intervals import Interval, Unknown, exact
+from certify.checker.enclosing import taylor
+from certify.checker.enclosing.intervals import Interval, Unknown, exact
 from certify.covers.adaptive import Bounds, BoundsTest, Enclosed
 from certify.covers.subdivision import Boxes
 from certify.problem.graph import Graph

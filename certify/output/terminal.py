@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from certify.checker.document import Document
-from certify.checker.terminal import read_terminal_cost
+from certify.checker.further.terminal import read_terminal_cost
 from certify.problem import arrays
 from certify.problem.constants import approximate
 from certify.problem.model import System

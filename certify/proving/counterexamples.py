@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
-from certify.checker.intervals import fraction
+from certify.checker.enclosing.intervals import fraction
 from certify.problem.work import Work
 from certify.proving.direct import NEARLY, typical_sizes
 from certify.sets.climb import summit

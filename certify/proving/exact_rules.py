@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, to_float
-from certify.checker.algebra import constant_value, never_positive
+from certify.checker.enclosing.algebra import constant_value, never_positive
 from certify.problem.errors import TooLarge
 from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Row

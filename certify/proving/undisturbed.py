@@ -9,7 +9,7 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.simulation import Simulator
 from certify.arithmetic.tape import Tape
-from certify.checker.intervals import Interval
+from certify.checker.enclosing.intervals import Interval
 from certify.covers.adaptive import NotCovered
 from certify.covers.budget import Budget
 from certify.covers.maxima import Goals, Maxima, MeasureTest, maximise

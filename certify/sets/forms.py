@@ -5,7 +5,7 @@ from fractions import Fraction
 from math import prod
 
 from certify.arithmetic.floats import short
-from certify.checker.intervals import Unknown, enclose, fraction
+from certify.checker.enclosing.intervals import Unknown, enclose, fraction
 from certify.problem import limits
 from certify.problem.errors import TooLarge
 from certify.problem.graph import ZERO, Graph

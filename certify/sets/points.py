@@ -7,8 +7,8 @@ import numpy as np
 from flint import ctx
 
 from certify.arithmetic.floats import Array, short, to_float
-from certify.checker import intervals
-from certify.checker.intervals import Box, Interval, Unknown, exact
+from certify.checker.enclosing import intervals
+from certify.checker.enclosing.intervals import Box, Interval, Unknown, exact
 from certify.problem.graph import Graph
 from certify.problem.numbers import write_number
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
-from certify.checker.intervals import Box
+from certify.checker.enclosing.intervals import Box
 from certify.problem.graph import Graph
 from certify.sets.points import ExactValues, Root, as_columns
 from certify.sets.sample import RAYS, TO_THE_LAST_BIT, Body, box_points, cloud

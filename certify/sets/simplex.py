@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from certify.arithmetic.floats import Array, to_float
-from certify.checker.intervals import exact, fraction
+from certify.checker.enclosing.intervals import exact, fraction
 from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Row
 from certify.problem.work import Work

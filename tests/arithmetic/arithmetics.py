@@ -9,8 +9,8 @@ from mpmath import mp
 
 from certify.arithmetic.rounding import above
 from certify.arithmetic.tape import Tape
-from certify.checker import intervals as checker_intervals
-from certify.checker import taylor as checker_taylor
+from certify.checker.enclosing import intervals as checker_intervals
+from certify.checker.enclosing import taylor as checker_taylor
 from certify.problem.reader import read_system
 
 PROBLEM = """

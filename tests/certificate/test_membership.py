@@ -8,7 +8,7 @@ import pytest
 from certify.certificate import core_test
 from certify.certificate.ellipsoids import Ellipsoids
 from certify.certificate.membership import INSIDE, OUTSIDE, UNKNOWN, Membership
-from certify.checker.intervals import Interval, enclose, exact, fraction
+from certify.checker.enclosing.intervals import Interval, enclose, exact, fraction
 from certify.problem.observables import Description, Observable, Row, within_limits
 from certify.problem.reader import read_system
 

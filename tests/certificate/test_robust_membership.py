@@ -11,7 +11,7 @@ from checker.samples import noise, row, scalar, segment
 from certify import Certificate
 from certify.certificate.ellipsoids import Ellipsoids
 from certify.certificate.layers import Layers
-from certify.checker.intervals import Interval, enclose, exact, fraction
+from certify.checker.enclosing.intervals import Interval, enclose, exact, fraction
 from certify.problem.reader import read_system
 
 

@@ -3,7 +3,7 @@ import math
 
 import pytest
 
-from certify.checker import cover
+from certify.checker.enclosing import cover
 from certify.cli import main
 
 BOTH_WAYS = ("forgeries", "valid", "sampling", "volume_rules", "volume_margins")

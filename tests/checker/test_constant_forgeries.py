@@ -8,9 +8,10 @@ from operator import getitem
 
 import pytest
 
-from certify.checker import convex, interior
 from certify.checker.claims import check_document, statements
 from certify.checker.document import read_document
+from certify.checker.enclosing import convex
+from certify.checker.further import interior
 from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.observables import Row
 from certify.problem.reader import read_system

@@ -8,8 +8,8 @@ import pytest
 from checker.samples import DIRECT, LIFTED, changed, check
 from flint import fmpq
 
-from certify.checker.cover import BATCH, RETRIES, Goal, check_leaves, leaves, retrying, violated, within
-from certify.checker.intervals import Interval
+from certify.checker.enclosing.cover import BATCH, RETRIES, Goal, check_leaves, leaves, retrying, violated, within
+from certify.checker.enclosing.intervals import Interval
 from certify.problem.errors import Rejected
 from certify.problem.reader import read_system
 from certify.problem.work import Work

@@ -7,8 +7,8 @@ import mpmath
 import pytest
 from flint import arb, ctx, fmpq
 
-from certify.checker import intervals, taylor
-from certify.checker.intervals import PRECISION, Interval, Unknown, above, below, exact, steps_of
+from certify.checker.enclosing import intervals, taylor
+from certify.checker.enclosing.intervals import PRECISION, Interval, Unknown, above, below, exact, steps_of
 from certify.problem.reader import read_system
 
 SYSTEM = read_system('[states]\nx = [-1, 1]\ny = [-1, 1]\n[dynamics]\nx = "x"\ny = "y"')

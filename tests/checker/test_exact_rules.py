@@ -7,9 +7,9 @@ from fractions import Fraction
 import pytest
 from flint import fmpq, fmpq_mat
 
-from certify.checker.algebra import constant_value, never_positive, semidefinite
-from certify.checker.intervals import Interval, fraction
-from certify.checker.linear import Polytope
+from certify.checker.enclosing.algebra import constant_value, never_positive, semidefinite
+from certify.checker.enclosing.intervals import Interval, fraction
+from certify.checker.enclosing.linear import Polytope
 from certify.problem.errors import Rejected
 from certify.problem.observables import Row
 from certify.problem.polynomials import Expander

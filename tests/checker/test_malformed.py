@@ -23,7 +23,7 @@ MALFORMED = [
     (TEXT.replace('"0.125"', "NaN"), "not written as a string"),
     (TEXT.replace('"defined": null, ', ""), "'defined' is missing"),
     (changed(IDENTITY, "/format", "other"), "not a certificate"),
-    (changed(IDENTITY, "/version", 3), "unknown version 3"),
+    (changed(IDENTITY, "/version", 4), "unknown version 4"),
     (changed(IDENTITY, "/version", True), "unknown version True"),
     (changed(IDENTITY, "/version", "1"), "unknown version '1'"),
     (changed(IDENTITY, "/version", [[1]]), "unknown version […]"),

@@ -5,9 +5,9 @@ from fractions import Fraction
 import pytest
 from checker.samples import COVERING, scalar
 
-from certify.checker.cover import Goal
-from certify.checker.intervals import Interval, exact
-from certify.checker.sampling import _Covering, _judge_samples
+from certify.checker.enclosing.cover import Goal
+from certify.checker.enclosing.intervals import Interval, exact
+from certify.checker.rules.sampling import _Covering, _judge_samples
 from certify.problem.errors import Rejected
 from certify.problem.reader import read_system
 

@@ -21,7 +21,7 @@ def test_old_rules_are_written_as_version_1_and_read_in_either():
 
 @pytest.mark.parametrize(("table", "word"), [("NEW_KEYS", "low_proof"), ("NEW_VALUES", ("rule", "linear"))])
 def test_a_new_word_needs_version_2_however_deep_it_lies(monkeypatch, table, word):
-    monkeypatch.setattr(versions, table, {word})
+    monkeypatch.setattr(versions, table, {word: 2})
     assert written_version(IDENTITY) == 2
     check(changed(IDENTITY, "/version", 2))
     with pytest.raises(InputError, match="needs version 2"):
@@ -29,7 +29,7 @@ def test_a_new_word_needs_version_2_however_deep_it_lies(monkeypatch, table, wor
 
 
 def test_notes_may_use_any_word(monkeypatch):
-    monkeypatch.setattr(versions, "NEW_KEYS", {"remark"})
+    monkeypatch.setattr(versions, "NEW_KEYS", {"remark": 2})
     assert written_version(IDENTITY, {"remark": "none"}) == 1
 
 

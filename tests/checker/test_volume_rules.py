@@ -5,8 +5,8 @@ import json
 import pytest
 from proved import problem
 
-from certify.checker import volume
 from certify.checker.document import read_document
+from certify.checker.further import volume
 from certify.problem.errors import InputError, Rejected
 from certify.problem.work import Work
 

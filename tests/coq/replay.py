@@ -22,8 +22,8 @@ from proved import problem, proved
 
 import certify
 from certify.checker.document import read_document
-from certify.output.coq import library
-from certify.output.coq.theorem import parts
+from certify.coq import library
+from certify.coq.theorem import parts
 
 SQUARE = "x = [-1, 1]; y = [-1, 1]"
 WAVES = "0.4*x + (tanh(y) + atan(x*y) + tan(y/2) + log(2 + x) + exp(y) + cos(x + 7) + (2 + y)^0.3 + (3 + x)^-2)/20"

@@ -10,7 +10,7 @@ from commands import certify
 
 from certify import Certificate, InputError
 from certify.checker.document import read_document
-from certify.output.coq.theorem import content
+from certify.coq.theorem import content
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath import acos, asin, atan, cos, cosh, exp, log, mpf, pi, sin, sinh, sqrt, tan, tanh
 
-from certify.output.coq import library
-from certify.output.coq.statement import Statement
-from certify.output.coq.text import RESERVED, comment, identifier
+from certify.coq import library
+from certify.coq.statement import Statement
+from certify.coq.text import RESERVED, comment, identifier
 from certify.problem.reader import read_system
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from certify.checker.cover import Goal, check_cover, within
-from certify.checker.intervals import Interval
+from certify.checker.enclosing.cover import Goal, check_cover, within
+from certify.checker.enclosing.intervals import Interval
 from certify.covers.adaptive import NotCovered, find_cover
 from certify.covers.budget import Budget
 from certify.problem.reader import read_system

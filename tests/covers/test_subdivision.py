@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from certify.checker.cover import leaves
-from certify.checker.intervals import Interval, exact
+from certify.checker.enclosing.cover import leaves
+from certify.checker.enclosing.intervals import Interval, exact
 from certify.covers.budget import Budget
 from certify.covers.subdivision import BLOCK, Boxes, Placement, Turn, subdivide
 from certify.covers.tree import GrowingTree, domain_reasons

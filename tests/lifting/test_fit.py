@@ -7,7 +7,7 @@ from certify.lifting.basis import iterates
 from certify.lifting.domain import Domain
 from certify.lifting.fit import Fitter
 from certify.problem.reader import read_system
-from certify.search.invariant.limit_rows import LimitRows
+from certify.search.invariant.cores.lifted.limit_rows import LimitRows
 from certify.sets.frame import Frame
 
 

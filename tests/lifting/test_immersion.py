@@ -9,7 +9,7 @@ from certify import examples
 from certify.lifting.basis import iterates
 from certify.lifting.immersion import exact_immersion
 from certify.problem.reader import read_system
-from certify.search.invariant.limit_rows import nonlinear_limits
+from certify.search.invariant.cores.lifted.limit_rows import nonlinear_limits
 
 
 def example(name):

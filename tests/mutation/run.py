@@ -25,14 +25,17 @@ from faults import mutants
 
 ROOT = Path(__file__).resolve().parents[2]
 CHECKER = (
-    *("claims", "document", "fields", "invariant", "linear", "algebra"),
-    *("cover", "goals", "sampling", "intervals", "taylor"),
+    *("claims", "document", "fields", "invariant", "rules.sampling"),
+    *(f"enclosing.{name}" for name in ("linear", "algebra", "goals", "intervals", "taylor")),
 )
 CHECKER_TESTS = (
     *("valid", "forgeries", "malformed", "limits", "exact_rules"),
     *("cover", "sampling", "sampling_geometry", "enclosures", "own_problem"),
 )
-CONSTANTS = ("convex", "slopes", "lipschitz", "reachable", "equilibrium", "interior", "decay")
+CONSTANTS = (
+    *("enclosing.convex", "enclosing.slopes"),
+    *(f"further.{name}" for name in ("lipschitz", "reachable", "equilibrium", "interior", "decay")),
+)
 ARITHMETIC = ("rounding", "steps", "balls", "intervals", "elementary", "series", "taylor")
 # The modules of certify/problem that give a text its meaning, and their tests in tests/problem.
 PROBLEM = {
@@ -69,12 +72,14 @@ TARGETS = {
         f"certify.checker.fast.{name}": tuple(f"tests/checker/fast/test_{each}.py" for each in tests.split())
         for name, tests in FIRST_PASS.items()
     },
-    "certify.checker.cover": (
+    "certify.checker.enclosing.cover": (
         *(f"tests/checker/test_{each}.py" for each in CHECKER_TESTS),
         "tests/checker/fast/test_leaves.py",
     ),
-    "certify.checker.convergence": ("tests/checker/test_convergence_forgeries.py",),
-    "certify.checker.volume": tuple(f"tests/checker/test_volume{each}.py" for each in ("", "_margins", "_rules")),
+    "certify.checker.further.convergence": ("tests/checker/test_convergence_forgeries.py",),
+    "certify.checker.further.volume": tuple(
+        f"tests/checker/test_volume{each}.py" for each in ("", "_margins", "_rules")
+    ),
     **{f"certify.checker.{name}": ("tests/checker/test_constant_forgeries.py",) for name in CONSTANTS},
     **{f"certify.arithmetic.{name}": ("tests/arithmetic",) for name in ARITHMETIC},
 }

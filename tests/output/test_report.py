@@ -16,8 +16,8 @@ from flint import fmpq
 from proved import problem
 
 import certify
-from certify.checker import cover
-from certify.checker.intervals import Interval
+from certify.checker.enclosing import cover
+from certify.checker.enclosing.intervals import Interval
 
 pytest.importorskip("matplotlib")
 from matplotlib import colors, image

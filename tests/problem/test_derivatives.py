@@ -9,7 +9,7 @@ from problem_texts import system_of, values_at
 
 from certify.arithmetic.floats import Floats
 from certify.arithmetic.tape import Tape
-from certify.checker import intervals, taylor
+from certify.checker.enclosing import intervals, taylor
 from certify.problem.derivatives import jacobian, kinks, slope_guards
 from certify.problem.reader import read_system
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, ctx
 
-from certify.checker import taylor
+from certify.checker.enclosing import taylor
+from certify.checker.enclosing.intervals import PRECISION
 from certify.checker.fast.doubles import Array, Mask, Span, outward
-from certify.checker.intervals import PRECISION
 
 GRID_BITS = 8
 MOST_POINTS = 50_000  # remembered for one function

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from flint import ctx, fmpq
 
+from certify.checker.enclosing.goals import Reason, violated, within
+from certify.checker.enclosing.intervals import PRECISION, Interval, Unknown, steps_of
 from certify.checker.fast.doubles import HUGE, Mask, Span, above, below
-from certify.checker.goals import Reason, violated, within
-from certify.checker.intervals import PRECISION, Interval, Unknown, steps_of
 from certify.problem.graph import Program
 
 Test = Callable[[Span], Mask]  # the ranges have a row for each output, and count only where they are finite

@@ -6,6 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from certify.checker.enclosing.goals import RETRIES, Family, Leaf
+from certify.checker.enclosing.intervals import Box
 from certify.checker.fast.doubles import (
     HUGE,
     SLACK,
@@ -22,8 +24,6 @@ from certify.checker.fast.doubles import (
 )
 from certify.checker.fast.goals import Test, clips_of, goal_test
 from certify.checker.fast.programs import Crowded, Evaluator
-from certify.checker.goals import RETRIES, Family, Leaf
-from certify.checker.intervals import Box
 from certify.problem.work import Work
 
 BATCH = 4096  # leaves in one piece of work, at most

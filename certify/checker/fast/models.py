@@ -1,4 +1,4 @@
-"""The Taylor models of `checker.taylor`, with doubles for coefficients and one bound on all that they miss.
+"""The Taylor models of `checker.enclosing.taylor`, with doubles for coefficients and one bound on all that they miss.
 
 At each t in [-1, 1]ⁿ, the function is defined, lies in `range`, and is within `error` of the polynomial. A column whose
 error is NaN claims nothing, and neither does any that is computed from it.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.checker import taylor
+from certify.checker.enclosing import taylor
 from certify.checker.fast.doubles import HUGE, SLACK, TINY, Array, Span, outward
 from certify.checker.fast.functions import expand
 from certify.checker.fast.monomials import MOST_TERMS, Basis, basis_of, product_plan, union

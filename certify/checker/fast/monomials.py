@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from certify.checker.enclosing.taylor import ORDER
 from certify.checker.fast.doubles import Indices
-from certify.checker.taylor import ORDER
 
 MOST_TERMS = 2_000  # so that SLACK pays for adding them up
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-from certify.checker.terminal import TerminalCost
+from certify.checker.further.terminal import TerminalCost
 from certify.problem.constants import approximate
 from certify.problem.model import System, Variable
 from certify.problem.stage_cost import StageCost, quadratic_form

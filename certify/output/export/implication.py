@@ -12,8 +12,8 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.arithmetic.tape import Tape
-from certify.checker.intervals import Interval, exact
-from certify.checker.linear import combination, largest, vector
+from certify.checker.enclosing.intervals import Interval, exact
+from certify.checker.enclosing.linear import combination, largest, vector
 from certify.covers.budget import Budget
 from certify.covers.subdivision import Boxes, Placement, Turn, subdivide
 from certify.covers.tree import Token, domain_reasons

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from certify.arithmetic.floats import Array, Floats, to_float
-from certify.checker.terminal import TerminalCost
+from certify.checker.further.terminal import TerminalCost
 from certify.output.export.controller import ControllerCode
 from certify.output.report.pictures import panels_of
 from certify.output.report.scene import Scene, View

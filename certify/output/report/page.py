@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from certify import __version__
 from certify.checker.claims import statements
 from certify.checker.document import Document
-from certify.checker.terminal import read_terminal_cost
+from certify.checker.further.terminal import read_terminal_cost
 from certify.output import terminal
 from certify.output.report.controller import controller_picture
 from certify.output.report.covers import cover_picture, leaf_count

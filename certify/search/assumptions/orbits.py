@@ -10,7 +10,7 @@ from flint import arb, arb_mat, ctx, fmpq_mat
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.rounding import above, below
 from certify.arithmetic.tape import Tape
-from certify.checker.intervals import exact, fraction
+from certify.checker.enclosing.intervals import exact, fraction
 from certify.covers.adaptive import NotCovered, find_cover
 from certify.covers.budget import Budget, leaf_cost
 from certify.dynamics.newton import fixed_points

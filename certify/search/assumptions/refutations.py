@@ -8,7 +8,7 @@ import numpy as np
 
 from certify.arithmetic.floats import Array
 from certify.arithmetic.tape import Tape
-from certify.checker.intervals import fraction
+from certify.checker.enclosing.intervals import fraction
 from certify.problem.graph import ONE, ZERO
 from certify.problem.numbers import write_number
 from certify.problem.observables import Row

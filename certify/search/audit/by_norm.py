@@ -11,8 +11,8 @@ import numpy as np
 from certify.arithmetic.decimals import rounded_up
 from certify.arithmetic.floats import Array, Floats, short, to_float
 from certify.arithmetic.rounding import below
-from certify.checker.algebra import never_positive
-from certify.checker.norm import at_model
+from certify.checker.enclosing.algebra import never_positive
+from certify.checker.rules.norm import at_model
 from certify.covers.adaptive import NotCovered, find_cover
 from certify.covers.budget import Budget
 from certify.covers.tree import Tree

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from certify.checker.convergence import MOST_BALLS, core_box
-from certify.checker.intervals import fraction
+from certify.checker.enclosing.intervals import fraction
+from certify.checker.further.convergence import MOST_BALLS, core_box
 from certify.dynamics.attractors import Attractor
 from certify.dynamics.census import EQUILIBRIUM, LimitSet
 from certify.dynamics.maximal_set import MaximalSetSample

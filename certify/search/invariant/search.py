@@ -9,23 +9,23 @@ from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.model import System
 from certify.problem.work import Work
 from certify.search.invariant import diagnosis
-from certify.search.invariant.box import BoxMethod
 from certify.search.invariant.candidates import Method, Options
 from certify.search.invariant.choice import Choice, Chooser
-from certify.search.invariant.conserved import ConservedMethod
-from certify.search.invariant.corners import CornersMethod
-from certify.search.invariant.ellipsoid import EllipsoidMethod
-from certify.search.invariant.exact import ExactMethod
-from certify.search.invariant.few_rows import FewRowsMethod
-from certify.search.invariant.fitted import FittedMethod
+from certify.search.invariant.cores.box import BoxMethod
+from certify.search.invariant.cores.conserved import ConservedMethod
+from certify.search.invariant.cores.corners import CornersMethod
+from certify.search.invariant.cores.ellipsoid import EllipsoidMethod
+from certify.search.invariant.cores.exact import ExactMethod
+from certify.search.invariant.cores.few_rows import FewRowsMethod
+from certify.search.invariant.cores.fitted.method import FittedMethod
+from certify.search.invariant.cores.lifted.observed import ObservedMethod
+from certify.search.invariant.cores.lifted.plan import LiftedMethod
+from certify.search.invariant.cores.maximal import MaximalMethod, prove_maximal
+from certify.search.invariant.cores.smallest import Smallest
+from certify.search.invariant.cores.tightened.method import TightenedMethod
+from certify.search.invariant.cores.union import UnionMethod
 from certify.search.invariant.length import require_short
-from certify.search.invariant.maximal import MaximalMethod, prove_maximal
 from certify.search.invariant.notes import proof_notes, set_notes
-from certify.search.invariant.observed import ObservedMethod
-from certify.search.invariant.plan import LiftedMethod
-from certify.search.invariant.smallest import Smallest
-from certify.search.invariant.tightened import TightenedMethod
-from certify.search.invariant.union import UnionMethod
 
 METHODS: tuple[type[Method], ...] = (
     ExactMethod,

@@ -9,8 +9,8 @@ from flint import fmpq_mat
 
 from certify.arithmetic.decimals import rounded_up
 from certify.arithmetic.floats import Array, to_float
-from certify.checker.intervals import exact, fraction
-from certify.checker.terminal import deviations
+from certify.checker.enclosing.intervals import exact, fraction
+from certify.checker.further.terminal import deviations
 from certify.problem.graph import ZERO
 from certify.problem.observables import Row
 from certify.proving.evidence import Evidence

@@ -10,9 +10,9 @@ import numpy as np
 
 from certify.arithmetic.decimals import rounded_down, rounded_up
 from certify.arithmetic.floats import Array, to_float
-from certify.checker.intervals import fraction
+from certify.checker.enclosing.intervals import fraction
+from certify.checker.further.terminal import MOST_SLACK, deviations, ellipsoid_box, exclusions, placed, rise
 from certify.checker.plant import at_target
-from certify.checker.terminal import MOST_SLACK, deviations, ellipsoid_box, exclusions, placed, rise
 from certify.covers.adaptive import NotCovered, find_cover
 from certify.covers.budget import Budget
 from certify.covers.tree import Tree

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.decimals import amount_text, rounded_down
-from certify.checker.terminal import rise
+from certify.checker.further.terminal import rise
 from certify.problem.errors import Undecided
 from certify.problem.model import System
 from certify.problem.observables import within_limits

@@ -11,7 +11,7 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.arithmetic.tape import Tape
-from certify.checker.terminal import deviations, placed
+from certify.checker.further.terminal import deviations, placed
 from certify.dynamics.attractors import lyapunov_matrix
 from certify.problem.constants import approximate
 from certify.problem.derivatives import jacobian, slope_guards

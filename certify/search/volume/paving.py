@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from certify.arithmetic.floats import Array, short, to_float
-from certify.checker.intervals import fraction
-from certify.checker.volume import state_box
+from certify.checker.enclosing.intervals import fraction
+from certify.checker.further.volume import state_box
 from certify.covers.budget import Budget
 from certify.covers.subdivision import FINEST, Boxes, Turn, subdivide
 from certify.problem.errors import Undecided

@@ -9,7 +9,7 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.simulation import Simulator
 from certify.arithmetic.tape import Tape
-from certify.checker.volume import OUTSIDE, Reason, Reasons
+from certify.checker.further.volume import OUTSIDE, Reason, Reasons
 from certify.covers.budget import leaf_cost
 from certify.covers.subdivision import Boxes, Placement
 from certify.covers.tree import Token

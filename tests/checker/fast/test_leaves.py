@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 from flint import fmpq
 
-from certify.checker import cover, effort
-from certify.checker.cover import RETRIES, Family, Goal, Reason, Rows, check_cover, violated, within
+from certify.checker import effort
+from certify.checker.enclosing import cover
+from certify.checker.enclosing.cover import RETRIES, Family, Goal, Reason, Rows, check_cover, violated, within
+from certify.checker.enclosing.intervals import Interval, Unknown, exact
 from certify.checker.fast import leaves, programs
-from certify.checker.intervals import Interval, Unknown, exact
 from certify.problem import work
 from certify.problem.errors import OutOfTime, Rejected
 from certify.problem.reader import read_system

@@ -9,11 +9,11 @@ import mpmath
 import numpy as np
 import pytest
 
-from certify.checker import taylor
+from certify.checker.enclosing import taylor
+from certify.checker.enclosing.intervals import Interval, exact
 from certify.checker.fast import functions, models, monomials, programs
 from certify.checker.fast.doubles import Span
 from certify.checker.fast.programs import Evaluator
-from certify.checker.intervals import Interval, exact
 from certify.problem.graph import Node, Program
 from certify.problem.reader import read_system
 from certify.problem.work import untimed

@@ -1,7 +1,7 @@
 import pytest
 
 from certify.search.invariant import search
-from certify.search.invariant.fitted import FittedMethod
+from certify.search.invariant.cores.fitted.method import FittedMethod
 
 
 @pytest.fixture

@@ -17,8 +17,8 @@ from certify.problem.reader import read_system
 from certify.problem.work import Work
 from certify.search.invariant import search
 from certify.search.invariant.candidates import DepthTarget, Options
-from certify.search.invariant.robust_shape import robust_ellipsoid
-from certify.search.invariant.tightened import TightenedMethod
+from certify.search.invariant.cores.robust_shape import robust_ellipsoid
+from certify.search.invariant.cores.tightened.method import TightenedMethod
 
 
 def text(states, dynamics, disturbances, more=""):

@@ -4,7 +4,7 @@ import pytest
 
 import certify
 from certify.search.invariant import search
-from certify.search.invariant.few_rows import FewRowsMethod
+from certify.search.invariant.cores.few_rows import FewRowsMethod
 
 ARM = {
     "states": {"x": [-1, 1], "v": [-2, 2]},

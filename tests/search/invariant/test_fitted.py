@@ -12,8 +12,8 @@ from certify.dynamics.adversary import robust_share
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.reader import read_system
 from certify.problem.work import Work
-from certify.search.invariant import fitted
-from certify.search.invariant.arena import Arena
+from certify.search.invariant.cores.fitted import method as fitted
+from certify.search.invariant.cores.fitted.arena import Arena
 
 UNCERTAIN = problem(
     "x = [-2.5, 2.5]; y = [-3, 3]", 'x = "x - y/10"; y = "y + (x - w*(1 - x^2)*y)/10"', disturbances="w = [0.8, 1.2]"

@@ -1,0 +1,1 @@
+"""The claims beside the main one, which imports none of them."""

@@ -1,0 +1,1 @@
+"""The kinds of set that the main claim can be about, a file for each."""

@@ -1,0 +1,1 @@
+"""The rules by which one goal is proved, a file for each."""

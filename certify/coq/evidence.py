@@ -1,0 +1,291 @@
+"""A certificate's evidence as a script. Coq checks every step, so nothing here is trusted."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from itertools import product
+from math import comb, prod
+from typing import Any
+
+from certify.checker import fields
+from certify.checker.enclosing.intervals import Interval, exact, fraction
+from certify.checker.invariant import KEYS
+from certify.checker.rules import corners
+from certify.checker.rules.factors import divided
+from certify.coq.script import Script, linear, number, only, outward
+from certify.coq.text import BeyondReach, listed
+from certify.problem.inequalities import Limit
+from certify.problem.model import System
+from certify.problem.observables import Description, Lift, Row
+from certify.problem.polynomials import Expander
+
+_RULES = {
+    "linear": ("multipliers",),
+    "identity": ("multipliers",),
+    "quadratic": ("multipliers",),
+    "lifted": ("multipliers",),
+    "direct": ("multipliers", "cover"),
+    "norm": ("multipliers", "weights"),
+    "corners": ("degrees", "multipliers"),
+    "factor": ("multipliers", "row", "state", "quotient", "rest"),
+}
+_ROW_RULES = ("identity", "quadratic", "direct", "factor")
+_MODEL_RULES = {"identity": (), "cover": ("cover",)}
+
+Name = tuple[str, int]  # of a fact, before it has a number
+
+
+def known(value: Any, *keys: str) -> dict[str, Any]:
+    """An object with just these keys. Another key would be a rule that is not replayed."""
+    for key in value if isinstance(value, dict) else ():
+        if key not in keys:
+            raise BeyondReach(f"the key {fields.shown(key)}")
+    return fields.record(value, *keys)
+
+
+def _rule(proof: Any, rules: Mapping[str, tuple[str, ...]], *allowed: str) -> str:
+    rule = proof.get("rule") if isinstance(proof, dict) else None
+    if rule not in (allowed or tuple(rules)):
+        raise BeyondReach(f"the rule {fields.shown(rule)}")
+    known(proof, "rule", *rules[rule])
+    return str(rule)
+
+
+class Evidence:
+    """The script that shows the core's rows at the next step, in order, and finds a fact for each limit.
+
+    Its quantities are x, w, T(x), T(f(x, w)), the limits' `functions`, and some `nodes` of the problem's graph. It
+    assumes the rows, and then W's faces.
+    """
+
+    def __init__(self, system: System, description: Description, claim: Any) -> None:
+        self._system, self._rows, self._claim = system, description.rows, known(claim, *KEYS)
+        self._size, self._states = len(description.observables), len(system.states)
+        self._now = self._states + len(system.disturbances)
+        self._next = self._now + self._size
+        self.functions = list(dict.fromkeys(limit.function for limit in system.limits))
+        self.nodes: list[int] = []
+        self._observables = description.observables
+        self._known = list(range(len(self._rows)))  # the fact of each of the format's known rows
+        faces = range(len(self._rows), len(self._rows) + 2 * len(system.disturbances))
+        self.script = Script("main", faces.stop)
+        self._trees = [fields.text(tree) for tree in fields.items(self._claim["covers"])]
+        # For each cover, its claims and the names of the facts that each gives.
+        self._waiting: list[list[tuple[str, list[Name]]]] = [[] for _ in self._trees]
+        self._facts: dict[Name, int] = {}
+        self._sides: list[list[int]] = []  # the facts that put each disturbance between rational ends
+        self._divisions: list[tuple[Name, str, list[tuple[int, Fraction]], int, Name, Name]] = []
+
+        self._root(faces)
+        domain = self._domain()
+        self._known += [*domain, *faces]
+        for place, proof in enumerate(fields.items(self._claim["limits"], len(system.limits))):
+            self._prove(("limit", place), self._limit(system.limits[place]), proof)
+        self._model()
+        lifted = self._successors()
+        self._covers(domain)
+        for name, claim, multipliers, row, rest, quotient in self._divisions:
+            # The goal is rest + row·quotient, and the slacks are -rest, -row and the quotient.
+            others = linear([*multipliers, (self._facts[rest], Fraction(1))])
+            self._facts[name] = self.script.add(
+                f"Algebra {claim} (Factor {row} {only(self._facts[quotient])} {others})"
+            )
+        for place, proof in lifted.items():
+            (self._lifted if proof["rule"] == "lifted" else self._norm)(place, proof)
+        self.script.results += [self._facts["row", place] for place in range(len(self._rows))]
+        self.limit_facts = [self._facts["limit", place] for place in range(len(system.limits))]
+
+    def _multipliers(self, proof: Any) -> list[tuple[int, Fraction]]:
+        written = proof["multipliers"]
+        if not isinstance(written, dict) or not all(isinstance(weight, str) for weight in written.values()):
+            raise BeyondReach("multipliers that are not numbers")
+        return [(self._known[place], weight) for place, weight in fields.sparse(written, len(self._known)).items()]
+
+    def _excess(self, row: Row) -> str:
+        return f"(Own {linear(((self._now + place, weight) for place, weight in row.terms.items()), -row.bound)})"
+
+    def _limit(self, limit: Limit) -> str:
+        place = self._next + self._size + self.functions.index(limit.function)
+        return f"(Own {linear([(place, Fraction(limit.sign))], -limit.bound)})"
+
+    def _root(self, faces: range) -> None:
+        sides, box = [], {}
+        for place, entry in enumerate(fields.items(self._claim["box"], self._size)):
+            if entry is not None:
+                known(entry, "low", "high", "low_proof", "high_proof")
+                box[place] = [fields.number(entry[side]) for side in ("low", "high")]
+                ends = []
+                for sign, end, proof in zip(
+                    (-1, 1), box[place], (entry["low_proof"], entry["high_proof"]), strict=True
+                ):
+                    rule = _rule(proof, _RULES, "linear", "identity", "quadratic")
+                    multipliers = linear(self._multipliers(proof))
+                    if rule != "linear":
+                        face = self._excess(Row({place: Fraction(sign)}, sign * end))
+                        multipliers = only(self.script.add(f"Algebra {face} {multipliers}"))
+                    ends.append(f"({number(end)}, {multipliers})")
+                sides.append(f"({self._now + place}, {ends[0]}, {ends[1]})")
+        self.script.add("Root [" + ";\n    ".join(sides) + "]", 0)
+        # The box is on the observables, and a cover needs one on the inputs.
+        for place in sorted(box.keys() & range(self._states)):
+            rows = [Row({place: Fraction(sign)}, sign * end) for sign, end in zip((-1, 1), box[place], strict=True)]
+            self._bound(place, box[place], [self.script.add(f"Linear {self._excess(row)} Zero") for row in rows])
+        for place, interval in enumerate(outward(self._system)):
+            self._sides.append([])
+            for sign, end, assumed in zip((-1, 1), interval, faces[2 * place : 2 * place + 2], strict=True):
+                side = linear([(self._states + place, Fraction(sign))], -sign * end)
+                self._sides[-1].append(self.script.add(f"Algebra (Own {side}) {only(assumed)}"))
+            self._bound(self._states + place, interval, self._sides[-1])
+
+    def _bound(self, place: int, ends: Sequence[Fraction], facts: Sequence[int]) -> None:
+        low, high = (f"({number(end)}, {only(fact)})" for end, fact in zip(ends, facts, strict=True))
+        self.script.add(f"Bound {place} {low} {high}", 0)
+
+    def _domain(self) -> list[int]:
+        facts = []
+        for entry in fields.items(self._claim["domain"]):
+            row = fields.row(known(entry, "terms", "bound", "multipliers"), self._size, "multipliers")
+            facts.append(self.script.add(f"Linear {self._excess(row)} {linear(self._multipliers(entry))}"))
+        return facts
+
+    def _prove(self, name: Name, claim: str, proof: Any) -> None:
+        rule = _rule(proof, _RULES, *_ROW_RULES)
+        if rule == "direct":
+            self._leave(proof["cover"], f"({claim}, {linear(self._multipliers(proof))}, None)", name)
+        elif rule == "factor":
+            self._divide(name, claim, proof)
+        else:
+            self._facts[name] = self.script.add(f"Algebra {claim} {linear(self._multipliers(proof))}")
+
+    def _divide(self, name: Name, claim: str, proof: Any) -> None:
+        """The rest and the quotient become quantities, and their identity is proved once their signs are."""
+        graph, rows = self._system.graph, self._known_nodes
+        taken = [(-weight, rows[j]) for j, weight in fields.sparse(proof["multipliers"], len(rows)).items()]
+        row, state = fields.index(proof["row"], len(rows)), fields.index(proof["state"], self._states)
+        if not (parts := divided(graph, graph.combine([(1, self._node(name)), *taken]), rows[row], state)):
+            raise BeyondReach("a division by a row in which the state is no term")
+        first = len(self.nodes)
+        self.nodes += [parts[0], graph.combine([(-1, parts[1])])]
+        for place, key in enumerate(("rest", "quotient"), first):
+            self._prove(
+                ("node", place), f"(Own {only(self._next + self._size + len(self.functions) + place)})", proof[key]
+            )
+        self._divisions.append(
+            (name, claim, self._multipliers(proof), self._known[row], ("node", first), ("node", first + 1))
+        )
+
+    def _node(self, name: Name) -> int:
+        """What the fact says to be <= 0, in the problem's graph."""
+        kind, place = name
+        if kind == "row":
+            return self._lift.excess(self._rows[place], after_step=True)
+        return self._system.limits[place].node if kind == "limit" else self.nodes[place]
+
+    @cached_property
+    def _lift(self) -> Lift:
+        return Lift(self._system, self._observables)
+
+    @cached_property
+    def _known_nodes(self) -> list[int]:
+        system = self._system
+        domain = [fields.row(entry, self._size, "multipliers") for entry in self._claim["domain"]]
+        faces = [
+            system.graph.combine([(sign, node), (-sign, end)])
+            for node, disturbance in zip(system.disturbance_nodes, system.disturbances, strict=True)
+            for sign, end in ((-1, disturbance.low), (1, disturbance.high))
+            if end is not None
+        ]
+        return [*map(self._lift.excess, [*self._rows, *domain]), *faces]
+
+    def _leave(self, cover: Any, claim: str, *names: Name) -> None:
+        self._waiting[fields.index(cover, len(self._trees))].append((claim, list(names)))
+
+    def _model(self) -> None:
+        """Each component gives two facts: its residual is at most `high`, and at least `low`."""
+        model = self._claim["model"]
+        for place, entry in enumerate([] if model is None else fields.items(model, self._size)):
+            known(entry, "terms", "offset", "disturbances", "low", "high", "proof")
+            offset, low, high = (fields.number(entry[key]) for key in ("offset", "low", "high"))
+            effects = fields.sparse(entry["disturbances"], len(self._system.disturbances))
+            terms = [(self._now + j, -weight) for j, weight in fields.sparse(entry["terms"], self._size).items()]
+            terms += [
+                (self._next + place, Fraction(1)),
+                *((self._states + j, -weight) for j, weight in effects.items()),
+            ]
+            upper = f"(Own {linear(terms, -offset - high)})"
+            if _rule(entry["proof"], _MODEL_RULES) == "cover":
+                claim = f"({upper}, Zero, Some {number(high - low)})"
+                self._leave(entry["proof"]["cover"], claim, ("high", place), ("low", place))
+            else:
+                lower = f"(Own {linear(((j, -weight) for j, weight in terms), offset + low)})"
+                self._facts["high", place] = self.script.add(f"Algebra {upper} Zero")
+                self._facts["low", place] = self.script.add(f"Algebra {lower} Zero")
+
+    def _successors(self) -> dict[int, Any]:
+        """Returns the proofs that rest on the model, which must wait for the covers."""
+        lifted = {}
+        rules = [*_ROW_RULES, "corners", *["lifted", "norm"] * bool(self._claim["model"])]
+        for place, proof in enumerate(fields.items(self._claim["successors"], len(self._rows))):
+            if _rule(proof, _RULES, *rules) in ("lifted", "norm"):
+                lifted[place] = proof
+            elif proof["rule"] == "corners":
+                self._corners(place, proof)
+            else:
+                self._prove(("row", place), f"(Target {place})", proof)
+        return lifted
+
+    def _corners(self, place: int, proof: Any) -> None:
+        """The goal is a sum of its corners times Bernstein polynomials, which are products of W's slacks."""
+        graph, box = self._system.graph, outward(self._system)
+        degrees = [fields.index(each, corners.MOST_DEGREE + 1) for each in fields.items(proof["degrees"], len(box))]
+        terms = corners.terms_of(
+            graph, Expander(graph).expand([(1, self._node(("row", place)))]), self._states, degrees
+        )
+        if terms is None or any(degree and low == high for degree, (low, high) in zip(degrees, box, strict=True)):
+            raise BeyondReach("the rule 'corners' for this row, or for a disturbance with no width")
+        values = corners.at_corners(terms, degrees, [Interval(*map(exact, ends)) for ends in box])
+        picks = list(product(*(range(degree + 1) for degree in degrees)))
+        total = "Zero"
+        for pick, (weights, constant), written in zip(
+            picks, values, fields.items(proof["multipliers"], len(picks)), strict=True
+        ):
+            corner = self._excess(
+                Row({state: fraction(weight) for state, weight in weights.items()}, -fraction(constant))
+            )
+            fact = self.script.add(f"Linear {corner} {linear(self._multipliers({'multipliers': written}))}")
+            sides = list(zip(pick, degrees, box, self._sides, strict=True))
+            term = linear([], prod(comb(degree, ups) / (high - low) ** degree for ups, degree, (low, high), _ in sides))
+            for ups, degree, _, (lower, upper) in sides:
+                for side in [lower] * ups + [upper] * (degree - ups):
+                    term = f"(Factor {side} {term} Zero)"
+            total = f"(Factor {fact} {term} {total})"
+        self._facts["row", place] = self.script.add(f"Algebra (Target {place}) {total}")
+
+    def _lifted(self, place: int, proof: Any) -> None:
+        """The lifted rule is a linear proof, in which the row's own weights are multipliers on the model."""
+        weights = self._rows[place].terms.items()
+        model = [(self._facts["high" if weight > 0 else "low", j], abs(weight)) for j, weight in weights]
+        self._facts["row", place] = self.script.add(
+            f"Linear (Target {place}) {linear(model + self._multipliers(proof))}"
+        )
+
+    def _norm(self, place: int, proof: Any) -> None:
+        """The quadratic rule, in which the next state is a symbol, and each range gives a product of two facts."""
+        ranges = [*self._sides, *([self._facts[end, j] for end in ("low", "high")] for j in range(self._states))]
+        total = linear(self._multipliers(proof))
+        for j, weight in fields.sparse(proof["weights"], len(ranges)).items():
+            total = f"(Factor {ranges[j][0]} {linear([(ranges[j][1], weight)])} {total})"
+        states = listed([str(self._next + j) for j in range(self._states)])
+        self._facts["row", place] = self.script.add(f"Squares (Target {place}) {total} {states}")
+
+    def _covers(self, domain: Sequence[int]) -> None:
+        """The cover for definedness goes last, and takes the guards that no other has met."""
+        defined = self._claim["defined"]
+        last = None if defined is None else fields.index(defined, len(self._trees))
+        for cover in sorted(range(len(self._trees)), key=lambda cover: cover == last):
+            claims = [claim for claim, _ in self._waiting[cover]]
+            names = [name for _, names in self._waiting[cover] for name in names]
+            first = self.script.cover(claims, len(names), self._trees[cover], domain, last=cover == last)
+            self._facts |= {name: first + place for place, name in enumerate(names)}
+        if last is None:
+            self.script.cover([], 0, "b", domain, last=True)

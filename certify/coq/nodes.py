@@ -1,0 +1,42 @@
+"""Nodes of the problem's graph as a block of theories/Syntax.v, for quantities that the evidence derives."""
+
+from fractions import Fraction
+from functools import reduce
+
+from certify.coq.text import BeyondReach, listed
+from certify.problem.graph import Program
+
+_BINARY = {"mul": "Mul", "min": "Min", "max": "Max"}
+_UNARY = {"inv", "abs", "sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh"}
+
+
+def _constant(value: Fraction) -> str:
+    return f"(Dec ({value.numerator}) {value.denominator})"
+
+
+def block(program: Program, states: int) -> str:
+    """A block of x and w, with a name for each step."""
+    names = []
+    for place, (op, args, index, weights, offset) in enumerate(program.steps):
+        parts = [f"(Local {place - 1 - arg})" for arg in args]
+        if op == "var":
+            names.append(f"At 0 {index}" if index < states else f"At 1 {index - states}")
+        elif op == "pi":
+            names.append("Circle")
+        elif op == "sum":
+            # An inner sum is an earlier step's state, which Coq's graph keeps whole too.
+            parts = [
+                f"(Whole {part})" if program.steps[arg].op == "sum" else part
+                for arg, part in zip(args, parts, strict=True)
+            ]
+            terms = (f"(Mul {_constant(weight)} {part})" for weight, part in zip(weights, parts, strict=True))
+            names.append(reduce("(Add {} {})".format, terms, _constant(offset)))
+        elif op == "where":
+            names.append(f"IfLe (Int 0) {' '.join(parts)}")
+        elif op == "pow":
+            names.append(f"Pow {parts[0]} {index}")
+        elif op in _BINARY or op in _UNARY:
+            names.append(" ".join([_BINARY.get(op, f"App {op.title()}"), *parts]))
+        else:
+            raise BeyondReach(f"the operation {op!r} in a quotient")
+    return f"(Block {listed(names)} {listed([f'Local {len(names) - 1 - each}' for each in program.outputs])} Always)"

@@ -1,0 +1,104 @@
+"""A set that is given by rows on observables, which a maximal or audited set is too."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from certify.checker import fields
+from certify.coq import nodes
+from certify.coq.evidence import Evidence, known
+from certify.coq.formulas import Block
+from certify.coq.script import Script, computed, linear, number
+from certify.coq.statement import Statement
+from certify.coq.text import BeyondReach, listed, long_list, wrapped
+from certify.problem.inequalities import Limit
+from certify.problem.model import System
+from certify.problem.observables import Description
+from certify.problem.syntax import parse_expression, parse_inequality
+
+
+class Rows:
+    """`data` and `formula` define the set, `evidence` is replayed, and then `proof` is a term for the main claim."""
+
+    theory = "Certificate"
+
+    def __init__(
+        self, system: System, statement: Statement, description: Description, written: Any, claim: Any
+    ) -> None:
+        self._system, self._statement, self._set, self._written = system, statement, description, written
+        if system.disturbances and (description.pull_back or written["kind"] == "maximal"):
+            raise BeyondReach("a pulled-back or maximal set under disturbances")
+        texts = written.get("conditions", [])
+        cuts = [(f"condition {place}", parse_inequality(text)) for place, text in enumerate(texts, 1)]
+        self._cut_limits = system.conditions(texts)
+        conditions = statement.conditions(cuts) if written["kind"] == "audit" else "(Block [] [] Always)"
+        observables, twins = self._observables()
+        rows = [linear(row.terms.items(), -row.bound) for row in description.rows]
+        self.data = [
+            long_list("T", "observable", observables),
+            "(** Each row is <= 0. [Term (P 25 2) 3] is 0.25 times observable 3, and M is for minus. *)",
+            long_list("H", "sum", rows),
+        ]
+        self.evidence = self._replay(claim, twins, conditions)
+        core, steps = f"Checker.Certificate.in_core {len(system.states)}", f"(N.to_nat {description.pull_back})"
+        if system.disturbances:
+            self.formula = f"{core} (fun x => f x W_centre) (fun x => defined x W_centre) Core.T Core.H"
+            self.proof = "Checker.Certificate.robust_claim _ _ Evidence.replayed"
+        else:
+            self.formula = f"Checker.Orbits.pull_back f defined X {steps} ({core} f defined Core.T Core.H)"
+            self.proof = f"Checker.Certificate.undisturbed_claim _ _ Evidence.replayed {steps}"
+
+    def _observables(self) -> tuple[list[str], list[str]]:
+        """Each as the set names it, and its twin."""
+        states = self._system.state_names
+        texts = dict.fromkeys(text for _, text in self._set.observables if text not in states)
+        if texts:
+            self._statement.definitions.append("(** The functions that the set's rows use, besides the states. *)")
+        functions = {
+            name: (f"(fun x => x.[{place}]) (fun _ => True)", f"Block [] [At 0 {place}] Always")
+            for place, name in enumerate(states)
+        }
+        for place, text in enumerate(texts, 1):
+            functions[text] = (f"g{place} g{place}_defined", self._statement.function(f"g{place}", text))
+        return (
+            [f"Observable {step} {functions[text][0]}" for step, text in self._set.observables],
+            [wrapped(f"({step}%nat, {functions[text][1]})").lstrip() for step, text in self._set.observables],
+        )
+
+    def _replay(self, claim: Any, observables: Sequence[str], conditions: str) -> list[str]:
+        system = self._system
+        evidence = Evidence(system, self._set, claim)
+        # Each limit as written follows from its pieces, and each of an audit's conditions from its rows.
+        for name in self._statement.inequalities["X"]:
+            evidence.script.by_pieces(evidence.limit_facts[place] for place in _named(name, system.limits))
+        for name in self._statement.inequalities["conditions"]:
+            evidence.script.by_pieces(len(system.limits) + place for place in _named(name, self._cut_limits))
+        block = Block(system, state=system.state_names)
+        functions = block.data([block.term(parse_expression(text)) for text in evidence.functions])
+        derived = nodes.block(system.graph.program(evidence.nodes), len(system.states))
+        point = known(claim["witness"], "point", "radius")["point"]
+        witness = listed([number(fields.number(each)) for each in fields.items(point)])
+        lines = [
+            long_list("T", "(nat * block)", observables),
+            str(evidence.script),
+            "Definition certificate := Certificate T Core.H",
+            *map(wrapped, [conditions, witness, f"{listed([functions, derived])} main."]),
+            computed("replayed", "accepted problem certificate"),
+        ]
+        if self._written["kind"] != "rows":
+            steps = self._written.get("steps", 0)
+            lines.append(str(self._converse(steps)))
+            lines.append(computed("complete", f"converse_accepted problem certificate {steps} converse"))
+        return lines
+
+    def _converse(self, steps: int) -> Script:
+        """Each row of a maximal or audited set is a piece of a limit as written, some steps ahead."""
+        names = [*self._statement.inequalities["X"], *self._statement.inequalities["conditions"]]
+        script = Script("converse", (steps + 1) * len(names))
+        for step in range(steps + 1):
+            for limit in [*self._system.limits, *self._cut_limits]:
+                script.by_pieces(step * len(names) + place for place, name in enumerate(names) if name == limit.name)
+        return script
+
+
+def _named(name: str, limits: Sequence[Limit]) -> list[int]:
+    return [place for place, limit in enumerate(limits) if limit.name == name]

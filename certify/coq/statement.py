@@ -1,0 +1,163 @@
+"""What the exported theorem says: the problem over the reals. This is the only part of the exporter that is trusted."""
+
+import re
+from collections.abc import Sequence
+
+from certify.coq.formulas import Block, entries, formula_definition
+from certify.coq.terms import binary, numeral
+from certify.coq.text import BeyondReach, wrapped
+from certify.problem.model import System, Variable
+from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality
+
+Chain = tuple[str, list[Comparison]]  # the links of a variable's bounds or of a constraint, under its name
+_METHODS = {"euler": "Euler", "rk4": "RK4"}
+_NOTHING = "(Block [] [] Always)"
+
+
+def _bounds(variables: Sequence[Variable]) -> list[Chain]:
+    chains = []
+    for variable in variables:
+        name, links = Tree("name", variable.name, (), variable.name), []
+        if variable.low is not None:
+            links.append(Comparison(parse_expression(variable.low_text), name, strict=False))
+        if variable.high is not None:
+            links.append(Comparison(name, parse_expression(variable.high_text), strict=False))
+        if links:
+            chains.append((variable.name, links))
+    return chains
+
+
+class Statement:
+    """Its text is for the reader, and `system` is their twin for the checker."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._states, self._disturbances = system.state_names, [each.name for each in system.disturbances]
+        self._arguments = "state disturbance" if system.disturbances else "state"
+        self.definitions: list[str] = []
+        # For each inequality in X and in the conditions, the name under which the reader lists its pieces.
+        self.inequalities: dict[str, list[str]] = {"conditions": []}
+        self._limits = _bounds(system.states)
+        self._limits += [(name, parse_inequality(text)) for name, text in system.constraints.items()]
+        rule = system.discretization
+        if rule and rule.method not in _METHODS:
+            raise BeyondReach(f"the method {rule.method!r}")
+        self._step_length = parse_expression(rule.step) if rule else None
+        self._held = list(dict.fromkeys(rule.hold)) if rule and rule.method == "rk4" else []
+
+        box = self._disturbance_box()
+        limits = self._region("The limits.", "X", self._limits, f"length state = {len(self._states)}%nat")
+        step, held, dynamics, operations = self._map()
+        method = _METHODS[rule.method] if rule else "Discrete"
+        blocks = [wrapped(block) for block in (step, held, dynamics, operations, limits, box)]
+        self.system = "\n".join([f"System {len(self._states)} {len(self._disturbances)} {method}", *blocks])
+
+    def __str__(self) -> str:
+        text = "\n\n".join(self.definitions)
+        used = sorted(set(re.findall(r"\bFormula\.(\w+)", re.sub(r"\(\*.*?\*\)", "", text, flags=re.DOTALL))))
+        module = ["Module Formula.", *(formula_definition(self._system, name) for name in used), "End Formula.\n\n"]
+        return "\n".join(module) * bool(used) + text
+
+    def conditions(self, chains: Sequence[Chain]) -> str:
+        """Define the further conditions of an audit, and return their twin."""
+        return self._region("The conditions of the audit.", "conditions", chains)
+
+    def function(self, name: str, text: str) -> str:
+        """Define a function of the states and where it is defined, and return their twin."""
+        block = Block(self._system, state=self._states)
+        term = block.term(parse_expression(text))
+        self._define("", name, "state", "R", block.number(term))
+        self._define("", f"{name}_defined", "state", "Prop", block.condition(block.guards))
+        return block.data([term], block.guards)
+
+    def functions(self, name: str, remark: str, texts: Sequence[tuple[str, str]]) -> str:
+        """Define a list of functions of the states, each with a label, and return their twin."""
+        block = Block(self._system, state=self._states)
+        terms = [(label, block.term(parse_expression(text))) for label, text in texts]
+        self._define(remark, name, "state", "list R", block.vector(terms) if terms else "  []")
+        return block.data([term for _, term in terms])
+
+    def _define(self, remark: str, name: str, arguments: str, kind: str, body: str) -> None:
+        head = f"Definition {name}{f' ({arguments} : list R)' * bool(arguments)} : {kind} :="
+        self.definitions.append(f"(** {remark} *)\n" * bool(remark) + f"{head}\n{body}.")
+
+    def _block(self) -> Block:
+        return Block(self._system, state=self._states, disturbance=self._disturbances)
+
+    def _region(self, remark: str, name: str, chains: Sequence[Chain], size: str = "") -> str:
+        block = Block(self._system, state=self._states)
+        states = len(_bounds(self._system.states)) if size else 0  # a state's bounds show its name themselves
+        parts, self.inequalities[name] = [], []
+        for place, (label, links) in enumerate(chains):
+            term, count = block.links(links)
+            parts.append((label * (place >= states), term))
+            self.inequalities[name] += [label] * count
+        parts += block.guards
+        self._define(remark, name, "state", "Prop", f"  {size} /\\\n" * bool(size) + block.condition(parts))
+        return block.data([], parts)
+
+    def _disturbance_box(self) -> str:
+        if not self._disturbances:
+            return _NOTHING
+        block, chains = Block(self._system, disturbance=self._disturbances), _bounds(self._system.disturbances)
+        parts = [("", block.links(links)[0]) for _, links in chains]
+        size = f"  length disturbance = {len(chains)}%nat /\\\n"
+        self._define("The disturbances.", "W", "disturbance", "Prop", size + block.condition(parts))
+        centre = [
+            (name, binary(binary(block.term(low.smaller), "+", block.term(high.larger)), "/", numeral("2")))
+            for name, (low, high) in chains
+        ]
+        self._define(
+            "Their centre, with which an observable looks ahead.", "W_centre", "", "list R", block.vector(centre)
+        )
+        return block.data([term for _, term in centre], parts)
+
+    def _map(self) -> tuple[str, str, str, str]:
+        """Define f and `defined`. Returns the twins of the step's length, the held values, the dynamics and guards."""
+        rule, arguments = self._system.discretization, self._arguments
+        block = Block(self._system, state=self._states, disturbance=self._disturbances, held=self._held)
+        equations = [(name, block.term(tree)) for name, tree in self._system.dynamics.items()]
+        dynamics = block.data([term for _, term in equations], block.guards)
+        if rule is None:
+            self._define("The next state.", "f", arguments, "list R", block.vector(equations))
+            return _NOTHING, _NOTHING, dynamics, self._operations("defined")
+        step, held = self._length(), self._held_values()
+        own = arguments + " held" * bool(self._held)
+        self._define("The derivative of the state.", "derivative", own, "list R", block.vector(equations))
+        rest = " disturbance" * bool(self._disturbances) + f" (held_values {arguments})" * bool(self._held)
+        staged = f"step (fun point => derivative point{rest}) state"
+        self._define("The next state.", "f", arguments, "list R", f"  {rule.method} {staged}")
+        if rule.method != "rk4":
+            return step, held, dynamics, self._operations("defined")
+        operations = self._operations("defined_at_start")
+        self._define(
+            "Where the derivative is defined.", "derivative_defined", own, "Prop", block.condition(block.guards)
+        )
+        stages = f"at_stages (fun point => derivative_defined point{rest}) {staged}"
+        self._define("", "defined", arguments, "Prop", f"  defined_at_start {arguments} /\\\n{wrapped(stages)}")
+        return step, held, dynamics, operations
+
+    def _length(self) -> str:
+        assert self._step_length
+        block = Block(self._system)
+        term = block.term(self._step_length)
+        self._define("The length of a step.", "step", "", "R", block.number(term))
+        return block.data([term])
+
+    def _held_values(self) -> str:
+        block = self._block()
+        held = [(name, term) for name in self._held for term in entries(block.value(Tree("name", name, (), name)))]
+        if held:
+            self._define("What is held over a step.", "held_values", self._arguments, "list R", block.vector(held))
+        return block.data([term for _, term in held])
+
+    def _operations(self, name: str) -> str:
+        system, block = self._system, self._block()
+        block.open([*system.parameters, *system.definitions])
+        for tree in [*system.dynamics.values(), *filter(None, [self._step_length])]:
+            block.term(tree)
+        for _, links in [*self._limits, *_bounds(system.disturbances)]:
+            block.links(links)
+        remark = "Coq's functions are total. This says that each operation in the problem is defined as written."
+        self._define(remark, name, self._arguments, "Prop", block.condition(block.guards))
+        return block.data([], block.guards)

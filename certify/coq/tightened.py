@@ -1,0 +1,126 @@
+"""A tightened set, for theories/Tightened.v. There the curved limits come first, then the affine ones and the cuts."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq_mat
+
+from certify.checker import fields
+from certify.checker.enclosing.intervals import Interval, Unknown, enclose, exact, fraction
+from certify.coq.evidence import known
+from certify.coq.script import Script, computed, number, numbers, only, outward, slack
+from certify.coq.slopes import Slopes
+from certify.coq.statement import Statement
+from certify.coq.text import BeyondReach, listed, long_list, wrapped
+from certify.problem.graph import ONE, ZERO
+from certify.problem.model import System
+from certify.problem.numbers import write_number
+from certify.problem.observables import Description, Row, affine_row
+
+
+class Tightened:
+    """It has the same parts as `Rows`."""
+
+    theory = "Tightened"
+
+    def __init__(
+        self, system: System, statement: Statement, description: Description, written: Any, claim: Any
+    ) -> None:
+        assert description.tightening
+        if not system.disturbances:
+            raise BeyondReach("a tightened set without disturbances")
+        self._system, self._tightening = system, description.tightening
+        rows = [affine_row(system, limit) for limit in system.limits]
+        self._order = sorted(range(len(rows)), key=lambda place: rows[place] is not None)
+        self._curved = [limit for limit, row in zip(system.limits, rows, strict=True) if row is None]
+        self._first = [*(row for row in rows if row is not None), *self._tightening.phases[0].cuts]
+        self._box = outward(system)
+        texts = [(each.name, f"{each.sign}*({each.function}) - ({write_number(each.bound)})") for each in self._curved]
+        twin = statement.functions("curved", "The limits that are not affine, which the set tightens too.", texts)
+        self.data = [
+            f"Definition middle := {numbers(self._tightening.centre)}.",
+            long_list("weight", "(list number)", list(map(numbers, self._tightening.weight))),
+            long_list("cuts", "cut", list(map(_cut, self._first))),
+            long_list("spans", "(list move)", self._spans()),
+        ]
+        sizes = f"{len(system.states)} {len(system.states) + len(system.disturbances)} {len(self._curved)}"
+        self.formula = (
+            f"Checker.Tightened.stays {sizes} (fun x => f x W_centre) (fun x => defined x W_centre) curved "
+            "Core.middle Core.weight (concat Core.spans) Core.cuts (fun _ => 0)"
+        )
+        self.evidence = self._replay(statement, twin, known(claim, "set", "slopes")["slopes"])
+        self.proof = "Checker.Tightened.tightened_claim _ _ Evidence.replayed"
+
+    def _spans(self) -> list[str]:
+        found = []
+        for place, (cuts, spans) in enumerate(self._tightening.phases):
+            found += [f"[Cut {listed(list(map(_cut, cuts)))}]"] * bool(place)
+            for steps, growth in spans:
+                ordered = [*(growth[limit] for limit in self._order), *growth[len(self._order) :]]
+                found.append(f"repeat (Step {numbers(ordered)}) (N.to_nat {steps})")
+        return found
+
+    def _replay(self, statement: Statement, curved: str, proofs: Any) -> list[str]:
+        system, phases, states = self._system, self._tightening.phases, len(self._system.states)
+        faces = [
+            Row({states + place: sign}, sign * end)
+            for place, ends in enumerate(self._box)
+            for sign, end in zip((-ONE, ONE), ends, strict=True)
+        ]
+        functions, rows, lines = [*system.successor, *(limit.node for limit in self._curved)], self._first, []
+        for place, proof in enumerate(fields.items(proofs, len(phases))):
+            rows = [*rows, *phases[place].cuts] if place else rows
+            lines.append(Slopes(system, functions, rows, faces, proof).definition(f"slopes_{place}"))
+        weight = fmpq_mat([list(map(exact, row)) for row in self._tightening.weight])
+        if not weight.det():
+            raise BeyondReach("a singular weight")
+        half_widths = [ZERO] * states + [(high - low) / 2 for low, high in self._box]
+        scripts = [self._about_disturbances(), self._about_middle(len(functions)), self._about_limits(statement)]
+        record = [
+            f"{curved} Core.middle Core.weight Core.cuts (concat Core.spans)",
+            f"slopes_0 {listed([f'slopes_{place}' for place in range(1, len(phases))])}",
+            listed([numbers(map(fraction, row)) for row in weight.inv().tolist()]),
+            f"{listed(list(map(_cut, faces)))} {numbers(half_widths)} {self._at_middle(functions)}",
+            f"{' '.join(script.name for script in scripts)}.",
+        ]
+        lines += [*map(str, scripts), "Definition certificate := Tightening", *map(wrapped, record)]
+        return [*lines, computed("replayed", "tightening_accepted problem certificate")]
+
+    def _about_disturbances(self) -> Script:
+        """W lies within its rational faces, and within its half widths of its centre."""
+        script = Script("about_W", 2 * len(self._box))
+        for face in range(2 * len(self._box)):
+            script.by_algebra(only(face))
+        for _ in range(2 * len(self._system.states)):
+            script.by_algebra()
+        for face in range(2 * len(self._box)):
+            script.by_algebra(only(face ^ 1))  # the upper side comes first here
+        return script
+
+    def _about_middle(self, functions: int) -> Script:
+        script = Script("about_middle", 0)
+        for _ in range(2 * len(self._box) + 2 * functions):
+            script.by_algebra()
+        return script
+
+    def _about_limits(self, statement: Statement) -> Script:
+        script, limits = Script("about_X", len(self._curved) + len(self._first)), self._system.limits
+        for name in statement.inequalities["X"]:
+            script.by_pieces(fact for fact, place in enumerate(self._order) if limits[place].name == name)
+        return script
+
+    def _at_middle(self, functions: Sequence[int]) -> str:
+        system, centre = self._system, self._tightening.centre
+        point = [Interval(exact(each), exact(each)) for each in centre]
+        try:
+            values = enclose(system.graph.program(system.undisturbed(functions)), point)
+        except Unknown:
+            raise BeyondReach("an ellipsoid at whose centre f may be undefined") from None
+        middles = [round(fraction(value.low), 30) for value in values]
+        return f"({numbers(middles)}, {numbers(slack(max(map(abs, (each, *centre)))) for each in middles)})"
+
+
+def _cut(row: Row) -> str:
+    weights = (row.terms.get(place, Fraction(0)) for place in range(max(row.terms, default=-1) + 1))
+    return f"({numbers(weights)}, {number(row.bound)})"

@@ -1,0 +1,1 @@
+"""The methods that propose a core, a file or folder for each."""

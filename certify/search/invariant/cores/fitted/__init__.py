@@ -1,0 +1,1 @@
+"""X cut by one fitted polynomial."""

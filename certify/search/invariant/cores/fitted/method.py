@@ -1,0 +1,149 @@
+"""A fitted core: X cut by one polynomial inequality. It has depth 0, and needs no equilibrium."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, short
+from certify.covers.adaptive import BoundsTest, nonpositive
+from certify.covers.budget import Budget
+from certify.covers.forecast import forecast
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.problem.graph import ONE, ZERO
+from certify.problem.observables import Description, Lift, Observable, Row
+from certify.proving.direct import prove_invariant
+from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options
+from certify.search.invariant.cores.fitted.arena import Arena
+from certify.search.invariant.cores.fitted.barrier import Barrier, Recipe
+from certify.sets.constants import disturbance_root
+from certify.sets.obstacles import Cause, Obstacle
+from certify.sets.polytope import Multipliers
+
+# In the plane a cover can trace the set's edge. Beyond it, κ must be nearly constant, so that the cover need not.
+TRACING = Recipe(degree=12, stiffness=3e-7, margin=0.2, rise=1.0, gains=(1.0, 8.0))
+QUICK = TRACING._replace(degree=8)  # for a default run without disturbances
+LEVEL = Recipe(degree=8, stiffness=1e-6, margin=0.15, rise=0.3, gains=(0.3, 1.0))
+# By the number of states: an easy recipe, the usual one and, in the plane, one for a set that winds.
+RECIPES = {
+    1: (TRACING._replace(degree=6, stiffness=1e-5), TRACING),
+    2: (TRACING._replace(degree=6, stiffness=1e-5), TRACING, TRACING._replace(degree=16, stiffness=1e-7)),
+    3: (LEVEL._replace(degree=4, stiffness=1e-5), LEVEL),
+    4: (LEVEL._replace(degree=2, stiffness=1e-4), LEVEL._replace(degree=4, stiffness=1e-5)),
+}
+BUDGETS = {1: Budget(1e8), 2: Budget(8e8), 3: Budget(30e8), 4: Budget(35e8)}  # 1e8 is about a second
+FORESEEN = 0.7  # of the budget: a forecast may well be short by the rest
+HOPELESS = 100  # times the budget, beyond which a forecast is not followed
+ATTEMPTS = 4  # at a proof, each after the fit has learnt from the last
+ROUNDING = 0.02  # of the margin: what writing B in short decimals may cost
+ENOUGH = 0.95  # of the points aimed at: with fewer, the next recipe is tried
+WORTH_A_DEGREE = 0.015  # of those points, that a longer polynomial must gain
+LONG = 4  # a depth at which other cores have many rows
+FEWEST_SAFE = 20  # points, below which there is nothing to fit
+
+
+class FittedCandidate(Candidate):
+    """The recipes are tried in turn, until one holds enough."""
+
+    depth, effort = 0, 20.0
+
+    def __init__(self, arena: Arena, recipes: Sequence[Recipe]) -> None:
+        self.arena, self.recipes, self.sample = arena, recipes, arena.sample
+
+    @cached_property
+    def barrier(self) -> Barrier | None:
+        arena, best, held = self.arena, None, 0.0
+        arena.survey()
+        for recipe in self.recipes if arena.safe.shape[1] >= FEWEST_SAFE else ():
+            self.sample.work.progress(f"fitting a polynomial of degree {recipe.degree}")
+            barrier = Barrier(arena, recipe)
+            share = float(barrier.holds(arena.late if arena.settled else arena.safe).mean()) if barrier.fit() else 0
+            if share > held + WORTH_A_DEGREE:
+                best, held = barrier, share
+            if held >= ENOUGH:
+                break
+        return best
+
+    def holds(self, points: Array) -> Array:
+        """The fit takes a second, so it waits until no other candidate reaches the goal more cheaply."""
+        return np.ones(points.shape[1], bool)
+
+    def holds_closely(self, points: Array) -> Array:
+        return self.barrier.holds(points) if self.barrier else np.zeros(points.shape[1], bool)
+
+    def prove(self) -> Core:
+        arena, barrier, work = self.arena, self.barrier, self.sample.work
+        if not barrier:
+            raise Obstacle(Cause.OTHER, "no polynomial was found that cuts off every orbit that leaves")
+        for attempt in range(ATTEMPTS):
+            description, multipliers = self._description(barrier), self._multipliers(barrier)
+            if (overdraft := self._overdraft(description, multipliers)) > 1:
+                failure = Obstacle(Cause.BUDGET, "the cover of a fitted polynomial would pass its budget")
+            else:
+                seeds, budget = np.hstack([arena.late[:, :100], arena.safe]), BUDGETS[arena.size]
+                try:
+                    evidence = prove_invariant(self.sample.system, description, seeds, budget, work, multipliers)
+                    return Core(description, evidence, f"fitted polynomial of degree {barrier.basis.degree}")
+                except Obstacle as obstacle:
+                    failure = obstacle
+            if attempt == ATTEMPTS - 1 or (failure.point is None and failure.cause is not Cause.BUDGET):
+                break
+            work.progress(f"fitting again, since {failure}")
+            if not (barrier.smooth(max(overdraft, 2)) if failure.point is None else barrier.mend(failure.point)):
+                break
+        raise failure
+
+    def _description(self, barrier: Barrier) -> Description:
+        observables, rows = self.arena.description.observables, self.arena.description.rows
+        tolerance = ROUNDING * barrier.margin * self.arena.pace
+        text = barrier.basis.text(barrier.weights, self.sample.system.state_names, tolerance)
+        return Description((*observables, Observable(0, text)), (*rows, Row({len(observables): ONE}, ZERO)))
+
+    def _multipliers(self, barrier: Barrier) -> dict[int, Multipliers]:
+        """Each row's on itself, for which the fit has allowed. Without them a cover is many times larger."""
+        own = enumerate([*self.arena.multipliers[:, 0], barrier.multiplier])
+        return {row: {row: short(weight, (1 - weight) / 100, math.floor)} for row, weight in own if weight}
+
+    def _overdraft(self, description: Description, multipliers: dict[int, Multipliers]) -> float:
+        """The cover that is foreseen for the polynomial's row, over what the budget allows."""
+        system, work, last = self.sample.system, self.sample.work, len(description.rows) - 1
+        if self.arena.size + len(system.disturbances) <= 2:  # the cover itself costs little more
+            return 0
+        lift = Lift(system, description.observables)
+        rows, later = list(map(lift.excess, description.rows)), lift.excess(description.rows[last], after_step=True)
+        goal = system.graph.combine([(ONE, later), (-multipliers[last][last], rows[last])])
+        root = [*self.arena.box, *disturbance_root(system)]
+        test = BoundsTest(system.graph, root, rows, [goal], nonpositive(1))
+        most = FORESEEN * BUDGETS[self.arena.size].leaves(test.cost, work.effort)
+        return min(forecast(test, HOPELESS * most, work) / most, HOPELESS)
+
+
+class FittedMethod:
+    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
+        self.sample, self.options, self.size = sample, options, len(sample.system.states)
+        self._offered = False
+
+    def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
+        sample = self.sample
+        if self.size not in RECIPES or sample.count < FEWEST_SAFE or target.held >= target.goal:
+            return
+        recipes, wandering = RECIPES[self.size], any(each.attractor is None for each in sample.limit_sets)
+        if target.depth == 1 and wandering and not sample.system.disturbances:
+            yield from self._fitted(recipes, settled=True)
+        if not self._offered and self._due(target):
+            self._offered = True
+            # Where it can be pulled back freely, a few steps do more than a higher degree.
+            whole = target.thorough or self.options.max_rows is not None
+            yield from self._fitted(recipes[1:] if whole else [QUICK], settled=False)
+
+    def _due(self, target: DepthTarget) -> bool:
+        """A fit and its proof take seconds, so where other cores are likely to do, they get the first depths."""
+        if self.sample.system.disturbances or self.options.max_rows is not None:
+            return True
+        return self.size <= 3 if target.thorough else self.size == 2 and target.depth >= LONG
+
+    def _fitted(self, recipes: Sequence[Recipe], settled: bool) -> Iterator[Candidate]:
+        most_faces = 2 * self.size if self.options.max_rows is None else self.options.max_rows - 1
+        if most_faces >= 0 and (arena := Arena(self.sample, settled, most_faces)).bounded:
+            yield FittedCandidate(arena, recipes)

@@ -1,0 +1,1 @@
+"""The paper's core: a polytope in a lifted space."""

@@ -1,0 +1,44 @@
+"""The lifted core, with the user's own observables after the states."""
+
+from collections.abc import Iterator
+
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.lifting.dictionary import basis_of, lift_of
+from certify.problem.inequalities import Limit
+from certify.search.invariant.candidates import Candidate, DepthTarget, Options
+from certify.search.invariant.cores.exact import ExactMethod
+from certify.search.invariant.cores.lifted.design import Designer
+from certify.search.invariant.cores.lifted.domain_polytopes import DomainPolytopes
+from certify.search.invariant.cores.lifted.limit_rows import LimitRows, nonlinear_limits
+from certify.search.invariant.cores.lifted.plan import LiftedMethod
+
+
+class _Designer(Designer):
+    def limit_rows(self, depth: int, covered: tuple[Limit, ...]) -> LimitRows:
+        if (depth, covered) not in self._limit_rows:
+            observed = [limit.function for limit in self._nonlinear if limit not in covered]
+            observables = lift_of(self.system, [*self.options.observables, *observed], depth)
+            self._limit_rows[depth, covered] = LimitRows(basis_of(self.system, observables), covered)
+        return self._limit_rows[depth, covered]
+
+
+class _Exact(ExactMethod):
+    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
+        functions = [*options.observables, *(limit.function for limit in nonlinear_limits(sample.system))]
+        basis = basis_of(sample.system, lift_of(sample.system, functions, 0))
+        self.sample, self._basis = sample, basis if sample.count and not basis.fitted else None
+
+
+class ObservedMethod(LiftedMethod):
+    """Where the observables are closed under f, they are an exact immersion; otherwise their model is fitted."""
+
+    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
+        super().__init__(sample, options)
+        self.designer, self._exact = _Designer(sample, options), _Exact(sample, options)
+        useful = len(sample.fastest) and sample.attractor and self.designer.limit_rows(0, ()).basis.fitted
+        self._attractor = sample.attractor if useful else None
+        self._polytopes = (self._polytopes or DomainPolytopes(sample)) if useful else None
+
+    def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
+        yield from self._exact.candidates(target)
+        yield from super().candidates(target)

@@ -1,0 +1,1 @@
+"""A pull-back whose limits tighten by what the disturbances can do."""
