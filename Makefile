@@ -27,7 +27,7 @@ examples: $(VENV)/.base
 	$(BIN)/python examples/plant_casadi.py
 	$(BIN)/python examples/plant_do_mpc.py
 
-# Recompute the paper's examples: the certificates in proofs/paper/, and the table and plots of docs/paper.md.
+# Recompute the paper's examples: the certificates in proofs/paper/, and the table and plots of docs/explanation/paper.md.
 reproduce: $(VENV)/.dev
 	$(BIN)/python proofs/paper/reproduce.py
 
@@ -43,7 +43,7 @@ format: $(VENV)/.dev
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
 
-# Slow: measures the tables of docs/figures.md. PARTS may name some of: sets peers scale growth handover.
+# Slow: measures the tables of docs/explanation/figures.md. PARTS may name some of: sets peers scale growth handover.
 bench: $(VENV)/.dev peers
 	$(BIN)/python benchmarks/run.py $(PARTS)
 

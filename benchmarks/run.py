@@ -1,4 +1,4 @@
-"""Measures the tables of docs/figures.md: `run.py [PART ...]`; by default all of `PARTS`."""
+"""Measures the tables of docs/explanation/figures.md: `run.py [PART ...]`; by default all of `PARTS`."""
 
 import importlib
 import os

@@ -9,7 +9,7 @@ from sets import coverage
 import certify
 
 SIZES = (4, 8, 12, 20, 30, 40)
-CHART = Path(__file__).parent.parent / "docs" / "scale.png"
+CHART = Path(__file__).parent.parent / "docs/explanation/scale.png"
 
 
 def chain(size: int) -> str:

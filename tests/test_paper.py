@@ -12,7 +12,7 @@ import pytest
 import certify
 
 ROOT = Path(__file__).parents[1]
-PAGE = (ROOT / "docs" / "paper.md").read_text("utf-8")
+PAGE = (ROOT / "docs/explanation/paper.md").read_text("utf-8")
 SETS = {
     "wiener": 0.98,
     "building": 0.995,

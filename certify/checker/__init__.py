@@ -1,7 +1,7 @@
 """The trusted part: it proves a certificate's claims again, in exact and outward-rounded arithmetic.
 
 It imports the problem reader, the standard library and python-flint, and nothing of the search. Only `fast` adds numpy.
-docs/certificate.md specifies what it checks.
+docs/reference/certificate.md specifies what it checks.
 """
 
 # All that the rest of certify may import from here, by module. Any other name can change without regard to the search.

@@ -1,1 +1,1 @@
-"""A certificate as one file that Coq checks on its own. docs/coq.md describes it."""
+"""A certificate as one file that Coq checks on its own. docs/how-to/coq.md describes it."""

@@ -1,4 +1,4 @@
-"""Recomputes both examples of the paper: the certificates here, and the table and plots of docs/paper.md."""
+"""Recomputes both examples of the paper: the certificates here, the table and plots of docs/explanation/paper.md."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 import certify
 
 HERE = Path(__file__).resolve().parent
-PAGE = HERE.parents[1] / "docs" / "paper.md"
+PAGE = HERE.parents[1] / "docs/explanation/paper.md"
 PICTURES = PAGE.with_suffix("")
 TABLE = re.compile(r"(?<=<!-- make reproduce -->\n).*?(?=<!-- end -->)", re.DOTALL)
 DEPTHS = range(9)

@@ -76,7 +76,7 @@ def test_check_loads_none_of_the_search_and_numpy_only_for_the_first_pass(depth,
 
 
 def test_the_worked_example_of_the_specification_is_accepted(command):
-    example = (ROOT / "docs/certificate.md").read_text(encoding="utf-8").split("```json")[1].split("```")[0]
+    example = (ROOT / "docs/reference/certificate.md").read_text(encoding="utf-8").split("```json")[1].split("```")[0]
     assert json.loads(example) == LIFTED
     assert command(example)[0] == 0
 

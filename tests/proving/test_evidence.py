@@ -20,7 +20,7 @@ def tree(*codes):
 
 
 def test_the_worked_example_of_the_specification():
-    page = (Path(__file__).parents[2] / "docs/certificate.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/certificate.md").read_text(encoding="utf-8")
     example = json.loads(page.split("```json")[1].split("```")[0])
     evidence = rules.Invariance(
         box=[rules.Side.between(Face(2 * ONE, {0: ONE}), Face(2 * ONE, {1: ONE}), rules.Linear), None],

@@ -1,6 +1,6 @@
 """The decrease of ‖x − x*‖²_P on a box about the target, from an enclosure of the slopes there.
 
-The box is x* + axes·z with each |z_j| <= size. docs/certificate.md has the matrix inequality, and its `balance`.
+The box is x* + axes·z with each |z_j| <= size. docs/reference/certificate.md has the inequality and its `balance`.
 """
 
 from collections.abc import Sequence
