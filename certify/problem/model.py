@@ -3,12 +3,15 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from certify.problem.errors import InputError, warn
+from certify.problem.field import Field, RightSide
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
-from certify.problem.plant import Controller, Cost
+from certify.problem.limits import WEIGHTS
+from certify.problem.plant import Controller, Cost, Law, Target
 from certify.problem.scope import Effort, Value, evaluate
 from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality, substituted
 
@@ -27,6 +30,7 @@ class Discretization(NamedTuple):
     method: str
     step: str
     hold: tuple[str, ...]
+    length: Value  # of the step
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,10 +58,11 @@ class System:
     equilibrium_hint: tuple[int, ...] | None
     doubts: tuple[str, ...]  # where the text may not say what its author meant
     inputs: tuple[Variable, ...] = ()
-    target: Mapping[str, int] = field(default_factory=dict)  # as constant nodes; an open plant has only the given ones
+    target: Target = field(default_factory=dict)  # an open plant has only the given ones
     cost: Cost | None = None
     plant: "System | None" = None  # of a closed loop: the open plant, in the same graph
-    controller: Controller | None = None  # and what closed it
+    controller: Controller | None = None  # and what closed it, as written
+    law: Law | None = None  # and as read
     _functions: dict[str, Value] = field(default_factory=dict)
 
     @property
@@ -75,6 +80,20 @@ class System:
     @property
     def input_names(self) -> list[str]:
         return [each.name for each in self.inputs]
+
+    @property
+    def constant_states(self) -> list[int]:
+        """The indices of the states with x⁺ = x, whatever x and w are."""
+        return [index for index, node in enumerate(self.state_nodes) if self.successor[index] == node]
+
+    @cached_property
+    def vector_field(self) -> Field | None:
+        """What [discretize] approximates. It is built on demand, since new nodes would reorder the later ones."""
+        if not (rule := self.discretization):
+            return None
+        side = RightSide(self.graph, self.dynamics, self.definitions, self.names, rule.hold)
+        first = len(self.states) + len(self.disturbances) + len(self.inputs)
+        return Field.of(side, rule.length.node, first, Effort(WEIGHTS))
 
     def undisturbed(self, nodes: Sequence[int]) -> list[int]:
         """The nodes with w at the centre of W."""

@@ -11,6 +11,7 @@ from certify.problem.tables import at, require_keys
 
 Constant = Callable[[Any], int]  # reads a value of the file as a constant node
 Weight = tuple[tuple[int, ...], ...]  # a symmetric matrix of constant nodes
+Target = Mapping[str, int]  # (x*, u*) by name, as nodes that use no variable but the constant states
 
 
 class Cost(NamedTuple):
@@ -25,6 +26,15 @@ class Controller(NamedTuple):
 
     law: Mapping[str, str]  # for each input, an expression in the states
     target: Mapping[str, Fraction]  # the states and inputs that [target] leaves open
+
+
+class Law(NamedTuple):
+    """A controller's law as read, with an entry for each input."""
+
+    inputs: tuple[int, ...]  # as nodes in the states, clipping included
+    clips: tuple[
+        tuple[int, int] | None, ...
+    ]  # constant ends that keep an input within its bounds, so that X omits those
 
 
 def read_target(

@@ -10,6 +10,8 @@ from certify.problem.errors import InputError, TooLarge
 from certify.problem.numbers import is_number
 from certify.problem.syntax import NAME, composed, plain
 
+Tables = dict[str, dict[str, Any]]
+
 TABLES = (
     "parameters",
     "states",
@@ -41,7 +43,7 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
-def split_tables(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def split_tables(document: dict[str, Any]) -> Tables:
     """Every table of the format, empty where the file has none."""
     for key, value in document.items():
         if key == "name":
@@ -68,7 +70,7 @@ def split_tables(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return tables
 
 
-def require_small(tables: dict[str, dict[str, Any]]) -> int:
+def require_small(tables: Tables) -> int:
     """Refuse too much before any of it is parsed. Returns the number of entries in vectors and matrices."""
     weights = [each for value in tables["parameters"].values() if isinstance(value, list) for each in leaves(value)]
     if len(weights) > limits.WEIGHTS:

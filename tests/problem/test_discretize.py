@@ -3,6 +3,8 @@ from fractions import Fraction as F
 import pytest
 from problem_texts import PRECISE, is_defined, precise, system_of, values_at
 
+from certify.problem.reader import read_system
+
 
 def euler(slope, x, h):
     return [a + h * b for a, b in zip(x, slope(*x), strict=True)]
@@ -63,3 +65,35 @@ def test_sums_are_merged_unless_that_would_be_slow(method, size, merged):
         states=states, dynamics=dict.fromkeys(states, "x0 + x1"), discretize={"method": method, "step": 1}
     )
     assert (system.graph.nodes[system.successor[0]].args == tuple(system.state_nodes[:2])) == merged
+
+
+HELD = """
+[states]
+x = [-1, 1]
+r = [-1, 1]
+[definitions]
+u = "r - x"
+push = "u*sqrt(x)"
+[dynamics]
+x = "push - x"
+r = "0"
+[discretize]
+method = "rk4"
+step = 0.1
+hold = ["u"]
+"""
+
+
+def test_the_field_has_a_variable_for_what_is_held():
+    system = read_system(HELD)
+    graph, field = system.graph, system.vector_field
+    root = system.function("sqrt(x)").node
+    slope = graph.combine([(1, graph.multiply(graph.variable(2), root)), (-1, graph.variable(0))])
+    assert field.derivative == (slope, graph.constant(0))
+    assert (field.held, field.guards) == ({2: system.function("r - x").node}, {root})
+    assert field.step == system.function("0.1").node
+
+
+def test_a_state_is_constant_only_if_it_never_moves():
+    assert read_system(HELD).constant_states == [1]
+    assert read_system(HELD.replace('r = "0"', 'r = "1e-30*x"')).constant_states == []

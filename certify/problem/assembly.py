@@ -1,0 +1,135 @@
+"""Builds a `System` from the tables of a problem file, with a function for each table."""
+
+from collections.abc import Sequence
+
+from certify.problem.constants import exceeds
+from certify.problem.discretize import METHODS, discretize
+from certify.problem.errors import InputError
+from certify.problem.field import RightSide
+from certify.problem.graph import Graph
+from certify.problem.inequalities import Limit, Splitter
+from certify.problem.model import Discretization, System, read_limits
+from certify.problem.namespace import Namespace
+from certify.problem.plant import read_cost, read_target
+from certify.problem.syntax import Tree, plain
+from certify.problem.tables import Tables, require_keys
+
+
+def assemble(tables: Tables, graph: Graph, text: str, name: str) -> System:
+    """A cover depends on the order of the nodes. So a new table is read last, and makes no node if it is absent."""
+    space = Namespace(tables, graph)
+    dynamics = _dynamics(space)
+    with space.at("[discretize]"):
+        rule = _discretization(space)
+    states, inputs = list(tables["states"]), list(tables["inputs"])
+    target = read_target(graph, tables["target"], states, inputs, space.number) if inputs else {}
+    with space.at("[cost]"):
+        weights = {key: space.listed(written) for key, written in tables["cost"].items()}
+    cost = read_cost(graph, weights, len(states), len(inputs), space.number)
+    successor, guards = _successor(space, dynamics, rule)
+    limits = _limits(space)
+    guards.update(*(value.guards for value in space.names.values()), *(limit.value.guards for limit in limits))
+    with space.at("[hints]"):
+        hint = _equilibrium_hint(space)
+    return System(
+        text=text,
+        name=name,
+        graph=graph,
+        states=space.states,
+        disturbances=space.disturbances,
+        parameters=space.parameters,
+        definitions=space.definitions,
+        dynamics=dynamics,
+        constraints=tables["constraints"],
+        discretization=rule,
+        names=space.names,
+        disturbed_names=space.disturbed,
+        successor=tuple(successor),
+        guards=tuple(sorted(guards)),
+        limits=tuple(limits),
+        equilibrium_hint=hint,
+        doubts=tuple(dict.fromkeys(space.doubts)),
+        inputs=space.inputs,
+        target=target,
+        cost=cost,
+    )
+
+
+def _dynamics(space: Namespace) -> dict[str, Tree]:
+    with space.at("[dynamics]"):
+        require_keys(space.tables["dynamics"], space.tables["states"], "state")
+    trees = {}
+    for name in space.tables["states"]:
+        with space.at(f"[dynamics] {name}"):
+            if name not in space.tables["dynamics"]:
+                raise InputError("missing equation: every state needs one")
+            trees[name] = space.parse(space.tables["dynamics"][name])
+    return trees
+
+
+def _discretization(space: Namespace) -> Discretization | None:
+    table = space.tables["discretize"]
+    if not table:
+        return None
+    require_keys(table, ("method", "step", "hold"))
+    method = str(table.get("method", "")).lower()
+    if method not in METHODS:
+        raise InputError(f'method: expected "euler" or "rk4", but found {table.get("method", "none")!r}')
+    with space.at("step"):
+        if "step" not in table:
+            raise InputError("missing: give the sampling time, as in step = 0.1")
+        step = space.parse(table["step"])
+        length = space.constant(step)
+        positive = exceeds(space.graph, length.node, space.graph.constant(0))
+        if positive is None:
+            raise InputError("the step must be positive, and this one cannot be shown to be")
+        if not positive:
+            raise InputError("the step must be positive")
+    with space.at("hold"):
+        hold = table.get("hold", [])
+        hold = [hold] if isinstance(hold, str) else hold
+        if not isinstance(hold, list) or not all(isinstance(name, str) for name in hold):
+            raise InputError('expected a list of definitions, as in ["u"]')
+        hold = [plain(name) for name in hold]
+        hold = [name for name in hold if name not in space.tables["inputs"]]  # an input is held in any case
+        require_keys(hold, space.definitions, "definition")
+    return Discretization(method, step.text, tuple(hold), length)
+
+
+def _successor(space: Namespace, dynamics: dict[str, Tree], rule: Discretization | None) -> tuple[list[int], set[int]]:
+    """f(x, w), and the guards of every stage."""
+    side = RightSide(space.graph, dynamics, space.definitions, space.names, rule.hold if rule else ())
+    state, guards = [space.names[name].node for name in dynamics], set(space.bound_guards)
+
+    def stage(point: Sequence[int]) -> list[int]:
+        values = side.at(point, space.effort)
+        guards.update(*(value.guards for value in values))
+        return [value.node for value in values]
+
+    if rule is None:
+        return stage(state), guards
+    return discretize(space.graph, rule.method, rule.length.node, state, stage), guards | rule.length.guards
+
+
+def _limits(space: Namespace) -> list[Limit]:
+    splitter = Splitter(space.graph, space.names, space.definitions, space.effort)
+    found = []
+    for each in (*space.states, *space.inputs):
+        found += read_limits(splitter, each.name, space.bounds.get(each.name, []), space.disturbed)
+    for name, text in space.tables["constraints"].items():
+        with space.at(f"[constraints] {name}"):
+            found += read_limits(splitter, name, space.inequality(text), space.disturbed)
+    return found
+
+
+def _equilibrium_hint(space: Namespace) -> tuple[int, ...] | None:
+    require_keys(space.tables["hints"], ["equilibrium"])
+    if (point := space.tables["hints"].get("equilibrium")) is None:
+        return None
+    with space.at("equilibrium"):
+        if isinstance(point, dict):
+            require_keys(point, space.tables["states"], "state")
+            point = [point[name] for name in space.tables["states"] if name in point]
+        if not isinstance(point, list) or len(point) != len(space.states):
+            raise InputError(f"expected a list of {len(space.states)} numbers, one for each state")
+        return tuple(space.constant(space.parse(value)).node for value in point)

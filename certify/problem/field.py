@@ -1,0 +1,71 @@
+"""The right side of [dynamics], which can be evaluated again at each stage of a step."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from certify.problem import arrays
+from certify.problem.graph import Graph
+from certify.problem.scope import Effort, Value, evaluate, evaluate_any
+from certify.problem.syntax import Tree
+from certify.problem.tables import at
+
+
+class RightSide(NamedTuple):
+    graph: Graph
+    equations: Mapping[str, Tree]  # for each state
+    definitions: Mapping[str, Tree]
+    names: Mapping[str, Value]  # at the start of the step
+    held: Collection[str]
+
+    def at(self, point: Sequence[int], effort: Effort, held: Mapping[str, Value] | None = None) -> list[Value]:
+        """With these nodes for the states. A held definition keeps its first value, unless `held` gives another."""
+        moved = {name: Value(node) for name, node in zip(self.equations, point, strict=True)} | dict(held or {})
+        names = {**self.names, **moved}
+        if names != self.names:
+            for name in self._fresh():
+                with at(f"[definitions] {name}"):
+                    names[name] = evaluate_any(self.graph, self.definitions[name], names, effort, self.names)
+        values = []
+        for name, tree in self.equations.items():
+            with at(f"[dynamics] {name}"):
+                values.append(evaluate(self.graph, tree, names, effort, self.names))
+        return values
+
+    def _fresh(self) -> list[str]:
+        """The definitions to compute again."""
+        used = set(self.definitions)
+        # The layers of a held network are left out. Without arrays, the nodes keep their order of version 1.
+        if any(arrays.shape(self.graph, value.node) for value in self.names.values()):
+            used = {name for tree in self.equations.values() for name in tree.names()}
+            for name in reversed(list(self.definitions)):
+                used.update(self.definitions[name].names() if name in used and name not in self.held else ())
+        return [name for name in self.definitions if name in used and name not in self.held]
+
+
+class Field(NamedTuple):
+    """x' = derivative(x, w, h) for the time `step`, over which w and h keep their first values."""
+
+    derivative: tuple[int, ...]
+    guards: frozenset[int]  # the derivative is defined where these are
+    step: int
+    held: Mapping[int, int]  # h: the index of a variable, after all of the problem's, and its value at the start
+
+    @classmethod
+    def of(cls, side: RightSide, step: int, first: int, effort: Effort) -> "Field":
+        """Each entry of a held definition becomes a variable, from the index `first` on."""
+        graph, held = side.graph, dict[int, int]()
+
+        def symbol(node: int) -> int:
+            if not graph.variables(node):  # so that a constant exponent stays one
+                return node
+            held[index := first + len(held)] = node
+            return graph.variable(index)
+
+        symbols = {
+            name: Value(arrays.entrywise(graph, symbol, [side.names[name].node], name))
+            for name in dict.fromkeys(side.held)
+        }
+        values = side.at([side.names[name].node for name in side.equations], effort, symbols)
+        return cls(
+            tuple(each.node for each in values), frozenset().union(*(each.guards for each in values)), step, held
+        )
