@@ -42,7 +42,10 @@ PROBLEM = {
     "scope": "expressions constants errors discretize graph",
     "graph": "graph expressions observables errors discretize",
     "inequalities": "inequalities errors",
-    "reader": "reader errors expressions discretize constants inequalities advice",
+    **dict.fromkeys(
+        ("reader", "namespace", "assembly", "field", "closing", "comparison"),
+        "reader errors expressions discretize constants inequalities advice plants",
+    ),
     "model": "observables inequalities reader advice wording",
     "observables": "observables inequalities wording",
     "discretize": "discretize",
