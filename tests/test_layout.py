@@ -21,6 +21,7 @@ MAY_IMPORT = {name: set(CHAIN[:place]) for place, name in enumerate(CHAIN)} | {
     "certificate": {"problem", "checker", "arithmetic"},
     "output": {"problem", "extras", "checker", "arithmetic", "sets", "covers", "certificate"},
 }
+MAY_IMPORT["search"].add("certificate")
 MAY_IMPORT["coq"] = {*MAY_IMPORT["output"], "output"}
 MAY_IMPORT["api"] = set(MAY_IMPORT)
 MAY_IMPORT["cli"] = {"api", "problem", "sets", "examples", "workers", "frontends", "certificate", "output"}
@@ -86,9 +87,10 @@ def test_no_modules_import_each_other_in_a_circle():
     TopologicalSorter({name: {used for user, used in edges if user == name} for name in MODULES}).prepare()
 
 
-def test_no_folder_of_the_search_imports_another():
+def test_only_the_pipeline_joins_the_questions_of_the_search():
     pairs = {(user, used) for user, used, _ in IMPORTS if top(user) == top(used) == "search"}
-    assert [(user, used) for user, used in pairs if user.split(".")[:2] != used.split(".")[:2]] == []
+    across = {(user.split(".")[1], used.split(".")[1]) for user, used in pairs}
+    assert [(user, used) for user, used in across if user not in (used, "pipeline") and used != "aim"] == []
 
 
 def test_outsiders_use_only_the_public_names_of_the_checker():

@@ -4,13 +4,8 @@ from fractions import Fraction
 from numbers import Integral, Real
 
 from certify.covers.sampled import COVERINGS, DEFAULT_CONFIDENCE, Request
-from certify.lifting import sampling
-from certify.lifting.paper_lift import given_plan
 from certify.problem.errors import InputError
-from certify.problem.model import System
-from certify.problem.numbers import read_number, write_number
-from certify.proving.evidence import Invariance, Slopes
-from certify.search.invariant.candidates import Options
+from certify.problem.numbers import read_number
 
 Step = Fraction | float | str
 
@@ -41,20 +36,3 @@ def _read_step(step: Step) -> Fraction:
     if not Fraction(1, 10**100) <= value <= 10**100:
         raise InputError(f"the step must be a positive number from 1e-100 to 1e100, not {str(step)[:40]}")
     return value
-
-
-def with_covering(options: Options, system: System, request: Request | None) -> Options:
-    """The search's options for a request. A step that needs too many points over X is refused at once."""
-    if request is None:
-        return options
-    if all(state.low is not None and state.high is not None for state in system.states):
-        given_plan(system, request, sampling.MOST_POINTS)
-    return options._replace(prover=sampling.SampleProver(request), least_slack=sampling.LEAST_SLACK)
-
-
-def covering_notes(evidence: Invariance | Slopes) -> dict[str, str]:
-    """Which covering a core's mismatch rests on, if it is no adaptive one."""
-    if not (coverings := evidence.coverings):
-        return {}
-    kind = "grid" if coverings[0].offsets is None else "random"
-    return {"covering": f"{kind}, with ε = {write_number(max(covering.radius for covering in coverings))}"}

@@ -2,20 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from enum import IntEnum
 from fractions import Fraction
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.covers.budget import Budget
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.lifting.fit import FITS
-from certify.lifting.mismatch import Prover, prove_adaptively
 from certify.problem import limits
 from certify.problem.model import System
 from certify.problem.observables import Description, Lift
 from certify.proving.evidence import Invariance, Slopes
+from certify.search.aim import Aim, Purpose
 from certify.sets.frame import dense, meets
 from certify.sets.obstacles import Cause
 from certify.sets.points import as_vector
@@ -26,23 +26,13 @@ ROUNDING = 1e-12  # of a row's terms: without this room, no float would lie in a
 ROBUST = 2.5  # times that, with disturbances
 
 
-class Options(NamedTuple):
-    max_depth: int | None = None
-    coverage: float | None = None
-    fit: str = FITS[0]
-    prover: Prover = prove_adaptively
-    least_slack: float = 1.0  # how many times the sampled mismatch the prover needs, at least
-    max_rows: int | None = None
-    observables: tuple[str, ...] = ()  # the user's own lift
-
-
 def proof_budget(system: System) -> Budget:
     """What one proof may cost. Without disturbances a failure costs only depth, as a lesser core is pulled back."""
     small = len(system.states) + len(system.disturbances) <= 2
     return PROOF.share(PLANAR if small else 1).share(ROBUST if system.disturbances else 1)
 
 
-def aim(sample: MaximalSetSample) -> int:
+def samples_sought(sample: MaximalSetSample) -> int:
     """How many samples a set should hold: all of them, or the basin that a hint names."""
     return len(sample.fastest) if sample.attractor and sample.attractor.equilibrium is sample.hinted else sample.count
 
@@ -108,12 +98,26 @@ class DepthTarget(NamedTuple):
     thorough: bool  # whether every gain counts, or only reaching the goal
 
 
-class Method(Protocol):
+class Cost(IntEnum):
+    """What a method spends on its designs. The cheaper are asked first."""
+
+    SLIGHT = 0  # a few evaluations on samples
+    MODERATE = 1  # linear programs, or a fixed point
+    DEAR = 2  # a second or so
+
+
+class Method(ABC):
     """A kind of core. To add one, write this in a file of its own and list it in `search.METHODS`."""
 
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None: ...
+    cost: ClassVar[Cost]
+    serves: ClassVar[Purpose] = Purpose.ANY_SET
 
-    def candidates(self, target: DepthTarget) -> Iterable[Candidate]: ...
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        self.sample, self.aim = sample, aim
+
+    @abstractmethod
+    def candidates(self, target: DepthTarget) -> Iterable[Candidate]:
+        """It is asked at each depth in turn."""
 
 
 def membership(system: System, description: Description) -> Callable[[Array], Array]:

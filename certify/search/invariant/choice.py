@@ -18,7 +18,8 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.problem.observables import Description
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Method, Options, aim, membership
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Method, membership, samples_sought
 from certify.search.invariant.length import require_short, steps_within
 from certify.sets.obstacles import Cause, cause_of
 
@@ -46,12 +47,12 @@ class Choice(NamedTuple):
 class _Entry:
     """A candidate, and how many samples it holds at each depth."""
 
-    def __init__(self, candidate: Candidate, sample: MaximalSetSample, coverage: float, deepest: int) -> None:
-        self.candidate, self.sample = candidate, sample
+    def __init__(self, method: Method, candidate: Candidate, coverage: float, deepest: int) -> None:
+        self.method, self.candidate, self.sample = method, candidate, (sample := method.sample)
         self.core: Core | None = None
         self.examined = False  # whether its counts come from the closer prediction
         self._deepest = candidate.depth if sample.system.disturbances else deepest
-        self.wanted = math.ceil(coverage * aim(sample))
+        self.wanted = math.ceil(coverage * samples_sought(sample))
         self.use(candidate.holds)
 
     @property
@@ -110,22 +111,22 @@ def ladder(last: int, thorough: bool) -> Iterator[tuple[int, int]]:
 
 
 class Chooser:
-    def __init__(self, sample: MaximalSetSample, options: Options, methods: Sequence[type[Method]]) -> None:
-        self.sample, self.options, self.work = sample, options, sample.work
-        self.methods = [method(sample, options) for method in methods]
-        self.coverage = options.coverage or (DEFAULT_COVERAGE if options.max_depth is None else FULL_COVERAGE)
-        if options.coverage is None and options.max_depth is None:
+    def __init__(self, sample: MaximalSetSample, aim: Aim, methods: Sequence[Method]) -> None:
+        self.sample, self.aim, self.work = sample, aim, sample.work
+        self.methods = sorted(methods, key=lambda method: method.cost)
+        self.coverage = aim.coverage or (DEFAULT_COVERAGE if aim.max_depth is None else FULL_COVERAGE)
+        if aim.coverage is None and aim.max_depth is None:
             self.coverage *= robust_share(sample) or 1
-        self.deepest = min(sample.horizon if options.max_depth is None else options.max_depth, limits.PULL_BACK)
+        self.deepest = min(sample.horizon if aim.max_depth is None else aim.max_depth, limits.PULL_BACK)
         self.deepest = min(self.deepest, DEEPEST_DISTURBED) if sample.system.disturbances else self.deepest
-        if options.max_rows is not None:
-            self.deepest = min(self.deepest, steps_within(sample.system, options.max_rows))
-        self.thorough = options.max_depth is not None or bool(sample.system.disturbances)
+        if aim.max_rows is not None:
+            self.deepest = min(self.deepest, steps_within(sample.system, aim.max_rows))
+        self.thorough = aim.max_depth is not None or bool(sample.system.disturbances)
         self.failures: Counter[str] = Counter()  # why proofs failed
         self.unaffordable = 0  # the most samples of a candidate that failed for want of budget
         self.out_of_time = False
         self._entries: list[_Entry] = []
-        self._failed: list[tuple[Candidate, Cause]] = []
+        self._failed: list[tuple[_Entry, Cause]] = []
         self._leader: list[_Entry] = []
 
     def choices(self) -> Iterator[Choice]:
@@ -148,13 +149,13 @@ class Chooser:
 
     def _deeper_is_needless(self) -> bool:
         """Beyond the plane, deep lifts with disturbances take long to design and to prove, and seldom do better."""
-        if self.options.max_depth is not None or len(self.sample.system.states) <= 2:
+        if self.aim.max_depth is not None or len(self.sample.system.states) <= 2:
             return False
         return any(entry.candidate.premium for entry in self._entries)
 
     def _settle_for_less(self) -> None:
         """Without a given depth, stop where more depth no longer helps."""
-        if self.options.max_depth is None and (best := _best(self._entries)) and best.standing()[0] < best.wanted:
+        if self.aim.max_depth is None and (best := _best(self._entries)) and best.standing()[0] < best.wanted:
             enough = math.ceil((1 - max(PLATEAU, best.candidate.premium)) * best.standing()[0])
             for entry in self._entries:
                 entry.wanted = min(entry.wanted, enough)
@@ -168,9 +169,9 @@ class Chooser:
     def _design(self, depth: int) -> None:
         target, fresh = DepthTarget(depth, self._lead(depth, []), self.coverage, self.thorough), []
         tries = 0 if any(entry.core for entry in self._entries) else FLOOR_TRIES
-        for candidate in (each for method in self.methods for each in method.candidates(target)):
-            if not self._doomed(candidate):
-                fresh.append(entry := _Entry(candidate, self.sample, self.coverage, self.deepest))
+        for method, candidate in ((each, offer) for each in self.methods for offer in each.candidates(target)):
+            if not self._doomed(entry := _Entry(method, candidate, self.coverage, self.deepest)):
+                fresh.append(entry)
                 self._entries.append(entry)
                 if tries and candidate.safe:
                     self.work.progress("proving a first set, to fall back on")
@@ -214,27 +215,27 @@ class Chooser:
         except (Undecided, TooLarge) as failure:
             self.work.progress(f"not proved: {failure}")
             self.failures[str(failure)] += 1
-            self._failed.append((entry.candidate, cause := cause_of(failure)))
+            self._failed.append((entry, cause := cause_of(failure)))
             if cause in (Cause.BUDGET, Cause.UNSETTLED):
                 self.unaffordable = max(self.unaffordable, entry.standing()[0])
             self._entries.remove(entry)
-            self._entries = [each for each in self._entries if each.core or not self._doomed(each.candidate)]
+            self._entries = [each for each in self._entries if each.core or not self._doomed(each)]
             return False
         entry.use(membership(self.sample.system, entry.core.description))
         return True
 
     def _short_enough(self, candidate: Candidate, core: Core) -> Core:
-        if (most := self.options.max_rows) is not None:
+        if (most := self.aim.max_rows) is not None:
             require_short(self.sample.system, core.description, most)
             steps = steps_within(self.sample.system, most, len(core.description.rows))
             candidate.most_pull_back = min(candidate.most_pull_back, steps)
         return core
 
-    def _doomed(self, candidate: Candidate) -> bool:
-        alike = (cause for failed, cause in self._failed if type(failed) is type(candidate))
+    def _doomed(self, entry: _Entry) -> bool:
+        alike = (cause for failed, cause in self._failed if failed.method is entry.method)
         if sum(cause is Cause.TOO_LONG for cause in alike) >= LONG_TRIES:
             return True
-        return any(candidate.fails_like(failed, cause) for failed, cause in self._failed)
+        return any(entry.candidate.fails_like(failed.candidate, cause) for failed, cause in self._failed)
 
 
 def _best(entries: Sequence[_Entry]) -> _Entry | None:

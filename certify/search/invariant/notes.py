@@ -33,6 +33,9 @@ def proof_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
     if core.mismatch is not None:
         notes["mismatch bound"] = write_number(core.mismatch)
     notes["leaves"] = str(core.evidence.leaves)
+    if coverings := core.evidence.coverings:
+        kind = "grid" if coverings[0].offsets is None else "random"
+        notes["covering"] = f"{kind}, with ε = {write_number(max(covering.radius for covering in coverings))}"
     return notes | _equilibrium_notes(sample)
 
 

@@ -1,15 +1,14 @@
 """The search as a whole: sample the maximal set, offer proved sets in order of merit, and explain if there is none."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from certify.covers.budget import more_effort
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.errors import OutOfTime, Undecided
-from certify.problem.model import System
-from certify.problem.work import Work
+from certify.search.aim import Aim, Purpose
 from certify.search.invariant import diagnosis
-from certify.search.invariant.candidates import Method, Options
+from certify.search.invariant.candidates import Method
 from certify.search.invariant.choice import Choice, Chooser
 from certify.search.invariant.cores.box import BoxMethod
 from certify.search.invariant.cores.conserved import ConservedMethod
@@ -39,51 +38,57 @@ METHODS: tuple[type[Method], ...] = (
     FittedMethod,
     TightenedMethod,
     LiftedMethod,
+    ObservedMethod,
 )
 WORTH_EFFORT = 0.02  # of the sample: a set that is so much larger, but passed its budget, gets a note
 
 
+def serving(purpose: Purpose) -> list[type[Method]]:
+    return [method for method in METHODS if purpose in method.serves]
+
+
 class Search:
-    def __init__(self, system: System, options: Options, work: Work) -> None:
-        work.progress("simulating, to find the equilibria and to sample the maximal set")
-        self.sample, self.options = MaximalSetSample(system, work), options
+    """By default it asks every method that serves the aim's purpose."""
+
+    def __init__(self, sample: MaximalSetSample, aim: Aim, methods: Sequence[type[Method]] | None = None) -> None:
+        self.sample, self.aim, self._methods = sample, aim, serving(aim.purpose) if methods is None else methods
         self._chooser: Chooser | None = None
         self._smallest: Smallest | None = None
 
     def choices(self) -> Iterator[Choice]:
         """Proved sets, best first. Raises `Undecided`, with the reason, when there is none left."""
-        sample, options = self.sample, self.options
-        if trouble := diagnosis.disturbance_trouble(sample):
+        if trouble := diagnosis.disturbance_trouble(self.sample):
             raise Undecided(trouble)
-        # Another kind of covering is a request for the paper's lift with it, so no other core may win.
-        methods = METHODS if options.prover is Options().prover else (ExactMethod, LiftedMethod)
-        self._chooser = chooser = Chooser(sample, options, (ObservedMethod,) if options.observables else methods)
+        if self.aim.maximal:
+            yield self._maximal()
+        elif self.aim.smallest:
+            self._smallest = Smallest(self.sample, self.aim)
+            yield from (Choice(core, 0, 0) for core in self._smallest.cores())
+        else:
+            yield from self._largest()
+
+    def _largest(self) -> Iterator[Choice]:
+        sample, aim = self.sample, self.aim
+        self._chooser = chooser = Chooser(sample, aim, [method(sample, aim) for method in self._methods])
         yield from chooser.choices()
         if chooser.out_of_time:
             raise OutOfTime("the time limit was reached before any set was proved; allow more with --time-limit")
         advice = f"; or {more_effort(sample.work)}" if chooser.unaffordable else ""
-        advice += "" if options.max_rows is None else "; or allow more rows with --max-rows"
-        raise Undecided(diagnosis.explain(sample, chooser.failures, options.max_depth) + advice)
-
-    def smallest(self) -> Iterator[Choice]:
-        """Proved sets for tube MPC, best first. Raises `Undecided`, with the reason, when there is none left."""
-        if trouble := diagnosis.disturbance_trouble(self.sample):
-            raise Undecided(trouble)
-        self._smallest = Smallest(self.sample, self.options)
-        return (Choice(core, 0, 0) for core in self._smallest.cores())
+        advice += "" if aim.max_rows is None else "; or allow more rows with --max-rows"
+        raise Undecided(diagnosis.explain(sample, chooser.failures, aim.max_depth) + advice)
 
     def refused(self, reason: str) -> None:
         """The checker did not accept the last choice."""
         if self._chooser:
             self._chooser.failures[reason] += 1
 
-    def maximal(self) -> Choice:
+    def _maximal(self) -> Choice:
         if not self.sample.count:
             raise Undecided(diagnosis.explain(self.sample, Counter(), None))
-        core = prove_maximal(self.sample, self.options.max_depth)
-        if self.options.max_rows is not None:
+        core = prove_maximal(self.sample, self.aim.max_depth)
+        if self.aim.max_rows is not None:
             try:
-                require_short(self.sample.system, core.description, self.options.max_rows)
+                require_short(self.sample.system, core.description, self.aim.max_rows)
             except Undecided as failure:
                 raise Undecided(f"the maximal set is O_{core.description.depth}, but {failure}") from None
         return Choice(core, 0, self.sample.count)

@@ -1,9 +1,7 @@
 """The law that closes a plant's loop: LQR, the user's gain, or one tuned for size."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,18 +17,12 @@ from certify.problem.numbers import write_number
 from certify.problem.plant import Controller
 from certify.problem.reader import close_loop, reread
 from certify.problem.work import Work
+from certify.search.aim import Gain, LawOptions
 from certify.search.terminal.tuning import Tuning
 from certify.sets.points import as_columns, as_vector, decimals
 
-Gain = Sequence[Sequence[Fraction]]
 GAIN_DIGITS = 1e-6  # of a row's largest entry, in the scale
 CLIP_DIGITS = 12  # of a bound that is irrational
-
-
-class LawOptions(NamedTuple):
-    saturate: bool = False
-    gain: Gain | None = None
-    cost_at_most: float | None = None  # asks for the law that is tuned for size
 
 
 def closed(plant: System, options: LawOptions, work: Work) -> System:

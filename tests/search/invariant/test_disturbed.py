@@ -15,8 +15,9 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.errors import InputError, Undecided
 from certify.problem.reader import read_system
 from certify.problem.work import Work
+from certify.search.aim import Aim
 from certify.search.invariant import search
-from certify.search.invariant.candidates import DepthTarget, Options
+from certify.search.invariant.candidates import DepthTarget
 from certify.search.invariant.cores.robust_shape import robust_ellipsoid
 from certify.search.invariant.cores.tightened.method import TightenedMethod
 
@@ -85,7 +86,7 @@ def test_an_ellipsoid_by_its_norm_needs_no_large_cover_in_twelve_states():
     names = [f"x{i}" for i in range(12)]
     dynamics = {x: f"0.6*{x} + 0.2*sin({y}) + w" for x, y in zip(names, names[1:] + names[:1], strict=True)}
     system = read_system(text({x: [-1, 1] for x in names}, dynamics, {"w": [-0.001, 0.001]}))
-    method = TightenedMethod(MaximalSetSample(system, Work()), Options(max_depth=0))
+    method = TightenedMethod(MaximalSetSample(system, Work()), Aim(max_depth=0))
     [core] = (each.prove() for each in method.candidates(DepthTarget(0, 0, 1, thorough=True)))
     assert (core.method, core.description.depth) == ("ellipsoid by its norm", 0)
     assert core.evidence.leaves < 100

@@ -11,7 +11,8 @@ from certify.problem.graph import ONE
 from certify.problem.observables import Description, Observable, Row
 from certify.problem.reader import read_system
 from certify.problem.work import Work
-from certify.search.invariant.candidates import Candidate, Core, Options
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate, Core, Cost, Method
 from certify.search.invariant.choice import Chooser
 from certify.sets.obstacles import Cause, Obstacle
 
@@ -41,15 +42,14 @@ def proofs_tried(*offers):
             rows = tuple(Row({0: sign * ONE / ONE.from_float(self.radius)}, ONE) for sign in (1, -1))
             return Core(Description((Observable(0, "x"),), rows), None, str(self.radius))
 
-    class Offers:
-        def __init__(self, sample, options):
-            pass
+    class Offers(Method):
+        cost = Cost.SLIGHT
 
         def candidates(self, target):
             return [] if target.depth else [Interval(*offer) for offer in offers]
 
     sample = MaximalSetSample(read_system(problem("x = [-1, 1]", 'x = "0.9*x"').text), Work())
-    chosen = next(Chooser(sample, Options(), [Offers]).choices())
+    chosen = next(Chooser(sample, Aim(), [Offers(sample, Aim())]).choices())
     return tried, float(chosen.core.method)
 
 

@@ -1,7 +1,6 @@
 """Cores about stable equilibria alone, for a set from which every orbit is to converge."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
 
 from certify.arithmetic.floats import Array
 from certify.covers.budget import Budget
@@ -9,7 +8,8 @@ from certify.dynamics.attractors import Attractor
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.observables import Description
 from certify.proving.evidence import Invariance
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, proof_budget
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
 from certify.search.invariant.cores.union import SIZES, UnionCandidate
 from certify.sets.ellipsoid import Ellipsoid
 
@@ -33,10 +33,14 @@ class BallCandidate(Candidate):
         return Core(*self._prove(proof_budget(self.sample.system)), "ball on which f contracts")
 
 
-class BasinMethod(NamedTuple):
-    sample: MaximalSetSample
-    attractors: Sequence[Attractor]
-    balls: Sequence[BallCandidate]
+class BasinMethod(Method):
+    cost = Cost.SLIGHT
+
+    def __init__(
+        self, sample: MaximalSetSample, aim: Aim, attractors: Sequence[Attractor], balls: Sequence[BallCandidate]
+    ) -> None:
+        super().__init__(sample, aim)
+        self.attractors, self.balls = attractors, balls
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         if target.depth:

@@ -11,7 +11,7 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
 from certify.problem.observables import Row, within_limits
 from certify.proving.direct import prove_invariant
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
 from certify.sets.sample import box_points
 
 PADDINGS = (0.3, 0.1, 0.02)  # of the scale, added where the ends of the orbits have less extent than that
@@ -43,9 +43,8 @@ class BoxCandidate(Candidate):
         return Core(description, evidence, "box within the limits")
 
 
-class BoxMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample = sample
+class BoxMethod(Method):
+    cost = Cost.SLIGHT
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample = self.sample

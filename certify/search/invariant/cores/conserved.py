@@ -23,7 +23,8 @@ from certify.problem.model import System
 from certify.problem.observables import Description, Observable, Row
 from certify.problem.polynomials import Expander
 from certify.proving.direct import prove_invariant
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
 from certify.search.invariant.cores.exact import lifted_eigenvalues, never_repeating
 from certify.search.invariant.cores.lifted.limit_rows import LimitRows, nonlinear_limits
 from certify.sets.frame import dense
@@ -137,10 +138,12 @@ class ConservedCandidate(Candidate):
         return chain[: next(step for step in range(1, len(chain)) if margins[step] >= margins[-1] / 2)]
 
 
-class ConservedMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
+class ConservedMethod(Method):
+    cost = Cost.SLIGHT
+
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        super().__init__(sample, aim)
         system = sample.system
-        self.sample = sample
         possible = sample.count > 100 and not sample.attractor and not system.disturbances
         self._basis = exact_immersion(system, nonlinear_limits(system)) if possible else None
 

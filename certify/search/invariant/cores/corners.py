@@ -26,7 +26,7 @@ from certify.problem.work import Work
 from certify.proving.direct import guards_outside
 from certify.proving.evidence import Corners, DomainRow, Identity, Invariance, Linear, Side
 from certify.proving.witness import witness
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, ProvedCandidate
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, ProvedCandidate
 from certify.search.invariant.cores.lifted.limit_rows import state_row
 from certify.sets.frame import Frame
 from certify.sets.obstacles import Cause, Obstacle
@@ -160,9 +160,8 @@ def _rounded(row: Row, frame: Frame, margin: float) -> Row:
     return Row({index: weight for index, weight in terms.items() if weight}, bound)
 
 
-class CornersMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample = sample
+class CornersMethod(Method):
+    cost = Cost.SLIGHT
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample = self.sample

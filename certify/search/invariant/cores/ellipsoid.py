@@ -10,7 +10,7 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
 from certify.problem.observables import Description, Observable, Row
 from certify.proving.direct import prove_invariant
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
 from certify.search.invariant.cores.robust_shape import robust_ellipsoid
 from certify.sets.ellipsoid import Ellipsoid
 from certify.sets.polytope import Multipliers
@@ -57,9 +57,8 @@ class EllipsoidCandidate(Candidate):
         return np.vstack([states, self.sample.simulator.disturbances(TRIALS, rng)])
 
 
-class EllipsoidMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample = sample
+class EllipsoidMethod(Method):
+    cost = Cost.SLIGHT
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample, own = self.sample, self.sample.attractor

@@ -13,7 +13,8 @@ from certify.lifting.domain import Domain
 from certify.lifting.immersion import exact_immersion
 from certify.lifting.mismatch import prove_adaptively
 from certify.problem.observables import Row
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
+from certify.search.aim import Aim, Purpose
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
 from certify.search.invariant.cores.lifted.core import MOST_ROWS, lifted_core
 from certify.search.invariant.cores.lifted.limit_rows import LimitRows, frame_of, nonlinear_limits, observed_bounds
 from certify.sets.frame import dense
@@ -59,9 +60,12 @@ class ExactCandidate(Candidate):
         return lifted_core(sample, limits, domain, model, mismatch, self.most_rows)
 
 
-class ExactMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample = sample
+class ExactMethod(Method):
+    cost = Cost.SLIGHT
+    serves = Purpose.ANY_SET | Purpose.COVERING
+
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        super().__init__(sample, aim)
         self._basis = exact_immersion(sample.system, nonlinear_limits(sample.system)) if sample.count else None
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:

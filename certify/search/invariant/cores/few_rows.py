@@ -15,7 +15,8 @@ from certify.dynamics.attractors import eased
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.observables import Row, affine_row, within_limits
 from certify.proving.direct import prove_invariant
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
 from certify.sets.frame import Frame
 from certify.sets.lp import Polyhedron, SolverFailed
 from certify.sets.points import decimals
@@ -235,9 +236,12 @@ class PlanesCandidate(Candidate):
         return Core(description, evidence, f"polytope of {len(cuts)} rows within the limits")
 
 
-class FewRowsMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample, self.count = sample, min(options.max_rows or 0, MOST_ROWS)
+class FewRowsMethod(Method):
+    cost = Cost.MODERATE
+
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        super().__init__(sample, aim)
+        self.count = min(aim.max_rows or 0, MOST_ROWS)
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample, size = self.sample, len(self.sample.system.states)

@@ -12,7 +12,8 @@ from certify.problem import limits
 from certify.problem.errors import Undecided
 from certify.problem.observables import within_limits
 from certify.proving.direct import prove_invariant
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, proof_budget
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
 from certify.sets.obstacles import Cause, Obstacle
 
 MOST_ATTEMPTS = 6  # values of k, before O_∞ is taken not to be finitely determined
@@ -52,11 +53,13 @@ class MaximalCandidate(Candidate):
         return max(self.depth + 1, int(fate.time[0]) if fate.attractor[0] == LEAVES else 0)
 
 
-class MaximalMethod:
+class MaximalMethod(Method):
     """Offers O_k where no sampled orbit leaves X after step k. It needs no equilibrium."""
 
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample = sample
+    cost = Cost.SLIGHT
+
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        super().__init__(sample, aim)
         self._offered: list[MaximalCandidate] = []
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:

@@ -21,7 +21,8 @@ from certify.problem.errors import TooLarge, Undecided
 from certify.problem.graph import ONE
 from certify.problem.observables import Row
 from certify.proving.evidence import Slopes
-from certify.search.invariant.candidates import Core, Options, proof_budget
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Core, proof_budget
 from certify.search.invariant.cores.corners import corner_core, corner_loops
 from certify.search.invariant.cores.ellipsoid import MARGINS, MOST_STATES, EllipsoidCandidate
 from certify.search.invariant.cores.lifted.core import lifted_core
@@ -48,10 +49,10 @@ WRITTEN = 1.0001  # times an ellipsoid's reach, which its short decimals move a 
 
 
 class Smallest:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
         if not (setting := setting_of(sample)):
             raise Undecided("the smallest set lies about a stable equilibrium strictly inside X, and none was found")
-        self.setting, self.options = setting, options
+        self.setting, self.aim = setting, aim
         self.directions = _directions(setting)
         self._matrix = dense(self.directions, setting.size)
         duals = np.linalg.norm(self._matrix @ setting.inverse, axis=1)
@@ -59,7 +60,7 @@ class Smallest:
         self._round = duals * ((self.reach / duals).max() or THINNEST)  # the widths of a ball that holds it
         self._rooms = np.maximum(self.reach, THINNEST * self._round)
         self._proved = self._rooms
-        depth = "" if options.max_depth is None else f" within the depth of {options.max_depth}"
+        depth = "" if aim.max_depth is None else f" within the depth of {aim.max_depth}"
         self._refusal = (
             f"no small set was proved{depth}: the disturbances reach a limit, or states at which the slopes of f "
             "differ too much from those at the equilibrium. Without --smallest, a larger set may be proved"
@@ -69,8 +70,8 @@ class Smallest:
         """Those of `_proved_cores` that --max-rows allows."""
         for core in self._proved_cores():
             try:
-                if self.options.max_rows is not None:
-                    require_short(self.setting.system, core.description, self.options.max_rows)
+                if self.aim.max_rows is not None:
+                    require_short(self.setting.system, core.description, self.aim.max_rows)
                 yield core
             except Obstacle as failure:
                 self._refusal = f"no small set is short enough: of the last one, {failure}"
@@ -128,7 +129,7 @@ class Smallest:
                 raise Obstacle(Cause.UNDEFINED, "f or its slope is undefined within the reach of the disturbances")
             proofs = [domain.prove() for domain in domains] if proving else []
             planner = Planner(
-                setting, domains, *grid(setting, len(setting.limits) + 2 * len(cuts), self.options.max_depth, BLOCKS)
+                setting, domains, *grid(setting, len(setting.limits) + 2 * len(cuts), self.aim.max_depth, BLOCKS)
             )
             outlook = planner.outlook(np.array([[0, planner.blocks + 1][: len(domains)]]), rough=not proving)
             if proving and outlook.radius.any():

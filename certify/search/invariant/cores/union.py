@@ -18,7 +18,7 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
 from certify.problem.observables import Description, Observable, Row, within_limits
 from certify.proving.direct import prove_invariant
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, aim, proof_budget
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget, samples_sought
 from certify.search.invariant.cores.ellipsoid import diagonalising
 from certify.search.invariant.cores.lifted.limit_rows import state_row
 from certify.sets.points import as_vector
@@ -77,13 +77,12 @@ class UnionCandidate(Candidate):
         return [row for row in box if direction(row)[0] not in given]
 
 
-class UnionMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample = sample
+class UnionMethod(Method):
+    cost = Cost.SLIGHT
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample = self.sample
-        if target.depth or aim(sample) < sample.count or sample.system.disturbances or not sample.count:
+        if target.depth or samples_sought(sample) < sample.count or sample.system.disturbances or not sample.count:
             return
         attractors = [each.attractor for each in sample.limit_sets if each.attractor]
         if any(each is not sample.attractor for each in attractors):

@@ -14,7 +14,8 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Description, Lift, Observable, Row
 from certify.proving.direct import prove_invariant
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method
 from certify.search.invariant.cores.fitted.arena import Arena
 from certify.search.invariant.cores.fitted.barrier import Barrier, Recipe
 from certify.sets.constants import disturbance_root
@@ -119,9 +120,12 @@ class FittedCandidate(Candidate):
         return min(forecast(test, HOPELESS * most, work) / most, HOPELESS)
 
 
-class FittedMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample, self.options, self.size = sample, options, len(sample.system.states)
+class FittedMethod(Method):
+    cost = Cost.MODERATE
+
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        super().__init__(sample, aim)
+        self.size = len(sample.system.states)
         self._offered = False
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
@@ -134,16 +138,16 @@ class FittedMethod:
         if not self._offered and self._due(target):
             self._offered = True
             # Where it can be pulled back freely, a few steps do more than a higher degree.
-            whole = target.thorough or self.options.max_rows is not None
+            whole = target.thorough or self.aim.max_rows is not None
             yield from self._fitted(recipes[1:] if whole else [QUICK], settled=False)
 
     def _due(self, target: DepthTarget) -> bool:
         """A fit and its proof take seconds, so where other cores are likely to do, they get the first depths."""
-        if self.sample.system.disturbances or self.options.max_rows is not None:
+        if self.sample.system.disturbances or self.aim.max_rows is not None:
             return True
         return self.size <= 3 if target.thorough else self.size == 2 and target.depth >= LONG
 
     def _fitted(self, recipes: Sequence[Recipe], settled: bool) -> Iterator[Candidate]:
-        most_faces = 2 * self.size if self.options.max_rows is None else self.options.max_rows - 1
+        most_faces = 2 * self.size if self.aim.max_rows is None else self.aim.max_rows - 1
         if most_faces >= 0 and (arena := Arena(self.sample, settled, most_faces)).bounded:
             yield FittedCandidate(arena, recipes)

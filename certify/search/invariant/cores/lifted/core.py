@@ -18,7 +18,8 @@ from certify.problem.observables import Description, Row
 from certify.problem.work import Work
 from certify.proving.evidence import Direct, Identity, RowProof
 from certify.proving.witness import witness
-from certify.search.invariant.candidates import Candidate, Core, Options, proof_budget
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate, Core, proof_budget
 from certify.search.invariant.cores.lifted.limit_rows import LimitRows
 from certify.sets.constants import disturbance_root
 from certify.sets.frame import meets
@@ -45,7 +46,7 @@ class LiftedCandidate(Candidate):
     def __init__(
         self,
         sample: MaximalSetSample,
-        options: Options,
+        aim: Aim,
         limits: LimitRows,
         fitter: Fitter,
         predicted: PredictedSet,
@@ -54,7 +55,7 @@ class LiftedCandidate(Candidate):
         refuters: list[Array],
         hardness: Array,
     ) -> None:
-        self.sample, self.options, self.limits, self.fitter = sample, options, limits, fitter
+        self.sample, self.aim, self.limits, self.fitter = sample, aim, limits, fitter
         self.domain, self.basis = fitter.domain, fitter.basis
         self.model = predicted.model._replace(mismatch=predicted.mismatch(slack))
         self._predicted, self._slack = predicted, slack
@@ -91,7 +92,7 @@ class LiftedCandidate(Candidate):
         self._try_refuters(model, wanted)
         budget = proof_budget(system)._replace(foresight=FORESIGHT)
         try:
-            mismatch = self.options.prover(self.domain, model, wanted, budget, work)
+            mismatch = self.aim.prover(self.domain, model, wanted, budget, work)
         except NotCovered as failure:
             self.refuters += [] if failure.point is None else [failure.point]
             raise

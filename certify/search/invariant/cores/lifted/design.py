@@ -15,7 +15,8 @@ from certify.lifting.mismatch import difficulty
 from certify.lifting.predicted_set import Carried, PredictedSet
 from certify.problem.inequalities import Limit
 from certify.problem.observables import Row
-from certify.search.invariant.candidates import Candidate, Options
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate
 from certify.search.invariant.cores.lifted.core import LiftedCandidate, most_rows
 from certify.search.invariant.cores.lifted.domain_polytopes import Hull
 from certify.search.invariant.cores.lifted.limit_rows import LimitRows, frame_of, nonlinear_limits, observed_bounds
@@ -50,15 +51,15 @@ class Design(NamedTuple):
 
 
 class Designer:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample, self.options, self.system = sample, options, sample.system
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        self.sample, self.aim, self.system = sample, aim, sample.system
         self._rng = np.random.default_rng(2)
         self._nonlinear = nonlinear_limits(self.system)
         self._limit_rows: dict[tuple[int, tuple[Limit, ...]], LimitRows] = {}
         self._refuters: list[Array] = []
-        self.finest = QUICK_FINEST if options.max_depth is None and not self.system.disturbances else FINEST
+        self.finest = QUICK_FINEST if aim.max_depth is None and not self.system.disturbances else FINEST
         planar = len(self.system.states) + len(self.system.disturbances) <= 2
-        self._least_slack = max(options.least_slack, PLANAR_SLACK if planar else LEAST_SLACK)
+        self._least_slack = max(aim.least_slack, PLANAR_SLACK if planar else LEAST_SLACK)
 
     def limit_rows(self, depth: int, covered: tuple[Limit, ...]) -> LimitRows:
         if (depth, covered) not in self._limit_rows:
@@ -92,12 +93,10 @@ class Designer:
         fitter.climb(fitter.fit(PILOT_RIDGE), QUICK_CLIMBS, self._rng)
         fitter.stress_the_worst(PILOT_RIDGE)
         # Whoever gives a depth wants the largest set, and will put up with a longer one.
-        longest = (
-            PREDICTED_PER_ROW * most_rows(basis) * sample.work.effort * (1 if self.options.max_depth is None else 2)
-        )
+        longest = PREDICTED_PER_ROW * most_rows(basis) * sample.work.effort * (1 if self.aim.max_depth is None else 2)
 
         def trial(place: int) -> Design | None:
-            predicted = PredictedSet(fitter.fit(RIDGES[place], self.options.fit), carried, self._least_slack)
+            predicted = PredictedSet(fitter.fit(RIDGES[place], self.aim.fit), carried, self._least_slack)
             if predicted.limit < self._least_slack or predicted.size > longest:
                 return None
             affordable = predicted.affordable(probes)
@@ -123,9 +122,9 @@ class Designer:
         """The design at several slacks, once its worst mismatch has been sought in earnest."""
         limits, fitter, predicted, carried, probes, *_ = design
         fitter.climb(predicted.model, EARNEST_CLIMBS, self._rng)
-        least = 1 + (self._least_slack - 1) * (1 if self.options.least_slack > 1 else LEFT_BY_CLIMBS)
+        least = 1 + (self._least_slack - 1) * (1 if self.aim.least_slack > 1 else LEFT_BY_CLIMBS)
         model = fitter.measured(predicted.model)
-        uneven = len(fitter.basis.fitted) > 1 and self.options.least_slack == 1
+        uneven = len(fitter.basis.fitted) > 1 and self.aim.least_slack == 1
         hardness = difficulty(fitter.domain, fitter.written(model), fitter.samples)
         predicted = PredictedSet(model, carried, least, hardness if uneven else None)
         if predicted.limit < least:
@@ -139,7 +138,7 @@ class Designer:
             slacks += [slack] if slack > DISTINCT * slacks[-1] else []
         for slack in reversed(slacks):
             candidate = LiftedCandidate(
-                self.sample, self.options, limits, fitter, predicted, slack, probes, self._refuters, hardness
+                self.sample, self.aim, limits, fitter, predicted, slack, probes, self._refuters, hardness
             )
             candidate.safe = slack == slacks[-1]
             yield candidate

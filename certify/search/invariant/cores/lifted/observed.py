@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.dictionary import basis_of, lift_of
 from certify.problem.inequalities import Limit
-from certify.search.invariant.candidates import Candidate, DepthTarget, Options
+from certify.search.aim import Aim, Purpose
+from certify.search.invariant.candidates import Candidate, DepthTarget
 from certify.search.invariant.cores.exact import ExactMethod
 from certify.search.invariant.cores.lifted.design import Designer
 from certify.search.invariant.cores.lifted.domain_polytopes import DomainPolytopes
@@ -17,24 +18,27 @@ class _Designer(Designer):
     def limit_rows(self, depth: int, covered: tuple[Limit, ...]) -> LimitRows:
         if (depth, covered) not in self._limit_rows:
             observed = [limit.function for limit in self._nonlinear if limit not in covered]
-            observables = lift_of(self.system, [*self.options.observables, *observed], depth)
+            observables = lift_of(self.system, [*self.aim.observables, *observed], depth)
             self._limit_rows[depth, covered] = LimitRows(basis_of(self.system, observables), covered)
         return self._limit_rows[depth, covered]
 
 
 class _Exact(ExactMethod):
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        functions = [*options.observables, *(limit.function for limit in nonlinear_limits(sample.system))]
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        functions = [*aim.observables, *(limit.function for limit in nonlinear_limits(sample.system))]
         basis = basis_of(sample.system, lift_of(sample.system, functions, 0))
-        self.sample, self._basis = sample, basis if sample.count and not basis.fitted else None
+        self.sample, self.aim = sample, aim
+        self._basis = basis if sample.count and not basis.fitted else None
 
 
 class ObservedMethod(LiftedMethod):
     """Where the observables are closed under f, they are an exact immersion; otherwise their model is fitted."""
 
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        super().__init__(sample, options)
-        self.designer, self._exact = _Designer(sample, options), _Exact(sample, options)
+    serves = Purpose.OBSERVABLES
+
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        super().__init__(sample, aim)
+        self.designer, self._exact = _Designer(sample, aim), _Exact(sample, aim)
         useful = len(sample.fastest) and sample.attractor and self.designer.limit_rows(0, ()).basis.fitted
         self._attractor = sample.attractor if useful else None
         self._polytopes = (self._polytopes or DomainPolytopes(sample)) if useful else None

@@ -10,7 +10,8 @@ from certify.dynamics.attractors import Attractor
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.domain import DENSE_VARIABLES
 from certify.lifting.predicted_set import stride_for
-from certify.search.invariant.candidates import Candidate, DepthTarget, Options, aim
+from certify.search.aim import Aim, Purpose
+from certify.search.invariant.candidates import Candidate, Cost, DepthTarget, Method, samples_sought
 from certify.search.invariant.cores.lifted.design import Design, Designer
 from certify.search.invariant.cores.lifted.domain_polytopes import DomainPolytopes, Shape
 
@@ -31,9 +32,13 @@ GAIN = 1.05  # a depth that raises the odds by less has gained nothing
 PATIENCE = 2  # so many such depths in a row are a plateau
 
 
-class LiftedMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample, self.options, self.designer = sample, options, Designer(sample, options)
+class LiftedMethod(Method):
+    cost = Cost.MODERATE
+    serves = Purpose.ANY_SET | Purpose.COVERING
+
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        super().__init__(sample, aim)
+        self.designer = Designer(sample, aim)
         # Where the states alone evolve linearly, the exact immersion serves instead.
         useful = len(sample.fastest) and sample.attractor and self.designer.limit_rows(0, ()).basis.fitted
         self._polytopes = DomainPolytopes(sample) if useful else None
@@ -54,7 +59,7 @@ class LiftedMethod:
                 best = max(designs, key=lambda design: design.merit)
                 to_beat, reached = max(to_beat, best.share) if depth <= TRUSTED else to_beat, max(reached, best.share)
                 yield from self.designer.candidates(best)
-        if self.options.max_depth is None:
+        if self.aim.max_depth is None:
             self._pace(self._polytopes.attractor, target, reached)
 
     def _pace(self, attractor: Attractor, target: DepthTarget, reached: float) -> None:
@@ -62,7 +67,7 @@ class LiftedMethod:
         if reached >= SOMETHING:
             self._stalls = 0 if _odds(reached) > GAIN * _odds(self._best_share) else self._stalls + 1
             self._best_share = max(self._best_share, reached)
-        out_of_reach = len(self.sample.fastest) < target.goal * aim(self.sample) and target.depth >= SHALLOW
+        out_of_reach = len(self.sample.fastest) < target.goal * samples_sought(self.sample) and target.depth >= SHALLOW
         if out_of_reach or (target.thorough and self._stalls >= PATIENCE):
             self._next_depth = math.inf
         elif not target.thorough:

@@ -11,7 +11,8 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import TooLarge
 from certify.proving.evidence import SlopeBounds, Slopes
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Options, ProvedCandidate
+from certify.search.aim import Aim
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, ProvedCandidate
 from certify.search.invariant.cores.tightened.schedules import Outlook, Planner, accumulated
 from certify.search.invariant.cores.tightened.slope_domains import Setting, SlopeDomain, whole_ladder
 from certify.search.invariant.length import steps_within
@@ -136,11 +137,14 @@ def tightened_core(setting: Setting, domains: Sequence[SlopeDomain], goal: float
     raise Obstacle(Cause.BUDGET, "the slopes of f were not bounded on any domain about the equilibrium")
 
 
-class TightenedMethod:
-    def __init__(self, sample: MaximalSetSample, options: Options) -> None:
-        self.sample, self.deepest = sample, options.max_depth
-        if options.max_rows is not None:  # cuts may add as many rows as the limits do
-            steps = steps_within(sample.system, options.max_rows) // 2
+class TightenedMethod(Method):
+    cost = Cost.MODERATE
+
+    def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        super().__init__(sample, aim)
+        self.deepest = aim.max_depth
+        if aim.max_rows is not None:  # cuts may add as many rows as the limits do
+            steps = steps_within(sample.system, aim.max_rows) // 2
             self.deepest = steps if self.deepest is None else min(self.deepest, steps)
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:

@@ -1,6 +1,6 @@
 """Sets from which every orbit is proved to converge."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -21,20 +21,20 @@ USUAL_TRIES = 4  # of the ordinary cores, where no small one can be pulled back 
 class Converging:
     """Raises `Undecided`, with the reason, if no set can be hoped for."""
 
-    def __init__(self, search: Search, maximal: bool) -> None:
+    def __init__(self, search: Search) -> None:
         self.search, self.prover = search, ConvergenceSearch(search.sample)
         self._left_out = self.prover.left_out()
         self._reason = "no invariant set was proved about the stable equilibria"
-        if maximal and self._left_out:
+        if search.aim.maximal and self._left_out:
             raise Undecided(f"not every orbit from the maximal set is seen to converge: {self._left_out}")
 
-    def choices(self, usual: Iterable[Choice], fixed: bool) -> Iterator[Choice]:
-        """The usual sets, if all their orbits may converge. Then, unless those are `fixed`, ones about equilibria."""
-        sample, options, prover = self.search.sample, self.search.options, self.prover
-        if fixed or sample.system.disturbances:
+    def choices(self) -> Iterator[Choice]:
+        """The usual sets, if all their orbits may converge. Then, unless their kind is fixed, ones about equilibria."""
+        sample, aim, prover, usual = self.search.sample, self.search.aim, self.prover, self.search.choices()
+        if aim.fixed or aim.observables or sample.system.disturbances:
             yield from islice(usual, USUAL_TRIES)
             raise Undecided(self._reason)
-        capped = options.max_depth is not None or options.max_rows is not None
+        capped = aim.max_depth is not None or aim.max_rows is not None
         if not prover.astray and (capped or len(sample.scale) <= FEW_STATES or prover.holds_everything):
             try:
                 yield from islice(usual, USUAL_TRIES if capped else 1)
@@ -47,8 +47,7 @@ class Converging:
             for sink in prover.sinks[:1]
             if not sink.attractor.faces and (trap := largest_trap(sink.contraction, within_limits=True))
         ]
-        chooser = Chooser(sample, options, ())
-        chooser.methods.append(BasinMethod(sample, [sink.attractor for sink in prover.sinks], balls))
+        chooser = Chooser(sample, aim, [BasinMethod(sample, aim, [sink.attractor for sink in prover.sinks], balls)])
         yield from chooser.choices()
         if chooser.out_of_time:
             raise OutOfTime("the time limit was reached before convergence was proved; allow more with --time-limit")

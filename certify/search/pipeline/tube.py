@@ -1,7 +1,6 @@
 """Pulls a set back robustly, by as many steps as the tubes from a sample take to land in it."""
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -12,9 +11,9 @@ from certify.certificate.tubes import NEVER, Tubes
 from certify.dynamics.adversary import robust_share
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
-from certify.problem.errors import InputError, OutOfTime, TooLarge
-from certify.problem.model import System
+from certify.problem.errors import OutOfTime, TooLarge
 from certify.problem.observables import Description
+from certify.search.aim import Aim
 from certify.search.invariant.candidates import membership
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.cores.tightened.method import setting_of
@@ -55,14 +54,17 @@ def _in_tube(sample: MaximalSetSample, core: Description, max_depth: int | None,
     return Pulled(description._replace(tube=int(landings.max())), alone.held + gained)
 
 
-def tube_step(sample: MaximalSetSample, choice: Choice, max_depth: int | None, *, wanted: bool) -> tuple[Choice, Notes]:
+def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choice, Notes]:
     """The choice in a tube if one is wanted, or else a note if that would give a much larger set."""
+    if aim.smallest:
+        return choice, {}
+    wanted = aim.tube
     robust = robust_share(sample) * sample.count if sample.system.disturbances else 0
     if not wanted and choice.held >= (1 - WORTH_A_TUBE) * robust:
         return choice, {}
     sample.work.progress("following tubes from beyond the set")
     try:
-        description, held = _in_tube(sample, choice.description, max_depth, PROBES if wanted else FEW_PROBES)
+        description, held = _in_tube(sample, choice.description, aim.max_depth, PROBES if wanted else FEW_PROBES)
     except OutOfTime:
         return choice, {"tube": "left out, as the time limit was reached"} if wanted else {}
     if wanted and description.tube:
@@ -71,11 +73,3 @@ def tube_step(sample: MaximalSetSample, choice: Choice, max_depth: int | None, *
         return choice, {"tube": "left out, as it would add none of the simulated points"}
     gain = f"--tube would give a coverage of about {held / max(sample.count, 1):.2f}, but no margins to export"
     return choice, {"tube": gain} if held >= choice.held + WORTH_A_TUBE * robust else {}
-
-
-def require_alone(system: System, option: str, others: Sequence[str]) -> None:
-    """Refuse a request for a tube or for the smallest set that makes no sense."""
-    if not system.disturbances:
-        raise InputError(f"--{option} is for a problem with disturbances, and this one has none")
-    if others:
-        raise InputError(f"--{option} cannot be combined with --{others[0]}")

@@ -1,10 +1,8 @@
 """Adds a proved bound on coverage to the certificate of a set."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
-from certify.api.certificate import Certificate
-from certify.api.check import issue
 from certify.checker.further.volume import state_box
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System
@@ -12,6 +10,8 @@ from certify.problem.observables import Description
 from certify.problem.reader import reread
 from certify.problem.work import Work
 from certify.search.volume.paving import pave
+
+Issued = TypeVar("Issued")
 
 
 def require_volume(system: System) -> None:
@@ -22,8 +22,13 @@ def require_volume(system: System) -> None:
 
 
 def issue_with_volume(
-    system: System, description: Description, claims: Mapping[str, Any], notes: Mapping[str, str], work: Work
-) -> Certificate:
+    system: System,
+    description: Description,
+    claims: Mapping[str, Any],
+    notes: Mapping[str, str],
+    work: Work,
+    issue: Callable[..., Issued],
+) -> Issued:
     """A set is worth having without the bound, so if that fails, a note says why."""
     work.progress("paving X, to bound the coverage")
     try:
