@@ -112,8 +112,8 @@ def test_the_clock_is_read_inside_long_steps(name, monkeypatch):
 
 
 def test_the_documented_limits_are_the_real_ones():
-    page = (Path(__file__).parents[2] / "docs/explanation/trust.md").read_text(encoding="utf-8")
-    listed = re.findall(r"\| ±?([0-9,]+)[^|]* \| `(?:(\w+)\.)?(\w+)` \|", page)
+    page = (Path(__file__).parents[2] / "docs/reference/limits.md").read_text(encoding="utf-8")
+    listed = re.findall(r"\| ±?([0-9,]+)[^|]* \| `(?:([\w.]+)\.)?(\w+)` \|", page)
     for figure, module, name in listed:
         home = import_module(f"certify.checker.{module}") if module else limits
         assert getattr(home, name) == int(figure.replace(",", "")), name

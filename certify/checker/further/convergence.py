@@ -1,7 +1,7 @@
 """Every undisturbed orbit from S converges: it enters one of some balls, each of which f₀ contracts into itself.
 
 It builds on the main claim, by which such an orbit reaches the core and stays there.
-docs/how-to/convergence.md has the argument.
+proofs/further.md has the argument.
 """
 
 from collections.abc import Mapping, Sequence

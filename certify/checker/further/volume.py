@@ -1,6 +1,6 @@
 """A lower bound on the coverage vol(S)/vol(O_∞), from a paving of X. It builds on the main claim.
 
-docs/how-to/volume.md has the argument.
+proofs/further.md has the argument.
 """
 
 from collections import Counter

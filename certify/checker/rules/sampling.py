@@ -1,7 +1,7 @@
 """Bounds from samples: each point of the domain is near a sample, and the function's slope is small on the way there.
 
 Lengths are Euclidean once each variable is divided by its unit. A variable whose unit is 0 is not sampled: it keeps
-its whole range in every sample. docs/how-to/coverings.md has the format and the argument.
+its whole range in every sample. proofs/further.md has the argument.
 """
 
 import re
