@@ -15,27 +15,28 @@ from measure import best_time
 from threadpoolctl import threadpool_limits
 
 from certify import examples
-from certify.api.mismatch import check_bound
-from certify.lifting.paper_lift import Fit, bound_adaptively, fit_lift
+from certify.api.check import issue
 from certify.problem.graph import Program
 from certify.problem.reader import read_system
 from certify.problem.work import Work
+from certify.search.mismatch.bounds import bound_together
+from certify.search.mismatch.fit import Fit, fit_lift
 
 PATIENCE = float(sys.argv[4]) if sys.argv[4:] else 60  # CPU seconds for each of SCIP's formulations
 cpu_time = partial(best_time, clock=time.process_time)
 
 
 def ours(fit: Fit) -> dict[str, Any]:
-    first = cpu_time(lambda: bound_adaptively(fit, Work()), 1)
-    seconds, bound = cpu_time(lambda: bound_adaptively(fit, Work()), 3), bound_adaptively(fit, Work())
-    checking = cpu_time(lambda: check_bound(fit, bound, Work()), 1)
-    ratio = float(bound.certified) / bound.sampled
+    first = cpu_time(lambda: bound_together(fit, Work()), 1)
+    seconds, bound = cpu_time(lambda: bound_together(fit, Work()), 3), bound_together(fit, Work())
+    checking = cpu_time(lambda: issue(fit.lift.system, {"mismatch": bound.claim.written()}, {}, Work()), 1)
+    ratio = float(bound.claim.largest) / bound.sampled
     return {
         "seconds": seconds,
         "startup": first - seconds,
         "check": checking,
         "ratio": ratio,
-        "leaves": bound.tree.leaves,
+        "leaves": bound.claim.leaves,
     }
 
 
@@ -60,12 +61,10 @@ def scip_model(fit: Fit) -> tuple[Any, list[Any]]:
     """A variable for each state at each step, within the limits, so that every residual is linear in the variables."""
     import pyscipopt as scip
 
-    system, model = fit.basis.system, scip.Model()
+    system, model = fit.lift.system, scip.Model()
     model.hideOutput()
     step, limits = (system.graph.program(nodes) for nodes in (system.successor, [each.node for each in system.limits]))
-    orbit = [
-        [model.addVar(lb=float(low), ub=float(high)) for low, high in fit.root] for _ in range(fit.basis.depth + 1)
-    ]
+    orbit = [[model.addVar(lb=float(low), ub=float(high)) for low, high in fit.root] for _ in range(fit.depth + 1)]
     for point in orbit:
         for excess in scip_values(limits, point):
             model.addCons(excess <= 0)
@@ -74,11 +73,11 @@ def scip_model(fit: Fit) -> tuple[Any, list[Any]]:
         for variable, value in zip(successor, scip_values(step, point), strict=True):
             model.addCons(variable == value)
     now, later = (
-        [orbit[own_step + shift][system.state_names.index(name)] for own_step, name in fit.basis.observables]
+        [orbit[own_step + shift][system.state_names.index(name)] for own_step, name in fit.lift.observables]
         for shift in (0, 1)
     )
     residuals = []
-    for index in fit.basis.fitted:
+    for index in fit.inexact:
         terms, _, offset = fit.model[index]
         residuals.append(later[index] - scip.quicksum(float(w) * now[j] for j, w in terms.items()) - float(offset))
     return model, residuals

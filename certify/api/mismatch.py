@@ -4,36 +4,30 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from flint import ctx
-
-from certify.api.certificate import DEFAULT_TIME_LIMIT
+from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
+from certify.api.check import issue
 from certify.api.coverings import Step, read_request
 from certify.api.problem import FilePath, Problem, fresh_system
 from certify.arithmetic.floats import short
 from certify.arithmetic.simulation import naming_extreme_bounds
-from certify.checker.enclosing.algebra import constant_value
-from certify.checker.enclosing.cover import Goal, Rows, check_cover, within
-from certify.checker.enclosing.intervals import PRECISION, Interval, exact
-from certify.checker.rules.sampling import Samplings
 from certify.covers.sampled import Covering
 from certify.frontends.matrices import Matrix, read_matrix
 from certify.frontends.observables import read_observables
-from certify.lifting import dictionary, paper_lift, sampling
+from certify.lifting import dictionary
 from certify.lifting.basis import Basis
 from certify.lifting.fit import FITS, require_fit
-from certify.lifting.formula import formula_constants
-from certify.lifting.paper_lift import AdaptiveBound, Fit
+from certify.lifting.sampling import given_plan
 from certify.problem import limits
-from certify.problem.errors import InputError, Rejected, Undecided, require
-from certify.problem.numbers import write_number
+from certify.problem.errors import InputError, Rejected, Undecided
 from certify.problem.observables import Lift
-from certify.problem.polynomials import Expander
 from certify.problem.tables import at
 from certify.problem.work import Work
+from certify.search.mismatch.bounds import MOST_POINTS, Bound, bound_mismatch
+from certify.search.mismatch.fit import Fit, edmd, fit_lift, with_model, without_identities
+from certify.search.mismatch.formula import formula_constants
 from certify.sets.points import as_columns
 from certify.workers.working import searching
 
@@ -73,6 +67,7 @@ class Mismatch:
     observables: tuple[tuple[int, str], ...] = field(default=(), repr=False)  # T: a state after so many steps
     model: tuple[dict[str, Any], ...] = field(default=(), repr=False)  # each has terms, disturbances and offset
     components: tuple[Component, ...] = field(default=(), repr=False)  # one for each observable
+    certificate: Certificate | None = field(default=None, repr=False, compare=False)  # there is one if `checked`
 
 
 def mismatch(
@@ -97,7 +92,8 @@ def mismatch(
 
     With `observables`, T is the states and then these, and the depth is 0 unless it is given, so the domain is X.
     `model` is your own A, for T⁺ ≈ A·T. Or A is fitted to your `samples`, whose rows are x, or x and its successor.
-    The bound is proved in outward-rounded arithmetic; with `check`, also by the independent checker.
+    The bound is proved in outward-rounded arithmetic; with `check`, also by the independent checker, and the
+    result then has a `certificate` to save.
     Raises `Undecided`, with the reason, if no bound is proved.
     """
     system = fresh_system(problem)
@@ -111,41 +107,27 @@ def mismatch(
     require_fit(fit)
     depth, request = int(depth), read_request(covering, step, confidence, seed)
     if request:
-        paper_lift.given_plan(system, request)
+        given_plan(system, request, MOST_POINTS)
     lift = Lift(system, dictionary.lift_of(system, functions, depth)) if own else None
     matrix = _given_model(lift, model, samples, fit) if lift else None
     with searching(time_limit, jobs, scheduler, progress) as work, naming_extreme_bounds(system):
         if lift and matrix:
-            fitted, inexact = dictionary.with_model(lift, depth, matrix), list(range(len(matrix)))
+            fitted = with_model(lift, depth, matrix, work)
         else:
             work.progress(f"fitting a model on samples of O_{depth}")
-            fitted = paper_lift.fit_lift(system, depth, fit, work, _independent(lift) if lift else None)
-            inexact, lift = fitted.basis.fitted, lift and fitted.basis.lift
-        forms = tuple({"terms": a, "disturbances": e, "offset": c} for a, e, c in fitted.model)
-        named = (lift or fitted.basis.lift).observables
-        result = Mismatch(depth, covering, Fraction(0), Fraction(0), 0, observables=named, model=forms)
-        if lift and not request:
-            return _by_components(result, lift, fitted, check, work)
-        if not fitted.residuals:
-            return _with_components(result, {})
-        work.progress("bounding its mismatch")
-        bound: AdaptiveBound | Covering
-        if request:
-            bound = paper_lift.bound_by_samples(fitted, request, work)
-            result = _with_covering(result, fitted, bound, work, of_iterates=not own)
-            sizes = list(bound.bounds)
-        else:
-            bound = paper_lift.bound_adaptively(fitted, work)
-            result = replace(result, sampled=_below(bound.sampled), certified=bound.certified, points=bound.tree.leaves)
-            sizes = [bound.certified] * len(inexact)
-        if check:
-            work.progress("checking the bound")
-            try:
-                check_bound(fitted, bound, work)
-            except Rejected as failure:
-                raise Undecided(f"the checker did not accept the bound ({failure})") from None
-    ranges = {index: (-size, size) for index, size in zip(inexact, sizes, strict=True)}
-    return _with_components(replace(result, checked=check), ranges)
+            fitted = fit_lift(system, depth, fit, work, _independent(lift) if lift else None)
+        fitted = without_identities(fitted) if own else fitted
+        bound = bound_mismatch(fitted, request, work, each=own)
+        result = _result(bound, covering)
+        if bound.covering:
+            result = _with_covering(result, fitted, bound.covering, work, of_iterates=not own)
+        if not check:
+            return result
+        try:
+            certificate = issue(system, {"mismatch": bound.claim.written()}, {}, work)
+        except Rejected as failure:
+            raise Undecided(f"the checker did not accept the bound ({failure})") from None
+    return replace(result, checked=True, certificate=certificate)
 
 
 def _given_model(lift: Lift, model: Any, samples: Any, fit: str) -> Matrix | None:
@@ -159,7 +141,7 @@ def _given_model(lift: Lift, model: Any, samples: Any, fit: str) -> Matrix | Non
         if len(rows[0]) not in (len(states), 2 * len(states)):
             wanted = f"{len(states)} columns ({', '.join(states)}), or twice as many with their successors"
             raise InputError(f"the samples must have {wanted}, not {len(rows[0])}")
-        return dictionary.edmd(lift, as_columns(rows))
+        return edmd(lift, as_columns(rows))
     if model is None:
         return None
     with at(f"the model, {len(names)} × {len(names)} for the states and then the observables"):
@@ -181,57 +163,29 @@ def _label(step: int, expression: str) -> str:
     return f"{expression} after {step} step{'s' * (step > 1)}" if step else expression
 
 
-def _with_components(result: Mismatch, ranges: dict[int, tuple[Fraction, Fraction]]) -> Mismatch:
-    """Those without a range are exact."""
-    exactly = (Fraction(0), Fraction(0))
-    components = (
-        Component(_label(*each), *ranges.get(index, exactly)) for index, each in enumerate(result.observables)
+def _result(bound: Bound, covering: str) -> Mismatch:
+    claim = bound.claim
+    return Mismatch(
+        claim.depth,
+        covering,
+        short(bound.sampled, float(bound.sampled) / 1e4, math.floor),
+        claim.largest,
+        claim.leaves,
+        observables=tuple(claim.observables),
+        model=tuple(
+            {"terms": each.terms, "disturbances": each.disturbances, "offset": each.offset} for each in claim.model
+        ),
+        components=tuple(
+            Component(_label(*observable), each.low, each.high)
+            for observable, each in zip(claim.observables, claim.model, strict=True)
+        ),
     )
-    return replace(result, components=tuple(components))
-
-
-def _by_components(result: Mismatch, lift: Lift, fit: Fit, check: bool, work: Work) -> Mismatch:
-    found = dictionary.bound_components(lift, fit, result.depth, work)
-    if check:
-        work.progress("checking the bounds")
-        try:
-            check_components(lift, fit, result.depth, found, work)
-        except Rejected as failure:
-            raise Undecided(f"the checker did not accept the bound ({failure})") from None
-    result = replace(
-        result,
-        sampled=_below(max(each.met for each in found)),
-        certified=max(max(-each.low, each.high) for each in found),
-        points=sum(each.tree.leaves for each in found),
-        checked=check,
-    )
-    return _with_components(result, {index: (each.low, each.high) for index, each in enumerate(found)})
-
-
-def check_components(lift: Lift, fit: Fit, depth: int, found: Sequence[dictionary.Component], work: Work) -> None:
-    """Have the checker prove each range again: by an identity where it is one point, and by its cover."""
-    system, graph = lift.system, lift.system.graph
-    root = [Interval(exact(low), exact(high)) for low, high in paper_lift.root_of(system)]
-    domain = Rows(graph.program(paper_lift.admissible_rows(system, depth)))
-    with ctx.workprec(PRECISION):
-        for index, (form, each) in enumerate(zip(fit.model, found, strict=True)):
-            node = lift.residual(index, *form)
-            if each.low == each.high and (value := constant_value(Expander(graph), [(1, node)])) is not None:
-                holds = within([(exact(each.low), exact(each.high))], [value])
-                require(holds, "mismatch", f"component {index} of the model is not an identity")
-                node = graph.constant(each.low)
-            goals = dictionary.goals_of(lift, node)
-            bounds = [(exact(each.low), exact(each.high)), *[(None, None)] * (len(goals) - 1)]
-            goal = Goal(graph.program(goals), partial(within, bounds))
-            check_cover(each.tree.written(), root, domain, goal, work, "cover")
 
 
 def _with_covering(result: Mismatch, fit: Fit, covering: Covering, work: Work, *, of_iterates: bool) -> Mismatch:
     plan = covering.plan
     result = replace(
         result,
-        sampled=_below(max(covering.largest)),
-        certified=max(covering.bounds),
         points=plan.points if plan.request.kind == "random" else covering.samples,
         step=plan.step,
         epsilon=plan.radius,
@@ -239,7 +193,7 @@ def _with_covering(result: Mismatch, fit: Fit, covering: Covering, work: Work, *
         evaluated=covering.samples,
         lipschitz_residual=max(covering.slopes),
     )
-    if of_iterates and (formula := formula_constants(fit, result.depth, plan.radius * max(plan.lattice.units), work)):
+    if of_iterates and (formula := formula_constants(fit, plan.radius * max(plan.lattice.units), work)):
         by_formula = covering._replace(slopes=[max(plan.lattice.units) * each for each in formula.residuals])
         return replace(
             result,
@@ -249,32 +203,3 @@ def _with_covering(result: Mismatch, fit: Fit, covering: Covering, work: Work, *
             certified_by_formula=max(by_formula.bounds),
         )
     return result
-
-
-def _below(value: Fraction | float) -> Fraction:
-    return short(value, float(value) / 1e4, math.floor)
-
-
-def check_bound(fit: Fit, bound: AdaptiveBound | Covering, work: Work) -> None:
-    """Have the checker prove a bound again, from the evidence that a certificate would hold."""
-    graph = fit.basis.system.graph
-    root, domain = [Interval(exact(low), exact(high)) for low, high in fit.root], Rows(graph.program(fit.rows))
-    with ctx.workprec(PRECISION):
-        if isinstance(bound, AdaptiveBound):
-            limit = exact(bound.certified)
-            goal = Goal(graph.program(fit.residuals), partial(within, [(-limit, limit)] * len(fit.residuals)))
-            check_cover(bound.tree.written(), root, domain, goal, work, "cover")
-            return
-        samplings = Samplings()
-        proofs = (_as_text(proof.written()) for proof in sampling.sample_proofs(bound, 0))
-        for place, (node, size, proof) in enumerate(zip(fit.residuals, bound.bounds, proofs, strict=True)):
-            samplings.add(place, node, Interval(-exact(size), exact(size)), proof)
-        samplings.check(graph, root, domain, work)
-
-
-def _as_text(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _as_text(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return list(map(_as_text, value))
-    return write_number(value) if isinstance(value, Fraction) else value

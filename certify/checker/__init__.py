@@ -28,9 +28,9 @@ PUBLIC = {
         "steps_of",
     },
     "enclosing.linear": {"combination", "largest", "vector"},
+    "further.mismatch": {"Admissible", "admissible", "read_mismatch"},
     "rules.norm": {"at_model"},
     "plant": {"at_target"},
-    "rules.sampling": {"Samplings"},
     "enclosing.slope_bounds": {"settled"},
     "enclosing.taylor": {"enclose"},
     "further.terminal": {

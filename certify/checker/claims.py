@@ -5,7 +5,17 @@ from flint import ctx
 from certify.checker import fields, invariant, plant
 from certify.checker.document import Document, written_set
 from certify.checker.enclosing.intervals import PRECISION
-from certify.checker.further import convergence, decay, equilibrium, interior, lipschitz, reachable, terminal, volume
+from certify.checker.further import (
+    convergence,
+    decay,
+    equilibrium,
+    interior,
+    lipschitz,
+    mismatch,
+    reachable,
+    terminal,
+    volume,
+)
 from certify.problem.errors import require
 from certify.problem.model import System
 from certify.problem.reader import close_loop, difference
@@ -23,6 +33,7 @@ CLAIMS = {
     "equilibrium": equilibrium,
     "interior": interior,
     "decay": decay,
+    "mismatch": mismatch,
 }
 
 
@@ -56,9 +67,11 @@ def statements(document: Document, own: System | None = None) -> list[str]:
 
 
 def _in_names_of(own: System, document: Document) -> Document:
-    """The same claims about the user's problem. Of all their parts, only an audit's conditions are told with names."""
+    """The same claims about the user's problem. Only an audit's conditions and a lift are told with names."""
     claims = document.claims
     if "invariant" in claims and (written := written_set(document))["kind"] == "audit":
         conditions = document.system.reworded(written["conditions"], own.names)
         claims = claims | {"invariant": claims["invariant"] | {"set": written | {"conditions": conditions}}}
+    if "mismatch" in claims:
+        claims = claims | {"mismatch": CLAIMS["mismatch"].in_names_of(own, document)}
     return document._replace(system=own, claims=claims)

@@ -18,6 +18,7 @@ FIRST_PULL_BACK = 10_000  # the longest of version 1
 NEW_KEYS: dict[str, int] = {
     "controller": 2,
     "convergence": 2,
+    "mismatch": 3,
     "terminal_cost": 2,
 }
 NEW_VALUES: dict[tuple[str, str], int] = {
@@ -56,13 +57,20 @@ def _new_words(top: dict[str, Any]) -> Iterator[Word]:
                     yield Word(2, f"a pull_back above {FIRST_PULL_BACK:,}")
                 if isinstance(value, str) and (key, value) in NEW_VALUES:
                     yield Word(NEW_VALUES[key, value], value)
-            waiting += part.values()
+            waiting += (_unnamed(value) if key == "controller" else value for key, value in part.items())
         elif isinstance(part, list | tuple):
             waiting += part
         elif isinstance(part, str) and (word := new_syntax(part)):
             yield Word(2, word)
     if word := _new_in_problem(top.get("problem")):
         yield Word(2, word)
+
+
+def _unnamed(controller: Any) -> Any:
+    """The keys of a law and a target are the user's names, and no words of the format."""
+    if not isinstance(controller, dict):
+        return controller
+    return {key: list(part.values()) if isinstance(part, dict) else part for key, part in controller.items()}
 
 
 def _new_in_problem(text: Any) -> str | None:

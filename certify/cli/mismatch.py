@@ -5,7 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from certify.cli.common import PROVED, Commands, add_work_options, command, progress, say, work_options
+from certify.cli.common import PROVED, Commands, add_work_options, command, progress, require_output, say, work_options
 
 if TYPE_CHECKING:
     from certify.api.mismatch import Mismatch
@@ -17,12 +17,14 @@ its error on O_M, the states that stay in X for M steps. The sampled figure is n
 the certified one is proved in outward-rounded arithmetic.
 
 With --observable, T is the states and then your observables, and each component is bounded
-on X. --model gives your own A, as from EDMD, in a CSV, .npy, .npz or .mat file."""
+on X. --model gives your own A, as from EDMD, in a CSV, .npy, .npz or .mat file.
+
+With -o, the bound is written as a certificate, which `certify check` proves again."""
 
 
 def add(commands: Commands) -> argparse.ArgumentParser:
     examples = (
-        "building.toml --depth 5",
+        "building.toml --depth 5 -o mismatch.cert.json",
         "building.toml --depth 2 --covering grid --step 0.05",
         'vanderpol.toml --observable "x1^2*x2" --model A.csv',
     )
@@ -35,6 +37,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     add_covering_options(parser)
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
     parser.add_argument("--check", action="store_true", help="have the independent checker prove the bound too")
+    parser.add_argument("-o", "--output", metavar="CERT", help="check the bound, and write its certificate here")
     parser.add_argument("--json", action="store_true", help="print JSON, with the model and exact numbers as strings")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     add_work_options(parser)
@@ -65,6 +68,8 @@ def execute(options: argparse.Namespace) -> int:
     from certify.problem.numbers import write_number
 
     problem = Problem.load(options.problem)
+    if options.output is not None:
+        require_output(options.output, options.problem, options.model or "", options.samples or "")
     from certify.api.mismatch import mismatch
 
     result = mismatch(
@@ -74,21 +79,25 @@ def execute(options: argparse.Namespace) -> int:
         model=options.model,
         samples=options.samples,
         fit=options.fit,
-        check=options.check,
+        check=options.check or options.output is not None,
         progress=None if options.quiet else progress(),
         **covering_options(options),
         **work_options(options),
     )
+    if result.certificate and options.output:
+        result.certificate.save(options.output)
     if options.json:
         observables = [{"step": step, "expression": expression} for step, expression in result.observables]
         lists = {"observables": observables, "components": [each._asdict() for each in result.components]}
-        print(json.dumps(vars(result) | lists, indent=1, default=write_number))
+        facts = {key: value for key, value in vars(result).items() if key != "certificate"}
+        print(json.dumps(facts | lists, indent=1, default=write_number))
     else:
-        say(*_as_lines(problem, result, own=bool(options.observable or options.model or options.samples)))
+        own = bool(options.observable or options.model or options.samples)
+        say(*_as_lines(problem, result, options.output, own=own))
     return PROVED
 
 
-def _as_lines(problem: "Problem", result: "Mismatch", *, own: bool) -> list[str]:
+def _as_lines(problem: "Problem", result: "Mismatch", output: str | None, *, own: bool) -> list[str]:
     from certify.output.terminal import table
     from certify.problem.numbers import write_number
 
@@ -122,6 +131,8 @@ def _as_lines(problem: "Problem", result: "Mismatch", *, own: bool) -> list[str]
             facts["Lipschitz, paper's formula"] = "none: no L was proved within ρ = ε·L^M of X; try a smaller step"
     if result.checked:
         facts["checked"] = "by the independent checker too"
+    if output:
+        facts["written to"] = output
     from certify.api.problem import system_of
 
     rule = system_of(problem).discretization

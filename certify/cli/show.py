@@ -19,7 +19,7 @@ def execute(options: argparse.Namespace) -> int:
     import json
 
     from certify.api.certificate import Certificate, description_of, document_of
-    from certify.output import terminal
+    from certify.output import mismatch, terminal
 
     certificate = Certificate.load(options.certificate)
     _, system, claims, notes = document = document_of(certificate)
@@ -27,7 +27,7 @@ def execute(options: argparse.Namespace) -> int:
     if options.json:
         about: dict[str, object] = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
         about |= terminal.set_json(description) | ({"depth": certificate.depth} if description else {})
-        about |= terminal.controller_json(document)
+        about |= terminal.controller_json(document) | mismatch.model_json(document)
         print(json.dumps({**about, "notes": notes, "problem": system.text}, indent=1))
         return PROVED
     say(
@@ -37,6 +37,7 @@ def execute(options: argparse.Namespace) -> int:
         *terminal.indented(certificate.claims),
         *(["", *terminal.set_lines(description)] if description else []),
         *terminal.terminal_cost_lines(document),
+        *mismatch.model_lines(document),
         *(["", "Notes of the search (not proved)", *terminal.table(notes)] if notes else []),
     )
     return PROVED

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, short
-from certify.arithmetic.rounding import below
 from certify.arithmetic.tape import Tape
 from certify.covers.adaptive import NotCovered, find_cover, nonpositive
 from certify.covers.budget import Budget
 from certify.covers.tree import Tree
 from certify.lifting.basis import Affine
 from certify.lifting.domain import Domain
+from certify.lifting.ranges import Range, prove_ranges
 from certify.problem.observables import Row
 from certify.problem.work import Work
 from certify.proving.direct import guards_outside
@@ -88,18 +88,15 @@ def prove_adaptively(domain: Domain, model: Sequence[Affine], wanted: Array, bud
     for part in domain.parts:
         goals, first = residuals(domain, model, part.components), wanted[part.components]
 
-        def widen(least: Array, greatest: Array, first: Array = first) -> tuple[Array, Array]:
-            met = HEADROOM * np.maximum(greatest, -least)
-            limit = np.array([below(_written(each)) for each in np.clip(met, first, MOST_WIDENING * first)])
-            return -limit, limit
+        def target(least: Array, greatest: Array, first: Array = first) -> list[Range]:
+            sizes = np.clip(HEADROOM * np.maximum(greatest, -least), first, MOST_WIDENING * first)
+            return [(-size, size) for size in map(_written, sizes)]
 
         rows = [lift.excess(domain.rows[row]) for row in part.rows]
-        start = widen(0 * first, 0 * first)
-        cover = find_cover(
-            graph, whole_root(domain), rows, goals, start, budget.share(1 / len(domain.parts)), work, widen
-        )
-        for index, bound in zip(part.components, cover.high, strict=True):
-            bounds[index], proofs[index] = _written(bound), CoveredResidual(len(covers))
+        seen, share = (0 * first, 0 * first), budget.share(1 / len(domain.parts))
+        cover = prove_ranges(graph, whole_root(domain), rows, goals, seen, [target], share, work)
+        for index, (_, bound) in zip(part.components, cover.ranges, strict=True):
+            bounds[index], proofs[index] = bound, CoveredResidual(len(covers))
         covers.append(cover.tree.renumbered(dict(enumerate(part.rows))))
         shown += goals
     return with_definedness(domain, Mismatch(bounds, proofs, covers), shown, budget, work)

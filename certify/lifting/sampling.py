@@ -10,13 +10,16 @@ from certify.arithmetic.floats import Array, to_float
 from certify.covers import sampled
 from certify.covers.adaptive import NotCovered
 from certify.covers.budget import Budget
-from certify.covers.sampled import Covering, Request
+from certify.covers.sampled import Covering, Plan, Request
 from certify.lifting.basis import Affine
 from certify.lifting.domain import Domain
 from certify.lifting.mismatch import MOST_WIDENING, Mismatch, residuals, whole_root, with_definedness
+from certify.problem.errors import InputError
 from certify.problem.graph import Graph
+from certify.problem.model import System
 from certify.problem.work import Work
 from certify.proving.evidence import ExactResidual, ResidualProof, SampleCovering, SampledResidual
+from certify.sets.constants import constant_bounds, disturbance_root
 from certify.sets.obstacles import Cause
 from certify.sets.points import Root
 
@@ -84,6 +87,26 @@ class SampleProver:
                     return covering
                 finer = float(np.clip(1.1 * (needed / np.maximum(room, 1e-9 * aim)).max(), 1.25, 4))
             cells = min(cells * finer ** len(plan.lattice.sampled), most_cells)
+
+
+def root_of(system: System) -> list[tuple[Fraction, Fraction]]:
+    """The box of the states and the disturbances, rounded outward."""
+    root = []
+    for name, low, high, _, _ in system.states:
+        if low is None or high is None:
+            raise InputError(f"the mismatch is bounded over a box, so the state '{name}' needs finite bounds")
+        root.append((constant_bounds(system.graph, low)[0], constant_bounds(system.graph, high)[1]))
+    return root + disturbance_root(system)
+
+
+def given_plan(system: System, request: Request, most_points: int) -> Plan | None:
+    """The plan of a request that gives its step. It needs no fit, so one that is too large is refused at once."""
+    if request.step is None:
+        return None
+    root = root_of(system)
+    plan = sampled.plan_with_step(request, root, request.step, sampled.plain_units(root, range(len(root))))
+    plan.require_at_most(most_points)
+    return plan
 
 
 def sample_proofs(covering: Covering, first: int) -> list[SampledResidual]:

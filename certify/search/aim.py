@@ -10,7 +10,7 @@ from certify.covers.sampled import Request
 from certify.lifting import sampling
 from certify.lifting.fit import FITS, require_fit
 from certify.lifting.mismatch import Prover, prove_adaptively
-from certify.lifting.paper_lift import given_plan
+from certify.lifting.sampling import given_plan
 from certify.problem import limits
 from certify.problem.errors import InputError, warn
 from certify.problem.model import System, refuse_strict

@@ -39,3 +39,7 @@ def test_a_pull_back_beyond_the_first_limit_needs_version_2():
     check(changed(longer, "/version", 2))
     with pytest.raises(InputError, match="needs version 2"):
         check(longer)
+
+
+def test_an_input_may_be_named_as_a_later_word_of_the_format():
+    assert versions.lowest_version({"controller": {"law": {"mismatch": "x"}, "target": {"mismatch": "0"}}}) == 2

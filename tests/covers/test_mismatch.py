@@ -235,3 +235,27 @@ def test_bad_requests_are_refused_before_any_work(files, words, message):
 def test_a_state_without_bounds_is_refused_by_name():
     with pytest.raises(certify.InputError, match="'x' needs finite bounds"):
         certify.mismatch(problem("x = [0, inf]", 'x = "x^2"'), 1)
+
+
+@pytest.mark.parametrize("covering", COVERINGS)
+@pytest.mark.parametrize("smooth", ["x/2", "x/2 + x^2/4"])
+def test_a_pole_that_cancels_gets_no_bound(smooth, covering):
+    pole = problem("x = [-1, 1]", f'x = "{smooth} + q - q"', definitions='q = "1/(x - 0.3)"')
+    with pytest.raises(certify.Undecided, match=r"undefined in O_0, near x = 0\.3,"):
+        certify.mismatch(pole, 0, covering=covering, jobs=1)
+
+
+def test_the_certificate_is_proved_again_and_holds_no_set(files, tmp_path):
+    path, written = files("building"), tmp_path / "mismatch.cert.json"
+    status, out, _ = command("mismatch", path, "--depth", 1, "-o", written, "--json", "--jobs", 1)
+    assert (status, json.loads(out)["checked"], json.loads(written.read_text())["version"]) == (0, True, 3)
+    bound = json.loads(out)["certified"]
+    status, out, _ = command("check", written, "--problem", path, "--jobs", 1)
+    assert (status, f"[-{bound}, {bound}] for T3 = x2 after 1 step" in out) == (0, True)
+    assert command("check", written, "--problem", files("quartic"), "--jobs", 1).status == 1
+    assert "T0⁺ ≈ T2\n" in command("show", written).out
+    assert json.loads(command("show", written, "--json").out)["mismatch"]["model"][0]["terms"] == {"2": "1"}
+    for words in (["contains"], ["export", "-o", tmp_path / "set.py"], ["export", "-o", tmp_path / "set.v"]):
+        status, _, err = command(words[0], written, *words[1:])
+        assert (status, "holds no invariant set" in err) == (2, True)
+    assert command("mismatch", path, "--depth", 1, "-o", path).status == 2

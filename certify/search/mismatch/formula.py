@@ -16,10 +16,10 @@ from certify.covers.adaptive import NotCovered, cover_by, nonpositive
 from certify.covers.budget import Budget
 from certify.covers.neighbourhood import NeighbourhoodTest
 from certify.covers.subdivision import outer_ends
-from certify.lifting.paper_lift import Fit
 from certify.problem.derivatives import jacobian, slope_guards
 from certify.problem.graph import ONE, ZERO, Graph
 from certify.problem.work import Work
+from certify.search.mismatch.fit import Fit
 from certify.sets.sample import box_points
 
 HEADROOMS = (1.005,) * 6 + (1.02, 1.02, 1.1, 1.1, 1.5)  # over the steepest slope met, in successive attempts
@@ -34,14 +34,14 @@ class Formula(NamedTuple):
     residuals: list[Fraction]
 
 
-def formula_constants(fit: Fit, depth: int, radius: Fraction, work: Work) -> Formula | None:
+def formula_constants(fit: Fit, radius: Fraction, work: Work) -> Formula | None:
     """None if no L is proved for its own ρ. Disturbed orbits may leave X, so the formula says nothing of them."""
-    found = None if fit.basis.system.disturbances else _lipschitz_near_limits(fit, depth, radius, work)
+    found = None if fit.lift.system.disturbances else _lipschitz_near_limits(fit, radius, work)
     if found is None:
         return None
-    lipschitz, observables, residuals = found[0], fit.basis.observables, []
-    for index in fit.basis.fitted:
-        squares = [ZERO] * (depth + 1)
+    lipschitz, observables, residuals = found[0], fit.lift.observables, []
+    for index in fit.inexact:
+        squares = [ZERO] * (fit.depth + 1)
         for place, weight in fit.model[index].terms.items():
             squares[observables[place].step] += weight**2
         linear_part = sum(root_above(square) * lipschitz**step for step, square in enumerate(squares))
@@ -49,8 +49,8 @@ def formula_constants(fit: Fit, depth: int, radius: Fraction, work: Work) -> For
     return Formula(*found, residuals)
 
 
-def _lipschitz_near_limits(fit: Fit, depth: int, radius: Fraction, work: Work) -> tuple[Fraction, Fraction] | None:
-    system, size = fit.basis.system, len(fit.root)
+def _lipschitz_near_limits(fit: Fit, radius: Fraction, work: Work) -> tuple[Fraction, Fraction] | None:
+    system, size = fit.lift.system, len(fit.root)
     graph, limits = system.graph, [limit.node for limit in system.limits]
     slopes = jacobian(graph, system.successor, range(size))
     entries = Floats.of(graph, [entry for row in slopes for entry in row])
@@ -69,7 +69,7 @@ def _lipschitz_near_limits(fit: Fit, depth: int, radius: Fraction, work: Work) -
             if not met < 1e30:
                 return None
             lipschitz = rounded_up(Fraction(headroom * met), DIGITS)
-            rho = rounded_up(radius * max(ONE, lipschitz) ** depth, DIGITS)
+            rho = rounded_up(radius * max(ONE, lipschitz) ** fit.depth, DIGITS)
             if rho > 10 * (high - low).max():
                 return None
             before, met = met, max(met, steepest(points + to_float(rho) * directions))
