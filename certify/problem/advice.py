@@ -4,6 +4,8 @@ import difflib
 import re
 from collections.abc import Collection, Iterable, Sequence
 
+ROWS = "; entries are separated by commas, and a matrix is a list of rows, as in [[1, 2], [3, 4]]"
+_TRANSPOSE = "; there is no transpose: a vector is a row on the left of @, so write x @ P @ x, and v @ A for Aᵀv"
 _SAME_FUNCTION = {"ln": "log", "arctan": "atan", "arctg": "atan", "tg": "tan", "clamp": "clip", "fabs": "abs"}
 _SAME_FUNCTION |= {"absolute": "abs", "minimum": "min", "fmin": "min", "maximum": "max", "fmax": "max"}
 _SAME_FUNCTION |= {"arcsin": "asin", "arccos": "acos", "arctan2": "atan2", "sgn": "sign", "expit": "sigmoid"}
@@ -19,6 +21,8 @@ _FORMULAS = {
     "norm": "the Euclidean norm of a vector v is sqrt(v @ v)",
     "sat": "a saturation of a is clip(a, low, high)",
 }
+_FORMULAS |= dict.fromkeys(("matmul", "mtimes"), "the matrix product is A @ B")
+_FORMULAS |= dict.fromkeys(("inv", "pinv", "expm", "cross", "eye", "diag"), "write its result out by its entries")
 _JUMPS = ("mod", "fmod", "rem", "floor", "ceil", "round")
 _LIBRARIES = ("np", "numpy", "math", "Math", "jnp", "torch", "sp", "sympy", "ca", "casadi")
 _SIGNS = {
@@ -43,6 +47,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def for_name(name: str, names: Collection[str], functions: Collection[str]) -> str:
     if name in ("e", "ℯ"):
         return _EULER
+    if name.endswith("ᵀ"):
+        return _TRANSPOSE
     if name in functions:
         return f"; a function needs its argument in brackets, as in {name}(x)"
     return suggestion(name, names)
@@ -57,6 +63,10 @@ def for_function(function: str, names: Collection[str], functions: Collection[st
         return f"; write '{same}'"
     if word in _FORMULAS:
         return f"; {_FORMULAS[word]}"
+    if word == "transpose":
+        return _TRANSPOSE
+    if word in ("array", "matrix"):
+        return f"; write the brackets alone{ROWS}"
     if word in _JUMPS:
         return "; it jumps without end, and a problem must write each jump as where(a >= b, c, d)"
     return f"; the functions are {', '.join(functions)}"
@@ -71,7 +81,9 @@ def for_token(tokens: Sequence[str], place: int, names: Collection[str], functio
     if token == "." and before in _LIBRARIES:
         return f"; write '{after}' without '{before}.'"
     if token == "'" or (token, after) == (".", "T"):
-        return "; there is no transpose: a vector is a row on the left of @, so write x @ P @ x, and v @ A for Aᵀv"
+        return _TRANSPOSE
+    if token in ("{", ";"):
+        return ROWS
     if token in _SIGNS:
         return _SIGNS[token]
     raised = re.search(r"(\w+) (?:\^|\*\*) (?:\( )?(- )?([0-9]+)(?: \))?$", " ".join(tokens[:place][-6:]))
@@ -89,7 +101,7 @@ def for_token(tokens: Sequence[str], place: int, names: Collection[str], functio
     if token == "e" and token not in names:
         return _EULER
     if tokens[:place].count("[") > tokens[:place].count("]"):
-        return "; entries are separated by commas, and a matrix is a list of rows, as in [[1, 2], [3, 4]]"
+        return ROWS
     two_numbers = before[:1].isdigit() and token[0].isdigit()  # 1 000 is no product
     if (before == ")" or is_factor(before)) and (token in ("(", *functions) or is_factor(token)) and not two_numbers:
         return f"; write '{before}*{token}'"

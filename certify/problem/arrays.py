@@ -39,7 +39,10 @@ def common_shape(graph: Graph, nodes: Sequence[int], operation: str) -> Shape:
     """A number goes with anything. Otherwise, the shapes must be the same."""
     first, *others = dict.fromkeys(filter(None, (shape(graph, node) for node in nodes))) or [()]
     if others:
-        raise InputError(f"{operation} acts entry by entry, but got {described(first)} and {described(others[0])}")
+        found = f"{described(first)} and {described(others[0])}" + "; the matrix product is written @" * (
+            operation == "*"
+        )
+        raise InputError(f"{operation} acts entry by entry, but got {found}")
     return first
 
 
@@ -66,9 +69,9 @@ def product(graph: Graph, dot: Callable[[Sequence[int], Sequence[int]], int], le
     return graph.vector(list(map(times, graph.nodes[left].args))) if first[1:] else times(left)
 
 
-def entry(graph: Graph, node: int, position: int) -> int:
+def entry(graph: Graph, node: int, position: int, advice: str = "") -> int:
     size = shape(graph, node)
     if not size or position >= size[0]:
         counting = f"; positions run from 0 to {size[0] - 1}" if size else ""
-        raise InputError(f"{described(size)} has no entry [{position}]{counting}")
+        raise InputError(f"{described(size)} has no entry [{position}]{advice or counting}")
     return graph.nodes[node].args[position]

@@ -6,7 +6,7 @@ import tomllib
 from os import PathLike
 from typing import Any
 
-from certify.problem import limits
+from certify.problem import advice, limits
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.syntax import composed, plain
 
@@ -93,7 +93,16 @@ def _failing_line(text: str, message: str) -> str:
     place = re.search(r"\(at line (\d+), column \d+\)$", message)
     if not place:
         return ""
-    line = text.split("\n")[int(place[1]) - 1].strip()
-    unquoted = "=" in line and not set("\"'") & set(line) and "overwrite" not in message
-    hint = '; expressions go in quotes, like "-pi/4", and decimals are written like 0.5' if unquoted else ""
-    return f": {line[:80]!r}{hint}"
+    lines = text.split("\n")[: int(place[1])]
+    line, bare = lines[-1].strip(), re.sub(_QUOTED, "_", "\n".join(lines), flags=re.DOTALL).rstrip()
+    if line.startswith("```"):
+        return f": {line[:80]!r}; remove the lines of backticks, which belong to Markdown"
+    if "overwrite" in message or "=" not in bare:
+        return f": {line[:80]!r}"
+    value = re.split(r"\n\s*\[[^\W\d]", bare.rpartition("=")[2])  # the last one, which may span lines
+    listed = not value[1:] and (re.search(r"[\[{]", value[0]) or not value[0])
+    unquoted = (listed or "=" in line) and not set("\"'") & set(line)
+    hint = '; expressions go in quotes, like "-pi/4", and decimals are written like 0.5 or 1.0' if unquoted else ""
+    return (
+        f": {line[:80]!r}{'; a line ends with no semicolon' * bare.endswith(';')}{hint}{advice.ROWS if listed else ''}"
+    )

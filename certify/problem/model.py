@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
+from certify.problem.doubts import doubts_of
 from certify.problem.errors import InputError, warn
 from certify.problem.field import Field, RightSide
 from certify.problem.graph import Graph
@@ -129,7 +130,7 @@ class System:
                 found += read_limits(splitter, f"condition {number}", links, self.disturbed_names)
             except InputError as error:
                 raise type(error)(f"condition {number}, {text[:80]!r}: {error}") from None
-            warn(f"condition {number}: {doubt}" for link in links for doubt in link.doubts())
+            warn(f"condition {number}: {doubt}" for link in links for doubt in doubts_of(link, self.graph, self.names))
         return found
 
     def reworded(self, conditions: Sequence[str], known: Collection[str]) -> list[str]:

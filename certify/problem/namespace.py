@@ -8,6 +8,7 @@ from typing import Any
 
 from certify.problem import arrays, limits
 from certify.problem.constants import exceeds, require_value
+from certify.problem.doubts import doubts_of
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.graph import Graph
 from certify.problem.model import Variable
@@ -33,12 +34,14 @@ class Namespace:
         self.bound_guards: set[int] = set()
         self.bounds: dict[str, list[Comparison]] = {}  # the finite ones of each variable
         self.doubts: list[str] = []
+        self.names = self.constants  # until the variables are read
         self.check_names()
         self.parameters = self.ordered("parameters")
         self.definitions = self.ordered("definitions")
         for name, tree in self.parameters.items():
             with self.at(f"[parameters] {name}"):
                 self.constants[name] = self.constant(tree, evaluate_any)
+                self.doubt(tree)
         self.states, self.disturbances = self.variables("states"), self.variables("disturbances")
         self.inputs = self.variables("inputs")
         variables = enumerate([*self.states, *self.disturbances, *self.inputs])
@@ -47,6 +50,7 @@ class Namespace:
         for name, tree in self.definitions.items():
             with self.at(f"[definitions] {name}"):
                 self.names[name] = evaluate_any(graph, tree, self.names, self.effort)
+                self.doubt(tree)
             if used := next((used for used in tree.names() if used in self.disturbed), None):
                 self.disturbed[name] = self.disturbed[used]
 
@@ -61,8 +65,10 @@ class Namespace:
     def check_names(self) -> None:
         if not self.tables["states"]:
             raise InputError("[states]: the problem needs at least one state, such as x = [-1, 1]")
-        if sum(len(self.tables[table]) for table in ("states", "disturbances", "inputs")) > limits.VARIABLES:
-            raise TooLarge(f"[states]: more states and disturbances than the limit of {limits.VARIABLES}")
+        counts = {table: len(self.tables[table]) for table in ("states", "disturbances", "inputs")}
+        if sum(counts.values()) > limits.VARIABLES:
+            found = " and ".join(f"{count} in [{table}]" for table, count in counts.items() if count)
+            raise TooLarge(f"more states, disturbances and inputs than the limit of {limits.VARIABLES}: {found}")
         self.homes: dict[str, str] = {}
         for table in ("parameters", "states", "disturbances", "inputs", "definitions"):
             for name in self.tables[table]:
@@ -71,26 +77,33 @@ class Namespace:
                     if self.homes.setdefault(name, table) != table:
                         raise InputError(f"the name is already used in [{self.homes[name]}]")
 
+    def doubt(self, written: Tree | Comparison) -> None:
+        self.doubts += doubts_of(written, self.graph, self.names)
+
     def parse(self, value: Any) -> Tree:
+        self.doubt(tree := self.tree(value))
+        return tree
+
+    def tree(self, value: Any) -> Tree:
         tree = parse_expression(expression_text(value), self.homes)
         for name in tree.names():
             if name not in self.homes and name not in PI:
                 raise unknown_name(name, self.homes)
-        self.doubts += tree.doubts()
         return tree
 
     def inequality(self, text: Any) -> list[Comparison]:
         if not isinstance(text, str):
             raise InputError('expected an inequality in quotes, as in "abs(u) <= 1"')
         links = parse_inequality(text, self.homes)
-        self.doubts += [doubt for link in links for doubt in link.doubts()]
+        for link in links:
+            self.doubt(link)
         return links
 
     def array(self, value: Any, levels: int) -> Tree:
         """A TOML list, as if it stood in quotes."""
         if not isinstance(value, list):
             text = expression_text(value)
-            return Tree("number", text, (), text) if is_number(text) else self.parse(value)
+            return Tree("number", text, (), text) if is_number(text) else self.tree(value)
         if not value or not levels:
             raise InputError("expected a vector, as in [1, 2], or a matrix by rows, as in [[1, 2], [3, 4]]")
         parts = tuple(self.array(part, levels - 1) for part in value)
@@ -101,7 +114,7 @@ class Namespace:
         trees = {}
         for name, value in self.tables[table].items():
             with self.at(f"[{table}] {name}"):
-                trees[name] = self.array(value, 2) if isinstance(value, list) else self.parse(value)
+                trees[name] = self.array(value, 2) if isinstance(value, list) else self.tree(value)
         uses = {name: [used for used in tree.names() if used in trees] for name, tree in trees.items()}
         try:
             order = list(TopologicalSorter(uses).static_order())

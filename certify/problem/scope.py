@@ -5,7 +5,7 @@ from functools import cache, partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
-from certify.problem import arrays, limits
+from certify.problem import advice, arrays, limits
 from certify.problem.constants import exceeds
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.functions import FORMULAS
@@ -52,7 +52,10 @@ def evaluate(
     value = evaluate_any(graph, tree, names, effort, written)
     if size := arrays.shape(graph, value.node):
         example = entry_of(tree, 0).text + "[0]" * (len(size) - 1) if len(tree.text) < 60 else "v[0]"
-        raise InputError(f"expected a number, but this is {arrays.described(size)}; take an entry, as in {example}")
+        inner = "write @ for an inner product, since * acts entry by entry, or else " * ("*" in tree.text)
+        raise InputError(
+            f"expected a number, but this is {arrays.described(size)}; {inner}take an entry, as in {example}"
+        )
     return value
 
 
@@ -104,7 +107,8 @@ class _Scope(NamedTuple):
         if tree.kind == "vector":
             return arrays.stacked(graph, parts)
         if tree.kind == "index":
-            return arrays.entry(graph, parts[0], int(tree.word))
+            rows = tree.text.startswith("[") and not tree.text.startswith("[[")  # as in [[1, 0] [0, 1]]
+            return arrays.entry(graph, parts[0], int(tree.word), advice.ROWS * rows)
         if tree.kind == "sum":
             return self.each(partial(self.add, tree.word), parts, "a sum")
         if tree.kind == "product":

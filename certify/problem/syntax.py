@@ -31,6 +31,7 @@ _LOWERED = str.maketrans(_SUPERSCRIPTS, "0123456789-")
 # NFC is quadratic in a run of combining marks. A cut after 100 characters that no name can hold is never in a name.
 _STRETCH = re.compile(r".*?(?:[^\w\x00-\x7f]{100}|\Z)", re.DOTALL)
 _DECIMAL_COMMA = re.compile(r"[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
+_SIGNED_ENTRY = re.compile(r"[\w.)]\s+[+-][\w.(]")
 _NEW_SYNTAX = re.compile(rf"[\[@]|\b(?:{'|'.join(NEW_FUNCTIONS)})(?=\s*\()")
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME.pattern})|(?P<sign>\*\*|[<>]=|\S)"
@@ -45,6 +46,7 @@ class Tree(NamedTuple):
     vector: its entries, or its rows.  index: `word` is the position.
     comparison: `word` is its sign. It stands only as the first part of a call of `where`.
     `doubt` says how the text was read, where its author may have meant something else.
+    `pasted` is a product's `word` with each × or · as it was written, if it has one.
     """
 
     kind: str
@@ -52,6 +54,7 @@ class Tree(NamedTuple):
     parts: tuple["Tree", ...]
     text: str
     doubt: str = ""
+    pasted: str = ""
 
     def walk(self) -> Iterator["Tree"]:
         waiting = [self]
@@ -146,6 +149,10 @@ class _Parser:
     def __init__(self, text: str, names: Collection[str]) -> None:
         self.text, self.names = plain(text), names
         self.tokens = list(_TOKEN.finditer(self.text))
+        self.stars: dict[int, str] = {}  # each * that was pasted as another sign, by its place in the text
+        if not text.isascii():
+            signs = zip(re.finditer(r"\*", self.text), re.findall("[*·×⋅∗∙]", composed(text)), strict=True)
+            self.stars = {star.start(): sign for star, sign in signs if sign not in "*∗"}
         self.at = 0
         self.depth = 0
 
@@ -167,10 +174,13 @@ class _Parser:
 
     def product(self) -> Tree:
         start, signs, parts = self.at, ["*"], [self.signed()]
+        pasted = ["*"]
         while sign := self.take("*", "/", "@"):
             signs.append(sign)
+            pasted.append(self.stars.get(self.tokens[self.at - 1].start(), sign))
             parts.append(self.signed())
-        return self.tree(start, "product", "".join(signs), *parts) if parts[1:] else parts[0]
+        tree = self.tree(start, "product", "".join(signs), *parts) if parts[1:] else parts[0]
+        return tree if pasted == signs else tree._replace(pasted="".join(pasted))
 
     def signed(self) -> Tree:
         start = self.at
@@ -214,7 +224,8 @@ class _Parser:
             while self.take(","):
                 parts.append(self.sum())
             self.close("]")
-            return self.tree(start, "vector", "", *parts)
+            vector = self.tree(start, "vector", "", *parts)
+            return vector if parts[1:] else vector._replace(doubt=self.lacking_comma(vector))
         if self.take("("):
             inner = self.sum()
             self.close()
@@ -260,6 +271,14 @@ class _Parser:
                     f"with {len(call.parts)} of them; write {joined[:40].replace(',', '.')} for a decimal, "
                     "or else put a space after the comma"
                 )
+        return ""
+
+    def lacking_comma(self, vector: Tree) -> str:
+        """[1 -2] and [[5] [0]] each have one entry here, and two in MATLAB or as numpy prints them."""
+        [entry] = vector.parts
+        rows = entry.kind == "index" and entry.parts[0].kind == "vector"
+        if rows or (entry.kind == "sum" and _SIGNED_ENTRY.search(entry.text)):
+            return f"{vector.text[:60]} has no comma, so it is read as one entry{advice.ROWS}"
         return ""
 
     def close(self, bracket: str = ")") -> None:

@@ -79,7 +79,7 @@ def test_each_doubt_names_its_place_and_says_how_the_text_was_read():
         constraints={"low": f"{text} <= x", "high": f"0 <= x <= {text}"},
         hints={"equilibrium": [text]},
     )
-    places = ["[parameters] k", "[definitions] u", "[states] x", "[disturbances] w", "[dynamics] x"]
+    places = ["[parameters] k", "[states] x", "[disturbances] w", "[definitions] u", "[dynamics] x"]
     places += ["[discretize]: step", "[constraints] low", "[constraints] high", "[hints]: equilibrium"]
     assert system.doubts == tuple(
         f"{place}: the comma in 0,5 separates arguments, so this is read as max(0, 5, 1), with 3 of them; "
