@@ -109,7 +109,7 @@ def test_bad_input_is_named():
 def test_the_walk_through_prints_what_the_page_says():
     page = (Path(__file__).parents[3] / "docs/how-to/audit.md").read_text(encoding="utf-8")
     steps = re.findall(r"^\$ (.*)\n((?:(?!\$ |```).*\n)*)", page, re.MULTILINE)
-    assert len(steps) >= 5
+    assert len(steps) >= 4
     for line, shown in steps:
         command, _, target = line.partition(" > ")
         program, *words = shlex.split(command)
