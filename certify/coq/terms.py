@@ -64,9 +64,9 @@ def call(function: str, constructor: str, *arguments: Term) -> Term:
 
 
 def negated(term: Term) -> Term:
-    """Coq reads the sign of a numeral as part of it."""
-    if term.real[0].isdigit() and _NUMERAL.fullmatch(term.real):
-        return numeral(term.real, "-")
+    """Coq reads the sign of a numeral as part of it. Zero has no sign there, so that is left out."""
+    if term.real[0].isdigit() and (match := _NUMERAL.fullmatch(term.real)):
+        return numeral(term.real, "-") if (match[1] + match[2]).strip("0") else term
     return made(f"- {term.within(CALL)}", "Neg", SIGNED, term)
 
 
