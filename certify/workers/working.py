@@ -27,9 +27,11 @@ def available_cores() -> int:
 
 
 def _start_worker(parent: int) -> None:
-    """The parent handles Ctrl-C; and if it is killed outright, its workers must not linger."""
+    """The parent handles Ctrl-C and a hangup; and if it is killed outright, its workers must not linger."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -117,6 +119,14 @@ def working(
 
 
 @contextmanager
+def _environment_kept() -> Iterator[None]:
+    before = set(os.environ)
+    yield
+    for name in set(os.environ) - before:
+        del os.environ[name]
+
+
+@contextmanager
 def searching(
     time_limit: float | None,
     jobs: int | None,
@@ -126,7 +136,9 @@ def searching(
 ) -> Iterator[Work]:
     """As `working`, for numpy. Orbits overflow by design, and threads only slow down matrices as small as ours."""
     import numpy as np
-    from threadpoolctl import threadpool_limits
+
+    with _environment_kept():  # this import sets KMP_DUPLICATE_LIB_OK, which would hide a fault of the caller's
+        from threadpoolctl import threadpool_limits
 
     if not 0 < effort <= MOST_EFFORT:
         raise InputError(f"the effort must be above 0 and at most {MOST_EFFORT:,}, as in 4, not {effort}")
