@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 from certify.api.problem import FilePath
 from certify.certificate.membership import Membership
-from certify.certificate.writing import require_writable, write_atomically
+from certify.certificate.writing import require_writable, write_atomically, write_together
 from certify.checker.document import Document, read_set
 from certify.checker.further.terminal import read_terminal_cost
 from certify.extras import require_extra
 from certify.output.export.controller import ControllerCode
-from certify.output.export.doubles import doubts
+from certify.output.export.doubles import rounding_warnings, underflow_in, underflow_warnings
 from certify.output.export.redundancy import shortened, state_box
 from certify.output.export.tolerance import tightened
+from certify.output.export.underflow import guarded
 from certify.output.margins import Margins, margins_of
 from certify.output.outline import Outline, outline_of
 from certify.problem.errors import InputError
@@ -44,6 +45,7 @@ class Exported(NamedTuple):
     depth: int
     warnings: list[str]
     beside: tuple[Path, ...] = ()  # further files
+    removed: tuple[Path, ...] = ()  # those of an older export
 
 
 def requested(document: Document, path: FilePath, to: str | None, tolerance: float, prefix: str | None) -> Request:
@@ -80,15 +82,17 @@ class Exporter:
         with searching(None, 1, None):
             margins, outline, described, warnings = self._shortened
             margins = tightened(margins, request.tolerance, outline)
+            underflow = underflow_in(margins, state_box(margins.system))
         writer = import_module(f"certify.output.export.to_{request.to}")
         naming = {"prefix": request.prefix} if request.prefix else {}
         plant = ControllerCode(margins.system, read_terminal_cost(self._document)) if margins.system.plant else None
-        write_atomically(request.path, writer.content(margins, request.tolerance, plant, **naming))
-        beside, path = [], Path(request.path)
-        for name, content in writer.companions(plant).items() if plant and request.to == "casadi" else ():
-            beside.append(path.with_name(f"{path.stem}.{name}{path.suffix}"))
-            write_atomically(beside[-1], content)
-        return Exported(margins.count, described, margins.depth, warnings, tuple(beside))
+        exact, path = request.to == "json", Path(request.path)
+        written = margins if exact else guarded(margins, underflow)
+        beside = writer.companions(path, plant) if request.to == "casadi" else {}
+        write_together(beside | {request.path: writer.content(written, request.tolerance, plant, **naming)})
+        kept = tuple(file for file, content in beside.items() if content)
+        warnings = underflow_warnings(underflow, exact) + warnings
+        return Exported(margins.count, described, margins.depth, warnings, kept, tuple(sorted(beside.keys() - kept)))
 
     def _theorem(self, path: FilePath) -> Exported:
         from certify.coq.theorem import content
@@ -107,7 +111,10 @@ class Exporter:
         whole = margins_of(system, description)
         outline = outline_of(whole, claim)
         margins = shortened(whole, claim, outline)
-        warnings = doubts(margins, state_box(system), outline, Membership(self._document.system, description))
+        doubted = underflow_in(margins, state_box(system)).labels  # such margins are not written as they are
+        warnings = (
+            [] if doubted else rounding_warnings(margins, outline, Membership(self._document.system, description))
+        )
         return (
             margins,
             outline,

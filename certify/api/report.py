@@ -100,7 +100,7 @@ def _description(document: Document) -> Description | None:
 def _scene(document: Document, description: Description | None) -> Scene:
     system = reread(document.system)  # a graph of its own, since drawing adds nodes
     scene = Scene(system, description, document.claims.get("invariant", {}), _sample(system))
-    if scene.margins and (cause := underflow_in(scene.margins, state_box(system))):
+    if scene.margins and (cause := underflow_in(scene.margins, state_box(system)).cause):
         warnings.warn(f"{cause}, so that the picture shows points far outside the set as in it", ProblemWarning, 4)
     return scene
 

@@ -6,7 +6,7 @@ import secrets
 import shutil
 import stat
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -89,28 +89,54 @@ def require_writable(path: str | os.PathLike[str]) -> None:
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """The file is the old one or the new one at every moment. It keeps its permissions, and symbolic links to it."""
-    require_writable(path)
-    data = content.encode() if isinstance(content, str) else content
+    write_together({path: content})
+
+
+def write_together(files: Mapping[str | os.PathLike[str], str | bytes | None]) -> None:
+    """Replace all of the files, or none. One whose content is None is removed."""
+    for path in files:
+        require_writable(path)
     try:
-        old = _status(path)
-        if old and not stat.S_ISREG(old.st_mode):  # a device or a pipe must be written to, not replaced
-            Path(path).write_bytes(data)
-            return
-        target = Path(os.path.realpath(path))
-        draft = target.with_name(f".{secrets.token_hex(6)}.part")
-        try:
-            # Nobody may open the draft of a private file before it has that file's permissions.
-            with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as file:
-                if old:
-                    _inherit(draft, target, old)
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with ExitStack() as scratch, ExitStack() as undo:
+            moves: list[tuple[str | os.PathLike[str], Path, Path | None]] = []
+            for path, content in files.items():
+                data, old = content.encode() if isinstance(content, str) else content, _status(path)
+                if data is None:
+                    moves.append((path, Path(path), None))
+                elif old and not stat.S_ISREG(old.st_mode):  # a device or a pipe must be written to, not replaced
+                    Path(path).write_bytes(data)
+                else:
+                    target = Path(os.path.realpath(path))
+                    moves.append((path, target, _draft(target, data, old, scratch)))
+            for left, (path, target, draft) in enumerate(moves, 1 - len(moves)):  # noqa: B007 - an error names the path
+                if (left or not draft) and os.path.lexists(target):  # the last move either fails or completes the whole
+                    os.replace(target, aside := _scratch_name(target, scratch))
+                    undo.callback(os.replace, aside, target)
+                elif left:
+                    undo.callback(target.unlink, missing_ok=True)
+                if draft:
+                    os.replace(draft, target)
+            undo.pop_all()
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+
+
+def _scratch_name(target: Path, scratch: ExitStack) -> Path:
+    name = target.with_name(f".{secrets.token_hex(6)}.part")
+    scratch.callback(name.unlink, missing_ok=True)
+    return name
+
+
+def _draft(target: Path, data: bytes, old: os.stat_result | None, scratch: ExitStack) -> Path:
+    draft = _scratch_name(target, scratch)
+    # Nobody may open the draft of a private file before it has that file's permissions.
+    with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as file:
+        if old:
+            _inherit(draft, target, old)
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    return draft
 
 
 def _status(path: str | os.PathLike[str]) -> os.stat_result | None:

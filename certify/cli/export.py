@@ -43,13 +43,15 @@ def execute(options: argparse.Namespace) -> int:
     document = document_of(certificate)
     request = requested(document, options.output, options.to, options.tolerance, options.prefix)
     check(certificate, **work_options(options))
-    rows, described, depth, warnings, beside = Exporter(document).write(request)
+    rows, described, depth, warnings, beside, removed = Exporter(document).write(request)
     saved = f", down from {described}" if rows < described else ""
     margins = f"depth {depth}, {rows} margin{'s' * (rows != 1)}{saved}"
     held = "the theorem `invariant`, for coqc to check" if request.to == "coq" else margins
     say(f"Checked, and written to {options.output}: {held}.")
     if beside:
         say(f"Beside it: {', '.join(path.name for path in beside)}.")
+    if removed:
+        say(f"Removed, as part of an older export: {', '.join(path.name for path in removed)}.")
     for warning in warnings:
         say(f"certify: warning: {warning}", file=sys.stderr)
     return PROVED

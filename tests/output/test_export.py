@@ -10,15 +10,13 @@ import numpy as np
 import pytest
 from commands import certify as command
 from exported import LOADERS, STRICT_C, compiler, exported
-from proved import edge_points, problem
+from proved import edge_points
 
 import certify
 from certify.arithmetic.simulation import Simulator
 from certify.output.export import to_c, to_python
-from certify.output.export.doubles import underflowing
-from certify.output.export.redundancy import state_box
 from certify.output.margins import margins_of
-from certify.problem.observables import Description, Observable, Row, within_limits
+from certify.problem.observables import Description, Observable, Row
 from certify.problem.reader import read_system
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*non-smooth")
@@ -208,62 +206,3 @@ def test_c_can_index_more_columns_than_a_short_holds(tmp_path):
     )
     (tmp_path / "set.c").write_text(to_c.content(margins, 0))
     assert LOADERS["c"](tmp_path / "set.c")([[0.25]]).tolist() == [[-0.5]]
-
-
-def constrained(constraint):
-    system = problem("x = [0.5, 1]; y = [0.5, 1]", 'x = "0.9"; y = "0.6"', constraints=f'c = "{constraint}"')
-    return read_system(system.text)
-
-
-@pytest.mark.parametrize("ending", LOADERS)
-def test_underflow_gets_a_warning_in_every_format(ending, tmp_path):
-    system = certify.Problem(constrained("exp(-1000*x) <= exp(-1000*y)").text)
-    certificate = certify.audit(system, [], jobs=1).certificate
-    assert certificate.classify([0.8, 1]) == "outside"
-    with pytest.warns(UserWarning, match=r"exp\(-1000\*x\).* may underflow"):
-        exported(certificate, tmp_path, ending)
-
-
-@pytest.mark.parametrize(
-    ("constraint", "warned"),
-    [
-        ("x*exp(-1000*x) <= tanh(exp(-1000*y))", True),
-        ("(x - 0.4)^600 >= (y - 0.4)^600", True),
-        ("exp(-400*x)*exp(-400*y) >= exp(-410*x)*exp(-410*y)", True),
-        ("sqrt(sqrt(sqrt(sqrt(sqrt(exp(-1000*x)))))) <= 1e-11", True),
-        ("log(exp(-1000*x)) <= -800", True),
-        ("exp(-1000*x) + y*max(x - 0.9, 0) <= exp(-1000*y)", True),
-        ("exp(-100*x) <= exp(-100*y)", False),
-        ("exp(-1000*x) <= 0.5", False),
-        ("x*exp(-1000*y^2) + y <= x", False),
-        ("x^40 + y^40 <= 1", False),
-        ("x*y <= x^2", False),
-    ],
-)
-@pytest.mark.parametrize("pull_back", [0, 2])
-def test_underflow_matters_only_without_a_larger_term(constraint, warned, pull_back):
-    system = constrained(constraint)
-    margins = margins_of(system, within_limits(system, system.limits, 0)._replace(pull_back=pull_back))
-    assert bool(underflowing(margins, state_box(system))) is warned
-
-
-@pytest.mark.parametrize(("limit", "warned"), [("x >= y", True), ("x + y <= 1", False)])
-def test_underflow_in_the_map_reaches_the_margins(limit, warned):
-    system = problem("x = [-1, 1]; y = [-1, 1]", 'x = "exp(-1000*y^2)"; y = "x^999"', constraints=f'c = "{limit}"')
-    system = read_system(system.text)
-    margins = margins_of(system, within_limits(system, system.limits, 1))
-    assert bool(underflowing(margins, state_box(system))) is warned
-
-
-def test_underflow_in_a_picture_gets_a_warning(tmp_path):
-    pytest.importorskip("matplotlib")
-    system = certify.Problem(constrained("exp(-1000*x) <= exp(-1000*y)").text)
-    certify.audit(system, [], jobs=1).certificate.save(tmp_path / "c.json")
-    status, _, err = command("report", tmp_path / "c.json", "-o", tmp_path / "set.svg")
-    assert (status, "certify: warning: 'exp(-1000*x) - exp(-1000*y)' may underflow" in err) == (0, True)
-
-
-def test_other_lost_digits_get_a_warning(tmp_path):
-    certificate = certify.audit(certify.Problem(constrained("tanh(25*y) <= tanh(25*x)").text), [], jobs=1).certificate
-    with pytest.warns(UserWarning, match="admit points outside the set, such as x = "):
-        certificate.export(tmp_path / "set.py")

@@ -7,6 +7,7 @@ from certify.output.export.listing import FAR, watched
 from certify.output.margins import Margins, Observed
 
 SHIFTS = "What is added to each of the first margins, to pay for the disturbances until its step."
+LOSSES = "How many values follow the states, to bound what these have lost to underflow."
 
 
 class Routines:
@@ -14,6 +15,7 @@ class Routines:
 
     def __init__(self, margins: Margins) -> None:
         graph = margins.system.graph
+        self.losses = len(margins.successor) - len(margins.system.states)
         self.stages = [stage.node for stage in margins.stages]
         self.watched = watched(graph, [*margins.successor, *self.stages], margins.guards)
         places: dict[tuple[int, tuple[int, ...]], int] = {}

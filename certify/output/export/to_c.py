@@ -7,14 +7,14 @@ from itertools import accumulate
 
 from certify.output.export.controller import ControllerCode, Routine
 from certify.output.export.listing import FAR, Language, Listing, literal
-from certify.output.export.routines import SHIFTS, Routines, preface, remark
+from certify.output.export.routines import LOSSES, SHIFTS, Routines, preface, remark
 from certify.output.margins import Margins
 
 _FUNCTIONS = {"abs": "fabs", "min": "fmin", "max": "fmax"}
 _C = Language("x[{}]".format, literal, "3.141592653589793", "margins_power({}, {})", _FUNCTIONS, "({} >= 0 ? {} : {})")
 _NAME = re.compile(
     r"(?P<remark>/\* ['\"].*)"  # a user's text
-    r"|\bMARGINS_|\bmargins(?=[_(])|\b(?:step|law|constraints|stage_cost|terminal_cost)(?=\()"
+    r"|\bmargins_(?P<step>step)\b|\bMARGINS_|\bmargins(?=[_(])|\b(?:law|constraints|stage_cost|terminal_cost)(?=\()"
 )
 
 _TOP = """
@@ -35,6 +35,15 @@ void margins(const double *x, double *g);
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "compile this without -ffast-math, which would let an undefined point look inside"
 #endif
+
+#define MARGINS_CARRIED (MARGINS_STATES + {losses}) /* {remark} */
+"""
+_STEP = """
+/* The C library has a `step` of its own, so this name is not given to the linker. */
+#ifdef __GNUC__
+__attribute__((unused))
+#endif
+static inline void step(const double *x, const double *u, double *out) { margins_step(x, u, out); }
 """
 _POWER = """static double margins_power(double base, int exponent)
 {
@@ -51,7 +60,7 @@ double terminal_cost(const double *x)
     for (long k = 0; k < {steps}; k++) {{
         law(now, u);
         total += stage_cost(now, u);
-        step(now, u, now);
+        margins_step(now, u, now);
     }}
     return total + margins_tail(now);
 }}
@@ -59,8 +68,8 @@ double terminal_cost(const double *x)
 # Lines that start with a word and a colon are written only if the set has that part.
 _MARGINS = """void margins(const double *x, double *g)
 {
-    double now[MARGINS_STATES];
-advance:    double next[MARGINS_STATES], limits[MARGINS_LIMITS] = {0};
+    double now[MARGINS_CARRIED] = {0};
+advance:    double next[MARGINS_CARRIED], limits[MARGINS_LIMITS] = {0};
 observe:    double values[MARGINS_FUNCTIONS] = {0}, z[MARGINS_OBSERVABLES] = {0};
 observe:    long seen = 0;
     long row = 0;
@@ -80,7 +89,7 @@ advance:        if (!margins_advance(now, next, limits)) defined = 0;
 limits:        for (long i = 0; i < MARGINS_SPANS; i++)
 limits:            if (margins_spans[i][1] <= step && step <= margins_spans[i][2])
 limits:                g[row++] = limits[margins_spans[i][0]];
-advance:        for (int i = 0; i < MARGINS_STATES; i++) now[i] = next[i];
+advance:        for (int i = 0; i < MARGINS_CARRIED; i++) now[i] = next[i];
     }
 shifts:    for (long i = 0; i < row; i++) g[i] += margins_shifts[i];
 rows:    for (long i = 0; row < MARGINS_ROWS; i++) {
@@ -112,7 +121,8 @@ def content(margins: Margins, tolerance: float, plant: ControllerCode | None = N
     code = [line for part in parts.values() for line in part]
     comment = ["/*", *(f" * {line}".rstrip() for line in [*preface(margins, tolerance), "", *about]), " */"]
     declared = "\n".join(_declarations(plant)) if plant else ""
-    lines = [_TOP.format(states=len(system.states), rows=margins.count, depth=margins.depth, far=FAR, plant=declared)]
+    sizes = {"states": len(system.states), "rows": margins.count, "depth": margins.depth, "losses": routines.losses}
+    lines = [_TOP.format(**sizes, far=FAR, plant=declared + _STEP * bool(plant and not prefix), remark=LOSSES)]
     others = [node for routine in (plant.everything if plant else ()) for node in routine.outputs]
     nodes = system.graph.needed([*(routines.advanced if margins.depth else []), *routines.observed, *others])
     lines += [_POWER] if any(system.graph.nodes[node].op == "pow" for node in nodes) else []
@@ -126,7 +136,8 @@ def content(margins: Margins, tolerance: float, plant: ControllerCode | None = N
 
 def _head(routine: Routine) -> str:
     arguments = "const double *x" + ", const double *u" * routine.takes_input
-    return f"double {routine.name}({arguments})" if routine.scalar else f"void {routine.name}({arguments}, double *out)"
+    name = "margins_step" if routine.name == "step" else routine.name
+    return f"double {name}({arguments})" if routine.scalar else f"void {name}({arguments}, double *out)"
 
 
 def _declarations(plant: ControllerCode) -> list[str]:
@@ -168,7 +179,11 @@ def _prefixed(code: str, prefix: str) -> str:
     if not prefix:
         return code
     start = prefix.removesuffix("_") + "_"
-    return _NAME.sub(lambda name: name["remark"] or (start.upper() if name[0].isupper() else start) + name[0], code)
+
+    def renamed(name: re.Match[str]) -> str:
+        return name["remark"] or (start.upper() if name[0].isupper() else start) + (name["step"] or name[0])
+
+    return _NAME.sub(renamed, code)
 
 
 def _index_type(largest: int) -> str:

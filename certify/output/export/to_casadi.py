@@ -1,6 +1,8 @@
 """A set as a saved CasADi `Function`, which Python, MATLAB and C++ load."""
 
+import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import casadi
@@ -9,8 +11,11 @@ from certify.output.export.controller import ControllerCode
 from certify.output.export.listing import FAR, double
 from certify.output.export.routines import Routines
 from certify.output.margins import Margins
+from certify.problem.errors import InputError
 from certify.problem.graph import Graph
 
+_COMPANIONS = ("step", "law", "constraints", "stage_cost", "terminal_cost", "constants")
+_HEAD = 400  # bytes of a saved function, which hold its name
 _OTHER_NAMES = {"abs": "fabs", "min": "fmin", "max": "fmax", "mul": "times"}
 
 
@@ -19,8 +24,23 @@ def content(margins: Margins, tolerance: float, plant: ControllerCode | None = N
     return _saved(_function(margins))
 
 
-def companions(plant: ControllerCode) -> dict[str, str]:
-    return {function.name(): _saved(function) for function in _controller(plant)}
+def companions(path: Path, plant: ControllerCode | None) -> dict[Path, str | None]:
+    """The files beside the set. None is for one that an older export left, and that would pass for part of this one."""
+    saved = {function.name(): _saved(function) for function in _controller(plant)} if plant else {}
+    paths = {name: path.with_name(f"{path.stem}.{name}{path.suffix}") for name in _COMPANIONS}
+    return {file: saved.get(name) for name, file in paths.items() if name in saved or _holds(file, name)}
+
+
+def _holds(path: Path, name: str) -> bool:
+    """Whether the file is a saved function of this name. It is not loaded, since that can run code."""
+    if not os.path.isfile(path):
+        return False
+    spelled = bytes(ord("a") + half for byte in name.encode() for half in (byte % 16, byte // 16))
+    try:
+        with open(path, "rb") as file:
+            return spelled in file.read(_HEAD)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it, to tell whether an older export left it: {error.strerror}") from None
 
 
 def _saved(function: Any) -> str:
@@ -52,11 +72,11 @@ def _controller(plant: ControllerCode) -> list[Any]:
 
 
 def _function(margins: Margins) -> Any:
-    routines, x = Routines(margins), casadi.MX.sym("x", len(margins.successor))
-    orbit, entries, failures = x, [], _failures(x)
+    routines, x = Routines(margins), casadi.MX.sym("x", len(margins.system.states))
+    orbit, entries, failures = casadi.vertcat(x, casadi.MX.zeros(routines.losses)), [], _failures(x)
     if margins.depth:
-        later, limits, failed = _advance(margins, routines).mapaccum(margins.depth)(x)
-        orbit, failures = casadi.horzcat(x, later), failures + casadi.sum2(failed)
+        later, limits, failed = _advance(margins, routines).mapaccum(margins.depth)(orbit)
+        orbit, failures = casadi.horzcat(orbit, later), failures + casadi.sum2(failed)
         entries.append(_picked(limits, margins.schedule))
         if margins.shifts:
             entries[0] += casadi.DM([double(shift) for shift in margins.shifts])

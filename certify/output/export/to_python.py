@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from certify.output.export.controller import ControllerCode
 from certify.output.export.listing import FAR, Language, Listing, literal
-from certify.output.export.routines import SHIFTS, Routines, preface, remark
+from certify.output.export.routines import LOSSES, SHIFTS, Routines, preface, remark
 from certify.output.margins import Margins
 from certify.problem.observables import Row
 
@@ -20,6 +20,7 @@ def margins(x):
     if points.shape[-1] != len(STATES):
         raise ValueError(f"a point is a row of {len(STATES)} numbers; got the shape {points.shape}")
     x = points.reshape(-1, len(STATES)).T
+    x = np.vstack([x, np.zeros((_LOSSES, x.shape[1]))])
     g, observed, defined = [], [np.empty((0, x.shape[1]))], np.isfinite(x).all(0)
     with np.errstate(all="ignore"):
         for step in range(DEPTH + 1):
@@ -80,7 +81,8 @@ def content(margins: Margins, tolerance: float, plant: ControllerCode | None = N
         f"STATES = {tuple(margins.system.state_names)!a}",
         f"ROWS = {margins.count}",
         f"DEPTH = {margins.depth}  # how often the map is applied",
-        f"FAR = {FAR!r}\n",
+        f"FAR = {FAR!r}",
+        f"_LOSSES = {routines.losses}  # {LOSSES}\n",
         _MARGINS + "\n",
         *_advance(margins, routines),
         "\n",
