@@ -10,7 +10,7 @@ from flint import arb, ctx
 
 from certify.checker.enclosing import taylor
 from certify.checker.enclosing.intervals import PRECISION
-from certify.checker.fast.doubles import Array, Mask, Span, outward
+from certify.checker.fast.doubles import SLACK, TINY, Array, Mask, Span, outward
 
 GRID_BITS = 8
 MOST_POINTS = 50_000  # remembered for one function
@@ -20,7 +20,8 @@ GRID_EXPONENTS = {
     **dict.fromkeys(("atan", "tanh"), (0, 1000)),
     **dict.fromkeys(("sqrt", "log"), (-1000, 1000)),
 }
-_tables: dict[str, tuple[Array, Array]] = {}  # sorted points, and a row of `_entry` for each
+Entry = Callable[[str, float], list[float]]
+_tables: dict[tuple[str, Entry], tuple[Array, Array]] = {}  # sorted points, and a row of the entry for each
 
 
 class Expansion(NamedTuple):
@@ -41,10 +42,22 @@ def expand(op: str, x: Span, near: Array) -> Expansion:
         series = np.array([y, -y * y, y * y * y, -y * y * y * y])
         return Expansion(x, x.inverse(), near, series, np.zeros_like(series))
     points = np.array([_on_grid(op, x.low, np.floor), _on_grid(op, x.high, np.ceil), _on_grid(op, near, np.rint)])
-    first, last, middle = _look_up(op, points).transpose(0, 2, 1)
+    first, last, middle = _look_up(op, points, _entry).transpose(0, 2, 1)
     ends, room = np.array([first[0], last[0]]), 2 * np.array([first[4], last[4]])
     domain, values = Span(*points[:2]), outward((ends - room).min(axis=0), (ends + room).max(axis=0))
     return Expansion(domain, _range(op, domain, values).only(x.low <= x.high), points[2], middle[:4], middle[4:])
+
+
+def values_at(op: str, x: Array) -> tuple[Array, Array]:
+    """The function at these doubles, and bounds on the errors. NaN unless it is defined."""
+    points = _on_grid(op, x, np.rint)
+    table, step = _look_up(op, points, _cell), x - points
+    return ((table[..., 3] * step + table[..., 2]) * step + table[..., 1]) * step + table[..., 0], table[..., 4]
+
+
+def may_meet_pole(x: Span) -> Mask:
+    """Of tan."""
+    return _may_meet(x, math.pi, Fraction(1, 2))
 
 
 def _range(op: str, x: Span, ends: Span) -> Span:
@@ -54,7 +67,7 @@ def _range(op: str, x: Span, ends: Span) -> Span:
         low = np.where(_may_meet(x, 2 * math.pi, peak + Fraction(1, 2)), -1, ends.low)
         return Span(low, np.where(_may_meet(x, 2 * math.pi, peak), 1, ends.high)).cut(-1, 1)
     if op == "tan":
-        return ends.only(~_may_meet(x, math.pi, Fraction(1, 2)))
+        return ends.only(~may_meet_pole(x))
     if op == "log":
         return ends.only(x.low > 0)
     if op == "sqrt":
@@ -75,17 +88,17 @@ def _on_grid(op: str, x: Array, rounded: Callable[[Array], Array]) -> Array:
     return np.ldexp(rounded(np.ldexp(x, shift)), -shift)
 
 
-def _look_up(op: str, points: Array) -> Array:
+def _look_up(op: str, points: Array, entry: Entry) -> Array:
     points = np.where(np.isfinite(points), points, math.inf)
-    known, rows = _tables.get(op) or _no_table()
+    known, rows = _tables.get((op, entry)) or _no_table()
     if len(known) > MOST_POINTS:
         known, rows = _no_table()
     places = np.searchsorted(known, points)
     if missing := sorted(set(points[known[places] != points].tolist())):
         with ctx.workprec(PRECISION):
-            entries = [_entry(op, point) for point in missing]
+            entries = [entry(op, point) for point in missing]
         gaps = np.searchsorted(known, missing)
-        _tables[op] = known, rows = np.insert(known, gaps, missing), np.insert(rows, gaps, entries, axis=0)
+        _tables[op, entry] = known, rows = np.insert(known, gaps, missing), np.insert(rows, gaps, entries, axis=0)
         places = np.searchsorted(known, points)
     return rows[places]
 
@@ -98,3 +111,14 @@ def _entry(op: str, point: float) -> list[float]:
     """The midpoints of the four Taylor coefficients, and then their radii."""
     series = taylor.series(op, arb(point))
     return [*map(float, series), *(float(ball.rad()) for ball in series)]
+
+
+def _cell(op: str, point: float) -> list[float]:
+    """A cubic in x - point, and how far its computed value can be from the function where x rounds to the point."""
+    least, most = GRID_EXPONENTS[op]
+    half = arb(2) ** (min(max(math.frexp(point)[1], least), most) - GRID_BITS - 1)
+    series = taylor.series(op, arb(point))
+    cubic = [float(ball) for ball in series]
+    true = [*series[:3], taylor.series(op, arb(point, half))[3]]
+    error = sum((abs(true[k] - cubic[k]) + abs(cubic[k]) * 2.0**-49) * half**k for k in range(4))
+    return [*cubic, float(arb(error).abs_upper()) * (1 + SLACK) + TINY, 0, 0, 0]

@@ -215,7 +215,7 @@ def test_a_full_table_is_begun_again(monkeypatch):
     monkeypatch.setattr(functions, "MOST_POINTS", 10)
     for start in range(8):
         assert assert_encloses(program("sin(x)"), [near(start, 0, 0.5)])
-    assert len(functions._tables["sin"][0]) <= 13
+    assert len(functions._tables["sin", functions._entry][0]) <= 13
 
 
 def test_the_radii_of_a_series_count(monkeypatch):

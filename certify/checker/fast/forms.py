@@ -1,0 +1,224 @@
+"""Affine arithmetic on many zonotopes at once. A level of a plan takes a few matrix products.
+
+Rounding is bounded beforehand. An atom's *size* bounds its centre and coefficients together, and also its range. A sum
+has at most 4,200 terms and a form 4,000 coefficients, so ROOM times the sizes that go in pays for all roundings twice.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.checker.enclosing.intervals import Box, Interval
+from certify.checker.enclosing.plans import BINARY, Atom, Plan, Sum
+from certify.checker.enclosing.stepper import require_affordable
+from certify.checker.fast.doubles import HUGE, SLACK, TINY, Array, Indices, Mask, Span, arithmetic_is_standard, nearest
+from certify.checker.fast.lines import Line, rule_for
+
+ROOM = 2 * SLACK
+BLOCK = 2**19  # coefficients that are worked on at once, and so stay in the cache
+
+
+class Zonotopes(NamedTuple):
+    """The points from `low` to `high` that are within `error` of centre + generators·ε, for some ε in [-1, 1]ᵍ.
+
+    Arrays are indexed [variable, zonotope], and the generators [variable, zonotope, symbol]. NaN is unknown.
+    """
+
+    centre: Array
+    generators: Array
+    error: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def from_boxes(cls, low: Array, high: Array) -> "Zonotopes":
+        """Symbol i is variable i's. The ends may be rounded to nearest."""
+        error = ROOM * np.maximum(np.abs(low), np.abs(high)) + TINY
+        generators = np.eye(len(low))[:, None, :] * ((high - low) * 0.5)[:, :, None]
+        return cls((low + high) * 0.5, generators, error, low - error, high + error)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Zonotopes"]) -> "Zonotopes":
+        return parts[0] if len(parts) == 1 else cls(*(np.concatenate(each, 1) for each in zip(*parts, strict=True)))
+
+    @property
+    def number(self) -> int:
+        return int(self.centre.shape[1])
+
+    def part(self, which: slice | Mask | Indices) -> "Zonotopes":
+        return Zonotopes(*(each[:, which] for each in self))
+
+    def blocks(self, most: int) -> Iterator["Zonotopes"]:
+        count = max(-(-self.number // max(most, 1)), 1)
+        for block in range(count):
+            yield self if count == 1 else self.part(slice(*(self.number * end // count for end in (block, block + 1))))
+
+    def cut(self, low: Array, high: Array) -> "Zonotopes":
+        """Their parts within the bounds. If low is then above high, a part is empty, and any claim is true of it."""
+        return self._replace(low=np.maximum(self.low, low), high=np.minimum(self.high, high))
+
+
+class Image(NamedTuple):
+    """`carried` are the first outputs, whose forms stray at most `reach` from their centres."""
+
+    carried: Zonotopes
+    reach: Array
+    ranges: Span  # of all outputs. NaN unless the plan is defined on all of the zonotope
+    defined: Mask
+
+
+class Forms:
+    """Runs a plan whose variables are a zonotope's, and then any point of the box `fresh`."""
+
+    def __init__(self, plan: Plan, fresh: Box = (), carried: int | None = None) -> None:
+        require_affordable(plan, 0)
+        self.plan, self._atoms, self._size = plan, plan.atoms, plan.variables - len(fresh)
+        self._levels, start = [], plan.variables
+        for level in plan.levels:
+            self._levels.append(_Level(level, start))
+            start += len(level)
+        self._outputs = _Sums(plan.outputs, len(plan.outputs) if carried is None else carried)
+        low, high = np.reshape([nearest(end) for side in fresh for end in side], (-1, 2, 1)).transpose(1, 0, 2)
+        middle, self._fresh = (low + high) * 0.5, (high - low) * 0.5
+        self._fresh_facts = np.stack([middle, middle, self._fresh, ROOM * (np.abs(middle) + self._fresh) + TINY])
+        self._blocks: dict[int, int] = {}
+
+    def block(self, zonotopes: Zonotopes) -> int:
+        """How many of them to take at once. Raises TooLarge if even one is too much."""
+        if (symbols := zonotopes.generators.shape[2] + len(self._fresh)) not in self._blocks:
+            self._blocks[symbols] = BLOCK // (1 + require_affordable(self.plan, symbols))
+        return self._blocks[symbols]
+
+    def image(self, zonotopes: Zonotopes) -> Zonotopes:
+        """The carried outputs, on the same symbols and some more."""
+        with np.errstate(all="ignore"):
+            parts = [self.run(block).carried for block in trusted(zonotopes).blocks(self.block(zonotopes))]
+        return Zonotopes.joined(parts)
+
+    def ranges(self, zonotopes: Zonotopes) -> Span:
+        with np.errstate(all="ignore"):
+            parts = [self.run(block).ranges for block in trusted(zonotopes).blocks(self.block(zonotopes))]
+        return Span(*np.concatenate(parts, axis=2))
+
+    def run(self, block: Zonotopes) -> Image:
+        """For a `trusted` block, with numpy's warnings off."""
+        centre, generators, error, low, high = block
+        (size, count, old), variables = generators.shape, self.plan.variables
+        assert size == self._size
+        rows = np.zeros((variables + self._atoms, count, old + variables - size + self._atoms))
+        # For each atom: its centre, the middle and radius of its range, and its error with ROOM times its size.
+        facts = np.empty((4, len(rows), count))
+        rows[:size, :, :old] = generators
+        facts[0, :size], facts[1, :size], facts[2, :size] = centre, (low + high) * 0.5, np.abs(high - low) * 0.5
+        sizes = np.abs(centre) + np.abs(generators) @ np.ones(old) + np.maximum(np.abs(low), np.abs(high))
+        facts[3, :size] = ROOM * sizes + error * (1 + ROOM)
+        if size < variables:
+            facts[:, size:variables] = self._fresh_facts
+            _diagonal(rows, size, variables, old - size)[...] = self._fresh
+        for level in self._levels:
+            level.run(rows, facts, old - size)
+        generators, centre, error, reach, low, high = self._outputs.run(rows, facts)
+        known = (facts[3] < ROOM * HUGE).all(0)
+        if not known.all():
+            low[:, ~known] = high[:, ~known] = np.nan
+        first = slice(len(generators))
+        carried = Zonotopes(centre[first], generators, error[first], low[first], high[first])
+        return Image(carried, reach[first], Span(low, high), known)
+
+
+def trusted(zonotopes: Zonotopes) -> Zonotopes:
+    """Unknown ones, if this thread's doubles do not behave."""
+    return zonotopes if arithmetic_is_standard() else zonotopes._replace(error=zonotopes.error * np.nan)
+
+
+def _diagonal(rows: Array, start: int, stop: int, shift: int) -> Array:
+    """A view of the coefficients that these atoms have on their own symbols."""
+    return np.einsum("aza->az", rows[start:stop, :, start + shift : stop + shift])
+
+
+class _Sums:
+    """Sums of atoms. Only the first ones need their coefficients; of the others, each direction is measured once."""
+
+    def __init__(self, sums: Sequence[Sum], carried: int) -> None:
+        used = [atom for each in sums for atom in each.weights]
+        first = min(used, default=0)
+        self.sources, self.carried = slice(first, max(used, default=0) + 1), carried
+        weights, sizes = np.zeros((2, len(sums), self.sources.stop - first))
+        for row, each in enumerate(sums):
+            for atom, weight in each.weights.items():
+                weights[row, atom - first], sizes[row, atom - first] = _rounded(weight)
+        offsets, floors = np.reshape([_rounded(each.offset) for each in sums], (-1, 2, 1)).transpose(1, 0, 2)
+        self.weights, self.sizes, self.offsets, self.floors = weights, sizes, offsets, ROOM * floors + TINY
+        directions: dict[bytes, int] = {}
+        kept: list[int] = []
+        places = []
+        for row, each in enumerate(weights):
+            key = min((each + 0.0).tobytes(), (0.0 - each).tobytes())
+            if row < carried or key not in directions:
+                directions[key] = len(kept)
+                kept.append(row)
+            places.append(directions[key])
+        self.distinct, self.places = weights[kept], np.array(places) if len(kept) < len(sums) else slice(None)
+
+    def run(self, rows: Array, facts: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+        """Coefficients, centres, errors, how far the forms stray from the centres, and the two ends."""
+        sources, (_, count, width) = rows[self.sources], rows.shape
+        coefficients = (self.distinct @ sources.reshape(len(sources), -1)).reshape(len(self.distinct), count, width)
+        spread = np.abs(coefficients).reshape(len(coefficients) * count, width) @ np.ones(width)
+        middles, radii = self.weights @ facts[:2, self.sources] + self.offsets, self.sizes @ facts[2:, self.sources]
+        error = radii[1] + self.floors
+        radii[1] = radii[0] + error
+        radii[0] = spread.reshape(len(coefficients), count)[self.places] + error
+        lows, highs = middles - radii, middles + radii
+        low, high = np.maximum(lows[0], lows[1]), np.minimum(highs[0], highs[1])
+        return coefficients[: self.carried], middles[0], error, radii[0], low, high
+
+
+def _rounded(weight: Interval) -> tuple[float, float]:
+    """A double near the weight, and a size of which ROOM/8 also pays for the interval's width."""
+    low = nearest(weight.low)
+    size = abs(low) * (1 + ROOM) + (0 if weight.low == weight.high else nearest(weight.high - weight.low) * 8 / ROOM)
+    return (low, size) if size < HUGE else (np.nan, np.nan)
+
+
+class _Level:
+    """The sums are each atom's first argument, then the second of those that have one, and so on."""
+
+    def __init__(self, atoms: Sequence[Atom], start: int) -> None:
+        self.start, self.stop = start, start + len(atoms)
+        self.binary = sum(atom.op in BINARY for atom in atoms)
+        slots = [(k, number) for k in range(4) for number, atom in enumerate(atoms) if k < len(atom.args)]
+        self.sums = _Sums([atoms[number].args[k] for k, number in slots], len(atoms) + self.binary)
+        self.groups, done = [], 0
+        for _, group in groupby(atoms, key=lambda atom: (atom.op, atom.power)):
+            like = list(group)
+            firsts = (slots.index((k, done)) for k in range(len(like[0].args)))
+            self.groups.append((rule_for(like), [slice(first, first + len(like)) for first in firsts]))
+            done += len(like)
+
+    def run(self, rows: Array, facts: Array, shift: int) -> None:
+        coefficients, centres, errors, reaches, lows, highs = self.sums.run(rows, facts)
+        count, binary, here = self.stop - self.start, self.binary, slice(self.start, self.stop)
+        lines = np.empty((len(Line._fields), count, rows.shape[1]))
+        for rule, args in self.groups:
+            for table, part in zip(lines, rule(*[Span(lows[arg], highs[arg]) for arg in args]), strict=True):
+                table[args[0]] = part
+        slope, offset, own, low, high, second = lines
+        np.multiply(coefficients[:count], slope[:, :, None], out=rows[here])
+        steep, size = np.abs(slope), np.abs(offset) + np.maximum(np.abs(low), np.abs(high))
+        own = np.abs(own) + steep * errors[:count]
+        centre, reach = slope * centres[:count] + offset, steep * reaches[:count]
+        if binary:
+            slope, others = second[:binary], slice(count, count + binary)
+            steep = np.abs(slope)
+            coefficients[others] *= slope[:, :, None]
+            rows[self.start : self.start + binary] += coefficients[others]
+            centre[:binary] += slope * centres[others]
+            own[:binary] += steep * errors[others]
+            reach[:binary] += steep * reaches[others]
+        own += ROOM * (size + own) + TINY
+        _diagonal(rows, self.start, self.stop, shift)[...] = own
+        facts[0, here], facts[1, here], facts[2, here] = centre, (low + high) * 0.5, np.abs(high - low) * 0.5
+        facts[3, here] = ROOM * (size + np.abs(centre) + reach + own)
