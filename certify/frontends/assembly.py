@@ -45,11 +45,13 @@ def named_constraints(constraints: Any) -> dict[Any, Any]:
     return {f"c{number}": entry for number, entry in enumerate(entries, 1)}
 
 
-def assembled(tables: Mapping[str, Any], terms: Mapping[str, Mapping[str, Term]]) -> dict[str, Any]:
+def assembled(
+    tables: Mapping[str, Any], terms: Mapping[str, Mapping[str, Term]], *, stored: bool = False
+) -> dict[str, Any]:
     """The plain tables, joined by the texts of the terms and by definitions for what those share."""
     places = [(title, key) for title, table in terms.items() for key in table]
     taken = [str(key) for table in (*tables.values(), *terms.values()) if isinstance(table, Mapping) for key in table]
-    texts, shared, arrays = written([terms[title][key] for title, key in places], taken)
+    texts, shared, arrays = written([terms[title][key] for title, key in places], taken, stored=stored)
     result = {**tables, "definitions": shared, "parameters": {**(tables.get("parameters") or {}), **arrays}}
     for (title, key), text in zip(places, texts, strict=True):
         result.setdefault(title, {})[key] = text

@@ -1,21 +1,28 @@
 """A problem from SymPy expressions."""
 
-from collections.abc import Mapping
-from functools import reduce
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from functools import cache, partial, reduce
 from typing import Any
 
 import sympy
 
-from certify.frontends.assembly import assembled, named_constraints, require_mapping
+from certify.frontends import logic
+from certify.frontends.assembly import named_constraints, require_mapping
+from certify.frontends.comparison import Constraint, Evaluate, compared_tables, constant_value
 from certify.frontends.terms import Term, term_of
 from certify.problem.errors import InputError
+from certify.problem.model import System
 from certify.problem.tables import at, require_name
 
 _FUNCTIONS = {
     name: name for name in ("sin", "cos", "tan", "exp", "log", "atan", "tanh", "asin", "acos", "atan2", "sign")
 }
 _FUNCTIONS |= {"Abs": "abs", "Min": "min", "Max": "max"}
-_REWRITTEN = {"sinh": sympy.exp, "cosh": sympy.exp, "sec": sympy.cos, "csc": sympy.sin}
+_REWRITTEN = {"sinh": sympy.exp, "cosh": sympy.exp, "sec": sympy.cos, "csc": sympy.sin, "cot": sympy.sin}
+_REWRITTEN |= dict.fromkeys(["sech", "csch", "coth"], sympy.exp) | dict.fromkeys(["asinh", "acosh", "atanh"], sympy.log)
+_REWRITTEN |= dict.fromkeys(["GoldenRatio", "TribonacciConstant"], sympy.sqrt)
+_DIGITS = 30  # with which SymPy evaluates the model, for comparison
 _CONSTANTS = {sympy.pi: Term("pi"), sympy.E: Term("exp", Term("1")), sympy.oo: Term("inf"), -sympy.oo: Term("-inf")}
 
 
@@ -27,18 +34,78 @@ def sympy_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
         if len(tables["dynamics"]) != len(states):
             raise InputError(f"dynamics: expected one expression for each of {len(states)} states")
         tables["dynamics"] = dict(zip(states, tables["dynamics"], strict=True))
-    constraints = {}
-    for name, entry in named_constraints(tables.pop("constraints")).items():
-        parts = entry.args if isinstance(entry, sympy.And) else [entry]
-        for number, part in enumerate(parts, 1):
-            key = f"{name}_{number}" if len(parts) > 1 else str(name)
-            with at(f"[constraints] {key}"):
-                if key in constraints:
-                    raise InputError("two constraints have this name")
-                constraints[key] = reader.inequality(part)
-    terms = {title: reader.table(title, tables.pop(title), reader.term) for title in ("definitions", "dynamics")}
+    limits, taken, written = [], set[str](), named_constraints(tables.pop("constraints"))
+    conditions = []
+    for name, entry in written.items():
+        entries = list(entry) if isinstance(entry, list | tuple) else [entry]
+        for number, condition in enumerate(entries, 1):
+            label = f"{name}_{number}" if len(entries) > 1 else str(name)
+            with at(f"[constraints] {label}"):
+                if isinstance(condition, bool) or condition in (sympy.true, sympy.false):
+                    raise InputError(f"expected an inequality, as in Abs(u) <= 1, but SymPy has made it {condition}")
+                limits.append(Constraint(label, logic.inequalities(reader.formula(condition), label, taken)))
+            taken.update(limits[-1].parts)
+            conditions.append(condition)
+    given = {title: tables.pop(title) for title in ("definitions", "dynamics")}
+    terms = {title: reader.table(title, table, reader.term) for title, table in given.items()}
     plain = {title: reader.table(title, table, reader.constant) for title, table in tables.items() if title != "name"}
-    return assembled({"name": tables["name"], **plain}, {**terms, "constraints": constraints})
+    original = partial(_original, given["definitions"] or {}, given["dynamics"], conditions)
+    return compared_tables({"name": tables["name"], **plain}, terms, limits, "SymPy", original)
+
+
+def _original(
+    definitions: Mapping[Any, Any], dynamics: Mapping[Any, Any], conditions: Sequence[Any], system: System
+) -> Evaluate:
+    """SymPy's own values. Unlike `subs` and `lambdify`, this computes what is shared once, and prints no number."""
+    defined, equations = ({str(key): value for key, value in table.items()} for table in (definitions, dynamics))
+    names = [each.name for each in (*system.states, *system.disturbances, *system.inputs)]
+
+    @cache
+    def parameter(name: str) -> Any:
+        return sympy.Float(constant_value(system.graph, system.names[name].node), _DIGITS)
+
+    def evaluate(point: Any) -> list[Any]:
+        numbers = {name: sympy.Float(float(x), _DIGITS) for name, x in zip(names, point, strict=True)}
+
+        @cache
+        def value(part: Any) -> Any:
+            if not isinstance(part, sympy.Basic):
+                return sympy.Float(float(part), _DIGITS)
+            if part.is_Symbol and part.name in defined:
+                return value(defined[part.name])
+            if part.is_Symbol:
+                return numbers[part.name] if part.name in numbers else parameter(part.name)
+            if part.is_Float or part.is_NumberSymbol:
+                return part.evalf(_DIGITS)
+            return part.func(*map(value, part.args)) if part.args else part
+
+        return [complex(value(equations[name])) for name in system.state_names] + [
+            bool(value(condition)) for condition in conditions
+        ]
+
+    return evaluate
+
+
+def _float(value: Any) -> Term:
+    """The shortest decimal that reads back as this number at its own precision. `str` may print too few digits."""
+    if value._prec == 53 and sympy.Float(float(value)) == value:  # its exponent may lie beyond those of doubles
+        return term_of(float(value))
+    most = value._prec // 3 + 3
+    full = Decimal(str(sympy.Float(value, most + 5)))
+    texts = (f"{full:.{digits}g}" for digits in range(1, most + 1))
+    term = Term(next(text for text in texts if sympy.Float(text, precision=value._prec) == value))
+    if value._prec < 53:
+        term.stored = str(sympy.Float(value, 20))
+    return term
+
+
+def _rewritten(value: Any) -> Any:
+    """The same value in the functions that a problem has."""
+    target, x = _REWRITTEN[type(value).__name__], sympy.Dummy()
+    if not value.args:
+        return value.expand(func=True)
+    formula = sympy.cos(x) / sympy.sin(x) if value.func is sympy.cot else value.func(x).rewrite(target)
+    return formula.xreplace({x: value.args[0]})
 
 
 class _Reader:
@@ -62,10 +129,20 @@ class _Reader:
             return [self.constant(entry) for entry in value]
         return self.term(value).whole_text() if isinstance(value, sympy.Basic) else value
 
-    def inequality(self, value: Any) -> Term:
+    def formula(self, value: Any) -> Term:
+        if isinstance(value, sympy.And | sympy.Or):
+            return Term("and" if isinstance(value, sympy.And) else "or", *map(self.formula, value.args))
+        if isinstance(value, sympy.Not):
+            return logic.negation(self.formula(value.args[0]))
+        if isinstance(value, sympy.ITE):
+            return Term("if", *map(self.formula, value.args))
+        if isinstance(value, sympy.Xor | sympy.Implies | sympy.Equivalent):
+            return self.formula(value.to_nnf(simplify=False))
+        if value is sympy.true or value is sympy.false:
+            return logic.TRUE if value else logic.FALSE
         if getattr(value, "rel_op", None) not in ("<=", ">=", "<", ">"):
             raise InputError(f"expected an inequality, as in Abs(u) <= 1, but got {value}")
-        return Term(value.rel_op, self.term(value.lhs), self.term(value.rhs))
+        return logic.comparison(value.rel_op, self.term(value.lhs), self.term(value.rhs))
 
     def term(self, value: Any) -> Term:
         if not isinstance(value, sympy.Basic):
@@ -92,8 +169,9 @@ class _Reader:
         if value.is_Rational:
             return Term(str(value))
         if value.is_Float:
-            is_double = value._prec == 53 and sympy.Float(float(value)) == value  # its exponent may lie beyond theirs
-            return term_of(float(value)) if is_double else Term(str(value))
+            return _float(value)
+        if kind in ("UnevaluatedExpr", "AlgebraicNumber"):
+            return self.term(value.args[0] if kind == "UnevaluatedExpr" else value.as_expr())
         if value.is_Add:
             return reduce(self._plus, value.args[1:], self.term(value.args[0]))
         if value.is_Mul:
@@ -113,20 +191,12 @@ class _Reader:
                 lambda rest, piece: self._choice(piece.cond, self.term(piece.expr), rest), pieces[::-1], self.term(last)
             )
         if kind in _REWRITTEN:
-            return self.term(value.rewrite(type(value), _REWRITTEN[kind]))
+            return self.term(_rewritten(value))
         known = ", ".join([*_FUNCTIONS, "sqrt", "Heaviside", "Piecewise"])
         raise InputError(f"{kind} is not among the functions that a problem can use: {known}")
 
     def _choice(self, condition: Any, first: Term, second: Term) -> Term:
-        if condition in (sympy.true, sympy.false):
-            return first if condition else second
-        if isinstance(condition, sympy.And):
-            return reduce(lambda inner, part: self._choice(part, inner, second), condition.args, first)
-        if isinstance(condition, sympy.Or):
-            return reduce(lambda inner, part: self._choice(part, first, inner), condition.args, second)
-        if isinstance(condition, sympy.Not):
-            return self._choice(condition.args[0], second, first)
-        return Term("where", self.inequality(condition), first, second)
+        return logic.choice(self.formula(condition), first, second)
 
     def _plus(self, total: Term, part: Any) -> Term:
         if part.is_Number and part.is_negative:

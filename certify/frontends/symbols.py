@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from certify.frontends import logic
 from certify.frontends.cofactors import determinant_and_adjugate
 from certify.frontends.terms import Term, array_term, entry_term, term_of
 from certify.problem.errors import InputError
@@ -79,7 +80,15 @@ class Symbol(Term):
 
 
 class Condition(Symbol):
-    """Comparisons joined by &, | or ~. It can choose a branch, but has no margin, and so makes no limit."""
+    """Comparisons joined by &, | or ~. As a term, it is one comparison that can choose a branch."""
+
+    formula: Term
+
+
+def formula_of(condition: Any) -> Term:
+    if isinstance(condition, bool | np.bool_):
+        return logic.TRUE if condition else logic.FALSE
+    return condition.formula if isinstance(condition, Condition) else logic.comparison(condition.word, *condition.args)
 
 
 class Symbols(np.ndarray[Any, Any]):
@@ -161,12 +170,16 @@ def _choose(condition: Any, first: Any, second: Any) -> Any:
     return Symbol("where", condition, *_apply("where", first, second).args)
 
 
-def _logical(rule: Callable[..., Any]) -> Callable[..., Any]:
+def _logical(rule: Callable[..., Any], join: Callable[..., Term]) -> Callable[..., Any]:
     """A rule gives 1 where the condition that it stands for holds, and -1 elsewhere."""
 
     def condition(*values: Any) -> Any:
         result = rule(*values)
-        return Condition(">", result, Term("0")) if isinstance(result, Term) else result > 0
+        if not isinstance(result, Term):
+            return result > 0
+        joined = Condition(">", result, Term("0"))
+        joined.formula = join(*map(formula_of, values))
+        return joined
 
     return condition
 
@@ -181,9 +194,13 @@ _RULES: dict[str, Callable[..., Any]] = {name: _op(word) for name, word in (_FUN
     "hypot": lambda x, y: _apply("sqrt", x**2 + y**2),
     "heaviside": lambda x, at_zero: _choose(x > 0, 1, _choose(x < 0, 0, at_zero)),
     "logaddexp": lambda x, y: _apply("log", _apply("exp", x) + _apply("exp", y)),
-    **dict.fromkeys(["logical_and", "bitwise_and"], _logical(lambda p, q: _choose(p, _choose(q, 1, -1), -1))),
-    **dict.fromkeys(["logical_or", "bitwise_or"], _logical(lambda p, q: _choose(p, 1, _choose(q, 1, -1)))),
-    **dict.fromkeys(["logical_not", "invert"], _logical(lambda p: _choose(p, -1, 1))),
+    **dict.fromkeys(
+        ["logical_and", "bitwise_and"], _logical(lambda p, q: _choose(p, _choose(q, 1, -1), -1), partial(Term, "and"))
+    ),
+    **dict.fromkeys(
+        ["logical_or", "bitwise_or"], _logical(lambda p, q: _choose(p, 1, _choose(q, 1, -1)), partial(Term, "or"))
+    ),
+    **dict.fromkeys(["logical_not", "invert"], _logical(lambda p: _choose(p, -1, 1), logic.negation)),
     "expm1": lambda x: _apply("exp", x) - 1,
     "log1p": lambda x: _apply("log", 1 + x),
     "log2": lambda x: _apply("log", x) / _apply("log", 2),
@@ -207,10 +224,17 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, perio
     return np.frompyfunc(lambda entry: Symbol("interp", term_of(entry), knots, values), 1, 1)(_plain(x))
 
 
+def _number(value: Any) -> Symbol:
+    term = term_of(value)
+    symbol = Symbol(term.word)
+    symbol.stored = term.stored
+    return symbol
+
+
 def _cofactors(a: Any) -> tuple[Any, Any]:
     """Numbers become symbols too, so that nothing is rounded."""
     return determinant_and_adjugate(
-        np.frompyfunc(lambda each: each if isinstance(each, Term) else Symbol(term_of(each).word), 1, 1)(_plain(a))
+        np.frompyfunc(lambda each: each if isinstance(each, Term) else _number(each), 1, 1)(_plain(a))
     )
 
 
@@ -247,6 +271,8 @@ _WHOLE: dict[Any, Callable[..., Any]] = {
 
 
 def _dispatch(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    if ufunc is np.multiply and any(isinstance(each, np.matrix) for each in inputs) and min(map(np.size, inputs)) > 1:
+        raise InputError("with an np.matrix, * may be a matrix product; use np.asarray of it, and @ for that product")
     arrays = [_plain(each) for each in inputs]
     (out,) = options.pop("out", (None,))
     # An option that is dropped must not change the result.
@@ -275,6 +301,8 @@ def _dispatch(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: di
 
 def _plain(value: Any) -> Any:
     """A plain array of objects. A float32 must stay one, or it would print with the digits of a double."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise InputError("a masked array cannot be traced; fill it first")
     array = np.asanyarray(value).view(np.ndarray)
     return np.fromiter(array.flat, object, array.size).reshape(array.shape)
 

@@ -8,6 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from certify.frontends.tables import number_text
 from certify.problem.errors import InputError
 
@@ -32,6 +34,7 @@ class Term:
 
     def __init__(self, word: str, *args: "Term") -> None:
         self.word, self.args = word, args
+        self.stored = word  # a short float means its decimal, but the user's library computes with this binary value
 
     @property
     def compares(self) -> bool:
@@ -53,14 +56,22 @@ def term_of(value: Any) -> Term:
         return value
     if (text := number_text(value)) is None:
         raise InputError(f"expected a number or an expression of the states, but got a {type(value).__name__}")
-    return Term(text)
+    term = Term(text)
+    if isinstance(value, np.float32 | np.float16):
+        term.stored = term_of(float(value)).word
+    return term
 
 
 def array_term(array: Any) -> Term:
     """A numpy vector or matrix of numbers, which is written as a parameter."""
-    texts = [term_of(entry).word for entry in array.flat]
-    width = array.shape[-1]
-    return Term(json.dumps(texts if array.ndim == 1 else [texts[i : i + width] for i in range(0, len(texts), width)]))
+    entries, width = [term_of(entry) for entry in array.flat], array.shape[-1]
+
+    def word(texts: list[str]) -> str:
+        return json.dumps(texts if array.ndim == 1 else [texts[i : i + width] for i in range(0, len(texts), width)])
+
+    term = Term(word([entry.word for entry in entries]))
+    term.stored = word([entry.stored for entry in entries])
+    return term
 
 
 def entry_term(vector: Term, position: int) -> Term:
@@ -79,12 +90,12 @@ class _Text(NamedTuple):
     depth: int = 0
 
 
-def written(outputs: Sequence[Term], taken: Iterable[str], stem: str = "") -> Written:
+def written(outputs: Sequence[Term], taken: Iterable[str], stem: str = "", *, stored: bool = False) -> Written:
     """The text of each output, with definitions for what they share and parameters for their arrays of numbers.
 
     The new names start with the stem, and are not among those taken.
     """
-    shapes, numbers = _merged(outputs)
+    shapes, numbers = _merged(outputs, stored)
     uses = Counter([*numbers, *(arg for _, args in shapes for arg in args)])
     taken, counts = set(taken).union(word for word, args in shapes if not args), Counter[str]()
 
@@ -115,7 +126,7 @@ def written(outputs: Sequence[Term], taken: Iterable[str], stem: str = "") -> Wr
     return Written([texts[number].text for number in numbers], definitions, parameters)
 
 
-def _merged(outputs: Sequence[Term]) -> tuple[list[tuple[str, tuple[int, ...]]], list[int]]:
+def _merged(outputs: Sequence[Term], stored: bool = False) -> tuple[list[tuple[str, tuple[int, ...]]], list[int]]:
     """The different terms, each after its arguments, and the outputs' places among them. A loop may nest deeply."""
     places: dict[tuple[str, tuple[int, ...]], int] = {}
     seen: dict[int, int] = {}
@@ -125,7 +136,8 @@ def _merged(outputs: Sequence[Term]) -> tuple[list[tuple[str, tuple[int, ...]]],
             waiting += reversed(missing)
         else:
             term = waiting.pop()
-            seen[id(term)] = places.setdefault((term.word, tuple(seen[id(arg)] for arg in term.args)), len(places))
+            word = term.stored if stored else term.word
+            seen[id(term)] = places.setdefault((word, tuple(seen[id(arg)] for arg in term.args)), len(places))
     return list(places), [seen[id(term)] for term in outputs]
 
 

@@ -1,4 +1,4 @@
-"""A problem from plain Python functions, which are run once on symbols."""
+"""A problem from plain Python functions, which are run on symbols, and then on numbers for comparison."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from certify.frontends.assembly import assembled, named_constraints, require_mapping, variable_names
-from certify.frontends.symbols import Condition, symbolic_arrays, symbols
+from certify.frontends import logic
+from certify.frontends.assembly import named_constraints, require_mapping, variable_names
+from certify.frontends.comparison import Constraint, compared_tables
+from certify.frontends.symbols import formula_of, symbolic_arrays, symbols
 from certify.frontends.terms import Term, term_of
 from certify.problem.errors import InputError
 from certify.problem.tables import at
@@ -38,12 +40,26 @@ def traced_tables(
         if tables["discretize"]:
             rule = require_mapping(tables["discretize"], "discretize", '{"method": "rk4", "step": 0.1}')
             tables = tables | {"discretize": {"hold": arguments["u"], **rule}}
-    if constraints:
-        terms["constraints"] = _traced("constraints", constraints, arguments, _inequalities)
+    limits = _traced("constraints", constraints, arguments, _inequalities) if constraints else []
     successor = _traced("dynamics", dynamics, arguments | ({"w": disturbances} if disturbances else {}), _values)
     if len(successor) != len(states):
         raise InputError(f"dynamics: it must return one value for each of {len(states)} states, not {len(successor)}")
-    return assembled(tables, terms | {"dynamics": dict(zip(states, successor, strict=True))})
+
+    def original(point: Any) -> list[Any]:
+        x, w, u = np.split(point, np.cumsum([len(states), len(disturbances)]))
+        if control:
+            u = np.array(_on_numbers(control, x), float)
+        given = [part for part in (x, u) if part.size]
+        values = _on_numbers(dynamics, *given, *([w] if disturbances else []))
+        return values + (_on_numbers(constraints, *given) if constraints else [])
+
+    terms["dynamics"] = dict(zip(states, successor, strict=True))
+    return compared_tables(tables, terms, limits, "the function on numbers", lambda _system: original)
+
+
+def _on_numbers(function: Function, *arguments: Any) -> list[Any]:
+    result = function(*(each.copy() for each in arguments))
+    return _flat(list(result.values()) if isinstance(result, Mapping) else result)
 
 
 def _traced(role: str, function: Function, arguments: Mapping[str, list[str]], read: Function) -> Any:
@@ -80,19 +96,14 @@ def _values(result: Any) -> list[Term]:
     return terms
 
 
-def _inequalities(result: Any) -> dict[str, Term]:
-    found = {}
+def _inequalities(result: Any) -> list[Constraint]:
+    found, taken = [], set[str]()
     for name, entry in named_constraints(result).items():
         parts = _flat(entry)
         for number, part in enumerate(parts, 1):
             if not isinstance(part, Term) or not part.compares:
                 raise InputError(f"{name}: expected an inequality on the states, as in abs(x[0]) <= 1, not {part!r}")
-            if isinstance(part, Condition):
-                raise InputError(f"{name}: in place of &, list each inequality by itself; for |, use np.minimum")
-            words = [side.word for side in (part.args if part.word[0] == "<" else part.args[::-1])]
-            if words[0] != "-inf" and words[1] != "inf":  # an array of bounds may have infinite ones
-                key = f"{name}_{number}" if len(parts) > 1 else str(name)
-                while key in found:
-                    key += "_"
-                found[key] = part
+            label = f"{name}_{number}" if len(parts) > 1 else str(name)
+            found.append(Constraint(label, logic.inequalities(formula_of(part), label, taken)))
+            taken.update(found[-1].parts)
     return found

@@ -67,7 +67,8 @@ def test_what_is_shared_is_written_once():
         ([sympy.Symbol("x1", positive=True), y], {}, "two different symbols"),
         ([x], {}, "each of 2 states"),
         ([x, y], {"constraints": [sympy.Eq(x, y)]}, "expected an inequality"),
-        ([x, y], {"constraints": [(x <= 0) | (y <= 0)]}, "expected an inequality"),
+        ([x, y], {"constraints": [(x <= 0) | sympy.Ne(x, y)]}, "expected an inequality"),
+        ([x, y], {"constraints": [abs(x) >= 0]}, "has made it True"),
     ],
 )
 def test_what_has_no_text_is_explained(dynamics, options, message):

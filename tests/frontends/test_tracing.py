@@ -146,6 +146,7 @@ def into_floats(x):
     return result
 
 
+@pytest.mark.filterwarnings("ignore:the matrix subclass")
 @pytest.mark.parametrize(
     ("function", "options", "message"),
     [
@@ -169,7 +170,10 @@ def into_floats(x):
         (lambda a, b: [a, b], {}, r"expected a function of \(x\)"),
         (lambda x: x, {"disturbances": {"w": (0, 1)}}, r"expected a function of \(x, w\)"),
         (lambda x: x, {"constraints": lambda x: [0 <= x[0] <= 1]}, "constraints: .* list each inequality by itself"),
-        (lambda x: x, {"constraints": lambda x: (x >= 0) & (x <= 1)}, "in place of &, list each"),
+        (lambda x: [(x * np.matrix([[0.5], [0.25]]))[0, 0], 0], {}, "may be a matrix product"),
+        (lambda x: x * np.ma.array([1, 2], mask=[0, 1]), {}, "a masked array"),
+        (lambda x: x / (2 if x.dtype == object else 3), {}, "dynamics of a: at a = .* gives .* reading gives"),
+        (lambda x: x, {"constraints": lambda x: x[0] <= 0.1 * (x.dtype == object)}, "c1: .* False, but .* True"),
         (lambda x: x, {"constraints": lambda x: [x[0] - 1]}, "expected an inequality .* not a - 1"),
     ],
 )
