@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from certify import InputError, Problem, ProblemWarning
+from certify import InputError, Problem
 from certify.arithmetic.floats import Floats
+from certify.problem.errors import ProblemWarning
 from certify.problem.reader import read_system
 
 casadi, sympy = pytest.importorskip("casadi"), pytest.importorskip("sympy")

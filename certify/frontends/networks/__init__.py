@@ -1,0 +1,1 @@
+"""A network from an ONNX file, as one term. Its weights keep their exact values, and nothing is rounded."""
