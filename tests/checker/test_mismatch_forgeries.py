@@ -52,10 +52,15 @@ VALID = {
     "a constant guard": about(EXACT, "x/2 + 0*log(pi)"),
     "X has no point where a limit is undefined": about(EXACT, "x/2", more='[constraints]\nc = "sqrt(x) <= 1"'),
     "strict": STRICT,
+    "a strict limit excludes": edited(
+        about(STRICT, "x", "[0, 1]", more='[constraints]\nc = "x < 0.25"'), model_0_high="0.5", covers=["s0 b x2"]
+    ),
+    "the greatest depth": edited(EXACT, depth=200),
     "a shift": claim(
         scalar("x/2"), component({1: 1}), component({1: "1/2"}), depth=1, observables=[(0, "x"), (1, "x")]
     ),
 }
+HAIR = "(1e-200 + sin(1)^2 + cos(1)^2 - 1)"  # positive, though its enclosure holds 0
 POLE = about(CURVED, "x/2 + x^2/4 + q - q", more='[definitions]\nq = "1/(x - 0.3)"')
 FORGED = {
     "another slope": ("mismatch", edited(EXACT, model=[component({0: "1/3"}, -9, 9)])),
@@ -65,14 +70,23 @@ FORGED = {
     "X reaches lower": ("mismatch", about(CURVED, "x/2 + x^2/4", "[-3, 2]")),
     "X reaches higher": ("mismatch", about(CURVED, "x/2 + x^2/4", "[-2, 3]")),
     "W reaches higher": ("mismatch", about(SHAKEN, "x/2 + w", more=noise(-1, 3))),
-    "an irrational end": ("mismatch", about(SHAKEN, "x/2 + w", more=noise(-1, "2 + pi*1e-60"))),
-    "an irrational start": ("mismatch", about(SHAKEN, "x/2 + w", more=noise("-1 - pi*1e-60", 2))),
+    "an irrational end": ("mismatch", about(SHAKEN, "x/2 + w", more=noise(-1, f"2 + {HAIR}"))),
+    "an irrational start": ("mismatch", about(SHAKEN, "x/2 + w", more=noise(f"-1 - {HAIR}", 2))),
     "half a tree": ("mismatch", edited(CURVED, covers=["s0 b"])),
     "a row that holds": ("mismatch", edited(LEAVING, covers=["s0 b x1"])),
     "a strict limit's margin": ("mismatch", edited(STRICT, covers=["x2"])),
     "samples above the range": ("samples", edited(SAMPLED, model_0_high="0.99")),
     "too gentle a slope": ("slope", edited(SAMPLED, model_0_proof_slope="0.5")),
     "an unbounded state": ("root", about(CURVED, "x/2 + x^2/4", "[-2, inf]")),
+    "a state without a lower bound": ("root", about(CURVED, "x/2 + x^2/4", "[-inf, 2]")),
+    "samples beside an identity": (
+        "samples",
+        edited(
+            SAMPLED,
+            observables=[[0, "x"], [0, "1"]],
+            model=[SAMPLED["claims"]["mismatch"]["model"][0] | {"high": "0.99"}, component({1: 1})],
+        ),
+    ),
     "a pole that cancels": ("definedness", POLE),
     "a cover of a pole": ("definedness", edited(POLE, defined="b")),
     "a pole in T(x)": ("definedness", edited(about(GUARDED, "x/2", "[1, 2]"), observables=[[0, "x + 0/(x - 1.7)"]])),
@@ -107,6 +121,9 @@ def test_a_forgery_fails_its_obligation(name):
         (edited(EXACT, model=[], observables=[]), "there are none"),
         (edited(EXACT, observables=[[1, "x"]]), "observables: expected an integer"),
         (edited(SHAKEN, observables=[[0, "w"]]), "may use states only"),
+        (edited(EXACT, depth=201), "limit of 200"),
+        (edited(EXACT, observables=[[0, "x"]] * 5001), "more observables"),
+        (edited(EXACT, observables=[[0, "x" + " " * 256_000]]), "more characters"),
         (edited(EXACT, domain=[]), "unknown key"),
         (edited(EXACT, model_0_domain=[]), "unknown key"),
         (changed(EXACT, "/version", 2), "needs version 3"),
@@ -122,3 +139,9 @@ def test_the_claim_is_told_in_the_names_of_the_users_problem():
     certificate = certify.Certificate(certificate_text(written["problem"], written["claims"]))
     assert certificate.claims[1] == "  [0, 0] for T0 = energy"
     assert certify.check(certificate, certify.Problem(scalar("x/2")), jobs=1).claims[1] == "  [0, 0] for T0 = (3*x)"
+
+
+def test_a_later_observable_is_told_with_its_step():
+    written = VALID["a shift"]
+    claims = certify.Certificate(certificate_text(written["problem"], written["claims"])).claims
+    assert claims[2] == "  [0, 0] for T1 = x after 1 step"
