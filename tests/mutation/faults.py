@@ -28,10 +28,13 @@ OPPOSITES = {a: b for pair in _PAIRS.split(", ") for a, b in (pair.split(), pair
 
 
 class Mutant(NamedTuple):
+    """`holder[key] = fault` plants it in the function's tree."""
+
     name: str  # stays the same when other lines move
-    function: str
-    lines: range  # a test that runs none of these cannot notice
-    tree: ast.FunctionDef
+    statement: int  # its place in `statements`. A test that does not run it cannot notice
+    holder: list | dict
+    key: int | str
+    fault: ast.AST
 
 
 def _with(node, **fields):
@@ -85,24 +88,25 @@ def _sites(node, statement):
 
 
 def _heading(statement):
-    return ast.unparse(statement).split("\n")[0]
+    short = _with(statement, body=statement.body[:1], orelse=[]) if hasattr(statement, "body") else statement
+    return ast.unparse(short).split("\n")[0]
 
 
-def mutants(source):
-    """Every mutant of a module's functions and methods."""
-    seen = Counter()
-    for top in ast.parse(source).body:
-        prefix, members = (f"{top.name}.", top.body) if isinstance(top, ast.ClassDef) else ("", [top])
-        for function in (member for member in members if isinstance(member, ast.FunctionDef)):
-            for holder, key, statement in list(_sites(function, function)):
-                original = holder[key]
-                for fault in _faults(original):
-                    holder[key] = ast.copy_location(fault, original)
-                    gone = isinstance(fault, ast.Pass)
-                    text = _heading(fault if original is statement else statement)
-                    name = f"{prefix}{function.name}: " + (f"without {_heading(original)[:80]}" if gone else text)
-                    seen[name] += 1
-                    tree = ast.fix_missing_locations(copy.deepcopy(function))
-                    holder[key] = original
-                    lines = range(statement.lineno, statement.end_lineno + 1)
-                    yield Mutant(name + " (again)" * (seen[name] - 1), prefix + function.name, lines, tree)
+def statements(function):
+    """The definition itself comes first."""
+    return [node for node in ast.walk(function) if isinstance(node, ast.stmt)]
+
+
+def mutants(function):
+    """Every mutant of a function's tree."""
+    seen, places = Counter(), {node: place for place, node in enumerate(statements(function))}
+    for holder, key, statement in list(_sites(function, function)):
+        original = holder[key]
+        for fault in _faults(original):
+            holder[key] = fault
+            gone = isinstance(fault, ast.Pass)
+            text = _heading(fault if original is statement else statement)
+            holder[key] = original
+            name = f"without {_heading(original)[:80]}" if gone else text
+            seen[name] += 1
+            yield Mutant(name + " (again)" * (seen[name] - 1), places[statement], holder, key, fault)
