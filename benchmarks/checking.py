@@ -1,6 +1,6 @@
-"""The checker beside that of commit 3814b00, in CPU time with one job: `checking.py [FOLDER]`.
+"""The checker, in CPU time with one job: `checking.py [FOLDER]`.
 
-Both check the certificates that the old commit writes for the bundled problems. FOLDER keeps them for the next run.
+It checks the default certificates of the bundled problems. FOLDER keeps them for the next run.
 """
 
 import json
@@ -11,15 +11,13 @@ import time
 from collections import deque
 from pathlib import Path
 
-from baseline import BASELINE, copies, python
-from measure import table
+from measure import HERE, python, table
 
-TIMED = ("cartpole", "quadrotor")
 LARGE, HALVINGS = "quadrotor", 5  # the large cover is this problem's, with each leaf cut into 2^5
 
 
-def measured(source: Path, certificate: Path, way: str = "default") -> dict[str, float]:
-    return json.loads(python(source, Path(__file__).resolve(), "--inside", certificate, way)[0].stdout)
+def measured(certificate: Path, way: str = "default") -> dict[str, float]:
+    return json.loads(python(Path(__file__).resolve(), "--inside", certificate, way)[0].stdout)
 
 
 def inside(certificate: str, way: str) -> None:
@@ -73,52 +71,36 @@ def refined(tree: str, variables: int) -> str:
     return " ".join(tokens)
 
 
-def speed_rows(old: Path, new: Path, certificates: dict[str, Path]):
-    for name in TIMED:
-        row = []
-        for source, repeats in ((old, 1), (new, 3)):
-            covers = min(measured(source, certificates[name])["seconds"] for _ in range(repeats))
-            runs = [python(source, "-m", "certify", "check", certificates[name], "--jobs", 1) for _ in range(repeats)]
-            assert all(finished.returncode == 0 for finished, _ in runs)
-            row.append((covers, min(seconds for _, seconds in runs)))
-        yield [name, *(cell for a, b in zip(*row, strict=True) for cell in (f"{a:.2f}", f"{b:.3f}", f"{a / b:.0f}"))]
-
-
-def large_row(new: Path, certificate: Path, folder: Path) -> list[str]:
+def large_row(certificate: Path, folder: Path) -> list[str]:
     written = json.loads(certificate.read_text("utf-8"))
     claim = written["claims"]["invariant"]
     claim["covers"] = [refined(tree, 6) for tree in claim["covers"]]
     (folder / "large.json").write_text(json.dumps(written), "utf-8")
-    figures = measured(new, folder / "large.json")
+    figures = measured(folder / "large.json")
     assert figures["accepted"]
     return [
         f"{each:,.0f}" for each in (figures["leaves"], figures["leaves"] / figures["seconds"], figures["megabytes"])
     ]
 
 
-def agreement_row(new: Path, certificates: dict[str, Path]) -> list[object]:
+def agreement_row(certificates: dict[str, Path]) -> list[object]:
     """The pass runs here on every cover, however small."""
-    both = [[measured(new, path, way) for way in ("always", "exact")] for path in certificates.values()]
+    both = [[measured(path, way) for way in ("always", "exact")] for path in certificates.values()]
     totals = (f"{sum(first[key] for first, _ in both):,}" for key in ("leaves", "exact"))
     return [len(both), sum(first["accepted"] and second["accepted"] for first, second in both), *totals]
 
 
 def main(folder: Path, kept: Path | None = None) -> None:
-    (old, new), kept = copies(folder), kept or folder
-    certificates = {}
-    for problem in sorted(old.glob("certify/examples/*.toml")):
+    kept, certificates = kept or folder, {}
+    for problem in sorted(HERE.parent.glob("certify/examples/*.toml")):
         path = kept / f"{problem.stem}.cert.json"
         if not path.exists() and not path.with_name(f"{problem.stem}.txt").exists():
-            finished, _ = python(old, "-m", "certify", "run", problem, "-o", path, "--jobs", 1)
+            finished, _ = python("-m", "certify", "run", problem, "-o", path, "--jobs", 1)
             path.with_name(f"{problem.stem}.txt").write_text(finished.stdout, "utf-8")
         if path.exists():  # some bundled problems have no invariant set
             certificates[problem.stem] = path
-    header = [cell for part in ("Covers", "Command") for cell in (f"{part} at {BASELINE}, s", "Now, s", "Gain")]
-    table(["Problem", *header], speed_rows(old, new, certificates))
-    table(["Leaves of a six-state cover", "Leaves a second", "MB"], [large_row(new, certificates[LARGE], folder)])
-    table(
-        ["Certificates", "Accepted both ways", "Leaves", "Left to the exact code"], [agreement_row(new, certificates)]
-    )
+    table(["Leaves of a six-state cover", "Leaves a second", "MB"], [large_row(certificates[LARGE], folder)])
+    table(["Certificates", "Accepted both ways", "Leaves", "Left to the exact code"], [agreement_row(certificates)])
 
 
 if __name__ == "__main__":

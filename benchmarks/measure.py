@@ -1,6 +1,8 @@
 """Timing, processes and tables, shared by the benchmarks."""
 
 import json
+import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -41,6 +43,15 @@ def process(*words: object, keep_output: bool = True) -> Finished:
 
 def command(*words: object, keep_output: bool = True) -> Finished:
     return process("-m", "certify", *words, keep_output=keep_output)
+
+
+def python(*words: object) -> tuple[subprocess.CompletedProcess[str], float]:
+    """Runs on the working tree, and gives the CPU time too."""
+    environment = os.environ | {"PYTHONPATH": str(HERE.parent), "OPENBLAS_NUM_THREADS": "1"}
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    line = [sys.executable, *map(str, words)]
+    finished = subprocess.run(line, env=environment, capture_output=True, text=True, check=False)
+    return finished, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 def contestant(script: str, *words: object) -> dict[str, Any] | None:

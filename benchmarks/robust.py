@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from baseline import python
-from measure import HERE, table
+from measure import HERE, python, table
 from sets import fresh_sample, largest_ellipsoid
 
 import certify
@@ -21,10 +20,10 @@ HEADER = ["Problem", "Core", "Depth", "Margins", "Share", "Ellipsoid", "Run, s",
 
 def row(problem: Path, folder: Path, *options: object) -> list[object]:
     name, path = " ".join(map(str, [problem.stem, *options])), folder / "set.cert.json"
-    finished, seconds = python(HERE.parent, "-m", "certify", "run", problem, "-o", path, "--jobs", 1, *options)
+    finished, seconds = python("-m", "certify", "run", problem, "-o", path, "--jobs", 1, *options)
     if finished.returncode:
         return [f"`{name}`", "undecided", *["–"] * (len(HEADER) - 2)]
-    _, checking = python(HERE.parent, "-m", "certify", "check", path, "--jobs", 1)
+    _, checking = python("-m", "certify", "check", path, "--jobs", 1)
     certificate, sample = certify.Certificate.load(path), fresh_sample(problem.read_text())
     robust = robust_samples(sample)
     points, ellipsoid = sample.points[:, : len(robust)][:, robust], largest_ellipsoid(problem.read_text())

@@ -1,18 +1,14 @@
-"""Whole runs beside those of commit 3814b00, in CPU time with one job: `running.py [PROBLEM ...]`.
-
-Problem files that are given are run too, and the slowest of them also by the old commit.
-"""
+"""Whole runs, in CPU time with one job: `running.py [PROBLEM ...]` adds a summary of the problem files given."""
 
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from baseline import BASELINE, copies, python
-from measure import HERE, LAUNCHER, table
+from measure import HERE, command, table
 from scale import chain
 
 import certify
@@ -21,11 +17,10 @@ from certify.dynamics.orbits import LEAVES, fates
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 
-BUNDLED = ("cartpole", "quadrotor", "chain_20")
-HEADER = ["Problem", f"At {BASELINE}, s", "Depth", "Coverage", "Now, s", "Depth", "Coverage", "Gain"]
 DRAWS = 20_000
 SECONDS, STEPS = 30, 30_000  # of simulation: in the loop's own time, and where it has none
-UNLIMITED, PATIENCE = 3600, 400  # time limits: the usual one, and the old commit's on the slowest given problem
+UNLIMITED = 3600  # the time limit
+CHAIN = 50  # states
 
 
 class Run(NamedTuple):
@@ -34,13 +29,10 @@ class Run(NamedTuple):
     certificate: certify.Certificate | None
 
 
-def run(source: Path, problem: Path, *options: object) -> Run:
-    path = source / f"{problem.stem}.cert.json"
-    words = ["-m", "certify", "run", problem, "-o", path, "--jobs", 1, "--time-limit", UNLIMITED, *options]
-    finished, seconds = python(source, "-S", "-c", LAUNCHER, sys.executable, *words)
-    status, _, peak = finished.stderr.split()
-    megabytes = int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
-    return Run(seconds, megabytes, None if int(status) else certify.Certificate.load(path))
+def run(folder: Path, problem: Path, *options: object) -> Run:
+    path = folder / f"{problem.stem}.cert.json"
+    done = command("run", problem, "-o", path, "--jobs", 1, "--time-limit", UNLIMITED, *options)
+    return Run(done.cpu, done.megabytes, None if done.status else certify.Certificate.load(path))
 
 
 def coverage(certificate: certify.Certificate | None) -> float:
@@ -56,42 +48,24 @@ def coverage(certificate: certify.Certificate | None) -> float:
     return inside.sum() / (inside.sum() + missed.sum())
 
 
-def cells(done: Run) -> list[object]:
-    depth = done.certificate.depth if done.certificate else "undecided"
-    return [f"{done.seconds:.1f}", depth, f"{coverage(done.certificate):.3f}"]
+def row(folder: Path, problem: Path, *options: object) -> list[object]:
+    seconds, megabytes, certificate = run(folder, problem, *options)
+    depth = certificate.depth if certificate else "undecided"
+    return [f"`{problem.stem}`", f"{seconds:.1f}", depth, f"{coverage(certificate):.3f}", round(megabytes)]
 
 
-def compared(old: Path, problem: Path, now: Run, *options: object) -> list[object]:
-    before = run(old, problem, *options)
-    return [f"`{problem.stem}`", *cells(before), *cells(now), f"{before.seconds / now.seconds:.1f}"]
-
-
-def chain_rows(old: Path, new: Path) -> Iterator[list[object]]:
-    for source, size in ((old, 30), (new, 50)):
-        (problem := source / f"chain_{size}.toml").write_text(chain(size))
-        done = run(source, problem, "--max-depth", 30)
-        yield [BASELINE if source is old else "now", size, *cells(done), round(done.megabytes)]
-
-
-def given_tables(old: Path, new: Path, given: Sequence[Path]) -> None:
-    runs = {problem: run(new, problem) for problem in given}
-    order = sorted(runs, key=lambda problem: -runs[problem].seconds)
-    least = min(coverage(done.certificate) for done in runs.values())
-    times = (f"{runs[problem].seconds:.1f}" for problem in (order[len(order) // 2], order[0]))
-    table(["Problems", "Least coverage", "Median, s", "Slowest, s"], [[len(runs), f"{least:.3f}", *times]])
-    table(HEADER, [compared(old, order[0], runs[order[0]], "--time-limit", PATIENCE)])
+def summary(runs: Sequence[Run]) -> list[object]:
+    least, times = min(coverage(each.certificate) for each in runs), [each.seconds for each in runs]
+    return [len(runs), f"{least:.3f}", f"{np.median(times):.1f}", f"{max(times):.1f}"]
 
 
 def main(folder: Path, given: Sequence[Path] = ()) -> None:
-    old, new = copies(folder)
-    problems = [
-        *(new / f"certify/examples/{name}.toml" for name in BUNDLED),
-        *sorted(HERE.glob("problems/*_fine.toml")),
-    ]
-    table(HEADER, (compared(old, problem, run(new, problem)) for problem in problems))
-    table(["Commit", "States", "Run, s", "Depth", "Coverage", "MB"], chain_rows(old, new))
+    (long := folder / f"chain_{CHAIN}.toml").write_text(chain(CHAIN))
+    asked = [*([problem] for problem in sorted(HERE.glob("problems/*_fine.toml"))), [long, "--max-depth", 30]]
+    table(["Problem", "Run, s", "Depth", "Coverage", "MB"], (row(folder, *words) for words in asked))
     if given:
-        given_tables(old, new, given)
+        runs = [run(folder, problem) for problem in given]
+        table(["Problems", "Least coverage", "Median, s", "Slowest, s"], [summary(runs)])
 
 
 if __name__ == "__main__":
