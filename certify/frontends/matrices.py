@@ -8,12 +8,13 @@ from decimal import Decimal
 from fractions import Fraction
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 from zipfile import ZipFile
 
 import numpy as np
 
-from certify.frontends.point_table import NoHeader
+from certify.frontends.labels import column_labels, exact_order, frame_columns, order_of, places_of, row_labels
+from certify.frontends.point_table import NoHeader, is_numeric
 from certify.frontends.points import read_points
 from certify.problem import limits
 from certify.problem.errors import InputError, TooLarge
@@ -26,6 +27,13 @@ MOST_ENTRIES = 100_000
 LONGEST_TEXT = 40 * MOST_ENTRIES  # characters of a matrix in brackets
 _BRACKETS = re.compile(r"(?:\w+ *= *)?(?:(?:np\.|numpy\.)?array\()?\[(?P<rows>[-+./\deE\s,;\[\]]*)\]\)?;?")
 _NAMED = re.compile(r"(?P<path>.+\.(?:npz|mat)):(?P<name>\w+)", re.IGNORECASE)
+_INDEX = re.compile(r"|#|index|idx?|i|n|no\.?|nr\.?|rows?|unnamed: 0", re.IGNORECASE)  # above numbers that label rows
+_REMARK = re.compile(r"comment|note|remark|unit|descr", re.IGNORECASE)
+
+
+class Table(NamedTuple):
+    matrix: Matrix
+    labels: Sequence[str] = ()  # of the rows, if they have any
 
 
 def is_path(source: Any) -> bool:
@@ -62,11 +70,26 @@ def exact_matrix(values: Any) -> Matrix:
     return [list(map(exact_number, line)) for line in array]
 
 
-def read_matrix(source: Any, names: Sequence[str], layouts: Sequence[Sequence[str]]) -> Matrix:
-    """An archive is searched for one of the `names`. A CSV file has the columns of one of the `layouts`."""
+def read_matrix(
+    source: Any, names: Sequence[str], layouts: Sequence[Sequence[str]], rows: Sequence[str] | None = None
+) -> Matrix:
+    """An archive is searched for one of the `names`. A CSV file or a frame has the columns of one of the `layouts`.
+
+    With `rows`, labelled rows come in this order, and the table may have no further column of numbers: it would be a
+    coefficient that is dropped. For that alone, `rows` is empty.
+    """
+    matrix, labels = read_table(source, names, layouts, rows)
+    if not rows or not labels:
+        return matrix
+    with at(fspath(source) if is_path(source) else names[0]):
+        return [matrix[place] for place in exact_order(labels, rows, "row")]
+
+
+def read_table(source: Any, names: Sequence[str], layouts: Sequence[Sequence[str]], rows: Sequence[str] | None) -> Table:
+    """As `read_matrix`, with the rows in the table's own order."""
     if not is_path(source):
         with at(names[0]):
-            return exact_matrix(source)
+            return _read_frame(source, layouts, rows)
     path = fspath(source)
     if named := _NAMED.fullmatch(path):
         path, names = named["path"], [named["name"]]
@@ -75,12 +98,45 @@ def read_matrix(source: Any, names: Sequence[str], layouts: Sequence[Sequence[st
             with at(path):
                 held = ", ".join(_arrays(path)) or "nothing"
                 raise InputError(f"no array is named {' or '.join(names)}; it holds {held}; choose one as FILE:NAME")
-        return matrix
+        return Table(matrix)
     with at(path):
-        rows = _written_out(path)
-        if rows is not None:
-            return exact_matrix(rows)
-    return _read_table(path, layouts)
+        if (cells := _written_out(path)) is not None:
+            return Table(exact_matrix(cells))
+    return _read_text(path, layouts, rows)
+
+
+def _read_frame(source: Any, layouts: Sequence[Sequence[str]], rows: Sequence[str] | None) -> Table:
+    labels, header = row_labels(source), column_labels(source)
+    if not header:
+        return Table(exact_matrix(source))
+    if not labels and rows and np.ndim(source) == 1 and any(places_of(header, rows)) and len(layouts[0]) == 1:
+        return Table([[entry] for entry in exact_matrix(source)[0]], header)  # a series with a value for each row
+    columns = max(layouts, key=lambda layout: (all(found := places_of(header, layout)), sum(map(bool, found))))
+    if rows is None:
+        order = order_of(header, columns, "column") or list(range(len(header)))
+        return Table(exact_matrix(frame_columns(source, order)), labels)
+    if (found := order_of(header, columns, "column")) is None:
+        return Table(exact_matrix(frame_columns(source, exact_order(header, columns, "column"))), labels)
+    rest = [place for place in range(len(header)) if place not in found]
+    others = [(header[place], list(map(str, frame_columns(source, [place]).flat))) for place in rest]
+    return Table(exact_matrix(frame_columns(source, found)), _row_labels([*others, ("", labels)], columns, rows))
+
+
+def _row_labels(others: Sequence[tuple[str, Sequence[str]]], columns: Sequence[str], rows: Sequence[str]) -> list[str]:
+    """Among the other columns, the one that has the rows' names, or else the first that is no remark."""
+    candidates = []
+    for title, column in others:
+        cells = [cell.strip() for cell in column]
+        numeric = any(cells) and all(is_numeric(cell) for cell in cells if cell)
+        if numeric and not _INDEX.fullmatch(title) and (rows or title not in ("b", "bound")):
+            raise InputError(f"the column {title[:40]!r} has numbers, but is none of {', '.join(columns)}")
+        if any(cells) and (not numeric or _INDEX.fullmatch(title)):
+            candidates.append((title, cells))
+    named = [cells for _, cells in candidates if any(places_of(cells, rows))]
+    if any(cells != named[0] for cells in named):
+        raise InputError("two columns label the rows, and they differ")
+    labelling = [cells for title, cells in candidates if not _REMARK.match(title)]
+    return next(iter(named + labelling), [])
 
 
 def _written_out(path: str) -> list[list[str]] | None:
@@ -161,25 +217,29 @@ def _workspace(file: BinaryIO, wanted: Sequence[str]) -> dict[str, Any]:
     return {name: array for name, array in loaded.items() if name != "None" and not name.startswith("__")}
 
 
-def _read_table(path: str, layouts: Sequence[Sequence[str]]) -> Matrix:
+def _read_text(path: str, layouts: Sequence[Sequence[str]], rows: Sequence[str] | None) -> Table:
     errors = []
     for columns in layouts:
         matrix: Matrix = []
+        others: dict[int, tuple[str, list[str]]] = {}
         try:
-            for block in read_points(path, columns):
+            for block in read_points(path, columns, rows):
                 if (len(matrix) + block.values.shape[1]) * len(columns) > MOST_ENTRIES:
                     raise TooLarge(f"{path}: the matrix has more entries than the limit of {MOST_ENTRIES:,}")
-                if not matrix and _counts_columns(block.texts):
+                if not matrix and not block.others and _counts_columns(block.texts):
                     raise InputError(
                         f"{path}: the first row, 0, 1, …, may be a header of column numbers; remove it, or write 0.0"
                     )
                 matrix += map(block.exact, range(block.values.shape[1]))
+                for place, (title, cells) in enumerate(block.others):
+                    others.setdefault(place, (title, []))[1].extend(cells)
         except NoHeader as error:  # any other error is about the layout that was meant
             errors.append(error)
             continue
         if not matrix:
             raise InputError(f"{path}: the file has no rows of numbers")
-        return matrix
+        with at(path):
+            return Table(matrix, _row_labels(list(others.values()), columns, rows or ()))
     raise errors[0]
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from certify.frontends.labels import column_labels, frame_columns, order_of
 from certify.problem.errors import InputError
 from certify.problem.syntax import plain
 
@@ -28,7 +29,9 @@ class PointArray(NamedTuple):
 
 
 def read_point_array(points: Any, names: Sequence[str]) -> PointArray:
-    """A point, or an array with a point in each row."""
+    """A point, or an array with a point in each row. The columns of a data frame go by their labels, if those are names."""
+    if order := order_of(column_labels(points), names, "column"):
+        points = frame_columns(points, order)
     try:
         array = np.atleast_1d(np.asarray(points))
         doubles = _are_doubles(array, mixed=not isinstance(points, np.ndarray))

@@ -1,27 +1,22 @@
-"""The layout of a points file: its encoding, separator and header, and the cells of its rows."""
+"""The layout of a points file: its separator and header, and the cells of its rows."""
 
-import codecs
 import csv
-import io
 import re
-import unicodedata
-from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
-from certify.problem.errors import InputError, TooLarge
+from certify.frontends.labels import are_counts, places_of
+from certify.frontends.lines import Lines
+from certify.problem.errors import InputError
 from certify.problem.syntax import plain
 
-BLOCK_CHARACTERS = 1 << 20
-LINE_CHARACTERS = 1 << 20
 TITLE_LINES = 200
 SPACES = " "  # as a separator, any run of white space
 FENCE = "```"  # ends a table that was copied out of Markdown
 SEPARATORS = (";", "\t", "|", ",", SPACES)  # the comma comes late, since it may be a decimal mark
 
 _NUMERIC = re.compile(r"[+-]?[.,]?[0-9]++(?:[.,/][0-9]++)*\.?(?:[eE][+-]?[0-9]++)?")
-_UNIT = re.compile(r"[(\[][^(\[]*[)\]]$")
 _UNIT_CELL = re.compile(
     r"-|[(\[](?![-+.,\d]{2}|[02-9].$).*[)\]]|(?:1/)?(?:[^\W\d]|[°%])(?:[\w/*^·⋅°%()⁻-]|[ .](?!\d))*"
 )
@@ -38,6 +33,7 @@ class Layout(NamedTuple):
     separator: str
     width: int
     columns: list[int]  # of each state
+    header: Sequence[str] = ()  # the label of every column, if the table has any
 
 
 class Cells(NamedTuple):
@@ -47,55 +43,10 @@ class Cells(NamedTuple):
     columns: list[list[str]]
 
 
-class Lines:
-    """The lines of a stream, without their ends. `taken` is the number of the latest."""
-
-    def __init__(self, stream: BinaryIO) -> None:
-        self._stream = stream
-        head = stream.read(2)
-        encoding = "utf-16" if head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-        # Only a header can suffer from another encoding, so its bytes are kept for `_repaired`.
-        decoder = codecs.getincrementaldecoder(encoding)("replace" if encoding == "utf-16" else "surrogateescape")
-        self._decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
-        self._partial = self._decoder.decode(head)
-        self._ready: deque[str] = deque()
-        self._ended = False
-        self.taken = 0
-
-    def _fill(self) -> bool:
-        while not self._ready and not self._ended:
-            data = self._stream.read(BLOCK_CHARACTERS)
-            self._ended = not data
-            text = self._partial + self._decoder.decode(data, final=self._ended)
-            if "\0" in text:
-                raise InputError("this is not a text file; save it as CSV in UTF-8")
-            lines = text.split("\n")
-            self._partial = "" if self._ended else lines.pop()
-            if len(self._partial) > LINE_CHARACTERS:
-                raise TooLarge(f"line {self.taken + 1}: longer than the limit of {LINE_CHARACTERS:,} characters")
-            self._ready.extend(lines)
-        return bool(self._ready)
-
-    def __iter__(self) -> Iterator[str]:
-        while self._fill():
-            self.taken += 1
-            yield self._ready.popleft()
-
-    def block(self) -> list[str]:
-        """The next lines, or none at the end."""
-        self._fill()
-        lines = list(self._ready)
-        self._ready.clear()
-        self.taken += len(lines)
-        return lines
-
-    def put_back(self, lines: Sequence[str]) -> None:
-        self._ready.extendleft(reversed(lines))
-        self.taken -= len(lines)
 
 
-def find_layout(lines: Lines, names: Sequence[str]) -> Layout:
-    """Take the titles and the header from `lines`, and leave the rows."""
+def find_layout(lines: Lines, names: Sequence[str], rows: Sequence[str] = ()) -> Layout:
+    """Take the titles and the header from `lines`, and leave the rows. Those may start with one of the labels `rows`."""
     separators: Sequence[str] = SEPARATORS
     titles: list[tuple[int, str]] = []
     spaced: Layout | None = None  # "Samples of x and y" looks like a header, until a better one follows
@@ -111,17 +62,23 @@ def find_layout(lines: Lines, names: Sequence[str]) -> Layout:
                 since_spaced.clear()
             continue
         words = _split(text, SPACES)
-        if spaced and any(_is_numeric(word) for column, word in enumerate(words) if column in spaced.columns):
+        if spaced and any(is_numeric(word) for column, word in enumerate(words) if column in spaced.columns):
             break
         if header := _as_header(text, separators, names, lines.taken):
             if header.separator != SPACES:
-                return header
-            if header == spaced:
+                return _with_row_labels(header, lines)
+            if spaced and header[:3] == spaced[:3]:
                 break
             if not (spaced and text.startswith("#") and header.width > spaced.width):  # else a comment below it
                 spaced, since_spaced = header, []
         elif (row := _as_numbers(_END_COMMENT.sub("", text), separators)) and row.width == len(names):
             if not all(_is_title(title, row, names) for _, title in titles):
+                break
+            lines.put_back([line])
+            return row
+        elif not spaced and (row := _as_labelled_row(text, separators, len(names), rows)):
+            above = [(title, _split(title, row.separator)) for _, title in titles]
+            if not all((title.startswith("#") and _is_title(title, row, names)) or _only_counts(cells) for title, cells in above):
                 break
             lines.put_back([line])
             return row
@@ -131,21 +88,48 @@ def find_layout(lines: Lines, names: Sequence[str]) -> Layout:
     if spaced is None:
         raise NoHeader(_why_no_header(titles, separators, names))
     lines.put_back(since_spaced)
-    return spaced
+    return _with_row_labels(spaced, lines)
 
 
-def read_cells(lines: Lines, layout: Layout) -> Iterator[Cells]:
-    """The states' cells in every row that is not empty, a comment, or a first row of units."""
+def _with_row_labels(layout: Layout, lines: Lines) -> Layout:
+    """R's tables, and printed frames, have no cell in the header above the labels of their rows."""
+    lines.put_back(block := lines.block())
+    rows = [(line, _split(line, layout.separator)) for line in block[:20] if line.strip() and "#" not in line]
+    if rows and all(
+        len(cells) == layout.width + 1
+        and (cells[0][:1].isalpha() or (line.startswith('"') and line.count('"') == 2))
+        and all(is_numeric(cells[column + 1]) for column in layout.columns)
+        and not _NO_VALUE.fullmatch(cells[0])
+        for line, cells in rows
+    ):
+        return Layout(layout.separator, layout.width + 1, [each + 1 for each in layout.columns], ["", *layout.header])
+    return layout
+
+
+def _only_counts(cells: Sequence[str]) -> bool:
+    return len(cells) > 1 and not cells[0] and are_counts(cells[1:])
+
+
+def _as_labelled_row(text: str, separators: Sequence[str], width: int, rows: Sequence[str]) -> Layout | None:
+    for separator in separators if rows else ():
+        cells = _split(text, separator)
+        if len(cells) == width + 1 and all(map(is_numeric, cells[1:])) and any(places_of(cells[:1], rows)):
+            return Layout(separator, width + 1, list(range(1, width + 1)), [""] * (width + 1))
+    return None
+
+
+def read_cells(lines: Lines, layout: Layout, others: Sequence[int] = ()) -> Iterator[Cells]:
+    """The states' cells in every row that is not empty, a comment, or a first row of units; then the `others`."""
     started = False
     while block := lines.block():
         first = lines.taken - len(block) + 1
-        if columns := _regular_columns(block, layout):
+        if columns := _regular_columns(block, layout, others):
             cells = Cells(range(first, first + len(block)), columns)
         else:
-            cells = _irregular_cells(block, first, lines, layout)
+            cells = _irregular_cells(block, first, lines, layout, others)
         if cells.lines and not started:
             started = True
-            if _are_units([_repaired(column[0]) for column in cells.columns]):
+            if _are_units([_repaired(column[0]) for column in cells.columns[: len(layout.columns)]]):
                 cells = Cells(cells.lines[1:], [column[1:] for column in cells.columns])
         if cells.lines:
             yield cells
@@ -168,7 +152,7 @@ def _is_comment(line: str, layout: Layout) -> bool:
         return not _FAILED_FORMULA.fullmatch(cells[0])
     if layout.separator == SPACES and len(cells) != layout.width:
         return True
-    return not any(_is_numeric(cells[column]) for column in layout.columns)
+    return not any(is_numeric(cells[column]) for column in layout.columns)
 
 
 def _without_comment(line: str, layout: Layout) -> str:
@@ -182,7 +166,7 @@ def _without_comment(line: str, layout: Layout) -> str:
     return before if '"' not in before and len(_split(before, layout.separator)) == layout.width else line
 
 
-def _regular_columns(block: list[str], layout: Layout) -> list[list[str]] | None:
+def _regular_columns(block: list[str], layout: Layout, others: Sequence[int]) -> list[list[str]] | None:
     """The quick way, for rows of equal width without quotes, comments or empty cells."""
     text = layout.separator.join(block)
     if '"' in text or "#" in text or FENCE in text:
@@ -192,12 +176,12 @@ def _regular_columns(block: list[str], layout: Layout) -> list[list[str]] | None
     else:
         regular = set(map(str.count, block, repeat(layout.separator))) == {layout.width - 1}
         cells = text.split(layout.separator)
-    columns = [cells[column :: layout.width] for column in layout.columns]
+    columns = [cells[column :: layout.width] for column in (*layout.columns, *others)]
     return columns if regular and all(map(str.strip, columns[0])) else None
 
 
-def _irregular_cells(block: list[str], first: int, more: Lines, layout: Layout) -> Cells:
-    separator, width, columns = layout
+def _irregular_cells(block: list[str], first: int, more: Lines, layout: Layout, others: Sequence[int]) -> Cells:
+    separator, width, columns, _ = layout
 
     def texts() -> Iterator[str]:
         for line in chain(block, more):  # a quoted cell may span lines, and so run past the block
@@ -223,7 +207,7 @@ def _irregular_cells(block: list[str], first: int, more: Lines, layout: Layout) 
             row += [""] * (width - len(row))
         numbers.append(number)
         rows.append(row)
-    return Cells(numbers, [[row[column] for row in rows] for column in columns])
+    return Cells(numbers, [[row[column] for row in rows] for column in (*columns, *others)])
 
 
 def _repaired(line: str) -> str:
@@ -245,14 +229,14 @@ def _split(text: str, separator: str) -> list[str]:
     return cells
 
 
-def _is_numeric(cell: str) -> bool:
+def is_numeric(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(plain(cell).strip()))
 
 
 def _as_numbers(text: str, separators: Sequence[str]) -> Layout | None:
     """The layout of a line of numbers, taking the separator that gives the most of them."""
     rows = [(separator, _split(text, separator)) for separator in separators]
-    layouts = [Layout(each, len(row), list(range(len(row)))) for each, row in rows if all(map(_is_numeric, row))]
+    layouts = [Layout(each, len(row), list(range(len(row)))) for each, row in rows if all(map(is_numeric, row))]
     return max(layouts, key=lambda layout: layout.width, default=None)
 
 
@@ -266,22 +250,14 @@ def _is_title(text: str, row: Layout, names: Sequence[str]) -> bool:
         return False
     if _is_comment(text, row):
         return len(cells) != row.width or len(named) in (0, len(names))
-    if 2 * sum(map(_is_numeric, cells)) >= len(cells):
+    if 2 * sum(map(is_numeric, cells)) >= len(cells):
         return False
     return len(cells) != row.width or (row.width == 1 and len(words) > 1 and text[:1].isalpha() and "." not in text)
 
 
 def _matches(text: str, separator: str, names: Sequence[str]) -> list[list[int]]:
-    """For each state, the columns that name it: exactly or, failing that, in another case or with a unit."""
-
-    def loose(label: str) -> str:
-        return unicodedata.normalize("NFKC", _UNIT.sub("", label[:200]).strip(" '\u200b\ufeff")).casefold()
-
-    cells = _labels(text, separator)
-    places: dict[tuple[bool, str], list[int]] = {}
-    for column, cell in enumerate(cells):
-        places.setdefault((True, cell) if cell in names else (False, loose(cell)), []).append(column)
-    return [places.get((True, name)) or places.get((False, loose(name)), []) for name in names]
+    """For each state, the columns that name it."""
+    return places_of(_labels(text, separator), names)
 
 
 def _labels(text: str, separator: str) -> list[str]:
@@ -298,7 +274,8 @@ def _as_header(text: str, separators: Sequence[str], names: Sequence[str], numbe
                 raise InputError(f"line {number}: columns {columns[0] + 1} and {columns[1] + 1} both name '{name}'")
             if matches.count(columns) > 1:
                 raise InputError(f"line {number}: column {columns[0] + 1} could be '{name}' or another state")
-        return Layout(separator, len(_labels(text, separator)), [columns[0] for columns in matches])
+        labels = _labels(text, separator)
+        return Layout(separator, len(labels), [columns[0] for columns in matches], labels)
     return None
 
 

@@ -5,14 +5,15 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from os import PathLike
 
 import numpy as np
 from numpy.typing import NDArray
 
-from certify.frontends.point_table import Cells, Lines, find_layout, read_cells
+from certify.frontends.lines import Lines
+from certify.frontends.point_table import Cells, find_layout, read_cells
 from certify.problem.errors import InputError
 from certify.problem.syntax import plain
 from certify.problem.tables import at
@@ -33,22 +34,27 @@ class PointBlock:
 
     values: NDArray[np.float64]
     texts: Sequence[Sequence[str]]
+    others: Sequence[tuple[str, Sequence[str]]] = ()  # the label and the cells of each column that is no state's
 
     def exact(self, point: int) -> list[Fraction]:
         return [Fraction(column[point]) for column in self.texts]
 
 
-def read_points(source: str | PathLike[str], names: Sequence[str]) -> Iterator[PointBlock]:
+def read_points(source: str | PathLike[str], names: Sequence[str], rows: Sequence[str] | None = None) -> Iterator[PointBlock]:
     """The points of a file, or of standard input for `-`, in order and with their coordinates in the order of `names`.
 
     Every row but an empty one, a comment or the units is a point or an `InputError`. Earlier blocks may come first.
+    With `rows`, the labels that rows may have, the other columns are kept too.
     """
     with at("standard input" if source == "-" else str(source)):
         try:
             with nullcontext(sys.stdin.buffer) if source == "-" else open(source, "rb") as stream:
                 lines, numbers = Lines(stream), _Numbers(names)
-                for cells in read_cells(lines, find_layout(lines, names)):
-                    yield numbers.block(cells)
+                layout, size = find_layout(lines, names, rows or ()), len(names)
+                others = [] if rows is None else [each for each in range(layout.width) if each not in layout.columns]
+                for cells in read_cells(lines, layout, others):
+                    rest = [(layout.header[each], column) for each, column in zip(others, cells.columns[size:], strict=True)]
+                    yield replace(numbers.block(Cells(cells.lines, cells.columns[:size])), others=rest)
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}") from None
 

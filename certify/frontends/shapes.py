@@ -10,7 +10,8 @@ import numpy as np
 from certify.arithmetic.decimals import shifted_text, sum_text
 from certify.arithmetic.floats import to_float
 from certify.frontends.hull import facets
-from certify.frontends.matrices import Matrix, exact_number, is_archive, is_path, read_matrix, read_named
+from certify.frontends.labels import are_counts
+from certify.frontends.matrices import Matrix, exact_number, is_archive, is_path, read_matrix, read_named, read_table
 from certify.problem.errors import InputError
 from certify.problem.model import System
 from certify.problem.numbers import write_number
@@ -27,13 +28,15 @@ def polytope_conditions(source: Any, states: Sequence[str]) -> list[str]:
     if is_archive(source):
         source = (source, source)
     if isinstance(source, tuple | list) and len(source) == 2 and (is_path(source[0]) or _is_matrix(source[0])):
-        matrix = read_matrix(source[0], ["A"], [states])
+        matrix, labels = read_table(source[0], ["A"], [states], ())
+        apart = not (is_path(source[0]) and is_path(source[1]) and source[0] == source[1])
+        rows = labels if apart and len(set(labels)) == len(labels) > 1 and not are_counts(labels) else None
         layouts = [["b"], [f"b{number}" for number in range(1, len(matrix) + 1)]]
-        bounds = _vector(read_matrix(source[1], ["b"], layouts), len(matrix), "b", "row of A")
+        bounds = _vector(read_matrix(source[1], ["b"], layouts, rows), len(matrix), "b", "row of A")
         _require_columns(matrix, len(states), "A", states)
     else:
         with at("one matrix alone is read as [A b]"):
-            matrix = read_matrix(source, ["the matrix"], [[*states, "bound" if "b" in states else "b"]])
+            matrix = read_matrix(source, ["the matrix"], [[*states, "bound" if "b" in states else "b"]], ())
         _require_columns(matrix, len(states) + 1, "[A b]", [*states, "b"])
         bounds = [line.pop() for line in matrix]
     return [_row(line, bound, states) for line, bound in zip(matrix, bounds, strict=True)]
@@ -68,7 +71,7 @@ def ellipsoid_condition(
 ) -> str:
     """(x - centre)ᵀ·P·(x - centre) <= level. An archive may hold the level and the centre too."""
     size = len(states)
-    matrix = read_matrix(source, ["P"], [states, [f"p{number}" for number in range(1, size**2 + 1)], ["P"]])
+    matrix = read_matrix(source, ["P"], [states, [f"p{number}" for number in range(1, size**2 + 1)], ["P"]], states)
     if sorted((len(matrix), len(matrix[0]))) == [1, size**2]:  # flattened; P is symmetric, so either order will do
         entries = [entry for line in matrix for entry in line]
         matrix = [entries[start : start + size] for start in range(0, size**2, size)]
@@ -119,7 +122,7 @@ def read_centre(source: Any, states: Sequence[str]) -> list[Fraction]:
         (".csv", ".txt", ".npy", ".npz", ".mat")
     ):
         source = source.strip("[]() ").replace(",", " ").split()
-    return _vector(read_matrix(source, CENTRE_NAMES, [states, ["centre"]]), len(states), "the centre", "state")
+    return _vector(read_matrix(source, CENTRE_NAMES, [states, ["centre"]], states), len(states), "the centre", "state")
 
 
 def _vector(matrix: Matrix, length: int, name: str, each: str) -> list[Fraction]:
