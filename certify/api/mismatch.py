@@ -145,7 +145,7 @@ def _given_model(lift: Lift, model: Any, samples: Any, fit: str) -> Matrix | Non
     if model is None:
         return None
     with at(f"the model, {len(names)} × {len(names)} for the states and then the observables"):
-        matrix = read_matrix(model, MODEL_NAMES, [names])
+        matrix = read_matrix(model, MODEL_NAMES, [names], names)
         if len(matrix) != len(names) or len(matrix[0]) != len(names):
             raise InputError(f"this is {len(matrix)} × {len(matrix[0])}")
     return matrix

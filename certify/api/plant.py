@@ -47,7 +47,7 @@ def given_weight(system: System, source: Any) -> Matrix | None:
 
 def _sized_matrix(source: Any, name: str, rows: list[str], states: list[str]) -> Matrix:
     with at(f"the matrix {name}"):
-        matrix = read_matrix(source, [name], [states])
+        matrix = read_matrix(source, [name], [states], rows)
     if (len(matrix), len(matrix[0])) != (len(rows), len(states)):
         raise InputError(
             f"{name} must be {len(rows)} × {len(states)}, with a row for each of {', '.join(rows)} "

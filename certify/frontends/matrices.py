@@ -85,7 +85,9 @@ def read_matrix(
         return [matrix[place] for place in exact_order(labels, rows, "row")]
 
 
-def read_table(source: Any, names: Sequence[str], layouts: Sequence[Sequence[str]], rows: Sequence[str] | None) -> Table:
+def read_table(
+    source: Any, names: Sequence[str], layouts: Sequence[Sequence[str]], rows: Sequence[str] | None
+) -> Table:
     """As `read_matrix`, with the rows in the table's own order."""
     if not is_path(source):
         with at(names[0]):

@@ -29,7 +29,7 @@ class PointArray(NamedTuple):
 
 
 def read_point_array(points: Any, names: Sequence[str]) -> PointArray:
-    """A point, or an array with a point in each row. The columns of a data frame go by their labels, if those are names."""
+    """A point, or an array with a point in each row. Columns that are labelled with the names go by those."""
     if order := order_of(column_labels(points), names, "column"):
         points = frame_columns(points, order)
     try:

@@ -43,10 +43,8 @@ class Cells(NamedTuple):
     columns: list[list[str]]
 
 
-
-
 def find_layout(lines: Lines, names: Sequence[str], rows: Sequence[str] = ()) -> Layout:
-    """Take the titles and the header from `lines`, and leave the rows. Those may start with one of the labels `rows`."""
+    """Take the titles and the header from `lines`, and leave the rows. Each may start with a label of `rows`."""
     separators: Sequence[str] = SEPARATORS
     titles: list[tuple[int, str]] = []
     spaced: Layout | None = None  # "Samples of x and y" looks like a header, until a better one follows
@@ -71,6 +69,8 @@ def find_layout(lines: Lines, names: Sequence[str], rows: Sequence[str] = ()) ->
                 break
             if not (spaced and text.startswith("#") and header.width > spaced.width):  # else a comment below it
                 spaced, since_spaced = header, []
+        elif rows and text == ",0":  # what pandas writes above a series, and no decimal comma
+            pass
         elif (row := _as_numbers(_END_COMMENT.sub("", text), separators)) and row.width == len(names):
             if not all(_is_title(title, row, names) for _, title in titles):
                 break
@@ -78,7 +78,10 @@ def find_layout(lines: Lines, names: Sequence[str], rows: Sequence[str] = ()) ->
             return row
         elif not spaced and (row := _as_labelled_row(text, separators, len(names), rows)):
             above = [(title, _split(title, row.separator)) for _, title in titles]
-            if not all((title.startswith("#") and _is_title(title, row, names)) or _only_counts(cells) for title, cells in above):
+            if not all(
+                (title.startswith("#") and _is_title(title, row, names)) or _only_counts(cells)
+                for title, cells in above
+            ):
                 break
             lines.put_back([line])
             return row

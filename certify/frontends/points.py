@@ -40,7 +40,9 @@ class PointBlock:
         return [Fraction(column[point]) for column in self.texts]
 
 
-def read_points(source: str | PathLike[str], names: Sequence[str], rows: Sequence[str] | None = None) -> Iterator[PointBlock]:
+def read_points(
+    source: str | PathLike[str], names: Sequence[str], rows: Sequence[str] | None = None
+) -> Iterator[PointBlock]:
     """The points of a file, or of standard input for `-`, in order and with their coordinates in the order of `names`.
 
     Every row but an empty one, a comment or the units is a point or an `InputError`. Earlier blocks may come first.
@@ -53,7 +55,9 @@ def read_points(source: str | PathLike[str], names: Sequence[str], rows: Sequenc
                 layout, size = find_layout(lines, names, rows or ()), len(names)
                 others = [] if rows is None else [each for each in range(layout.width) if each not in layout.columns]
                 for cells in read_cells(lines, layout, others):
-                    rest = [(layout.header[each], column) for each, column in zip(others, cells.columns[size:], strict=True)]
+                    rest = [
+                        (layout.header[each], column) for each, column in zip(others, cells.columns[size:], strict=True)
+                    ]
                     yield replace(numbers.block(Cells(cells.lines, cells.columns[:size])), others=rest)
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror}") from None

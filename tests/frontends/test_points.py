@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from certify.frontends import point_table
+from certify.frontends import lines as text_lines
 from certify.frontends.points import read_points
 from certify.problem.errors import InputError
 
 
-def blocks_of(data, names=("x", "y"), block=point_table.BLOCK_CHARACTERS):
+def blocks_of(data, names=("x", "y"), block=text_lines.BLOCK_CHARACTERS):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(point_table, "BLOCK_CHARACTERS", block)
+        patch.setattr(text_lines, "BLOCK_CHARACTERS", block)
         patch.setattr("sys.stdin", SimpleNamespace(buffer=io.BytesIO(data.encode() if isinstance(data, str) else data)))
         return list(read_points("-", names))
 
@@ -143,7 +143,7 @@ def test_one_column_cannot_serve_two_states():
 
 def test_an_endless_line_is_refused():
     with pytest.raises(InputError, match="line 2: longer than the limit"):
-        blocks_of("x,y\n" + "1" * 3 * point_table.LINE_CHARACTERS)
+        blocks_of("x,y\n" + "1" * 3 * text_lines.LINE_CHARACTERS)
 
 
 def test_errors_name_the_file(tmp_path):
@@ -152,7 +152,7 @@ def test_errors_name_the_file(tmp_path):
 
 
 def test_a_long_file_streams_in_little_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(point_table, "BLOCK_CHARACTERS", 8192)
+    monkeypatch.setattr(text_lines, "BLOCK_CHARACTERS", 8192)
     points = np.random.default_rng(0).normal(size=(2, 30_000))
     path = tmp_path / "points.csv"
     np.savetxt(path, points.T, "%.17g", ",", header="x,y", comments="")
