@@ -11,6 +11,7 @@ from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.model import System, Variable
 
 VAST = 1e100  # the search squares lengths and divides by them, so they must lie well between 1/VAST and VAST
+BLOCK_ENTRIES = 2**22  # values of one evaluation, so that many limits at many points fit in memory
 CALL = 500  # a call to numpy costs as much as so many points
 
 
@@ -43,9 +44,16 @@ class Simulator:
         self._operations -= self.step_cost * (points.shape[1] + CALL)
         if self._operations < 0:
             raise Undecided("simulating the system takes too long")
+        block = max(BLOCK_ENTRIES // (len(self.system.limits) + len(self.system.guards) + self.size), 1)
+        if points.shape[1] <= block:
+            return self._advanced(points)
+        parts = [self._advanced(points[:, start : start + block]) for start in range(0, points.shape[1], block)]
+        return np.hstack([later for later, _ in parts]), np.concatenate([allowed for _, allowed in parts])
+
+    def _advanced(self, points: Array) -> tuple[Array, Array]:
         values, limits = self.everything(points), len(self.system.limits)
         allowed = np.all(values[:limits] <= 0, axis=0) & np.isfinite(values[limits:]).all(0)
-        return values[limits : limits + self.size], allowed
+        return values[limits : limits + self.size].copy(), allowed  # a view would keep every limit in memory
 
     def disturbances(self, count: int, rng: np.random.Generator) -> Array:
         """Draws from W, mostly at its corners, where their effect is usually largest."""

@@ -1,5 +1,6 @@
 """Equilibria of the undisturbed map."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,13 @@ from certify.arithmetic.floats import Array, to_float
 from certify.arithmetic.simulation import Simulator
 from certify.dynamics.newton import fixed_points
 from certify.problem.constants import approximate
+from certify.problem.work import untimed
 
 STARTS = 240  # enough to meet a basin of a few per cent of the box
 SETTLING_STEPS = 60  # of f before Newton's method, which bring most starts near a stable equilibrium
 MOST_EQUILIBRIA = 24  # a line of them would otherwise give one for each start
 ON_EDGE = 1e-10  # of the box: an equilibrium with less room than this lies on the edge of X
+WIDEST = 1e6  # a side beyond this and the point itself stands for no bound, and would put any point on the edge
 MARGINAL = 1e-9  # eigenvalues this close to the unit circle cannot be told from it
 
 
@@ -63,12 +66,14 @@ def guesses(simulator: Simulator, count: int, rng: np.random.Generator) -> Array
     )
 
 
-def find_equilibria(simulator: Simulator, rng: np.random.Generator) -> list[Equilibrium]:
+def find_equilibria(
+    simulator: Simulator, rng: np.random.Generator, tick: Callable[[], None] = untimed
+) -> list[Equilibrium]:
     """Distinct equilibria in or near X, by Newton's method. Those that most starts reach come first."""
     starts = later = guesses(simulator, STARTS, rng)
     for _ in range(SETTLING_STEPS):
         later = simulator.map(later)
-    return equilibria_from(simulator, np.hstack([starts[:, : STARTS // 2], later]))
+    return equilibria_from(simulator, np.hstack([starts[:, : STARTS // 2], later]), tick)
 
 
 def hinted_equilibrium(simulator: Simulator) -> Equilibrium | None:
@@ -78,9 +83,9 @@ def hinted_equilibrium(simulator: Simulator) -> Equilibrium | None:
     return next(iter(equilibria_from(simulator, hint)), None)
 
 
-def equilibria_from(simulator: Simulator, starts: Array) -> list[Equilibrium]:
+def equilibria_from(simulator: Simulator, starts: Array, tick: Callable[[], None] = untimed) -> list[Equilibrium]:
     scale = first_scale(simulator)
-    points = fixed_points(simulator.map, starts, scale, 4 * MOST_EQUILIBRIA)
+    points = fixed_points(simulator.map, starts, scale, 4 * MOST_EQUILIBRIA, tick)
     found = [each for point in points if (each := _classify(simulator, point, scale))]
     return sorted(found, key=lambda each: (not each.admissible, not each.stable))[:MOST_EQUILIBRIA]
 
@@ -95,5 +100,6 @@ def _classify(simulator: Simulator, point: Array, scale: Array) -> Equilibrium |
 
 def rooms(simulator: Simulator, point: Array, scale: Array) -> Array:
     """The point's distance to the edge of each limit, to first order and in the scale. It is negative outside."""
+    scale = np.minimum(scale, max(abs(point).max(), WIDEST))
     slopes = np.linalg.norm(simulator.excess.jacobian(point[:, None])[0] * scale, axis=1)
     return np.nan_to_num(-simulator.excess(point[:, None])[:, 0] / np.maximum(slopes, 1e-300), nan=-1)

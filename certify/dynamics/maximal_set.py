@@ -55,7 +55,7 @@ class MaximalSetSample:
         self.simulator = simulator = Simulator(self._with_slack(), operations)
         self._rng = np.random.default_rng(seed)
         self.scale = equilibria.first_scale(simulator)
-        self.equilibria = equilibria.find_equilibria(simulator, self._rng)
+        self.equilibria = equilibria.find_equilibria(simulator, self._rng, work.tick)
         self.hinted = equilibria.hinted_equilibrium(simulator) if system.equilibrium_hint else None
         self.horizon = horizon_of([*([self.hinted] if self.hinted else []), *self.equilibria])
         self.attractors: list[Attractor] = []
@@ -96,6 +96,7 @@ class MaximalSetSample:
         for each in found:
             known = any(attractor.ellipsoid.distance(each.point[:, None])[0] < 1 for attractor in self.attractors)
             if each.stable and each.interior and not known:
+                self.work.tick()
                 attractor = find_attractor(self.simulator, each, self.scale, self._rng)
                 self.attractors += [attractor] if attractor else []
 
@@ -103,7 +104,7 @@ class MaximalSetSample:
         fate = fates(self.simulator, self.attractors, self.points, self.work, self.horizon)
         if fate.last.shape[1]:  # Newton's method may have missed where these orbits are heading
             known = len(self.attractors)
-            self._add_attractors(equilibria.equilibria_from(self.simulator, fate.last[:, :50]))
+            self._add_attractors(equilibria.equilibria_from(self.simulator, fate.last[:, :50], self.work.tick))
             if len(self.attractors) > known:
                 fate = fates(self.simulator, self.attractors, self.points, self.work, self.horizon)
         wandering = fate.attractor == WANDERS

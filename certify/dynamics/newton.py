@@ -1,20 +1,26 @@
 """Fixed points of a map by Newton's method, from many starts at once. With the map f^p, they are its cycles."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
+from certify.problem.work import untimed
 
 STEPS = 60  # enough to converge linearly to a multiple root, and far more than a simple one needs
 SETTLED = 1e-13  # in the scale: a step this short ends the iteration. A small residual does not, near a multiple root
 CLOSE = 1e-10  # in the scale: the residual with which a point still counts at the end
 SAME = 1e-11  # in the scale: points this near are one fixed point
 BLURRED = 1e-3  # in the scale: so are points this near, if f is flat between them
+COLUMNS = 4096  # of Jacobians, between two looks at the clock
 VAST = 1e100  # a step from beyond this would overflow
 
 
-def fixed_points(function: Floats, starts: Array, scale: Array, most: int) -> list[Array]:
+def fixed_points(
+    function: Floats, starts: Array, scale: Array, most: int, tick: Callable[[], None] = untimed
+) -> list[Array]:
     """Distinct points x = function(x). Those that most starts reach come first. `scale` is a length for each state."""
-    points, groups = _iterate(function, starts, scale[:, None]), list[tuple[int, Array]]()
+    points, groups = _iterate(function, starts, scale[:, None], tick), list[tuple[int, Array]]()
     while points.shape[1] and len(groups) < most:
         same = (abs(points - points[:, :1]) <= SAME * scale[:, None] + SETTLED * abs(points)).all(0)
         near = (abs(points - points[:, :1]) <= BLURRED * scale[:, None]).all(0)
@@ -30,14 +36,14 @@ def _flat(function: Floats, first: Array, second: Array, scale: Array) -> Array:
     return np.all(abs(function(between) - between) <= SETTLED * (scale[:, None] + abs(between)), axis=0)
 
 
-def _iterate(function: Floats, points: Array, scale: Array) -> Array:
+def _iterate(function: Floats, points: Array, scale: Array, tick: Callable[[], None]) -> Array:
     settled, short_step = [], np.zeros(points.shape[1], bool)
     for _ in range(STEPS):
         residual = (function(points) - points) / scale
         done = short_step | (abs(residual) <= 1e-18 + 4e-16 * abs(points) / scale).all(0)
         settled.append(points[:, done])
         points, residual = points[:, ~done], residual[:, ~done]
-        slopes = function.jacobian(points) * scale.T / scale - np.eye(len(points))
+        slopes = _slopes(function, points, tick) * scale.T / scale - np.eye(len(points))
         usable = (abs(slopes) < VAST).all((1, 2)) & (abs(residual) < VAST).all(0)
         points, residual, slopes = points[:, usable], residual[:, usable], slopes[usable]
         if not usable.any():
@@ -50,6 +56,14 @@ def _iterate(function: Floats, points: Array, scale: Array) -> Array:
         points = points - scale * steps / np.maximum(1, abs(steps).max(0) / (1 + abs(points / scale).max(0)))
     close = (abs(function(points) - points) <= CLOSE * scale + SETTLED * abs(points)).all(0)
     return np.hstack([*settled, points[:, close]])
+
+
+def _slopes(function: Floats, points: Array, tick: Callable[[], None]) -> Array:
+    found, block = [], max(COLUMNS // len(points), 1)
+    for start in range(0, max(points.shape[1], 1), block):
+        tick()
+        found.append(function.jacobian(points[:, start : start + block]))
+    return np.concatenate(found)
 
 
 def _at_zero(function: Floats, point: Array, scale: Array) -> Array:

@@ -28,10 +28,10 @@ def fates(
     fate, time = np.full(points.shape[1], WANDERS), np.full(points.shape[1], float(horizon))
 
     def advance(step: int, points: Array, alive: Array) -> tuple[Array, Array]:
+        work.tick()
         later, going = simulator.advance(points)
         fate[alive[~going]], time[alive[~going]] = LEAVES, step
         if step % LOOK_EVERY == 0:
-            work.tick()
             for number, each in enumerate(attractors):
                 distance = each.distance(points)
                 caught = going & (distance < CAUGHT)
