@@ -206,17 +206,26 @@ def tightened_set(
             raise Obstacle(Cause.UNSETTLED, f"the fixed point did not settle within {most_rows:,} rows")
         length, looked = length + 1, length if look else looked
     kept = np.flatnonzero(touching(*chains.in_frame(chains.links()), CLEAR, work.tick)).tolist()
-    polytope = Polytope(chains.written(kept), frame)
+    polytope = Polytope(chains.written(kept), frame, _reach(rows, frame))
     position = {number: place for place, number in enumerate(kept)}
     known = {
         position[number]: {position[row]: weight for row, weight in weights.items()}
         for number, weights in chains.successors.items()
         if number in position and weights.keys() <= position.keys()
     }
+    if polytope.in_wide_box:
+        needs = [system.predecessor(polytope.rows[place]) for place in known]
+        known = dict(zip(known, polytope.refined(needs, list(known.values()), work.tick), strict=True))
     ends = [place for place in range(len(kept)) if place not in known]
     needs = [system.predecessor(polytope.rows[place]) for place in ends]
     known.update(zip(ends, polytope.proofs(needs, work.tick), strict=True))
     return polytope, [_for_one_step(known[own], own, stride) for own in range(len(kept))]
+
+
+def _reach(rows: Sequence[Row], frame: Frame) -> float:
+    """How far the bounds of single observables extend, in the frame. A cover's root may be as wide."""
+    bounds = frame.rows([row for row in rows if len(row.terms) == 1])[1]
+    return float(bounds.max(initial=1, where=np.isfinite(bounds)))
 
 
 def _largest(matrix: Array, bounds: Array, directions: Array, enough: Array, work: Work) -> Array:

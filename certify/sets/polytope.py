@@ -23,6 +23,7 @@ CLEAR = 1e-7  # in the frame: a row counts as redundant only by this much, which
 ON_FACE = 1e-12  # in the frame: a point this far beyond a row has only been rounded there
 MOST_CORNERS = 15_000  # choices of n rows among which vertices are sought; the checker tries each too
 LARGEST_WEIGHT = 1e5  # of multipliers in the frame; larger ones would lose `CLEAR` to rounding
+WIDE_BOX, REST = 1e3, 1e-9  # in the frame: a box that `CLEAR` pays for, and what each proof leaves of its row
 Multipliers = dict[int, Fraction]
 Direction = tuple[tuple[int, Fraction], ...]
 
@@ -92,8 +93,10 @@ class Parallels:
 
 
 class Polytope:
-    def __init__(self, rows: Sequence[Row], frame: Frame) -> None:
-        self.frame = frame
+    """`reach` is how far, in the frame, the box may extend that absorbs what multipliers leave over."""
+
+    def __init__(self, rows: Sequence[Row], frame: Frame, reach: float = 1.0) -> None:
+        self.frame, self._reach, self.in_wide_box = frame, reach, reach > WIDE_BOX
         self.rows: list[Row] = []
         self._norms: list[float] = []
         self._bounds: list[float] = []
@@ -147,6 +150,29 @@ class Polytope:
 
     def proofs(self, rows: Sequence[Row], tick: Callable[[], None] = untimed) -> list[Multipliers]:
         """Multipliers by which each row follows, up to a rest that the box on the observables absorbs."""
+        return self.refined(rows, self._first_proofs(rows, tick), tick)
+
+    def refined(
+        self, rows: Sequence[Row], proofs: Sequence[Multipliers], tick: Callable[[], None]
+    ) -> list[Multipliers]:
+        """A very wide box magnifies the rest, so the polytope's own rows take that over, until it is small enough."""
+        proofs, reach = list(proofs), self._reach
+        while reach > WIDE_BOX:
+            rests = [self._rest(row, proof) for row, proof in zip(rows, proofs, strict=True)]
+            for place, more in enumerate(self._first_proofs(rests, tick)):
+                own = proofs[place]
+                proofs[place] = own | {number: own.get(number, 0) + weight for number, weight in more.items()}
+            reach *= REST
+        return proofs
+
+    def _rest(self, row: Row, proof: Multipliers) -> Row:
+        terms = dict(row.terms)
+        for number, weight in proof.items():
+            for index, value in self.rows[number].terms.items():
+                terms[index] = terms.get(index, 0) - weight * value
+        return Row({index: value for index, value in terms.items() if value}, Fraction(0))
+
+    def _first_proofs(self, rows: Sequence[Row], tick: Callable[[], None]) -> list[Multipliers]:
         found = [self.parallels.proof(row) for row in rows]
         open_ = [place for place, exact in enumerate(found) if exact is None]
         matrix, _, norms = self.frame.rows_and_norms([rows[place] for place in open_])
