@@ -20,9 +20,12 @@ VOTERS = 8  # orbits from which Newton's method tells a line of equilibria from 
 REPEATS = 1e-5  # in the scale: an orbit that comes back this near is periodic
 SAME_SET = 0.03  # in the scale: an orbit that ends this near to another's path is on the same attractor
 NUDGE, CHAOS = 1e-9, 1e5  # orbits that start so near, and part by this factor, are chaotic
+GROWTH = 5  # so are those that part by this factor in the second half of the tail, where a shear gives 2
+CELLS = 10  # along the widest side of an attractor that is no curve
 
 EQUILIBRIUM, DEGENERATE, LINE = "equilibrium", "degenerate equilibrium", "line of equilibria"
 PERIODIC, CURVE, CHAOTIC = "periodic orbit", "closed curve", "chaotic set"
+UNTOLD = "bounded motion of unknown kind"
 
 
 class LimitSet(NamedTuple):
@@ -65,8 +68,10 @@ def _of_tails(
     """Further limit sets. Orbits that are only slow to reach one of those `found` are added to its share."""
     orbit = [np.hstack([tails, tails + NUDGE * scale[:, None]])]
     for _ in range(TAIL_STEPS):
+        work.tick()
         orbit.append(simulator.map(orbit[-1]))
     paths, nudged = np.split(np.array(orbit) / scale[:, None], 2, axis=2)  # (step, n, orbit)
+    gaps = abs(nudged - paths).max(1)
     left, each, sets = np.flatnonzero(np.isfinite(paths).all((0, 1))), share / tails.shape[1], list[LimitSet]()
     while len(left) and len(sets) < MOST_KINDS:
         work.tick()
@@ -85,6 +90,7 @@ def _of_tails(
             limit = LimitSet(EQUILIBRIUM if resting.stable else DEGENERATE, resting.point[:, None], 0)
         elif period == 1 or abs(path[:, -1] - path[:, TAIL_STEPS // 2 :].T).max() < SAME_SET / 3:
             same = abs(paths[-1] - paths[TAIL_STEPS // 2 :]).max((0, 1))[left] < SAME_SET
+            same |= abs(paths[-1] - paths[-2]).max(0)[left] < REPEATS  # these have only just come to rest
             resting_ends = [_rests(simulator, end * scale, scale) for end in ends[:, same].T[:VOTERS]]
             if np.mean(resting_ends) < 0.5:  # they only drift, too slowly to tell where to
                 left = left[~same]
@@ -99,11 +105,40 @@ def _of_tails(
             if period:
                 limit = LimitSet(PERIODIC, points, 0, find_cycle(simulator, points, scale, np.random.default_rng(9)))
             else:
-                parted = not abs(nudged[:, :, left[0]] - path.T).max() < CHAOS * NUDGE
-                limit = LimitSet(CHAOTIC if parted else CURVE, points, 0)
-        sets.append(limit._replace(share=each * same.sum()))
+                limit = LimitSet(_moving_kind(path, gaps[:, left[same]]), points, 0)
+                if limit.kind != CURVE:  # one short path shows only a part of such a set
+                    same |= _linked(paths[TAIL_STEPS // 2 :, :, left])
+        line = next((at for at, old in enumerate(sets) if old.kind == LINE), None)
+        if line is not None and limit.kind == DEGENERATE and same.sum() <= VOTERS:  # too few to tell from the line
+            sets[line] = sets[line]._replace(share=sets[line].share + each * same.sum())
+        else:
+            sets.append(limit._replace(share=each * same.sum()))
         left = left[~same]
     return sets
+
+
+def _moving_kind(path: Array, gaps: Array) -> str:
+    """Of an orbit that neither rests nor repeats. `gaps` tell how it and those near it part from nudged copies."""
+    _, early, _, late = (each.max(0) for each in np.array_split(gaps, 4))
+    if not gaps[:, 0].max() < CHAOS * NUDGE or np.median(late / np.maximum(early, NUDGE)) > GROWTH:
+        return CHAOTIC
+    distances = abs(path - path[:, -1:]).max(0)
+    away = distances > distances.max() / 2
+    before = path[:, : np.flatnonzero(away).max(initial=0) + 1] - path[:, -1:]  # until it was last far from its end
+    starts, strides = before[:, :-1], np.diff(before)
+    shares = np.clip(-(starts * strides).sum(0) / ((strides**2).sum(0) + 1e-300), 0, 1)
+    return CURVE if abs(starts + shares * strides).max(0).min(initial=np.inf) < SAME_SET / 2 else UNTOLD
+
+
+def _linked(paths: Array) -> Array:
+    """Which orbits meet the first one, or meet one that does, in a cell of a coarse grid."""
+    size = max(SAME_SET, np.ptp(paths[:, :, 0], axis=0).max() / CELLS)
+    cells = [set(map(tuple, each.tolist())) for each in np.floor(paths / size).transpose(2, 0, 1)]
+    linked, met = np.zeros(len(cells), bool), set(cells[0])
+    while fresh := [at for at, own in enumerate(cells) if not linked[at] and not met.isdisjoint(own)]:
+        linked[fresh] = True
+        met.update(*(cells[at] for at in fresh))
+    return linked
 
 
 def _resting_place(simulator: Simulator, ends: Array, scale: Array) -> tuple[Equilibrium | None, Array]:

@@ -54,6 +54,12 @@ def decimals(point: Array, resolution: Array) -> Point:
 
 
 def point_text(names: Sequence[str], point: Iterable[Fraction | float]) -> str:
-    """Exact values in full, and floats to six digits."""
-    values = (write_number(each) if isinstance(each, Fraction) else f"{each + 0.0:.6g}" for each in point)
-    return ", ".join(f"{name} = {value}" for name, value in zip(names, values, strict=False))
+    """Exact values in full, and floats to six digits, with ≈ where those are not all."""
+    return ", ".join(f"{name} {_equals(value)}" for name, value in zip(names, point, strict=False))
+
+
+def _equals(value: Fraction | float) -> str:
+    if isinstance(value, Fraction):
+        return f"= {write_number(value)}"
+    digits = f"{value + 0.0:.6g}"
+    return f"{'=' if float(digits) == value else '≈'} {digits}"

@@ -8,6 +8,7 @@ from itertools import islice, product
 
 import numpy as np
 
+from certify.arithmetic.decimals import amount_text, rounded_down
 from certify.arithmetic.floats import Array, Floats
 from certify.covers.budget import more_effort
 from certify.dynamics import equilibria
@@ -23,12 +24,11 @@ from certify.problem.observables import within_limits
 from certify.problem.scope import evaluate_any
 from certify.proving.subject import Subject
 from certify.search.invariant.notes import attractors_text
+from certify.search.invariant.resting import FEW, STARTS, line_advice, on_a_line, rest_on_edge
 from certify.sets.points import point_text
 from certify.sets.simplex import Empty
 
 MOST_CORNERS = 32  # of W, that are tried as constant disturbances
-STARTS = 2000  # points of the state box, enough to give a share to 1%
-FEW = 20  # samples: so few that stay are flukes, such as a start exactly on a repelling point
 SHOWN_EIGENVALUES = 8
 
 
@@ -65,14 +65,14 @@ def disturbance_trouble(sample: MaximalSetSample) -> str | None:
         safe, unsafe = (safe, middle) if broken_limit(middle) else (middle, unsafe)
     return (
         f"the disturbances are too large: they can drive the system from its equilibrium past the limit {limit}. "
-        f"They would have to shrink by a factor of at least {1 / unsafe:.3g}, to {unsafe:.3g} of their size; "
-        "or widen the limits, or make the controller firmer"
+        f"They would have to shrink by a factor of at least {amount_text(rounded_down(1 / unsafe, 3))}, "
+        f"to about {unsafe:.3g} of their size; or widen the limits, or make the controller firmer"
     )
 
 
 def explain(sample: MaximalSetSample, failures: Counter[str], max_depth: int | None) -> str:
     """The first cause that applies. Each would make those after it misleading."""
-    causes = (_empty, _undefined, _drain, _equilibrium_trouble)
+    causes = (_empty, _undefined, _drain, rest_on_edge, _equilibrium_trouble)
     return next(filter(None, (cause(sample) for cause in causes)), None) or _proof_trouble(sample, failures, max_depth)
 
 
@@ -150,9 +150,10 @@ def _drain(sample: MaximalSetSample) -> str | None:
     drained = [(text, limit) for text, limit in limits if limit]
     if not drained or (len(drained) == len(limits) and not sample.count):
         return None
-    return (
-        f"{drained[0][0]} drives every simulated orbit out of X, past the limit {drained[0][1]}. "
-        "Make the disturbances smaller, or add feedback that offsets them"
+    return f"{drained[0][0]} drives every simulated orbit out of X, past the limit {drained[0][1]}. " + (
+        "Nothing pulls the orbits back, so a disturbance of any size adds up: add feedback that offsets it"
+        if on_a_line(sample)
+        else "Make the disturbances smaller, or add feedback that offsets them"
     )
 
 
@@ -198,8 +199,8 @@ def _equilibrium_trouble(sample: MaximalSetSample) -> str | None:
     others = f" (the least unstable of {len(inside)})" if 1 < len(inside) < 9 else ""
     step = ", or shorten the step" if sample.system.discretization else ""
     return (
-        f"{where}{others} is {state}: its eigenvalues are {_eigenvalues_text(best)}, and all must be inside the unit "
-        f"circle. Stabilise it{step}; or, if you know a trapping region, prove it with `certify audit`"
+        f"{where}{others} is {state}: its eigenvalues are {_eigenvalues_text(best)}, rounded, and all must be inside "
+        f"the unit circle. Stabilise it{step}; or, if you know a trapping region, prove it with `certify audit`"
     )
 
 
@@ -223,16 +224,22 @@ def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: 
     if failures:
         reason, count = failures.most_common(1)[0]
         trouble = f"none of the {failures.total()} candidates was proved; for {count} of them, {reason}"
+        trouble = trouble if failures.total() > 1 else f"the only candidate was not proved: {reason}"
     elif not sample.attractor:
         trouble = "no core was found that seems invariant"
     else:
         trouble = "every lift's mismatch was too large for its tightened set to hold anything"
     if not sample.attractor and sample.limit_sets:
-        marginal = ", which is at best marginally stable" * (sample.limit_sets[-1].kind in (LINE, DEGENERATE))
+        marginal = ", which is at best marginally stable" * (sample.limit_sets[0].kind in (LINE, DEGENERATE))
         trouble = f"orbits stay in X, and tend to {attractors_text(sample)}{marginal}; but {trouble}"
+    if on_a_line(sample):
+        return f"{trouble}. {line_advice(sample)}"
     changes = ["allow more depth with --max-depth"] if max_depth is not None else []
     # A narrower box has less mismatch, but also less room for what the disturbances do.
     undisturbed = "narrow the state box" if sample.attractor else "give `certify audit` a trapping region that you know"
-    changes += ["make the disturbances smaller" if sample.system.disturbances else undisturbed]
+    # An orbit that creeps towards a marginal equilibrium is lost to a disturbance of any size.
+    creeping = not sample.attractor and bool(sample.limit_sets) and sample.limit_sets[0].kind == DEGENERATE
+    changes += ["add feedback that makes it strictly stable"] * creeping
+    changes += ["make the disturbances smaller" if sample.system.disturbances and not creeping else undisturbed]
     changes += [more_effort(sample.work)] if not failures and not sample.attractor else []  # a fit foresees its cover
     return f"{trouble}. Try to {', or '.join(changes)}"

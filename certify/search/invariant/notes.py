@@ -63,7 +63,7 @@ def attractors_text(sample: MaximalSetSample) -> str:
         count = found.points.shape[1]
         where = f" at {point_text(sample.system.state_names, found.points[:, 0])}" if count == 1 else ""
         period = f" of period {count}" if found.kind == PERIODIC else ""
-        return f"{'an' if found.kind == EQUILIBRIUM else 'a'} {found.kind}{where}{period} ({found.share:.0%})"
+        return f"{'an' if found.kind == EQUILIBRIUM else 'a'} {found.kind}{where}{period} (about {found.share:.0%})"
 
     more = len(sample.limit_sets) - SHOWN_ATTRACTORS
     return "; ".join(map(text, sample.limit_sets[:SHOWN_ATTRACTORS])) + f"; and {more} more" * (more > 0)

@@ -57,7 +57,7 @@ def test_a_disturbance_that_drains_the_state():
 
 def test_a_slow_drift_asks_for_a_wider_box():
     text = reason("x = [-0.99, 0.99]", 'x = "0.9999*x + w"', disturbances="w = [-0.0001, 0.0001]")
-    assert "moves the equilibrium to x = -1, past the limit x >= -0.99. Widen" in text
+    assert "moves the equilibrium to x ≈ -1, past the limit x >= -0.99. Widen" in text
 
 
 def test_an_eigenvalue_next_to_one_has_its_digits():

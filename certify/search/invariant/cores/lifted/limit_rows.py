@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import short
+from certify.arithmetic.simulation import VAST
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.basis import Basis
 from certify.problem.graph import ZERO
@@ -68,7 +69,8 @@ def frame_of(basis: Basis, sample: MaximalSetSample, size: float) -> Frame:
     """Centred on the equilibrium, and scaled by the states' range there; other observables go by their own."""
     centre = basis.values(sample.centre[:, None])[:, 0]
     nearby = sample.centre[:, None] + size * (sample.points[:, :500] - sample.centre[:, None])
-    spread = np.nan_to_num(abs(basis.values(nearby) - centre[:, None])).max(1, initial=0)
+    spread = abs(basis.values(nearby) - centre[:, None])
+    spread = spread.max(1, initial=0, where=spread < VAST)  # an observable may overflow, or be undefined
     of_states = dict(zip(sample.system.state_names, size * sample.scale, strict=True))
     scale = [of_states.get(each.expression, own or 1.0) for each, own in zip(basis.observables, spread, strict=True)]
     return Frame(centre, np.array(scale))

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+from certify.arithmetic.floats import Floats
+from certify.arithmetic.simulation import VAST
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.dictionary import basis_of, lift_of
+from certify.problem.errors import Undecided
 from certify.problem.inequalities import Limit
 from certify.search.aim import Aim, Purpose
 from certify.search.invariant.candidates import Candidate, DepthTarget
@@ -12,6 +15,7 @@ from certify.search.invariant.cores.lifted.design import Designer
 from certify.search.invariant.cores.lifted.domain_polytopes import DomainPolytopes
 from certify.search.invariant.cores.lifted.limit_rows import LimitRows, nonlinear_limits
 from certify.search.invariant.cores.lifted.plan import LiftedMethod
+from certify.sets.points import point_text
 
 
 class _Designer(Designer):
@@ -31,12 +35,26 @@ class _Exact(ExactMethod):
         self._basis = basis if sample.count and not basis.fitted else None
 
 
+def _require_values(sample: MaximalSetSample, aim: Aim) -> None:
+    """Every lifted core lies about the sample's centre, and holds only points where its observables are defined."""
+    system = sample.system
+    for text in aim.observables if sample.count else ():
+        function = system.function(text)
+        values = Floats.of(system.graph, [function.node, *function.guards])(sample.centre[:, None])
+        if not (abs(values) < VAST).all():
+            raise Undecided(
+                f"the observable {' '.join(text.split())[:80]} is undefined or too large at "
+                f"{point_text(system.state_names, sample.centre)}, which the set must hold; leave it out, or shift it"
+            )
+
+
 class ObservedMethod(LiftedMethod):
     """Where the observables are closed under f, they are an exact immersion; otherwise their model is fitted."""
 
     serves = Purpose.OBSERVABLES
 
     def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
+        _require_values(sample, aim)
         super().__init__(sample, aim)
         self.designer, self._exact = _Designer(sample, aim), _Exact(sample, aim)
         useful = len(sample.fastest) and sample.attractor and self.designer.limit_rows(0, ()).basis.fitted
