@@ -18,7 +18,7 @@ MAY_IMPORT = {name: set(CHAIN[:place]) for place, name in enumerate(CHAIN)} | {
     "examples": {"problem"},
     "workers": {"problem", "extras"},
     "frontends": {"problem", "extras", "arithmetic"},
-    "certificate": {"problem", "checker", "arithmetic"},
+    "certificate": {"problem", "checker", "arithmetic", "sets"},
     "output": {"problem", "extras", "checker", "arithmetic", "sets", "covers", "certificate"},
 }
 MAY_IMPORT["search"].add("certificate")

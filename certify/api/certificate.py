@@ -10,13 +10,12 @@ from certify.api.problem import FilePath, Problem
 from certify.certificate.writing import write_atomically
 from certify.checker.claims import check_document, statements
 from certify.checker.document import Document, read_document, read_set
-from certify.checker.further.terminal import read_terminal_cost
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.problem import limits
 from certify.problem.constants import approximate
 from certify.problem.errors import InputError
 from certify.problem.files import read_text
 from certify.problem.model import System
-from certify.problem.observables import Description
 from certify.problem.tables import at
 from certify.workers.working import working
 
@@ -76,6 +75,10 @@ class Certificate:
     @property
     def depth(self) -> int:
         """How many times a membership test applies f, or the terminal cost if that does so more often."""
+        if "terminal_cost" not in self._document.claims:
+            return self._set.depth
+        from certify.checker.further.terminal import read_terminal_cost
+
         with at(self._document.source):
             cost = read_terminal_cost(self._document)
         return max(self._set.depth, cost.steps if cost else 0)
@@ -192,7 +195,7 @@ class Certificate:
         return self._membership.classify(values, exact).reshape(shape)
 
     @cached_property
-    def _set(self) -> Description:
+    def _set(self) -> CertifiedSet:
         with at(self._document.source):
             return read_set(self._document)
 
@@ -229,7 +232,7 @@ def document_of(certificate: Certificate) -> Document:
     return certificate._document
 
 
-def description_of(certificate: Certificate) -> Description:
+def description_of(certificate: Certificate) -> CertifiedSet:
     return certificate._set
 
 

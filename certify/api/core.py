@@ -10,8 +10,9 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.checker import fields
 from certify.checker.document import Document
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.frontends.point_arrays import read_point_array
-from certify.problem.observables import Description, Lift
+from certify.problem.observables import Lift
 from certify.sets.frame import dense
 
 
@@ -34,7 +35,7 @@ class Core:
     high: Array | None = None
 
 
-def core_of(document: Document, description: Description) -> Core:
+def core_of(document: Document, description: CertifiedSet) -> Core:
     system, rows, size = document.system, description.rows, len(description.observables)
     model = {}
     if (written := document.claims["invariant"].get("model")) is not None:
@@ -49,7 +50,7 @@ def core_of(document: Document, description: Description) -> Core:
         T=partial(_observed, Lift(system, description.observables)),
         H=dense([row.terms for row in rows], size),
         h=np.array([to_float(row.bound) for row in rows]),
-        pull_back=description.pull_back + description.tube,
+        pull_back=description.pull_back,
         **model,
     )
 

@@ -5,12 +5,13 @@ from contextlib import suppress
 from decimal import Decimal
 
 from certify.api.certificate import Certificate, description_of, document_of
+from certify.checker.kinds.certified_set import MarginSet
 from certify.frontends.tables import problem_text
 from certify.output.export.listing import Language, Listing
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.model import System
 from certify.problem.numbers import write_number
-from certify.problem.observables import Description, Lift, Orbit
+from certify.problem.observables import Lift, Orbit
 from certify.problem.reader import read_system
 
 LONGEST_WRITTEN_OUT = 20_000  # characters; the text of an orbit grows exponentially unless its steps have names
@@ -22,12 +23,12 @@ def earlier_set(certificate: Certificate, system: System) -> tuple[System, list[
     if sorted(old.state_names) != sorted(system.state_names):
         theirs, ours = (", ".join(each.state_names) for each in (old, system))
         raise InputError(f"the certificate's set is in the states {theirs}, but the problem has {ours}")
-    if description.tube:
+    if (margined := description.with_margins) is None or not description.has_margins:
         raise InputError("a set that is pulled back robustly has no inequalities, so it cannot be audited")
     prefix = "earlier"
     while any(name.startswith(prefix) for name in system.names):
         prefix += "_"
-    nodes = _excesses(old, description)
+    nodes = _excesses(old, margined)
     language = Language(
         variable=old.state_names.__getitem__,
         number=lambda value: f"({write_number(value)})",
@@ -57,7 +58,7 @@ def earlier_set(certificate: Certificate, system: System) -> tuple[System, list[
     return extended, texts
 
 
-def _excesses(system: System, description: Description) -> list[int]:
+def _excesses(system: System, description: MarginSet) -> list[int]:
     """Functions of the states that are all <= 0 just on the set."""
     graph, orbit, conditions = system.graph, Orbit(system, system.state_nodes), description.conditions(system)
     nodes = []

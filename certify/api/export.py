@@ -20,7 +20,7 @@ from certify.output.export.redundancy import shortened, state_box
 from certify.output.export.tolerance import tightened
 from certify.output.export.underflow import guarded
 from certify.output.margins import Margins, margins_of
-from certify.output.outline import Outline, outline_of
+from certify.output.outline import Outline, outline_of, site_of
 from certify.problem.errors import InputError
 from certify.problem.reader import reread
 from certify.workers.working import searching
@@ -29,6 +29,7 @@ FORMATS = ("python", "c", "casadi", "json", "coq")  # each but Coq has a module 
 ENDINGS = {".py": "python", ".c": "c", ".h": "c", ".casadi": "casadi", ".json": "json", ".v": "coq"}
 NOT_SMOOTH = "abs, min, max or clip, or a jump, makes the margins non-smooth, and a gradient-based solver may stall"
 ONLY_CORE = "the set of a tube has no margins, so this is its core, which is invariant too but smaller"
+NO_MARGINS = "this set has no margins, and its core is not invariant, so there are none to export"
 ODD_MODULE = "coqc compiles only a file named like my_set.v, with a letter and then letters, digits or _ before .v"
 
 
@@ -104,13 +105,14 @@ class Exporter:
 
     @cached_property
     def _shortened(self) -> tuple[Margins, Outline, int, list[str]]:
-        claim = self._document.claims["invariant"]
         system = reread(self._document.system)  # a graph of its own, since the proofs add nodes
         stated = read_set(self._document)
-        description = stated.without_tube
+        if (description := stated.with_margins) is None:
+            raise InputError(NO_MARGINS)
+        site = site_of(system, description, self._document.claims["invariant"])
         whole = margins_of(system, description)
-        outline = outline_of(whole, claim)
-        margins = shortened(whole, claim, outline)
+        outline = outline_of(whole, site)
+        margins = shortened(whole, site, outline)
         doubted = underflow_in(margins, state_box(system)).labels  # such margins are not written as they are
         warnings = (
             [] if doubted else rounding_warnings(margins, outline, Membership(self._document.system, description))
@@ -119,5 +121,5 @@ class Exporter:
             margins,
             outline,
             whole.count,
-            warnings + [NOT_SMOOTH] * (not margins.smooth) + [ONLY_CORE] * bool(stated.tube),
+            warnings + [NOT_SMOOTH] * (not margins.smooth) + [ONLY_CORE] * (not stated.has_margins),
         )

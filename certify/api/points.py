@@ -9,13 +9,12 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.arithmetic.simulation import Simulator
 from certify.certificate.membership import Membership
-from certify.checker import fields
 from certify.checker.document import Document
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.extras import require_extra
 from certify.frontends.point_arrays import read_point_array
 from certify.problem.errors import InputError, Undecided
 from certify.problem.model import System
-from certify.problem.observables import Description
 from certify.sets.sample import Body, box_points, cloud, last_inside
 
 BISECTIONS = 30  # towards the edge. Nearer to it, only slow exact arithmetic could place a point
@@ -52,7 +51,7 @@ def successors(system: System, points: Any, disturbance: Any, inputs: Any) -> Ar
 
 
 def samples(
-    document: Document, description: Description, membership: Membership, count: int, edge: float, seed: int
+    document: Document, description: CertifiedSet, membership: Membership, count: int, edge: float, seed: int
 ) -> Array:
     """Rows that are surely in S. Those from its edge come last."""
     if not all(isinstance(each, Integral) and each >= 0 for each in (count, seed)):
@@ -63,7 +62,8 @@ def samples(
     def holds(points: Array) -> Array:
         return np.asarray(membership.classify(points, None) == 1)
 
-    rng, start = np.random.default_rng(seed), _member(document, description)
+    rng, witness = np.random.default_rng(seed), description.witness(document.system, document.claims["invariant"])
+    start = np.array([[to_float(each)] for each in witness])
     if not holds(start).all():
         raise Undecided("no double is known to lie in the set, which may be flat")
     body, known = _explored(Simulator(document.system), holds, start, rng)
@@ -75,15 +75,6 @@ def samples(
     between = first + rng.uniform(size=count) ** 2 * (ends - first)
     inner = np.where(holds(between), between, first)
     return np.where(np.arange(count) >= count - round(edge * count), ends, inner).T
-
-
-def _member(document: Document, description: Description) -> Array:
-    if description.tightening:
-        point = list(description.tightening.centre)
-    else:
-        witness = fields.record(document.claims["invariant"].get("witness"), "point", "radius")
-        point = list(map(fields.number, fields.items(witness["point"], len(document.system.states))))
-    return np.array([[to_float(each)] for each in point])
 
 
 def _explored(

@@ -12,13 +12,13 @@ import numpy as np
 from certify.api.problem import FilePath
 from certify.certificate.writing import require_writable, write_atomically
 from certify.checker.document import Document, read_set
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.extras import require_extra
 from certify.output.export.doubles import underflow_in
 from certify.output.export.redundancy import state_box
 from certify.output.report.scene import Sample, Scene
 from certify.problem.errors import InputError, ProblemWarning, Undecided
 from certify.problem.model import System
-from certify.problem.observables import Description
 from certify.problem.reader import reread
 from certify.problem.syntax import composed
 from certify.problem.tables import require_keys
@@ -93,11 +93,11 @@ def report(document: Document, text: str, path: FilePath, kind: str, chosen: Sli
             write_atomically(path, rendered(main_picture(scene, views), kind))
 
 
-def _description(document: Document) -> Description | None:
+def _description(document: Document) -> CertifiedSet | None:
     return read_set(document) if "invariant" in document.claims else None
 
 
-def _scene(document: Document, description: Description | None) -> Scene:
+def _scene(document: Document, description: CertifiedSet | None) -> Scene:
     system = reread(document.system)  # a graph of its own, since drawing adds nodes
     scene = Scene(system, description, document.claims.get("invariant", {}), _sample(system))
     if scene.margins and (cause := underflow_in(scene.margins, state_box(system)).cause):

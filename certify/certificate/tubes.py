@@ -11,8 +11,9 @@ from certify.arithmetic.rounding import Floats, Mask, above, centre_and_radius, 
 from certify.arithmetic.tape import Tape
 from certify.certificate.ellipsoids import CALM, Ellipsoids, Range
 from certify.certificate.layers import Layers
+from certify.checker.kinds.tube import Tube
 from certify.problem.model import System
-from certify.problem.observables import Description, Lift
+from certify.problem.observables import Lift
 from certify.problem.work import Work
 
 NEVER = -1
@@ -23,10 +24,10 @@ _LEAST_STRIDE = 4  # steps between tests against the core
 class Tubes:
     """Points are the centres of small boxes, one in each column."""
 
-    def __init__(self, system: System, description: Description, work: Work | None = None) -> None:
+    def __init__(self, system: System, tube: Tube, work: Work | None = None) -> None:
         graph, size, self.work = system.graph, len(system.states), work or Work()
-        self.steps, self._limits = description.tube, len(system.limits)
-        weight = np.array([list(map(nearest, row)) for row in description.tube_weight])
+        description, self.steps, self._limits = tube.inner, tube.steps, len(system.limits)
+        weight = np.array([list(map(nearest, row)) for row in tube.weight])
         self._ellipsoids = Ellipsoids(graph, system.successor, len(system.disturbances), weight)
         limits = [limit.node for limit in system.limits]
         self._allowed = Layers(graph, [*limits, *system.guards], size)

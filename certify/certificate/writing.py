@@ -15,26 +15,7 @@ from certify.checker.document import FORMAT
 from certify.checker.versions import lowest_version
 from certify.problem.errors import InputError
 from certify.problem.numbers import write_number
-from certify.problem.observables import Description
 from certify.problem.plant import Controller
-
-
-def written_set(description: Description) -> dict[str, Any]:
-    if description.tube:
-        core = written_set(description.without_tube)
-        return {"kind": "tube", "steps": description.tube, "weight": list(description.tube_weight), "core": core}
-    if tightening := description.tightening:
-        phases = [
-            {"cuts": [cut._asdict() for cut in cuts], "spans": [span._asdict() for span in spans]}
-            for cuts, spans in tightening.phases
-        ]
-        return {"kind": "tightened", "centre": tightening.centre, "weight": list(tightening.weight), "phases": phases}
-    return {
-        "kind": "rows",
-        "observables": [list(observable) for observable in description.observables],
-        "rows": [row._asdict() for row in description.rows],
-        "pull_back": description.pull_back,
-    }
 
 
 def certificate_text(

@@ -1,21 +1,13 @@
 """Checks every claim of a certificate."""
 
+from importlib import import_module
+from typing import Any
+
 from flint import ctx
 
-from certify.checker import fields, invariant, plant
+from certify.checker import fields, plant
 from certify.checker.document import Document, written_set
 from certify.checker.enclosing.intervals import PRECISION
-from certify.checker.further import (
-    convergence,
-    decay,
-    equilibrium,
-    interior,
-    lipschitz,
-    mismatch,
-    reachable,
-    terminal,
-    volume,
-)
 from certify.problem.errors import require
 from certify.problem.model import System
 from certify.problem.reader import close_loop, difference
@@ -23,18 +15,23 @@ from certify.problem.tables import at
 from certify.problem.work import Work
 
 # Each module has check(document, work), which raises unless the claim is proved, and describe(document).
+# It is loaded only for a certificate that makes its claim.
 CLAIMS = {
-    "invariant": invariant,
-    "terminal_cost": terminal,
-    "volume": volume,
-    "convergence": convergence,
-    "lipschitz": lipschitz,
-    "reachable": reachable,
-    "equilibrium": equilibrium,
-    "interior": interior,
-    "decay": decay,
-    "mismatch": mismatch,
+    "invariant": "invariant",
+    "terminal_cost": "further.terminal",
+    "volume": "further.volume",
+    "convergence": "further.convergence",
+    "lipschitz": "further.lipschitz",
+    "reachable": "further.reachable",
+    "equilibrium": "further.equilibrium",
+    "interior": "further.interior",
+    "decay": "further.decay",
+    "mismatch": "further.mismatch",
 }
+
+
+def _module(claim: str) -> Any:
+    return import_module(f"certify.checker.{CLAIMS[claim]}")
 
 
 def check_document(document: Document, work: Work, problem_text: str | None = None) -> None:
@@ -47,7 +44,7 @@ def check_document(document: Document, work: Work, problem_text: str | None = No
             fields.record(document.claims, optional=CLAIMS)
         for kind in document.claims:
             with at(kind):
-                CLAIMS[kind].check(document, work)
+                _module(kind).check(document, work)
 
 
 def statements(document: Document, own: System | None = None) -> list[str]:
@@ -58,7 +55,7 @@ def statements(document: Document, own: System | None = None) -> list[str]:
     if own is not None:
         controller = document.system.controller
         document = _in_names_of(close_loop(own, controller) if controller else own, document)
-    lines = [line for kind in CLAIMS if kind in document.claims for line in CLAIMS[kind].describe(document)]
+    lines = [line for kind in CLAIMS if kind in document.claims for line in _module(kind).describe(document)]
     lines += plant.describe(document.system)
     if rule := document.system.discretization:
         step = " ".join(rule.step.split())
@@ -73,5 +70,5 @@ def _in_names_of(own: System, document: Document) -> Document:
         conditions = document.system.reworded(written["conditions"], own.names)
         claims = claims | {"invariant": claims["invariant"] | {"set": written | {"conditions": conditions}}}
     if "mismatch" in claims:
-        claims = claims | {"mismatch": CLAIMS["mismatch"].in_names_of(own, document)}
+        claims = claims | {"mismatch": _module("mismatch").in_names_of(own, document)}
     return document._replace(system=own, claims=claims)

@@ -4,18 +4,17 @@ import json
 from typing import Any, NamedTuple, NoReturn
 
 from certify.checker import effort, fields, versions
-from certify.checker.kinds import tightening
+from certify.checker.kinds import kind_of
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.problem import limits
 from certify.problem.errors import InputError, warn
-from certify.problem.model import System, refuse_strict
-from certify.problem.observables import Description, Observable, within_limits
+from certify.problem.model import System
 from certify.problem.plant import Controller
 from certify.problem.reader import close_loop, read_system
 from certify.problem.tables import at
 from certify.problem.work import Work
 
 FORMAT = "certify-certificate"
-_CORES = {"rows": ("observables", "rows", "pull_back"), "tightened": tightening.KEYS}  # what a tube may end in
 
 
 class Document(NamedTuple):
@@ -89,63 +88,13 @@ def written_set(document: Document) -> dict[str, Any]:
         raise InputError("this certificate holds no invariant set")
     with at("set"):
         written: dict[str, Any] = claim.get("set", {})
-        fields.variant(
-            written, "kind", **_CORES, maximal=("steps",), audit=("conditions",), tube=("steps", "weight", "core")
-        )
-        if written["kind"] == "tube":
-            fields.variant(written["core"], "kind", **_CORES)
-            if not fields.index(written["steps"], limits.PULL_BACK + 1) or not document.system.disturbances:
-                raise InputError("a tube needs disturbances, and at least one step")
-        if written["kind"] == "audit":
-            length = sum(len(fields.text(each)) + 1 for each in fields.items(written["conditions"]))
-            effort.at_most(length, limits.EXPRESSION_CHARACTERS, "characters in the conditions")
+        kind_of(written)
     return written
 
 
-def read_set(document: Document, work: Work | None = None) -> Description:
-    """The set of the main claim. A maximal or audited set is built here, from the problem alone."""
-    system, written = document.system, written_set(document)
+def read_set(document: Document, work: Work | None = None) -> CertifiedSet:
+    """The set of the main claim."""
+    written = written_set(document)
     with at("set"):
-        if written["kind"] == "tube":
-            weight = tightening.read_weight(written, len(system.states))
-            return _core(system, written["core"], work or Work())._replace(tube=written["steps"], tube_weight=weight)
-        if written["kind"] in _CORES:
-            return _core(system, written, work or Work())
-        conditions, steps = list(system.limits), 0
-        if written["kind"] == "audit":
-            conditions += system.conditions(written["conditions"])
-        else:
-            steps = fields.index(written["steps"], limits.OBSERVABLE_STEP + 1)
-        refuse_strict(conditions)
-        effort.at_most((steps + 1) * len(conditions), effort.ROWS, "rows")
-        terms = sum(len(system.graph.nodes[limit.node].args) for limit in conditions)
-        effort.at_most(2 * (steps + 1) * terms, limits.GRAPH_OPERATIONS, "operations in the rows")
-        description = within_limits(system, conditions, steps)
-        effort.require_liftable(system, description.observables)
-        return description
-
-
-def _core(system: System, written: dict[str, Any], work: Work) -> Description:
-    return (
-        _from_rows(system, written, work) if written["kind"] == "rows" else tightening.read_tightened(system, written)
-    )
-
-
-def _from_rows(system: System, written: dict[str, Any], work: Work) -> Description:
-    with at("pull_back"):
-        pull_back = fields.index(written["pull_back"], limits.PULL_BACK + 1)
-    with at("observables"):
-        effort.at_most(len(fields.items(written["observables"])), limits.OBSERVABLES, "observables")
-        pairs = (fields.items(pair, 2) for pair in written["observables"])
-        observables = [Observable(fields.index(k, limits.OBSERVABLE_STEP + 1), fields.text(g)) for k, g in pairs]
-        if observables[: len(system.states)] != [Observable(0, name) for name in system.state_names]:
-            raise InputError("the first must be the states, in order")
-        effort.require_readable(system, observables)
-        effort.require_liftable(system, observables)
-    rows = []
-    with at("rows"):
-        effort.at_most(len(fields.items(written["rows"])), effort.ROWS, "rows")
-        for row in written["rows"]:
-            work.tick()
-            rows.append(fields.row(row, len(observables)))
-    return Description(tuple(observables), tuple(rows), pull_back)
+        found: CertifiedSet = kind_of(written).read(document.system, written, work or Work())
+    return found

@@ -5,6 +5,8 @@ from contextlib import suppress
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from certify.checker.kinds import KINDS
+from certify.checker.rules import RULES
 from certify.problem import limits
 from certify.problem.errors import InputError
 from certify.problem.files import parse_toml
@@ -22,12 +24,8 @@ NEW_KEYS: dict[str, int] = {
     "terminal_cost": 2,
 }
 NEW_VALUES: dict[tuple[str, str], int] = {
-    ("kind", "tightened"): 2,
-    ("kind", "tube"): 2,
-    ("rule", "contraction"): 2,
-    ("rule", "corners"): 2,
-    ("rule", "factor"): 2,
-    ("rule", "norm"): 2,
+    **{("kind", kind.name): kind.version for kind in KINDS},
+    **{("rule", rule.name): rule.version for rule in RULES},
 }
 
 

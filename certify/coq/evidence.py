@@ -9,17 +9,18 @@ from typing import Any
 
 from certify.checker import fields
 from certify.checker.enclosing.intervals import Interval, exact, fraction
-from certify.checker.invariant import KEYS
+from certify.checker.kinds.certified_set import CertifiedSet
+from certify.checker.kinds.row_proof import KEYS
 from certify.checker.rules import corners
-from certify.checker.rules.factors import divided
+from certify.checker.rules.factor import divided
 from certify.coq.script import Script, linear, number, only, outward
 from certify.coq.text import BeyondReach, listed
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
-from certify.problem.observables import Description, Lift, Row
+from certify.problem.observables import Lift, Row
 from certify.problem.polynomials import Expander
 
-_RULES = {
+RULES = {
     "linear": ("multipliers",),
     "identity": ("multipliers",),
     "quadratic": ("multipliers",),
@@ -30,7 +31,7 @@ _RULES = {
     "factor": ("multipliers", "row", "state", "quotient", "rest"),
 }
 _ROW_RULES = ("identity", "quadratic", "direct", "factor")
-_MODEL_RULES = {"identity": (), "cover": ("cover",)}
+MODEL_RULES = {"identity": (), "cover": ("cover",)}
 
 Name = tuple[str, int]  # of a fact, before it has a number
 
@@ -58,7 +59,7 @@ class Evidence:
     assumes the rows, and then W's faces.
     """
 
-    def __init__(self, system: System, description: Description, claim: Any) -> None:
+    def __init__(self, system: System, description: CertifiedSet, claim: Any) -> None:
         self._system, self._rows, self._claim = system, description.rows, known(claim, *KEYS)
         self._size, self._states = len(description.observables), len(system.states)
         self._now = self._states + len(system.disturbances)
@@ -118,7 +119,7 @@ class Evidence:
                 for sign, end, proof in zip(
                     (-1, 1), box[place], (entry["low_proof"], entry["high_proof"]), strict=True
                 ):
-                    rule = _rule(proof, _RULES, "linear", "identity", "quadratic")
+                    rule = _rule(proof, RULES, "linear", "identity", "quadratic")
                     multipliers = linear(self._multipliers(proof))
                     if rule != "linear":
                         face = self._excess(Row({place: Fraction(sign)}, sign * end))
@@ -149,7 +150,7 @@ class Evidence:
         return facts
 
     def _prove(self, name: Name, claim: str, proof: Any) -> None:
-        rule = _rule(proof, _RULES, *_ROW_RULES)
+        rule = _rule(proof, RULES, *_ROW_RULES)
         if rule == "direct":
             self._leave(proof["cover"], f"({claim}, {linear(self._multipliers(proof))}, None)", name)
         elif rule == "factor":
@@ -213,7 +214,7 @@ class Evidence:
                 *((self._states + j, -weight) for j, weight in effects.items()),
             ]
             upper = f"(Own {linear(terms, -offset - high)})"
-            if _rule(entry["proof"], _MODEL_RULES) == "cover":
+            if _rule(entry["proof"], MODEL_RULES) == "cover":
                 claim = f"({upper}, Zero, Some {number(high - low)})"
                 self._leave(entry["proof"]["cover"], claim, ("high", place), ("low", place))
             else:
@@ -226,7 +227,7 @@ class Evidence:
         lifted = {}
         rules = [*_ROW_RULES, "corners", *["lifted", "norm"] * bool(self._claim["model"])]
         for place, proof in enumerate(fields.items(self._claim["successors"], len(self._rows))):
-            if _rule(proof, _RULES, *rules) in ("lifted", "norm"):
+            if _rule(proof, RULES, *rules) in ("lifted", "norm"):
                 lifted[place] = proof
             elif proof["rule"] == "corners":
                 self._corners(place, proof)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from certify.checker import fields
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.coq import nodes
 from certify.coq.evidence import Evidence, known
 from certify.coq.formulas import Block
@@ -12,7 +13,6 @@ from certify.coq.statement import Statement
 from certify.coq.text import BeyondReach, listed, long_list, wrapped
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
-from certify.problem.observables import Description
 from certify.problem.syntax import parse_expression, parse_inequality
 
 
@@ -22,7 +22,7 @@ class Rows:
     theory = "Certificate"
 
     def __init__(
-        self, system: System, statement: Statement, description: Description, written: Any, claim: Any
+        self, system: System, statement: Statement, description: CertifiedSet, written: Any, claim: Any
     ) -> None:
         self._system, self._statement, self._set, self._written = system, statement, description, written
         if system.disturbances and (description.pull_back or written["kind"] == "maximal"):

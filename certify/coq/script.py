@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from certify.checker import fields
+from certify.checker.disturbances import disturbance_box
 from certify.checker.enclosing.intervals import fraction
-from certify.checker.invariant import disturbance_box
 from certify.coq.text import BeyondReach, listed, long_list
 from certify.problem.model import System
 

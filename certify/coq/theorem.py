@@ -1,5 +1,6 @@
 """The exported file: the statement, the checker, the set, the evidence, and the theorems that follow."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from certify.checker import fields
@@ -11,12 +12,13 @@ from certify.coq.statement import Statement
 from certify.coq.text import BeyondReach, comment, wrapped
 from certify.coq.tightened import Tightened
 
-_SETS = {
-    "rows": ("observables", "rows", "pull_back"),
-    "maximal": ("steps",),
-    "audit": ("conditions",),
-    "tightened": ("phases", "centre", "weight"),
-    "tube": ("steps", "weight", "core"),
+# The kinds of set that Coq replays, with their keys; and how each becomes a formula, unless it wraps another.
+KINDS: dict[str, tuple[tuple[str, ...], Callable[..., Rows | Tightened] | None]] = {
+    "rows": (("observables", "rows", "pull_back"), Rows),
+    "maximal": (("steps",), Rows),
+    "audit": (("conditions",), Rows),
+    "tightened": (("phases", "centre", "weight"), Tightened),
+    "tube": (("steps", "weight", "core"), None),
 }
 
 _OPENING = """\
@@ -64,14 +66,15 @@ def content(document: Document) -> str:
 
 
 def parts(document: Document) -> Parts:
-    system, written = document.system, _known_set(written_set(document))
-    written = _known_set(written["core"]) if written["kind"] == "tube" else written
-    description, statement = read_set(document), Statement(system)
-    kind = Tightened if written["kind"] == "tightened" else Rows
+    system, outer = document.system, _known_set(written_set(document))
+    description, statement = read_set(document).with_margins, Statement(system)
+    written = _known_set(outer["core"]) if outer["kind"] == "tube" else outer
+    kind = KINDS[written["kind"]][1]
+    assert kind is not None
     core = kind(system, statement, description, written, document.claims["invariant"])
     formula, proof = core.formula, core.proof
-    if description.tube:
-        steps = f"(N.to_nat {description.tube})"
+    if written is not outer:
+        steps = f"(N.to_nat {outer['steps']})"
         formula = f"Checker.Orbits.tube f defined X W {steps} ({formula})"
         proof = f"Checker.Orbits.tube_claim _ _ _ _ _ {steps} ({proof})"
     claim = f"(exists x, S x) /\\ (forall x, S x -> X x) /\\ {_DISTURBED if system.disturbances else _UNDISTURBED}"
@@ -93,9 +96,9 @@ def parts(document: Document) -> Parts:
 
 
 def _known_set(written: Any) -> dict[str, Any]:
-    if written["kind"] not in _SETS:
+    if written["kind"] not in KINDS:
         raise BeyondReach(f"a set of the kind {fields.shown(written['kind'])}")
-    return known(written, "kind", *_SETS[written["kind"]])
+    return known(written, "kind", *KINDS[written["kind"]][0])
 
 
 def _module(name: str, lines: list[str]) -> str:

@@ -8,6 +8,7 @@ from flint import fmpq_mat
 
 from certify.checker import fields
 from certify.checker.enclosing.intervals import Interval, Unknown, enclose, exact, fraction
+from certify.checker.kinds import tightened
 from certify.coq.evidence import known
 from certify.coq.script import Script, computed, number, numbers, only, outward, slack
 from certify.coq.slopes import Slopes
@@ -16,7 +17,7 @@ from certify.coq.text import BeyondReach, listed, long_list, wrapped
 from certify.problem.graph import ONE, ZERO
 from certify.problem.model import System
 from certify.problem.numbers import write_number
-from certify.problem.observables import Description, Row, affine_row
+from certify.problem.observables import Row, affine_row
 
 
 class Tightened:
@@ -25,9 +26,8 @@ class Tightened:
     theory = "Tightened"
 
     def __init__(
-        self, system: System, statement: Statement, description: Description, written: Any, claim: Any
+        self, system: System, statement: Statement, description: tightened.Tightened, written: Any, claim: Any
     ) -> None:
-        assert description.tightening
         if not system.disturbances:
             raise BeyondReach("a tightened set without disturbances")
         self._system, self._tightening = system, description.tightening

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
+from certify.checker.kinds.certified_set import MarginSet
 from certify.problem.model import System
-from certify.problem.observables import Description, Row
+from certify.problem.observables import Row
 from certify.problem.polynomials import linear_form
 
 _ENTRIES = 2**21  # rows times points in one block
@@ -169,9 +170,8 @@ class Margins:
         return weights, np.array([to_float(row.bound) for row in self.rows]).reshape(-1, 1)
 
 
-def margins_of(system: System, description: Description) -> Margins:
-    """The set just as its certificate describes it. Of a tube's set, which has no margins, that is the core."""
-    description = description.without_tube
+def margins_of(system: System, description: MarginSet) -> Margins:
+    """The set just as its certificate describes it."""
     graph, pull_back = system.graph, description.pull_back
     guards = _varying(system, system.undisturbed(system.guards))
     labels = {limit.node: str(limit) for limit in system.limits}
@@ -182,7 +182,7 @@ def margins_of(system: System, description: Description) -> Margins:
     bounds = {limit.node for limit in system.limits if limit.name in system.state_names}
     steps = tuple(range(pull_back))
     stages = tuple(Stage(node, steps, label, node in bounds) for node, label in labels.items() if steps)
-    if description.tightening:
+    if description.tightens:
         stages = _tightened_stages(system, description)
     order = sorted(range(len(description.observables)), key=lambda index: description.observables[index].step)
     place = {index: new for new, index in enumerate(order)}
@@ -194,7 +194,7 @@ def margins_of(system: System, description: Description) -> Margins:
     return Margins(system, stages, tuple(observables), rows, pull_back, description.depth if guards else 0)
 
 
-def _tightened_stages(system: System, description: Description) -> tuple[Stage, ...]:
+def _tightened_stages(system: System, description: MarginSet) -> tuple[Stage, ...]:
     """Of conditions that differ only by a constant, each step after the first keeps the tightest."""
     nodes, shifts = description.conditions(system), list(description.shifts(system))[:-1]
     forms = [linear_form(system.graph, [(1, node)]) for node in nodes]

@@ -3,13 +3,15 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, to_float
+from certify.checker.enclosing.intervals import fraction
+from certify.checker.kinds.certified_set import CertifiedSet, Claim
 from certify.output.margins import Margins
-from certify.problem.numbers import read_number
+from certify.problem.model import System
 from certify.problem.observables import Row
 from certify.sets.sample import last_inside
 
@@ -28,30 +30,20 @@ class Outline(NamedTuple):
     outer: Array  # just beyond `inner`
 
 
-def core_box(claim: dict[str, Any], states: int) -> Box:
-    """The box that a checked main claim proves to hold its core. That of an ellipsoid is only near it."""
-    if ellipsoid := _ellipsoid(claim):
-        centre, half = ellipsoid
-        return [(Fraction(low), Fraction(high)) for low, high in zip(centre - half, centre + half, strict=True)]
-    return [(read_number(entry["low"]), read_number(entry["high"])) for entry in claim["box"][:states]]
+class Site(NamedTuple):
+    """Where a checked main claim puts its core."""
+
+    witness: Array
+    box: Box
 
 
-def _ellipsoid(claim: dict[str, Any]) -> tuple[Array, Array] | None:
-    """The centre and the half widths of a tightened set's core."""
-    written = claim["set"].get("core", claim["set"])
-    if written["kind"] != "tightened":
-        return None
-    inverse = np.linalg.pinv(np.array([_floats(row) for row in written["weight"]]), 0)
-    return _floats(written["centre"]), np.linalg.norm(inverse, axis=1)
+def site_of(system: System, description: CertifiedSet, claim: Claim) -> Site:
+    box = [(fraction(low), fraction(high)) for low, high in description.state_box(system, claim)]
+    return Site(np.array([to_float(each) for each in description.witness(system, claim)]), box)
 
 
-def _floats(written: list[str]) -> Array:
-    return np.array([to_float(read_number(entry)) for entry in written])
-
-
-def outline_of(margins: Margins, claim: dict[str, Any]) -> Outline:
-    centre = (ellipsoid[0] if (ellipsoid := _ellipsoid(claim)) else _floats(claim["witness"]["point"]))[:, None]
-    reach = np.array([[to_float(high - low)] for low, high in core_box(claim, len(centre))])
+def outline_of(margins: Margins, site: Site) -> Outline:
+    centre, reach = site.witness[:, None], np.array([[to_float(high - low)] for low, high in site.box])
     count = int(np.clip(_OPERATIONS // margins.cost, 64, 2048))
     directions = reach * np.random.default_rng(0).normal(size=(len(centre), count))
     shortest, longest = (np.full(count, end) for end in _OCTAVES)

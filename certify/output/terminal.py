@@ -2,16 +2,18 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from certify.checker.document import Document
-from certify.checker.further.terminal import read_terminal_cost
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.problem import arrays
 from certify.problem.constants import approximate
 from certify.problem.model import System
 from certify.problem.numbers import write_number
-from certify.problem.observables import Description, Observable, Row, Tightening
+from certify.problem.observables import Observable, printable
+
+if TYPE_CHECKING:
+    from certify.checker.further.terminal import TerminalCost
 
 SHOWN_ROWS = 40
 LONGEST_ARRAY = 2000  # characters; a network's weights would bury the rest
@@ -39,11 +41,19 @@ def _parameter(system: System, name: str) -> str:
 
 def _constant(system: System, node: int) -> str:
     value = approximate(system.graph, node)
-    return f"{_digits(value):.17g}" if system.graph.value(node) is None else write_number(value)
+    return f"{printable(value):.17g}" if system.graph.value(node) is None else write_number(value)
+
+
+def _terminal_cost(document: Document) -> "TerminalCost | None":
+    if "terminal_cost" not in document.claims:
+        return None
+    from certify.checker.further.terminal import read_terminal_cost
+
+    return read_terminal_cost(document)
 
 
 def controller_json(document: Document) -> dict[str, Any]:
-    system, cost = document.system, read_terminal_cost(document)
+    system, cost = document.system, _terminal_cost(document)
     if not system.controller:
         return {}
     found: dict[str, Any] = {"law": dict(system.controller.law)}
@@ -55,9 +65,9 @@ def controller_json(document: Document) -> dict[str, Any]:
 
 
 def terminal_cost_lines(document: Document) -> list[str]:
-    if not (cost := read_terminal_cost(document)):
+    if not (cost := _terminal_cost(document)):
         return []
-    rows = (" ".join(f"{_digits(entry):12.6g}" for entry in row) for row in cost.weight)
+    rows = (" ".join(f"{printable(entry):12.6g}" for entry in row) for row in cost.weight)
     return ["", "P of the terminal cost, rounded for reading (--json has it exactly)", *indented(rows)]
 
 
@@ -101,72 +111,29 @@ def observable_text(observable: Observable) -> str:
     return expression if step == 0 else f"{expression} after {step} step{'s' * (step > 1)}"
 
 
-def row_text(row: Row) -> str:
-    """A row to six digits, for reading only."""
-    terms = " ".join(f"{_digits(weight):+.6g}*T{index}" for index, weight in sorted(row.terms.items()))
-    return f"{terms.removeprefix('+') or 0} <= {_digits(row.bound):.6g}"
-
-
-def _digits(value: Any) -> Any:
-    return float(value) if abs(value) < 1e300 else Decimal(value.numerator) / value.denominator
-
-
-def set_lines(description: Description) -> list[str]:
+def set_lines(description: CertifiedSet) -> list[str]:
     steps, rows = description.pull_back, description.rows
     lines = [f"Set S: depth {description.depth}, {len(rows)} row{'s' * (len(rows) != 1)}"]
-    if description.tube:
-        lines.append(f"  x is in S if each disturbed orbit stays in X for {description.tube} steps, and is then here:")
-    if description.tightening and steps:
-        lines += indented(_tightening_lines(description.tightening, steps))
-    elif steps:
-        lines.append(
-            f"  x is in S if its orbit stays in X for {steps} step{'s' * (steps > 1)}, and is then in the core."
-        )
-    subject = "The core" if steps or description.tube else "S"
+    lines += indented(description.words())
+    subject = "The core" if steps else "S"
     lines.append(f"  {subject} is where these observables are defined and meet the rows.")
     lines += indented(table({f"T{index}": observable_text(each) for index, each in enumerate(description.observables)}))
     lines.append("  Rows, rounded for reading (--json has them all, exactly)")
-    lines += indented(indented(row_text(row) for row in rows[:SHOWN_ROWS]))
+    lines += indented(indented(row.text() for row in rows[:SHOWN_ROWS]))
     return lines + ([f"    … and {len(rows) - SHOWN_ROWS} more"] if len(rows) > SHOWN_ROWS else [])
 
 
-def _tightening_lines(tightening: Tightening, steps: int) -> list[str]:
-    lines = [
-        f"The undisturbed orbit meets the limits and any cuts before step {steps}, and is then in the core.",
-        "Each of them tightens from step to step, by what a disturbance can do to it (--json has the amounts).",
-    ]
-    first = 0
-    for cuts, spans in tightening.phases:
-        lines += [f"  from step {first}: {row_text(cut)}" for cut in cuts if spans]
-        first += sum(span.steps for span in spans)
-    return lines
-
-
-def set_json(description: Description | None) -> dict[str, Any]:
+def set_json(description: CertifiedSet | None) -> dict[str, Any]:
     if description is None:
-        return dict.fromkeys(["depth", "rows", "pull_back", "observables", "inequalities"])
-    more: dict[str, Any] = {"tube": description.tube} if description.tube else {}
-    if description.tightening:
-        more["phases"] = [
-            {
-                "cuts": list(map(_row_json, cuts)),
-                "spans": [{"steps": steps, "growth": list(map(write_number, growth))} for steps, growth in spans],
-            }
-            for cuts, spans in description.tightening.phases
-        ]
+        return dict.fromkeys(["depth", "rows", "pull_back", "has_margins", "observables", "inequalities"])
     return {
         "depth": description.depth,
         "rows": len(description.rows),
-        "pull_back": description.pull_back,
+        **description.json(),
+        "has_margins": description.has_margins,
         "observables": [observable._asdict() for observable in description.observables],
-        "inequalities": list(map(_row_json, description.rows)),
-        **more,
+        "inequalities": [row.json() for row in description.rows],
     }
-
-
-def _row_json(row: Row) -> dict[str, Any]:
-    terms = {index: write_number(weight) for index, weight in row.terms.items()}
-    return {"terms": terms, "bound": write_number(row.bound)}
 
 
 def summary_lines(name: str, claims: Sequence[str], facts: Mapping[str, object]) -> list[str]:

@@ -1,15 +1,16 @@
-"""Observables, and sets described by linear rows on them."""
+"""Observables, and linear rows on them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from certify.problem import limits
 from certify.problem.errors import TooLarge
 from certify.problem.graph import ONE, ZERO
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
-from certify.problem.numbers import require_short
+from certify.problem.numbers import write_number
 from certify.problem.scope import Value
 from certify.problem.work import untimed
 
@@ -27,73 +28,18 @@ class Row(NamedTuple):
     terms: dict[int, Fraction]
     bound: Fraction
 
+    def text(self) -> str:
+        """To six digits, for reading only."""
+        terms = " ".join(f"{printable(weight):+.6g}*T{index}" for index, weight in sorted(self.terms.items()))
+        return f"{terms.removeprefix('+') or 0} <= {printable(self.bound):.6g}"
 
-class Span(NamedTuple):
-    """So many steps, after each of which every condition so far is tighter by its growth."""
-
-    steps: int
-    growth: tuple[Fraction, ...]
-
-
-class Phase(NamedTuple):
-    """Its cuts are rows on the states. They join the limits as conditions, from its first step on."""
-
-    cuts: tuple[Row, ...]
-    spans: tuple[Span, ...]
+    def json(self) -> dict[str, Any]:
+        terms = {index: write_number(weight) for index, weight in self.terms.items()}
+        return {"terms": terms, "bound": write_number(self.bound)}
 
 
-class Tightening(NamedTuple):
-    """The conditions along an orbit that ends in the ellipsoid ‖weight·(x - centre)‖ <= 1."""
-
-    phases: tuple[Phase, ...]
-    centre: tuple[Fraction, ...]
-    weight: tuple[tuple[Fraction, ...], ...]
-
-
-class Description(NamedTuple):
-    """S = {x : x, …, f^(K-1)(x) are in X and f^K(x) is in the core}, where K is `pull_back`.
-
-    The core is {x : the observables are defined at x and every row holds}. The first observables are the states.
-    With a `tightening`, its conditions take the place of X. With a `tube`, S is the states from which every disturbed
-    orbit stays in X for so many steps, and is then in the set that the other fields describe.
-    """
-
-    observables: tuple[Observable, ...]
-    rows: tuple[Row, ...]
-    pull_back: int = 0
-    tightening: Tightening | None = None
-    tube: int = 0
-    tube_weight: tuple[tuple[Fraction, ...], ...] = ()  # of the norm in which a test of membership keeps tubes small
-
-    @property
-    def without_tube(self) -> "Description":
-        return self._replace(tube=0, tube_weight=())
-
-    @property
-    def depth(self) -> int:
-        return self.tube + self.pull_back + max(observable.step for observable in self.observables)
-
-    def conditions(self, system: System) -> list[int]:
-        """Nodes that must be <= 0 on the way to the core: the limits, and then the cuts."""
-        cuts = (cut for phase in self.tightening.phases for cut in phase.cuts) if self.tightening else ()
-        graph = system.graph
-        return [limit.node for limit in system.limits] + [
-            graph.combine([(weight, graph.variable(index)) for index, weight in terms.items()], -bound)
-            for terms, bound in cuts
-        ]
-
-    def shifts(self, system: System) -> Iterator[list[Fraction]]:
-        """For steps 0 to K, what is added to each of the first conditions. The rest do not hold yet."""
-        shifts = [ZERO] * len(system.limits)
-        if not self.tightening:
-            yield from [shifts] * self.pull_back
-        for cuts, spans in self.tightening.phases if self.tightening else ():
-            shifts = shifts + [ZERO] * len(cuts)
-            for steps, growth in spans:
-                for _ in range(steps):
-                    yield shifts
-                    shifts = [require_short(shift + more) for shift, more in zip(shifts, growth, strict=True)]
-        yield shifts
+def printable(value: Fraction) -> float | Decimal:
+    return float(value) if abs(value) < 1e300 else Decimal(value.numerator) / value.denominator
 
 
 class Orbit:
@@ -163,20 +109,3 @@ def affine_row(system: System, limit: Limit) -> Row | None:
     if limit.value.guards or any(graph.nodes[arg].op != "var" for arg in args):
         return None
     return Row({graph.nodes[arg].index: weight for arg, weight in zip(args, weights, strict=True)}, -offset)
-
-
-def within_limits(system: System, conditions: Sequence[Limit], steps: int) -> Description:
-    """{x : the conditions hold at x, f(x), …, f^steps(x)}: for each step in turn, one row per condition."""
-    if steps > limits.OBSERVABLE_STEP:
-        raise TooLarge(f"more steps than the limit of {limits.OBSERVABLE_STEP}")
-    places: dict[Observable, int] = {}
-    rows = []
-    for step in range(steps + 1):
-        states = [places.setdefault(Observable(step, name), len(places)) for name in system.state_names]
-        for limit in conditions:
-            if row := affine_row(system, limit):
-                rows.append(Row({states[index]: weight for index, weight in row.terms.items()}, row.bound))
-            else:
-                place = places.setdefault(Observable(step, system.label(limit)), len(places))
-                rows.append(Row({place: Fraction(limit.sign)}, limit.bound))
-    return Description(tuple(places), tuple(rows))

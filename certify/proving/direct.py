@@ -7,13 +7,14 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.covers.adaptive import NotCovered, cover_by, nonpositive
 from certify.covers.budget import Budget
 from certify.covers.exact import ExactBoundsTest
 from certify.covers.tree import Tree
 from certify.problem.graph import ONE
 from certify.problem.model import System
-from certify.problem.observables import Description, Lift
+from certify.problem.observables import Lift
 from certify.problem.work import Work
 from certify.proving.evidence import Direct, DomainRow, Identity, Invariance, RowProof, Side, Witness, used_domain
 from certify.proving.exact_rules import ExactRules
@@ -180,7 +181,7 @@ class DirectProof:
 
 def prove_invariant(
     system: System,
-    description: Description,
+    description: CertifiedSet,
     seeds: Array,
     budget: Budget,
     work: Work,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
-from certify.checker.rules.factors import divided
+from certify.checker.rules.factor import divided
 from certify.proving.evidence import Direct, Factor, RowProof
 from certify.proving.exact_rules import ExactRules
 from certify.proving.subject import Subject

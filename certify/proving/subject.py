@@ -6,10 +6,11 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.covers.adaptive import NotCovered, find_cover, nonpositive
 from certify.covers.budget import Budget
 from certify.problem.model import System
-from certify.problem.observables import Description, Lift
+from certify.problem.observables import Lift
 from certify.problem.work import Work
 from certify.sets.box import ProvedBox
 from certify.sets.climb import summit
@@ -27,7 +28,7 @@ POINT_BUDGET = Budget(most_leaves=20_000)  # for a cover that seeks a point whic
 class Subject:
     """The core of a description. Raises `Empty` if that is shown to hold nothing."""
 
-    def __init__(self, system: System, description: Description, work: Work) -> None:
+    def __init__(self, system: System, description: CertifiedSet, work: Work) -> None:
         self.system, self.graph, self.description, self.work = system, system.graph, description, work
         self.lift = Lift(system, description.observables)
         self.rows = [self.lift.excess(row) for row in description.rows]

@@ -7,9 +7,12 @@ import pytest
 
 from certify.certificate import core_test
 from certify.certificate.ellipsoids import Ellipsoids
+from certify.certificate.kinds.orbit import OrbitWalk
 from certify.certificate.membership import INSIDE, OUTSIDE, UNKNOWN, Membership
 from certify.checker.enclosing.intervals import Interval, enclose, exact, fraction
-from certify.problem.observables import Description, Observable, Row, within_limits
+from certify.checker.kinds.pulled_back import pulled_back
+from certify.checker.kinds.rows import RowSet, within_limits
+from certify.problem.observables import Observable, Row
 from certify.problem.reader import read_system
 
 
@@ -18,7 +21,7 @@ def line(dynamics, bounds="[-1, 1]", more=""):
 
 
 def interval(low, high, pull_back=0):
-    return Description((Observable(0, "x"),), (Row({0: F(1)}, F(high)), Row({0: F(-1)}, -F(low))), pull_back)
+    return pulled_back(RowSet((Observable(0, "x"),), (Row({0: F(1)}, F(high)), Row({0: F(-1)}, -F(low)))), pull_back)
 
 
 def written(membership, *points):
@@ -34,14 +37,14 @@ def turning(scale, pull_back):
         f'[dynamics]\nx = "{scale}*(0.6*x - 0.8*y)"\ny = "{scale}*(0.8*x + 0.6*y)"\n'
     )
     observables = (Observable(0, "x"), Observable(0, "y"), Observable(0, "x^2 + y^2"))
-    return Membership(system, Description(observables, (Row({2: F(1)}, F("0.01")),), pull_back))
+    return Membership(system, pulled_back(RowSet(observables, (Row({2: F(1)}, F("0.01")),)), pull_back))
 
 
 @pytest.fixture
 def retries(monkeypatch):
     """The columns that went to rational arithmetic."""
-    seen, retry = [], Membership._retry
-    monkeypatch.setattr(Membership, "_retry", lambda self, *args: seen.append(args[1]) or retry(self, *args))
+    seen, retry = [], OrbitWalk._retry
+    monkeypatch.setattr(OrbitWalk, "_retry", lambda self, *args: seen.append(args[1]) or retry(self, *args))
     return seen
 
 
@@ -101,12 +104,12 @@ def test_the_very_edge_of_a_domain(term, verdict):
 
 
 def test_an_undefined_observable_excludes_a_point_though_no_row_uses_it():
-    description = interval(-1, 1)._replace(observables=(Observable(0, "x"), Observable(1, "sqrt(x)")))
+    description = RowSet((Observable(0, "x"), Observable(1, "sqrt(x)")), interval(-1, 1).rows)
     assert written(Membership(line("x/2"), description), "-0.5", "0", "0.5") == [OUTSIDE, INSIDE, INSIDE]
 
 
 def test_an_edge_that_no_precision_settles_is_unknown():
-    description = Description((Observable(0, "x"), Observable(0, "sin(x)^2 + cos(x)^2")), (Row({1: F(1)}, F(1)),))
+    description = RowSet((Observable(0, "x"), Observable(0, "sin(x)^2 + cos(x)^2")), (Row({1: F(1)}, F(1)),))
     assert written(Membership(line("x/2"), description), "0.3") == [UNKNOWN]
 
 
@@ -134,7 +137,7 @@ def test_a_blow_up_ends():
 
 def test_a_row_whose_sum_overflows_is_judged_exactly():
     rows = (Row({0: F(10**308), 1: F(10**308), 2: F(-(10**308))}, F(10**308)),)
-    description = Description((Observable(0, "x"),) * 3, rows)
+    description = RowSet((Observable(0, "x"),) * 3, rows)
     assert Membership(line("x/2"), description).classify([[1.0, 1.5]]).tolist() == [INSIDE, OUTSIDE]
 
 
@@ -151,7 +154,9 @@ def test_so_is_one_whose_states_have_very_different_units(retries):
     system = read_system(f"[states]\nx = [-2e-3, 2e-3]\ny = [-2e4, 2e4]\n[dynamics]\n{turn}\n")
     core = (Observable(0, "x"), Observable(0, "y"), Observable(0, "(1e3*x)^2 + (y/1e4)^2"))
     points = np.random.default_rng(1).uniform(-1.4, 1.4, (2, 100))
-    found = Membership(system, Description(core, (Row({2: F(1)}, F("0.01")),), 230)).classify(points * [[1e-3], [1e4]])
+    found = Membership(system, pulled_back(RowSet(core, (Row({2: F(1)}, F("0.01")),)), 230)).classify(
+        points * [[1e-3], [1e4]]
+    )
     assert np.array_equal(found, np.hypot(*points) * 0.99**230 <= 0.1)
     assert not retries
 

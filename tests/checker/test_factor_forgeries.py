@@ -8,7 +8,7 @@ from checker.simulation import flaw
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from certify.checker.rules.factors import divided
+from certify.checker.rules.factor import divided
 from certify.problem.reader import read_system
 
 

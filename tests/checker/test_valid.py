@@ -15,7 +15,6 @@ from certify.checker.document import read_document, read_set
 from certify.problem.observables import Observable, Row
 
 ROOT = Path(__file__).parents[2]
-STORED = Path(__file__).with_name("building.v1.json")
 
 
 def read(written):
@@ -27,10 +26,6 @@ def test_each_rule_proves_a_true_claim(name, command):
     status, out, _ = command(VALID[name])
     assert (status, out.splitlines()[0]) == (0, "Accepted: every claim is proved.")
     assert flaw(VALID[name]) is None
-
-
-def test_a_stored_certificate_of_version_1_is_still_accepted(command):
-    assert command(STORED.read_text(encoding="utf-8"))[0] == 0
 
 
 def test_the_problem_may_differ_in_comments_and_layout(command, tmp_path):
@@ -79,12 +74,3 @@ def test_the_worked_example_of_the_specification_is_accepted(command):
     example = (ROOT / "docs/reference/certificate.md").read_text(encoding="utf-8").split("```json")[1].split("```")[0]
     assert json.loads(example) == LIFTED
     assert command(example)[0] == 0
-
-
-@pytest.mark.parametrize(
-    ("name", "words"), [("dose", "S is X."), ("plant", "Every orbit from S converges"), ("tube", "robustly by 8 steps")]
-)
-def test_stored_certificates_of_version_2_are_accepted(name, words, command):
-    status, out, _ = command(STORED.with_name(f"{name}.v2.json").read_text(encoding="utf-8"))
-    assert status == 0
-    assert words in out

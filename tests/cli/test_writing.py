@@ -12,7 +12,7 @@ from commands import certify as command
 
 import certify
 
-CERTIFICATE = Path(__file__).parents[1] / "checker" / "building.v1.json"
+CERTIFICATE = Path(__file__).parents[1] / "checker/stored/building.v1.json"
 pytestmark = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 
 

@@ -51,7 +51,7 @@ def turning(steps):
 
 
 MAKERS = {
-    "lifted": lambda: certify.Certificate.load(Path(__file__).parents[1] / "checker" / "building.v1.json"),
+    "lifted": lambda: certify.Certificate.load(Path(__file__).parents[1] / "checker/stored/building.v1.json"),
     "maximal": lambda: certify.run(certify.Problem.example("building"), maximal=True, jobs=1),
     "long": lambda: turning(200),
     "unbounded": lambda: pulled_back(

@@ -14,9 +14,11 @@ from proved import edge_points
 
 import certify
 from certify.arithmetic.simulation import Simulator
+from certify.checker.kinds.pulled_back import pulled_back
+from certify.checker.kinds.rows import RowSet
 from certify.output.export import to_c, to_python
 from certify.output.margins import margins_of
-from certify.problem.observables import Description, Observable, Row
+from certify.problem.observables import Observable, Row
 from certify.problem.reader import read_system
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*non-smooth")
@@ -113,7 +115,7 @@ def test_many_states_and_rows_are_tables(tmp_path):
     rows = tuple(
         Row({index: Fraction(int(each), 100) for index, each in enumerate(row)}, Fraction(1)) for row in weights
     )
-    margins = margins_of(system, Description(tuple(Observable(0, name) for name in system.state_names), rows, 300))
+    margins = margins_of(system, pulled_back(RowSet((Observable(0, name) for name in system.state_names), rows), 300))
     points = rng.uniform(-0.5, 0.5, (3, 20))
     for ending, writer in {"py": to_python, "c": to_c}.items():
         (tmp_path / f"set.{ending}").write_text(text := writer.content(margins, 0))
@@ -200,7 +202,7 @@ def test_two_sets_with_prefixes_share_a_program(sample, tmp_path):
 
 def test_c_can_index_more_columns_than_a_short_holds(tmp_path):
     system = read_system('[states]\nx = [-1, 1]\n[dynamics]\nx = "x/2"')
-    margins = margins_of(system, Description((Observable(0, "x"),), (Row({0: Fraction(1)}, Fraction(1)),), 0))
+    margins = margins_of(system, RowSet((Observable(0, "x"),), (Row({0: Fraction(1)}, Fraction(1)),)))
     margins = replace(
         margins, observables=margins.observables * 40_000, rows=(Row({39_999: Fraction(2)}, Fraction(1)),)
     )

@@ -7,12 +7,13 @@ from exported import LOADERS, exported
 from proved import problem
 
 import certify
+from certify.checker.kinds.pulled_back import pulled_back
+from certify.checker.kinds.rows import within_limits
 from certify.output.export import to_c, to_python
 from certify.output.export.doubles import underflow_in
 from certify.output.export.redundancy import state_box
 from certify.output.export.underflow import guarded
 from certify.output.margins import margins_of
-from certify.problem.observables import within_limits
 from certify.problem.reader import read_system
 
 
@@ -51,7 +52,7 @@ def test_underflow_gets_a_warning_in_every_format(ending, tmp_path):
 @pytest.mark.parametrize("pull_back", [0, 2])
 def test_underflow_matters_only_without_a_larger_term(constraint, warned, pull_back):
     system = constrained(constraint)
-    margins = margins_of(system, within_limits(system, system.limits, 0)._replace(pull_back=pull_back))
+    margins = margins_of(system, pulled_back(within_limits(system, system.limits, 0), pull_back))
     assert bool(underflow_in(margins, state_box(system)).labels) is warned
 
 
@@ -79,7 +80,7 @@ def test_other_lost_digits_get_a_warning(tmp_path):
 
 def admitted(system, depth, points, path):
     """By O_depth, as it is exported."""
-    margins = margins_of(system, within_limits(system, system.limits, 0)._replace(pull_back=depth))
+    margins = margins_of(system, pulled_back(within_limits(system, system.limits, 0), depth))
     ending = path.suffix[1:]
     writer = {"py": to_python, "c": to_c}.get(ending) or pytest.importorskip("certify.output.export.to_casadi")
     path.write_text(writer.content(guarded(margins, underflow_in(margins, state_box(system))), 0))

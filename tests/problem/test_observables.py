@@ -3,9 +3,11 @@ from fractions import Fraction as F
 import pytest
 from problem_texts import is_defined, system_of, values_at
 
+from certify.checker.kinds.pulled_back import pulled_back
+from certify.checker.kinds.rows import RowSet, within_limits
 from certify.problem import limits
 from certify.problem.errors import InputError, TooLarge
-from certify.problem.observables import Description, Lift, Observable, Row, within_limits
+from certify.problem.observables import Lift, Observable, Row
 
 
 def step(x, y, w):
@@ -65,7 +67,7 @@ def test_within_limits_repeats_the_rows_at_each_step():
     assert description.observables == ((0, "x"), (0, "x^3"), (1, "x"), (1, "x^3"))
     assert description.rows == (({0: -1}, 1), ({1: 1}, 2), ({1: -1}, 2), ({2: -1}, 1), ({3: 1}, 2), ({3: -1}, 2))
     assert description.depth == 1
-    assert description._replace(pull_back=3).depth == 4
+    assert pulled_back(description, 3).depth == 4
 
 
 def test_each_disturbance_has_its_own_node_and_centre():
@@ -82,7 +84,7 @@ def test_an_excess_and_a_residual_have_their_values():
 
 
 def test_depth_adds_the_pull_back_to_the_farthest_observable():
-    assert Description((Observable(0, "x"), Observable(2, "x")), (), 5).depth == 7
+    assert pulled_back(RowSet((Observable(0, "x"), Observable(2, "x")), ()), 5).depth == 7
 
 
 def test_the_last_step_is_within_reach_and_the_next_is_not():

@@ -5,8 +5,9 @@ import unicodedata
 import pytest
 from problem_texts import system_of
 
+from certify.checker.kinds.rows import within_limits
 from certify.problem.errors import InputError, TooLarge
-from certify.problem.observables import Lift, within_limits
+from certify.problem.observables import Lift
 from certify.problem.syntax import composed
 
 

@@ -4,7 +4,7 @@ It builds on the main claim, by which such an orbit reaches the core and stays t
 proofs/further.md has the argument.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial, reduce
 from typing import Any
@@ -12,41 +12,20 @@ from typing import Any
 from certify.checker import effort, fields
 from certify.checker.document import Document, read_set
 from certify.checker.enclosing import cover, goals
-from certify.checker.enclosing.algebra import constant_value
 from certify.checker.enclosing.convex import read_point
-from certify.checker.enclosing.intervals import ZERO, Box, Interval, exact, fraction
+from certify.checker.enclosing.intervals import ZERO, Box, fraction
 from certify.checker.enclosing.slopes import Norm, stated_bound
-from certify.checker.further.equilibrium import contracted_ball, squared_distance, squared_drift
-from certify.checker.further.terminal import ellipsoid_box
+from certify.checker.rules.contraction import BALL_KEYS, ball_level, require_ball_row, squared_drift
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.model import System
-from certify.problem.numbers import require_short, write_number
-from certify.problem.observables import Description, Lift, Orbit
-from certify.problem.polynomials import Expander
+from certify.problem.numbers import write_number
+from certify.problem.observables import Lift, Orbit
 from certify.problem.tables import at
 from certify.problem.work import Work
 
-BALL_KEYS = ("centre", "weight", "ball", "slope")
 MOST_BALLS = 64
 FINEST_PLACE = 12  # decimals, at most, to which a limit is stated
-
-
-def ball_level(system: System, written: Any, work: Work) -> int:
-    """|x - p|²/r², once f₀ is proved to contract the ball, on which that is at most 1, into itself."""
-    centre = read_point(fields.record(written, *BALL_KEYS)["centre"], len(system.states))
-    norm = Norm(written["weight"], len(centre), work)
-    for number in (*centre, *read_point(fields.record(written["ball"], "radius", "reach")["reach"], len(centre))):
-        require_short(number)  # the claim prints them
-    contracted_ball(system, centre, norm, written["ball"], written["slope"], work)
-    square = squared_distance(system, system.state_nodes, centre, norm)
-    return system.graph.combine([(1 / fields.number(written["ball"]["radius"]) ** 2, square)])
-
-
-def require_ball_row(system: System, excess: int, level: int, work: Work) -> None:
-    """The row holds on the ball, and nowhere else."""
-    gap = constant_value(Expander(system.graph, tick=work.tick), [(1, level), (-1, excess)])
-    require(gap is not None and gap.low == gap.high == 1, "row", "the row is not that of the ball")
 
 
 def _balls(document: Document) -> list[dict[str, Any]]:
@@ -59,6 +38,7 @@ def _balls(document: Document) -> list[dict[str, Any]]:
 
 def check(document: Document, work: Work) -> None:
     system, description = document.system, read_set(document, work)
+    require(description.keeps_core, "convergence", "it needs a core that is invariant")
     with at("balls"):
         levels = [ball_level(system, ball, work) for ball in _balls(document)]
     with at("entry"):
@@ -68,21 +48,8 @@ def check(document: Document, work: Work) -> None:
         if fields.variant(entry, "rule", row=("row",), descent=("factor", "tree")) == "row":
             require_ball_row(system, rows[fields.index(entry["row"], len(rows))], level, work)
         else:
-            root = core_box(system, description, document.claims["invariant"])
+            root = description.state_box(system, document.claims["invariant"])
             _check_descent(system, root, rows, level, entry, work)
-
-
-def core_box(system: System, description: Description, main: Mapping[str, Any]) -> Box:
-    """As the main claim proves it or, for the ellipsoid of a tightened set, from the inverse of its weight."""
-    size = len(system.states)
-    if description.tightening:
-        return tuple(ellipsoid_box(description.tightening))
-    sides = fields.items(main.get("box"), len(description.observables))[:size]
-    require(None not in sides, "root", "a state has no bounds")
-    sides = [fields.record(side, "low", "high", "low_proof", "high_proof") for side in sides]
-    box = tuple(Interval(exact(fields.number(side["low"])), exact(fields.number(side["high"]))) for side in sides)
-    require(all(low < high for low, high in box), "root", "the box of a state has no width")
-    return box
 
 
 def _check_descent(system: System, root: Box, rows: Sequence[int], level: int, entry: Any, work: Work) -> None:

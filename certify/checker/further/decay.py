@@ -14,6 +14,7 @@ from certify.checker.enclosing.convex import Convex, read_point
 from certify.checker.enclosing.intervals import ONE, ZERO, Interval, Unknown, exact, fraction
 from certify.checker.enclosing.slopes import Norm, about_map, check_slope, norm_at_most, quadratic_on, stated_bound
 from certify.checker.further import equilibrium, reachable
+from certify.checker.rules.contraction import contracted_ball
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.numbers import write_number
 from certify.problem.work import Work
@@ -61,7 +62,7 @@ def _check_final(document: Document, last: Convex, centre: Sequence[Fraction], n
     final, slope = claim["final"], claim["slopes"][-1]
     kind = fields.variant(final, "kind", last=(), space=(), ball=("ball", "holds"))
     if kind == "ball":
-        ball, _ = equilibrium.contracted_ball(system, centre, norm, final["ball"], slope, last.work)
+        ball, _ = contracted_ball(system, centre, norm, final["ball"], slope, last.work)
         last.require_nonpositive(ball.excesses[-1:], [], final["holds"], "R̄ ⊆ ball")
         return ball
     if kind == "last":  # an orbit is in the invariant R̄_k at each step from k on, and so in R̄_m from m on

@@ -13,7 +13,7 @@ from certify.checker.document import Document
 from certify.checker.enclosing.algebra import constant_value
 from certify.checker.enclosing.cover import Goal, Rows, check_cover, within
 from certify.checker.enclosing.intervals import Box, Interval, Unknown, enclose, exact
-from certify.checker.rules import sampling
+from certify.checker.rules import MODEL_RULES, sampling
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.graph import Graph
@@ -118,7 +118,7 @@ def check(document: Document, work: Work) -> None:
         for index, (terms, effects, offset, low, high, proof) in enumerate(model):
             work.tick()
             residual, bounds = lift.residual(index, terms, effects, offset), Interval(exact(low), exact(high))
-            rule = fields.variant(proof, "rule", identity=(), cover=("cover",), samples=sampling.KEYS)
+            rule = fields.variant(proof, "rule", identity=(), cover=("cover",), samples=MODEL_RULES["samples"])
             if rule == "cover":
                 goals[fields.index(proof["cover"], len(goals))].append((residual, bounds))
             elif rule == "samples":

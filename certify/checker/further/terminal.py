@@ -9,29 +9,29 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
-from flint import arb, ctx, fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat
 
 from certify.checker import effort, fields
-from certify.checker.document import Document, read_set, written_set
+from certify.checker.document import Document, read_set
 from certify.checker.enclosing import taylor
 from certify.checker.enclosing.algebra import inverse, semidefinite
 from certify.checker.enclosing.convex import read_point
 from certify.checker.enclosing.cover import Rows, check_cover
 from certify.checker.enclosing.goals import Goal, within
-from certify.checker.enclosing.intervals import ONE, PRECISION, Interval, Unknown, above, enclose, exact
+from certify.checker.enclosing.intervals import ONE, Interval, Unknown, enclose, exact
 from certify.checker.enclosing.linear import Polytope, largest
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.checker.plant import at_target, rounded_up
 from certify.problem import limits
 from certify.problem.derivatives import jacobian, slope_guards
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.model import System
-from certify.problem.observables import Description, Lift, Tightening
+from certify.problem.observables import Lift
 from certify.problem.stage_cost import StageCost, quadratic_form
 from certify.problem.tables import at
 from certify.problem.work import Work
 
 KEYS = ("steps", "weight", "slack", "far", "axes", "balance", "root", "cover")
-KINDS = ("rows", "maximal", "audit", "tightened")  # S holds the core, and every orbit from S is in it after K steps
 MOST_SLACK = Fraction(1, 10**9)  # of the largest stage cost on S
 MOST_VARIABLES = 60  # states and inputs; exact elimination on more would take too long
 
@@ -105,11 +105,9 @@ def check(document: Document, work: Work) -> None:
     assert cost is not None
     if len(system.target) > MOST_VARIABLES:
         raise InputError(f"more states and inputs than the limit of {MOST_VARIABLES}")
-    written = written_set(document)
-    kind = written["core"]["kind"] if written["kind"] == "tube" else written["kind"]
-    require(kind in KINDS, "terminal cost", "it is not defined for this kind of set")
     description = read_set(document, work)
-    require(cost.steps >= description.tube + description.pull_back, "steps", "x_M need not be in the core yet")
+    require(description.keeps_core, "terminal cost", "it needs a core that is invariant")
+    require(cost.steps >= description.pull_back, "steps", "x_M need not be in the core yet")
     lift, axes = Lift(system, description.observables, work.tick), _square(claim["axes"], len(system.states))
     rows = [lift.excess(row) for row in description.rows]
     forms = inverse(_matrix(axes).tolist(), "root", "the axes are singular")  # first, as it bounds their length too
@@ -212,16 +210,11 @@ def _blocks(first: fmpq_mat, across: fmpq_mat, last: fmpq_mat) -> fmpq_mat:
 
 
 def _root(
-    document: Document, description: Description, forms: list[list[fmpq]], written: Any, work: Work
+    document: Document, description: CertifiedSet, forms: list[list[fmpq]], written: Any, work: Work
 ) -> list[Interval]:
     """A box of z = forms·(x − x*) that holds the core, by its rows and the box that the main claim proves about it."""
     system, root = document.system, []
-    if description.tightening:
-        box = dict(enumerate(ellipsoid_box(description.tightening)))
-    else:
-        sides = fields.items(document.claims["invariant"].get("box"), len(description.observables))
-        box = {index: _side(side) for index, side in enumerate(sides) if side is not None}
-    core = Polytope(description.rows, box, work.tick)
+    core = Polytope(description.rows, description.box(system, document.claims["invariant"]), work.tick)
     centre = _constants(system, [system.target[name] for name in system.state_names])
     for form, entry in zip(forms, fields.items(written, len(forms)), strict=True):
         root.append(_side(entry))
@@ -232,16 +225,6 @@ def _root(
                 terms, sign * bound + least, entry[f"{end}_proof"], "root", "a side of the terminal cost's root"
             )
     return root
-
-
-def ellipsoid_box(tightening: Tightening) -> list[Interval]:
-    """About the core of a tightened set."""
-    rows = inverse(_matrix(tightening.weight).tolist(), "norm", "the weight is singular")
-    with ctx.workprec(PRECISION):
-        reaches = [above(arb(sum(entry**2 for entry in row)).sqrt()) for row in rows]
-    return [
-        Interval(exact(at) - reach, exact(at) + reach) for at, reach in zip(tightening.centre, reaches, strict=True)
-    ]
 
 
 def _side(written: Any) -> Interval:

@@ -17,13 +17,14 @@ from certify.checker.enclosing.algebra import normalised
 from certify.checker.enclosing.cover import numbered
 from certify.checker.enclosing.goals import violated, within
 from certify.checker.enclosing.intervals import ONE, ZERO, Interval, Unknown, enclose, exact
+from certify.checker.kinds.certified_set import MarginSet
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.graph import Graph
 from certify.problem.inequalities import STRICT_MARGIN
 from certify.problem.model import System
 from certify.problem.numbers import write_number
-from certify.problem.observables import Description, Lift, Observable, Orbit
+from certify.problem.observables import Lift, Observable, Orbit
 from certify.problem.tables import at
 from certify.problem.work import Work
 
@@ -42,7 +43,7 @@ class Reason(NamedTuple):
 class Reasons:
     """The meaning of each token."""
 
-    def __init__(self, system: System, description: Description, work: Work) -> None:
+    def __init__(self, system: System, description: MarginSet, work: Work) -> None:
         self.system, self.graph, self.work = system, system.graph, work
         self.orbit, self.pull_back = Orbit(system, system.state_nodes, work.tick), description.pull_back
         lift = Lift(system, description.observables, work.tick)
@@ -126,13 +127,16 @@ def describe(document: Document) -> list[str]:
 
 def check(document: Document, work: Work) -> None:
     system, coverage, claim = document.system, exact(_coverage(document)), document.claims["volume"]
+    description = read_set(document, work)
+    if (margined := description.with_margins) is None or not description.has_margins:
+        raise Rejected("volume", "a paving follows undisturbed orbits, which do not place a tube's set")
     with at("root"):
         sides = [fields.items(side, 2) for side in fields.items(claim["root"], len(system.states))]
         root = [Interval(exact(fields.number(low)), exact(fields.number(high))) for low, high in sides]
     for side, needed in zip(root, state_box(system), strict=True):
         require(side.low <= needed.low <= needed.high <= side.high, "volume", "the root does not hold all of X")
     tokens = cover.read_tree(fields.text(claim["tree"]), len(root), "volume")
-    meaning = Reasons(system, read_set(document, work), work)
+    meaning = Reasons(system, margined, work)
     volumes, reasons = {"i": ZERO, "u": ZERO}, {"u": Reason([], [])}
     whole = prod((high - low for low, high in root), start=ONE)
     for depth, level in enumerate(cover.levels(tokens, "volume")):

@@ -1,30 +1,117 @@
-"""The main claim for a tightened set: each step's tightening pays for what one more disturbance can do by then.
+"""The kind "tightened": limits that shrink step by step along an orbit, which ends in an ellipsoid.
 
-proofs/README.md has the argument.
+Each step's tightening pays for what one more disturbance can do by then. proofs/README.md has the argument.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
-from flint import arb, arb_mat, fmpq, fmpq_mat
+from flint import arb, arb_mat, ctx, fmpq, fmpq_mat
 
-from certify.checker import fields
+from certify.checker import effort, fields
+from certify.checker.disturbances import disturbance_box
+from certify.checker.enclosing.algebra import inverse
 from certify.checker.enclosing.convex import Convex, dense
-from certify.checker.enclosing.intervals import Interval, Unknown, above, enclose, exact
+from certify.checker.enclosing.intervals import PRECISION, Interval, Unknown, above, enclose, exact
 from certify.checker.enclosing.slope_bounds import Bound, check_bounds
 from certify.checker.enclosing.slopes import Norm
+from certify.checker.kinds.certified_set import Claim, MarginSet, Wrapper
 from certify.checker.kinds.deviations import Image, Piece, reach, root
+from certify.checker.kinds.tightening import Tightening, ellipsoid_of, read_tightening
 from certify.problem.errors import Rejected, require
 from certify.problem.model import System
-from certify.problem.numbers import write_number
-from certify.problem.observables import Description, Row, affine_row
+from certify.problem.numbers import require_short, write_number
+from certify.problem.observables import Row, affine_row
 from certify.problem.tables import at
 from certify.problem.work import Work
 
 
-def check(system: System, description: Description, claim: Any, disturbances: Sequence[Interval], work: Work) -> None:
-    assert description.tightening
+class Tightened(Wrapper, MarginSet):
+    tightens = True
+
+    def __init__(self, system: System, tightening: Tightening) -> None:
+        self.inner, self.tightening = ellipsoid_of(system, tightening), tightening
+
+    @property
+    def pull_back(self) -> int:
+        return sum(span.steps for phase in self.tightening.phases for span in phase.spans)
+
+    def conditions(self, system: System) -> list[int]:
+        graph, cuts = system.graph, (cut for phase in self.tightening.phases for cut in phase.cuts)
+        return super().conditions(system) + [
+            graph.combine([(weight, graph.variable(index)) for index, weight in terms.items()], -bound)
+            for terms, bound in cuts
+        ]
+
+    def shifts(self, system: System) -> Iterator[list[Fraction]]:
+        shifts = [Fraction(0)] * len(system.limits)
+        for cuts, spans in self.tightening.phases:
+            shifts = shifts + [Fraction(0)] * len(cuts)
+            for steps, growth in spans:
+                for _ in range(steps):
+                    yield shifts
+                    shifts = [require_short(shift + more) for shift, more in zip(shifts, growth, strict=True)]
+        yield shifts
+
+    def prove(self, system: System, claim: Claim, work: Work) -> None:
+        _prove(system, self, claim, disturbance_box(system), work)
+
+    def box(self, system: System, claim: Claim) -> dict[int, Interval]:
+        _, centre, weight = self.tightening
+        rows = inverse([list(map(exact, row)) for row in weight], "norm", "the weight is singular")
+        with ctx.workprec(PRECISION):
+            halves = [above(arb(sum(entry**2 for entry in row)).sqrt()) for row in rows]
+        return {i: Interval(exact(centre[i]) - half, exact(centre[i]) + half) for i, half in enumerate(halves)}
+
+    def witness(self, system: System, claim: Claim) -> list[Fraction]:
+        return list(self.tightening.centre)
+
+    def written(self) -> dict[str, Any]:
+        phases = [
+            {"cuts": [cut._asdict() for cut in cuts], "spans": [span._asdict() for span in spans]}
+            for cuts, spans in self.tightening.phases
+        ]
+        _, centre, weight = self.tightening
+        return {"kind": "tightened", "centre": centre, "weight": list(weight), "phases": phases}
+
+    def words(self) -> list[str]:
+        first, steps = 0, self.pull_back
+        lines = [
+            f"The undisturbed orbit meets the limits and any cuts before step {steps}, and is then in the core.",
+            "Each of them tightens from step to step, by what a disturbance can do to it (--json has the amounts).",
+        ]
+        for cuts, spans in self.tightening.phases:
+            lines += [f"  from step {first}: {cut.text()}" for cut in cuts if spans]
+            first += sum(span.steps for span in spans)
+        return lines if steps else []
+
+    def sizes(self) -> dict[str, int]:
+        return {"steps of tightened pull-back": self.pull_back} if self.pull_back else {}
+
+    def json(self) -> dict[str, Any]:
+        phases = [
+            {
+                "cuts": [cut.json() for cut in cuts],
+                "spans": [{"steps": steps, "growth": list(map(write_number, growth))} for steps, growth in spans],
+            }
+            for cuts, spans in self.tightening.phases
+        ]
+        return {"pull_back": self.pull_back, "phases": phases}
+
+
+def read(system: System, written: dict[str, Any], work: Work) -> Tightened:
+    found = Tightened(system, read_tightening(system, written))
+    effort.require_readable(system, found.observables)
+    return found
+
+
+def describe(written: dict[str, Any]) -> list[str]:
+    return []
+
+
+def _prove(system: System, description: Tightened, claim: Any, disturbances: Sequence[Interval], work: Work) -> None:
     size, (phases, centre, factor) = len(system.states), description.tightening
     with at("slopes"):
         proofs = fields.items(fields.record(claim, "set", "slopes")["slopes"], len(phases))
@@ -81,7 +168,7 @@ def _gradients(rows: Sequence[Row | None], bounds: Sequence[Bound], size: int) -
     return pieces
 
 
-def _require_conditions(system: System, description: Description, centre: list[Interval], moves: list[arb]) -> None:
+def _require_conditions(system: System, description: Tightened, centre: list[Interval], moves: list[arb]) -> None:
     """The ellipsoid meets every condition, as it is tightened at the end."""
     [shifts] = deque(description.shifts(system), maxlen=1)
     values = enclose(system.graph.program(description.conditions(system)), centre)

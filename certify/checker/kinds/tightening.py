@@ -1,23 +1,45 @@
-"""Reads a set of the kind "tightened": limits that shrink step by step along an orbit, which ends in an ellipsoid."""
+"""The numbers of a tightened set, and their reader."""
 
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from certify.checker import effort, fields
+from certify.checker.kinds.rows import RowSet
 from certify.problem import limits
 from certify.problem.errors import InputError
 from certify.problem.graph import ONE
 from certify.problem.model import System
 from certify.problem.numbers import write_number
-from certify.problem.observables import Description, Observable, Phase, Row, Span, Tightening
+from certify.problem.observables import Observable, Row
 from certify.problem.tables import at
 
-KEYS = ("phases", "centre", "weight")
 MOST_CONDITIONS = 1_000  # limits and cuts
 MOST_MARGINS = 1_000_000  # steps times conditions
 
 
-def read_tightened(system: System, written: dict[str, Any]) -> Description:
+class Span(NamedTuple):
+    """So many steps, after each of which every condition so far is tighter by its growth."""
+
+    steps: int
+    growth: tuple[Fraction, ...]
+
+
+class Phase(NamedTuple):
+    """Its cuts are rows on the states. They join the limits as conditions, from its first step on."""
+
+    cuts: tuple[Row, ...]
+    spans: tuple[Span, ...]
+
+
+class Tightening(NamedTuple):
+    """The conditions along an orbit that ends in the ellipsoid ‖weight·(x - centre)‖ <= 1."""
+
+    phases: tuple[Phase, ...]
+    centre: tuple[Fraction, ...]
+    weight: tuple[tuple[Fraction, ...], ...]
+
+
+def read_tightening(system: System, written: dict[str, Any]) -> Tightening:
     size = len(system.states)
     with at("centre"):
         centre = _numbers(written["centre"], size)
@@ -34,9 +56,7 @@ def read_tightened(system: System, written: dict[str, Any]) -> Description:
             raise InputError("expected at least one phase, and steps in each but the last")
         effort.at_most(steps, limits.PULL_BACK, "steps")
         effort.at_most(steps * conditions, MOST_MARGINS, "steps times conditions")
-    description = tightened_description(system, Tightening(tuple(phases), centre, weight))
-    effort.require_readable(system, description.observables)
-    return description
+    return Tightening(tuple(phases), centre, weight)
 
 
 def read_weight(written: dict[str, Any], size: int) -> tuple[tuple[Fraction, ...], ...]:
@@ -56,8 +76,8 @@ def _span(written: Any, conditions: int) -> Span:
     return span
 
 
-def tightened_description(system: System, tightening: Tightening) -> Description:
-    """The core is the ellipsoid, as one row on its squared norm."""
+def ellipsoid_of(system: System, tightening: Tightening) -> RowSet:
+    """The core, as one row on its squared norm."""
     names = system.state_names
     offsets = [f"({name} - {_factor(at)})" if at else name for name, at in zip(names, tightening.centre, strict=True)]
     sums = (
@@ -65,9 +85,7 @@ def tightened_description(system: System, tightening: Tightening) -> Description
         for row in tightening.weight
     )
     level = " + ".join(f"({text or 0})^2" for text in sums)
-    observables = tuple(Observable(0, text) for text in (*names, level))
-    steps = sum(span.steps for phase in tightening.phases for span in phase.spans)
-    return Description(observables, (Row({len(names): ONE}, ONE),), steps, tightening)
+    return RowSet((Observable(0, text) for text in (*names, level)), [Row({len(names): ONE}, ONE)])
 
 
 def _factor(number: Fraction) -> str:

@@ -1,22 +1,38 @@
-"""A function that is affine in the states and a polynomial in the disturbances, as a mean of affine functions.
+"""The rule "corners", for a goal that is affine in the states and a polynomial in the disturbances.
 
-These are its Bernstein coefficients on W. Where the degrees are 1, they are its values at the corners of W.
+It is a mean of its Bernstein coefficients on W, which are affine. Where the degrees are 1, they are its values at the
+corners of W.
 """
 
 from collections.abc import Iterator, Sequence
 from itertools import product
 from math import comb, prod
 from operator import getitem, gt
+from typing import Any
 
 from flint import fmpq
 
+from certify.checker import fields
 from certify.checker.enclosing.intervals import ZERO, Interval, exact
 from certify.checker.enclosing.linear import Vector, short
+from certify.checker.rules.facts import Facts, Goal
+from certify.problem.errors import Rejected
 from certify.problem.graph import Graph
 from certify.problem.polynomials import Polynomial
 
 MOST_DEGREE = 16
 Term = tuple[fmpq, int | None, Sequence[int]]  # a coefficient, its state if it has one, and each disturbance's exponent
+
+
+def prove(goal: Goal, facts: Facts, proof: Any) -> None:
+    box, graph = facts.disturbances, facts.system.graph
+    degrees = [fields.index(each, MOST_DEGREE + 1) for each in fields.items(proof["degrees"], len(box))]
+    proofs = fields.items(proof["multipliers"], prod(degree + 1 for degree in degrees))
+    terms = terms_of(graph, facts.expander.expand([(1, goal.node())]), len(facts.system.states), degrees)
+    if terms is None:
+        raise Rejected("corners", f"{goal.what} is not affine in the states, with these degrees in the disturbances")
+    for (weights, constant), each in zip(at_corners(terms, degrees, box), proofs, strict=True):
+        facts.polytope.require_bound(weights, -constant, each, "corners", goal.what)
 
 
 def terms_of(graph: Graph, polynomial: Polynomial, states: int, degrees: Sequence[int]) -> list[Term] | None:

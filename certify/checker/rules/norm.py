@@ -1,11 +1,30 @@
-"""The norm rule: a row holds at the next step, because it does at the model's successor, whatever the mismatch is."""
+"""The rule "norm": a row holds at the next step, as it does at the model's successor, whatever the mismatch is."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
+from certify.checker.enclosing.intervals import fraction
+from certify.checker.enclosing.linear import Vector, read_multipliers
+from certify.checker.rules import quadratic
+from certify.checker.rules.facts import Facts, Goal
 from certify.problem.observables import Lift
 
 Form = tuple[Mapping[int, Fraction], Mapping[int, Fraction]]  # the model of a state: its terms, and its disturbances
+
+
+def prove(goal: Goal, facts: Facts, proof: Any) -> None:
+    assert goal.row is not None
+    model = facts.model[: len(facts.system.states)]
+    ranges = [(fraction(low), fraction(high)) for low, high in (*facts.disturbances, *(each.rest for each in model))]
+    forms = [(_fractions(each.terms), _fractions(each.disturbances)) for each in model]
+    weights = read_multipliers(proof["weights"], len(ranges), "norm")
+    node = at_model(facts.lift, facts.known[goal.row], forms, ranges, weights)
+    quadratic.prove(goal.part(node)._replace(obligation="norm"), facts, proof)
+
+
+def _fractions(terms: Vector) -> dict[int, Fraction]:
+    return {index: fraction(value) for index, value in terms.items()}
 
 
 def at_model(

@@ -23,7 +23,6 @@ from certify.problem.errors import InputError, require
 from certify.problem.graph import Graph
 from certify.problem.work import Work
 
-KEYS = ("slope", "covering")
 RESOLUTION = 128  # offsets count in these parts of a cell's side
 MOST_SAMPLES = 5_000_000
 _HALF = fmpq(1, 2)

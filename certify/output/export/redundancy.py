@@ -6,7 +6,6 @@ Every proof works within a box on the states, so the inequalities that hold the 
 from dataclasses import replace
 from fractions import Fraction
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +15,7 @@ from certify.arithmetic.rounding import above, below
 from certify.arithmetic.tape import Tape
 from certify.output.export.implication import Question, by_cover, by_multipliers, keep_the_violated
 from certify.output.margins import Margins
-from certify.output.outline import Outline, core_box, outline_of, scaled
+from certify.output.outline import Outline, Site, outline_of, scaled
 from certify.problem.model import System
 from certify.problem.observables import Row
 
@@ -26,10 +25,10 @@ _MOST_OPERATIONS = 5000  # in an orbit that is written out
 _WINDOWS = (1, 2, 3, 5, 8)
 
 
-def shortened(margins: Margins, claim: dict[str, Any], outline: Outline) -> Margins:
+def shortened(margins: Margins, site: Site, outline: Outline) -> Margins:
     """The inequalities of a checked claim, scaled, less those that follow."""
     box = state_box(margins.system)
-    margins = scaled(replace(margins, rows=_short_core(margins, claim)), outline)
+    margins = scaled(replace(margins, rows=_short_core(margins, site)), outline)
     if margins.pull_back and np.isfinite(box).all():
         if not any(stage.shifts for stage in margins.stages):  # even with shifts of 0, a cut starts at its own step
             margins = _without_late_stages(margins, box)
@@ -75,13 +74,13 @@ def _without_late_stages(margins: Margins, box: Array) -> Margins:
     return replace(margins, stages=tuple(stages))
 
 
-def _short_core(margins: Margins, claim: dict[str, Any]) -> tuple[Row, ...]:
+def _short_core(margins: Margins, site: Site) -> tuple[Row, ...]:
     """Rows for the same core. Proofs need a box among them, which pays only if more rows then go."""
     system, size, core = margins.system, len(margins.system.states), margins.core
     if len(core.rows) <= 2 * size or core.cost - core.count > _MOST_OPERATIONS:
         return core.rows
     faces = []
-    for index, (state, ends) in enumerate(zip(system.states, core_box(claim, size), strict=True)):
+    for index, (state, ends) in enumerate(zip(system.states, site.box, strict=True)):
         for sign, limit, end in zip((-1, 1), (state.low, state.high), ends, strict=True):
             own = None if limit is None else system.graph.value(limit)
             # A state's own bound is often a row already.
@@ -89,7 +88,7 @@ def _short_core(margins: Margins, claim: dict[str, Any]) -> tuple[Row, ...]:
                 end = own
             faces.append(Row({index: Fraction(sign)}, sign * end))
     box = np.array([[below(-face.bound) for face in faces[::2]], [above(face.bound) for face in faces[1::2]]])
-    outline = outline_of(core, claim)
+    outline = outline_of(core, site)
     boxed = scaled(replace(core, rows=(*faces, *core.rows)), outline)
     rows = _pruned(boxed, box, np.arange(boxed.count) < len(faces), outline).rows
     return min(core.rows, rows, key=len)

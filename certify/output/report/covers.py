@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from certify.arithmetic.floats import Array, to_float
-from certify.output.outline import core_box
 from certify.output.report.fields import affordable, grid
 from certify.output.report.scene import Scene, View
 from certify.output.report.style import BEYOND, PLAIN, PROVED, PROVED_FILL, shown
@@ -48,7 +47,7 @@ def leaves(tree: str, low: Array, high: Array, plane: list[int], point: Array) -
 def cover_picture(scene: Scene, tree: str) -> Figure:
     system, simulator, size = scene.system, scene.simulator, len(scene.point)
     names = [shown(variable.name) for variable in (*system.states, *system.disturbances)]
-    box = np.array([[to_float(end) for end in ends] for ends in core_box(scene.claim, size)])
+    box = np.array([[to_float(end) for end in ends] for ends in scene.box])
     low, high = np.append(box[:, 0], simulator.disturbance_low), np.append(box[:, 1], simulator.disturbance_high)
     point = np.append(scene.point, (low + high)[size:] / 2)
     splits = Counter(token for token in tree.split() if token.startswith("s"))

@@ -6,7 +6,6 @@ import numpy as np
 
 from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import CALL, follow
-from certify.certificate.tubes import NEVER
 from certify.output.report.scene import Scene, View
 
 _OPERATIONS = 500_000_000  # for the grids of one picture; its orbits get a few times as many
@@ -41,7 +40,7 @@ def affordable(cost: int, views: int = 1) -> int:
 
 def fields_of(scene: Scene, view: View, views: int) -> Fields:
     step_cost = scene.simulator.step_cost
-    steps = _SHAPING_STEPS + (_TUBE_STEP * scene.tubes.steps if scene.tubes else 0)
+    steps = _SHAPING_STEPS + _TUBE_STEP * scene.tube_steps
     ticks, points = grid(view, affordable(steps * step_cost + (scene.margins.cost if scene.margins else 0), views))
     excess = np.nan_to_num(scene.simulator.excess(points), nan=np.inf, posinf=np.inf)
     # Each limit is measured by how much room it leaves, so that none drowns the others near a corner.
@@ -52,8 +51,7 @@ def fields_of(scene: Scene, view: View, views: int) -> Fields:
     proved = np.clip(scene.margins.worst(points), -1, 1) if scene.margins else None
     if scene.tubes and proved is not None:
         tried = (proved > 0) & (staying <= 0)
-        with np.errstate(all="ignore"):
-            proved[tried] = scene.tubes.landings(points[:, tried], 0 * points[:, tried]) == NEVER
+        proved[tried] = ~scene.tubes(points[:, tried])
         proved = np.where(proved > 0, 1.0, -1.0)
     return Fields(ticks, points, np.clip((excess / room).max(0, initial=-1), -1, 1), staying, proved)
 

@@ -11,13 +11,13 @@ from certify import __version__
 from certify.checker.claims import statements
 from certify.checker.document import Document
 from certify.checker.further.terminal import read_terminal_cost
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.output import terminal
 from certify.output.report.controller import controller_picture
 from certify.output.report.covers import cover_picture, leaf_count
 from certify.output.report.pictures import main_picture, orbits_picture
 from certify.output.report.scene import Scene, View
 from certify.output.report.style import PROVED, SIMULATED, rendered
-from certify.problem.observables import Description
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = f"""
@@ -35,7 +35,7 @@ figcaption, footer {{ color: #555; font-size: .9rem; text-align: left }} footer 
 """
 
 
-def page(document: Document, text: str, description: Description | None, scene: Scene, views: Sequence[View]) -> str:
+def page(document: Document, text: str, description: CertifiedSet | None, scene: Scene, views: Sequence[View]) -> str:
     """The report on a certificate that the checker has accepted. `text` is its file."""
     name = _text(document.system.name)
     parts = [
@@ -64,12 +64,10 @@ def page(document: Document, text: str, description: Description | None, scene: 
     return "\n".join([*parts, "</body>\n</html>\n"])
 
 
-def _facts(description: Description) -> dict[str, str]:
+def _facts(description: CertifiedSet) -> dict[str, str]:
     facts = {"depth": f"{description.depth} (how often a membership test applies f)"}
     facts["rows of the core" if description.pull_back else "rows"] = f"{len(description.rows):,}"
-    if description.pull_back:
-        facts[f"steps of {'tightened ' * bool(description.tightening)}pull-back"] = f"{description.pull_back}"
-    return facts | ({"steps of robust pull-back": f"{description.tube}"} if description.tube else {})
+    return facts | {name: str(size) for name, size in description.sizes().items()}
 
 
 def _pictures(scene: Scene, views: Sequence[View]) -> list[str]:

@@ -8,11 +8,12 @@ import numpy as np
 
 from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import Simulator
-from certify.certificate.tubes import Tubes
+from certify.certificate.kinds.walk import Holds
+from certify.certificate.membership import Membership
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.output.margins import margins_of
-from certify.output.outline import outline_of, scaled
+from certify.output.outline import Box, outline_of, scaled, site_of
 from certify.problem.model import System
-from certify.problem.observables import Description
 
 MOST_PLANES = 6
 _MOST_COMPARED = 30  # states among which planes are chosen
@@ -38,17 +39,25 @@ class View(NamedTuple):
 
 
 class Scene:
-    def __init__(self, system: System, description: Description | None, claim: dict[str, Any], sample: Sample) -> None:
+    def __init__(self, system: System, description: CertifiedSet | None, claim: dict[str, Any], sample: Sample) -> None:
         self.system, self.claim, self.simulator = system, claim, Simulator(system)
         self.margins, self.edge = None, np.empty((len(system.states), 0))  # S, and points just within it
         low, high = self.simulator.low, self.simulator.high
         self.point = np.where(np.isfinite(high - low), low / 2 + high / 2, np.clip(0, low, high))
+        self.box: Box = []  # about the core
+        self.tubes: Holds | None = None  # the test of a set that has no margins; `margins` are then of a part
+        self.tube_steps = 0
         if description:
-            margins = margins_of(system, description)
-            outline = outline_of(margins, claim)
+            part, site = description.with_margins or description.core, site_of(system, description, claim)
+            margins, self.box, self.tube_steps = (
+                margins_of(system, part),
+                site.box,
+                description.pull_back - part.pull_back,
+            )
+            self.tubes = None if description.has_margins else Membership(system, description).in_floats()
+            outline = outline_of(margins, site)
             self.margins, self.edge, self.point = scaled(margins, outline), outline.inner, outline.centre[:, 0]
         cloud, self.attractors = self.edge, sample.attractors
-        self.tubes = Tubes(system, description) if description and description.tube else None
         if not description or self.tubes or not (np.ptp(cloud, axis=1) >= _VISIBLE * (high - low)).all():
             points, centre, _ = sample
             cloud = np.hstack([cloud, points])

@@ -8,12 +8,12 @@ import numpy as np
 
 from certify.arithmetic.decimals import amount_text, rounded_down
 from certify.arithmetic.floats import Array, short
+from certify.checker.kinds.rows import within_limits
 from certify.covers.adaptive import NotCovered
 from certify.covers.budget import Budget
 from certify.lifting.given_set import prove_by_lift
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
-from certify.problem.observables import within_limits
 from certify.problem.work import Work
 from certify.proving.counterexamples import Breach, CounterexampleSearch
 from certify.proving.direct import NEARLY, DirectProof

@@ -9,10 +9,11 @@ import numpy as np
 
 from certify.arithmetic.decimals import shifted_text, sum_text
 from certify.arithmetic.floats import Array, to_float
+from certify.checker.kinds.rows import RowSet
 from certify.covers.adaptive import NotCovered
 from certify.covers.budget import Budget
 from certify.problem.graph import ONE
-from certify.problem.observables import Description, Observable, Row
+from certify.problem.observables import Observable, Row
 from certify.proving.contraction import Contraction
 from certify.proving.convergence import Contracted, ContractedBall
 from certify.proving.direct import DirectProof
@@ -84,11 +85,11 @@ def _proved(contraction: Contraction, norm: Norm, radius: float) -> Trap | None:
     return None
 
 
-def as_core(contraction: Contraction, trap: Trap, budget: Budget) -> tuple[Description, Invariance]:
+def as_core(contraction: Contraction, trap: Trap, budget: Budget) -> tuple[RowSet, Invariance]:
     """The ball is invariant by its contraction, which leaves the limits to prove. Raises `Obstacle`."""
     system, names = contraction.dynamics.system, contraction.dynamics.system.state_names
     observables = tuple(Observable(0, text) for text in (*names, _level_text(trap.evidence, names)))
-    description = Description(observables, (Row({len(names): ONE}, ONE),))
+    description = RowSet(observables, (Row({len(names): ONE}, ONE),))
     subject = Subject(system, description, contraction.dynamics.work)
     subject.goals = subject.goals[: len(system.limits)]
     region = subject.region()

@@ -9,12 +9,13 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.tape import Tape
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.covers.adaptive import NotCovered, best_sides
 from certify.covers.budget import Budget, leaf_cost
 from certify.covers.subdivision import Boxes, Placement, Turn, exclusions, subdivide
 from certify.covers.tree import Token
 from certify.problem import limits
-from certify.problem.observables import Description, Lift, Orbit
+from certify.problem.observables import Lift, Orbit
 from certify.proving.convergence import Descent
 from certify.proving.undisturbed import Dynamics
 from certify.sets.obstacles import Cause
@@ -39,7 +40,7 @@ class _Found(NamedTuple):
 
 
 class _DescentTest:
-    def __init__(self, dynamics: Dynamics, description: Description, root: Root, level: int) -> None:
+    def __init__(self, dynamics: Dynamics, description: CertifiedSet, root: Root, level: int) -> None:
         system, graph = dynamics.system, dynamics.graph
         lift, orbit = Lift(system, description.observables), Orbit(system, system.state_nodes, dynamics.work.tick)
         rows = [lift.excess(row) for row in description.rows]
@@ -91,7 +92,7 @@ class _DescentTest:
         return np.nan_to_num(levels / np.maximum(levels[0], 1), nan=np.inf)
 
 
-def find_descent(dynamics: Dynamics, description: Description, root: Root, levels: Sequence[int]) -> Descent:
+def find_descent(dynamics: Dynamics, description: CertifiedSet, root: Root, levels: Sequence[int]) -> Descent:
     """Towards the balls on which these nodes are at most 1. Raises `NotCovered`."""
     test = _DescentTest(dynamics, description, root, reduce(partial(dynamics.graph.apply, "min"), levels))
     left = BUDGET.operations * dynamics.work.effort

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from certify.checker.enclosing.intervals import fraction
-from certify.checker.further.convergence import MOST_BALLS, core_box
+from certify.checker.further.convergence import MOST_BALLS
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.dynamics.attractors import Attractor
 from certify.dynamics.census import EQUILIBRIUM, LimitSet
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.errors import Undecided
-from certify.problem.observables import Description
 from certify.proving.contraction import Contraction
 from certify.proving.convergence import BallRow, ConvergenceClaim
 from certify.proving.undisturbed import Dynamics
@@ -83,14 +83,16 @@ class ConvergenceSearch:
             for shape in (sink.trap.ellipsoid for sink in self.sinks)
         )
 
-    def prove(self, description: Description, main: Mapping[str, Any]) -> dict[str, Any]:
+    def prove(self, description: CertifiedSet, main: Mapping[str, Any]) -> dict[str, Any]:
         """The claim "convergence", for the set of that main claim. Raises `Obstacle`."""
+        if not description.keeps_core:
+            raise Undecided("the set's core is not invariant")
         for number, proof in enumerate(main.get("successors", ())):
             if proof["rule"] == "contraction":
                 return {"balls": [proof["ball"]], "entry": BallRow(number).written()}
         self.sample.work.progress("following the core's orbits into those balls")
         written = json.loads(json.dumps({"box": main.get("box")}, default=str))
-        box = core_box(self.sample.system, description, written)
+        box = description.state_box(self.sample.system, written)
         root, traps = [(fraction(low), fraction(high)) for low, high in box], [sink.trap for sink in self.sinks]
         descent = find_descent(self.dynamics, description, root, [trap.level for trap in traps])
         return ConvergenceClaim([trap.evidence for trap in traps], descent).written()

@@ -1,28 +1,24 @@
 """What a method offers to the choice among candidates, and what it hands over once one is proved."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from enum import IntEnum
 from fractions import Fraction
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
-from certify.arithmetic.floats import Array, Floats, to_float
+from certify.arithmetic.floats import Array
+from certify.certificate.membership import Membership
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.covers.budget import Budget
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.model import System
-from certify.problem.observables import Description, Lift
 from certify.proving.evidence import Invariance, Slopes
 from certify.search.aim import Aim, Purpose
-from certify.sets.frame import dense, meets
 from certify.sets.obstacles import Cause
-from certify.sets.points import as_vector
 
 PROOF = Budget(40e6)  # about a second
 PLANAR = 1 / 8  # of that, with two variables: a cover that needs more will hardly close at all
-ROUNDING = 1e-12  # of a row's terms: without this room, no float would lie in a flat set
 ROBUST = 2.5  # times that, with disturbances
 
 
@@ -40,7 +36,7 @@ def samples_sought(sample: MaximalSetSample) -> int:
 class Core(NamedTuple):
     """An invariant set with its evidence."""
 
-    description: Description
+    description: CertifiedSet
     evidence: Invariance | Slopes
     method: str
     mismatch: Fraction | None = None
@@ -80,7 +76,7 @@ class ProvedCandidate(Candidate):
 
     def __init__(self, system: System, core: Core, premium: float = 0.0) -> None:
         self._core, self.depth, self.premium = core, core.description.depth, premium
-        self._holds = membership(system, core.description)
+        self._holds = Membership(system, core.description).in_floats()
 
     def holds(self, points: Array) -> Array:
         return self._holds(points)
@@ -118,32 +114,3 @@ class Method(ABC):
     @abstractmethod
     def candidates(self, target: DepthTarget) -> Iterable[Candidate]:
         """It is asked at each depth in turn."""
-
-
-def membership(system: System, description: Description) -> Callable[[Array], Array]:
-    """A float test for the core of a description, with its tightened pull-back if it has one."""
-    lift = Lift(system, description.observables)
-    size = len(lift.now)
-    observe = Floats.of(system.graph, [*lift.now, *lift.now_guards])
-    matrix = dense([row.terms for row in description.rows], size)
-    bounds = np.array([to_float(row.bound) for row in description.rows])
-
-    def holds(points: Array) -> Array:
-        values = observe(points)
-        defined = np.isfinite(values).all(0)
-        rounding = ROUNDING * abs(matrix) @ abs(values[:size, defined]).max(1, initial=0)
-        return meets(matrix, bounds + rounding, values[:size]) & defined
-
-    if not description.tightening:
-        return holds
-    advance = Floats.of(system.graph, [*system.undisturbed(system.successor), *description.conditions(system)])
-    shifts = [as_vector(each)[:, None] for each in description.shifts(system)][:-1]
-
-    def holds_later(points: Array) -> Array:
-        kept, states = np.ones(points.shape[1], bool), len(system.states)
-        for shift in shifts:
-            points, excess = np.split(advance(points), [states])
-            kept &= np.all(excess[: len(shift)] + shift <= 0, axis=0)
-        return kept & holds(points)
-
-    return holds_later

@@ -12,14 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
+from certify.certificate.membership import Membership
+from certify.checker.kinds.certified_set import CertifiedSet
+from certify.checker.kinds.pulled_back import pulled_back
 from certify.dynamics.adversary import robust_share
 from certify.dynamics.horizon import kept_step
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
-from certify.problem.observables import Description
 from certify.search.aim import Aim
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Method, membership, samples_sought
+from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Method, samples_sought
 from certify.search.invariant.length import require_short, steps_within
 from certify.sets.obstacles import Cause, cause_of
 
@@ -39,9 +41,8 @@ class Choice(NamedTuple):
     held: int  # samples of the sample
 
     @property
-    def description(self) -> Description:
-        own = self.core.description
-        return own._replace(pull_back=own.pull_back + self.pull_back)
+    def description(self) -> CertifiedSet:
+        return pulled_back(self.core.description, self.pull_back)
 
 
 class _Entry:
@@ -221,7 +222,9 @@ class Chooser:
             self._entries.remove(entry)
             self._entries = [each for each in self._entries if each.core or not self._doomed(each)]
             return False
-        entry.use(membership(self.sample.system, entry.core.description))
+        if not entry.core.description.keeps_core:
+            entry.candidate.most_pull_back = 0
+        entry.use(Membership(self.sample.system, entry.core.description).in_floats())
         return True
 
     def _short_enough(self, candidate: Candidate, core: Core) -> Core:

@@ -10,6 +10,7 @@ import numpy as np
 
 from certify.arithmetic.decimals import amount_text, rounded_down
 from certify.arithmetic.floats import Array, Floats
+from certify.checker.kinds.rows import within_limits
 from certify.covers.budget import more_effort
 from certify.dynamics import equilibria
 from certify.dynamics.census import DEGENERATE, LINE
@@ -20,7 +21,6 @@ from certify.dynamics.orbits import HORIZON
 from certify.problem.arrays import entries
 from certify.problem.errors import Undecided
 from certify.problem.model import System
-from certify.problem.observables import within_limits
 from certify.problem.scope import evaluate_any
 from certify.proving.subject import Subject
 from certify.search.invariant.notes import attractors_text

@@ -1,7 +1,8 @@
 """How long a set is: its exported margins, beyond X's own limits at step 0."""
 
+from certify.checker.kinds.certified_set import CertifiedSet
+from certify.checker.kinds.rows import within_limits
 from certify.problem.model import System
-from certify.problem.observables import Description, within_limits
 from certify.sets.obstacles import Cause, Obstacle
 
 
@@ -16,11 +17,11 @@ def steps_within(system: System, most_rows: int, core_rows: int = 1) -> int:
     return max((most_rows + len(system.limits) - core_rows) // step_rows(system), 0)
 
 
-def require_short(system: System, description: Description, most_rows: int) -> None:
+def require_short(system: System, description: CertifiedSet, most_rows: int) -> None:
     """Raises `Obstacle` if the set, as it stands, has more rows."""
-    if description.pull_back:
-        conditions = sum(map(len, description.shifts(system))) - (description.pull_back + 1) * len(system.limits)
-        rows = len(description.rows) + conditions + description.pull_back * step_rows(system) - len(system.limits)
+    if description.pull_back and (margined := description.with_margins):
+        conditions = sum(map(len, margined.shifts(system))) - (margined.pull_back + 1) * len(system.limits)
+        rows = len(description.rows) + conditions + margined.pull_back * step_rows(system) - len(system.limits)
     else:
         own = _named_rows(within_limits(system, system.limits, 0))
         rows = sum(row not in own for row in _named_rows(description))
@@ -31,7 +32,7 @@ def require_short(system: System, description: Description, most_rows: int) -> N
         )
 
 
-def _named_rows(description: Description) -> list[object]:
+def _named_rows(description: CertifiedSet) -> list[object]:
     return [
         ({description.observables[index]: weight for index, weight in terms.items()}, bound)
         for terms, bound in description.rows

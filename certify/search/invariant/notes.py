@@ -26,9 +26,10 @@ def set_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
 
 def proof_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
     core = choice.core
-    lifted = f" with M = {core.description.without_tube.depth}" if core.method == "lifted" else ""
+    lifted = f" with M = {core.description.core.depth}" if core.method == "lifted" else ""
     pulled = f", pulled back {choice.pull_back} step{'s' * (choice.pull_back > 1)}" if choice.pull_back else ""
-    tube = f", in a tube of {core.description.tube} steps" if core.description.tube else ""
+    beyond = core.description.pull_back - (core.description.with_margins or core.description.core).pull_back
+    tube = f", in a tube of {beyond} steps" if beyond else ""
     notes = {"method": f"{core.method}{lifted}{pulled}{tube}"}
     if core.mismatch is not None:
         notes["mismatch bound"] = write_number(core.mismatch)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
-from certify.certificate.writing import written_set
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.errors import OutOfTime, Rejected, TooLarge, Undecided
 from certify.problem.model import System
@@ -66,5 +65,5 @@ def _first_accepted(search: Search, aim: Aim, issue: Issue[Issued], remarks: dic
 
 def _main_claim(choice: Choice) -> dict[str, Any]:
     description = choice.description
-    named = {"kind": "maximal", "steps": description.depth} if choice.core.maximal else written_set(description)
+    named = {"kind": "maximal", "steps": description.depth} if choice.core.maximal else description.written()
     return {"set": named, **choice.core.evidence.written()}

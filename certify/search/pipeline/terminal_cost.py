@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
+from certify.certificate.kinds.walk import Holds
+from certify.certificate.membership import Membership
 from certify.checker.further.terminal import MOST_VARIABLES
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
@@ -17,7 +19,7 @@ from certify.problem.numbers import write_number
 from certify.problem.work import Work
 from certify.proving.evidence import Invariance
 from certify.search.aim import Aim, LawOptions
-from certify.search.invariant.candidates import Core, membership
+from certify.search.invariant.candidates import Core
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.length import steps_within
 from certify.search.invariant.search import Search
@@ -71,9 +73,14 @@ def with_terminal_cost(search: Search, choice: Choice) -> Costed:
     raise Undecided(f"a set was proved, but no terminal cost on it: {reason}. Without [cost], only the set is sought")
 
 
+def _holds(system: System, core: Core) -> Holds:
+    """Leaves out a tube, which is dear to follow."""
+    return Membership(system, core.description.with_margins or core.description).in_floats()
+
+
 def _costed(search: Search, choice: Choice, decrease: Decrease) -> Costed:
     sample, description = search.sample, choice.description
-    inside = membership(sample.system, description)(sample.at(description.tube + description.pull_back))
+    inside = _holds(sample.system, choice.core)(sample.at(description.pull_back))
     most = limits.PULL_BACK if search.aim.max_depth is None else search.aim.max_depth
     steps, ratio = chosen_steps(
         Loop(sample.system),
@@ -89,8 +96,8 @@ def _costed(search: Search, choice: Choice, decrease: Decrease) -> Costed:
 
 def _smaller_cores(search: Search, choice: Choice) -> Iterator[Choice]:
     sample, aim = search.sample, search.aim
-    target, later = Loop(sample.system).target, sample.at(choice.description.tube + choice.description.pull_back)
-    errors = later[:, membership(sample.system, choice.core.description)(later)] - target[:, None]
+    target, later = Loop(sample.system).target, sample.at(choice.description.pull_back)
+    errors = later[:, _holds(sample.system, choice.core)(later)] - target[:, None]
     reach = abs(errors).max(1) if errors.shape[1] > 1 else sample.scale
     for size in SIZES:
         sample.work.progress(f"seeking a core of {size:g} times the size")
@@ -112,7 +119,7 @@ def _pulled_back(search: Search, core: Core, wanted: int) -> Choice:
     most = min(limits.PULL_BACK, sample.horizon if aim.max_depth is None else aim.max_depth)
     if aim.max_rows is not None:
         most = min(most, steps_within(sample.system, aim.max_rows, len(core.description.rows)))
-    holds, points, best = membership(sample.system, core.description), sample.points, Choice(core, 0, -1)
+    holds, points, best = _holds(sample.system, core), sample.points, Choice(core, 0, -1)
     for steps in range(1 if sample.system.disturbances else most + 1):
         if best.held < (held := int(holds(points).sum())):
             best = Choice(core, steps, held)

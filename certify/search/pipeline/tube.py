@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.decimals import rounded_up
+from certify.certificate.membership import Membership
 from certify.certificate.tubes import NEVER, Tubes
+from certify.checker.kinds.certified_set import CertifiedSet, MarginSet
+from certify.checker.kinds.tube import Tube
 from certify.dynamics.adversary import robust_share
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge
-from certify.problem.observables import Description
 from certify.search.aim import Aim
-from certify.search.invariant.candidates import membership
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.cores.tightened.method import setting_of
 
@@ -27,14 +28,14 @@ Notes = dict[str, str]
 
 
 class Pulled(NamedTuple):
-    description: Description
+    description: CertifiedSet
     held: int  # samples of the sample, as the probes estimate it
 
 
-def _in_tube(sample: MaximalSetSample, core: Description, max_depth: int | None, probes: int) -> Pulled:
+def _in_tube(sample: MaximalSetSample, core: MarginSet, max_depth: int | None, probes: int) -> Pulled:
     """The core itself, if no tube lands in it from beyond."""
     system, setting = sample.system, setting_of(sample)
-    beyond = sample.points[:, ~membership(system, core)(sample.points)]
+    beyond = sample.points[:, ~Membership(system, core).in_floats()(sample.points)]
     alone, tried = Pulled(core, sample.count - beyond.shape[1]), beyond[:, :probes]
     steps = sample.last_exit + (math.ceil(TIME_CONSTANTS / setting.gap) if setting else UNHURRIED)
     steps = min(steps, (limits.PULL_BACK if max_depth is None else max_depth) - core.depth)
@@ -42,21 +43,21 @@ def _in_tube(sample: MaximalSetSample, core: Description, max_depth: int | None,
         return alone
     units = np.diag([rounded_up(1 / each, 2) for each in sample.scale.tolist()])
     weight = tuple(tuple(map(Fraction, row)) for row in (setting.weight if setting else units))
-    description = core._replace(tube=steps, tube_weight=weight)
     try:
         with np.errstate(all="ignore"):
-            landings = Tubes(system, description, sample.work).landings(tried, np.zeros_like(tried))
+            landings = Tubes(system, Tube(core, steps, weight), sample.work).landings(tried, np.zeros_like(tried))
     except TooLarge:
         return alone
     if (landings == NEVER).all():
         return alone
     gained = int(beyond.shape[1] * (landings != NEVER).mean())
-    return Pulled(description._replace(tube=int(landings.max())), alone.held + gained)
+    return Pulled(Tube(core, int(landings.max()), weight), alone.held + gained)
 
 
 def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choice, Notes]:
     """The choice in a tube if one is wanted, or else a note if that would give a much larger set."""
-    if aim.smallest:
+    core = choice.description.with_margins
+    if aim.smallest or core is None or not choice.description.has_margins:
         return choice, {}
     wanted = aim.tube
     robust = robust_share(sample) * sample.count if sample.system.disturbances else 0
@@ -64,10 +65,10 @@ def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choic
         return choice, {}
     sample.work.progress("following tubes from beyond the set")
     try:
-        description, held = _in_tube(sample, choice.description, aim.max_depth, PROBES if wanted else FEW_PROBES)
+        description, held = _in_tube(sample, core, aim.max_depth, PROBES if wanted else FEW_PROBES)
     except OutOfTime:
         return choice, {"tube": "left out, as the time limit was reached"} if wanted else {}
-    if wanted and description.tube:
+    if wanted and description is not core:
         return Choice(choice.core._replace(description=description), 0, held), {}
     if wanted:
         return choice, {"tube": "left out, as it would add none of the simulated points"}

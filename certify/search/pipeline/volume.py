@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from certify.checker.further.volume import state_box
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System
-from certify.problem.observables import Description
 from certify.problem.reader import reread
 from certify.problem.work import Work
 from certify.search.volume.paving import pave
@@ -23,7 +23,7 @@ def require_volume(system: System) -> None:
 
 def issue_with_volume(
     system: System,
-    description: Description,
+    description: CertifiedSet,
     claims: Mapping[str, Any],
     notes: Mapping[str, str],
     work: Work,

@@ -11,13 +11,15 @@ import numpy as np
 from certify.arithmetic.decimals import rounded_down, rounded_up
 from certify.arithmetic.floats import Array, to_float
 from certify.checker.enclosing.intervals import fraction
-from certify.checker.further.terminal import MOST_SLACK, deviations, ellipsoid_box, exclusions, placed, rise
+from certify.checker.further.terminal import MOST_SLACK, deviations, exclusions, placed, rise
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.checker.plant import at_target
 from certify.covers.adaptive import NotCovered, find_cover
 from certify.covers.budget import Budget
 from certify.covers.tree import Tree
+from certify.problem.errors import Undecided
 from certify.problem.model import System
-from certify.problem.observables import Description, Lift
+from certify.problem.observables import Lift
 from certify.problem.stage_cost import StageCost
 from certify.problem.work import Work
 from certify.proving.evidence import Evidence, Invariance, Slopes
@@ -55,12 +57,13 @@ class Decrease(Evidence):
 class CoreCost:
     """`evidence` is that of the main claim."""
 
-    def __init__(self, system: System, description: Description, evidence: Invariance | Slopes, work: Work) -> None:
+    def __init__(self, system: System, description: CertifiedSet, evidence: Invariance | Slopes, work: Work) -> None:
+        if not description.keeps_core:
+            raise Undecided("the set's core is not invariant")
         if isinstance(evidence, Invariance):
             box = [(side.low, side.high) if side else None for side in evidence.box]
         else:
-            assert description.tightening
-            box = [*((fraction(low), fraction(high)) for low, high in ellipsoid_box(description.tightening)), None]
+            box = [*((fraction(low), fraction(high)) for low, high in description.state_box(system, {})), None]
         self.system, self.work, self.loop = system, work, Loop(system)
         lift, self.extent = Lift(system, description.observables), Extent(self.loop, description.rows, box)
         self.rows = [lift.excess(row) for row in description.rows]

@@ -6,9 +6,9 @@ import numpy as np
 
 from certify.arithmetic.decimals import amount_text, rounded_down
 from certify.checker.further.terminal import rise
+from certify.checker.kinds.rows import within_limits
 from certify.problem.errors import Undecided
 from certify.problem.model import System
-from certify.problem.observables import within_limits
 from certify.problem.work import Work
 from certify.proving.counterexamples import CounterexampleSearch
 from certify.proving.evidence import Invariance

@@ -9,11 +9,11 @@ import numpy as np
 from certify.arithmetic.floats import Array, short, to_float
 from certify.checker.enclosing.intervals import fraction
 from certify.checker.further.volume import state_box
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.covers.budget import Budget
 from certify.covers.subdivision import FINEST, Boxes, Turn, subdivide
 from certify.problem.errors import Undecided
 from certify.problem.model import System
-from certify.problem.observables import Description
 from certify.problem.work import Work
 from certify.search.volume.reasons import Named, ReasonTest
 
@@ -25,12 +25,12 @@ FEWEST = 256  # splits in a round; fewer take no less time
 UNLIKELY = 0.02  # that a box whose samples all miss the set holds some of it
 
 
-def pave(system: System, description: Description, work: Work) -> dict[str, Any]:
+def pave(system: System, description: CertifiedSet, work: Work) -> dict[str, Any]:
     """The claim "volume" for the set. Raises `Undecided` if no bound above 0 is found."""
-    if description.tube:
+    if (margined := description.with_margins) is None or not description.has_margins:
         raise Undecided("a paving follows undisturbed orbits, which do not tell what lies in a tube's set")
     root = [_outward(fraction(low), fraction(high)) for low, high in state_box(system)]
-    test = ReasonTest(system, description, root, work)
+    test = ReasonTest(system, margined, root, work)
     letters, bounds = np.array([letter for letter, _ in test.reasons]), [Fraction(0)] * PATIENCE
     inside, most = Fraction(0), BUDGET.leaves(test.cost, work.effort)
 

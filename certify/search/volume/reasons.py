@@ -10,13 +10,13 @@ from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.simulation import Simulator
 from certify.arithmetic.tape import Tape
 from certify.checker.further.volume import OUTSIDE, Reason, Reasons
+from certify.checker.kinds.certified_set import MarginSet
 from certify.covers.budget import leaf_cost
 from certify.covers.subdivision import Boxes, Placement
 from certify.covers.tree import Token
 from certify.problem import limits
 from certify.problem.graph import Graph
 from certify.problem.model import System
-from certify.problem.observables import Description
 from certify.problem.work import Work
 from certify.sets.points import Root, as_vector
 
@@ -67,7 +67,7 @@ class _Trial:
 class ReasonTest:
     """Puts a box inside the set or outside O_∞ if it can, and otherwise at no loss, or else leaves it unknown."""
 
-    def __init__(self, system: System, description: Description, root: Root, work: Work) -> None:
+    def __init__(self, system: System, description: MarginSet, root: Root, work: Work) -> None:
         graph, meaning, simulator = system.graph, Reasons(system, description, work), Simulator(system)
         reach = int(min(limits.OBSERVABLE_STEP, 1 + GRAPH_SHARE * limits.GRAPH_OPERATIONS / simulator.step_cost))
         self.horizon, count = min(2 * description.depth + LATE_EXITS, reach), len(system.limits)
@@ -93,7 +93,7 @@ class ReasonTest:
         self._exits = Floats.of(graph, [node for letter, at in exits(0) for node in meaning(f"{letter}{at}").signed])
         self._rows = Floats.of(graph, meaning.rows)
         self._conditions = Floats.of(graph, meaning.conditions)
-        self._shifts = [as_vector(each) for each in meaning.shifts] if description.tightening else []
+        self._shifts = [as_vector(each) for each in meaning.shifts] if description.tightens else []
         self._doubted = np.isin(meaning.rows, meaning.doubted_rows)
         self._samples = np.array([*product((0.0, 1.0), repeat=self.sides), [0.5] * self.sides]).T
         self.cost = leaf_cost(graph, [*chain(*meaning(f"i{self.last}"))])

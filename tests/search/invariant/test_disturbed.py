@@ -10,7 +10,6 @@ from commands import certify as command
 import certify
 from certify.api.check import issue
 from certify.arithmetic.simulation import Simulator
-from certify.certificate.writing import written_set
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.errors import InputError, Undecided
 from certify.problem.reader import read_system
@@ -91,7 +90,7 @@ def test_an_ellipsoid_by_its_norm_needs_no_large_cover_in_twelve_states():
     assert (core.method, core.description.depth) == ("ellipsoid by its norm", 0)
     assert core.evidence.leaves < 100
     assert issue(
-        system, {"invariant": {"set": written_set(core.description), **core.evidence.written()}}, {}, Work()
+        system, {"invariant": {"set": core.description.written(), **core.evidence.written()}}, {}, Work()
     ).checked
 
 

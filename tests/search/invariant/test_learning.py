@@ -6,9 +6,10 @@ from commands import certify as command
 from proved import problem
 
 import certify
+from certify.checker.kinds.rows import RowSet
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
-from certify.problem.observables import Description, Observable, Row
+from certify.problem.observables import Observable, Row
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 from certify.search.aim import Aim
@@ -40,7 +41,7 @@ def proofs_tried(*offers):
             if self.kind == "dear":
                 raise Obstacle(Cause.BUDGET, "spent")
             rows = tuple(Row({0: sign * ONE / ONE.from_float(self.radius)}, ONE) for sign in (1, -1))
-            return Core(Description((Observable(0, "x"),), rows), None, str(self.radius))
+            return Core(RowSet((Observable(0, "x"),), rows), None, str(self.radius))
 
     class Offers(Method):
         cost = Cost.SLIGHT

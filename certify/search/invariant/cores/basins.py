@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from certify.arithmetic.floats import Array
+from certify.checker.kinds.rows import RowSet
 from certify.covers.budget import Budget
 from certify.dynamics.attractors import Attractor
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.problem.observables import Description
 from certify.proving.evidence import Invariance
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
@@ -22,7 +22,7 @@ class BallCandidate(Candidate):
     depth, effort, safe = 0, 0.0, True
 
     def __init__(
-        self, sample: MaximalSetSample, shape: Ellipsoid, prove: Callable[[Budget], tuple[Description, Invariance]]
+        self, sample: MaximalSetSample, shape: Ellipsoid, prove: Callable[[Budget], tuple[RowSet, Invariance]]
     ) -> None:
         self.sample, self.shape, self._prove = sample, shape, prove
 

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from certify.arithmetic.floats import Array, short
+from certify.checker.kinds.rows import within_limits
 from certify.dynamics.attractors import ROUNDING, TRIALS
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
-from certify.problem.observables import Row, within_limits
+from certify.problem.observables import Row
 from certify.proving.direct import prove_invariant
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
 from certify.sets.sample import box_points
@@ -38,7 +39,7 @@ class BoxCandidate(Candidate):
             for at in np.flatnonzero(own != given)
         ]
         description = within_limits(system, system.limits, 0)
-        description = description._replace(rows=(*description.rows, *cuts))
+        description = description.cut_by(cuts)
         evidence = prove_invariant(system, description, sample.points, proof_budget(system), sample.work)
         return Core(description, evidence, "box within the limits")
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from certify.arithmetic.decimals import sum_text
 from certify.arithmetic.floats import Array, Floats, short, to_float
+from certify.checker.kinds.rows import RowSet
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.basis import Basis
 from certify.lifting.immersion import exact_immersion
@@ -20,7 +21,7 @@ from certify.lifting.span import Span
 from certify.lifting.tightened_fixed_point import LinearSystem
 from certify.problem.graph import ONE, ZERO
 from certify.problem.model import System
-from certify.problem.observables import Description, Observable, Row
+from certify.problem.observables import Observable, Row
 from certify.problem.polynomials import Expander
 from certify.proving.direct import prove_invariant
 from certify.search.aim import Aim
@@ -104,7 +105,7 @@ class ConservedCandidate(Candidate):
         limits = LimitRows(basis)
         for first in [*filter(None, limits.rows(0)), *bounds]:
             rows += self._chain(first, values)
-        description = Description((*basis.observables, *(Observable(0, text) for text in self.texts)), tuple(rows))
+        description = RowSet((*basis.observables, *(Observable(0, text) for text in self.texts)), tuple(rows))
         seeds = np.column_stack([sample.centre, sample.points])
         evidence = prove_invariant(system, description, seeds, proof_budget(system), sample.work)
         return Core(description, evidence, "exact immersion within a conserved level", ZERO)

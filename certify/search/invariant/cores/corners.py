@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import short
+from certify.checker.disturbances import disturbance_box
 from certify.checker.enclosing.intervals import fraction
-from certify.checker.invariant import disturbance_box
+from certify.checker.kinds.rows import RowSet
 from certify.checker.rules.corners import MOST_DEGREE, at_corners, terms_of
 from certify.covers.budget import more_effort
 from certify.dynamics.maximal_set import MaximalSetSample
@@ -20,7 +21,7 @@ from certify.lifting.tightened_fixed_point import LinearSystem
 from certify.problem.errors import TooLarge
 from certify.problem.graph import ONE, ZERO
 from certify.problem.model import System
-from certify.problem.observables import Description, Lift, Observable, Row
+from certify.problem.observables import Lift, Observable, Row
 from certify.problem.polynomials import Expander
 from certify.problem.work import Work
 from certify.proving.direct import guards_outside
@@ -107,7 +108,7 @@ def corner_core(sample: MaximalSetSample, corners: CornerLoops, frame: Frame, cu
         defined=None,
         covers=[],
     )
-    return Core(Description(lift.observables, tuple(polytope.rows)), evidence, "fixed point at the corners of W")
+    return Core(RowSet(lift.observables, tuple(polytope.rows)), evidence, "fixed point at the corners of W")
 
 
 def _fixed_point(corners: CornerLoops, rows: Sequence[Row], frame: Frame, stride: int, work: Work) -> Polytope:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from certify.arithmetic.floats import Array, short
+from certify.checker.kinds.rows import RowSet
 from certify.dynamics.attractors import EASE, eased, find_attractor
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
-from certify.problem.observables import Description, Observable, Row
+from certify.problem.observables import Observable, Row
 from certify.proving.direct import prove_invariant
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
 from certify.search.invariant.cores.robust_shape import robust_ellipsoid
@@ -44,7 +45,7 @@ class EllipsoidCandidate(Candidate):
     def prove(self) -> Core:
         system, names = self.sample.system, self.sample.system.state_names
         observables = tuple(Observable(0, text) for text in (*names, self.ellipsoid.level_text(names)))
-        description = Description(observables, (Row({len(names): ONE}, ONE),))
+        description = RowSet(observables, (Row({len(names): ONE}, ONE),))
         seeds = np.column_stack([self.ellipsoid.centre, self._trials()[: len(names), ::10]])
         suggested = None if self.rate is None else diagonalising(self.rate)
         evidence = prove_invariant(system, description, seeds, proof_budget(system), self.sample.work, suggested)

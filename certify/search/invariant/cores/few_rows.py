@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, short
+from certify.checker.kinds.rows import within_limits
 from certify.dynamics.attractors import eased
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.problem.observables import Row, affine_row, within_limits
+from certify.problem.observables import Row, affine_row
 from certify.proving.direct import prove_invariant
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget
@@ -231,7 +232,7 @@ class PlanesCandidate(Candidate):
             bound = short(1 + float(np.array(terms, float) @ sample.centre), DIGITS)
             cuts.append(Row({at: weight for at, weight in enumerate(terms) if weight}, bound))
         description = within_limits(system, system.limits, 0)
-        description = description._replace(rows=(*description.rows, *cuts))
+        description = description.cut_by(cuts)
         evidence = prove_invariant(system, description, sample.points, proof_budget(system).share(BUDGET), sample.work)
         return Core(description, evidence, f"polytope of {len(cuts)} rows within the limits")
 

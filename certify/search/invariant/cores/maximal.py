@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from certify.arithmetic.floats import Array
+from certify.checker.kinds.rows import within_limits
 from certify.covers.budget import Budget, leaf_cost, more_effort
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.dynamics.orbits import LEAVES, fates
 from certify.problem import limits
 from certify.problem.errors import Undecided
-from certify.problem.observables import within_limits
 from certify.proving.direct import prove_invariant
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget

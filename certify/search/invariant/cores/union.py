@@ -11,12 +11,13 @@ from functools import reduce
 import numpy as np
 
 from certify.arithmetic.floats import Array, short
+from certify.checker.kinds.rows import RowSet, within_limits
 from certify.dynamics.attractors import Attractor, eased
 from certify.dynamics.census import LINE
 from certify.dynamics.lines import Sleeve, conserved_forms, find_sleeve
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
-from certify.problem.observables import Description, Observable, Row, within_limits
+from certify.problem.observables import Observable, Row
 from certify.proving.direct import prove_invariant
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget, samples_sought
 from certify.search.invariant.cores.ellipsoid import diagonalising
@@ -50,12 +51,13 @@ class UnionCandidate(Candidate):
         sample, system, rng = self.sample, self.sample.system, np.random.default_rng(3)
         seeds = np.hstack([part.points(sample.simulator, SEEDS // len(self.parts), rng) for part in self.parts])
         faces = sorted({face for part in self.parts for face in part.faces})
-        observables, rows, *_ = within_limits(system, [system.limits[face] for face in faces], 0)
+        limits = within_limits(system, [system.limits[face] for face in faces], 0)
+        observables, rows = limits.observables, limits.rows
         shapes = [each for part in self.parts for each in (part.ellipsoids if isinstance(part, Attractor) else [part])]
         levels = [each.level_text(system.state_names) for each in shapes]
         level = Observable(0, levels[0] if len(levels) == 1 else f"min({', '.join(levels)})")
         rows = (Row({len(observables): ONE}, ONE), *rows, *self.rows)
-        description = Description((*observables, level), (*rows, *self._box(seeds, rows)))
+        description = RowSet((*observables, level), (*rows, *self._box(seeds, rows)))
         budget, suggested = (
             proof_budget(system).share(BUDGET_SHARE),
             diagonalising(max(eased(part.rate) for part in self.parts)),

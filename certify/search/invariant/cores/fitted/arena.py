@@ -6,10 +6,11 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, short, to_float
+from certify.checker.kinds.rows import within_limits
 from certify.dynamics.adversary import Adversary, pace, robust_samples
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.dynamics.orbits import LEAVES, fates
-from certify.problem.observables import Lift, Row, within_limits
+from certify.problem.observables import Lift, Row
 from certify.sets.points import Root
 from certify.sets.sample import OVERSHOOT, box_points, last_inside
 
@@ -39,7 +40,7 @@ class Arena:
         self.low, self.high = self.simulator.low.copy(), self.simulator.high.copy()
         limits = within_limits(system, system.limits, 0)
         faces = self._window(SETTLED_PADDING * settled * 2 * sample.scale, most_faces)
-        self.description = limits._replace(rows=(*limits.rows, *faces))
+        self.description = limits.cut_by(faces)
         self.bounded = bool(np.isfinite(self.high - self.low).all())
         lift = Lift(system, limits.observables)
         self._rows = [lift.excess(row) for row in self.description.rows]

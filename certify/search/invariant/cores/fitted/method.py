@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from certify.arithmetic.floats import Array, short
+from certify.checker.kinds.rows import RowSet
 from certify.covers.adaptive import BoundsTest, nonpositive
 from certify.covers.budget import Budget
 from certify.covers.forecast import forecast
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE, ZERO
-from certify.problem.observables import Description, Lift, Observable, Row
+from certify.problem.observables import Lift, Observable, Row
 from certify.proving.direct import prove_invariant
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method
@@ -95,18 +96,18 @@ class FittedCandidate(Candidate):
                 break
         raise failure
 
-    def _description(self, barrier: Barrier) -> Description:
+    def _description(self, barrier: Barrier) -> RowSet:
         observables, rows = self.arena.description.observables, self.arena.description.rows
         tolerance = ROUNDING * barrier.margin * self.arena.pace
         text = barrier.basis.text(barrier.weights, self.sample.system.state_names, tolerance)
-        return Description((*observables, Observable(0, text)), (*rows, Row({len(observables): ONE}, ZERO)))
+        return RowSet((*observables, Observable(0, text)), (*rows, Row({len(observables): ONE}, ZERO)))
 
     def _multipliers(self, barrier: Barrier) -> dict[int, Multipliers]:
         """Each row's on itself, for which the fit has allowed. Without them a cover is many times larger."""
         own = enumerate([*self.arena.multipliers[:, 0], barrier.multiplier])
         return {row: {row: short(weight, (1 - weight) / 100, math.floor)} for row, weight in own if weight}
 
-    def _overdraft(self, description: Description, multipliers: dict[int, Multipliers]) -> float:
+    def _overdraft(self, description: RowSet, multipliers: dict[int, Multipliers]) -> float:
         """The cover that is foreseen for the polynomial's row, over what the budget allows."""
         system, work, last = self.sample.system, self.sample.work, len(description.rows) - 1
         if self.arena.size + len(system.disturbances) <= 2:  # the cover itself costs little more

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
+from certify.checker.kinds.rows import RowSet
 from certify.covers.adaptive import NotCovered, find_cover, nonpositive
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.basis import Affine, Basis
@@ -14,7 +15,7 @@ from certify.lifting.fit import Fitter
 from certify.lifting.mismatch import MOST_WIDENING, Mismatch, lifted_evidence, residuals, whole_root
 from certify.lifting.predicted_set import PredictedSet
 from certify.lifting.tightened_fixed_point import LinearSystem, tightened_set
-from certify.problem.observables import Description, Row
+from certify.problem.observables import Row
 from certify.problem.work import Work
 from certify.proving.evidence import Direct, Identity, RowProof
 from certify.proving.witness import witness
@@ -132,7 +133,7 @@ def lifted_core(
         return [by_cover if row is None else Identity(_as_known(row, polytope, rows)) for row in limits.rows(0)]
 
     evidence = lifted_evidence(domain, model, mismatch, polytope, multipliers, inner, prove_limits)
-    description = Description(tuple(basis.observables), tuple(polytope.rows))
+    description = RowSet(tuple(basis.observables), tuple(polytope.rows))
     method = "lifted" if basis.fitted else "exact immersion"
     return Core(description, evidence, method, max(mismatch.bounds))
 

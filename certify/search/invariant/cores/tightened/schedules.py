@@ -12,8 +12,9 @@ import numpy as np
 
 from certify.arithmetic.decimals import rounded_up
 from certify.arithmetic.floats import Array, to_float
-from certify.checker.kinds.tightening import tightened_description
-from certify.problem.observables import Description, Phase, Row, Span, Tightening
+from certify.checker.kinds.tightened import Tightened
+from certify.checker.kinds.tightening import Phase, Span, Tightening
+from certify.problem.observables import Row
 from certify.search.invariant.cores.tightened.slope_domains import Setting, SlopeDomain
 from certify.sets.frame import dense
 
@@ -135,7 +136,7 @@ class Planner:
         """The domains of one schedule that ends after so many blocks."""
         return list(dict.fromkeys([*outlook.domains[number, :blocks].tolist(), int(outlook.last[number, blocks])]))
 
-    def description(self, outlook: Outlook, number: int, blocks: int) -> Description:
+    def description(self, outlook: Outlook, number: int, blocks: int) -> Tightened:
         """Each domain's cuts must start with those of the one before it."""
         setting, phases, known = self.setting, [], 0
         for place in self.used(outlook, number, blocks):
@@ -148,7 +149,7 @@ class Planner:
             known = len(cuts)
         scale = rounded_up(1 / outlook.radius[number, blocks], 3)
         weight = tuple(tuple(scale * entry for entry in row) for row in setting.weight)
-        return tightened_description(setting.system, Tightening(tuple(phases), tuple(setting.centre), weight))
+        return Tightened(setting.system, Tightening(tuple(phases), tuple(setting.centre), weight))
 
 
 def _side(cut: Row) -> tuple[tuple[int, Fraction], ...]:

@@ -1,9 +1,28 @@
-"""Division by a row. Its quotient is a multiplier that is a function, for a limit that is met with equality."""
+"""The rule "factor": division by a row.
 
+Its quotient is a multiplier that is a function, for a limit that is met with equality.
+"""
+
+from typing import Any
+
+from certify.checker import effort, fields
+from certify.checker.rules.facts import Facts, Goal
+from certify.problem.errors import Rejected
 from certify.problem.graph import Graph
 from certify.problem.polynomials import linear_form
 
 NESTED_FACTORS = 20
+
+
+def prove(goal: Goal, facts: Facts, proof: Any) -> None:
+    graph, terms = facts.system.graph, facts.less_multiples(goal, proof["multipliers"])
+    effort.at_most(goal.depth + 1, NESTED_FACTORS, "factor rules within each other")
+    row = facts.known[fields.index(proof["row"], len(facts.known))]
+    state = fields.index(proof["state"], len(facts.system.states))
+    if not (parts := divided(graph, graph.combine(terms), row, state)):
+        raise Rejected(goal.obligation, f"{goal.what} is divided by a row in which the state is no term")
+    facts.prove(goal.part(parts[0]), proof["rest"])
+    facts.prove(goal.part(graph.combine([(-1, parts[1])])), proof["quotient"])
 
 
 def divided(graph: Graph, node: int, row: int, state: int) -> tuple[int, int] | None:
