@@ -1,10 +1,10 @@
 """A problem from SymPy expressions."""
 
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from functools import cache, partial, reduce
 from typing import Any
 
+import numpy as np
 import sympy
 
 from certify.frontends import logic
@@ -37,7 +37,7 @@ def sympy_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
     limits, taken, written = [], set[str](), named_constraints(tables.pop("constraints"))
     conditions = []
     for name, entry in written.items():
-        entries = list(entry) if isinstance(entry, list | tuple) else [entry]
+        entries = list(entry) if isinstance(entry, list | tuple | np.ndarray) else [entry]
         for number, condition in enumerate(entries, 1):
             label = f"{name}_{number}" if len(entries) > 1 else str(name)
             with at(f"[constraints] {label}"):
@@ -75,7 +75,9 @@ def _original(
                 return value(defined[part.name])
             if part.is_Symbol:
                 return numbers[part.name] if part.name in numbers else parameter(part.name)
-            if part.is_Float or part.is_NumberSymbol:
+            if isinstance(part, sympy.UnevaluatedExpr):
+                return value(part.args[0])
+            if part.is_Float or part.is_NumberSymbol or part.is_AlgebraicNumber:
                 return part.evalf(_DIGITS)
             return part.func(*map(value, part.args)) if part.args else part
 
@@ -86,17 +88,8 @@ def _original(
     return evaluate
 
 
-def _float(value: Any) -> Term:
-    """The shortest decimal that reads back as this number at its own precision. `str` may print too few digits."""
-    if value._prec == 53 and sympy.Float(float(value)) == value:  # its exponent may lie beyond those of doubles
-        return term_of(float(value))
-    most = value._prec // 3 + 3
-    full = Decimal(str(sympy.Float(value, most + 5)))
-    texts = (f"{full:.{digits}g}" for digits in range(1, most + 1))
-    term = Term(next(text for text in texts if sympy.Float(text, precision=value._prec) == value))
-    if value._prec < 53:
-        term.stored = str(sympy.Float(value, 20))
-    return term
+def _is_double(value: Any) -> bool:
+    return bool(value._prec == 53 and sympy.Float(float(value)) == value)  # its exponent may lie beyond theirs
 
 
 def _rewritten(value: Any) -> Any:
@@ -169,7 +162,7 @@ class _Reader:
         if value.is_Rational:
             return Term(str(value))
         if value.is_Float:
-            return _float(value)
+            return term_of(float(value) if _is_double(value) else value)
         if kind in ("UnevaluatedExpr", "AlgebraicNumber"):
             return self.term(value.args[0] if kind == "UnevaluatedExpr" else value.as_expr())
         if value.is_Add:

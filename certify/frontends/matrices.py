@@ -16,6 +16,7 @@ import numpy as np
 from certify.frontends.labels import column_labels, exact_order, frame_columns, order_of, places_of, row_labels
 from certify.frontends.point_table import NoHeader, is_numeric
 from certify.frontends.points import read_points
+from certify.frontends.tables import digits_of
 from certify.problem import limits
 from certify.problem.errors import InputError, TooLarge
 from certify.problem.numbers import read_number
@@ -53,7 +54,7 @@ def exact_number(value: Any) -> Fraction:
         raise InputError(f"expected a real number, but found {str(value)[:40]!r}")
     if isinstance(value, float | np.floating) and not math.isfinite(value):
         raise InputError(f"expected a finite number, but found {value}")
-    return read_number(plain(str(value)).strip())
+    return read_number(plain(digits_of(value)).strip())
 
 
 def exact_matrix(values: Any) -> Matrix:

@@ -5,8 +5,11 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
+from itertools import count
 from numbers import Rational, Real
 from typing import Any
+
+import numpy as np
 
 from certify.problem.errors import InputError
 from certify.problem.tables import at
@@ -18,12 +21,28 @@ def number_text(value: Any) -> str | None:
         return None
     if isinstance(value, Rational):
         return str(value.numerator) if value.denominator == 1 else f"{value.numerator}/{value.denominator}"
-    if not isinstance(value, Real | Decimal):
+    if not isinstance(value, Real | Decimal) and not getattr(value, "is_Float", False):
         return None
     if math.isnan(value):
         raise InputError("a number is NaN")
     # math.isinf would round first, and take a Decimal beyond the doubles for no bound at all.
-    return str(float(value)) if value in (math.inf, -math.inf) else str(value).removesuffix(".0")
+    return str(float(value)) if value in (math.inf, -math.inf) else digits_of(value).removesuffix(".0")
+
+
+def digits_of(value: Any) -> str:
+    """The shortest decimal that reads back as a float at its own precision. `str` may be set to print fewer digits."""
+    if isinstance(value, float):
+        return repr(float(value))
+    if isinstance(value, np.floating):
+        plain = not value or 1e-4 <= abs(float(value)) < 1e16
+        return np.format_float_positional(value, trim="0") if plain else np.format_float_scientific(value, trim="-")
+    if not hasattr(value, "_mpf_"):
+        return str(value)
+    from mpmath import libmp  # type: ignore[import-untyped]  # SymPy's floats are mpmath's
+
+    bits = max(getattr(value, "_prec", None) or value.context.prec, value._mpf_[3])
+    texts = (libmp.to_str(value._mpf_, digits) for digits in count(1))
+    return str(next(text for text in texts if libmp.from_str(text, bits, "n") == value._mpf_))
 
 
 def problem_text(tables: Mapping[str, Any]) -> str:

@@ -57,7 +57,7 @@ def term_of(value: Any) -> Term:
     if (text := number_text(value)) is None:
         raise InputError(f"expected a number or an expression of the states, but got a {type(value).__name__}")
     term = Term(text)
-    if isinstance(value, np.float32 | np.float16):
+    if isinstance(value, np.float32 | np.float16) or (getattr(value, "is_Float", False) and value._prec < 53):
         term.stored = term_of(float(value)).word
     return term
 

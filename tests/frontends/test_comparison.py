@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from certify import InputError, Problem
 from certify.arithmetic.floats import Floats
+from certify.frontends.terms import Term
 from certify.problem.errors import ProblemWarning
 from certify.problem.reader import read_system
 
@@ -156,6 +157,13 @@ def test_sympys_floats_keep_their_digits(number, meant):
     assert system.graph.value(system.successor[1]) == Fraction(meant)
 
 
+def test_a_number_keeps_its_digits_however_it_prints():
+    with np.printoptions(legacy="1.13"):
+        numbers = [np.float32(1.0000001), np.float64(0.1 + 0.2), sympy.Float(np.float16(1.004)), sympy.Float(1 / 3)]
+        text = Problem.from_dict({"parameters": {"p": numbers}, "states": BOX, "dynamics": {"a": "a", "b": "b"}}).text
+    assert "[1.0000001, 0.30000000000000004, 1.004, 0.3333333333333333]" in text
+
+
 def test_sympys_rarer_functions():
     f = sympy.cot(A / 3 + 1) + sympy.sech(B) + sympy.coth(3 + A) + sympy.asinh(A * B) + sympy.acosh(4 + A)
     f += sympy.atanh(B / 3) + sympy.GoldenRatio
@@ -174,14 +182,13 @@ def test_sympys_logic(join):
 
 def test_a_wrong_reading_is_refused_with_the_point_and_both_values(monkeypatch):
     from certify.frontends import from_casadi as casadis
-    from certify.frontends import from_sympy as sympys
     from certify.frontends import logic
 
     message = r"the dynamics of a: at a = \S+, b = \S+, {} gives \S+, but certify's reading gives \S+,"
     monkeypatch.setitem(casadis._WORDS, "sin", "tanh")
     with pytest.raises(InputError, match=message.format("CasADi")):
         from_casadi(lambda a, b: casadi.vertcat(casadi.sin(a), b))
-    monkeypatch.setattr(sympys, "_float", lambda value: sympys.Term(str(value)))
+    monkeypatch.setattr("certify.frontends.from_sympy.term_of", lambda value: Term(str(value)))
     with pytest.raises(InputError, match=message.format("SymPy")):
         Problem.from_sympy([sympy.Float(np.float32(1.000004)) * A, B], BOX)
     monkeypatch.setitem(logic._OPPOSITE, "and", "and")
