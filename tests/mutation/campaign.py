@@ -17,6 +17,7 @@ GRACE = 0.15  # and so many seconds more
 CONTROL = 60  # seconds for a test without any fault
 # How many times its time a test is worth, for each kill in the same statement, function and module.
 NEIGHBOURS = (100, 20, 1)
+RAISING = (200, 10)  # if an exception passes through that statement or function, as with the forgery meant for it
 NEW = 10  # and if its file has just changed
 
 
@@ -91,9 +92,11 @@ class Campaign:
         """The tests that reach the mutant, by their time for a chance to kill it."""
         near = [self.kills[place] for place in ((target.key, mutant.statement), target.label, target.module)]
         last, tried = self.last_killers.get((target.label, mutant.name)), set(tried)
+        raising = [set(self.reaching[target.key, ~place]) for place in (mutant.statement, 0)]
 
         def price(test):
             chance = 1 + sum(worth * kills.get(test.name, 0) for worth, kills in zip(NEIGHBOURS, near, strict=True))
+            chance += sum(worth for worth, tests in zip(RAISING, raising, strict=True) if test in tests)
             return (test.name != last) * test.seconds / (chance + NEW * test.new)
 
         reaching = self.reaching[target.key, mutant.statement]

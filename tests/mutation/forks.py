@@ -52,13 +52,13 @@ def timed(item, seconds):
 
 
 class Tracer:
-    """Finds which statements each test runs."""
+    """Finds which statements each test runs. Statement ~i stands for an exception that passes through statement i."""
 
     def __init__(self, targets):
         self.names, self.codes = [], []
         for target in targets:
             self.codes.append((target.function, target.probed(len(self.names))))
-            self.names += [(target.key, place) for place in range(len(statements(target.tree)))]
+            self.names += [(target.key, each) for at in range(len(statements(target.tree))) for each in (at, ~at)]
 
     def trace(self, items):
         """For each test: whether it passes, its CPU time, its statements by function, and the modules that it loads."""

@@ -57,18 +57,23 @@ class Target:
             setattr(self.function, part, getattr(faulty, part))
 
     def probed(self, first):
-        """Code in which statement i sets the flag `first + i`. That is many times faster than `sys.settrace`."""
-        tree = ast.parse(ast.unparse(self.tree)).body[0]
-        places = {node: first + place for place, node in enumerate(statements(tree))}
+        """Code in which statement i sets the flag `first + 2i` when it starts, and the next flag if it raises.
 
-        def probe(node):
-            return ast.parse(f"{PROBES}[{places[node]}] = 1").body[0]
+        That is many times faster than `sys.settrace`.
+        """
+        tree = ast.parse(ast.unparse(self.tree)).body[0]
+        flags = {node: first + 2 * place for place, node in enumerate(statements(tree))}
+
+        def watched(block, flag):
+            probe = ast.parse(f"{PROBES}[{flag}] = 1\ntry: pass\nexcept Exception: {PROBES}[{flag + 1}] = 1; raise")
+            probe.body[1].body = block
+            return probe.body
 
         for node in list(ast.walk(tree)):
             for field, block in ast.iter_fields(node):
                 if isinstance(block, list) and block and isinstance(block[0], ast.stmt):
-                    setattr(node, field, [part for each in block for part in (probe(each), each)])
-        tree.body.insert(0, probe(tree))
+                    setattr(node, field, [part for each in block for part in watched([each], flags[each])])
+        tree.body = watched(tree.body, first)
         return self._compiled(tree).__code__
 
     def _compiled(self, tree):

@@ -3,6 +3,7 @@
 import ast
 from types import FunctionType
 
+import pytest
 from mutation import reasons
 from mutation.faults import statements
 from mutation.targets import DECIDE_NOTHING, PROBES, ROOT, Target, is_stub, targets
@@ -19,12 +20,16 @@ def test_every_trusted_function_is_a_target_unless_its_module_is_excused():
 
 
 def test_a_probe_marks_the_statement_that_a_mutant_changes():
-    source, scope = "def f(x):\n if x > 0:\n  return x + 2\n return -x", {PROBES: bytearray(4)}
+    source, scope = "def f(x):\n if x > 0:\n  return x + 2\n return -x", {PROBES: bytearray(8)}
     exec(source, scope)
     target = Target("m", "f", ast.parse(source).body[0], scope["f"])
     assert FunctionType(target.probed(0), scope)(5) == 7
     reached, missed = (target.mutants[f"m.f: return {text}"] for text in ("x - 2", "x (again)"))
-    assert [scope[PROBES][each.statement] for each in (reached, missed)] == [1, 0]
+    assert [scope[PROBES][2 * each.statement] for each in (reached, missed)] == [1, 0]
+    assert not any(scope[PROBES][1::2])
+    with pytest.raises(TypeError):
+        FunctionType(target.probed(0), scope)("5")
+    assert list(scope[PROBES][1::2]) == [1, 1, 0, 0]
     target.plant(reached)
     assert scope["f"](5) == 3
 
