@@ -117,7 +117,7 @@ def check_leaves(found: Iterator[Leaf], judge: Callable[[list[Leaf]], list[bool]
         batch = sent.popleft()
         for (box, token), passed in zip(batch, verdicts, strict=False):
             if passed is not True:
-                place = " × ".join(f"[{_roughly(low)}, {_roughly(high)}]" for low, high in box)
+                place = " × ".join(f"[{roughly(low)}, {roughly(high)}]" for low, high in box)
                 raise Rejected(obligation, f"the leaf {place} does not bear out its reason {token[:40]!r}")
         require(len(verdicts) == len(batch), obligation, "some leaves were not checked")
         done += len(batch)
@@ -133,7 +133,7 @@ def _next(count: int, found: Iterator[Leaf], work: Work) -> list[Leaf]:
     return some
 
 
-def _roughly(value: fmpq) -> str:
+def roughly(value: fmpq) -> str:
     return f"{Decimal(int(value.p)) / int(value.q):.6g}"  # a float could overflow
 
 

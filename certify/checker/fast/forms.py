@@ -41,7 +41,14 @@ class Zonotopes(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Zonotopes"]) -> "Zonotopes":
-        return parts[0] if len(parts) == 1 else cls(*(np.concatenate(each, 1) for each in zip(*parts, strict=True)))
+        if len(parts) == 1:
+            return parts[0]
+        width = max(part.generators.shape[2] for part in parts)
+        return cls(*(np.concatenate(each, 1) for each in zip(*(part.widened(width) for part in parts), strict=True)))
+
+    def widened(self, symbols: int) -> "Zonotopes":
+        more = symbols - self.generators.shape[2]
+        return self._replace(generators=np.pad(self.generators, ((0, 0), (0, 0), (0, more)))) if more else self
 
     @property
     def number(self) -> int:

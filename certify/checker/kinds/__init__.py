@@ -23,6 +23,7 @@ KINDS = (
     Kind("maximal", 1, ("steps",)),
     Kind("audit", 1, ("conditions",)),
     Kind("tube", 2, ("steps", "weight", "core")),
+    Kind("returning", 3, ("steps", "generators", "frame", "cores")),
 )
 
 
