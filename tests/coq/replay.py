@@ -28,6 +28,7 @@ from certify.coq.theorem import parts
 SQUARE = "x = [-1, 1]; y = [-1, 1]"
 WAVES = "0.4*x + (tanh(y) + atan(x*y) + tan(y/2) + log(2 + x) + exp(y) + cos(x + 7) + (2 + y)^0.3 + (3 + x)^-2)/20"
 SEARCHED = {
+    "negative zeros": problem("x = [-0.0, 1]", 'x = "x/2 + (-0) * x + (-0e3)"', parameters="k = [-0.0, 1]"),
     "every function": problem(SQUARE, f'x = "{WAVES}"; y = "sin(x)/2 + (min(x, y) + max(x, 0.1, y) + abs(y))/9"'),
     "RK4, with a held law and a disturbance": problem(
         'θ = ["-pi/4", "pi/4"]; state = [-2, 2]',

@@ -1,7 +1,11 @@
 """Export and `check --coq`, with no Coq or with a stand-in for it. replay.py runs the real one."""
 
 import json
+import os
 import re
+import select
+import signal
+import subprocess
 import sys
 
 import pytest
@@ -10,6 +14,7 @@ from commands import certify
 
 from certify import Certificate, InputError
 from certify.checker.document import read_document
+from certify.coq.terms import negated, numeral
 from certify.coq.theorem import content
 
 
@@ -101,3 +106,21 @@ def test_the_check_reports_what_coqc_does(script, status, message, saved, tmp_pa
     monkeypatch.setenv("PATH", str(tmp_path))
     outcome = certify("check", saved(IDENTITY), "--coq", "--jobs", 1, "--time-limit", 1 if "while :" in script else 60)
     assert (outcome.status, message in outcome.out + outcome.err) == (status, True)
+
+
+def test_zero_has_no_sign_in_coq():
+    assert [negated(numeral(word)).real for word in ("0", "0.0", "0e3", "0.5")] == ["0", "0.0", "0e3", "-0.5"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a child with its parent")
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGKILL"])
+def test_coqc_ends_with_the_check(name, saved, tmp_path):
+    """The stand-in signals its own parent, and holds a pipe open for as long as it lives."""
+    os.mkfifo(alive := tmp_path / "alive")
+    (coqc := tmp_path / "coqc").write_text(f"#!/bin/sh\nexec 9>{alive}\nkill -{name[3:]} $PPID\nexec sleep 90\n")
+    coqc.chmod(0o755)
+    env = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}", "TMPDIR": str(tmp_path)}
+    with open(os.open(alive, os.O_RDONLY | os.O_NONBLOCK), "rb", 0) as pipe:
+        words = [sys.executable, "-m", "certify", "check", saved(IDENTITY), "--coq"]
+        subprocess.run(words, env=env, check=False, preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL))
+        assert select.select([pipe], [], [], 30)[0]

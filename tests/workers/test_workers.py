@@ -167,3 +167,11 @@ def test_an_address_where_no_scheduler_listens(monkeypatch):
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(certify.InputError, match="cannot reach"):
             certify.check(proved("building"), scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_a_search_leaves_the_environment_as_it_was():
+    script = (
+        "import os; from certify.workers.working import searching; os.environ.pop('KMP_DUPLICATE_LIB_OK', None)\n"
+        "before = dict(os.environ)\nwith searching(None, 1, None): pass\nassert dict(os.environ) == before"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

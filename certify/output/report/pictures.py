@@ -117,8 +117,13 @@ def _held(scene: Scene, view: View) -> str:
     others = [state for state in range(len(view.point)) if state not in view.states]
     if len(others) <= 2:
         return _values(scene, view.point, others)
-    values = {f"{view.point[state] + 0:.4g}" for state in others}
-    return f"all other states at {values.pop()}" if len(values) == 1 else "other states held fixed"
+    values = {_equals(view.point[state]) for state in others}
+    return f"all other states{values.pop()}" if len(values) == 1 else "other states held fixed"
+
+
+def _equals(value: float) -> str:
+    digits = f"{value + 0:.4g}"
+    return f"\xa0{'=' if float(digits) == value else '≈'}\xa0{digits}"
 
 
 def _needs_caption(scene: Scene, views: Sequence[View]) -> bool:
@@ -126,7 +131,7 @@ def _needs_caption(scene: Scene, views: Sequence[View]) -> bool:
 
 
 def _values(scene: Scene, point: Array, states: Sequence[int]) -> str:
-    return ", ".join(f"{shown(scene.system.state_names[state], 16)}\xa0=\xa0{point[state] + 0:.4g}" for state in states)
+    return ", ".join(f"{shown(scene.system.state_names[state], 16)}{_equals(point[state])}" for state in states)
 
 
 def orbits_picture(scene: Scene, views: Sequence[View]) -> Figure:

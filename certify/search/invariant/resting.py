@@ -64,8 +64,13 @@ def _window(sample: MaximalSetSample) -> tuple[Array, Array]:
 def line_advice(sample: MaximalSetSample) -> str:
     system, points = sample.system, sample.limit_sets[0].points
     along = involved(system.state_names, np.ptp(points, axis=1) / sample.scale)
-    steps = zip(system.state_names, system.state_nodes, system.undisturbed(system.successor), strict=True)
-    constant = ", ".join(name for name, now, later in steps if now == later)
+    # Such a state is constant, or only the disturbances move it.
+    free = (
+        name
+        for at, (name, later) in enumerate(zip(system.state_names, system.successor, strict=True))
+        if name in along.split(", ") and [each for each in system.graph.variables(later) if each < len(points)] == [at]
+    )
+    constant = ", ".join(free) if len(points) > 1 else ""
     return (
         f"Nothing pulls an orbit along that line, on which {along} may differ, so a proof has no room to spare where "
         f"the line leaves a set{', with or without the disturbances' * bool(system.disturbances)}. "

@@ -75,6 +75,7 @@ class Search:
             raise OutOfTime("the time limit was reached before any set was proved; allow more with --time-limit")
         advice = f"; or {more_effort(sample.work)}" if chooser.unaffordable else ""
         advice += "" if aim.max_rows is None else "; or allow more rows with --max-rows"
+        advice += "; or leave out --observable, which rules out every other kind of set" * bool(aim.observables)
         raise Undecided(diagnosis.explain(sample, chooser.failures, aim.max_depth) + advice)
 
     def refused(self, reason: str) -> None:

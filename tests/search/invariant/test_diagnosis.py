@@ -1,11 +1,17 @@
 """Where there is no set, the message says why and what to change."""
 
 import re
+from collections import Counter
 
+import numpy as np
 import pytest
 from proved import problem
 
 import certify
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.problem.reader import read_system
+from certify.problem.work import Work
+from certify.search.invariant.diagnosis import explain
 
 
 def reason(*tables, **more):
@@ -92,3 +98,33 @@ def test_a_spent_budget():
 def test_no_time_at_all():
     with pytest.raises(certify.Undecided, match="time limit"):
         certify.run(certify.Problem.example("building"), time_limit=1e-9)
+
+
+def explained(*tables, **more):
+    """As if no candidate had been found."""
+    with np.errstate(all="ignore"):
+        return explain(MaximalSetSample(read_system(problem(*tables, **more).text), Work()), Counter(), None)
+
+
+def test_rest_on_a_limit_is_not_blamed_on_stability():
+    dynamics = 'p = "p + 0.2*v"; v = "v + 0.2*(1.5*(line - p - 1.3*v) - v)/1.3"; line = "line"'
+    text = explained("p = [0, 50]; v = [0, 10]; line = [30, 50]", dynamics, constraints='c = "p + 1.3*v <= line"')
+    assert re.search(r"come to rest on its edge, at v >= 0 and .*1\.3\*v.*Widen those limits", text)
+
+
+def test_a_line_of_equilibria_is_not_blamed_on_the_disturbance():
+    dynamics = 'v = "v + 0.1*(lead - v)"; lead = "clip(lead + w, 0, 1)"'
+    text = explained("v = [0, 1]; lead = [0, 1]", dynamics, disturbances="w = [-0.1, 0.1]")
+    assert re.search("a line of equilibria.*with or without the disturbances. Make lead a parameter", text)
+    assert "smaller" not in text
+
+
+def test_a_disturbance_that_adds_up_cannot_be_made_small_enough():
+    text = explained("x = [-1, 1]; y = [-1, 1]", 'x = "x/2"; y = "y + w"', disturbances="w = [-0.1, 0.1]")
+    assert "a disturbance of any size adds up" in text
+
+
+@pytest.mark.parametrize("observable", ["1/x", "log(x)", "x/x"])
+def test_an_observable_that_is_undefined_at_the_equilibrium(observable):
+    with pytest.raises(certify.Undecided, match=rf"observable {re.escape(observable)} is undefined .* at x = 0"):
+        certify.run(problem("x = [-1, 1]", 'x = "x/2 + x^2/4"'), observables=[observable], jobs=1)
