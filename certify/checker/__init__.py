@@ -59,7 +59,7 @@ PUBLIC = {
         "read_terminal_cost",
         "rise",
     },
-    "kinds.tightening": {"MOST_MARGINS", "Phase", "Span", "Tightening"},
+    "kinds.tightening": {"MOST_CONDITIONS", "MOST_MARGINS", "Phase", "Span", "Tightening"},
     "versions": {"lowest_version"},
     "further.volume": {"OUTSIDE", "Reason", "Reasons", "state_box"},
 }

@@ -98,6 +98,6 @@ def bound_slopes(
             if failure.point is not None or headroom == HEADROOMS[-1]:
                 cause = "it is undefined or not Lipschitz" if failure.point is not None else str(failure)
                 raise NotCovered(
-                    failure.cause, f"the slope is not bounded within ε = {float(radius):.3g} of the domain: {cause}"
+                    failure.cause, f"the slope is not bounded within ε ≈ {float(radius):.3g} of the domain: {cause}"
                 ) from None
     return Slopes([root_above(Fraction(square)) for square in cover.high[: len(squares)]], cover.tree)

@@ -53,7 +53,7 @@ class Plan(NamedTuple):
     def require_at_most(self, most_points: int) -> None:
         limit = most_points * (DRAWS_PER_POINT if self.request.kind == "random" else 1)
         if self.points > limit:
-            needed = f"{self.points:,}" if self.points < 10**18 else f"{Decimal(self.points):.2e}"
+            needed = f"{self.points:,}" if self.points < 10**18 else f"about {Decimal(self.points):.2e}"
             raise TooLarge(
                 f"a {self.request.kind} covering with step {to_float(self.step):.6g} needs {needed} points, more than "
                 f"the limit of {limit:,}; choose a larger step or the adaptive covering"

@@ -56,12 +56,15 @@ class Linearised:
     def lqr(self) -> Array:
         """The gain for the plant's own weights. Raises `Undecided`, with the cause, if there is none."""
         names = self.plant.system.state_names
-        if stuck := _hidden_mode(self.a, self.b, only_marginal=False):
+        # A very wide bound can make a mode look hidden in the scale, so it must look so in the problem's units too.
+        sides = self.plant.scale[: self.plant.size]
+        a, b, q = self.a * sides[:, None] / sides, self.b * sides[:, None], self.q / sides[:, None] / sides
+        if (stuck := _hidden_mode(self.a, self.b, only_marginal=False)) and _hidden_mode(a, b, only_marginal=False):
             raise Undecided(
                 f"the plant is uncontrollable at its target: no input reaches a mode of {involved(names, stuck[1])}, "
-                f"whose eigenvalue has the size {stuck[0]:.4g}, so that no linear law can stabilise it"
+                f"whose eigenvalue has a size of about {stuck[0]:.4g}, so that no linear law can stabilise it"
             )
-        if unseen := _hidden_mode(self.a.T, self.q, only_marginal=True):
+        if (unseen := _hidden_mode(self.a.T, self.q, only_marginal=True)) and _hidden_mode(a.T, q, only_marginal=True):
             raise Undecided(
                 f"LQR would not steer {involved(names, unseen[1])} to the target, "
                 "since Q gives that mode no weight and it does not decay by itself; give it a positive weight"

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from certify.arithmetic.decimals import amount_text, rounded_up
 from certify.arithmetic.floats import Array, Floats, short
 from certify.arithmetic.tape import Tape
 from certify.problem.derivatives import jump_guards
@@ -69,7 +70,8 @@ class UndefinedPointSearch:
             steps = 10.0 ** -np.arange(1, 16)
             self._approaches += [place[:, None] + sign * across[:, None] * steps for sign in (-1, 1)]
             if not self.irrational and (found := self._sign_change(node, place, across)):
-                reason = f"{self.subject} is undefined within {float(found[1]):g} of this point: {fault} there"
+                within = amount_text(rounded_up(found[1]))
+                reason = f"{self.subject} is undefined within {within} of this point: {fault} there"
                 self.irrational = Refuted(reason, found[0])
         return None
 

@@ -102,7 +102,8 @@ def describe(document: Document) -> list[str]:
     if claim["overshoot"] is not None:
         factor, rate = write_number(fields.number(claim["overshoot"])), write_number(_gains(claim)[-1])
         rate = rate if rate.replace(".", "").isdigit() else f"({rate})"  # 2/3^t would be another number
-        lines.append(f"‖f^t(x) − x*‖ ≤ {factor}·{rate}^t·‖x − x*‖ for every t ≥ 0 and x in X.")
+        name = equilibrium.name_in(document.system)
+        lines.append(f"‖f^t(x) − {name}‖ ≤ {factor}·{rate}^t·‖x − {name}‖ for every t ≥ 0 and x in X.")
     spread = write_number(fields.number(claim["spread"]))
     lines.append(f"‖f^t(x) − f^t(y)‖ ≤ {spread}·‖x − y‖ for every t ≥ 0 and x and y in {where}.")
     return about_map(document.system, lines)

@@ -19,7 +19,8 @@ def tightened(margins: Margins, tolerance: float, outline: Outline) -> Margins:
     room = -margins.worst(np.hstack([centre, middle, (inner + centre) / 2, (inner + middle) / 2])).min()
     if not room >= tolerance:
         raise InputError(
-            f"a tolerance of {tolerance:g} may leave nothing of the set; the most room found is {max(0, room):.2g}"
+            f"a tolerance of {tolerance!r} may leave nothing of the set; "
+            f"the most room found is about {max(0, room):.2g}"
         )
     graph, shift = margins.system.graph, Fraction(repr(tolerance))
     return replace(

@@ -60,8 +60,8 @@ def judge_constant(hull: Hull, constant: Fraction) -> Proved[LipschitzClaim] | R
     if slope.bound <= constant or (tied and hull.dynamics.accepts("lipschitz", stated)):
         return Proved(f"{write_number(constant)} is a Lipschitz constant of f on X", stated)
     raise Undecided(
-        f"the best bound found is {to_float(slope.bound):.7g}, and no pair of points of X beats the constant; "
-        f"the steepest slope met on a convex set around X is {slope.sampled:.7g}, "
+        f"the best bound found is about {to_float(slope.bound):.7g}, and no pair of points of X beats the constant; "
+        f"the steepest slope met on a convex set around X is about {slope.sampled:.7g}, "
         f"at {hull.dynamics.place(slope.steepest)}"
     )
 

@@ -121,7 +121,7 @@ class AssumptionSearch:
         how = "by the vertices of X"
         if slope.leaves:
             leaves = f"{slope.leaves:,} {'leaf' if slope.leaves == 1 else 'leaves'}"
-            how = f"by a cover of {leaves}; the steepest slope met is {slope.sampled:.6g}"
+            how = f"by a cover of {leaves}; the steepest slope met is about {slope.sampled:.6g}"
         return self._settle(["A1"], Proved(f"L_f ≤ {write_number(slope.bound)}, {how}", self.claims.lipschitz))
 
     def _local(self) -> None:
@@ -210,7 +210,7 @@ class AssumptionSearch:
         if not self.contraction:
             if not (first := next((each for each in self.equilibria if each.admissible), None)):
                 return "the proof needs a stable equilibrium inside X, and none was found"
-            fault = "may be on the edge of X" if first.stable else f"has an eigenvalue of size {first.rate:.6g}"
+            fault = "may be on the edge of X" if first.stable else f"has an eigenvalue of size about {first.rate:.6g}"
             needs = "the proof needs an equilibrium inside X at which f contracts"
             return f"{needs}, and the one near {place(first.point)} {fault}"
         if (astray := among & ~seen.converges).any():

@@ -73,7 +73,7 @@ class ConvergenceSearch:
         if not (astray := self.astray):
             return None
         share = sum(each.share for each in astray)
-        return f"{share:.0%} of the orbits that stay in X tend elsewhere, most of them to {self._text(astray[0])}"
+        return f"about {share:.0%} of the orbits that stay in X tend elsewhere, most of them to {self._text(astray[0])}"
 
     @property
     def holds_everything(self) -> bool:

@@ -102,5 +102,5 @@ class Search:
             notes["stopped"] = "at the time limit, with the best set proved by then"
         elif self._chooser and self._chooser.unaffordable > choice.held + WORTH_EFFORT * self.sample.count:
             share = self._chooser.unaffordable / self.sample.count
-            notes["budget"] = f"a set of coverage {share:.2f} was not proved; {more_effort(self.sample.work)}"
+            notes["budget"] = f"a set of coverage ≈ {share:.2f} was not proved; {more_effort(self.sample.work)}"
         return notes

@@ -124,7 +124,7 @@ def _ranges(
     try:
         return prove_ranges(fit.lift.system.graph, fit.root, fit.domain.rows, residuals, seen, targets, budget, work)
     except NotCovered as failure:
-        reason = f"no bound on the mismatch was proved, though {np.abs(seen).max():.4g} was sampled: {failure}"
+        reason = f"no bound on the mismatch was proved, though about {np.abs(seen).max():.4g} was sampled: {failure}"
         raise NotCovered(failure.cause, reason) from None
 
 
@@ -140,7 +140,7 @@ def _defined(fit: Fit, work: Work) -> Tree | None:
         return find_cover(graph, fit.root, fit.domain.rows, guards, free, BUDGET.share(1 / 4), work).tree
     except NotCovered as failure:
         names = (each.name for each in (*system.states, *system.disturbances))
-        place = ", ".join(f"{name} = {at:.6g}" for name, at in zip(names, failure.centres()[:, 0], strict=True))
+        place = ", ".join(f"{name} ≈ {at:.6g}" for name, at in zip(names, failure.centres()[:, 0], strict=True))
         reason = f"f or an observable may be undefined in O_{fit.depth}, near {place}, so no bound is proved"
         raise NotCovered(failure.cause, reason) from None
 

@@ -114,7 +114,7 @@ def test_a4_may_hold_on_some_o_k_though_a3_fails():
         ("julia", "pprr", "A4", "orbit of period 2"),
         ("needle", "ppur", "A4", "x = 0.3137"),
         (problem("x = [0.05, 0.99]", 'x = "3.7*x*(1 - x)"'), "ppur", "A2", "R̄_2 is invariant"),
-        (problem(SQUARE, 'x = "y"; y = "-x"'), "ppuu", "A4", "eigenvalue of size 1"),
+        (problem(SQUARE, 'x = "y"; y = "-x"'), "ppuu", "A4", "eigenvalue of size about 1"),
     ],
 )
 def test_what_fails_is_named(drawn, letters, name, words):

@@ -13,6 +13,7 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.errors import OutOfTime
 from certify.problem.reader import read_system
 from certify.problem.work import Work
+from certify.search.invariant.cores import smallest
 
 
 def polygon(sides):
@@ -44,3 +45,12 @@ def test_no_jacobian_is_taken_after_the_time_limit(monkeypatch):
     monkeypatch.setattr(Floats, "jacobian", lambda *_: pytest.fail("the clock was not looked at"))
     with pytest.raises(OutOfTime):
         MaximalSetSample(read_system(problem("x = [-1, 1]", 'x = "tanh(x)/2"').text), Work(deadline=0))
+
+
+def test_the_smallest_set_blames_too_many_conditions(monkeypatch):
+    monkeypatch.setattr(smallest, "MOST_CONDITIONS", 10)
+    monkeypatch.setattr(smallest, "MOST_STATES", 1)  # so that no ellipsoid steps in
+    dynamics = 'x = "x/2 + y^2/10 + w"; y = "y/2 + x/5"'
+    loop = problem("x = [-2, 2]; y = [-2, 2]", dynamics, disturbances="w = [-0.01, 0.01]", constraints=polygon(8))
+    with pytest.raises(certify.Undecided, match=r"the 12 limits .* more than the limit of 10 "):
+        certify.run(loop, smallest=True, jobs=1)

@@ -13,6 +13,7 @@ import numpy as np
 
 from certify.arithmetic.decimals import amount_text, rounded_up
 from certify.arithmetic.floats import Array
+from certify.checker.kinds.tightening import MOST_CONDITIONS
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.lifting.basis import iterates
 from certify.lifting.domain import Domain
@@ -92,8 +93,18 @@ class Smallest:
             for excess in WIDENINGS:
                 with suppress(Obstacle):
                     yield corner_core(sample, corners, self._frame(), self._cuts(excess * self._rooms))
-        with suppress(Obstacle, TooLarge):
-            yield self._tightened()
+        if (conditions := len(system.limits) + len(self.directions)) > MOST_CONDITIONS:
+            self._refusal = (
+                f"no small set was proved: the {len(system.limits):,} limits and a cut along each direction make "
+                f"{conditions:,} conditions, more than the limit of {MOST_CONDITIONS:,} for a tightened set. "
+                "Leave out the constraints that lie far from the equilibrium"
+            )
+        else:
+            try:
+                with suppress(Obstacle):
+                    yield self._tightened()
+            except TooLarge as failure:
+                self._refusal = f"no small set was proved, since its description would be too large: {failure}"
         yield from self._ellipsoids()
 
     def _ellipsoids(self) -> Iterator[Core]:
