@@ -232,3 +232,10 @@ def test_real_files(name):
     network = certify.network(path, outputs="output" if name in ("flyby_concat", "platform_shape") else None)
     points, expected = np.hsplit(np.loadtxt(path.with_suffix(".csv"), delimiter=",", skiprows=1), [network.inputs])
     assert network(points) == pytest.approx(expected, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_matlabs_dense_layer_needs_no_flatten(tmp_path):
+    weights = WEIGHTS | {"K": WEIGHTS["W"].reshape(3, 1, 1, 2)}
+    path = saved(tmp_path, "Conv x K", ("Gemm _ V", {"transB": 1}), shape=(1, 1, 1, 2), weights=weights)
+    assert certify.network(path)([1, 2]) == pytest.approx(WEIGHTS["V"] @ WEIGHTS["W"] @ [1, 2], rel=1e-5)

@@ -69,6 +69,8 @@ def _evaluator(model: Model) -> Any:
     own = [_operator("BatchNormalization", _normalised)]
     if model.version < NUMPY_BROADCASTS:
         own += [_operator(name, rule) for name, rule in _OLD.items()]
+    elif any(each.op_type == "Gemm" and len(model.values[each.input[0]].shape) > 2 for each in model.nodes.values()):
+        own.append(_operator("Gemm", _gemm))  # MATLAB leaves out the Flatten
     return ReferenceEvaluator(part, opsets={"": model.version}, new_ops=own)
 
 
@@ -90,7 +92,7 @@ def _broadcasting(ufunc: Any) -> Any:
     return lambda a, b, axis=None, **_: ufunc(a, b if axis is None else aligned(b, a.ndim, axis))
 
 
-def _gemm(a: Array, b: Array, c: Array, alpha: float = 1, beta: float = 1, **given: int) -> Any:
+def _gemm(a: Array, b: Array, c: Any = 0, alpha: float = 1, beta: float = 1, **given: int) -> Any:
     a = a.reshape(len(a), -1)
     return alpha * (a.T if given.get("transA") else a) @ (b.T if given.get("transB") else b) + beta * c
 
