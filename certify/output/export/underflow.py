@@ -68,9 +68,8 @@ class _Losses:
         self._zero, self._one = graph.constant(0), graph.constant(1)
         self._carriers = {state: len(margins.successor) + at for at, state in enumerate(underflow.states)}
         self.of: dict[int, int] = {}
-        for node in graph.needed(
-            [*margins.successor, *(each.node for each in (*margins.stages, *margins.observables))]
-        ):
+        functions = [each.node for each in margins.stages] + [each.node for each in margins.observables]
+        for node in graph.needed([*margins.successor, *functions]):
             self.of[node] = self._loss(node) if node in underflow.nodes else self._zero
 
     def amount(self, loss: int) -> int:
