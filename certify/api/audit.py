@@ -10,6 +10,7 @@ from certify.api.check import issue
 from certify.api.earlier_set import earlier_set
 from certify.api.plant import LAWS, given_weight, law_options
 from certify.api.problem import FilePath, Problem, fresh_plant
+from certify.checker.kinds.audit import audited_limits
 from certify.covers.budget import more_effort
 from certify.dynamics.steady import short_value
 from certify.frontends.matrices import Matrix, is_archive, read_named
@@ -136,7 +137,7 @@ def audit(
     if (largest or nearest) and not texts:
         wish = "largest scaling" if largest else "nearest set"
         raise InputError(f"the {wish} needs a set to scale: give conditions, a polytope or an ellipsoid")
-    refuse_strict([*system.limits, *system.conditions(texts)])
+    refuse_strict([*system.limits, *system.conditions(texts)] if largest or nearest else audited_limits(system, texts))
     with searching(time_limit, jobs, scheduler, progress, effort) as work:
         if not (largest or nearest):
             return _answer(system, texts, *decide(system, texts, work), work, weight)

@@ -8,6 +8,7 @@ from certify.api.certificate import Certificate, as_certificate, document_of, ma
 from certify.api.problem import FilePath, Problem, as_problem, system_of
 from certify.certificate.writing import certificate_text
 from certify.checker.claims import check_document
+from certify.checker.versions import version_of
 from certify.problem.model import System
 from certify.problem.work import Work
 from certify.workers.working import working
@@ -40,7 +41,8 @@ def check(
 def issue(system: System, claims: Mapping[str, Any], notes: Mapping[str, str], work: Work) -> Certificate:
     """The only way in which we make a certificate: the checker reads its very text, and must accept it."""
     work.progress("checking the certificate")
-    certificate = Certificate(certificate_text(system.text, claims, notes, system.controller))
+    text = certificate_text(system.text, claims, notes, system.controller, version_of(system).version)
+    certificate = Certificate(text)
     # The time limit caps the search. Budgets already bound this check, and a set is worthless without it.
     check_document(document_of(certificate), work._replace(deadline=None))
     mark_checked(certificate)

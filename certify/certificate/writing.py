@@ -23,11 +23,12 @@ def certificate_text(
     claims: Mapping[str, Any],
     notes: Mapping[str, str] | None = None,
     controller: Controller | None = None,
+    least_version: int = 1,
 ) -> str:
     """Fractions become strings; integers stay integers, so they must be counts or positions."""
     closing = {"controller": {"law": dict(controller.law), "target": dict(controller.target)}} if controller else {}
     rest = {"problem": problem_text, **closing, "notes": dict(notes or {}), "claims": claims}
-    return _layout({"format": FORMAT, "version": lowest_version(rest), **rest}, 0) + "\n"
+    return _layout({"format": FORMAT, "version": max(lowest_version(rest), least_version), **rest}, 0) + "\n"
 
 
 def _layout(value: Any, level: int) -> str:

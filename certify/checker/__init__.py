@@ -16,6 +16,7 @@ PUBLIC = {
     "fields": {"index", "items", "number", "record", "row", "shown", "sparse", "text"},
     "disturbances": {"disturbance_box", "disturbance_faces"},
     "kinds": {"KINDS"},
+    "kinds.audit": {"audited_limits"},
     "kinds.certified_set": {"CertifiedSet", "Claim", "MarginSet"},
     "kinds.pulled_back": {"pulled_back"},
     "kinds.parallelotopes": {"Core"},
@@ -60,6 +61,6 @@ PUBLIC = {
         "rise",
     },
     "kinds.tightening": {"MOST_CONDITIONS", "MOST_MARGINS", "Phase", "Span", "Tightening"},
-    "versions": {"lowest_version"},
+    "versions": {"lowest_version", "version_of"},
     "further.volume": {"OUTSIDE", "Reason", "Reasons", "state_box"},
 }

@@ -39,10 +39,8 @@ def read_document(text: str, source: str = "certificate") -> Document:
         version = top.get("version")
         if type(version) is not int or not 1 <= version <= versions.NEWEST:
             raise InputError(f"unknown version {fields.shown(version)}; this release reads 1 to {versions.NEWEST}")
-        if version < versions.NEWEST and (word := versions.newest_word(top)).version > version:
-            raise InputError(
-                f"a certificate of version {version} cannot use {word.text!r}, which needs version {word.version}"
-            )
+        if version < versions.NEWEST:
+            _require_known(versions.newest_word(top), version)
         fields.record(top, "format", "version", "problem", "claims", optional=["notes", "controller"])
         if not isinstance(top["claims"], dict) or not top["claims"]:
             raise InputError("claims: expected an object with at least one claim")
@@ -55,8 +53,16 @@ def read_document(text: str, source: str = "certificate") -> Document:
         if system.inputs or "controller" in top:
             with at("controller"):
                 system = close_loop(system, _controller(top.get("controller")))
+        _require_known(versions.version_of(system), version)
         warn(system.doubts)
         return Document(source, system, top["claims"], notes)
+
+
+def _require_known(word: versions.Word, version: int) -> None:
+    if word.version > version:
+        raise InputError(
+            f"a certificate of version {version} cannot use {word.text!r}, which needs version {word.version}"
+        )
 
 
 def _controller(written: Any) -> Controller:

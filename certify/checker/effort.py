@@ -30,7 +30,8 @@ def require_readable(system: System, observables: Sequence[Observable]) -> None:
     at_most(sum(map(len, texts)), limits.EXPRESSION_CHARACTERS, "characters")
     reading = Effort()
     for text in texts:
-        evaluate(system.graph, parse_expression(text), system.names, reading)
+        if text not in system.worst_cases:
+            evaluate(system.graph, parse_expression(text), system.names, reading)
 
 
 def require_liftable(system: System, observables: Sequence[Observable]) -> None:

@@ -21,4 +21,5 @@ def describe(document: Document) -> list[str]:
     step = " and w in W, f(x, w)" if document.system.disturbances else ", f(x)"
     with at("set"):
         more = kind_of(written).describe(written)
+    more += ["In X, a constraint that uses a disturbance holds for every w in W."] * bool(document.system.worst_cases)
     return [f"S is not empty, S ⊆ X, and for every x in S{step} is defined and in S.", *more]

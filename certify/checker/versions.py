@@ -10,6 +10,7 @@ from certify.checker.rules import RULES
 from certify.problem import limits
 from certify.problem.errors import InputError
 from certify.problem.files import parse_toml
+from certify.problem.model import System
 from certify.problem.syntax import new_syntax
 from certify.problem.tables import leaves, split_tables
 
@@ -41,6 +42,11 @@ def newest_word(top: dict[str, Any]) -> Word:
 
 def lowest_version(top: dict[str, Any]) -> int:
     return newest_word(top).version
+
+
+def version_of(system: System) -> Word:
+    """What only the problem as read can tell."""
+    return Word(3, "a constraint with a disturbance") if system.worst_cases else Word(1, "format")
 
 
 def _new_words(top: dict[str, Any]) -> Iterator[Word]:

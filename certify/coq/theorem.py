@@ -67,6 +67,8 @@ def content(document: Document) -> str:
 
 def parts(document: Document) -> Parts:
     system, outer = document.system, _known_set(written_set(document))
+    if limit := next((each for each in system.limits if each.written is not None), None):
+        raise BeyondReach(f"a constraint that uses a disturbance, such as {fields.shown(limit.name)}")
     description, statement = read_set(document).with_margins, Statement(system)
     written = _known_set(outer["core"]) if outer["kind"] == "tube" else outer
     kind = KINDS[written["kind"]][1]

@@ -63,7 +63,8 @@ def compared_tables(
     graph, variables = system.graph, (*system.states, *system.disturbances, *system.inputs)
     limits: dict[str, int] = {}
     for limit in system.limits:
-        limits[limit.name] = graph.apply("max", limits[limit.name], limit.node) if limit.name in limits else limit.node
+        node = limit.node if limit.written is None else limit.written
+        limits[limit.name] = graph.apply("max", limits[limit.name], node) if limit.name in limits else node
     worst = []
     for label, parts in constraints:
         node, *others = [limits[key] for key in parts] or [graph.constant(-1)]

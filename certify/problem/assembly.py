@@ -13,6 +13,7 @@ from certify.problem.namespace import Namespace
 from certify.problem.plant import read_cost, read_target
 from certify.problem.syntax import Tree, plain
 from certify.problem.tables import Tables, require_keys
+from certify.problem.worst_case import for_all
 
 
 def assemble(tables: Tables, graph: Graph, text: str, name: str) -> System:
@@ -118,7 +119,11 @@ def _limits(space: Namespace) -> list[Limit]:
         found += read_limits(splitter, each.name, space.bounds.get(each.name, []), space.disturbed)
     for name, text in space.tables["constraints"].items():
         with space.at(f"[constraints] {name}"):
-            found += read_limits(splitter, name, space.inequality(text), space.disturbed)
+            for link in space.inequality(text):
+                limits = splitter.limits(name, link)
+                if any(used in space.disturbed for side in (link.smaller, link.larger) for used in side.names()):
+                    limits = for_all(space.graph, limits, len(space.states), space.disturbances, space.effort)
+                found += limits
     return found
 
 

@@ -15,7 +15,7 @@ def first_difference(one: System, other: System) -> str | None:
             "targets": system.target,
             "weights": system.cost,
             "dynamics": system.successor,
-            "constraints": {(limit.node, limit.strict, limit.value.guards) for limit in system.limits},
+            "constraints": {(limit.node, limit.strict, limit.exact, limit.value.guards) for limit in system.limits},
             "places where an expression is undefined": set(system.guards),
         }
 

@@ -21,7 +21,10 @@ Piece = list[tuple[Fraction, Tree]]  # Σ weight·tree
 
 
 class Limit(NamedTuple):
-    """sign·function <= bound. `node` is the left side less the right, and `value` is the function's."""
+    """sign·function <= bound. `node` is the left side less the right, and `value` is the function's.
+
+    None uses a disturbance: one that is written so is taken at its worst w, by `worst_case.for_all`.
+    """
 
     name: str
     function: str
@@ -30,6 +33,8 @@ class Limit(NamedTuple):
     strict: bool
     value: Value
     node: int
+    written: int | None = None  # if it is a worst case: the node as written, with w
+    exact: bool = True  # or else it only bounds that worst case, and may cut points off X
 
     def __str__(self) -> str:
         return f"{self.function} {'<=' if self.sign > 0 else '>='} {write_number(self.sign * self.bound)}"

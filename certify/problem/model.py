@@ -106,8 +106,15 @@ class System:
         }
         return self.graph.substitute(nodes, centre)
 
+    @cached_property
+    def worst_cases(self) -> dict[str, Value]:
+        """The functions of the limits that use a disturbance, by their labels, which are no expressions."""
+        return {limit.function: limit.value for limit in self.limits if limit.written is not None}
+
     def function(self, text: str) -> Value:
         """A function of the states, written with the problem's names."""
+        if text in self.worst_cases:
+            return self.worst_cases[text]
         if text not in self._functions:
             tree = parse_expression(text, self.names)
             refuse_disturbances(tree, self.disturbed_names)
@@ -173,10 +180,20 @@ def refuse_disturbances(tree: Tree, disturbed_names: Mapping[str, str]) -> None:
             raise InputError(f"it uses the disturbance '{disturbed_names[name]}'{through}, but may use states only")
 
 
+def refuse_inexact(limits: Sequence[Limit]) -> None:
+    """For a claim that needs all of X, and not just a part of it."""
+    if limit := next((each for each in limits if not each.exact), None):
+        raise InputError(
+            f"the worst disturbance for '{limit.name}' has no closed form, so X is known only from within; "
+            "this question needs X exactly"
+        )
+
+
 def refuse_strict(limits: Sequence[Limit]) -> None:
-    """A claim about exactly the written set cannot afford the margin with which < is read."""
+    """A claim about exactly the written set cannot afford the margin with which < is read, nor a mere bound."""
     for limit in limits:
         if limit.strict:
             raise InputError(
                 f"'{limit.name}' is a strict inequality, whose margin could flip the verdict; write <= or >="
             )
+    refuse_inexact(limits)

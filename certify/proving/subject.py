@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
+from certify.checker.disturbances import disturbance_faces
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.covers.adaptive import NotCovered, find_cover, nonpositive
 from certify.covers.budget import Budget
@@ -14,7 +15,7 @@ from certify.problem.observables import Lift
 from certify.problem.work import Work
 from certify.sets.box import ProvedBox
 from certify.sets.climb import summit
-from certify.sets.constants import disturbance_faces, disturbance_root
+from certify.sets.constants import disturbance_root
 from certify.sets.forms import Forms
 from certify.sets.points import Point, Root, as_box, as_columns
 from certify.sets.region import Region

@@ -27,13 +27,3 @@ def disturbance_root(system: System) -> list[tuple[Fraction, Fraction]]:
         for _, low, high, _, _ in system.disturbances
         if low is not None and high is not None
     ]
-
-
-def disturbance_faces(system: System) -> list[int]:
-    """Nodes that are <= 0 exactly on W, in the checker's order."""
-    return [
-        system.graph.combine([(sign, node), (-sign, end)])
-        for node, disturbance in zip(system.disturbance_nodes, system.disturbances, strict=True)
-        for sign, end in ((-1, disturbance.low), (1, disturbance.high))
-        if end is not None
-    ]

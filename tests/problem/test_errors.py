@@ -81,11 +81,6 @@ BROKEN = [
     (problem_text(constraints={"c": "x == 1"}), "[constraints] c", "the comparisons are <= and >="),
     (problem_text(constraints={"c": [0, 1]}), "[constraints] c", "expected an inequality in quotes"),
     (problem_text(constraints={"c": "xx <= 1"}), "[constraints] c", "unknown name 'xx'"),
-    (
-        problem_text(disturbances={"w": [0, 1]}, definitions={"u": "v", "v": "0*w"}, constraints={"c": "u <= 1"}),
-        "[constraints] c",
-        "the disturbance 'w' through 'u'",
-    ),
     (stepping(method="rk45"), "[discretize]: method", "found 'rk45'"),
     (stepping(step=0), "[discretize]: step", "positive"),
     (stepping(step="x"), "[discretize]: step", "expected a constant"),

@@ -18,7 +18,7 @@ from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.graph import Graph
 from certify.problem.inequalities import STRICT_MARGIN
-from certify.problem.model import System
+from certify.problem.model import System, refuse_inexact
 from certify.problem.numbers import write_number
 from certify.problem.observables import Lift, Observable, Orbit
 from certify.problem.polynomials import Expander
@@ -59,6 +59,7 @@ class Admissible(NamedTuple):
 
 def admissible(system: System, depth: int, work: Work) -> Admissible:
     """For each step in turn, a row for each limit. A strict one gets its margin back, so that no point is lost."""
+    refuse_inexact(system.limits)
     graph, orbit = system.graph, Orbit(system, system.state_nodes, work.tick)
     effort.at_most((depth + 1) * len(system.limits), effort.ROWS, "rows")
     closed = [graph.combine([(1, each.node)], -STRICT_MARGIN) if each.strict else each.node for each in system.limits]

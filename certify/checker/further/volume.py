@@ -22,7 +22,7 @@ from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, require
 from certify.problem.graph import Graph
 from certify.problem.inequalities import STRICT_MARGIN
-from certify.problem.model import System
+from certify.problem.model import System, refuse_inexact
 from certify.problem.numbers import write_number
 from certify.problem.observables import Lift, Observable, Orbit
 from certify.problem.tables import at
@@ -101,6 +101,7 @@ class Reasons:
 
 def state_box(system: System) -> list[Interval]:
     """The bounds of the states, rounded outward."""
+    refuse_inexact(system.limits)
     if len(system.states) > MOST_STATES:
         raise InputError(f"a volume is proved for up to {MOST_STATES} states, and this has {len(system.states)}")
     box = []

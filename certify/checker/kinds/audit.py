@@ -1,10 +1,12 @@
 """The kind "audit": X, cut by conditions in the user's words. Its rows are built here."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from certify.checker import effort, fields
 from certify.checker.kinds.rows import RowSet, of_conditions
 from certify.problem import limits
+from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.syntax import plain
 from certify.problem.work import Work
@@ -16,8 +18,16 @@ def _conditions(written: dict[str, Any]) -> list[str]:
     return texts
 
 
+def audited_limits(system: System, conditions: Sequence[str]) -> list[Limit]:
+    """A limit that is a mere bound is no row, as it would cut the set. It must follow from the others.
+
+    A strict one stays, to be refused.
+    """
+    return [*(limit for limit in system.limits if limit.exact or limit.strict), *system.conditions(conditions)]
+
+
 def read(system: System, written: dict[str, Any], work: Work) -> RowSet:
-    return of_conditions(system, [*system.limits, *system.conditions(_conditions(written))], 0)
+    return of_conditions(system, audited_limits(system, _conditions(written)), 0)
 
 
 def describe(written: dict[str, Any]) -> list[str]:

@@ -11,6 +11,7 @@ from certify.proving.evidence import Invariance
 from certify.proving.subject import REACHES, Subject
 from certify.proving.verdict import Open, Verdict
 from certify.search.audit.attempt import Attempt, GivenSet
+from certify.search.audit.bounded_limits import for_exact_x
 from certify.search.audit.cuts import cut_warnings
 from certify.sets.obstacles import Cause
 from certify.sets.region import Region
@@ -19,6 +20,13 @@ from certify.sets.simplex import Empty
 
 def decide(system: System, conditions: Sequence[str], work: Work) -> tuple[Verdict[Invariance], list[str]]:
     """Whether X, cut by the conditions, is invariant; and warnings for the user."""
+    verdict, warnings = _by_rows(system, conditions, work)
+    if not all(limit.exact for limit in system.limits):
+        verdict = for_exact_x(system, conditions, verdict, work)
+    return verdict, warnings
+
+
+def _by_rows(system: System, conditions: Sequence[str], work: Work) -> tuple[Verdict[Invariance], list[str]]:
     warnings: list[str] = []
     box, attempt = [], None
     try:

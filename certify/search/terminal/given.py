@@ -6,6 +6,7 @@ import numpy as np
 
 from certify.arithmetic.decimals import amount_text, rounded_down
 from certify.checker.further.terminal import rise
+from certify.checker.kinds.audit import audited_limits
 from certify.checker.kinds.rows import within_limits
 from certify.problem.errors import Undecided
 from certify.problem.model import System
@@ -26,7 +27,7 @@ def decide_cost(
     system: System, conditions: list[str], proof: Invariance, weight: Matrix, work: Work
 ) -> Verdict[Decrease]:
     try:
-        core = CoreCost(system, within_limits(system, [*system.limits, *system.conditions(conditions)], 0), proof, work)
+        core = CoreCost(system, within_limits(system, audited_limits(system, conditions), 0), proof, work)
         slack, _ = core.slack(as_columns(weight))
         search = CounterexampleSearch(
             core.region, Forms(system.graph), [system.graph.combine([(1, rise(system, weight))], -slack)], work
