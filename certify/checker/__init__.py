@@ -26,6 +26,8 @@ PUBLIC = {
     "kinds.tightened": {"Tightened"},
     "kinds.tube": {"Tube"},
     "rules": {"RULES"},
+    "rules.cases": {"MOST_SPLITS", "NESTED_SPLITS", "flattened", "on_side", "read_gap"},
+    "enclosing.branches": {"SWITCHES", "switch"},
     "rules.factor": {"divided"},
     "enclosing.intervals": {
         "PRECISION",

@@ -1,6 +1,7 @@
 """Linear consequences of rows, by multipliers, in exact rationals."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from fractions import Fraction
 from typing import Any
 
@@ -60,6 +61,12 @@ class Polytope:
         self.terms = [vector(row.terms) for row in rows]
         self.bounds = [exact(row.bound) for row in rows]
         self.box, self.tick = box, tick
+
+    def cut(self, terms: Vector, bound: Fraction | int) -> "Polytope":
+        """With one more row."""
+        part = copy(self)
+        part.terms, part.bounds = [*self.terms, terms], [*self.bounds, exact(bound)]
+        return part
 
     def require_bound(self, terms: Vector, bound: fmpq, written: Any, obligation: str, what: str) -> Vector:
         """Require terms·z <= bound for each z of the box that meets the rows. Returns what the box absorbed."""

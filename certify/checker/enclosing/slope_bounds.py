@@ -10,6 +10,7 @@ from flint import fmpq
 
 from certify.checker import effort, fields
 from certify.checker.enclosing.algebra import normalised
+from certify.checker.enclosing.branches import resolved
 from certify.checker.enclosing.convex import Convex
 from certify.checker.enclosing.cover import Goal, Rows, check_cover, within
 from certify.checker.enclosing.intervals import Interval, exact
@@ -77,19 +78,9 @@ def settled(graph: Graph, functions: Sequence[int], rows: Sequence[int]) -> list
         direction, offset = normalised(graph, graph.combine([(1, smaller), (-1, larger)]))
         return direction in tightest and offset <= tightest[direction]
 
-    new: dict[int, int] = {}
-    for old in graph.needed(functions):
-        op, written, exponent, weights, offset = graph.nodes[old]
-        args = tuple(new[arg] for arg in written)
-        branches = (args[0], graph.combine([(-1, args[0])])) if op == "abs" else args if op in ("min", "max") else ()
-        if ordered := [pair for pair in (branches, branches[::-1]) if pair and at_most(*pair)]:
-            new[old] = ordered[0][op != "min"]
-        elif args == written:
-            new[old] = old
-        elif op == "sum":
-            new[old] = graph.combine(zip(weights, args, strict=True), offset)
-        elif op == "pow":
-            new[old] = graph.power(args[0], exponent)
-        else:
-            new[old] = graph.multiply(*args) if op == "mul" else graph.apply(op, *args)
-    return [new[function] for function in functions]
+    def branch(op: str, args: Sequence[int]) -> int | None:
+        pair = (args[0], graph.combine([(-1, args[0])])) if op == "abs" else args
+        ordered = [each for each in (pair, pair[::-1]) if op != "where" and at_most(*each)]
+        return ordered[0][op != "min"] if ordered else None
+
+    return resolved(graph, functions, branch)

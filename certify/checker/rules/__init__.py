@@ -16,6 +16,7 @@ class Place(Flag):
     ANY = auto()  # any other function that must be <= 0
     SUCCESSOR = auto()  # a row of the core, at the next step
     MODELLED = auto()  # the same, where the claim has a linear model
+    BRANCH = auto()  # one of the cases of a successor
 
 
 class Rule(NamedTuple):
@@ -34,10 +35,12 @@ RULES = (
     Rule("quadratic", 1, ("multipliers",), Place.FACE | Place.ANY),
     Rule("direct", 1, ("multipliers", "cover"), Place.ANY),
     Rule("factor", 2, ("multipliers", "row", "state", "quotient", "rest"), Place.ANY),
-    Rule("corners", 2, ("degrees", "multipliers"), Place.SUCCESSOR),
+    Rule("corners", 2, ("degrees", "multipliers"), Place.SUCCESSOR | Place.BRANCH),
     Rule("lifted", 1, ("multipliers",), Place.MODELLED),
     Rule("norm", 2, ("multipliers", "weights"), Place.MODELLED),
     Rule("contraction", 2, ("ball",), Place.SUCCESSOR),
+    Rule("cases", 3, ("gap", "below", "above"), Place.ANY),
+    Rule("empty", 3, ("row", "proof"), Place.ANY),
 )
 # For a component of the linear model, which is bounded on both sides. `model.py` applies them.
 MODEL_RULES = {"identity": (), "cover": ("cover",), "samples": ("slope", "covering")}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from fractions import Fraction
 from functools import partial
+from itertools import count
 from typing import Any, NamedTuple
 
 from flint import fmpq
@@ -71,7 +72,9 @@ class Facts:
         self.model: Sequence[Component] = ()
         self.deferred: list[Callable[[], None]] = []  # dear checks, which wait for the cheap ones as covers do
         self.domain: Sequence[int] = ()  # known nodes, by which a cover may leave out a leaf
-        self._given: tuple[int, ...] = ()
+        self.branch: tuple[int, ...] = ()  # the rows that cases have added
+        self.strict: frozenset[int] = frozenset()  # the positions of the known rows that are < 0
+        self.splits = count(1)  # shared by all branches
         self._covers = list(map(_Cover, trees))
 
     @property
@@ -84,13 +87,15 @@ class Facts:
         self.domain = domain
         self.known += [*domain, *disturbance_faces(self.system)]
 
-    def given(self, row: int) -> "Facts":
+    def given(self, row: int, *, strict: bool = False) -> "Facts":
         """The branch in which this node is <= 0. It comes last among the known rows, and in its covers' domain.
 
         `polytope` and `model` stay those of the whole core.
         """
         branch = copy(self)
-        branch.known, branch._given = [*self.known, row], (*self._given, row)
+        branch.known, branch.branch = [*self.known, row], (*self.branch, row)
+        if strict:
+            branch.strict = self.strict | {len(self.known)}
         return branch
 
     def prove(self, goal: Goal, proof: Any) -> None:
@@ -109,8 +114,8 @@ class Facts:
     ) -> None:
         """The cover must show the nodes defined, and within these bounds."""
         chosen = self._covers[fields.index(number, len(self._covers))]
-        require(chosen.given in (None, self._given), "cover", f"cover {number} serves two branches")
-        chosen.given = self._given
+        require(chosen.given in (None, self.branch), "cover", f"cover {number} serves two branches")
+        chosen.given = self.branch
         chosen.goals += [(node, low, high, obligation) for node in nodes]
 
     def shown_defined(self) -> set[int]:
