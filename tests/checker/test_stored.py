@@ -10,6 +10,7 @@ from certify.checker.claims import CLAIMS
 from certify.checker.document import read_document, read_set
 from certify.checker.kinds import KINDS
 from certify.checker.rules import MODEL_RULES, RULES
+from certify.cli import main
 from certify.coq import evidence, theorem
 from certify.coq.text import BeyondReach
 
@@ -67,3 +68,11 @@ def test_coq_takes_a_certificate_or_names_what_it_lacks(name):
             theorem.parts(read_document(STORED[name]))
     else:
         assert "Theorem invariant" in theorem.parts(read_document(STORED[name])).proof
+
+
+@pytest.mark.parametrize("name", MAIN)
+def test_show_says_whether_a_set_has_margins(name, capsys):
+    assert main(["show", str(Path(__file__).with_name("stored") / name), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["has_margins"] is (
+        MAIN[name]["set"]["kind"] not in ("tube", "returning")
+    )
