@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 from certify.certificate import core_test
-from certify.certificate.ellipsoids import Ellipsoids
 from certify.certificate.kinds.orbit import OrbitWalk
 from certify.certificate.membership import INSIDE, OUTSIDE, UNKNOWN, Membership
-from certify.checker.enclosing.intervals import Interval, enclose, exact, fraction
 from certify.checker.kinds.pulled_back import pulled_back
 from certify.checker.kinds.rows import RowSet, within_limits
 from certify.problem.observables import Observable, Row
@@ -166,32 +164,6 @@ def test_the_edge_of_a_long_turning_orbit_needs_more_precision(retries):
     points = [f"{edge + F(side, 10**30)} 0" for side in (-1, 1)]
     assert written(turning("0.99", 230), *points) == [INSIDE, OUTSIDE]
     assert retries == [0, 1]
-
-
-@pytest.mark.parametrize(
-    "term",
-    [
-        *("x*y", "x^3", "abs(x - 2)", "1/(2 + x)", "sqrt(2 + x)", "exp(x)", "log(2 + x)", "sin(x)", "cos(x)"),
-        *("tan(x)", "tanh(x)", "atan(x)", "min(x, y + 3)", "min(x, y - 3)", "max(x, y + 3)", "max(x, y - 3)"),
-    ],
-)
-@pytest.mark.parametrize("radius", [0.0, 1e-6])
-def test_ellipsoids_hold_the_true_orbits_and_little_more(term, radius):
-    system = read_system(
-        f'[states]\nx = [-2, 2]\ny = [-2, 2]\n[dynamics]\nx = "0.6*x - 0.8*y + {term}/20"\ny = "0.8*x + 0.6*y"\n'
-    )
-    ellipsoids, program = Ellipsoids(system.graph, system.successor), system.graph.program(system.successor)
-    centre = np.array([[0.3], [0.2]])
-    shape = ellipsoids.around(np.full((2, 1), radius))
-    corners = [(F(0.3) + i * F(radius), F(0.2) + j * F(radius)) for i in (-1, 1) for j in (-1, 1)]
-    boxes = [[Interval(exact(entry), exact(entry)) for entry in corner] for corner in corners]
-    for _ in range(40):
-        centre, shape = ellipsoids.advance(centre, shape)
-        boxes = [enclose(program, box) for box in boxes]
-        errors = np.array([[float(fraction(box[i].low) - F(centre[i, 0])) for i in range(2)] for box in boxes])
-        reached = np.einsum("pi,ij,pj->p", errors, np.linalg.inv(shape[0]), errors)
-        assert reached.max() <= 1
-        assert reached.min() > 0.9 if radius else ellipsoids.radius(shape).max() < 1e-12
 
 
 def test_the_shape_is_checked_and_no_points_are_fine():

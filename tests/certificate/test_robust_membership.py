@@ -1,18 +1,14 @@
-"""Membership of tightened sets and of tubes, against their definitions in exact arithmetic."""
+"""Membership of tightened sets, tubes and returning sets, against their definitions in exact arithmetic."""
 
 import json
 from fractions import Fraction as F
 
 import numpy as np
-import pytest
 from checker.robust_samples import CLIPPED, CURVED, TWO_PHASES, bound, in_tube, phase, slopes, tightened
 from checker.samples import noise, row, scalar, segment
+from checker.test_returning_forgeries import core, hopping, returning, saturated, sheared, tracking
 
 from certify import Certificate
-from certify.certificate.ellipsoids import Ellipsoids
-from certify.certificate.layers import Layers
-from certify.checker.enclosing.intervals import Interval, enclose, exact, fraction
-from certify.problem.reader import read_system
 
 
 def verdicts(written, points):
@@ -50,9 +46,9 @@ def test_a_tube_holds_the_robust_set_and_refutes_only_by_a_sequence():
 def test_a_number_too_large_for_a_double_is_not_outside_a_tube_for_missing_its_core():
     """x⁺ = w, so S is all of X."""
     problem = '[states]\nx = [-2, "inf"]\n[dynamics]\nx = "w"\n' + noise("-0.1", "0.1")
-    core = tightened(problem, [phase(cuts=[row({0: 1}, 2)])], [slopes(bound([(0, 0), (1, 0)]))])
-    points = [F(10) ** 100, F(10) ** 400, -(F(10) ** 400), float("inf"), float("nan")]
-    assert verdicts(in_tube(core, 2), points) == ["inside", "unknown", *["outside"] * 3]
+    inner = tightened(problem, [phase(cuts=[row({0: 1}, 2)])], [slopes(bound([(0, 0), (1, 0)]))])
+    points = [F(10) ** 50, F(10) ** 400, -(F(10) ** 400), float("inf"), float("nan")]
+    assert verdicts(in_tube(inner, 2), points) == ["inside", "unknown", *["outside"] * 3]
 
 
 def test_a_tube_needs_the_map_defined_on_all_of_it():
@@ -62,43 +58,37 @@ def test_a_tube_needs_the_map_defined_on_all_of_it():
 
 def test_a_tube_lands_in_a_tightened_core_only_as_a_whole():
     points = np.linspace(0.8, 1.3, 501)
-    core, tube = (np.array(verdicts(each, points)) == "inside" for each in (TWO_PHASES, in_tube(TWO_PHASES, 1)))
+    inner, tube = (np.array(verdicts(each, points)) == "inside" for each in (TWO_PHASES, in_tube(TWO_PHASES, 1)))
     worst = [in_two_phases(F(x) / 2 + F(x) ** 2 / 4 + F("0.01")) for x in points]
-    assert core.sum() < tube.sum() < len(points)
+    assert inner.sum() < tube.sum() < len(points)
     assert tube.tolist() == worst
 
 
-@pytest.mark.parametrize("term", ["x*y*v", "clip(3*x - 2*y, -0.5, 0.5)", "sin(x + w)*y^3", "exp(v)/(3 + x)", "pi*w"])
-def test_ellipsoids_hold_every_disturbed_orbit(term):
-    system = read_system(
-        "[states]\nx = [-2, 2]\ny = [-2, 2]\n[disturbances]\nv = [-0.02, 0.02]\nw = [0, 0.02]\n"
-        f'[dynamics]\nx = "0.5*x - 0.7*y + {term}/10 + v"\ny = "0.7*x + 0.5*y + w"\n'
-    )
-    ellipsoids, program = Ellipsoids(system.graph, system.successor, 2), system.graph.program(system.successor)
-    rng, centre = np.random.default_rng(0), np.array([[0.75], [0.5]])
-    shape, points = ellipsoids.around(0 * centre), [[F(0.75), F(0.5)]] * 30
-    for step in range(6):
-        centre, shape = ellipsoids.advance(centre, shape, (np.array([0, 0.01]), np.array([0.0200001, 0.0100001])))
-        pushes = [
-            [F(int(v), 50), F(int(w), 50)] for v, w in zip(rng.choice([-1, 1], 30), rng.choice(2, 30), strict=True)
-        ]
-        boxes = ([Interval(exact(each), exact(each)) for each in (*x, *w)] for x, w in zip(points, pushes, strict=True))
-        points = [[fraction(value.low) for value in enclose(program, box)] for box in boxes]
-        errors = np.array(points, float) - centre.T
-        reached = np.einsum("pi,ij,pj->p", errors, np.linalg.inv(shape[0]), errors)
-        assert (0.5 if step == 0 else 0.2) < reached.max() <= 1
+def classified(written, *points):
+    return Certificate(json.dumps(written)).classify(list(map(list, points))).tolist()
 
 
-def test_layers_pay_for_their_rounding_and_follow_the_shape():
-    system = read_system(
-        '[states]\nx = [-2, 2]\ny = [-2, 2]\n[dynamics]\nx = "x/3 - y/3"\ny = "(0.1*x + y/7)*x^3 - 0.3"\n'
-    )
-    layers, program = Layers(system.graph, system.successor, 2), system.graph.program(system.successor)
-    points = np.random.default_rng(1).normal(size=(2, 200))
-    centres, radii = layers(points, 0 * points)
-    for point, centre, radius in zip(points.T, centres.T, radii.T, strict=True):
-        values = enclose(program, [Interval(exact(F(each)), exact(F(each))) for each in point])
-        assert all(abs(fraction(v.low) - F(c)) <= F(r) < 1e-12 for v, c, r in zip(values, centre, radius, strict=True))
-    along_the_diagonal = np.array([[[1.0, 0.91], [0.91, 1.0]]])
-    [[radius], _] = layers(np.zeros((2, 1)), np.ones((2, 1)), along_the_diagonal)[1]
-    assert 0.18**0.5 / 3 <= radius < 0.1415
+def test_a_returning_set_holds_what_reaches_a_core_through_x():
+    """From y = 1.3, x is next 1.95; from 1.4 it is out. The point (1, 1) is in the core, and its successor is not."""
+    points = [(1, 1), (1.5, 0.25), (-2, 1.3), (0, 1.4), (2.1, 0), (0, float("inf"))]
+    assert classified(sheared(), *points) == ["inside"] * 3 + ["outside"] * 3
+    assert classified(hopping(), [2], [-0.1], [-2.01]) == ["inside", "inside", "outside"]
+
+
+def test_an_orbit_that_is_too_slow_is_outside_a_returning_set():
+    slow = returning(scalar("x/2"), [core([0], [0.1])], ["k1"], [0])
+    assert classified(slow, [0.79], [0.81]) == ["inside", "outside"]
+
+
+def test_an_orbit_that_fails_after_it_has_met_a_core_is_not_outside():
+    """The certificate is false, but S is what it says all the same."""
+    false = returning(scalar("x + 1 + w", more=noise("-0.1", "0.1")), [core([0], [0.1])], ["k1"], [0], steps=5)
+    assert classified(false, [-1], [0.5]) == ["unknown", "outside"]
+
+
+def test_points_on_a_bound_or_at_the_end_of_a_range_are_decided():
+    tiny = F(1, 10**30)
+    assert classified(saturated("0.3"), (2, F("0.3")), (-2, F("-0.3"))) == ["inside"] * 2
+    assert classified(saturated("0.3"), (0, F("0.3") + tiny)) != ["inside"]
+    ends = classified(tracking(ranges=("0.1", "1")), (0, 1), (0, F("0.1")), (0, F("0.1") - tiny), (0, -0.5))
+    assert ends == ["inside", "inside", "unknown", "outside"]

@@ -1,6 +1,6 @@
 """Membership of a set with margins: follow the undisturbed orbit through its conditions until it is in the core.
 
-Points go through ever dearer arithmetic until one decides: boxes of doubles, ellipsoids, then rational intervals.
+Points go through ever dearer arithmetic until one decides: boxes of doubles, zonotopes, then rational intervals.
 """
 
 from collections.abc import Sequence
@@ -12,9 +12,8 @@ from flint import ctx
 
 from certify.arithmetic import floats
 from certify.arithmetic.rounding import Floats, Mask
-from certify.arithmetic.simulation import Simulator
 from certify.certificate.core_test import CoreTest
-from certify.certificate.ellipsoids import Ellipsoids
+from certify.certificate.escapes import about, ball_about, orbit_tubes
 from certify.certificate.kinds.walk import (
     INSIDE,
     MATRIX_ENTRIES,
@@ -28,8 +27,8 @@ from certify.certificate.kinds.walk import (
 )
 from certify.checker.enclosing.intervals import Interval
 from certify.checker.enclosing.intervals import exact as to_rational
+from certify.checker.fast.zonotopes import Tubes
 from certify.checker.kinds.certified_set import MarginSet
-from certify.problem.errors import TooLarge
 from certify.problem.model import System
 from certify.problem.observables import Lift, Orbit, Row
 from certify.sets.frame import dense, meets
@@ -48,9 +47,9 @@ class OrbitWalk:
     def settle(self, points: Points, verdicts: Verdicts) -> None:
         for part, centre, radius in points.balls(open_in(verdicts)):
             verdicts[part] = self._in_doubles(centre, radius, None)
-        if len(points.finite(open_in(verdicts))) and self.steps >= _LONG and self._ellipsoids:
+        if len(points.finite(open_in(verdicts))) and self.steps >= _LONG and self._tubes:
             for part, centre, radius in points.balls(open_in(verdicts), MATRIX_ENTRIES // len(points.doubles) ** 2):
-                verdicts[part] = self._in_doubles(centre, radius, self._ellipsoids)
+                verdicts[part] = self._in_doubles(centre, radius, self._tubes)
         for index in open_in(verdicts).tolist():
             verdicts[index] = self._retry(points.doubles[:, index], index, points.exact)
 
@@ -86,11 +85,10 @@ class OrbitWalk:
         advance = floats.Floats.of(
             system.graph, [*system.undisturbed(system.successor), *description.conditions(system)]
         )
-        shifts = [as_vector(each)[:, None] for each in self._shifts[:-1]]
 
         def holds(points: Floats) -> Mask:
             kept = np.ones(points.shape[1], bool)
-            for shift in shifts:
+            for shift in self.rounded_shifts:
                 points, excess = np.split(advance(points), [len(system.states)])
                 kept &= np.all(excess[: len(shift)] + shift <= 0, axis=0)
             return kept & in_core(points)
@@ -109,6 +107,11 @@ class OrbitWalk:
         return list(self._description.shifts(self._system))
 
     @cached_property
+    def rounded_shifts(self) -> list[Floats]:
+        """To nearest, as a column for each step before the core."""
+        return [as_vector(each)[:, None] for each in self._shifts[:-1]]
+
+    @cached_property
     def _limits(self) -> CoreTest:
         system = self._system
         guards, successor = frozenset(system.undisturbed(system.guards)), system.undisturbed(system.successor)
@@ -123,24 +126,18 @@ class OrbitWalk:
         return self._tightened[step]
 
     @cached_property
-    def _ellipsoids(self) -> Ellipsoids | None:
-        system, box = self._system, Simulator(self._system)
-        widths = box.high - box.low  # in the user's own units, the largest state's errors would swamp the others
-        weight = np.diag(1 / np.where(np.isfinite(widths) & (widths > 0), widths, 1))
-        try:
-            return Ellipsoids(system.graph, system.undisturbed(system.successor), weight=weight)
-        except TooLarge:
-            return None
+    def _tubes(self) -> Tubes | None:
+        return orbit_tubes(self._system, self._system.undisturbed(self._system.successor), self.steps)
 
     def _looks_for_core(self, step: int) -> bool:
         """Looking early saves steps. Do it so seldom that it never costs more than they do."""
         return step == self.steps or (step + 1) % -(-self._core.cost // self._limits.cost) == 0
 
-    def _in_doubles(self, centre: Floats, radius: Floats, ellipsoids: Ellipsoids | None) -> Verdicts:
+    def _in_doubles(self, centre: Floats, radius: Floats, tubes: Tubes | None) -> Verdicts:
         verdicts = np.full(centre.shape[1], UNKNOWN, dtype=np.int8)
         active = np.arange(centre.shape[1])
         clean = np.ones(len(active), dtype=bool)  # every iterate so far is surely in X
-        shape = ellipsoids.around(radius) if ellipsoids else np.empty((len(active), 0))
+        here = about(centre, radius) if tubes else None
         for step in range(self.steps + 1):
             arrived = np.zeros(len(active), dtype=bool)
             if self._looks_for_core(step):
@@ -152,14 +149,13 @@ class OrbitWalk:
             within, left, successor, radius = self._conditions(step).on_balls(centre, radius)
             verdicts[active[left]] = OUTSIDE
             clean &= within
-            if ellipsoids:
-                successor, shape = ellipsoids.advance(centre, shape)
-                radius = ellipsoids.radius(shape)
+            if tubes and here:
+                successor, radius = ball_about(here := tubes.step(here).after)
             centre, going = successor, ~arrived & ~left & (radius < np.inf).all(0)
             if not going.any():
                 break
             if not going.all():
-                active, clean, shape = active[going], clean[going], shape[going]
+                active, clean, here = active[going], clean[going], here and here.part(going)
                 centre, radius = centre.compress(going, axis=1), radius.compress(going, axis=1)
         return verdicts
 

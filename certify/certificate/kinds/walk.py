@@ -28,6 +28,10 @@ class Points(NamedTuple):
     def finite(self, columns: Columns) -> Columns:
         return columns[np.isfinite(self.doubles[:, columns]).all(0)]
 
+    def rational(self, column: int) -> Sequence[Fraction] | None:
+        """A finite point, exactly."""
+        return self.exact(int(column)) if self.exact else list(map(Fraction, self.doubles[:, column].tolist()))
+
     def balls(self, columns: Columns, most: int = BLOCK) -> Iterator[tuple[Columns, Floats, Floats]]:
         """The finite ones among the columns, so many at a time, each with the centre and radius of a box about it."""
         columns, block = self.finite(columns), min(most, BLOCK)

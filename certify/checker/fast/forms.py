@@ -12,12 +12,13 @@ import numpy as np
 
 from certify.checker.enclosing.intervals import Box, Interval
 from certify.checker.enclosing.plans import BINARY, Atom, Plan, Sum
-from certify.checker.enclosing.stepper import require_affordable
+from certify.checker.enclosing.stepper import MOST_SYMBOLS, require_affordable
 from certify.checker.fast.doubles import HUGE, SLACK, TINY, Array, Indices, Mask, Span, arithmetic_is_standard, nearest
 from certify.checker.fast.lines import Line, rule_for
 
 ROOM = 2 * SLACK
-BLOCK = 2**19  # coefficients that are worked on at once, and so stay in the cache
+BLOCK = 2**21  # coefficients that are worked on at once: enough to pay for numpy's calls
+_ONES = np.ones(MOST_SYMBOLS)
 
 
 class Zonotopes(NamedTuple):
@@ -84,13 +85,14 @@ class Forms:
         self.plan, self._atoms, self._size = plan, plan.atoms, plan.variables - len(fresh)
         self._levels, start = [], plan.variables
         for level in plan.levels:
-            self._levels.append(_Level(level, start))
+            self._levels.append(_Level(level, start, self._size))
             start += len(level)
-        self._outputs = _Sums(plan.outputs, len(plan.outputs) if carried is None else carried)
+        self._outputs = _Sums(plan.outputs, len(plan.outputs) if carried is None else carried, self._size)
         low, high = np.reshape([nearest(end) for side in fresh for end in side], (-1, 2, 1)).transpose(1, 0, 2)
         middle, self._fresh = (low + high) * 0.5, (high - low) * 0.5
         self._fresh_facts = np.stack([middle, middle, self._fresh, ROOM * (np.abs(middle) + self._fresh) + TINY])
         self._blocks: dict[int, int] = {}
+        self._standard = arithmetic_is_standard()
 
     def block(self, zonotopes: Zonotopes) -> int:
         """How many of them to take at once. Raises TooLarge if even one is too much."""
@@ -101,16 +103,16 @@ class Forms:
     def image(self, zonotopes: Zonotopes) -> Zonotopes:
         """The carried outputs, on the same symbols and some more."""
         with np.errstate(all="ignore"):
-            parts = [self.run(block).carried for block in trusted(zonotopes).blocks(self.block(zonotopes))]
+            parts = [self.run(block).carried for block in zonotopes.blocks(self.block(zonotopes))]
         return Zonotopes.joined(parts)
 
     def ranges(self, zonotopes: Zonotopes) -> Span:
         with np.errstate(all="ignore"):
-            parts = [self.run(block).ranges for block in trusted(zonotopes).blocks(self.block(zonotopes))]
+            parts = [self.run(block).ranges for block in zonotopes.blocks(self.block(zonotopes))]
         return Span(*np.concatenate(parts, axis=2))
 
     def run(self, block: Zonotopes) -> Image:
-        """For a `trusted` block, with numpy's warnings off."""
+        """With numpy's warnings off."""
         centre, generators, error, low, high = block
         (size, count, old), variables = generators.shape, self.plan.variables
         assert size == self._size
@@ -119,15 +121,15 @@ class Forms:
         facts = np.empty((4, len(rows), count))
         rows[:size, :, :old] = generators
         facts[0, :size], facts[1, :size], facts[2, :size] = centre, (low + high) * 0.5, np.abs(high - low) * 0.5
-        sizes = np.abs(centre) + np.abs(generators) @ np.ones(old) + np.maximum(np.abs(low), np.abs(high))
-        facts[3, :size] = ROOM * sizes + error * (1 + ROOM)
+        spreads = _spreads(generators)
+        facts[3, :size] = ROOM * (np.abs(centre) + spreads + np.maximum(np.abs(low), np.abs(high)) + error) + error
         if size < variables:
             facts[:, size:variables] = self._fresh_facts
             _diagonal(rows, size, variables, old - size)[...] = self._fresh
         for level in self._levels:
-            level.run(rows, facts, old - size)
-        generators, centre, error, reach, low, high = self._outputs.run(rows, facts)
-        known = (facts[3] < ROOM * HUGE).all(0)
+            level.run(rows, facts, spreads, old - size)
+        generators, centre, error, reach, low, high = self._outputs.run(rows, facts, spreads)
+        known = facts[3].max(0) < (ROOM * HUGE if self._standard and _rounds_to_nearest() else 0)
         if not known.all():
             low[:, ~known] = high[:, ~known] = np.nan
         first = slice(len(generators))
@@ -135,9 +137,15 @@ class Forms:
         return Image(carried, reach[first], Span(low, high), known)
 
 
-def trusted(zonotopes: Zonotopes) -> Zonotopes:
-    """Unknown ones, if this thread's doubles do not behave."""
-    return zonotopes if arithmetic_is_standard() else zonotopes._replace(error=zonotopes.error * np.nan)
+def _rounds_to_nearest(one: float = 1.0) -> bool:
+    """With gradual underflow. These are what a library can change at any time."""
+    unit, least = one * 2.0**-53, one * 2.0**-1022
+    return one + unit == one and one + 1.5 * unit > one and least / 4 * 4 == least
+
+
+def _spreads(coefficients: Array) -> Array:
+    rows, count, width = coefficients.shape
+    return (np.abs(coefficients).reshape(rows * count, width) @ _ONES[:width]).reshape(rows, count)
 
 
 def _diagonal(rows: Array, start: int, stop: int, shift: int) -> Array:
@@ -148,7 +156,7 @@ def _diagonal(rows: Array, start: int, stop: int, shift: int) -> Array:
 class _Sums:
     """Sums of atoms. Only the first ones need their coefficients; of the others, each direction is measured once."""
 
-    def __init__(self, sums: Sequence[Sum], carried: int) -> None:
+    def __init__(self, sums: Sequence[Sum], carried: int, size: int) -> None:
         used = [atom for each in sums for atom in each.weights]
         first = min(used, default=0)
         self.sources, self.carried = slice(first, max(used, default=0) + 1), carried
@@ -158,29 +166,31 @@ class _Sums:
                 weights[row, atom - first], sizes[row, atom - first] = _rounded(weight)
         offsets, floors = np.reshape([_rounded(each.offset) for each in sums], (-1, 2, 1)).transpose(1, 0, 2)
         self.weights, self.sizes, self.offsets, self.floors = weights, sizes, offsets, ROOM * floors + TINY
-        directions: dict[bytes, int] = {}
-        kept: list[int] = []
-        places = []
-        for row, each in enumerate(weights):
-            key = min((each + 0.0).tobytes(), (0.0 - each).tobytes())
-            if row < carried or key not in directions:
-                directions[key] = len(kept)
+        # A direction's place is among the zonotope's own variables, whose spreads are known, or else after them.
+        units = np.eye(min(size, self.sources.stop), self.sources.stop)[first:, first:]
+        directions, kept = {_direction(unit): index for index, unit in enumerate(units, first)}, list(range(carried))
+        directions |= {_direction(weights[row]): size + row for row in kept}
+        for row in range(carried, len(sums)):
+            if directions.setdefault(_direction(weights[row]), size + len(kept)) == size + len(kept):
                 kept.append(row)
-            places.append(directions[key])
-        self.distinct, self.places = weights[kept], np.array(places) if len(kept) < len(sums) else slice(None)
+        self.distinct, self.places = weights[kept], np.array([directions[_direction(row)] for row in weights], int)
 
-    def run(self, rows: Array, facts: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+    def run(self, rows: Array, facts: Array, spreads: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
         """Coefficients, centres, errors, how far the forms stray from the centres, and the two ends."""
         sources, (_, count, width) = rows[self.sources], rows.shape
-        coefficients = (self.distinct @ sources.reshape(len(sources), -1)).reshape(len(self.distinct), count, width)
-        spread = np.abs(coefficients).reshape(len(coefficients) * count, width) @ np.ones(width)
+        coefficients = self.distinct @ sources.reshape(len(sources), count * width)
+        coefficients = coefficients.reshape(len(self.distinct), count, width)
         middles, radii = self.weights @ facts[:2, self.sources] + self.offsets, self.sizes @ facts[2:, self.sources]
         error = radii[1] + self.floors
         radii[1] = radii[0] + error
-        radii[0] = spread.reshape(len(coefficients), count)[self.places] + error
+        radii[0] = np.concatenate([spreads, _spreads(coefficients)]).take(self.places, 0) + error
         lows, highs = middles - radii, middles + radii
         low, high = np.maximum(lows[0], lows[1]), np.minimum(highs[0], highs[1])
         return coefficients[: self.carried], middles[0], error, radii[0], low, high
+
+
+def _direction(weights: Array) -> bytes:
+    return min((weights + 0.0).tobytes(), (0.0 - weights).tobytes())
 
 
 def _rounded(weight: Interval) -> tuple[float, float]:
@@ -193,11 +203,11 @@ def _rounded(weight: Interval) -> tuple[float, float]:
 class _Level:
     """The sums are each atom's first argument, then the second of those that have one, and so on."""
 
-    def __init__(self, atoms: Sequence[Atom], start: int) -> None:
+    def __init__(self, atoms: Sequence[Atom], start: int, size: int) -> None:
         self.start, self.stop = start, start + len(atoms)
         self.binary = sum(atom.op in BINARY for atom in atoms)
         slots = [(k, number) for k in range(4) for number, atom in enumerate(atoms) if k < len(atom.args)]
-        self.sums = _Sums([atoms[number].args[k] for k, number in slots], len(atoms) + self.binary)
+        self.sums = _Sums([atoms[number].args[k] for k, number in slots], len(atoms) + self.binary, size)
         self.groups, done = [], 0
         for _, group in groupby(atoms, key=lambda atom: (atom.op, atom.power)):
             like = list(group)
@@ -205,8 +215,8 @@ class _Level:
             self.groups.append((rule_for(like), [slice(first, first + len(like)) for first in firsts]))
             done += len(like)
 
-    def run(self, rows: Array, facts: Array, shift: int) -> None:
-        coefficients, centres, errors, reaches, lows, highs = self.sums.run(rows, facts)
+    def run(self, rows: Array, facts: Array, spreads: Array, shift: int) -> None:
+        coefficients, centres, errors, reaches, lows, highs = self.sums.run(rows, facts, spreads)
         count, binary, here = self.stop - self.start, self.binary, slice(self.start, self.stop)
         lines = np.empty((len(Line._fields), count, rows.shape[1]))
         for rule, args in self.groups:

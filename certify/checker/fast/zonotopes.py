@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from certify.checker.enclosing.stepper import Stepper
 from certify.checker.fast.doubles import TINY, Indices, Mask, Span, above, below
-from certify.checker.fast.forms import ROOM, Forms, Image, Zonotopes, trusted
+from certify.checker.fast.forms import ROOM, Forms, Image, Zonotopes
 from certify.problem.work import untimed
 
 NEVER = -1
@@ -57,7 +57,7 @@ class Tubes:
 
     def step(self, zonotopes: Zonotopes) -> Stepped:
         with np.errstate(all="ignore"):
-            return self._step(trusted(zonotopes))
+            return self._step(zonotopes)
 
     def follow(self, starts: Zonotopes, steps: int, ends: Ends, *, inside: bool = False) -> Indices:
         """For each tube, the first step up to `steps` at which it ends, or NEVER.
@@ -67,7 +67,7 @@ class Tubes:
         """
         self.stepper.require_affordable(self.generators, steps)
         landed, done = np.full(starts.number, NEVER), 0
-        starts = trusted(starts.cut(*self.bounds) if inside else starts)
+        starts = starts.cut(*self.bounds) if inside else starts
         with np.errstate(all="ignore"):
             for here in starts.blocks(HELD // (self.stepper.size * max(self.generators, 1))):
                 active, sure = np.arange(done, done := done + here.number), self._idle | inside

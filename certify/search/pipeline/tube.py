@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.decimals import rounded_up
+from certify.certificate.kinds.tube import TubeWalk
 from certify.certificate.membership import Membership
-from certify.certificate.tubes import NEVER, Tubes
+from certify.checker.fast.zonotopes import NEVER
 from certify.checker.kinds.certified_set import CertifiedSet, MarginSet
 from certify.checker.kinds.tube import Tube
 from certify.dynamics.adversary import robust_share
@@ -45,7 +46,7 @@ def _in_tube(sample: MaximalSetSample, core: MarginSet, max_depth: int | None, p
     weight = tuple(tuple(map(Fraction, row)) for row in (setting.weight if setting else units))
     try:
         with np.errstate(all="ignore"):
-            landings = Tubes(system, Tube(core, steps, weight), sample.work).landings(tried, np.zeros_like(tried))
+            landings = TubeWalk(system, Tube(core, steps, weight), sample.work).landings(tried)
     except TooLarge:
         return alone
     if (landings == NEVER).all():
