@@ -25,6 +25,7 @@ from certify.frontends.shapes import (
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.model import System, refuse_strict
+from certify.problem.syntax import substituted
 from certify.problem.work import Work
 from certify.proving.evidence import Invariance
 from certify.proving.verdict import Open, Proved, Refuted, Verdict
@@ -32,7 +33,7 @@ from certify.search.audit.decision import decide
 from certify.search.audit.largest import largest_scaling
 from certify.search.audit.nearest import nearest_set
 from certify.search.terminal.given import decide_cost
-from certify.search.terminal.law import closed
+from certify.search.terminal.law import closed, error_text, target_texts
 from certify.sets.obstacles import Cause
 from certify.sets.points import point_text
 from certify.workers.working import searching
@@ -104,10 +105,10 @@ def audit(
     `terminal_cost`, the verdict is also about whether ‖x − x*‖² in that weight falls by the stage cost on the set.
     """
     system = fresh_plant(problem)
-    closing, weight = law_options(system, LAWS[0], gain, saturate, None), given_weight(system, terminal_cost)
+    closing = law_options(system, LAWS[0], gain, saturate, None)
     if system.inputs:
         system = closed(system, closing, Work())
-    states = system.state_names
+    states, weight = system.state_names, given_weight(system, terminal_cost)
     texts = [conditions] if isinstance(conditions, str) else list(conditions)
     if not all(isinstance(text, str) for text in texts):
         raise InputError('a condition is a text, such as "x1^2 + x2^2 <= 1"; for matrices use polytope or ellipsoid')
@@ -123,9 +124,16 @@ def audit(
     middle = None if centre is None else read_centre(centre, states if ellipsoid is None else lift)
     texts += [] if polytope is None else polytope_conditions(polytope, lift)
     texts += [] if vertices is None else hull_conditions(vertices, lift)
-    texts += [] if ellipsoid is None else [ellipsoid_condition(ellipsoid, level, middle, lift, system)]
+    if ellipsoid is not None and system.followed and centre is None and lift == states:
+        texts.append(_about_the_targets(system, ellipsoid, level))
+    elif ellipsoid is not None:
+        texts.append(ellipsoid_condition(ellipsoid, level, middle, lift, system))
     middle = middle if middle and len(middle) == len(states) else None  # a point of the lift is no centre of scaling
-    if system.plant and not middle and not (is_archive(ellipsoid) and read_named(ellipsoid, CENTRE_NAMES)):
+    if (
+        system.plant
+        and not (system.followed or middle)
+        and not (is_archive(ellipsoid) and read_named(ellipsoid, CENTRE_NAMES))
+    ):
         middle = [short_value(system, system.target[name]) for name in states]
         if ellipsoid is not None and lift == states:
             texts[-1] = ellipsoid_condition(ellipsoid, level, middle, lift, system)
@@ -144,6 +152,13 @@ def audit(
         best = (largest_scaling if largest else nearest_set)(system, texts, middle, work)
         answer = _answer(system, best.conditions, best.verdict, best.warnings, work, weight)
         return replace(answer, scale=best.scale, level=best.level, centre=dict(zip(states, best.centre, strict=False)))
+
+
+def _about_the_targets(system: System, ellipsoid: Any, level: Any) -> str:
+    """An ellipsoid in the steered states, whose centre follows the set points."""
+    target, steered = target_texts(system, system.target), [system.state_names[index] for index in system.steered]
+    text = ellipsoid_condition(ellipsoid, level, [Fraction(0)] * len(steered), steered, system)
+    return substituted(text, {name: error_text(name, target[name]) for name in steered})
 
 
 def _answer(

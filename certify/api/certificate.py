@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from certify.problem.errors import InputError
 from certify.problem.files import read_text
 from certify.problem.model import System
 from certify.problem.tables import at
+from certify.problem.writing import text_of
 from certify.workers.working import working
 
 if TYPE_CHECKING:
@@ -90,10 +92,20 @@ class Certificate:
         return dict(controller.law) if controller else {}
 
     @property
-    def target(self) -> dict[str, float]:
-        """The steady state of a plant: its states, and then its inputs."""
+    def target(self) -> dict[str, Any]:
+        """The steady state of a plant, its states and then its inputs: floats, or expressions in the set points."""
         system = self._document.system
-        return {name: float(approximate(system.graph, node)) for name, node in system.target.items()}
+        graph, names = system.graph, system.state_names
+        return {
+            name: text_of(graph, node, names) if graph.variables(node) else float(approximate(graph, node))
+            for name, node in system.target.items()
+        }
+
+    @property
+    def set_points(self) -> dict[str, tuple[float, float] | None]:
+        """For each range in [target], its longest part in which the plant at rest is in S, as tested on a grid."""
+        parts = held_set_points(self).items()
+        return {name: (float(own[0][0]), float(own[0][1])) if own else None for name, own in parts}
 
     @property
     def rows(self) -> int:
@@ -230,6 +242,14 @@ def as_certificate(certificate: Certificate | FilePath) -> Certificate:
 def document_of(certificate: Certificate) -> Document:
     """The certificate as read. These functions are for certify's own modules, and no part of the public API."""
     return certificate._document
+
+
+def held_set_points(certificate: Certificate) -> dict[str, list[tuple[Fraction, Fraction]]]:
+    if not certificate._document.system.set_points or "invariant" not in certificate._document.claims:
+        return {}
+    from certify.certificate.set_points import held_parts
+
+    return held_parts(certificate._document.system, certificate._membership)
 
 
 def description_of(certificate: Certificate) -> CertifiedSet:

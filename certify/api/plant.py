@@ -28,7 +28,7 @@ def law_options(system: System, law: str, gain: Any, saturate: bool, cost_at_mos
         raise InputError("a cap on the cost is for the law 'largest' alone")
     if cost_at_most is not None and not (isinstance(cost_at_most, Real) and 1 <= float(cost_at_most) < np.inf):
         raise InputError(f"the cap on the cost is a factor on LQR's, 1 or more, not {cost_at_most!r}")
-    matrix = None if gain is None else _sized_matrix(gain, "K", system.input_names, system.state_names)
+    matrix = None if gain is None else _sized_matrix(gain, "K", system.input_names, system.own_state_names)
     return LawOptions(bool(saturate), matrix, float(cost_at_most or COST_AT_MOST) if law == "largest" else None)
 
 
@@ -38,7 +38,8 @@ def given_weight(system: System, source: Any) -> Matrix | None:
         return None
     if not system.cost:
         raise InputError(f"a terminal cost must fall by the stage cost, but {system.name} is no plant with [cost]")
-    matrix = _sized_matrix(source, "P", system.state_names, system.state_names)
+    steered = [system.state_names[index] for index in system.steered]
+    matrix = _sized_matrix(source, "P", steered, steered)
     matrix = [[(entry + matrix[j][i]) / 2 for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
     if not semidefinite([list(map(exact, row)) for row in matrix]):
         raise InputError("the terminal cost's P is not positive semidefinite, so the cost could be negative")

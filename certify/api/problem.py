@@ -63,6 +63,7 @@ class Problem:
         inputs: Table | None = None,
         target: Table | None = None,
         cost: Table | None = None,
+        noise: Table | None = None,
         disturbances: Table | None = None,
         discretize: Table | None = None,
         hints: Table | None = None,
@@ -73,12 +74,12 @@ class Problem:
         The calls are `control(x)`, `constraints(x, u)` and `dynamics(x, u, w)`, without `u` if there is no control and
         without `w` if there are no disturbances. `constraints` returns a list or a dict of inequalities. With
         `discretize`, `dynamics` gives the derivative, and `u` is held over each step. A plant has `inputs` in place of
-        `control`, and perhaps a `target` and a `cost`.
+        `control`, and perhaps a `target`, a `cost` and `noise`. The functions never see the set points or the noise.
         """
         from certify.frontends.tracing import traced_tables
 
         plain = {"name": name, "states": states, "disturbances": disturbances, "discretize": discretize, "hints": hints}
-        plain |= {"inputs": inputs, "target": target, "cost": cost}
+        plain |= {"inputs": inputs, "target": target, "cost": cost, "noise": noise}
         return cls.from_dict(traced_tables(dynamics, control, constraints, plain))
 
     @classmethod
@@ -91,6 +92,7 @@ class Problem:
         inputs: Table | None = None,
         target: Table | None = None,
         cost: Table | None = None,
+        noise: Table | None = None,
         disturbances: Table | None = None,
         parameters: Table | None = None,
         definitions: Table | None = None,
@@ -104,7 +106,7 @@ class Problem:
 
         tables = {"name": name, "parameters": parameters, "states": states, "disturbances": disturbances}
         tables |= {"definitions": definitions, "discretize": discretize, "hints": hints}
-        tables |= {"inputs": inputs, "target": target, "cost": cost}
+        tables |= {"inputs": inputs, "target": target, "cost": cost, "noise": noise}
         return cls.from_dict(sympy_tables({**tables, "dynamics": dynamics, "constraints": constraints}))
 
     @classmethod
@@ -117,6 +119,7 @@ class Problem:
         inputs: Table | None = None,
         target: Table | None = None,
         cost: Table | None = None,
+        noise: Table | None = None,
         disturbances: Table | None = None,
         discretize: Table | None = None,
         hints: Table | None = None,
@@ -131,7 +134,7 @@ class Problem:
         from certify.frontends.from_casadi import casadi_tables
 
         plain = {"name": name, "states": states, "disturbances": disturbances, "discretize": discretize, "hints": hints}
-        plain |= {"inputs": inputs, "target": target, "cost": cost}
+        plain |= {"inputs": inputs, "target": target, "cost": cost, "noise": noise}
         return cls.from_dict(casadi_tables(dynamics, constraints, plain))
 
     @property

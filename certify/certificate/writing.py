@@ -26,7 +26,10 @@ def certificate_text(
     least_version: int = 1,
 ) -> str:
     """Fractions become strings; integers stay integers, so they must be counts or positions."""
-    closing = {"controller": {"law": dict(controller.law), "target": dict(controller.target)}} if controller else {}
+    closing: dict[str, Any] = {}
+    if controller:
+        admitted = {"admitted": list(controller.admitted)} if controller.admitted else {}
+        closing["controller"] = {"law": dict(controller.law), "target": dict(controller.target), **admitted}
     rest = {"problem": problem_text, **closing, "notes": dict(notes or {}), "claims": claims}
     return _layout({"format": FORMAT, "version": max(lowest_version(rest), least_version), **rest}, 0) + "\n"
 

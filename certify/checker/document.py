@@ -9,6 +9,7 @@ from certify.checker.kinds.certified_set import CertifiedSet
 from certify.problem import limits
 from certify.problem.errors import InputError, warn
 from certify.problem.model import System
+from certify.problem.numbers import is_number
 from certify.problem.plant import Controller
 from certify.problem.reader import close_loop, read_system
 from certify.problem.tables import at
@@ -66,13 +67,15 @@ def _require_known(word: versions.Word, version: int) -> None:
 
 
 def _controller(written: Any) -> Controller:
-    law, target = (fields.record(written, "law", "target")[key] for key in ("law", "target"))
+    law, target = (fields.record(written, "law", "target", optional=["admitted"])[key] for key in ("law", "target"))
     if not isinstance(law, dict) or not isinstance(target, dict):
         raise InputError("the law and the target must be objects")
-    effort.at_most(
-        sum(len(fields.text(each)) for each in law.values()), limits.EXPRESSION_CHARACTERS, "characters in the law"
-    )
-    return Controller(law, {name: fields.number(value) for name, value in target.items()})
+    admitted = fields.items(written.get("admitted", []))
+    effort.at_most(len(admitted), 2 * limits.VARIABLES, "admitted inequalities")
+    solved = {name: fields.number(text) if is_number(fields.text(text)) else text for name, text in target.items()}
+    texts = [*law.values(), *admitted, *(each for each in solved.values() if isinstance(each, str))]
+    effort.at_most(sum(len(fields.text(each)) for each in texts), limits.EXPRESSION_CHARACTERS, "characters in the law")
+    return Controller(law, solved, tuple(admitted))
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -7,7 +7,9 @@ from flint import ctx, fmpq
 from certify.checker.enclosing.intervals import PRECISION, Unknown, enclose
 from certify.problem.constants import approximate
 from certify.problem.model import System
+from certify.problem.plant import noise_of
 from certify.problem.syntax import plain
+from certify.problem.writing import text_of
 
 
 def describe(system: System) -> list[str]:
@@ -16,10 +18,22 @@ def describe(system: System) -> list[str]:
     lines = ["f is the plant under this law, and X includes the bounds of its inputs:"]
     # Each on one line, so that none can pose as a verdict.
     lines += [f"  {name} = {' '.join(plain(system.controller.law[name]).split())}" for name in system.plant.input_names]
-    values = {name: approximate(system.graph, node) for name, node in system.target.items()}
-    digits = Context(prec=10)
-    shown = (f"{name} = {digits.divide(value.numerator, value.denominator):g}" for name, value in values.items())
-    return [*lines, f"The target (x*, u*) is {', '.join(shown)}.", _steadiness(system)]
+    if system.noise:
+        lines.append(f"The law sees {', '.join(f'{name} + {noise_of(name)}' for name in system.noise)}.")
+    if admitted := system.controller.admitted:
+        lines.append(
+            f"X admits only the set points with {' and '.join(' '.join(plain(each).split()) for each in admitted)}."
+        )
+    followed = [system.state_names[index] for index in system.followed]
+    shown = (f"{name} = {_shown(system, node)}" for name, node in system.target.items() if name not in followed)
+    return [*lines, f"The target (x*, u*) is {', '.join(shown)}.", *([] if followed else [_steadiness(system)])]
+
+
+def _shown(system: System, node: int) -> str:
+    if system.graph.variables(node):
+        return text_of(system.graph, node, system.state_names)
+    value = approximate(system.graph, node)
+    return f"{Context(prec=10).divide(value.numerator, value.denominator):g}"
 
 
 def at_target(system: System, nodes: list[int]) -> list[int]:

@@ -11,7 +11,9 @@ from certify.problem import limits
 from certify.problem.errors import InputError
 from certify.problem.files import parse_toml
 from certify.problem.model import System
-from certify.problem.syntax import new_syntax
+from certify.problem.numbers import is_number
+from certify.problem.plant import ranges_in
+from certify.problem.syntax import names_in, new_syntax
 from certify.problem.tables import leaves, split_tables
 
 NEWEST = 3
@@ -19,6 +21,7 @@ FIRST_PULL_BACK = 10_000  # the longest of version 1
 
 # The version that adds each. No older file has one of these keys in any object, or one of these keys with that value.
 NEW_KEYS: dict[str, int] = {
+    "admitted": 3,
     "controller": 2,
     "convergence": 2,
     "mismatch": 3,
@@ -66,8 +69,10 @@ def _new_words(top: dict[str, Any]) -> Iterator[Word]:
             waiting += part
         elif isinstance(part, str) and (word := new_syntax(part)):
             yield Word(2, word)
-    if word := _new_in_problem(top.get("problem")):
-        yield Word(2, word)
+    yield from _new_in_problem(top.get("problem"))
+    target = top["controller"].get("target") if isinstance(top.get("controller"), dict) else None
+    if isinstance(target, dict) and any(isinstance(each, str) and not is_number(each) for each in target.values()):
+        yield Word(3, "a target that is no number")
 
 
 def _unnamed(controller: Any) -> Any:
@@ -77,13 +82,21 @@ def _unnamed(controller: Any) -> Any:
     return {key: list(part.values()) if isinstance(part, dict) else part for key, part in controller.items()}
 
 
-def _new_in_problem(text: Any) -> str | None:
+def _new_in_problem(text: Any) -> Iterator[Word]:
     if isinstance(text, str) and len(text) <= limits.PROBLEM_BYTES:
         with suppress(InputError):  # the reader will say what is wrong
             tables = split_tables(parse_toml(text))
             if any(
                 isinstance(value, list) for name in ("parameters", "definitions") for value in tables[name].values()
             ):
-                return "["
-            return next(filter(None, (new_syntax(each) for each in leaves(tables) if isinstance(each, str))), None)
-    return None
+                yield Word(2, "[")
+            elif word := next(
+                filter(None, (new_syntax(each) for each in leaves(tables) if isinstance(each, str))), None
+            ):
+                yield Word(2, word)
+            if tables["noise"]:
+                yield Word(3, "[noise]")
+            if ranges_in(tables):
+                yield Word(3, "a range in [target]")
+            elif any(name in tables["states"] for each in tables["target"].values() for name in names_in(str(each))):
+                yield Word(3, "a state in [target]")

@@ -48,11 +48,12 @@ def add(commands: Commands) -> argparse.ArgumentParser:
 
 def execute(options: argparse.Namespace) -> int:
     from certify.api.problem import Problem
-    from certify.output.terminal import summary_lines
+    from certify.output.terminal import set_point_facts, summary_lines
 
     problem = Problem.load(options.problem)
     output = options.output or str(Path(options.problem).with_suffix(".cert.json"))
     require_output(output, options.problem, options.gain or "")
+    from certify.api.certificate import held_set_points
     from certify.api.run import run
 
     certificate = run(
@@ -74,6 +75,7 @@ def execute(options: argparse.Namespace) -> int:
         **work_options(options),
     )
     certificate.save(output)
-    facts = {"depth": certificate.depth, "rows": certificate.rows, **certificate.notes, "written to": output}
+    facts = {"depth": certificate.depth, "rows": certificate.rows, **certificate.notes}
+    facts |= {**set_point_facts(held_set_points(certificate)), "written to": output}
     say(*summary_lines(problem.name, certificate.claims, facts))
     return PROVED

@@ -18,16 +18,17 @@ def add(commands: Commands) -> argparse.ArgumentParser:
 def execute(options: argparse.Namespace) -> int:
     import json
 
-    from certify.api.certificate import Certificate, description_of, document_of
+    from certify.api.certificate import Certificate, description_of, document_of, held_set_points
     from certify.output import mismatch, terminal
 
     certificate = Certificate.load(options.certificate)
     _, system, claims, notes = document = document_of(certificate)
     description = description_of(certificate) if "invariant" in claims else None
+    held = held_set_points(certificate)
     if options.json:
         about: dict[str, object] = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
         about |= terminal.set_json(description) | ({"depth": certificate.depth} if description else {})
-        about |= terminal.controller_json(document) | mismatch.model_json(document)
+        about |= terminal.controller_json(document, held) | mismatch.model_json(document)
         print(json.dumps({**about, "notes": notes, "problem": system.text}, indent=1))
         return PROVED
     say(
@@ -36,6 +37,7 @@ def execute(options: argparse.Namespace) -> int:
         "Claims (not checked here; use `certify check`)",
         *terminal.indented(certificate.claims),
         *(["", *terminal.set_lines(description)] if description else []),
+        *terminal.table(terminal.set_point_facts(held)),
         *terminal.terminal_cost_lines(document),
         *mismatch.model_lines(document),
         *(["", "Notes of the search (not proved)", *terminal.table(notes)] if notes else []),

@@ -19,6 +19,7 @@ _ORDER = (
     "constraints",
     "target",
     "cost",
+    "noise",
     "hints",
 )
 

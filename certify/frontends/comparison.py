@@ -11,13 +11,16 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.tape import Tape
-from certify.frontends.assembly import assembled
+from certify.frontends.assembly import assembled, require_mapping
 from certify.frontends.tables import problem_text
 from certify.frontends.terms import Term
 from certify.problem.errors import InputError, warn
 from certify.problem.graph import Graph
 from certify.problem.model import System
+from certify.problem.plant import set_point_of
 from certify.problem.reader import read_system
+from certify.problem.syntax import names_in
+from certify.problem.tables import leaves
 
 PRECISION = 5e-7  # a few roundings in single precision, in which a part of any model may compute
 POINTS = 24
@@ -58,8 +61,7 @@ def compared_tables(
     `original` gives a function from the states, disturbances and inputs to the dynamics and each constraint's truth.
     """
     terms = {**terms, "constraints": {key: part for each in constraints for key, part in each.parts.items()}}
-    bare = {title: table for title, table in tables.items() if title != "discretize"}  # the model is the right side
-    system = read_system(problem_text(assembled(bare, terms, stored=True)))
+    system = read_system(problem_text(_right_side(assembled(tables, terms, stored=True))))
     graph, variables = system.graph, (*system.states, *system.disturbances, *system.inputs)
     limits: dict[str, int] = {}
     for limit in system.limits:
@@ -78,6 +80,16 @@ def compared_tables(
     box = np.array([_range(graph, each.low, each.high) for each in variables])
     require_same(reading, original(system), box, library)
     return assembled(tables, terms)
+
+
+def _right_side(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's model alone, without what a problem adds to it. A set point that it uses is one more input."""
+    bare = {title: table for title, table in tables.items() if title not in ("discretize", "target", "noise", "cost")}
+    used = {name for text in leaves(bare) if isinstance(text, str) for name in names_in(text)}
+    for name, ends in require_mapping(tables.get("target", {}), "target", '{"x": 0.5}').items():
+        if isinstance(ends, list | tuple) and set_point_of(name) in used:
+            bare["inputs"] = {**bare.get("inputs", {}), set_point_of(name): ends}
+    return bare
 
 
 def constant_value(graph: Graph, node: int) -> float:

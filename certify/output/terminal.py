@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from certify.checker.document import Document
@@ -11,9 +12,13 @@ from certify.problem.constants import approximate
 from certify.problem.model import System
 from certify.problem.numbers import write_number
 from certify.problem.observables import Observable, printable
+from certify.problem.plant import noise_of
+from certify.problem.writing import text_of
 
 if TYPE_CHECKING:
     from certify.checker.further.terminal import TerminalCost
+
+Held = Mapping[str, Sequence[tuple[Fraction, Fraction]]]  # the parts of each range of set points, the longest first
 
 SHOWN_ROWS = 40
 LONGEST_ARRAY = 2000  # characters; a network's weights would bury the rest
@@ -40,6 +45,9 @@ def _parameter(system: System, name: str) -> str:
 
 
 def _constant(system: System, node: int) -> str:
+    """A number or, for a target that follows set points, an expression in those."""
+    if system.graph.variables(node):
+        return text_of(system.graph, node, system.state_names)
     value = approximate(system.graph, node)
     return f"{printable(value):.17g}" if system.graph.value(node) is None else write_number(value)
 
@@ -52,16 +60,30 @@ def _terminal_cost(document: Document) -> "TerminalCost | None":
     return read_terminal_cost(document)
 
 
-def controller_json(document: Document) -> dict[str, Any]:
+def controller_json(document: Document, held: Held) -> dict[str, Any]:
     system, cost = document.system, _terminal_cost(document)
     if not system.controller:
         return {}
     found: dict[str, Any] = {"law": dict(system.controller.law)}
     found["target"] = {name: _constant(system, node) for name, node in system.target.items()}
+    if held:
+        found["set_points"] = {
+            name: list(map(write_number, parts[0])) if parts else None for name, parts in held.items()
+        }
     if cost:
         weight = [list(map(write_number, row)) for row in cost.weight]
         found["terminal_cost"] = {"steps": cost.steps, "weight": weight, "slack": write_number(cost.slack)}
     return found
+
+
+def set_point_facts(parts: Held) -> dict[str, str]:
+    """Where the plant at rest is in S."""
+    spans = {
+        name: [f"from {write_number(low)} to {write_number(high)}" for low, high in sorted(own)]
+        for name, own in parts.items()
+    }
+    texts = (f"{name} {' and '.join(own) or 'nowhere'}" for name, own in spans.items())
+    return {"set points held": f"{', '.join(texts)} (tested on a grid)"} if parts else {}
 
 
 def terminal_cost_lines(document: Document) -> list[str]:
@@ -90,7 +112,11 @@ def problem_lines(system: System) -> list[str]:
             ]
         ],
     }
-    sections["Target"] = [f"{name} = {_constant(system, node)}" for name, node in system.target.items()]
+    followed = [system.state_names[index] for index in system.followed]
+    sections["Target"] = [
+        f"{name} = {_constant(system, node)}" for name, node in system.target.items() if name not in followed
+    ]
+    sections["Noise"] = [f"the law sees {name} + {noise_of(name)}" for name in system.noise]
     for name, weight in zip("QR", system.cost or (), strict=False):
         rows = [[_constant(system, node) for node in row] for row in weight]
         diagonal = all(entry == "0" or i == j for i, row in enumerate(rows) for j, entry in enumerate(row))

@@ -1,6 +1,7 @@
 """Builds a `System` from the tables of a problem file, with a function for each table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from certify.problem.constants import exceeds
 from certify.problem.discretize import METHODS, discretize
@@ -10,7 +11,8 @@ from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
 from certify.problem.model import Discretization, System, read_limits
 from certify.problem.namespace import Namespace
-from certify.problem.plant import read_cost, read_target
+from certify.problem.plant import noise_of, ranges_in, read_cost, set_point_of
+from certify.problem.scope import Value, evaluate
 from certify.problem.syntax import Tree, plain
 from certify.problem.tables import Tables, require_keys
 from certify.problem.worst_case import for_all
@@ -22,17 +24,16 @@ def assemble(tables: Tables, graph: Graph, text: str, name: str) -> System:
     dynamics = _dynamics(space)
     with space.at("[discretize]"):
         rule = _discretization(space)
-    states, inputs = list(tables["states"]), list(tables["inputs"])
-    target = read_target(graph, tables["target"], states, inputs, space.number) if inputs else {}
+    target = _target(space) if space.inputs else {}
     with space.at("[cost]"):
         weights = {key: space.listed(written) for key, written in tables["cost"].items()}
-    cost = read_cost(graph, weights, len(states), len(inputs), space.number)
+    cost = read_cost(graph, weights, len(_own_states(space)), len(space.inputs), space.number)
     successor, guards = _successor(space, dynamics, rule)
     limits = _limits(space)
     guards.update(*(value.guards for value in space.names.values()), *(limit.value.guards for limit in limits))
     with space.at("[hints]"):
         hint = _equilibrium_hint(space)
-    return System(
+    system = System(
         text=text,
         name=name,
         graph=graph,
@@ -53,6 +54,50 @@ def assemble(tables: Tables, graph: Graph, text: str, name: str) -> System:
         inputs=space.inputs,
         target=target,
         cost=cost,
+        set_points=tuple(ranges_in(tables)),
+        noise=tuple(tables["noise"]),
+    )
+    return _checked_plant(system, space) if system.inputs else system
+
+
+def _own_states(space: Namespace) -> list[str]:
+    return list(space.tables["states"])[: len(space.states) - len(ranges_in(space.tables))]
+
+
+def _target(space: Namespace) -> dict[str, int]:
+    """What the file gives. A state that it uses, such as a set point, is its own target."""
+    given, used = {}, dict[str, Value]()
+    for name, written in space.tables["target"].items():
+        with space.at(f"[target] {name}"):
+            tree = space.parse(set_point_of(name) if isinstance(written, list) else written)
+            if states := [each for each in tree.names() if each in space.tables["states"]]:
+                used |= {each: space.names[each] for each in states}
+                value = evaluate(space.graph, tree, space.constants | used, space.effort)
+            else:
+                value = space.constant(tree)
+            given[name] = value.node
+            space.bound_guards |= value.guards
+    for name, value in used.items():
+        if given.setdefault(name, value.node) != value.node:
+            raise InputError(f"[target] {name}: another target depends on this state, so it can have none of its own")
+    return given or dict.fromkeys(space.tables["states"], space.graph.constant(0))
+
+
+def _checked_plant(plant: System, space: Namespace) -> System:
+    names, constant = plant.state_names, plant.constant_states
+    if moving := next((names[index] for index in plant.followed if index not in constant), None):
+        texts = {name: written for name, written in space.tables["target"].items() if not isinstance(written, list)}
+        name = next(name for name, written in texts.items() if moving in space.tree(written).names())
+        raise InputError(f"[target] {name}: expected a constant, but '{moving}' is a state that moves")
+    nodes = [*plant.successor, *plant.guards, *(limit.node for limit in plant.limits)]
+    used = plant.graph.variables(*nodes, *(plant.names[name].node for name in plant.definitions))
+    for index, name in enumerate(plant.noise, len(names) + len(plant.disturbances) - len(plant.noise)):
+        if index in used:
+            raise InputError(f"[noise] {name}: only the law sees noise, but the problem uses '{noise_of(name)}'")
+    if space.tables["target"]:
+        return plant
+    return replace(
+        plant, target={name: plant.target[name] for index, name in enumerate(names) if index not in constant}
     )
 
 
@@ -132,9 +177,10 @@ def _equilibrium_hint(space: Namespace) -> tuple[int, ...] | None:
     if (point := space.tables["hints"].get("equilibrium")) is None:
         return None
     with space.at("equilibrium"):
+        states = _own_states(space)
         if isinstance(point, dict):
-            require_keys(point, space.tables["states"], "state")
-            point = [point[name] for name in space.tables["states"] if name in point]
-        if not isinstance(point, list) or len(point) != len(space.states):
-            raise InputError(f"expected a list of {len(space.states)} numbers, one for each state")
+            require_keys(point, states, "state")
+            point = [point[name] for name in states if name in point]
+        if not isinstance(point, list) or len(point) != len(states):
+            raise InputError(f"expected a list of {len(states)} numbers, one for each state")
         return tuple(space.constant(space.parse(value)).node for value in point)

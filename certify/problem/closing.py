@@ -1,6 +1,8 @@
 """Closes a plant's loop with the law of a controller."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from itertools import pairwise
 
 from certify.problem import arrays
@@ -9,48 +11,78 @@ from certify.problem.constants import exceeds
 from certify.problem.errors import InputError
 from certify.problem.files import parse_toml
 from certify.problem.model import System, Variable
-from certify.problem.plant import Controller, Law
-from certify.problem.scope import evaluate
-from certify.problem.syntax import Tree, parse_expression
-from certify.problem.tables import at, split_tables
+from certify.problem.plant import Controller, Law, extended, noise_of
+from certify.problem.scope import Value, evaluate
+from certify.problem.syntax import Tree, parse_expression, substituted
+from certify.problem.tables import Tables, at, split_tables
 
 
 def close_loop(plant: System, controller: Controller) -> System:
     """The problem in which each input is a held definition, given by the law, and its bounds are constraints."""
-    graph, tables = plant.graph, split_tables(parse_toml(plant.text))
+    graph, tables = plant.graph, extended(split_tables(parse_toml(plant.text)))
     if not plant.inputs:
         raise InputError("only a plant has a law, and the problem has no [inputs]")
     if set(controller.law) != set(plant.input_names):
         raise InputError(f"the law must give exactly the inputs: {', '.join(plant.input_names)}")
-    if set(controller.target) != (left := {*plant.state_names, *plant.input_names} - set(plant.target)):
+    # Without [target], a constant state has the target 0 unless the controller gives it one.
+    zeros = {} if tables["target"] else {plant.state_names[index]: Fraction(0) for index in plant.constant_states}
+    solved = zeros | dict(controller.target)
+    if set(solved) != (left := {*plant.state_names, *plant.input_names} - set(plant.target)):
         raise InputError(f"the target must give exactly what [target] leaves open: {', '.join(sorted(left))}")
-    clips = []
+    laws, clips = [], []
     for each in plant.inputs:
         with at(f"the law of {each.name}"):
-            law = parse_expression(controller.law[each.name])
-            if other := next((name for name in law.names() if name not in (*plant.state_names, "pi")), None):
-                raise InputError(f"it uses '{other}', but may use states only")
-            clips.append(_clip(plant, law, each))
-        if clips[-1] is None:
-            _add_bounds(tables["constraints"], each)
-    tables |= {"inputs": {}, "target": {}, "cost": {}, "definitions": {**controller.law, **tables["definitions"]}}
+            laws.append(_in_terms_of(controller.law[each.name], plant.state_names, "states"))
+            clips.append(_clip(plant, laws[-1], each))
+        if clips[-1] is None and (each.low, each.high) != (None, None):
+            _add_constraint(tables, each.name, _bounds(each))
+    for text in controller.admitted:
+        _add_constraint(tables, "admitted", text)
+    seen = {name: f"({name} + {noise_of(name)})" for name in plant.noise}
+    held = {name: substituted(text, seen) if seen else text for name, text in controller.law.items()}
+    tables |= {"inputs": {}, "target": {}, "cost": {}, "noise": {}, "definitions": held | tables["definitions"]}
+    tables |= {"hints": {}} if plant.set_points else {}
     if plant.discretization:
         tables["discretize"]["hold"] = [*plant.input_names, *plant.discretization.hold]
     closed = assemble(tables, graph, plant.text, plant.name)
     for name in plant.input_names:  # B*u acts entry by entry, so a vector would give each state an input of its own
         if size := arrays.shape(graph, closed.names[name].node):
             raise InputError(f"the law of {name}: expected a number, but this is {arrays.described(size)}")
-    target = {**plant.target, **{name: graph.constant(value) for name, value in controller.target.items()}}
+    target = _target(plant, solved)
+    guards = [guard for value in target.values() for guard in value.guards]
+    guards += [guard for guard in plant.guards if set(graph.variables(guard)) <= set(plant.followed)]  # of [target]
     return replace(
         closed,
-        guards=tuple(sorted({*closed.guards, *(guard for guard in plant.guards if not graph.variables(guard))})),
+        guards=tuple(sorted({*closed.guards, *guards})),
         doubts=plant.doubts,
-        target={name: target[name] for name in (*plant.state_names, *plant.input_names)},
+        target={name: target[name].node for name in (*plant.state_names, *plant.input_names)},
         cost=plant.cost,
+        set_points=plant.set_points,
+        noise=plant.noise,
         plant=plant,
         controller=controller,
-        law=Law(tuple(closed.names[name].node for name in plant.input_names), tuple(clips)),
+        law=Law(tuple(evaluate(graph, law, closed.names).node for law in laws), tuple(clips)),
     )
+
+
+def _in_terms_of(text: str, names: Collection[str], what: str) -> Tree:
+    tree = parse_expression(text)
+    if other := next((name for name in tree.names() if name not in names and name != "pi"), None):
+        raise InputError(f"it uses '{other}', but may use {what} only")
+    return tree
+
+
+def _target(plant: System, solved: Mapping[str, Fraction | str]) -> dict[str, Value]:
+    """All of it. It may depend on those constant states that are their own targets."""
+    graph, names, target = plant.graph, plant.state_names, {name: Value(node) for name, node in plant.target.items()}
+    followed = [names[i] for i in plant.constant_states if i in plant.followed or solved.get(names[i]) == names[i]]
+    for name, written in solved.items():
+        with at(f"the target of {name}"):
+            if isinstance(written, str):
+                target[name] = evaluate(graph, _in_terms_of(written, followed, "set points"), plant.names)
+            else:
+                target[name] = Value(graph.constant(written))
+    return target
 
 
 def _clip(plant: System, law: Tree, each: Variable) -> tuple[int, int] | None:
@@ -62,10 +94,12 @@ def _clip(plant: System, law: Tree, each: Variable) -> tuple[int, int] | None:
     return (low, high) if all(exceeds(plant.graph, one, other) is False for one, other in pairwise(ends)) else None
 
 
-def _add_bounds(constraints: dict[str, str], each: Variable) -> None:
-    label = each.name
-    while label in constraints:
-        label += "_"
+def _bounds(each: Variable) -> str:
     low, high = f"{each.low_text} <= " * (each.low is not None), f" <= {each.high_text}" * (each.high is not None)
-    if low or high:
-        constraints[label] = f"{low}{each.name}{high}"
+    return f"{low}{each.name}{high}"
+
+
+def _add_constraint(tables: Tables, label: str, text: str) -> None:
+    while label in tables["constraints"]:
+        label += "_"
+    tables["constraints"][label] = text

@@ -13,6 +13,8 @@ def first_difference(one: System, other: System) -> str | None:
             "disturbances": [disturbance[:3] for disturbance in system.disturbances],
             "inputs": [each[:3] for each in system.inputs],
             "targets": system.target,
+            "sensors with noise": system.noise,
+            "set points": system.set_points,
             "weights": system.cost,
             "dynamics": system.successor,
             "constraints": {(limit.node, limit.strict, limit.exact, limit.value.guards) for limit in system.limits},

@@ -56,11 +56,15 @@ class System:
     successor: tuple[int, ...]  # f(x, w)
     guards: tuple[int, ...]  # f(x, w), with every definition and constraint, is defined where these are
     limits: tuple[Limit, ...]  # X: the finite state bounds, then the constraints
-    equilibrium_hint: tuple[int, ...] | None
+    equilibrium_hint: tuple[int, ...] | None  # a plant's leaves out the set points
     doubts: tuple[str, ...]  # where the text may not say what its author meant
     inputs: tuple[Variable, ...] = ()
     target: Target = field(default_factory=dict)  # an open plant has only the given ones
-    cost: Cost | None = None
+    cost: Cost | None = None  # Q weighs the plant's own states, which leave out the set points
+    set_points: tuple[
+        str, ...
+    ] = ()  # the states and inputs with a range in [target]. The last states are their targets
+    noise: tuple[str, ...] = ()  # the states in [noise]. The last disturbances are their noise
     plant: "System | None" = None  # of a closed loop: the open plant, in the same graph
     controller: Controller | None = None  # and what closed it, as written
     law: Law | None = None  # and as read
@@ -86,6 +90,27 @@ class System:
     def constant_states(self) -> list[int]:
         """The indices of the states with x⁺ = x, whatever x and w are."""
         return [index for index, node in enumerate(self.state_nodes) if self.successor[index] == node]
+
+    @property
+    def own_state_names(self) -> list[str]:
+        return self.state_names[: len(self.states) - len(self.set_points)]
+
+    @property
+    def followed(self) -> list[int]:
+        """The indices of the constant states on which the target may depend. Each is its own target."""
+        nodes = zip(self.state_names, self.state_nodes, strict=True)
+        return [index for index, (name, node) in enumerate(nodes) if self.target.get(name) == node]
+
+    @property
+    def steered(self) -> list[int]:
+        """The indices of the other states."""
+        return sorted(set(range(len(self.states))).difference(self.followed))
+
+    @property
+    def fair_noise(self) -> bool:
+        """Whether the law sees the true state at the centre of W."""
+        noises = self.disturbance_nodes[len(self.disturbances) - len(self.noise) :]
+        return all(self.graph.value(centre) == 0 for centre in self.undisturbed(noises))
 
     @cached_property
     def vector_field(self) -> Field | None:

@@ -13,6 +13,7 @@ from certify.problem.errors import InputError, TooLarge
 from certify.problem.graph import Graph
 from certify.problem.model import Variable
 from certify.problem.numbers import is_number
+from certify.problem.plant import made_names
 from certify.problem.scope import Effort, Value, evaluate, evaluate_any
 from certify.problem.syntax import (
     PI,
@@ -165,18 +166,22 @@ class Namespace:
         return value.node
 
     def variables(self, table: str) -> tuple[Variable, ...]:
-        found = []
+        found, made = [], made_names(self.tables)
         for name, ends in self.tables[table].items():
-            with self.at(f"[{table}] {name}"):
+            with self.at(made.get(name, f"[{table}] {name}")):
                 if not isinstance(ends, list) or len(ends) != 2:
                     raise InputError("expected two bounds, as in [-1.5, 1.5]")
                 low_text, high_text = (plain(expression_text(end)).strip() for end in ends)
                 low, high = self.bound(name, ends[0], is_low=True), self.bound(name, ends[1], is_low=False)
                 if low is None or high is None:
-                    if table == "disturbances":
-                        raise InputError("a disturbance needs finite bounds")
+                    if table == "disturbances" or name in made:
+                        raise InputError(f"a {'range' if name in made else 'disturbance'} needs finite bounds")
                 elif exceeds(self.graph, low, high):
-                    raise InputError(f"low ({low_text}) is above high ({high_text})")
+                    raise InputError(
+                        f"low ({low_text}) is above high ({high_text})" + ", so the range is empty" * (name in made)
+                    )
+                elif low == high and name in made and table == "states":
+                    raise InputError(f"the range has one set point only; write {low_text} without brackets")
                 found.append(Variable(name, low, high, low_text, high_text))
         return tuple(found)
 

@@ -1,13 +1,13 @@
-"""What a plant has beyond a closed loop: a target and weights, and the controller that closes it."""
+"""What a plant has beyond a closed loop: a target, weights and noise, and the controller that closes it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from certify.problem.constants import exceeds
 from certify.problem.errors import InputError
 from certify.problem.graph import Graph
-from certify.problem.tables import at, require_keys
+from certify.problem.tables import Tables, at, require_keys
 
 Constant = Callable[[Any], int]  # reads a value of the file as a constant node
 Weight = tuple[tuple[int, ...], ...]  # a symmetric matrix of constant nodes
@@ -25,28 +25,54 @@ class Controller(NamedTuple):
     """What a certificate adds to a plant."""
 
     law: Mapping[str, str]  # for each input, an expression in the states
-    target: Mapping[str, Fraction]  # the states and inputs that [target] leaves open
+    target: Mapping[str, Fraction | str]  # what [target] leaves open: numbers, or expressions in the constant states
+    admitted: tuple[str, ...] = ()  # inequalities that join X, and keep out the set points that cannot be held
 
 
 class Law(NamedTuple):
     """A controller's law as read, with an entry for each input."""
 
-    inputs: tuple[int, ...]  # as nodes in the states, clipping included
+    inputs: tuple[int, ...]  # as nodes in the states that it is shown, clipping included
     clips: tuple[
         tuple[int, int] | None, ...
     ]  # constant ends that keep an input within its bounds, so that X omits those
 
 
-def read_target(
-    graph: Graph, table: Mapping[str, Any], states: Sequence[str], inputs: Sequence[str], constant: Constant
-) -> dict[str, int]:
+def set_point_of(name: str) -> str:
+    return f"{name}_target"
+
+
+def noise_of(name: str) -> str:
+    return f"{name}_noise"
+
+
+def ranges_in(tables: Tables) -> list[str]:
+    return [name for name, value in tables["target"].items() if isinstance(value, list)]
+
+
+def made_names(tables: Tables) -> dict[str, str]:
+    """The variables that [target] and [noise] add, each with the place that asks for it."""
+    made = {set_point_of(name): f"[target] {name}" for name in ranges_in(tables)}
+    return made | {noise_of(name): f"[noise] {name}" for name in tables["noise"]}
+
+
+def extended(tables: Tables) -> Tables:
+    """With a constant state for each range of set points and a disturbance for each noise, after the file's own."""
     with at("[target]"):
-        require_keys(table, [*states, *inputs], "state or input")
-    given = {}
-    for name, value in table.items():
-        with at(f"[target] {name}"):
-            given[name] = constant(value)
-    return given or dict.fromkeys(states, graph.constant(0))
+        require_keys(tables["target"], [*tables["states"], *tables["inputs"]], "state or input")
+    with at("[noise]"):
+        require_keys(tables["noise"], tables["states"], "state")
+    for name, place in made_names(tables).items():
+        for table in ("parameters", "states", "disturbances", "inputs", "definitions", "dynamics"):
+            if name in tables[table]:
+                with at(place):
+                    raise InputError(f"this adds the variable '{name}', but [{table}] has that name; rename it there")
+    ranges = {set_point_of(name): tables["target"][name] for name in ranges_in(tables)}
+    return tables | {
+        "states": tables["states"] | ranges,
+        "dynamics": tables["dynamics"] | {name: "0" if tables["discretize"] else name for name in ranges},
+        "disturbances": tables["disturbances"] | {noise_of(name): ends for name, ends in tables["noise"].items()},
+    }
 
 
 def read_cost(graph: Graph, table: Mapping[str, Any], states: int, inputs: int, constant: Constant) -> Cost | None:

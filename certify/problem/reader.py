@@ -12,7 +12,7 @@ from certify.problem.errors import TooLarge
 from certify.problem.files import parse_toml, read_text
 from certify.problem.graph import Graph
 from certify.problem.model import System
-from certify.problem.plant import Controller
+from certify.problem.plant import Controller, extended
 from certify.problem.tables import at, split_tables
 
 __all__ = ["close_loop", "difference", "load_system", "read_system", "reread"]
@@ -29,7 +29,7 @@ def read_system(text: str, source: str = "problem", graph: Graph | None = None) 
         if len(text) > limits.PROBLEM_BYTES:
             raise TooLarge(f"the problem is larger than the limit of {limits.PROBLEM_BYTES:,} bytes")
         document = parse_toml(text)
-        return assemble(split_tables(document), graph, text, str(document.get("name", Path(source).stem)))
+        return assemble(extended(split_tables(document)), graph, text, str(document.get("name", Path(source).stem)))
 
 
 def reread(system: System) -> System:

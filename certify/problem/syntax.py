@@ -118,6 +118,16 @@ def new_syntax(text: str) -> str | None:
     return found[0] if found else None
 
 
+def names_in(text: str) -> list[str]:
+    """Of any text, even one that does not parse. The name of a function is none."""
+    tokens = list(_TOKEN.finditer(plain(text[: limits.EXPRESSION_CHARACTERS])))
+    return [
+        token[0]
+        for token, after in zip_longest(tokens, tokens[1:])
+        if token["name"] and not (after and after[0] == "(")
+    ]
+
+
 def unknown_name(name: str, names: Collection[str]) -> InputError:
     return InputError(f"unknown name '{name}'{advice.for_name(name, [*names, 'pi'], FUNCTIONS)}")
 

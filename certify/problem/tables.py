@@ -24,6 +24,7 @@ TABLES = (
     "inputs",
     "target",
     "cost",
+    "noise",
 )
 
 
@@ -58,7 +59,7 @@ def split_tables(document: dict[str, Any]) -> Tables:
         raise InputError("[discretize]: the table is empty; give a method and a step, or remove it")
     if document.get("cost") == {}:
         raise InputError("[cost]: the table is empty; give Q and R, or remove it")
-    for table in ("target", "cost"):
+    for table in ("target", "cost", "noise"):
         if table in document and not document.get("inputs"):
             raise InputError(f"[{table}]: only a plant has this table, and the problem has no [inputs]")
     tables = {}

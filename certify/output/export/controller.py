@@ -24,6 +24,7 @@ class ControllerCode:
     def __init__(self, loop: System, terminal: TerminalCost | None) -> None:
         plant, graph, size = loop.plant, loop.graph, len(loop.states)
         assert plant is not None
+        assert loop.law is not None
         self.loop, self.plant, self.steps = loop, plant, terminal.steps if terminal else None
         point = [graph.variable(index) for index in range(len(loop.target))]
         first = size + len(plant.disturbances)
@@ -35,13 +36,15 @@ class ControllerCode:
         self.constraints = open_loop([limit.node for limit in plant.limits[bounds:]])
         self.routines = [
             Routine("step", "The next state of the open plant.", True, open_loop(list(plant.successor))),
-            Routine(
-                "law", "The input that keeps S invariant.", False, [loop.names[name].node for name in plant.input_names]
-            ),
+            Routine("law", "The input that keeps S invariant.", False, list(loop.law.inputs)),
             Routine(
                 "constraints", "Each must be at most 0. They are the limits besides the bounds.", True, self.constraints
             ),
         ]
+        if loop.followed:
+            self.routines.append(
+                Routine("target", "x* and then u*, for the set points in x.", False, list(loop.target.values()))
+            )
         self.tail: Routine | None = None
         if loop.cost:
             stage = StageCost.at(loop, point)
@@ -63,12 +66,15 @@ class ControllerCode:
 
     @property
     def vectors(self) -> dict[str, list[Fraction | None]]:
-        """The target and the bounds. None is no bound."""
+        """The bounds, and the target unless it follows set points. None is no bound."""
         found: dict[str, list[Fraction | None]] = {}
         for letter, variables in (("x", self.plant.states), ("u", self.plant.inputs)):
             nodes = zip(*map(self._nodes, variables), strict=True)
             for what, column in zip(("target", "low", "high"), nodes, strict=True):
-                found[f"{letter}_{what}"] = [None if at is None else approximate(self.loop.graph, at) for at in column]
+                if what != "target" or not self.loop.followed:
+                    found[f"{letter}_{what}"] = [
+                        None if at is None else approximate(self.loop.graph, at) for at in column
+                    ]
         return found
 
     def _nodes(self, variable: Variable) -> tuple[int, int | None, int | None]:

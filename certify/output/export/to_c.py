@@ -136,7 +136,7 @@ def content(margins: Margins, tolerance: float, plant: ControllerCode | None = N
 
 def _head(routine: Routine) -> str:
     arguments = "const double *x" + ", const double *u" * routine.takes_input
-    name = "margins_step" if routine.name == "step" else routine.name
+    name = "margins_" * (routine.name in ("step", "target")) + routine.name
     return f"double {name}({arguments})" if routine.scalar else f"void {name}({arguments}, double *out)"
 
 

@@ -14,7 +14,7 @@ from certify.output.margins import Margins
 from certify.problem.errors import InputError
 from certify.problem.graph import Graph
 
-_COMPANIONS = ("step", "law", "constraints", "stage_cost", "terminal_cost", "constants")
+_COMPANIONS = ("step", "law", "constraints", "stage_cost", "terminal_cost", "constants", "target")
 _HEAD = 400  # bytes of a saved function, which hold its name
 _OTHER_NAMES = {"abs": "fabs", "min": "fmin", "max": "fmax", "mul": "times"}
 

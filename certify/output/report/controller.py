@@ -6,13 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from certify.arithmetic.floats import Array, Floats, to_float
+from certify.arithmetic.floats import Array, Floats
 from certify.checker.further.terminal import TerminalCost
 from certify.output.export.controller import ControllerCode
 from certify.output.report.pictures import panels_of
 from certify.output.report.scene import Scene, View
 from certify.output.report.style import LIMIT, PLAIN, PROVED, PROVED_FILL, shown
-from certify.problem.constants import approximate
 
 TICKS = 120
 MOST_INPUTS, MOST_SLICES = 4, 2
@@ -48,7 +47,7 @@ class _Grid:
         assert scene.margins is not None
         system, states = scene.system, list(view.states)
         self.names = [system.state_names[state] for state in states]
-        self.target = [to_float(approximate(system.graph, system.target[name])) for name in self.names]
+        self.target = Floats.of(system.graph, [system.target[name] for name in self.names])(view.point[:, None])[:, 0]
         self.mesh = np.meshgrid(*(np.linspace(view.low[state], view.high[state], TICKS) for state in states))
         self.points = view.point[:, None].repeat(self.mesh[0].size, axis=1)
         self.points[states] = np.reshape(self.mesh, (len(states), -1))

@@ -8,6 +8,8 @@ from html import escape
 from matplotlib.figure import Figure
 
 from certify import __version__
+from certify.certificate.membership import Membership
+from certify.certificate.set_points import held_parts
 from certify.checker.claims import statements
 from certify.checker.document import Document
 from certify.checker.further.terminal import read_terminal_cost
@@ -48,8 +50,13 @@ def page(document: Document, text: str, description: CertifiedSet | None, scene:
         _table(_facts(description)) if description else "",
         "</section>",
     ]
-    if document.notes:
-        parts += ['<section class="estimated">\n<h2>Notes of the search, not proved</h2>', _table(document.notes)]
+    held = (
+        held_parts(document.system, Membership(document.system, description))
+        if description and document.system.set_points
+        else {}
+    )
+    if notes := document.notes | terminal.set_point_facts(held):
+        parts += ['<section class="estimated">\n<h2>Notes of the search, not proved</h2>', _table(notes)]
         parts.append("</section>")
     parts += _pictures(scene, views) + _controller(document, scene, views)
     parts += ["<h2>The problem as read</h2>", _block(terminal.problem_lines(document.system)[1:])]

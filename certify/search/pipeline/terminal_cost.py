@@ -1,6 +1,6 @@
 """For a plant: closes its loop, and adds a terminal cost to its set."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -24,12 +24,15 @@ from certify.search.invariant.choice import Choice
 from certify.search.invariant.length import steps_within
 from certify.search.invariant.search import Search
 from certify.search.terminal.cost import CoreCost, Decrease
-from certify.search.terminal.law import closed, require_stable
+from certify.search.terminal.law import closed, error_text, target_texts
 from certify.search.terminal.near import Loop
+from certify.search.terminal.slack import is_steady
 from certify.search.terminal.steps import chosen_steps
 from certify.sets.points import as_columns, decimals
 
 SIZES = (0.7, 0.4, 0.15, 0.04, 0.005)  # of a core on which no cost was proved: boxes in which to seek a smaller one
+FOLLOWING_SIZES = (0.4, 0.1)
+KEPT = 0.99  # of a set: where a cost is optional, it is not worth a smaller one
 
 
 def closed_for_search(system: System, options: LawOptions, work: Work) -> System:
@@ -40,10 +43,7 @@ def closed_for_search(system: System, options: LawOptions, work: Work) -> System
         raise TooLarge(
             f"a terminal cost takes at most {MOST_VARIABLES} states and inputs; without [cost], a set is sought"
         )
-    loop = closed(system, options, work)
-    if options.gain is not None:
-        require_stable(loop, options.gain)
-    return loop
+    return closed(system, options, work, searching=True)
 
 
 class Costed(NamedTuple):
@@ -55,14 +55,21 @@ class Costed(NamedTuple):
 def with_terminal_cost(search: Search, choice: Choice) -> Costed:
     """The choice or, if no cost is proved on its core, a smaller core that is pulled back to hold as much.
 
-    A kind of set that was asked for is never replaced.
+    A kind of set that was asked for is never replaced. With set points, constant states or noise, the set is of use
+    without a cost, as in a filter. It is then kept, and a note says why it has none.
     """
-    sample, reason = search.sample, ""
-    if not sample.system.cost:
+    sample, system, reason = search.sample, search.sample.system, ""
+    if not system.cost:
         return Costed(choice, {}, {})
+    if hindrance := _hindrance(system, sample.points):
+        return Costed(choice, {}, {"terminal cost": f"none, since {hindrance}"})
+    optional = bool(system.followed or system.noise)
+    smaller = _smaller_cores(search, choice, FOLLOWING_SIZES if optional else SIZES)
+    if optional:
+        smaller = (each for each in (() if system.disturbances else smaller) if each.held >= KEPT * choice.held)
     # Budgets bound this proof, and a set that was saved at the time limit would be lost without it.
     work = sample.work._replace(deadline=None)
-    for each in chain([choice], () if search.aim.fixed else _smaller_cores(search, choice)):
+    for each in chain([choice], () if search.aim.fixed else smaller):
         sample.work.progress("proving a terminal cost")
         try:
             decrease = CoreCost(sample.system, each.description, each.core.evidence, work).prove()
@@ -70,7 +77,20 @@ def with_terminal_cost(search: Search, choice: Choice) -> Costed:
         except (Undecided, np.linalg.LinAlgError) as obstacle:
             sample.work.progress(f"not proved: {obstacle}")
             reason = str(obstacle)
+    if optional:
+        return Costed(choice, {}, {"terminal cost": f"none was proved: {reason}"})
     raise Undecided(f"a set was proved, but no terminal cost on it: {reason}. Without [cost], only the set is sought")
+
+
+def _hindrance(system: System, points: Array) -> str | None:
+    """Why no cost can be proved on this set or on any smaller one."""
+    if not system.fair_noise:
+        return "the noise is not centred on 0, so the loop does not rest at its target"
+    if pinned := [system.state_names[index] for index in system.constant_states if index not in system.followed]:
+        return f"the constant {', '.join(pinned)} never moves towards its target; leave it out of [target] and of K"
+    if system.followed and not is_steady(Loop(system), points):
+        return "no closed form was found for the steady states, and fitted ones are not quite steady"
+    return None
 
 
 def _holds(system: System, core: Core) -> Holds:
@@ -94,14 +114,17 @@ def _costed(search: Search, choice: Choice, decrease: Decrease) -> Costed:
     return Costed(choice, {"terminal_cost": {"steps": steps, **decrease.written()}}, {"terminal cost": note})
 
 
-def _smaller_cores(search: Search, choice: Choice) -> Iterator[Choice]:
+def _smaller_cores(search: Search, choice: Choice, sizes: Sequence[float]) -> Iterator[Choice]:
     sample, aim = search.sample, search.aim
-    target, later = Loop(sample.system).target, sample.at(choice.description.pull_back)
-    errors = later[:, _holds(sample.system, choice.core)(later)] - target[:, None]
-    reach = abs(errors).max(1) if errors.shape[1] > 1 else sample.scale
-    for size in SIZES:
+    loop, later = Loop(sample.system), sample.at(choice.description.pull_back)
+    errors = loop.errors(later[:, _holds(sample.system, choice.core)(later)])
+    reach = abs(errors).max(1) if errors.shape[1] > 1 else sample.scale[loop.steered]
+    for size in sizes:
         sample.work.progress(f"seeking a core of {size:g} times the size")
-        confined = _confined(sample.system, target - size * reach, target + size * reach)
+        if sample.system.followed:
+            confined = _sleeved(sample.system, size * reach)
+        else:
+            confined = _confined(sample.system, loop.target - size * reach, loop.target + size * reach)
         try:
             core = next(Search(MaximalSetSample(confined, sample.work), Aim(0, aim.max_rows)).choices()).core
         except OutOfTime:
@@ -128,6 +151,14 @@ def _pulled_back(search: Search, core: Core, wanted: int) -> Choice:
         sample.work.tick()
         points = sample.simulator.map(points)
     return best
+
+
+def _sleeved(system: System, widths: Array) -> System:
+    """As `_confined`, for a box that moves with the target."""
+    target, names = target_texts(system, system.target), [system.state_names[index] for index in system.steered]
+    ends = map(write_number, decimals(widths, 1e-3 * widths))
+    texts = [f"-{end} <= {error_text(name, target[name])} <= {end}" for name, end in zip(names, ends, strict=True)]
+    return replace(system, limits=(*system.limits, *system.conditions(texts)))
 
 
 def _confined(system: System, low: Array, high: Array) -> System:

@@ -9,21 +9,22 @@ from flint import fmpq_mat
 
 from certify.arithmetic.decimals import rounded_up
 from certify.arithmetic.floats import Array, to_float
-from certify.checker.enclosing.intervals import exact, fraction
-from certify.checker.further.terminal import deviations
-from certify.problem.graph import ZERO
+from certify.checker.enclosing.intervals import Interval, exact, fraction
+from certify.checker.further.terminal import deviations, target_parts
+from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Row
 from certify.proving.evidence import Evidence
 from certify.search.terminal.near import Loop
-from certify.sets.constants import constant_bounds
 from certify.sets.forms import Forms
 from certify.sets.frame import Frame, dense
-from certify.sets.points import Point, decimals
+from certify.sets.obstacles import Cause, Obstacle
+from certify.sets.points import ExactValues, Point, decimals
 from certify.sets.polytope import Multipliers, Polytope
 
 Matrix = list[Point]
 
 SPARE = 1.01  # a leaf is left to the slopes only if it lies strictly within the unit box
+LOOSE = 1.3  # times the reach of the samples
 DIGITS = 1e-6
 INDEPENDENT = 0.05  # the sine of the least angle between a new coordinate and those before it
 
@@ -47,31 +48,56 @@ class Extent:
         ends = np.array([list(map(to_float, self._box.get(index, (-1, 1)))) for index in range(len(box))])
         faces = [Row({at: Fraction(sign)}, sign * side[sign > 0]) for at, side in self._box.items() for sign in (-1, 1)]
         self._polytope = Polytope([*self._rows.values(), *faces], Frame(ends.mean(1), np.ptp(ends, axis=1) / 2))
-        system = loop.system
-        self._centre = [constant_bounds(system.graph, system.target[name]) for name in system.state_names]
+        system, self._parts = loop.system, target_parts(loop.system)
+        self._followed = {index: self._reach({index: ONE}, (ZERO, ZERO)) for index in system.followed}
+        sides = (self._followed.get(index) for index in range(len(system.states)))
+        self.set_points = [Interval(*map(exact, (side.low, side.high) if side else (ZERO, ZERO))) for side in sides]
+        if not (rests := ExactValues(system.graph, [rest for _, rest in self._parts]).on(self.set_points)):
+            raise Obstacle(Cause.UNDEFINED, "the target may be undefined at some of the core's set points")
+        # The checker works with fewer digits.
+        self._rests = [
+            (fraction(low) - pad, fraction(high) + pad)
+            for low, high in rests
+            for pad in [ZERO if low == high else fraction(max(-low, high)) / 10**14]
+        ]
 
     def reaches(self, axes: Matrix) -> list[Reach]:
-        found = []
-        for form in fmpq_mat([list(map(exact, row)) for row in axes]).inv().tolist():
-            (first, low), (second, high) = (self._largest([sign * fraction(each) for each in form]) for sign in (-1, 1))
-            found.append(Reach(-rounded_up(first, 7), low, rounded_up(second, 7), high))
-        return found
+        """For each state: of its z if it is steered, and otherwise of itself."""
+        found, steered = dict(self._followed), self.loop.steered
+        for index, row in zip(steered, fmpq_mat([list(map(exact, row)) for row in axes]).inv().tolist(), strict=True):
+            form = list(map(fraction, row))
+            terms = dict(zip(steered, form, strict=True))
+            for at in self._followed:
+                terms[at] = ZERO - sum(
+                    weight * linear.get(at, ZERO) for weight, (linear, _) in zip(form, self._parts, strict=True)
+                )
+            shifts = [sorted(weight * end for end in ends) for weight, ends in zip(form, self._rests, strict=True)]
+            found[index] = self._reach(terms, [sum(ends, ZERO) for ends in zip(*shifts, strict=True)])
+        return [found[index] for index in sorted(found)]
 
-    def _largest(self, form: Point) -> tuple[Fraction, Multipliers]:
-        """Of form·(x − x*)."""
-        rest, numbers = dict(enumerate(form)), list(self._rows)
+    def _reach(self, terms: dict[int, Fraction], shift: Sequence[Fraction]) -> Reach:
+        """Of terms·x − s, for each s between the ends of `shift`."""
+        (first, low), (second, high) = (
+            self._largest({at: sign * each for at, each in terms.items()}) for sign in (-1, 1)
+        )
+        return Reach(-rounded_up(first + shift[1], 7), low, rounded_up(second - shift[0], 7), high)
+
+    def _largest(self, rest: dict[int, Fraction]) -> tuple[Fraction, Multipliers]:
+        numbers, total = list(self._rows), ZERO
         proposed = self._polytope.multipliers(dense([rest], len(self._polytope.frame.scale))[0])
         multipliers = {numbers[at]: weight for at, weight in proposed.items() if at < len(numbers)}
-        total = ZERO - sum(min(weight * end for end in ends) for weight, ends in zip(form, self._centre, strict=True))
         for number, weight in multipliers.items():
             total += weight * self._rows[number].bound
             for index, term in self._rows[number].terms.items():
                 rest[index] = rest.get(index, ZERO) - weight * term
         return total + sum(weight * self._box[index][weight > 0] for index, weight in rest.items()), multipliers
 
-    def fitted(self, directions: Array) -> Matrix:
-        """Axes along these columns, so long that the unit box just holds the core."""
-        sizes = [to_float(max(-each.low, each.high)) for each in self.reaches(_written(directions))]
+    def fitted(self, directions: Array, errors: Array) -> Matrix:
+        """Axes along these columns, so long that the unit box just holds the core. `errors` are its samples'."""
+        reaches = self.reaches(_written(directions))
+        sizes = np.array([to_float(max(-reaches[index].low, reaches[index].high)) for index in self.loop.steered])
+        if self._followed:  # the rows of a core that bends along its targets bound it poorly
+            sizes = np.minimum(sizes, LOOSE * abs(np.linalg.solve(directions, errors)).max(1))
         return _written(directions * sizes * SPARE)
 
 
@@ -88,7 +114,9 @@ def along_arguments(loop: Loop, scale: Array) -> Array:
     graph, forms = loop.system.graph, Forms(loop.system.graph)
     nodes = (graph.nodes[node] for node in graph.needed(deviations(loop.system)))
     arguments = dict.fromkeys(arg for node in nodes if node.op != "sum" for arg in node.args)
-    rows = dense([row.terms for arg in arguments if (row := forms.nearly_affine(arg)) and row.terms], loop.size) * scale
+    terms = [row.terms for arg in arguments if (row := forms.nearly_affine(arg)) and row.terms]
+    rows = dense(terms, len(loop.target))[:, loop.steered] * scale
+    rows = rows[rows.any(1)]
     chosen = np.zeros((0, loop.size))
     for row in (*rows, *np.eye(loop.size)):
         tried = np.vstack([chosen, row / np.linalg.norm(row)])
@@ -97,8 +125,7 @@ def along_arguments(loop: Loop, scale: Array) -> Array:
     return scale[:, None] * np.linalg.inv(chosen)
 
 
-def along_decrease(loop: Loop, weight: Array, points: Array, scale: Array) -> Array:
-    """Directions in which the points lie in a ball and the decrease is a sum of squares, which boxes enclose well."""
-    errors = points - loop.target[:, None]
+def along_decrease(loop: Loop, weight: Array, errors: Array, scale: Array) -> Array:
+    """Directions in which the errors lie in a ball and the decrease is a sum of squares, which boxes enclose well."""
     root = np.linalg.cholesky(errors @ errors.T / errors.shape[1] + np.diag(DIGITS * scale) ** 2)
     return root @ np.linalg.eigh(root.T @ (weight - loop.slope.T @ weight @ loop.slope - loop.stage) @ root)[1]

@@ -8,10 +8,10 @@ from itertools import islice
 
 import numpy as np
 
-from certify.arithmetic.decimals import rounded_down, rounded_up
+from certify.arithmetic.decimals import rounded_down
 from certify.arithmetic.floats import Array, to_float
 from certify.checker.enclosing.intervals import fraction
-from certify.checker.further.terminal import MOST_SLACK, deviations, exclusions, placed, rise
+from certify.checker.further.terminal import exclusions, placed, rise
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.checker.plant import at_target
 from certify.covers.adaptive import NotCovered, find_cover
@@ -20,14 +20,14 @@ from certify.covers.tree import Tree
 from certify.problem.errors import Undecided
 from certify.problem.model import System
 from certify.problem.observables import Lift
-from certify.problem.stage_cost import StageCost
 from certify.problem.work import Work
 from certify.proving.evidence import Evidence, Invariance, Slopes
 from certify.search.terminal.axes import Extent, Matrix, Reach, along_arguments, along_decrease
 from certify.search.terminal.near import Loop, Near
+from certify.search.terminal.slack import Drift, Slacks
 from certify.search.terminal.weights import FittedWeights
 from certify.sets.obstacles import Cause, Obstacle
-from certify.sets.points import ExactValues, Point, as_box, as_columns, decimals
+from certify.sets.points import ExactValues, Point, as_columns, decimals
 from certify.sets.region import Region
 
 COVER = Budget(250e6, 200_000)
@@ -38,7 +38,7 @@ WORTH_A_COVER = 1.1  # a P must be this many times smaller than the one that nee
 REFITS = 3  # after a cover has met a point that the samples missed
 HALVINGS = 12  # of the box of slopes
 WEIGHT_DIGITS = 1e-11
-SLACK_OVER_DRIFT = 1e7  # then the target's drift takes a negligible share of the margin
+TARGETS = 100  # from which a core with set points is sampled
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,15 @@ class Decrease(Evidence):
     slack: Fraction
     far: Point | None
     axes: Matrix
-    balance: Point
+    balance: Point | list[Point]  # with set points, one for each piece
     root: list[Reach]
     cover: Tree
+
+
+@dataclass(frozen=True)
+class FollowingDecrease(Decrease):
+    pieces: list[int]
+    drift: Drift | None
 
 
 class CoreCost:
@@ -64,24 +70,28 @@ class CoreCost:
             box = [(side.low, side.high) if side else None for side in evidence.box]
         else:
             box = [*((fraction(low), fraction(high)) for low, high in description.state_box(system, {})), None]
-        self.system, self.work, self.loop = system, work, Loop(system)
-        lift, self.extent = Lift(system, description.observables), Extent(self.loop, description.rows, box)
+        lift = Lift(system, description.observables)
         self.rows = [lift.excess(row) for row in description.rows]
-        states = [side for side in box[: self.loop.size] if side]
+        states = [side for side in box[: len(system.states)] if side]
         self.region = region = Region(system.graph, self.rows, sorted(lift.now_guards), states)
-        values = ExactValues(system.graph, at_target(system, self.rows)).at([])
-        if not values or any(value.high > 0 for value in values):
-            raise Obstacle(Cause.NO_POINT, "the set does not hold the target")
-        region.sample(self.loop.target[:, None])
-        self.reach = region.scale
+        targets = _targets_in(system, region)
+        self.system, self.work, self.loop = system, work, Loop(system, np.median(targets, axis=1))
+        self.extent = Extent(self.loop, description.rows, box)
+        region.sample(targets)
+        self.errors = self.loop.errors(region.points)
+        self.reach = np.ptp(self.errors, axis=1) if system.followed else region.scale
+        self.slack = Slacks(self.loop, region, self.reach, self.extent.set_points, work).allowed
+
+    def _near(self, directions: Array) -> Near:
+        return Near(self.loop, self.extent.fitted(directions, self.errors), self.extent.set_points)
 
     @cached_property
     def along_states(self) -> Near:
-        return Near(self.loop, self.extent.fitted(np.diag(self.reach)))
+        return self._near(np.diag(self.reach))
 
     @cached_property
     def along_arguments(self) -> Near:
-        return Near(self.loop, self.extent.fitted(along_arguments(self.loop, self.reach)))
+        return self._near(along_arguments(self.loop, self.reach))
 
     def prove(self) -> Decrease:
         """With as small a P as it can. Raises `Obstacle`."""
@@ -122,7 +132,7 @@ class CoreCost:
         if (balance := self.along_arguments.balance(floats, 1.0)) is not None:
             return self._covered(weight, self.along_arguments, 0, balance, budget)
         failure = Obstacle(Cause.TOO_FINE, "near the target, the cost falls by too little for slopes to show it")
-        turned = Near(loop, self.extent.fitted(along_decrease(loop, floats, self.region.points, self.reach)))
+        turned = self._near(along_decrease(loop, floats, self.errors, self.reach))
         for near in (turned, self.along_states):
             balances = ((halvings, near.balance(floats, 0.5**halvings)) for halvings in range(HALVINGS))
             for halvings, balance in islice(((at, each) for at, each in balances if each is not None), 1):
@@ -138,45 +148,37 @@ class CoreCost:
         system, size = self.system, self.loop.size
         axes = [[entry / 2**halvings for entry in row] for row in near.exact_axes]
         root = self.extent.reaches(axes)
-        slack, far = self.slack(as_columns(weight))
+        slack, far, drift = self.slack(as_columns(weight))
         box, bounds = [(each.low, each.high) for each in root], (np.array([-np.inf]), np.array([to_float(slack) / 2]))
         goal, domain = placed(system, axes, [rise(system, weight)]), exclusions(system, axes, self.rows)
         try:
             cover = find_cover(system.graph, box, domain, goal, bounds, budget, self.work)
         except NotCovered as failure:
-            places = self.loop.target[:, None] + as_columns(axes).T @ failure.centres()
+            centres = failure.centres()
+            places = self.loop.placed(as_columns(axes).T @ centres[self.loop.steered], centres)
             point = None if failure.point is None else places[:, 0]
             raise Obstacle(
                 failure.cause, f"the terminal cost was not shown to fall: {failure}", point, (places, places)
             ) from None
-        balance = np.append(balance[:-size], balance[-size:] * 2**halvings)
-        return Decrease(
-            weight, slack, far, axes, [rounded_down(each, 3) for each in balance.tolist()], root, cover.tree
-        )
+        balance = np.hstack([balance[:, :-size], balance[:, -size:] * 2**halvings])
+        rows = [[rounded_down(each, 3) for each in row] for row in balance.tolist()]
+        if system.followed:
+            return FollowingDecrease(weight, slack, far, axes, rows, root, cover.tree, near.pieces, drift)
+        return Decrease(weight, slack, far, axes, rows[0], root, cover.tree)
 
-    def slack(self, weight: Array) -> tuple[Fraction, Point | None]:
-        """ε, which is 0 at an exact steady state; or else a point of the core that shows it to be small."""
-        system, loop = self.system, self.loop
-        if not (values := ExactValues(system.graph, at_target(system, deviations(system))).at([])):
-            raise Obstacle(Cause.UNDEFINED, "f may be undefined at the target")
-        sizes = [fraction(value.magnitude().high) for value in values]
-        if not any(sizes):
-            return Fraction(0), None
-        # The checker works with fewer digits, so it may see a drift of about 2^-90 of the target where this sees less.
-        drift, error = np.split(np.array(list(map(to_float, sizes))), [loop.size])
-        drift, error = drift + 1e-22 * (self.reach + abs(loop.target)), error + 1e-22 * abs(loop.gain) @ self.reach
-        offset = drift @ abs(weight) @ drift + error @ abs(loop.r) @ error
-        stage, points = ExactValues(system.graph, [StageCost.of_loop(system).node]), self.region.points
-        points = loop.target[:, None] + 0.99 * (points - loop.target[:, None])
-        for place in points.T[np.argsort(-loop.advance(points)[1])[:: points.shape[1] // 20 + 1]]:
-            far = decimals(place, 1e-4 * self.reach)
-            if self.region.surely_holds(as_box(far)) and (paid := stage.at(far)):
-                slack = min(
-                    rounded_up(SLACK_OVER_DRIFT * offset, 1), rounded_down(MOST_SLACK * fraction(paid[0].low) / 2, 1)
-                )
-                if slack > SLACK_OVER_DRIFT**0.5 * offset:
-                    return slack, far
-        raise Obstacle(Cause.TOO_FINE, "the target is not steady enough under the law, for a set of this size")
+
+def _targets_in(system: System, region: Region) -> Array:
+    """The target or, with set points, many of them."""
+    loop = Loop(system)
+    if system.followed:
+        targets = loop.rest(region.draws(TARGETS))
+        if (inside := region.holds(targets)).any():
+            return targets[:, inside]
+    elif (values := ExactValues(system.graph, at_target(system, region.rows)).at([])) and all(
+        each.high <= 0 for each in values
+    ):
+        return loop.target[:, None]
+    raise Obstacle(Cause.NO_POINT, "the set does not hold the target")
 
 
 def _written(weight: Array) -> Matrix:

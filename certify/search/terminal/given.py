@@ -2,8 +2,6 @@
 
 from fractions import Fraction
 
-import numpy as np
-
 from certify.arithmetic.decimals import amount_text, rounded_down
 from certify.checker.further.terminal import rise
 from certify.checker.kinds.audit import audited_limits
@@ -28,12 +26,11 @@ def decide_cost(
 ) -> Verdict[Decrease]:
     try:
         core = CoreCost(system, within_limits(system, audited_limits(system, conditions), 0), proof, work)
-        slack, _ = core.slack(as_columns(weight))
+        slack = core.slack(as_columns(weight)).slack
         search = CounterexampleSearch(
             core.region, Forms(system.graph), [system.graph.combine([(1, rise(system, weight))], -slack)], work
         )
-        centre = core.loop.target[:, None]
-        starts = np.hstack([centre + share * (core.region.points - centre) for share in INWARD])
+        starts = core.loop.inward(core.region.points, INWARD)
         if not (breach := search.search(starts[:, core.region.holds(starts)])):
             try:
                 return Proved("the set is invariant, and the terminal cost falls on it", core.prove_for(weight))

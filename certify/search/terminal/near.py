@@ -5,17 +5,20 @@ The box is x* + axes·z with each |z_j| <= size. docs/reference/certificate.md h
 
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.arithmetic.tape import Tape
-from certify.checker.further.terminal import deviations, placed
+from certify.checker.enclosing.intervals import Box, fraction
+from certify.checker.further.terminal import cells, deviations, placed
 from certify.dynamics.attractors import lyapunov_matrix
 from certify.problem.constants import approximate
 from certify.problem.derivatives import jacobian, slope_guards
 from certify.problem.model import System
+from certify.problem.stage_cost import weights
 from certify.sets.points import as_columns
 
 WIDER = 1.05  # times the radii, since the checker encloses in its own way, and the balance is rounded
@@ -25,32 +28,50 @@ DAMPING = 0.3  # of the balance within it
 LARGEST = 30  # times the linearised loop's cost: a smaller box is better than a P beyond this
 OWN_ERROR = 1.0  # times what the radii add to an output: with less, a fast mode would take all of their weight
 BALANCINGS = 8
+PIECES = (1, 32, 8, 4, 3, 2, 2)  # of each set point's range, by how many of them the slopes depend on
 TINY = 1e-100
 
 
 class Loop:
-    """A closed plant in floats."""
+    """A closed plant in floats. A point has all states, and an error the steered ones.
 
-    def __init__(self, system: System) -> None:
-        assert system.cost is not None
+    It is linearised at `target`, whose set points are those of the point `near`.
+    """
 
+    def __init__(self, system: System, near: Array | None = None) -> None:
         def values(nodes: Sequence[int]) -> Array:
             return np.array([to_float(approximate(system.graph, node)) for node in nodes])
 
-        self.system, self.size = system, len(system.states)
-        self.target = values(list(system.target.values())[: self.size])
-        self.q, self.r = (np.array(list(map(values, weight))) for weight in system.cost)
+        self.system, self.steered, self.size = system, system.steered, len(system.steered)
+        nodes = list(system.target.values())[: len(system.states)]
+        self.rest = Floats.of(system.graph, nodes)  # x*, for the set points of each point
+        self.target = self.rest((np.zeros(len(nodes)) if near is None else near)[:, None])[:, 0]
+        self.q, self.r = (np.array(list(map(values, weight))) for weight in weights(system))
         self.deviations = Floats.of(system.graph, deviations(system))
-        self.slope, self.gain = np.vsplit(self.deviations.jacobian(self.target[:, None])[0], [self.size])
+        slopes = self.deviations.jacobian(self.target[:, None])[0][:, self.steered]
+        self.slope, self.gain = np.vsplit(slopes, [self.size])
         self.stage = self.q + self.gain.T @ self.r @ self.gain  # of the linearised loop
+
+    def errors(self, points: Array) -> Array:
+        return (points - self.rest(points))[self.steered]
+
+    def placed(self, errors: Array, like: Array) -> Array:
+        """The points with these errors, and the set points of the others."""
+        points = self.rest(like)
+        points[self.steered] += errors
+        return points
+
+    def inward(self, points: Array, shares: Sequence[float]) -> Array:
+        """Copies of the points, each so much nearer to its target."""
+        return np.hstack([self.placed(share * self.errors(points), points) for share in shares])
 
     def advance(self, points: Array) -> tuple[Array, Array]:
         """The successors, and the stage costs."""
         later, inputs = np.vsplit(self.deviations(points), [self.size])
-        return later + self.target[:, None], self.value(self.q, points) + (inputs * (self.r @ inputs)).sum(0)
+        return self.placed(later, points), self.value(self.q, points) + (inputs * (self.r @ inputs)).sum(0)
 
     def value(self, weight: Array, points: Array) -> Array:
-        errors = points - self.target[:, None]
+        errors = self.errors(points)
         return (errors * (weight @ errors)).sum(0)
 
 
@@ -59,6 +80,10 @@ class Slopes(NamedTuple):
 
     middle: Array
     radius: Array
+
+    @classmethod
+    def between(cls, low: Array, high: Array) -> "Slopes":
+        return cls((low + high) / 2, WIDER * (high - low) / 2)
 
     def diagonals(self, balance: Array) -> tuple[Array, Array]:
         """What the radii add for each output, and for each variable."""
@@ -81,27 +106,44 @@ class Slopes(NamedTuple):
 
 
 class Near:
-    def __init__(self, loop: Loop, axes: Sequence[Sequence[Fraction]]) -> None:
+    """`root` gives the ranges of the set points. A balance has a row for each piece of those."""
+
+    def __init__(self, loop: Loop, axes: Sequence[Sequence[Fraction]], root: Box) -> None:
         system, graph = loop.system, loop.system.graph
         self.loop, self.exact_axes, self.axes = loop, axes, as_columns(axes).T
         self.inverse = np.linalg.inv(self.axes)
         g = placed(system, axes, deviations(system))
-        entries = [entry for row in jacobian(graph, g, range(loop.size)) for entry in row]
+        entries = [entry for row in jacobian(graph, g, loop.steered) for entry in row]
         self._count, self._tape = len(entries), Tape(graph.program([*entries, *slope_guards(graph, g)]))
+        used = set(graph.variables(*entries)).intersection(system.followed)
+        self.pieces = [
+            PIECES[len(used)] if index in used and len(used) < len(PIECES) else 1 for index in system.followed
+        ]
+        self._cells = np.array(
+            [[[float(fraction(end)) for end in side] for side in cell] for cell in cells(system, root, self.pieces)]
+        ).T
 
-    def slopes(self, size: float) -> Slopes | None:
-        corner = np.full((self.loop.size, 1), size)
-        found, _ = self._tape.taylor(-corner, corner)
-        low, high = (ends[: self._count].reshape(-1, self.loop.size) for ends in (found.low, found.high))
-        usable = found.defined.all() and np.isfinite(high - low).all()
-        return Slopes((low + high) / 2, WIDER * (high - low) / 2) if usable else None
+    def _enclosed(self, size: float) -> tuple[Array, Array] | None:
+        """The least and the greatest slopes on each cell."""
+        ends = self._cells.copy()
+        ends[:, self.loop.steered] *= size
+        found, _ = self._tape.taylor(*ends)
+        low, high = (
+            each[: self._count].T.reshape(ends.shape[2], -1, self.loop.size) for each in (found.low, found.high)
+        )
+        return (low, high) if found.defined.all() and np.isfinite(high - low).all() else None
 
     def balance(self, weight: Array, size: float) -> Array | None:
         """One that shows the decrease for this P on the box, if it finds one."""
+        if not (ends := self._enclosed(size)):
+            return None
+        found = (self._balance(weight, Slopes.between(low, high)) for low, high in zip(*ends, strict=True))
+        rows = list(takewhile(lambda row: row is not None, found))
+        return np.array(rows) if len(rows) == len(ends[0]) else None
+
+    def _balance(self, weight: Array, slopes: Slopes) -> Array | None:
         from scipy.linalg import block_diag
 
-        if not (slopes := self.slopes(size)):
-            return None
         h, own = block_diag(weight, self.loop.r), self.axes.T @ (weight - self.loop.q) @ self.axes
         margin = own - slopes.middle.T @ h @ slopes.middle
         if not _definite(margin):
@@ -124,9 +166,9 @@ class Near:
         """About the least P whose decrease the slopes show on the box, with its balance, by a Riccati iteration."""
         from scipy.linalg import block_diag
 
-        if not (slopes := self.slopes(size)):
+        if not (ends := self._enclosed(size)):
             return None
-        loop, count = self.loop, self.loop.size
+        loop, count, slopes = self.loop, self.loop.size, Slopes.between(ends[0].min(0), ends[1].max(0))
         stage, own = (self.axes.T @ each @ self.axes for each in (loop.stage, loop.q))
         worst, motion = slopes.middle, self.inverse @ loop.slope @ self.axes
         p = lyapunov_matrix(motion, 1.0, stage + PAD * np.trace(stage) * np.eye(count) / count)
@@ -142,7 +184,7 @@ class Near:
             needed = own + np.diag(slopes.diagonals(balance)[1]) + slopes.middle.T @ h @ worst
             needed = (needed + needed.T) / 2
             if _definite(p - needed - pad / 2):
-                return h[:count, :count], balance
+                return h[:count, :count], np.tile(balance, (len(ends[0]), 1))
             p, spread = needed + pad, source + motion @ spread @ motion.T
             if not np.trace(p @ source) < LARGEST * count or not np.trace(spread @ np.linalg.inv(source)) < 1e12:
                 break

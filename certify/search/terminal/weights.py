@@ -19,15 +19,15 @@ ROUND = 1e-6  # of the mean cost: keeps P definite where Q gives a mode no weigh
 class FittedWeights:
     def __init__(self, loop: Loop, region: Region) -> None:
         self.loop, self.region = loop, region
-        errors = region.points - loop.target[:, None]
-        errors = errors[:, errors.any(0)]
-        spread = errors @ errors.T / errors.shape[1] + np.diag(1e-6 * region.scale) ** 2
+        points = region.points[:, loop.errors(region.points).any(0)]
+        errors, scale = loop.errors(points), region.scale[loop.steered]
+        spread = errors @ errors.T / errors.shape[1] + np.diag(1e-6 * scale) ** 2
         self._round = np.linalg.inv(spread) * np.trace(loop.stage @ spread) / loop.size  # as large as ℓ on the whole
         self._linear = lyapunov_matrix(loop.slope, 1.0, loop.stage + ROUND * self._round)
         self._frame = np.linalg.cholesky(self._linear).T  # in which the linearised loop's P is the identity
         self._pairs = np.triu_indices(loop.size)
-        self._points = loop.target[:, None] + np.hstack([errors, *(share * errors for share in INWARD)])
-        self._spread = (unit := errors / np.sqrt(loop.value(self._linear, loop.target[:, None] + errors))) @ unit.T
+        self._points = loop.inward(points, (1, *INWARD))
+        self._spread = (unit := errors / np.sqrt(loop.value(self._linear, points))) @ unit.T
         self._spread /= errors.shape[1]
 
     def add(self, points: Array) -> None:
@@ -72,7 +72,7 @@ class FittedWeights:
         """For each point, the fall as a row on P's entries, and how much is needed. Both are relative to its size."""
         loop, (first, second) = self.loop, self._pairs
         later, paid = loop.advance(points)
-        now, then = (self._frame @ (each - loop.target[:, None]) for each in (points, later))
+        now, then = (self._frame @ loop.errors(each) for each in (points, later))
         sizes = (now**2).sum(0).clip(1e-300)
         falls = (now[first] * now[second] - then[first] * then[second]).T * np.where(first == second, 1, 2)
         needed = paid + margin * (paid + loop.value(self._round, points)) / 2

@@ -1,0 +1,52 @@
+"""The set points at which the plant at rest is in S. Each point of a grid is decided, and nothing between them."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats, short, to_float
+from certify.certificate.membership import INSIDE, Membership
+from certify.problem.constants import approximate
+from certify.problem.model import System
+from certify.problem.plant import set_point_of
+
+ON_A_LINE, IN_A_BOX = 1001, 4000
+GAP = 0.03  # of a range: a shorter stretch without a point in S does not part it
+DIGITS = 1e-4  # of a range
+
+Part = tuple[Fraction, Fraction]
+
+
+def held_parts(system: System, membership: Membership) -> dict[str, list[Part]]:
+    """For each name, the parts of its range that S holds for some value of the others. The longest comes first."""
+    if not system.set_points:
+        return {}
+    ends = np.array([_ends(system, index) for index in system.followed])
+    # Draws beyond the ends land on them.
+    draws = np.random.default_rng(0).uniform(-0.05, 1.05, (len(ends), IN_A_BOX)).clip(0, 1)
+    shares = draws if len(ends) > 1 else np.linspace(0, 1, ON_A_LINE)[None]
+    points = np.zeros((len(system.states), shares.shape[1]))
+    points[system.followed] = ends[:, :1] * (1 - shares) + ends[:, 1:] * shares
+    points = Floats.of(system.graph, [system.target[name] for name in system.state_names])(points)
+    points = points[:, membership.classify(points) == INSIDE]
+    places = {name: system.state_names.index(set_point_of(name)) for name in system.set_points}
+    return {name: _parts(np.sort(points[index]), float(np.ptp(_ends(system, index)))) for name, index in places.items()}
+
+
+def _ends(system: System, index: int) -> list[float]:
+    """A plant's own constant state may lack a bound."""
+    low, high = (None if end is None else to_float(approximate(system.graph, end)) for end in system.states[index][1:3])
+    low = (1.0 if high is None else high) - 2 if low is None else low
+    return [low, low + 2 if high is None else high]
+
+
+def _parts(values: Array, width: float) -> list[Part]:
+    runs = [run.tolist() for run in np.split(values, np.flatnonzero(np.diff(values) > GAP * width) + 1) if len(run)]
+    return [
+        (
+            short(Fraction(f"{run[0]:.14g}"), DIGITS * width, math.ceil),
+            short(Fraction(f"{run[-1]:.14g}"), DIGITS * width, math.floor),
+        )
+        for run in sorted(runs, key=lambda run: run[0] - run[-1])
+    ]
