@@ -69,7 +69,7 @@ class Problem:
         hints: Table | None = None,
         name: str | None = None,
     ) -> "Problem":
-        """Run plain functions of numpy vectors once, on symbols, and record what they compute.
+        """Run plain functions of numpy vectors on symbols, and record what they compute.
 
         The calls are `control(x)`, `constraints(x, u)` and `dynamics(x, u, w)`, without `u` if there is no control and
         without `w` if there are no disturbances. `constraints` returns a list or a dict of inequalities. With

@@ -54,7 +54,7 @@ class Sleeve(NamedTuple):
     powers: list[tuple[int, ...]]  # the monomials in t, by degree
     line: Array  # (n - k, monomials)
     factor: Array  # (n - k, n - k, the first few monomials)
-    faces: tuple[int, ...]  # the limits on whose edge the whole line lies
+    faces: tuple[int, ...]  # the limits on whose edge the whole line lies, and those that cut it short
     rate: float  # of its slowest equilibrium
 
     def distance(self, points: Array) -> Array:
@@ -128,15 +128,29 @@ def _monomials(along: Array, powers: Sequence[tuple[int, ...]]) -> Array:
 
 
 def find_sleeve(
-    simulator: Simulator, forms: Array, low: Array, high: Array, tails: Array, scale: Array, rng: np.random.Generator
+    simulator: Simulator,
+    forms: Array,
+    ends: Array,
+    tails: Array,
+    scale: Array,
+    rng: np.random.Generator,
+    conserved: Sequence[int] = (),
 ) -> Sleeve | None:
-    """About the equilibria with low <= forms·x <= high, near which the `tails` lie. None if no size passes."""
+    """About the equilibria with forms·x between the ends, near which the `tails` lie. None if no size passes.
+
+    The `conserved` limits keep their values along every orbit, so the line may simply stop where it breaks one.
+    """
+    low, high = ends
     middle, half, varying = low / 2 + high / 2, high / 2 - low / 2, np.flatnonzero(low < high).tolist()
     if len(varying) not in DEGREES or len(forms) == len(scale):
         return None
     basis = np.linalg.svd(forms * scale)[2][len(forms) :].T  # of the directions that f moves in, in the scale
     along, across = _along(half, KNOTS if varying else 1, rng), basis.T / scale
     knots, slopes = _equilibria(simulator, forms, middle[:, None] + half[:, None] * along, tails, basis, scale)
+    broken = simulator.excess(knots)[list(conserved)] > ROUNDING * scale.max()
+    if not (kept := ~broken.any(0)).any():
+        return None
+    along, knots, slopes = along[:, kept], knots[:, kept], slopes[kept]
     rates = abs(np.linalg.eigvals(slopes)).max(1) if np.isfinite(slopes).all() else np.ones(1)
     if not rates.max() < 1 - MARGINAL:
         return None
@@ -155,6 +169,7 @@ def find_sleeve(
         *roots.shape[1:], -1
     )
     on_edge = np.array([rooms(simulator, knot, scale) <= ON_EDGE for knot in knots.T[:8]]).all(0)
+    on_edge[list(conserved)] |= broken.any(1)
     sleeve = Sleeve(
         forms, middle, half, across, powers, line, factor, tuple(np.flatnonzero(on_edge).tolist()), rates.max()
     )

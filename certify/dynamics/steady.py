@@ -31,7 +31,8 @@ class OpenPlant:
         first = self.size + len(system.disturbances)
         self._packed = {first + index: graph.variable(self.size + index) for index in range(len(system.inputs))}
         self.step = Floats.of(graph, self._in_points(system.successor))
-        self.excess = Floats.of(graph, self._in_points([limit.node for limit in system.limits]))
+        self.limits = self._in_points([limit.node for limit in system.limits])
+        self.excess = Floats.of(graph, self.limits)
         variables = (*system.states, *system.inputs)
         self.low = np.array([-np.inf if each.low is None else self.value(each.low) for each in variables])
         self.high = np.array([np.inf if each.high is None else self.value(each.high) for each in variables])

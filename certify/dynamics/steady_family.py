@@ -14,6 +14,7 @@ from certify.sets.sample import box_points
 ON_A_LINE, IN_A_BOX = 1025, 2000  # points of the grid
 STRIDES = 8  # in which the branch is followed to each of them
 TRIES = 4  # starts for each, where the middle cannot be held
+ROOM = 0.01  # of half a limit's range: no set fits about a steady state with less
 ALLOTTED = 33  # points at which spare inputs are chosen
 
 
@@ -42,10 +43,15 @@ class Family:
     def steady(self) -> Array:
         return np.all(np.isfinite(self.points), axis=0)
 
-    @property
-    def held(self) -> Array:
-        """Which of the points are steady within the limits."""
-        return self.steady & self.plant.within_limits(self.points)
+    def rooms(self) -> Array:
+        """What each limit should have to spare at rest. It is 0 for one that no choice of set points can help."""
+        plant, points = self.plant, self.points[:, self.steady & self.plant.within_limits(self.points)]
+        if not points.size:
+            return np.zeros(len(plant.system.limits))
+        slopes = np.nan_to_num(abs(plant.excess.jacobian(points[:, :: 1 + points.shape[1] // 20]))).mean(0)
+        slopes[:, self.followed] = 0
+        rooms = ROOM * slopes @ plant.scale
+        return np.where(plant.excess(points).min(1) < -10 * rooms, rooms, 0)
 
     @property
     def nominal(self) -> Array:

@@ -35,7 +35,7 @@ def solved(
     `known` has a node for each other variable. The `point` is one solution, and chooses among roots.
     """
     found: dict[int, int] = {}
-    equations = _replaced(graph, equations, {graph.variable(index): node for index, node in known.items()})
+    equations = replaced(graph, equations, {graph.variable(index): node for index, node in known.items()})
     while True:
         pairs = [(unknown.intersection(graph.variables(each)), each) for each in equations]
         pairs.sort(key=lambda pair: len(pair[0]))
@@ -43,8 +43,8 @@ def solved(
         index, values = next(((index, values) for index, values in tries if values), (0, None))
         if values is None:
             return {index: node for index, node in found.items() if unknown.isdisjoint(graph.variables(node))}
-        equations = _replaced(graph, equations, values)
-        found = dict(zip(found, _replaced(graph, list(found.values()), values), strict=True))
+        equations = replaced(graph, equations, values)
+        found = dict(zip(found, replaced(graph, list(found.values()), values), strict=True))
         found[index] = values[graph.variable(index)]
 
 
@@ -66,7 +66,7 @@ def _isolated(graph: Graph, node: int, index: int, point: Array) -> dict[int, in
                 slope = graph.constant(weights[args.index(part)]) if op == "sum" else args[args[0] == part]
             if index in graph.variables(slope) or not abs(at(slope)) > 0:
                 return None
-            rest = _replaced(graph, [node], {part: graph.constant(0)})[0]
+            rest = replaced(graph, [node], {part: graph.constant(0)})[0]
             node, value = part, graph.multiply(graph.combine([(1, value), (-1, rest)]), graph.apply("inv", slope))
         elif op == "pow" or op in INVERSES:
             formula = INVERSES.get(op, "s*sqrt(a)" if exponent == 2 else f"s*abs(a)^(1/{exponent})")
@@ -78,7 +78,7 @@ def _isolated(graph: Graph, node: int, index: int, point: Array) -> dict[int, in
     return values
 
 
-def _replaced(graph: Graph, outputs: list[int], values: Mapping[int, int]) -> list[int]:
+def replaced(graph: Graph, outputs: list[int], values: Mapping[int, int]) -> list[int]:
     """Unlike `Graph.substitute`, it replaces any node, and simplifies as far as it can."""
     new: dict[int, int] = {}
     for old in graph.needed(outputs):

@@ -56,7 +56,7 @@ def closed(plant: System, options: LawOptions, work: Work, *, searching: bool = 
     def under(gain: Gain) -> System:
         if not targets:
             return under_gain(plant, target, gain, options.saturate)
-        nodes, admitted = targets.complete(as_columns(gain).T, options.saturate)
+        nodes, admitted = targets.complete(as_columns(gain).T)
         written = target_texts(plant, nodes)
         return under_gain(plant, written, gain, options.saturate, admitted if searching else ())
 

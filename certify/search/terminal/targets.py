@@ -8,14 +8,16 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from certify.arithmetic.decimals import rounded_down
 from certify.arithmetic.floats import Array, Floats, short
+from certify.dynamics.newton import CLOSE
 from certify.dynamics.steady import tidy
 from certify.dynamics.steady_family import Family
 from certify.problem.errors import InputError, Undecided
 from certify.problem.numbers import write_number
 from certify.problem.plant import set_point_of
 from certify.problem.writing import text_of
-from certify.search.terminal.closed_form import solved
+from certify.search.terminal.closed_form import replaced, solved
 
 SAME = 1e-7  # in the scale: a formula this near to the branch is the branch
 CONSTANT = 1e-11  # in the scale: a value that varies less along the branch is a number
@@ -35,17 +37,19 @@ class Targets:
             points = family.allotments()
             fits = self._fits(points, family.spare, SPARE_ERROR / 100)
             family.settle(min(fits, key=lambda fit: max(self._errors(fit, points).max(), SPARE_ERROR)))
-        self.held = family.held
+        self.rooms = family.rooms()
+        self.lacking = ~(self.plant.excess(family.points) + self.rooms[:, None] <= CLOSE)  # by limit and point
+        self.held = family.steady & ~self.lacking.any(0)
         if not self.held.any():
             raise Undecided("the set points that can be held are too few to find; give [target] a narrower range")
         self.nodes = family.given | self._numbers()
         with suppress(InputError):  # a formula is undefined, or grows too large
             self.nodes |= self._formulas()
 
-    def complete(self, gain: Array, saturate: bool) -> tuple[dict[str, int], list[str]]:
+    def complete(self, gain: Array) -> tuple[dict[str, int], list[str]]:
         """A node for every state and input, and the inequalities that admit the set points at which those are right."""
         fit, kept = self._fitted(gain)
-        return self.nodes | fit, self._admitted(self.nodes | fit, kept, saturate)
+        return self.nodes | fit, self._admitted(self.nodes | fit, kept)
 
     def _fitted(self, gain: Array) -> tuple[dict[str, int], Array]:
         """What has no formula, and the points of the grid at which it fits. `gain` is in the problem's units."""
@@ -67,7 +71,7 @@ class Targets:
             "to within a thousandth of the range; give [target] a narrower one"
         )
 
-    def _admitted(self, nodes: dict[str, int], kept: Array, saturate: bool) -> list[str]:
+    def _admitted(self, nodes: dict[str, int], kept: Array) -> list[str]:
         """Inequalities that keep out the set points that cannot be held, at which an orbit might settle elsewhere."""
         family, system, texts = self.family, self.plant.system, []
         pad = 0 if len(family.followed) == 1 else 0.02  # random points stop short of the extremes
@@ -77,13 +81,17 @@ class Targets:
             low, high = values[kept].min() - pad * half, values[kept].max() + pad * half
             texts += [f"{name} >= {write_number(short(low, half / 1000, math.ceil))}"] * bool(low > values.min())
             texts += [f"{name} <= {write_number(short(high, half / 1000, math.floor))}"] * bool(high < values.max())
-        if saturate and system.set_points:
-            grid = family.grid
-            between = ((grid[:, kept].min(1) <= grid.T) & (grid[:, kept].max(1) >= grid.T)).all(1)
-            for row, each in enumerate(system.inputs, self.plant.size):
-                rest, values = self.text(nodes[each.name]), family.points[row, between]
-                texts += [f"{rest} >= {each.low_text}"] * bool((values < self.plant.low[row]).any())
-                texts += [f"{rest} <= {each.high_text}"] * bool((values > self.plant.high[row]).any())
+        if (
+            system.set_points
+        ):  # what those bounds let through, such as a corner or a gap, the limits themselves keep out
+            grid, rest = (
+                family.grid,
+                {self.graph.variable(row): nodes[name] for row, name in enumerate(self.plant.names)},
+            )
+            between = ((grid.T >= grid[:, kept].min(1)) & (grid.T <= grid[:, kept].max(1))).all(1)
+            for at in np.flatnonzero(self.lacking[:, between & family.steady].any(1)):
+                [excess] = replaced(self.graph, [self.plant.limits[at]], rest)
+                texts.append(f"{self.text(excess)} <= {write_number(-rounded_down(self.rooms[at], 2))}")
         return texts
 
     def text(self, node: int) -> str:

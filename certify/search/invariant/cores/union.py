@@ -96,10 +96,18 @@ class UnionMethod(Method):
         sample, rng = self.sample, np.random.default_rng(4)
         exact = conserved_forms(sample.simulator, sample.points[:, :200], sample.scale)
         tails = np.hstack([each.points for each in sample.limit_sets] or [sample.points[:, :0]])
-        for trim in RANGE_TRIMS if exact and tails.size else ():
+        system, constant = sample.system, set(sample.system.constant_states)
+        conserved = [
+            at for at, limit in enumerate(system.limits) if constant.issuperset(system.graph.variables(limit.node))
+        ]
+        # A plant's controller has kept out the set points that lack room, so all the others are tried first.
+        trims = (0, *RANGE_TRIMS) if system.set_points else RANGE_TRIMS
+        for trim in trims if exact and tails.size else ():
             ends = [self._range(form, trim) for form in exact]
-            forms, (low, high) = np.array([as_vector(form) for form in exact]), np.array(ends, float).T
-            if sleeve := find_sleeve(sample.simulator, forms, low, high, tails, sample.scale, rng):
+            forms = np.array([as_vector(form) for form in exact])
+            if sleeve := find_sleeve(
+                sample.simulator, forms, np.array(ends, float).T, tails, sample.scale, rng, conserved
+            ):
                 rows = [
                     Row({at: sign * weight for at, weight in enumerate(form) if weight}, sign * end)
                     for form, pair in zip(exact, ends, strict=True)
@@ -116,7 +124,7 @@ class UnionMethod(Method):
             key, size = direction(Row({at: sign * weight for at, weight in enumerate(form) if weight}, ONE))
             reach, unit = np.quantile(sign * values, 1 - trim), np.ptp(values) + 1e-9 * abs(values).max()
             own = [bound / length * size for (other, length), bound in limits if other == key]
-            near = own and min(own) <= reach + 3 * RANGE_TRIMS[0] * unit + 1e-9 and trim == RANGE_TRIMS[0]
+            near = own and (not trim or (min(own) <= reach + 3 * trim * unit + 1e-9 and trim == RANGE_TRIMS[0]))
             flat = own and np.ptp(values) < 1e-9 * (1 + abs(values).max())
             ends.append(sign * (min(own) if near or flat else short(reach, 1e-4 * unit, math.floor)))
         return ends[0], ends[1]
