@@ -16,7 +16,7 @@ from certify.arithmetic.floats import Array, short
 from certify.arithmetic.simulation import Simulator
 from certify.dynamics.attractors import MOST_SHRINKS, ROUNDING, SHRINK, TRIALS, eased, lyapunov_matrix
 from certify.dynamics.equilibria import MARGINAL, ON_EDGE, rooms
-from certify.sets.sample import box_points
+from certify.sets.sample import box_points, last_inside
 
 CONSERVED = 1e-10  # a combination of the steps that is this small, against the largest, is taken to vanish
 LONGEST_WEIGHT = 10_000  # denominator in a conserved form
@@ -54,8 +54,9 @@ class Sleeve(NamedTuple):
     powers: list[tuple[int, ...]]  # the monomials in t, by degree
     line: Array  # (n - k, monomials)
     factor: Array  # (n - k, n - k, the first few monomials)
-    faces: tuple[int, ...]  # the limits on whose edge the whole line lies, and those that cut it short
+    faces: tuple[int, ...]  # the limits on whose edge the whole line lies
     rate: float  # of its slowest equilibrium
+    cuts: tuple[int, ...] = ()  # the faces that are there only to cut the line short
 
     def distance(self, points: Array) -> Array:
         offsets = self.forms @ points - self.middle[:, None]
@@ -75,12 +76,24 @@ class Sleeve(NamedTuple):
         offsets = rng.normal(size=(count, len(self.across), 1))
         offsets *= np.minimum(rng.uniform(0.5, 1.3, (count, 1, 1)), 0.999) / np.linalg.norm(offsets, axis=1)[:, None]
         along = _along(self.half, count, rng) * (1 - 1e-12)
+
+        def uncut(along: Array) -> Array:
+            return np.all(
+                simulator.excess(self._at(along, np.zeros((1, len(self.across), 1))))[list(self.cuts)] < 0, axis=0
+            )
+
+        if self.cuts and (kept := uncut(along)).any():  # the limits are nearest where the line stops
+            inner = along[:, rng.choice(np.flatnonzero(kept), count - kept.sum())]
+            along[:, ~kept] = last_inside(uncut, inner, along[:, ~kept], 12)
+        points = self._at(along, offsets)
+        points = np.where(simulator.low == simulator.high, simulator.low, points.T).T
+        return points[:, (simulator.excess(points)[list(self.faces)] <= 0).all(0)]
+
+    def _at(self, along: Array, offsets: Array) -> Array:
         terms = _monomials(along, self.powers)
         across = self.line @ terms + np.linalg.solve(self._factors(terms), offsets)[:, :, 0].T
         values = np.vstack([self.middle[:, None] + self.half[:, None] * along, across])
-        points = np.linalg.solve(np.vstack([self.forms, self.across]), values)
-        points = np.where(simulator.low == simulator.high, simulator.low, points.T).T
-        return points[:, (simulator.excess(points)[list(self.faces)] <= 0).all(0)]
+        return np.linalg.solve(np.vstack([self.forms, self.across]), values)
 
     def level_text(self, names: Sequence[str]) -> str:
         """The squared norm, as an expression in short decimals."""
@@ -169,10 +182,9 @@ def find_sleeve(
         *roots.shape[1:], -1
     )
     on_edge = np.array([rooms(simulator, knot, scale) <= ON_EDGE for knot in knots.T[:8]]).all(0)
-    on_edge[list(conserved)] |= broken.any(1)
-    sleeve = Sleeve(
-        forms, middle, half, across, powers, line, factor, tuple(np.flatnonzero(on_edge).tolist()), rates.max()
-    )
+    cuts = tuple(at for at, breaks in zip(conserved, broken, strict=True) if breaks.any())
+    faces = tuple(sorted({*np.flatnonzero(on_edge).tolist(), *cuts}))
+    sleeve = Sleeve(forms, middle, half, across, powers, line, factor, faces, rates.max(), cuts)
     for _ in range(MOST_SHRINKS):
         points = sleeve.points(simulator, TRIALS, rng)
         later, allowed = simulator.advance(points)

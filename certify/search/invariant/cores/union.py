@@ -113,7 +113,7 @@ class UnionMethod(Method):
                     for form, pair in zip(exact, ends, strict=True)
                     for sign, end in zip((-1, 1), pair, strict=True)
                 ]
-                yield from (UnionCandidate(sample, [sleeve], size, rows) for size in SIZES[:2])
+                yield from (UnionCandidate(sample, [sleeve], size, rows) for size in SIZES[: 3 if sleeve.cuts else 2])
                 return
 
     def _range(self, form: Sequence[Fraction], trim: float) -> tuple[Fraction, Fraction]:
