@@ -26,7 +26,7 @@ def text_of(graph: Graph, node: int, names: Sequence[str]) -> str:
             parts += [f"{'-' if offset < 0 else '+'} {write_number(abs(offset))}"] * bool(offset or not args)
             text = "-" * parts[0].startswith("-") + " ".join(parts)[2:]
         elif op == "mul":
-            text = "*".join(bracketed(arg, "sum", "inv") for arg in args)
+            text = f"{bracketed(args[0], 'sum', 'inv')}*{bracketed(args[1], 'sum', 'inv', 'mul')}"
         elif op in ("pow", "inv"):
             base = bracketed(args[0], "sum", "inv", "mul", "pow")
             text = f"{base}^{index}" if op == "pow" else f"1/{base}"

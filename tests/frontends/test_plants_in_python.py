@@ -72,3 +72,18 @@ def test_what_casadi_cannot_write_out_is_refused():
     ):
         with pytest.raises(InputError, match=message):
             Problem.from_casadi(function, STATES)
+
+
+def test_each_takes_set_points_and_noise():
+    sympy, casadi = pytest.importorskip("sympy"), pytest.importorskip("casadi")
+    rest = REST | {"target": {"p": np.array([-0.5, 0.5])}, "noise": {"v": (-0.01, 0.01)}}
+    written = Problem.from_dict({"states": STATES, "dynamics": {"p": "v", "v": "u - sin(p)"}, **rest})
+    assert (written.states, written.disturbances) == (["p", "v", "p_target"], ["v_noise"])
+    assert Problem.from_function(lambda x, u: [x[1], u[0] - np.sin(x[0])], STATES, **rest) == written
+    x, u = casadi.SX.sym("x", 2), casadi.SX.sym("u")
+    dynamics = casadi.Function("f", [x, u], [casadi.vertcat(x[1], u - casadi.sin(x[0]))])
+    assert Problem.from_casadi(dynamics, STATES, **rest) == written
+    p, v, u, wanted = sympy.symbols("p v u p_target")
+    rest |= {"target": {p: (-sympy.S.Half, 0.5)}, "noise": {v: (-0.01, 0.01)}}
+    assert Problem.from_sympy([v, u - sympy.sin(p)], STATES, **rest) == written
+    assert "p_target" in Problem.from_sympy([v, u], STATES, constraints=[p - wanted <= 1], **rest).text

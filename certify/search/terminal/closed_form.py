@@ -68,6 +68,8 @@ def _isolated(graph: Graph, node: int, index: int, point: Array) -> dict[int, in
                 return None
             rest = replaced(graph, [node], {part: graph.constant(0)})[0]
             node, value = part, graph.multiply(graph.combine([(1, value), (-1, rest)]), graph.apply("inv", slope))
+        elif op in INVERSES and op == graph.nodes[value].op:  # a wrong root fails the later comparison with the branch
+            node, value = args[0], graph.nodes[value].args[0]
         elif op == "pow" or op in INVERSES:
             formula = INVERSES.get(op, "s*sqrt(a)" if exponent == 2 else f"s*abs(a)^(1/{exponent})")
             node, names = args[0], {"a": Value(value), "s": Value(graph.constant(int(np.copysign(1, at(args[0])))))}
