@@ -61,7 +61,7 @@ def with_terminal_cost(search: Search, choice: Choice) -> Costed:
     sample, system, reason = search.sample, search.sample.system, ""
     if not system.cost:
         return Costed(choice, {}, {})
-    if hindrance := _hindrance(system, sample.points):
+    if hindrance := _hindrance(system, choice, sample.points):
         return Costed(choice, {}, {"terminal cost": f"none, since {hindrance}"})
     optional = bool(system.followed or system.noise)
     smaller = _smaller_cores(search, choice, FOLLOWING_SIZES if optional else SIZES)
@@ -82,8 +82,10 @@ def with_terminal_cost(search: Search, choice: Choice) -> Costed:
     raise Undecided(f"a set was proved, but no terminal cost on it: {reason}. Without [cost], only the set is sought")
 
 
-def _hindrance(system: System, points: Array) -> str | None:
-    """Why no cost can be proved on this set or on any smaller one."""
+def _hindrance(system: System, choice: Choice, points: Array) -> str | None:
+    """Why no cost is worth seeking."""
+    if not choice.description.keeps_core:
+        return "it needs a core that is invariant"
     if not system.fair_noise:
         return "the noise is not centred on 0, so the loop does not rest at its target"
     if pinned := [system.state_names[index] for index in system.constant_states if index not in system.followed]:
