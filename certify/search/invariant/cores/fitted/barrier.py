@@ -26,11 +26,13 @@ LEANING = 0.1  # κ is 1 at B = -LEANING, so that a saddle on the edge is pushed
 PRICES = (0.03, 0.3)  # of a condition that fails, first and last. All the safe points together weigh 1
 ANCHORS, ANCHOR_PRICE = 200, 0.005  # points where orbits end up, which keep the set from vanishing
 GIVING_UP = 2  # how fast a safe point loses its weight as B rises there, so that the objective is nearly the volume
-SHAPING_ROUNDS, MOST_MENDING_ROUNDS = 8, 14
+SHAPING_ROUNDS, MOST_MENDING_ROUNDS = 4, 14
 ENOUGH = 0.5  # of a margin: the most that a hunt may find missing in a finished fit
 YIELDING = 0.7  # the factor on a margin that cannot be had
 STRIDES = (0.05, 0.03, 0.015, 0.007, 0.003)  # of the window, by which hunters climb
 CHILDREN = 3
+FIRST_FIT = 4  # it takes one in so many points
+SLACK, ONE_IN = 0.8, 6  # of the rows that the last fit met with this much to spare, a program takes only so many
 
 
 class Recipe(NamedTuple):
@@ -52,7 +54,9 @@ class Barrier:
         self._progress = 0.0  # of the shaping, from 0 to 1
         self._torn = False  # whether the last program could not meet its own conditions
         doomed = np.hstack([arena.doomed, arena.exits[: arena.size, :1000]])
-        self.weights = self._solved([self._wanted(arena.safe, 1.0), self._left_out(doomed, FIRST_OUTSIDE)])
+        safe, doomed = arena.safe[:, ::FIRST_FIT], doomed[:, ::FIRST_FIT]
+        self.weights = np.zeros(self.basis.size)
+        self.weights = self._solved([self._wanted(safe, FIRST_FIT), self._left_out(doomed, FIRST_OUTSIDE)])
         self._guide = self.weights
 
     @property
@@ -191,7 +195,15 @@ class Barrier:
         parts = [*parts, _Rows(self.basis.terms(self.arena.late[:, :ANCHORS]), -1.0, ANCHOR_PRICE)]
         bounds = np.concatenate([np.broadcast_to(part.bounds, part.rows.shape[1]) for part in parts])
         prices = np.concatenate([np.broadcast_to(part.prices, part.rows.shape[1]) for part in parts])
-        return least_hinge(np.hstack([part.rows for part in parts]), bounds, prices, self._stiffness)
+        rows = np.hstack([part.rows for part in parts])
+        taken = (bounds - self.weights @ rows < SLACK) | (np.arange(len(bounds)) % ONE_IN == 0)
+        while True:
+            weights = least_hinge(rows[:, taken], bounds[taken], prices[taken], self._stiffness)
+            spare = bounds - weights @ rows
+            # While the edge still moves, the next round takes in the rows that broke.
+            if self._progress < 1 or not (spare < -abs(bounds) * ENOUGH / 2)[~taken].any():
+                return weights
+            taken |= spare < SLACK
 
 
 class _Rows(NamedTuple):
