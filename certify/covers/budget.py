@@ -20,6 +20,7 @@ class Budget(NamedTuple):
     operations: float = math.inf
     most_leaves: int = LARGEST_COVER
     foresight: int = 1  # while a cover still grows fast, it stops unless so many splits are left for each open box
+    head_start: tuple[int, ...] = ()  # sides along which the root is halved unexamined, where it will surely be split
 
     def leaves(self, cost: float, effort: float = 1.0) -> int:
         """How many leaves it pays for, at this cost each and with the user's effort. The root is always examined."""

@@ -76,6 +76,10 @@ def subdivide(test: Test[Found], order: Order[Found], budget: Budget, work: Work
     """Examine the root, and then the halves of whatever the order splits, until it splits nothing."""
     tree, most_leaves = GrowingTree(test.reasons, test.sides), budget.leaves(test.cost, work.effort)
     boxes = Boxes(np.zeros((test.sides, 1)), np.ones((test.sides, 1)))
+    for side in budget.head_start:
+        sides = np.full(boxes.start.shape[1], side)
+        tree.split(tree.add(np.zeros_like(sides)), sides)
+        boxes = boxes.halves(sides)
     found = _examined(test, boxes, work)
     numbers = tree.add(found.reason)
     while True:

@@ -20,6 +20,7 @@ from certify.sets.obstacles import Cause
 PROOF = Budget(40e6)  # about a second
 PLANAR = 1 / 8  # of that, with two variables: a cover that needs more will hardly close at all
 ROBUST = 2.5  # times that, with disturbances
+NEARLY = 0.988  # of the goal: a set that holds so much leaves too little to pay for a dear design
 
 
 def proof_budget(system: System) -> Budget:
@@ -92,10 +93,11 @@ class DepthTarget(NamedTuple):
     held: float  # the share that the best core so far holds at this depth
     goal: float  # the share that is enough
     thorough: bool  # whether every gain counts, or only reaching the goal
+    secured: Callable[[float], bool] = lambda share: False  # see `Chooser.secured`; a dear method asks it first
 
 
 class Cost(IntEnum):
-    """What a method spends on its designs. The cheaper are asked first."""
+    """What a method spends on its designs. The dearer are asked only if the cheaper fall short of the goal."""
 
     SLIGHT = 0  # a few evaluations on samples
     MODERATE = 1  # linear programs, or a fixed point

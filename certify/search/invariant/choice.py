@@ -7,6 +7,8 @@ adds candidates.
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,7 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.search.aim import Aim
-from certify.search.invariant.candidates import Candidate, Core, DepthTarget, Method, samples_sought
+from certify.search.invariant.candidates import NEARLY, Candidate, Core, DepthTarget, Method, samples_sought
 from certify.search.invariant.length import require_short, steps_within
 from certify.sets.obstacles import Cause, cause_of
 
@@ -29,6 +31,8 @@ DEFAULT_COVERAGE = 0.99
 FULL_COVERAGE = 0.9999
 DEEPEST_DISTURBED = 12  # of a lift, which cannot be pulled back then; deeper ones cost too much to prove
 PLATEAU = 0.003  # a share too small to be worth more depth, where the goal is out of reach
+ROBUST_PLATEAU = 0.008  # the same with disturbances, where a step of depth takes a far larger cover
+CONTENT = (NEARLY, 0.95, 0.5)  # of the goal, with disturbances: enough after 0, 1 and 2 depths that gained nothing
 WORTH_A_PROOF = 0.8  # of a proved set's depth: a candidate that holds no more must be as shallow as this
 DESIGNED = 0.08  # of the horizon: cores are designed up to this depth, and only pulled back beyond it
 LONG_TRIES = 3  # cores of one kind with too many rows, after which that kind is given up
@@ -114,7 +118,9 @@ def ladder(last: int, thorough: bool) -> Iterator[tuple[int, int]]:
 class Chooser:
     def __init__(self, sample: MaximalSetSample, aim: Aim, methods: Sequence[Method]) -> None:
         self.sample, self.aim, self.work = sample, aim, sample.work
-        self.methods = sorted(methods, key=lambda method: method.cost)
+        by_cost = attrgetter("cost")
+        self.tiers = [list(tier) for _, tier in groupby(sorted(methods, key=by_cost), by_cost)]
+        self.plateau = ROBUST_PLATEAU if sample.system.disturbances else PLATEAU
         self.coverage = aim.coverage or (DEFAULT_COVERAGE if aim.max_depth is None else FULL_COVERAGE)
         if aim.coverage is None and aim.max_depth is None:
             self.coverage *= robust_share(sample) or 1
@@ -129,14 +135,19 @@ class Chooser:
         self._entries: list[_Entry] = []
         self._failed: list[tuple[_Entry, Cause]] = []
         self._leader: list[_Entry] = []
+        self._leads: list[float] = []  # the share that it held at each depth
 
     def choices(self) -> Iterator[Choice]:
         """The best proved set and then, for a caller who will not have it, the next best."""
         try:
             for depth, following in ladder(min(self.deepest, int(DESIGNED * self.sample.horizon)), self.thorough):
-                self._design(depth)
-                while best := self._prove_best(within=following):
-                    yield self._take(best)
+                target = DepthTarget(depth, self._lead(depth, []), self.coverage, self.thorough, self.secured)
+                for tier in self.tiers:
+                    self._design(tier, target)
+                    while best := self._prove_best(within=following if tier is self.tiers[-1] else depth + 0.25):
+                        yield self._take(best)
+                self._leads.append(lead := self._lead(depth, []))
+                self.work.progress(f"depth {depth}: the best candidate may hold {lead:.1%} of the sample")
                 if self._deeper_is_needless():
                     break
             self._settle_for_less()
@@ -148,16 +159,31 @@ class Chooser:
             while best := _best(self._entries):
                 yield self._take(best)
 
+    def secured(self, share: float) -> bool:
+        """Whether a proved set holds this share, at any depth. Candidates that would are proved to find out."""
+        while entries := [each for each in self._entries if self._share(each.standing()[0]) >= share]:
+            if any(entry.core for entry in entries):
+                return True
+            most = max(entry.standing()[0] for entry in entries)
+            close = (entry for entry in entries if entry.standing()[0] >= (1 - self.plateau) * most)
+            self._advance(min(close, key=lambda entry: (entry.standing()[1], -entry.standing()[0])))
+        return False
+
     def _deeper_is_needless(self) -> bool:
-        """Beyond the plane, deep lifts with disturbances take long to design and to prove, and seldom do better."""
-        if self.aim.max_depth is not None or len(self.sample.system.states) <= 2:
+        """Deep lifts with disturbances take long to design and to prove, and beyond the plane seldom do better."""
+        if self.aim.max_depth is not None or not self.sample.system.disturbances:
             return False
-        return any(entry.candidate.premium for entry in self._entries)
+        if len(self.sample.system.states) > 2 and any(entry.candidate.premium for entry in self._entries):
+            return True
+        stalls = sum(lead + PLATEAU > self._leads[-1] for lead in self._leads[-len(CONTENT) : -1])
+        # A coverage that the user named is given up only on a whole plateau.
+        patient = self.aim.coverage is not None and stalls < len(CONTENT) - 1
+        return not patient and self.secured(CONTENT[stalls] * self.coverage)
 
     def _settle_for_less(self) -> None:
         """Without a given depth, stop where more depth no longer helps."""
         if self.aim.max_depth is None and (best := _best(self._entries)) and best.standing()[0] < best.wanted:
-            enough = math.ceil((1 - max(PLATEAU, best.candidate.premium)) * best.standing()[0])
+            enough = math.ceil((1 - max(self.plateau, best.candidate.premium)) * best.standing()[0])
             for entry in self._entries:
                 entry.wanted = min(entry.wanted, enough)
 
@@ -167,17 +193,17 @@ class Chooser:
         _, depth = entry.standing()
         return Choice(entry.core, depth - entry.candidate.depth, entry.held(depth))
 
-    def _design(self, depth: int) -> None:
-        target, fresh = DepthTarget(depth, self._lead(depth, []), self.coverage, self.thorough), []
+    def _design(self, methods: Sequence[Method], target: DepthTarget) -> None:
+        fresh = []
         tries = 0 if any(entry.core for entry in self._entries) else FLOOR_TRIES
-        for method, candidate in ((each, offer) for each in self.methods for offer in each.candidates(target)):
+        for method, candidate in ((each, offer) for each in methods for offer in each.candidates(target)):
             if not self._doomed(entry := _Entry(method, candidate, self.coverage, self.deepest)):
                 fresh.append(entry)
                 self._entries.append(entry)
                 if tries and candidate.safe:
                     self.work.progress("proving a first set, to fall back on")
                     tries = 0 if self._prove(entry) else tries - 1
-        self.work.progress(f"depth {depth}: the best candidate holds {self._lead(depth, fresh):.1%} of the sample")
+        self._lead(target.depth, fresh)
 
     def _lead(self, depth: int, rivals: Sequence[_Entry]) -> float:
         """The share that the leader holds at a depth, once the rivals have had their chance."""
@@ -189,24 +215,28 @@ class Chooser:
     def _share(self, held: int) -> float:
         return held / max(self.sample.count, 1)
 
-    def _prove_best(self, within: int | None) -> _Entry | None:
+    def _prove_best(self, within: float | None) -> _Entry | None:
         """Prove candidates, best first, until the best is a proved one.
 
         It must reach its goal, and rank above what a design of the depth `within` could.
         """
         while best := _best(self._entries):
-            held, depth = best.standing()
-            if within is not None and (held < best.wanted or -best.rank()[1] >= within):
+            if within is not None and (best.standing()[0] < best.wanted or -best.rank()[1] >= within):
                 return None
             if best.core:
                 return best
-            if best.examined:
-                self.work.progress(f"proving a set of depth {depth} that holds {self._share(best.held(depth)):.1%}")
-                self._prove(best)
-            else:
-                best.examined = True
-                best.use(best.candidate.holds_closely)
+            self._advance(best)
         return None
+
+    def _advance(self, entry: _Entry) -> None:
+        """Take a closer look at a candidate or, after that, prove it."""
+        if entry.examined:
+            depth = entry.standing()[1]
+            self.work.progress(f"proving a set of depth {depth} that would hold {self._share(entry.held(depth)):.1%}")
+            self._prove(entry)
+        else:
+            entry.examined = True
+            entry.use(entry.candidate.holds_closely)
 
     def _prove(self, entry: _Entry) -> bool:
         try:

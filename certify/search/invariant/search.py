@@ -13,7 +13,7 @@ from certify.search.invariant.choice import Choice, Chooser
 from certify.search.invariant.cores.box import BoxMethod
 from certify.search.invariant.cores.conserved import ConservedMethod
 from certify.search.invariant.cores.corners import CornersMethod
-from certify.search.invariant.cores.ellipsoid import EllipsoidMethod
+from certify.search.invariant.cores.ellipsoid import EllipsoidMethod, RobustEllipsoidMethod
 from certify.search.invariant.cores.exact import ExactMethod
 from certify.search.invariant.cores.few_rows import FewRowsMethod
 from certify.search.invariant.cores.fitted.method import FittedMethod
@@ -35,10 +35,11 @@ METHODS: tuple[type[Method], ...] = (
     UnionMethod,
     BoxMethod,
     FewRowsMethod,
-    FittedMethod,
-    TightenedMethod,
     LiftedMethod,
     ObservedMethod,
+    FittedMethod,
+    RobustEllipsoidMethod,
+    TightenedMethod,
 )
 WORTH_EFFORT = 0.02  # of the sample: a set that is so much larger, but passed its budget, gets a note
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, short
 from certify.checker.kinds.rows import RowSet
+from certify.dynamics.adversary import robust_share
 from certify.dynamics.attractors import EASE, eased, find_attractor
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
@@ -20,6 +21,7 @@ MOST_STATES = 8  # beyond this, its cover explodes
 EASES = (0.1, 0.5, 0.9)  # further Lyapunov designs, of which one may fit X better than the attractor's own
 SIZES = (0.99, 0.9, 0.6, 0.25, 0.05, 0.003)  # of the largest that passes on samples; a smaller one has more margin
 MARGINS = (0.05, 0.2, 0.6)  # of the decay, with disturbances; a wider one needs a smaller cover
+OUT_OF_REACH = 0.8  # of the goal: in the plane, a fitted set of this size leaves an ellipsoid no hope
 TRIALS = 3000
 
 
@@ -63,12 +65,7 @@ class EllipsoidMethod(Method):
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample, own = self.sample, self.sample.attractor
-        if target.depth or not own or len(sample.centre) > MOST_STATES:
-            return
-        if sample.system.disturbances:
-            with np.errstate(all="ignore"):
-                shapes = [] if own.faces else [robust_ellipsoid(sample, own, margin) for margin in MARGINS]
-            yield from (EllipsoidCandidate(sample, shape) for shape in shapes if shape)
+        if target.depth or not own or len(sample.centre) > MOST_STATES or sample.system.disturbances:
             return
         rng = np.random.default_rng(4)
         found = {ease: find_attractor(sample.simulator, own.equilibrium, sample.scale, rng, ease) for ease in EASES}
@@ -76,3 +73,17 @@ class EllipsoidMethod(Method):
         designs.sort(key=lambda design: -design[0].log_volume)
         yield from (EllipsoidCandidate(sample, designs[0][0].scaled(size), designs[0][1]) for size in SIZES[1::-1])
         yield from (EllipsoidCandidate(sample, own.ellipsoid.scaled(size), eased(own.rate)) for size in SIZES[1:])
+
+
+class RobustEllipsoidMethod(Method):
+    cost = Cost.DEAR
+
+    def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
+        sample, own, size = self.sample, self.sample.attractor, len(self.sample.scale)
+        if target.depth or not own or own.faces or size > MOST_STATES or not sample.system.disturbances:
+            return
+        if size <= 2 and target.secured(OUT_OF_REACH * min(target.goal, robust_share(sample))):
+            return
+        with np.errstate(all="ignore"):
+            shapes = [robust_ellipsoid(sample, own, margin) for margin in MARGINS]
+        yield from (EllipsoidCandidate(sample, shape) for shape in shapes if shape)

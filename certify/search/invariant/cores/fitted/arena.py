@@ -18,6 +18,7 @@ PADDING = 0.1  # of the sample's extent, between it and the window
 NEAR = 0.3  # of that extent: a bound of X that is no further off serves as the window's own
 LATE = 20  # radii of travel, after which an orbit is taken to have settled
 LATEST = 2000  # steps
+FEW_ORBITS = 200  # that are followed so far, unless the window is to lie about them
 SETTLED_PADDING = 0.1  # of the sample's extent, about where the orbits settle
 BRAKING = 10  # no row may be approached faster than so many times its distance, per radius of travel
 CLEARANCE = 3e-3  # of a row's range, per radius of travel: by so much it must hold at the next step
@@ -35,7 +36,9 @@ class Arena:
     def __init__(self, sample: MaximalSetSample, settled: bool, most_faces: int) -> None:
         self.sample, self.simulator, system = sample, sample.simulator, sample.system
         self.size, self.pace, self.rng = len(system.states), pace(sample), np.random.default_rng(5)
-        self.late = sample.at(min(int(LATE / self.pace), LATEST))
+        self.late = sample.points if settled else sample.points[:, :FEW_ORBITS]
+        for _ in range(min(int(LATE / self.pace), LATEST)):
+            self.late = self.simulator.map(self.late)
         self._inner = self.late if settled else sample.points
         self.low, self.high = self.simulator.low.copy(), self.simulator.high.copy()
         limits = within_limits(system, system.limits, 0)

@@ -57,7 +57,8 @@ class Barrier:
         safe, doomed = arena.safe[:, ::FIRST_FIT], doomed[:, ::FIRST_FIT]
         self.weights = np.zeros(self.basis.size)
         self.weights = self._solved([self._wanted(safe, FIRST_FIT), self._left_out(doomed, FIRST_OUTSIDE)])
-        self._guide = self.weights
+        self._shape(0.0)
+        self.finished = False  # until then it is a draft, which holds about as much
 
     @property
     def multiplier(self) -> float:
@@ -70,19 +71,23 @@ class Barrier:
     def holds(self, states: Array) -> Array:
         return self.arena.holds(states) & (self(states) <= 0)
 
-    def fit(self, start: float = 0.0) -> bool:
-        """Move the edge, ever more carefully, and then `mend`."""
-        for self._progress in np.linspace(start, 1, round(SHAPING_ROUNDS * (1 - start))).tolist():
-            self._guide = self.weights
-            self._hunt()
-            self._refit()
-        return self.mend()
+    def fit(self) -> bool:
+        """Move the edge on, ever more carefully, and then `mend`."""
+        for progress in np.linspace(0, 1, SHAPING_ROUNDS)[1:].tolist():
+            self._shape(progress)
+        self.finished = self.mend()
+        return self.finished
+
+    def _shape(self, progress: float) -> None:
+        self._progress, self._guide = progress, self.weights
+        self._hunt()
+        self._refit()
 
     def smooth(self, saving: float) -> bool:
         """Fit again, for a cover that is about so many times smaller."""
         self._stiffness *= 2 * saving**1.2
         self._outside = min(self._outside * saving, MOST_OUTSIDE)
-        return self.fit(start=0.5)
+        return self.fit()
 
     def mend(self, counterexample: Array | None = None) -> bool:
         """Refit with κ held, until a hunt finds nothing. Returns whether that came about."""

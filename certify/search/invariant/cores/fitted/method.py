@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Lift, Observable, Row
 from certify.proving.direct import prove_invariant
+from certify.proving.evidence import Invariance
 from certify.search.aim import Aim
-from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method
+from certify.search.invariant.candidates import NEARLY, Candidate, Core, Cost, DepthTarget, Method
 from certify.search.invariant.cores.fitted.arena import Arena
 from certify.search.invariant.cores.fitted.barrier import Barrier, Recipe
 from certify.sets.constants import disturbance_root
@@ -25,7 +26,7 @@ from certify.sets.polytope import Multipliers
 
 # In the plane a cover can trace the set's edge. Beyond it, κ must be nearly constant, so that the cover need not.
 TRACING = Recipe(degree=12, stiffness=3e-7, margin=0.2, rise=1.0, gains=(1.0, 8.0))
-QUICK = TRACING._replace(degree=8)  # for a default run without disturbances
+QUICK = TRACING._replace(degree=8)  # for a default run without disturbances, and a first try with them
 LEVEL = Recipe(degree=8, stiffness=1e-6, margin=0.15, rise=0.3, gains=(0.3, 1.0))
 # By the number of states: an easy recipe, the usual one and, in the plane, one for a set that winds.
 RECIPES = {
@@ -36,65 +37,90 @@ RECIPES = {
 }
 BUDGETS = {1: Budget(1e8), 2: Budget(8e8), 3: Budget(30e8), 4: Budget(35e8)}  # 1e8 is about a second
 FORESEEN = 0.7  # of the budget: a forecast may well be short by the rest
+FORESIGHT = 8  # see `Budget`
+HEAD_START = (0, 1) * 3  # a level of few boxes costs as much as one of a hundred
 HOPELESS = 100  # times the budget, beyond which a forecast is not followed
 ATTEMPTS = 4  # at a proof, each after the fit has learnt from the last
 ROUNDING = 0.02  # of the margin: what writing B in short decimals may cost
 ENOUGH = 0.95  # of the points aimed at: with fewer, the next recipe is tried
+AMPLE = 0.994  # of those points: a first try that holds so many leaves nothing to a higher degree
 WORTH_A_DEGREE = 0.015  # of those points, that a longer polynomial must gain
 LONG = 4  # a depth at which other cores have many rows
 FEWEST_SAFE = 20  # points, below which there is nothing to fit
 
 
-class FittedCandidate(Candidate):
-    """The recipes are tried in turn, until one holds enough."""
+def best_fit(arena: Arena, recipes: Sequence[Recipe], first_try: Recipe | None) -> Barrier | None:
+    """The first that holds enough, or else the largest. Only drafts that promise to be so are finished."""
 
+    def share(barrier: Barrier) -> float:
+        return float(barrier.holds(arena.late if arena.settled else arena.safe).mean())
+
+    def draft(recipe: Recipe) -> Barrier:
+        arena.sample.work.progress(f"fitting a polynomial of degree {recipe.degree}")
+        return Barrier(arena, recipe)
+
+    if first_try and share(quick := draft(first_try)) >= AMPLE and quick.fit() and share(quick) >= AMPLE:
+        return quick
+    handicaps: dict[Barrier, float] = {}
+    for place, barrier in enumerate(map(draft, recipes)):
+        if share(barrier) < ENOUGH or barrier.fit():
+            handicaps[barrier] = place * WORTH_A_DEGREE
+        if barrier.finished and share(barrier) >= ENOUGH:
+            break
+    while handicaps and share(best := max(handicaps, key=lambda each: share(each) - handicaps[each])) > WORTH_A_DEGREE:
+        if best.finished:
+            return best
+        if not best.fit():
+            del handicaps[best]
+    return None
+
+
+class FittedCandidate(Candidate):
     depth, effort = 0, 20.0
 
-    def __init__(self, arena: Arena, recipes: Sequence[Recipe]) -> None:
-        self.arena, self.recipes, self.sample = arena, recipes, arena.sample
-
-    @cached_property
-    def barrier(self) -> Barrier | None:
-        arena, best, held = self.arena, None, 0.0
-        arena.survey()
-        for recipe in self.recipes if arena.safe.shape[1] >= FEWEST_SAFE else ():
-            self.sample.work.progress(f"fitting a polynomial of degree {recipe.degree}")
-            barrier = Barrier(arena, recipe)
-            share = float(barrier.holds(arena.late if arena.settled else arena.safe).mean()) if barrier.fit() else 0
-            if share > held + WORTH_A_DEGREE:
-                best, held = barrier, share
-            if held >= ENOUGH:
-                break
-        return best
+    def __init__(self, arena: Arena, barrier: Barrier | None) -> None:
+        self.arena, self.barrier, self.sample = arena, barrier, arena.sample
+        self._excess = 0.0  # the last cover that was foreseen, in budgets
 
     def holds(self, points: Array) -> Array:
-        """The fit takes a second, so it waits until no other candidate reaches the goal more cheaply."""
-        return np.ones(points.shape[1], bool)
-
-    def holds_closely(self, points: Array) -> Array:
         return self.barrier.holds(points) if self.barrier else np.zeros(points.shape[1], bool)
 
     def prove(self) -> Core:
-        arena, barrier, work = self.arena, self.barrier, self.sample.work
+        barrier, work = self.barrier, self.sample.work
         if not barrier:
             raise Obstacle(Cause.OTHER, "no polynomial was found that cuts off every orbit that leaves")
         for attempt in range(ATTEMPTS):
             description, multipliers = self._description(barrier), self._multipliers(barrier)
-            if (overdraft := self._overdraft(description, multipliers)) > 1:
-                failure = Obstacle(Cause.BUDGET, "the cover of a fitted polynomial would pass its budget")
-            else:
-                seeds, budget = np.hstack([arena.late[:, :100], arena.safe]), BUDGETS[arena.size]
-                try:
-                    evidence = prove_invariant(self.sample.system, description, seeds, budget, work, multipliers)
-                    return Core(description, evidence, f"fitted polynomial of degree {barrier.basis.degree}")
-                except Obstacle as obstacle:
-                    failure = obstacle
+            try:
+                return Core(
+                    description,
+                    self._evidence(description, multipliers),
+                    f"fitted polynomial of degree {barrier.basis.degree}",
+                )
+            except Obstacle as obstacle:
+                failure = obstacle
             if attempt == ATTEMPTS - 1 or (failure.point is None and failure.cause is not Cause.BUDGET):
                 break
             work.progress(f"fitting again, since {failure}")
-            if not (barrier.smooth(max(overdraft, 2)) if failure.point is None else barrier.mend(failure.point)):
+            if not (barrier.smooth(max(self._excess, 2)) if failure.point is None else barrier.mend(failure.point)):
                 break
         raise failure
+
+    def _evidence(self, description: RowSet, multipliers: dict[int, Multipliers]) -> Invariance:
+        """In the plane a forecast costs about as much as the usual cover, so that is tried first."""
+        arena, system, budget = self.arena, self.sample.system, BUDGETS[self.arena.size]
+        seeds = np.hstack([arena.late[:, :100], arena.safe])
+        proof = partial(prove_invariant, system, description, seeds, work=self.sample.work, suggested=multipliers)
+        if arena.size <= 2:
+            try:
+                return proof(budget._replace(foresight=FORESIGHT, head_start=HEAD_START * (arena.size == 2)))
+            except Obstacle as failure:
+                if failure.cause is not Cause.BUDGET:
+                    raise
+        self._excess = self._overdraft(description, multipliers)
+        if self._excess > 1:
+            raise Obstacle(Cause.BUDGET, "the cover of a fitted polynomial would pass its budget")
+        return proof(budget)
 
     def _description(self, barrier: Barrier) -> RowSet:
         observables, rows = self.arena.description.observables, self.arena.description.rows
@@ -110,8 +136,6 @@ class FittedCandidate(Candidate):
     def _overdraft(self, description: RowSet, multipliers: dict[int, Multipliers]) -> float:
         """The cover that is foreseen for the polynomial's row, over what the budget allows."""
         system, work, last = self.sample.system, self.sample.work, len(description.rows) - 1
-        if self.arena.size + len(system.disturbances) <= 2:  # the cover itself costs little more
-            return 0
         lift = Lift(system, description.observables)
         rows, later = list(map(lift.excess, description.rows)), lift.excess(description.rows[last], after_step=True)
         goal = system.graph.combine([(ONE, later), (-multipliers[last][last], rows[last])])
@@ -122,7 +146,7 @@ class FittedCandidate(Candidate):
 
 
 class FittedMethod(Method):
-    cost = Cost.MODERATE
+    cost = Cost.DEAR
 
     def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
         super().__init__(sample, aim)
@@ -135,7 +159,7 @@ class FittedMethod(Method):
             return
         recipes, wandering = RECIPES[self.size], any(each.attractor is None for each in sample.limit_sets)
         if target.depth == 1 and wandering and not sample.system.disturbances:
-            yield from self._fitted(recipes, settled=True)
+            yield from () if target.secured(NEARLY * target.goal) else self._fitted(recipes, settled=True)
         if not self._offered and self._due(target):
             self._offered = True
             # Where it can be pulled back freely, a few steps do more than a higher degree.
@@ -151,4 +175,7 @@ class FittedMethod(Method):
     def _fitted(self, recipes: Sequence[Recipe], settled: bool) -> Iterator[Candidate]:
         most_faces = 2 * self.size if self.aim.max_rows is None else self.aim.max_rows - 1
         if most_faces >= 0 and (arena := Arena(self.sample, settled, most_faces)).bounded:
-            yield FittedCandidate(arena, recipes)
+            arena.survey()
+            hasty = self.size == 2 and self.sample.system.disturbances and self.aim.max_depth is None
+            some = arena.safe.shape[1] >= FEWEST_SAFE
+            yield FittedCandidate(arena, best_fit(arena, recipes, QUICK if hasty else None) if some else None)

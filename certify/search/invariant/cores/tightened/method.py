@@ -7,12 +7,13 @@ import numpy as np
 
 from certify.arithmetic.floats import Array
 from certify.checker.kinds.tightening import MOST_MARGINS
+from certify.dynamics.adversary import robust_share
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import TooLarge
 from certify.proving.evidence import SlopeBounds, Slopes
 from certify.search.aim import Aim
-from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, ProvedCandidate
+from certify.search.invariant.candidates import NEARLY, Candidate, Core, Cost, DepthTarget, Method, ProvedCandidate
 from certify.search.invariant.cores.tightened.schedules import Outlook, Planner, accumulated
 from certify.search.invariant.cores.tightened.slope_domains import Setting, SlopeDomain, whole_ladder
 from certify.search.invariant.length import steps_within
@@ -27,6 +28,7 @@ OPERATIONS = 2e9  # for all generations, which a large problem gets fewer of
 PHASE_PRICE, DEPTH_PRICE = 0.002, 0.01  # in coverage: of one phase, and of the whole horizon
 SPARE = 0.005  # of coverage beyond the goal, since the probes are few
 PREMIUM = 0.03  # of its size, that a set of so many margins must gain over a short one
+PLANAR_LOSS = 1.5  # times what the disturbances must cost: about the least that tightening loses, in the plane
 ATTEMPTS = 3  # each without the domain whose slopes the last one failed to bound
 
 
@@ -138,7 +140,7 @@ def tightened_core(setting: Setting, domains: Sequence[SlopeDomain], goal: float
 
 
 class TightenedMethod(Method):
-    cost = Cost.MODERATE
+    cost = Cost.DEAR
 
     def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
         super().__init__(sample, aim)
@@ -152,6 +154,8 @@ class TightenedMethod(Method):
         # A core of depth 0 that reaches the goal has ended the search by depth 1.
         if target.depth != (self.deepest != 0) or not (setting := setting_of(sample)):
             return
+        if self.aim.max_depth is None and target.secured(self._unbeatable(target.goal)):
+            return
         sample.work.progress("designing a tightened pull-back")
         try:
             with np.errstate(all="ignore"):
@@ -160,6 +164,11 @@ class TightenedMethod(Method):
             sample.work.progress(f"not proved: {failure}")
         else:
             yield ProvedCandidate(sample.system, core, PREMIUM)
+
+    def _unbeatable(self, goal: float) -> float:
+        """A share that no tightened set is likely to pass by enough."""
+        hope: float = robust_share(self.sample) ** (PLANAR_LOSS if len(self.sample.scale) <= 2 else 1)
+        return (1 - PREMIUM) * hope if hope < goal else NEARLY * goal
 
 
 def setting_of(sample: MaximalSetSample) -> Setting | None:
