@@ -37,6 +37,10 @@ class Forms:
             self._degrees.append(min(opened.get(op, 1), 99) if self.graph.variables(each) else 0)
         return self._degrees[node]
 
+    def leave_unopened(self, *nodes: int) -> None:
+        """For nodes that no exact rule can use, and that take long to multiply out."""
+        self._polynomials |= dict.fromkeys(nodes)
+
     def polynomial(self, node: int) -> Polynomial | None:
         if node not in self._polynomials:
             self._polynomials[node] = None

@@ -1,7 +1,7 @@
 """What a method offers to the choice among candidates, and what it hands over once one is proved."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import IntEnum
 from fractions import Fraction
 from typing import ClassVar, NamedTuple

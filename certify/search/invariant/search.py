@@ -15,7 +15,6 @@ from certify.search.invariant.cores.conserved import ConservedMethod
 from certify.search.invariant.cores.corners import CornersMethod
 from certify.search.invariant.cores.ellipsoid import EllipsoidMethod, RobustEllipsoidMethod
 from certify.search.invariant.cores.exact import ExactMethod
-from certify.search.invariant.cores.few_rows import FewRowsMethod
 from certify.search.invariant.cores.fitted.method import FittedMethod
 from certify.search.invariant.cores.lifted.observed import ObservedMethod
 from certify.search.invariant.cores.lifted.plan import LiftedMethod
@@ -34,7 +33,6 @@ METHODS: tuple[type[Method], ...] = (
     EllipsoidMethod,
     UnionMethod,
     BoxMethod,
-    FewRowsMethod,
     LiftedMethod,
     ObservedMethod,
     FittedMethod,

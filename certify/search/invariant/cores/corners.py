@@ -166,7 +166,13 @@ class CornersMethod(Method):
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample = self.sample
-        if not target.depth and sample.count and (corners := corner_loops(sample.system)):
+        if not target.depth and sample.count and self._seems_affine() and (corners := corner_loops(sample.system)):
             sample.work.progress("iterating at the corners of W")
             with suppress(Obstacle), np.errstate(all="ignore"):
                 yield ProvedCandidate(sample.system, corner_core(sample, corners, Frame(sample.centre, sample.scale)))
+
+    def _seems_affine(self) -> bool:
+        """Multiplying out f costs far more than this look at a few points."""
+        first, second, step = self.sample.points[:, :1], self.sample.points[:, -9:], self.sample.simulator.map
+        bend = step(first / 2 + second / 2) - step(first) / 2 - step(second) / 2
+        return not (abs(bend) > 1e-6 * (self.sample.scale[:, None] + abs(first))).any()

@@ -26,7 +26,7 @@ LEANING = 0.1  # κ is 1 at B = -LEANING, so that a saddle on the edge is pushed
 PRICES = (0.03, 0.3)  # of a condition that fails, first and last. All the safe points together weigh 1
 ANCHORS, ANCHOR_PRICE = 200, 0.005  # points where orbits end up, which keep the set from vanishing
 GIVING_UP = 2  # how fast a safe point loses its weight as B rises there, so that the objective is nearly the volume
-SHAPING_ROUNDS, MOST_MENDING_ROUNDS = 4, 14
+SHAPING_ROUNDS, FEW_ROUNDS, MOST_MENDING_ROUNDS = 5, 2, 14
 ENOUGH = 0.5  # of a margin: the most that a hunt may find missing in a finished fit
 YIELDING = 0.7  # the factor on a margin that cannot be had
 STRIDES = (0.05, 0.03, 0.015, 0.007, 0.003)  # of the window, by which hunters climb
@@ -71,9 +71,9 @@ class Barrier:
     def holds(self, states: Array) -> Array:
         return self.arena.holds(states) & (self(states) <= 0)
 
-    def fit(self) -> bool:
+    def fit(self, rounds: int = SHAPING_ROUNDS) -> bool:
         """Move the edge on, ever more carefully, and then `mend`."""
-        for progress in np.linspace(0, 1, SHAPING_ROUNDS)[1:].tolist():
+        for progress in np.linspace(0, 1, rounds + 1)[1:].tolist():
             self._shape(progress)
         self.finished = self.mend()
         return self.finished
@@ -154,7 +154,7 @@ class Barrier:
     def _climbed(self, pairs: Array) -> tuple[Array, Array]:
         """Every pair climbs its own hill, since each hill needs a cut."""
         arena, heights, each = self.arena, self._shortfall(pairs), np.arange(pairs.shape[1])
-        for stride in STRIDES:
+        for stride in STRIDES[:: 1 if self._progress == 1 else 2]:
             states, disturbances = np.split(np.tile(pairs, CHILDREN), [arena.size])
             moves = arena.rng.normal(size=states.shape) * arena.rng.random(states.shape[1])
             states = arena.towards(states, states + stride * (arena.high - arena.low)[:, None] * moves)

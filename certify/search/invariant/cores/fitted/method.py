@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from certify.proving.evidence import Invariance
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import NEARLY, Candidate, Core, Cost, DepthTarget, Method
 from certify.search.invariant.cores.fitted.arena import Arena
-from certify.search.invariant.cores.fitted.barrier import Barrier, Recipe
+from certify.search.invariant.cores.fitted.barrier import FEW_ROUNDS, Barrier, Recipe
 from certify.sets.constants import disturbance_root
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import Multipliers
@@ -59,7 +58,7 @@ def best_fit(arena: Arena, recipes: Sequence[Recipe], first_try: Recipe | None) 
         arena.sample.work.progress(f"fitting a polynomial of degree {recipe.degree}")
         return Barrier(arena, recipe)
 
-    if first_try and share(quick := draft(first_try)) >= AMPLE and quick.fit() and share(quick) >= AMPLE:
+    if first_try and share(quick := draft(first_try)) >= AMPLE and quick.fit(FEW_ROUNDS) and share(quick) >= AMPLE:
         return quick
     handicaps: dict[Barrier, float] = {}
     for place, barrier in enumerate(map(draft, recipes)):
@@ -110,7 +109,11 @@ class FittedCandidate(Candidate):
         """In the plane a forecast costs about as much as the usual cover, so that is tried first."""
         arena, system, budget = self.arena, self.sample.system, BUDGETS[self.arena.size]
         seeds = np.hstack([arena.late[:, :100], arena.safe])
-        proof = partial(prove_invariant, system, description, seeds, work=self.sample.work, suggested=multipliers)
+
+        def proof(budget: Budget) -> Invariance:
+            last = len(description.rows) - 1
+            return prove_invariant(system, description, seeds, budget, self.sample.work, multipliers, last)
+
         if arena.size <= 2:
             try:
                 return proof(budget._replace(foresight=FORESIGHT, head_start=HEAD_START * (arena.size == 2)))

@@ -47,6 +47,9 @@ class LiftedMethod(Method):
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         if not self._polytopes or target.depth < self._next_depth:
             return
+        # In the plane a fitted polynomial beats a lift of depth 0 that misses the goal, so only the goal counts.
+        quick = not target.depth and len(self.sample.scale) <= 2 and self.aim.max_depth is None
+        whole_target, target = target, target._replace(thorough=target.thorough and not quick)
         to_beat, reached = target.held if target.thorough else max(target.held, LEAST_QUICK_SHARE), 0.0
         if target.depth == 0 and not self.sample.system.disturbances:
             yield from self._small_cores(self._polytopes)
@@ -60,7 +63,7 @@ class LiftedMethod(Method):
                 to_beat, reached = max(to_beat, best.share) if depth <= TRUSTED else to_beat, max(reached, best.share)
                 yield from self.designer.candidates(best)
         if self.aim.max_depth is None:
-            self._pace(self._polytopes.attractor, target, reached)
+            self._pace(self._polytopes.attractor, whole_target, reached)
 
     def _pace(self, attractor: Attractor, target: DepthTarget, reached: float) -> None:
         """Design again only once the sample has moved, and ever more seldom on a plateau."""
