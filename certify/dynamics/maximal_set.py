@@ -26,6 +26,7 @@ from certify.sets.sample import uniform_points
 SAMPLES = 4000  # which tell a coverage of 0.99 to about ±0.003
 MOST_DRAWS = 1_000_000  # where the sample would take more, a random walk finds the set first
 WALKERS = 500
+ENDS = 50  # of orbits, from which Newton's method starts
 MOST_MOVES = 150  # of that walk, while it still spreads
 MOVES_APART = 10  # between the states of the walk that serve as samples
 UNBOUNDED_REACH = 100  # times the scale: the window that stands in for an unbounded set
@@ -101,10 +102,12 @@ class MaximalSetSample:
                 self.attractors += [attractor] if attractor else []
 
     def _choose_attractor(self) -> None:
-        fate = fates(self.simulator, self.attractors, self.points, self.work, self.horizon)
+        # With no attractor to catch them, a few orbits tell as much as all.
+        followed = self.points if self.attractors else self.points[:, :ENDS]
+        fate = fates(self.simulator, self.attractors, followed, self.work, self.horizon)
         if fate.last.shape[1]:  # Newton's method may have missed where these orbits are heading
             known = len(self.attractors)
-            self._add_attractors(equilibria.equilibria_from(self.simulator, fate.last[:, :50], self.work.tick))
+            self._add_attractors(equilibria.equilibria_from(self.simulator, fate.last[:, :ENDS], self.work.tick))
             if len(self.attractors) > known:
                 fate = fates(self.simulator, self.attractors, self.points, self.work, self.horizon)
         wandering = fate.attractor == WANDERS

@@ -189,11 +189,9 @@ def prove_invariant(
     fitted_row: int | None = None,
 ) -> Invariance:
     """For a set that a search proposes, with some states that may lie in it. Raises `Obstacle` if it is not proved."""
-    subject = Subject(system, description, work)
+    subject = Subject(system, description, work, fitted_row)
     if subject.box.unbounded():
         raise Obstacle(Cause.UNBOUNDED, "the rows do not bound the set")
-    if fitted_row is not None:
-        subject.forms.leave_unopened(subject.rows[fitted_row], subject.goals[len(system.limits) + fitted_row])
     region = subject.region()
     seeds = np.vstack([seeds, region.draws(seeds.shape[1])[len(seeds) :]])
     region.sample(seeds[:, region.holds(seeds)], ROUGH_EDGE)

@@ -29,7 +29,7 @@ POINT_BUDGET = Budget(most_leaves=20_000)  # for a cover that seeks a point whic
 class Subject:
     """The core of a description. Raises `Empty` if that is shown to hold nothing."""
 
-    def __init__(self, system: System, description: CertifiedSet, work: Work) -> None:
+    def __init__(self, system: System, description: CertifiedSet, work: Work, fitted_row: int | None = None) -> None:
         self.system, self.graph, self.description, self.work = system, system.graph, description, work
         self.lift = Lift(system, description.observables)
         self.rows = [self.lift.excess(row) for row in description.rows]
@@ -37,6 +37,8 @@ class Subject:
         self.goals = [*(limit.node for limit in system.limits), *self.successors]  # each must be <= 0 on S × W
         self.faces = disturbance_faces(system)
         self.forms = Forms(self.graph)
+        if fitted_row is not None:
+            self.forms.leave_unopened(self.rows[fitted_row], self.successors[fitted_row])
         self.box = ProvedBox(self.forms, self.rows, len(system.states), work)
         self.members: list[Point] = []  # exact points that are surely in S × W
 

@@ -29,12 +29,24 @@ LOOPS = {
 }
 
 
+FITTED = ("two basins", "corner")  # a polynomial describes these at less depth
+
+
+@pytest.mark.parametrize("name", FITTED)
 @pytest.mark.usefixtures("unfitted")
-@pytest.mark.parametrize("name", LOOPS)
-def test_each_kind_of_attractor_gets_nearly_all_that_stays(name):
+def test_the_small_cores_serve_where_no_polynomial_does(name):
     method, loop = LOOPS[name]
     certificate = certify.run(loop, jobs=1)
     assert method in certificate.notes["method"]
+    assert certificate.estimated_coverage > 0.97
+
+
+@pytest.mark.parametrize("name", LOOPS)
+def test_each_kind_of_attractor_gets_nearly_all_that_stays(name):
+    (method, loop), said = LOOPS[name], []
+    certificate = certify.run(loop, jobs=1, progress=said.append)
+    assert ("fitted" if name in FITTED else method) in certificate.notes["method"]
+    assert name in FITTED or sum("fitting" in line for line in said) <= 1
     assert certificate.estimated_coverage > 0.97
     assert_survives(certificate)
     if name == "degenerate point":  # Newton's method stops at many places near it

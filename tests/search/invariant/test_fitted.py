@@ -53,10 +53,15 @@ def test_a_chaotic_set_gets_a_core_that_is_pulled_back():
     assert_survives(certificate)
 
 
+def candidate_of(arena, recipe):
+    arena.survey()
+    return fitted.FittedCandidate(arena, fitted.best_fit(arena, [recipe], None))
+
+
 def test_a_cover_finds_what_the_hunt_misses_and_the_fit_learns_from_it():
     spike = 'x = "x/2 + x^2 + 3*exp(-(1e4*(x + 0.8))^2)"'
     arena = Arena(sample_of(problem("x = [-0.85, 1]", spike)), settled=False, most_faces=2)
-    candidate = fitted.FittedCandidate(arena, fitted.RECIPES[1][:1])
+    candidate = candidate_of(arena, fitted.RECIPES[1][0])
     candidate.prove()
     assert candidate.holds_closely(np.array([[-0.8, -0.5, 0.45, 0.55]])).tolist() == [False, True, True, False]
 
@@ -64,7 +69,7 @@ def test_a_cover_finds_what_the_hunt_misses_and_the_fit_learns_from_it():
 def test_a_cover_beyond_the_budget_leads_to_a_smoother_fit():
     sample, messages = sample_of(UNCERTAIN), []
     sample.work = Work(progress=messages.append, effort=0.02)
-    candidate = fitted.FittedCandidate(Arena(sample, settled=False, most_faces=4), fitted.RECIPES[2][1:2])
+    candidate = candidate_of(Arena(sample, settled=False, most_faces=4), fitted.RECIPES[2][1])
     assert candidate.prove().evidence.leaves < 6000
     assert any("budget" in message for message in messages)
     assert candidate.holds_closely(sample.points).mean() > 0.7

@@ -26,13 +26,17 @@ LEANING = 0.1  # κ is 1 at B = -LEANING, so that a saddle on the edge is pushed
 PRICES = (0.03, 0.3)  # of a condition that fails, first and last. All the safe points together weigh 1
 ANCHORS, ANCHOR_PRICE = 200, 0.005  # points where orbits end up, which keep the set from vanishing
 GIVING_UP = 2  # how fast a safe point loses its weight as B rises there, so that the objective is nearly the volume
-SHAPING_ROUNDS, FEW_ROUNDS, MOST_MENDING_ROUNDS = 5, 2, 14
+CAREFUL, BRISK, HASTY = (
+    0.15,
+    0.34,
+    0.5,
+)  # paces of the shaping; the first while the conditions conflict
+MOST_MENDING_ROUNDS = 14
 ENOUGH = 0.5  # of a margin: the most that a hunt may find missing in a finished fit
-YIELDING = 0.7  # the factor on a margin that cannot be had
+YIELDING, LEAST_MARGIN = 0.7, 0.05  # the factor on a margin that cannot be had, and on all: less is too hard to prove
 STRIDES = (0.05, 0.03, 0.015, 0.007, 0.003)  # of the window, by which hunters climb
 CHILDREN = 3
 FIRST_FIT = 4  # it takes one in so many points
-SLACK, ONE_IN = 0.8, 6  # of the rows that the last fit met with this much to spare, a program takes only so many
 
 
 class Recipe(NamedTuple):
@@ -55,7 +59,6 @@ class Barrier:
         self._torn = False  # whether the last program could not meet its own conditions
         doomed = np.hstack([arena.doomed, arena.exits[: arena.size, :1000]])
         safe, doomed = arena.safe[:, ::FIRST_FIT], doomed[:, ::FIRST_FIT]
-        self.weights = np.zeros(self.basis.size)
         self.weights = self._solved([self._wanted(safe, FIRST_FIT), self._left_out(doomed, FIRST_OUTSIDE)])
         self._shape(0.0)
         self.finished = False  # until then it is a draft, which holds about as much
@@ -71,10 +74,10 @@ class Barrier:
     def holds(self, states: Array) -> Array:
         return self.arena.holds(states) & (self(states) <= 0)
 
-    def fit(self, rounds: int = SHAPING_ROUNDS) -> bool:
+    def fit(self, pace: float = BRISK) -> bool:
         """Move the edge on, ever more carefully, and then `mend`."""
-        for progress in np.linspace(0, 1, rounds + 1)[1:].tolist():
-            self._shape(progress)
+        while self._progress < 1:
+            self._shape(min(self._progress + (CAREFUL if self._torn else pace), 1))
         self.finished = self.mend()
         return self.finished
 
@@ -87,7 +90,8 @@ class Barrier:
         """Fit again, for a cover that is about so many times smaller."""
         self._stiffness *= 2 * saving**1.2
         self._outside = min(self._outside * saving, MOST_OUTSIDE)
-        return self.fit()
+        self._progress = 0.35
+        return self.fit(CAREFUL)
 
     def mend(self, counterexample: Array | None = None) -> bool:
         """Refit with κ held, until a hunt finds nothing. Returns whether that came about."""
@@ -96,6 +100,8 @@ class Barrier:
         for _ in range(MOST_MENDING_ROUNDS):
             if self._torn:
                 self._guide, self.margin = self.weights, YIELDING * self.margin
+            if self.margin < LEAST_MARGIN * self.recipe.margin:
+                break
             if self._hunt() < ENOUGH:
                 return True
             self._refit()
@@ -154,7 +160,7 @@ class Barrier:
     def _climbed(self, pairs: Array) -> tuple[Array, Array]:
         """Every pair climbs its own hill, since each hill needs a cut."""
         arena, heights, each = self.arena, self._shortfall(pairs), np.arange(pairs.shape[1])
-        for stride in STRIDES[:: 1 if self._progress == 1 else 2]:
+        for stride in STRIDES[:: 1 if self._progress == 1 or self._torn else 2]:
             states, disturbances = np.split(np.tile(pairs, CHILDREN), [arena.size])
             moves = arena.rng.normal(size=states.shape) * arena.rng.random(states.shape[1])
             states = arena.towards(states, states + stride * (arena.high - arena.low)[:, None] * moves)
@@ -200,15 +206,7 @@ class Barrier:
         parts = [*parts, _Rows(self.basis.terms(self.arena.late[:, :ANCHORS]), -1.0, ANCHOR_PRICE)]
         bounds = np.concatenate([np.broadcast_to(part.bounds, part.rows.shape[1]) for part in parts])
         prices = np.concatenate([np.broadcast_to(part.prices, part.rows.shape[1]) for part in parts])
-        rows = np.hstack([part.rows for part in parts])
-        taken = (bounds - self.weights @ rows < SLACK) | (np.arange(len(bounds)) % ONE_IN == 0)
-        while True:
-            weights = least_hinge(rows[:, taken], bounds[taken], prices[taken], self._stiffness)
-            spare = bounds - weights @ rows
-            # While the edge still moves, the next round takes in the rows that broke.
-            if self._progress < 1 or not (spare < -abs(bounds) * ENOUGH / 2)[~taken].any():
-                return weights
-            taken |= spare < SLACK
+        return least_hinge(np.hstack([part.rows for part in parts]), bounds, prices, self._stiffness)
 
 
 class _Rows(NamedTuple):

@@ -18,7 +18,7 @@ from certify.proving.evidence import Invariance
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import NEARLY, Candidate, Core, Cost, DepthTarget, Method
 from certify.search.invariant.cores.fitted.arena import Arena
-from certify.search.invariant.cores.fitted.barrier import FEW_ROUNDS, Barrier, Recipe
+from certify.search.invariant.cores.fitted.barrier import HASTY, Barrier, Recipe
 from certify.sets.constants import disturbance_root
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import Multipliers
@@ -58,7 +58,7 @@ def best_fit(arena: Arena, recipes: Sequence[Recipe], first_try: Recipe | None) 
         arena.sample.work.progress(f"fitting a polynomial of degree {recipe.degree}")
         return Barrier(arena, recipe)
 
-    if first_try and share(quick := draft(first_try)) >= AMPLE and quick.fit(FEW_ROUNDS) and share(quick) >= AMPLE:
+    if first_try and share(quick := draft(first_try)) >= AMPLE and quick.fit(HASTY) and share(quick) >= AMPLE:
         return quick
     handicaps: dict[Barrier, float] = {}
     for place, barrier in enumerate(map(draft, recipes)):
