@@ -207,10 +207,8 @@ class Chooser:
 
     def _lead(self, depth: int, rivals: Sequence[_Entry]) -> float:
         """The share that the leader holds at a depth, once the rivals have had their chance."""
-        fallen = any(entry not in self._entries for entry in self._leader)
-        standing = (
-            entry for entry in (self._entries if fallen else [*self._leader, *rivals]) if entry in self._entries
-        )
+        rivals = rivals if all(entry in self._entries for entry in self._leader) else self._entries
+        standing = (entry for entry in [*self._leader, *rivals] if entry in self._entries)
         held = {entry: entry.held(min(depth, entry.deepest)) for entry in standing}
         self._leader = sorted(held, key=lambda entry: -held[entry])[:1]
         return self._share(max(held.values(), default=0))
