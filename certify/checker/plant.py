@@ -7,9 +7,12 @@ from flint import ctx, fmpq
 from certify.checker.enclosing.intervals import PRECISION, Unknown, enclose
 from certify.problem.constants import approximate
 from certify.problem.model import System
+from certify.problem.numbers import write_number
 from certify.problem.plant import noise_of
 from certify.problem.syntax import plain
 from certify.problem.writing import text_of
+
+LONGEST_NUMBER, SHOWN_DIGITS = 40, 15
 
 
 def describe(system: System) -> list[str]:
@@ -25,15 +28,18 @@ def describe(system: System) -> list[str]:
             f"X admits only the set points with {' and '.join(' '.join(plain(each).split()) for each in admitted)}."
         )
     followed = [system.state_names[index] for index in system.followed]
-    shown = (f"{name} = {_shown(system, node)}" for name, node in system.target.items() if name not in followed)
+    shown = (f"{name} {equals(system, node)}" for name, node in system.target.items() if name not in followed)
     return [*lines, f"The target (x*, u*) is {', '.join(shown)}.", *([] if followed else [_steadiness(system)])]
 
 
-def _shown(system: System, node: int) -> str:
+def equals(system: System, node: int) -> str:
+    """`= value` where that is exact and can be read, and otherwise `≈ value`."""
     if system.graph.variables(node):
-        return text_of(system.graph, node, system.state_names)
+        return f"= {text_of(system.graph, node, system.state_names)}"
+    if (value := system.graph.value(node)) is not None and len(text := write_number(value)) <= LONGEST_NUMBER:
+        return f"= {text}"
     value = approximate(system.graph, node)
-    return f"{Context(prec=10).divide(value.numerator, value.denominator):g}"
+    return f"≈ {Context(prec=SHOWN_DIGITS).divide(value.numerator, value.denominator):g}"
 
 
 def at_target(system: System, nodes: list[int]) -> list[int]:
@@ -53,7 +59,8 @@ def _steadiness(system: System) -> str:
         return "f may be undefined at x*."
     sizes = [max(-value.low, value.high) for value in values]
     drift, error = (rounded_up(max(part)) for part in (sizes[:size], sizes[size:]))
-    return f"In each entry, |f(x*) − x*| ≤ {drift} and |law(x*) − u*| ≤ {error}."
+    where = "With w at the centre of W, in" if system.disturbances else "In"
+    return f"{where} each entry, |f(x*) − x*| ≤ {drift} and |law(x*) − u*| ≤ {error}."
 
 
 def rounded_up(value: fmpq) -> str:

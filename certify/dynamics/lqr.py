@@ -70,7 +70,12 @@ class Linearised:
                 "since Q gives that mode no weight and it does not decay by itself; give it a positive weight"
             )
         if (gain := self.optimal(self.q, self.r)) is None:
-            raise Undecided("the Riccati equation has no stable solution in doubles; make each weight in R positive")
+            cure = (
+                "make each weight in R positive, and no weight tiny against the others"
+                if self.plant.system.cost
+                else "the ranges, which stand in for weights, are too unlike; narrow them, or give weights under [cost]"
+            )
+            raise Undecided(f"the Riccati equation has no stable solution in doubles; {cure}")
         return gain
 
 

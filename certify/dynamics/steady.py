@@ -1,6 +1,7 @@
 """The steady state of an open plant at its target."""
 
 from collections.abc import Sequence
+from copy import copy
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ DIGITS = 1e-12  # of a range: a stored target is this exact, and rounding noise 
 SIMPLE = 1000  # a value within DIGITS of a fraction with no larger denominator is that fraction
 SINGULAR = 1e-9  # of the largest singular value
 INVOLVED = 0.05  # of a direction's largest entry: a name with less takes no part in it
+WIDEST = 1e3  # a range beyond this and the value itself tells nothing of the digits that the value needs
 ROOM = 0.1  # of half a limit's range: a steady state with this much is well within it
 WALL = 300  # the weight of a lack of room, against the effort
 
@@ -38,6 +40,12 @@ class OpenPlant:
         self.high = np.array([np.inf if each.high is None else self.value(each.high) for each in variables])
         half = (self.high - self.low) / 2
         self.scale = np.where(np.isfinite(half) & (half > 0), half, 1.0)
+
+    def about(self, point: Array) -> "OpenPlant":
+        """In a scale that no very wide bound blurs."""
+        near = copy(self)
+        near.scale = np.minimum(self.scale, np.maximum(abs(point), WIDEST))
+        return near
 
     def _in_points(self, nodes: Sequence[int]) -> list[int]:
         return self.system.graph.substitute(self.system.undisturbed(nodes), self._packed)
@@ -98,11 +106,13 @@ def steady_state(plant: OpenPlant, given: dict[str, Fraction]) -> Steady:
     points = points[:, misses <= CLOSE]
     distance = np.linalg.norm((points - starts[:, :1]) / plant.scale[:, None], axis=0)
     point = points[:, np.lexsort([distance, ~plant.within_limits(points)])[0]]
-    if spare := _spare_inputs(plant, point, free, asked):
+    if spare := _spare_inputs(plant.about(point), point, free, asked):
         point = least_effort(plant, point, free, spare)
         point[spare] = [float(short(point[at], 1e-6 * plant.scale[at])) for at in spare]
         free[spare] = False
         point = gauss_newton(plant, point[:, None], free)[:, 0]
+    if ((near := plant.about(point)).scale < plant.scale).any():
+        point = gauss_newton(near, point[:, None], free)[:, 0]
     if not plant.within_limits(point[:, None])[0]:
         broken = (
             str(limit) for limit, by in zip(system.limits, plant.excess(point[:, None]), strict=True) if by > CLOSE
@@ -111,7 +121,7 @@ def steady_state(plant: OpenPlant, given: dict[str, Fraction]) -> Steady:
             f"[target]: {asked} cannot be held within the limits: "
             f"its steady state, {point_text(names, point)}, breaks {' and '.join(broken)}"
         )
-    values = {name: given.get(name, tidy(*each)) for name, *each in zip(names, point, plant.scale, strict=True)}
+    values = {name: given.get(name, tidy(*each)) for name, *each in zip(names, point, near.scale, strict=True)}
     return Steady(values, spare)
 
 

@@ -60,6 +60,11 @@ def _terminal_cost(document: Document) -> "TerminalCost | None":
     return read_terminal_cost(document)
 
 
+def _marked(system: System, node: int) -> str:
+    rounded = system.graph.value(node) is None and not system.graph.variables(node)
+    return "≈ " * rounded + _constant(system, node)
+
+
 def controller_json(document: Document, held: Held) -> dict[str, Any]:
     system, cost = document.system, _terminal_cost(document)
     if not system.controller:
@@ -114,11 +119,13 @@ def problem_lines(system: System) -> list[str]:
     }
     followed = [system.state_names[index] for index in system.followed]
     sections["Target"] = [
-        f"{name} = {_constant(system, node)}" for name, node in system.target.items() if name not in followed
+        f"{name} = {_marked(system, node)}".replace("= ≈", "≈")
+        for name, node in system.target.items()
+        if name not in followed
     ]
     sections["Noise"] = [f"the law sees {name} + {noise_of(name)}" for name in system.noise]
     for name, weight in zip("QR", system.cost or (), strict=False):
-        rows = [[_constant(system, node) for node in row] for row in weight]
+        rows = [[_marked(system, node) for node in row] for row in weight]
         diagonal = all(entry == "0" or i == j for i, row in enumerate(rows) for j, entry in enumerate(row))
         lines = [f"diagonal: {', '.join(row[i] for i, row in enumerate(rows))}"] if diagonal else map(", ".join, rows)
         sections[f"Weight {name}"] = list(lines)

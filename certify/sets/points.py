@@ -1,5 +1,6 @@
 """Exact points, their floats, and the values of nodes at them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
@@ -15,6 +16,7 @@ from certify.problem.numbers import write_number
 Point = list[Fraction]  # the states, then any disturbances
 Root = Sequence[tuple[Fraction, Fraction]]  # a box, side by side
 
+LAST_BITS = 1e-14  # a computed float that is this near to a short decimal cannot be told from it
 MOST_BITS = 20_000  # of working precision: enough for any point that a search proposes, and still quick
 
 
@@ -62,4 +64,4 @@ def _equals(value: Fraction | float) -> str:
     if isinstance(value, Fraction):
         return f"= {write_number(value)}"
     digits = f"{value + 0.0:.6g}"
-    return f"{'=' if float(digits) == value else '≈'} {digits}"
+    return f"{'=' if math.isclose(float(digits), value, rel_tol=LAST_BITS) else '≈'} {digits}"

@@ -112,7 +112,7 @@ def _costed(search: Search, choice: Choice, decrease: Decrease) -> Costed:
         most,
         sample.horizon,
     )
-    note = f"{ratio:.2f} times what the law pays, at the median of the set"
+    note = f"about {ratio:.2f} times what the law pays, at the median of the set"
     return Costed(choice, {"terminal_cost": {"steps": steps, **decrease.written()}}, {"terminal cost": note})
 
 

@@ -27,6 +27,8 @@ from certify.search.terminal.tuning import Tuning
 from certify.sets.points import as_columns, as_vector, decimals
 
 GAIN_DIGITS = 1e-6  # of a row's largest entry, in the scale
+COST_DIGITS = 3e-5  # the same, in units in which each state costs alike
+NOISE = 1e-14  # in the scale: an entry this small is only rounding
 CLIP_DIGITS = 12  # of a bound that is irrational
 
 
@@ -101,12 +103,17 @@ def _require_stable(linear: Linearised, gain: Array) -> None:
     scaled = gain / linear.units
     if (rate := linear.rate(scaled)) >= 1 - MARGINAL:
         sign = "; with the opposite sign it would, and K is read as in u = u* − K(x − x*)" * (linear.rate(-scaled) < 1)
-        raise Undecided(f"the gain does not stabilise the target: an eigenvalue has the size {rate:.4g}{sign}")
+        raise Undecided(f"the gain does not stabilise the target: an eigenvalue has a size of about {rate:.4g}{sign}")
 
 
 def _written(linear: Linearised, gain: Array) -> Gain:
-    resolution = GAIN_DIGITS * abs(gain).max(1, keepdims=True) * linear.units
-    return list(map(decimals, gain * linear.units, np.maximum(resolution, 1e-14 * linear.units)))
+    """A bound may be far wider than the set, so the digits must also suffice on a level set of the cost."""
+    largest, sizes = abs(gain).max(1, keepdims=True), np.sqrt(abs(np.diag(linear.cost_to_go(gain))))
+    felt = (sizes > 0) & np.isfinite(sizes)
+    by_cost = COST_DIGITS * abs(gain[:, felt] / sizes[felt]).max(1, keepdims=True, initial=0) * sizes
+    by_cost = np.where(felt & (largest > NOISE) & (by_cost > 0), by_cost, np.inf)
+    resolution = np.minimum(np.maximum(GAIN_DIGITS * largest, NOISE), by_cost)
+    return list(map(decimals, gain * linear.units, resolution * linear.units))
 
 
 def target_texts(system: System, nodes: Target) -> dict[str, Fraction | str]:
