@@ -6,6 +6,7 @@ from typing import Any
 from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
 from certify.api.check import issue
 from certify.api.coverings import Step, read_request
+from certify.api.idle import without_idle
 from certify.api.plant import LAWS, law_options
 from certify.api.problem import FilePath, Problem, fresh_plant
 from certify.arithmetic.simulation import naming_extreme_bounds
@@ -60,7 +61,12 @@ def run(
     largest set that costs at most `cost_at_most` times what LQR does. `saturate` clips the law to the inputs' bounds.
     If the plant has weights, a terminal cost is proved too.
     """
-    system = fresh_plant(problem)
+    given = fresh_plant(problem)
+    system = without_idle(given)
+    if (tube or smallest) and not system.disturbances:  # these ask for a set that is about W
+        system = given
+    elif system is not given and progress:
+        progress("taking each disturbance that cannot act as a parameter")
     aim = Aim(
         max_depth=max_depth,
         max_rows=max_rows,
