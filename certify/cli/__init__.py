@@ -10,7 +10,7 @@ from contextlib import nullcontext
 
 from certify import __version__
 from certify.cli import assumptions, audit, check, contains, example, export, mismatch, network, report, run, show
-from certify.cli.common import BAD_INPUT, REFUTED, UNDECIDED, plain_warnings, say
+from certify.cli.common import BAD_INPUT, REFUTED, UNDECIDED, plain_warnings, say, say_failure
 from certify.cli.streams import OutputLost, guarded_streams, own_streams
 from certify.problem.errors import InputError, Rejected, Undecided
 
@@ -67,10 +67,10 @@ def _status(argv: Sequence[str] | None) -> int:
         say(f"certify: error: {error}", file=sys.stderr)
         return BAD_INPUT
     except Rejected as failure:
-        say(f"Rejected: {failure}.")
+        say_failure(options, "rejected", failure, f"Rejected: {failure}.")
         return REFUTED
     except Undecided as obstacle:
-        say(f"Undecided: {obstacle}.")
+        say_failure(options, "undecided", obstacle, f"Undecided: {obstacle}.")
         return UNDECIDED
     except KeyboardInterrupt:
         say("certify: interrupted", file=sys.stderr)

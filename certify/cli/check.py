@@ -3,7 +3,20 @@
 import argparse
 import time
 
-from certify.cli.common import PROVED, UNDECIDED, Commands, add_work_options, command, progress, say, work_options
+from certify.cli.common import (
+    PROVED,
+    UNDECIDED,
+    Commands,
+    add_json_option,
+    add_work_options,
+    command,
+    progress,
+    say,
+    say_failure,
+    say_json,
+    work_options,
+)
+from certify.cli.show import as_json
 from certify.problem.errors import Undecided
 
 DETAILS = """\
@@ -19,6 +32,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--problem", metavar="PROBLEM", help="require it to be about this problem file")
     parser.add_argument("--exact", action="store_true", help="use no hardware float and no numpy (much slower)")
     parser.add_argument("--coq", action="store_true", help="also have Coq prove the main claim; needs Coq and Interval")
+    add_json_option(parser)
     add_work_options(parser)
     return parser
 
@@ -37,11 +51,23 @@ def execute(options: argparse.Namespace) -> int:
             options.certificate, options.problem, exact=options.exact, progress=progress(), **work_options(options)
         )
     except Undecided as obstacle:
-        say(f"The check could not finish: {obstacle}. The certificate is neither accepted nor rejected.")
+        line = f"The check could not finish: {obstacle}. The certificate is neither accepted nor rejected."
+        say_failure(options, "undecided", obstacle, line)
         return UNDECIDED
-    say(ACCEPTED, *indented(certificate.claims))
+    if not options.json:
+        say(ACCEPTED, *indented(certificate.claims))
+    replayed = {}
     if options.coq:
         from certify.cli.coq import confirm
 
-        return confirm(certificate, deadline)
+        try:
+            replayed["coq"] = confirm(certificate, deadline)
+        except Undecided as obstacle:
+            reason = f"Coq did not confirm the main claim: {obstacle}"
+            say_failure(options, "undecided", reason, f"{reason}.")
+            return UNDECIDED
+    if options.json:
+        say_json(verdict="accepted", **as_json(certificate), **replayed)
+    elif replayed:
+        say(replayed["coq"])
     return PROVED

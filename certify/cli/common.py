@@ -40,6 +40,10 @@ def add_effort_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--effort", type=float, default=1.0, metavar="F", help="multiply every budget by F")
 
 
+def add_json_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
+
+
 def work_options(options: argparse.Namespace) -> dict[str, Any]:
     from certify.workers.working import available_cores
 
@@ -52,6 +56,20 @@ def say(*lines: str, file: TextIO | None = None) -> None:
     from certify.output.terminal import harmless
 
     print("\n".join(map(harmless, lines)), file=file or sys.stdout, flush=True)
+
+
+def say_json(**members: object) -> None:
+    import json
+
+    print(json.dumps(members, indent=1))
+
+
+def say_failure(options: argparse.Namespace, verdict: str, reason: object, line: str) -> None:
+    """The line or, under --json, the verdict with its reason."""
+    if getattr(options, "json", False):
+        say_json(verdict=verdict, reason=str(reason))
+    else:
+        say(line)
 
 
 @contextmanager

@@ -7,15 +7,18 @@ from certify.cli.common import (
     PROVED,
     Commands,
     add_effort_option,
+    add_json_option,
     add_work_options,
     command,
     progress,
     require_output,
     say,
+    say_json,
     work_options,
 )
 from certify.cli.mismatch import add_covering_options, add_observable_option, covering_options
 from certify.cli.plant import add_law_options, law_options
+from certify.cli.show import as_json
 
 DETAILS = """\
 By default it seeks coverage 0.99 at the least depth. Coverage is the share of the maximal
@@ -41,6 +44,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     add_law_options(parser, tuned=True)
     add_covering_options(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_json_option(parser)
     add_effort_option(parser)
     add_work_options(parser)
     return parser
@@ -75,6 +79,9 @@ def execute(options: argparse.Namespace) -> int:
         **work_options(options),
     )
     certificate.save(output)
+    if options.json:
+        say_json(verdict="proved", **as_json(certificate), certificate=output)
+        return PROVED
     facts = {"depth": certificate.depth, "rows": certificate.rows, **certificate.notes}
     facts |= {**set_point_facts(held_set_points(certificate)), "written to": output}
     say(*summary_lines(problem.name, certificate.claims, facts))

@@ -1,8 +1,12 @@
 """certify show"""
 
 import argparse
+from typing import TYPE_CHECKING
 
-from certify.cli.common import PROVED, Commands, command, say
+from certify.cli.common import PROVED, Commands, add_json_option, command, say, say_json
+
+if TYPE_CHECKING:
+    from certify.api.certificate import Certificate
 
 DETAILS = "This does not prove the certificate again; `certify check` does."
 
@@ -11,26 +15,21 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     summary = "print a certificate's problem, claims and set"
     parser = command(commands, "show", summary, DETAILS, "building.cert.json", "building.cert.json --json")
     parser.add_argument("certificate", metavar="CERT", help="the certificate")
-    parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
+    add_json_option(parser)
     return parser
 
 
 def execute(options: argparse.Namespace) -> int:
-    import json
-
     from certify.api.certificate import Certificate, description_of, document_of, held_set_points
     from certify.output import mismatch, terminal
 
     certificate = Certificate.load(options.certificate)
+    if options.json:
+        say_json(**as_json(certificate))
+        return PROVED
     _, system, claims, notes = document = document_of(certificate)
     description = description_of(certificate) if "invariant" in claims else None
     held = held_set_points(certificate)
-    if options.json:
-        about: dict[str, object] = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
-        about |= terminal.set_json(description) | ({"depth": certificate.depth} if description else {})
-        about |= terminal.controller_json(document, held) | mismatch.model_json(document)
-        print(json.dumps({**about, "notes": notes, "problem": system.text}, indent=1))
-        return PROVED
     say(
         *terminal.problem_lines(system),
         "",
@@ -43,3 +42,15 @@ def execute(options: argparse.Namespace) -> int:
         *(["", "Notes of the search (not proved)", *terminal.table(notes)] if notes else []),
     )
     return PROVED
+
+
+def as_json(certificate: "Certificate") -> dict[str, object]:
+    from certify.api.certificate import description_of, document_of, held_set_points
+    from certify.output import mismatch, terminal
+
+    _, system, claims, notes = document = document_of(certificate)
+    description = description_of(certificate) if "invariant" in claims else None
+    about: dict[str, object] = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
+    about |= terminal.set_json(description) | ({"depth": certificate.depth} if description else {})
+    about |= terminal.controller_json(document, held_set_points(certificate)) | mismatch.model_json(document)
+    return {**about, "notes": notes, "problem": system.text}
