@@ -1,5 +1,6 @@
 """Reads the options that `run` and `audit` take for a plant."""
 
+from fractions import Fraction
 from numbers import Real
 from typing import Any
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from certify.checker.enclosing.algebra import semidefinite
 from certify.checker.enclosing.intervals import exact
-from certify.frontends.matrices import Matrix, read_matrix
 from certify.problem.errors import InputError
 from certify.problem.model import System
 from certify.problem.tables import at
@@ -32,7 +32,7 @@ def law_options(system: System, law: str, gain: Any, saturate: bool, cost_at_mos
     return LawOptions(bool(saturate), matrix, float(cost_at_most or COST_AT_MOST) if law == "largest" else None)
 
 
-def given_weight(system: System, source: Any) -> Matrix | None:
+def given_weight(system: System, source: Any) -> list[list[Fraction]] | None:
     """The P of the user's terminal cost. Only its symmetric part counts."""
     if source is None:
         return None
@@ -46,7 +46,9 @@ def given_weight(system: System, source: Any) -> Matrix | None:
     return matrix
 
 
-def _sized_matrix(source: Any, name: str, rows: list[str], states: list[str]) -> Matrix:
+def _sized_matrix(source: Any, name: str, rows: list[str], states: list[str]) -> list[list[Fraction]]:
+    from certify.frontends.matrices import read_matrix
+
     with at(f"the matrix {name}"):
         matrix = read_matrix(source, [name], [states], rows)
     if (len(matrix), len(matrix[0])) != (len(rows), len(states)):
