@@ -20,7 +20,7 @@ from certify.sets.obstacles import Cause
 PROOF = Budget(40e6)  # about a second
 PLANAR = 1 / 8  # of that, with two variables: a cover that needs more will hardly close at all
 ROBUST = 2.5  # times that, with disturbances
-NEARLY = 0.988  # of the goal: a set that holds so much leaves too little to pay for a dear design
+NEARLY = 0.995  # of the goal: a set that holds so much leaves too little to pay for a dear design
 
 
 def proof_budget(system: System) -> Budget:

@@ -16,9 +16,9 @@ from certify.problem.observables import Lift, Observable, Row
 from certify.proving.direct import prove_invariant
 from certify.proving.evidence import Invariance
 from certify.search.aim import Aim
-from certify.search.invariant.candidates import NEARLY, Candidate, Core, Cost, DepthTarget, Method
+from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method
 from certify.search.invariant.cores.fitted.arena import Arena
-from certify.search.invariant.cores.fitted.barrier import HASTY, Barrier, Recipe
+from certify.search.invariant.cores.fitted.barrier import BRISK, CAREFUL, HASTY, Barrier, Recipe
 from certify.sets.constants import disturbance_root
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import Multipliers
@@ -44,11 +44,12 @@ ROUNDING = 0.02  # of the margin: what writing B in short decimals may cost
 ENOUGH = 0.95  # of the points aimed at: with fewer, the next recipe is tried
 AMPLE = 0.994  # of those points: a first try that holds so many leaves nothing to a higher degree
 WORTH_A_DEGREE = 0.015  # of those points, that a longer polynomial must gain
+SETTLED_ENOUGH = 0.985  # of the goal: with a core that reaches so much, none is fitted about the attractor
 LONG = 4  # a depth at which other cores have many rows
 FEWEST_SAFE = 20  # points, below which there is nothing to fit
 
 
-def best_fit(arena: Arena, recipes: Sequence[Recipe], first_try: Recipe | None) -> Barrier | None:
+def best_fit(arena: Arena, recipes: Sequence[Recipe], first_try: Recipe | None, pace: float = BRISK) -> Barrier | None:
     """The first that holds enough, or else the largest. Only drafts that promise to be so are finished."""
 
     def share(barrier: Barrier) -> float:
@@ -62,14 +63,14 @@ def best_fit(arena: Arena, recipes: Sequence[Recipe], first_try: Recipe | None) 
         return quick
     handicaps: dict[Barrier, float] = {}
     for place, barrier in enumerate(map(draft, recipes)):
-        if share(barrier) < ENOUGH or barrier.fit():
+        if share(barrier) < ENOUGH or barrier.fit(pace):
             handicaps[barrier] = place * WORTH_A_DEGREE
         if barrier.finished and share(barrier) >= ENOUGH:
             break
     while handicaps and share(best := max(handicaps, key=lambda each: share(each) - handicaps[each])) > WORTH_A_DEGREE:
         if best.finished:
             return best
-        if not best.fit():
+        if not best.fit(pace):
             del handicaps[best]
     return None
 
@@ -162,7 +163,7 @@ class FittedMethod(Method):
             return
         recipes, wandering = RECIPES[self.size], any(each.attractor is None for each in sample.limit_sets)
         if target.depth == 1 and wandering and not sample.system.disturbances:
-            yield from () if target.secured(NEARLY * target.goal) else self._fitted(recipes, settled=True)
+            yield from () if target.secured(SETTLED_ENOUGH * target.goal) else self._fitted(recipes, settled=True)
         if not self._offered and self._due(target):
             self._offered = True
             # Where it can be pulled back freely, a few steps do more than a higher degree.
@@ -179,6 +180,7 @@ class FittedMethod(Method):
         most_faces = 2 * self.size if self.aim.max_rows is None else self.aim.max_rows - 1
         if most_faces >= 0 and (arena := Arena(self.sample, settled, most_faces)).bounded:
             arena.survey()
-            hasty = self.size == 2 and self.sample.system.disturbances and self.aim.max_depth is None
+            pace = BRISK if self.aim.max_depth is None else CAREFUL
+            first_try = QUICK if self.size == 2 and self.sample.system.disturbances and pace == BRISK else None
             some = arena.safe.shape[1] >= FEWEST_SAFE
-            yield FittedCandidate(arena, best_fit(arena, recipes, QUICK if hasty else None) if some else None)
+            yield FittedCandidate(arena, best_fit(arena, recipes, first_try, pace) if some else None)
