@@ -48,6 +48,7 @@ PUBLIC = {
     "fast.forms": {"Forms", "Zonotopes"},
     "fast.returns": {"CoreForms", "in_cores"},
     "fast.zonotopes": {"NEVER", "Tubes"},
+    "rules.offsets": {"in_offsets"},
     "rules.norm": {"at_model"},
     "plant": {"at_target"},
     "enclosing.slope_bounds": {"settled"},

@@ -25,6 +25,7 @@ NEW_KEYS: dict[str, int] = {
     "controller": 2,
     "convergence": 2,
     "mismatch": 3,
+    "offsets": 3,
     "terminal_cost": 2,
 }
 NEW_VALUES: dict[tuple[str, str], int] = {

@@ -1,6 +1,6 @@
 """Proves a given set invariant, goal by goal: by an exact rule where there is one, and otherwise by a cover."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from fractions import Fraction
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
 from certify.checker.kinds.certified_set import CertifiedSet
-from certify.covers.adaptive import NotCovered, cover_by, nonpositive
+from certify.covers.adaptive import Bounds, BoundsTest, NotCovered, cover_by, nonpositive
 from certify.covers.budget import Budget
 from certify.covers.exact import ExactBoundsTest
 from certify.covers.tree import Tree
@@ -145,9 +145,12 @@ class DirectProof:
         if goals or guards:
             sizes = typical_sizes(Floats.of(graph, [*goals, *guards])(region.points))
             bounds = nonpositive(len(goals), len(guards))
-            test = ExactBoundsTest(graph, region.box, subject.rows, [*goals, *guards], bounds, sizes)
+            test = self._test([*goals, *guards], bounds, sizes)
             trees.append(cover_by(test, budget, subject.work).tree)
         return self._assembled([proof for proof in proofs if proof], trees, defined=0 if guards else None)
+
+    def _test(self, goals: Sequence[int], bounds: Bounds, sizes: Array) -> BoundsTest:
+        return ExactBoundsTest(self.subject.graph, self.region.box, self.subject.rows, goals, bounds, sizes)
 
     def _assembled(self, proofs: Sequence[RowProof], trees: Sequence[Tree], defined: int | None) -> Invariance:
         subject, rows = self.subject, self.subject.description.rows
@@ -187,6 +190,7 @@ def prove_invariant(
     work: Work,
     suggested: Mapping[int, Multipliers] | None = None,
     fitted_row: int | None = None,
+    start: Callable[[Subject, Region], DirectProof] = DirectProof,
 ) -> Invariance:
     """For a set that a search proposes, with some states that may lie in it. Raises `Obstacle` if it is not proved."""
     subject = Subject(system, description, work, fitted_row)
@@ -197,7 +201,7 @@ def prove_invariant(
     region.sample(seeds[:, region.holds(seeds)], ROUGH_EDGE)
     if not region.points.size and not (region := next(subject.sampled_regions(), region)).points.size:
         raise Obstacle(Cause.NO_POINT, "no point of the set was found")
-    proof = DirectProof(subject, region)
+    proof = start(subject, region)
     return proof.prove(budget, proof.peaks(region.points), suggested)
 
 

@@ -205,6 +205,11 @@ class Invariance(Evidence):
 
 
 @dataclass(frozen=True)
+class OffsetInvariance(Invariance):
+    offsets: Sequence[int | None]  # for each state, the observable that the covers take in its place
+
+
+@dataclass(frozen=True)
 class RowBound(Evidence):
     centre: Mapping[int, Fraction]
     radius: Mapping[int, Fraction]

@@ -21,7 +21,7 @@ KEYS = ("set", "box", "witness", "domain", "limits", "model", "successors", "def
 
 
 def prove(system: System, core: MarginSet, claim: Claim, work: Work) -> None:
-    fields.record(claim, *KEYS)
+    fields.record(claim, *KEYS, optional=["offsets"])
     with at("covers"):
         trees = [fields.text(tree) for tree in fields.items(claim["covers"])]
     with at("box"):
@@ -29,6 +29,14 @@ def prove(system: System, core: MarginSet, claim: Claim, work: Work) -> None:
     facts = Facts(Lift(system, core.observables, work.tick), core.rows, polytope, trees, work)
     with at("box"):
         _check_box(facts, claim["box"])
+    with at("offsets"):
+        written = fields.items(claim.get("offsets", [None] * len(system.states)), len(system.states))
+        facts.offsets = {
+            state: fields.index(each, len(core.observables)) for state, each in enumerate(written) if each is not None
+        }
+        require(
+            polytope.box.keys() >= set(facts.offsets.values()), "offsets", "the observable of an offset has no bounds"
+        )
     with at("witness"):
         check_witness(facts.lift, facts.known, claim["witness"], work)
     with at("domain"):

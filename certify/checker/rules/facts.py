@@ -15,7 +15,9 @@ from certify.checker.enclosing import cover
 from certify.checker.enclosing.intervals import Box, Interval
 from certify.checker.enclosing.linear import Polytope, Vector, read_multipliers
 from certify.checker.rules import RULES, Place
+from certify.checker.rules.offsets import in_offsets
 from certify.problem.errors import Rejected, require
+from certify.problem.graph import PARTIAL
 from certify.problem.observables import Lift, Row
 from certify.problem.polynomials import Expander
 from certify.problem.work import Work
@@ -75,11 +77,12 @@ class Facts:
         self.branch: tuple[int, ...] = ()  # the rows that cases have added
         self.strict: frozenset[int] = frozenset()  # the positions of the known rows that are < 0
         self.splits = count(1)  # shared by all branches
+        self.offsets: dict[int, int] = {}  # states, each with the observable that the covers take in its place
         self._covers = list(map(_Cover, trees))
 
     @property
     def root(self) -> Box:
-        """Of every cover."""
+        """Of every cover, but for its offsets."""
         return (*(self.polytope.box[index] for index in range(len(self.system.states))), *self.disturbances)
 
     def settle_domain(self, domain: Sequence[int]) -> None:
@@ -125,16 +128,24 @@ class Facts:
 
     def check_covers(self) -> None:
         graph = self.system.graph
-        whole = cover.Rows(graph.program(self.domain))
+        moved = partial(in_offsets, self.lift, self.offsets)
+        root = [
+            self.polytope.box[self.offsets[at]] if at in self.offsets else side for at, side in enumerate(self.root)
+        ]
+        whole = cover.Rows(graph.program(moved(self.domain)))
         for check in self.deferred:
             check()
         for number, each in enumerate(self._covers):
             self.work.tick()
-            domain = cover.Rows(graph.program([*self.domain, *each.given])) if each.given else whole
-            bounds = [(low, high) for _, low, high, _ in each.goals]
-            goal = cover.Goal(graph.program([node for node, *_ in each.goals]), partial(cover.within, bounds))
+            domain = cover.Rows(graph.program(moved([*self.domain, *each.given]))) if each.given else whole
+            nodes, bounds = [node for node, *_ in each.goals], [(low, high) for _, low, high, _ in each.goals]
+            # They count as shown defined, so none may cancel in the new coordinates.
+            parts = [node for node in graph.needed(nodes if self.offsets else ()) if graph.nodes[node].op in PARTIAL]
+            goal = cover.Goal(
+                graph.program(moved([*nodes, *parts])), partial(cover.within, bounds + [(None, None)] * len(parts))
+            )
             try:
-                cover.check_cover(each.tree, self.root, domain, goal, self.work, "cover")
+                cover.check_cover(each.tree, tuple(root), domain, goal, self.work, "cover")
             except Rejected as failure:
                 serves = ", ".join(sorted({obligation for *_, obligation in each.goals}))
                 raise Rejected("cover", f"in cover {number} (for {serves or 'nothing'}), {failure.detail}") from None

@@ -122,6 +122,8 @@ def _cover(scene: Scene) -> str:
     which = "The cover" if len(trees) == 1 else f"The largest of {len(trees)} covers"
     if leaf_count(largest) == 1:
         return f"<p>{which} is a single box.</p>"
+    if "offsets" in scene.claim:
+        return f"<p>{which} has {leaf_count(largest):,} boxes, in coordinates that move with the targets.</p>"
     caption = (
         f"{which}, of {leaf_count(largest):,} boxes. On each, the checker proved the bound that invariance rests on, "
         "or that no point of the core lies in it."

@@ -18,6 +18,7 @@ from certify.sets.obstacles import Cause, Obstacle
 
 MOST_ATTEMPTS = 6  # values of k, before O_∞ is taken not to be finitely determined
 DEEPEST_UNASKED = 30  # beyond this, a lifted core that is pulled back is far cheaper to prove
+DEEPEST_FOLLOWING = 10  # the same for a sleeve, where set points add sides to every box
 ASKED = 10  # times the usual budget, when only the maximal set will do
 
 
@@ -67,6 +68,8 @@ class MaximalMethod(Method):
         steps = self._offered[-1].following if self._offered else sample.last_exit
         deepest = 0 if system.disturbances else min(target.depth, DEEPEST_UNASKED)
         if steps is None or steps > deepest or len(self._offered) == MOST_ATTEMPTS or not sample.count:
+            return
+        if system.followed and steps > DEEPEST_FOLLOWING and target.secured(target.goal):
             return
         budget = proof_budget(system).share(1 / 2 if sample.attractor else 2)  # with one, other cores will serve
         # Beyond step 0, a cover that cannot halve each state twice has no hope.

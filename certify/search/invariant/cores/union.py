@@ -4,13 +4,13 @@ The union of the level sets V_i <= 1 is the one row min(V_i) <= 1, so it needs n
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, short
+from certify.arithmetic.floats import Array, Floats, short
 from certify.checker.kinds.rows import RowSet, within_limits
 from certify.dynamics.attractors import Attractor, eased
 from certify.dynamics.census import LINE
@@ -18,7 +18,9 @@ from certify.dynamics.lines import Sleeve, conserved_forms, find_sleeve
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
 from certify.problem.observables import Observable, Row
-from certify.proving.direct import prove_invariant
+from certify.problem.writing import text_of
+from certify.proving.direct import DirectProof, prove_invariant
+from certify.proving.offsets import OffsetProof
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method, proof_budget, samples_sought
 from certify.search.invariant.cores.ellipsoid import diagonalising
 from certify.search.invariant.cores.lifted.limit_rows import state_row
@@ -49,6 +51,7 @@ class UnionCandidate(Candidate):
 
     def prove(self) -> Core:
         sample, system, rng = self.sample, self.sample.system, np.random.default_rng(3)
+        graph = system.graph
         seeds = np.hstack([part.points(sample.simulator, SEEDS // len(self.parts), rng) for part in self.parts])
         faces = sorted({face for part in self.parts for face in part.faces})
         limits = within_limits(system, [system.limits[face] for face in faces], 0)
@@ -57,26 +60,42 @@ class UnionCandidate(Candidate):
         levels = [each.level_text(system.state_names) for each in shapes]
         level = Observable(0, levels[0] if len(levels) == 1 else f"min({', '.join(levels)})")
         rows = (Row({len(observables): ONE}, ONE), *rows, *self.rows)
-        description = RowSet((*observables, level), (*rows, *self._box(seeds, rows)))
+        # Where targets follow set points, the cover follows them too.
+        targets = {at: system.target[system.state_names[at]] for at in system.steered if self.rows and system.followed}
+        errors = {
+            at: graph.combine([(1, graph.variable(at)), (-1, node)])
+            for at, node in targets.items()
+            if graph.variables(node)
+        }
+        offsets = {at: len(observables) + 1 + number for number, at in enumerate(errors)}
+        more = (Observable(0, text_of(graph, node, system.state_names)) for node in errors.values())
+        values = dict(enumerate(seeds)) | dict(
+            zip(offsets.values(), Floats.of(graph, list(errors.values()))(seeds), strict=True)
+        )
+        scales = dict(enumerate(sample.scale)) | {observable: sample.scale[at] for at, observable in offsets.items()}
+        description = RowSet((*observables, level, *more), (*rows, *_box(values, scales, rows)))
         budget, suggested = (
             proof_budget(system).share(BUDGET_SHARE),
             diagonalising(max(eased(part.rate) for part in self.parts)),
         )
-        evidence = prove_invariant(system, description, seeds, budget, sample.work, suggested)
+        start = partial(OffsetProof, offsets=offsets) if offsets else DirectProof
+        evidence = prove_invariant(system, description, seeds, budget, sample.work, suggested, start=start)
         kind = "sleeve about a line of equilibria" if self.rows else f"union of {len(levels)} ellipsoids"
         return Core(
             description, evidence, "ellipsoid within the limits" if len(levels) == 1 and not self.rows else kind
         )
 
-    def _box(self, seeds: Array, rows: Sequence[Row]) -> list[Row]:
-        """Rows that cut nothing off, since only affine rows can bound a union."""
-        given, extent = {direction(row)[0] for row in rows}, np.ptp(seeds, axis=1) + 1e-6 * self.sample.scale
-        box = [
-            Row({at: sign * ONE}, short((sign * values).max() + ROOM * extent[at], ROOM * extent[at] / 10, math.ceil))
-            for at, values in enumerate(seeds)
-            for sign in (-1, 1)
-        ]
-        return [row for row in box if direction(row)[0] not in given]
+
+def _box(seeds: Mapping[int, Array], scales: Mapping[int, float], rows: Sequence[Row]) -> list[Row]:
+    """Rows on these observables that cut nothing off, since only affine rows can bound a union."""
+    given = {direction(row)[0] for row in rows}
+    rooms = {at: ROOM * (np.ptp(values) + 1e-6 * scales[at]) for at, values in seeds.items()}
+    box = [
+        Row({at: sign * ONE}, short((sign * values).max() + rooms[at], rooms[at] / 10, math.ceil))
+        for at, values in seeds.items()
+        for sign in (-1, 1)
+    ]
+    return [row for row in box if direction(row)[0] not in given]
 
 
 class UnionMethod(Method):
