@@ -62,6 +62,13 @@ class Aim(NamedTuple):
         return self.maximal or self.smallest or bool(self.covering)
 
     @property
+    def may_return(self) -> bool:
+        """Whether a core that only returns will do, if no other is found. It gives no margins or further claims."""
+        if self.fixed or self.observables or self.volume or self.converges or self.max_depth == 0:
+            return False
+        return self.tube or self.max_rows is None
+
+    @property
     def prover(self) -> Prover:
         return sampling.SampleProver(self.covering) if self.covering else prove_adaptively
 
@@ -82,10 +89,12 @@ class Aim(NamedTuple):
         if self.maximal:
             self._require_maximal(system)
         if self.tube:
-            _require_alone(system, "tube", volume=self.volume, smallest=self.smallest)
+            _require_alone("tube", volume=self.volume, smallest=self.smallest)
         elif self.smallest:
+            if not system.disturbances:
+                raise InputError("--smallest is for a problem with disturbances, and this one has none")
             others = {"coverage": self.coverage, "observable": self.observables, "covering": self.covering}
-            _require_alone(system, "smallest", volume=self.volume, **others)
+            _require_alone("smallest", volume=self.volume, **others)
         if self.maximal and self.coverage is not None:
             warn(["--coverage has no effect with --maximal, whose set has coverage 1"])
         if (self.maximal or self.smallest) and self.fit != FITS[0]:
@@ -114,9 +123,7 @@ class Aim(NamedTuple):
         refuse_strict(system.limits)
 
 
-def _require_alone(system: System, option: str, **others: object) -> None:
-    if not system.disturbances:
-        raise InputError(f"--{option} is for a problem with disturbances, and this one has none")
+def _require_alone(option: str, **others: object) -> None:
     for other, given in others.items():
         if given:
             raise InputError(f"--{option} cannot be combined with --{other}")

@@ -14,6 +14,7 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.model import System
 from certify.proving.evidence import Invariance, Slopes
+from certify.proving.returns import Returns
 from certify.search.aim import Aim, Purpose
 from certify.sets.obstacles import Cause
 
@@ -38,7 +39,7 @@ class Core(NamedTuple):
     """An invariant set with its evidence."""
 
     description: CertifiedSet
-    evidence: Invariance | Slopes
+    evidence: Invariance | Slopes | Returns
     method: str
     mismatch: Fraction | None = None
     maximal: bool = False  # whether it is O_k, which the checker then builds itself

@@ -70,10 +70,11 @@ def disturbance_trouble(sample: MaximalSetSample) -> str | None:
     )
 
 
-def explain(sample: MaximalSetSample, failures: Counter[str], max_depth: int | None) -> str:
-    """The first cause that applies. Each would make those after it misleading."""
+def explain(sample: MaximalSetSample, failures: Counter[str], max_depth: int | None, no_return: str = "") -> str:
+    """The first cause that applies. Each would make those after it misleading. `no_return` is why no core returns."""
     causes = (_empty, _undefined, _drain, rest_on_edge, _equilibrium_trouble)
-    return next(filter(None, (cause(sample) for cause in causes)), None) or _proof_trouble(sample, failures, max_depth)
+    found = next(filter(None, (cause(sample) for cause in causes)), None)
+    return found or _proof_trouble(sample, failures, max_depth, no_return)
 
 
 def _empty(sample: MaximalSetSample) -> str | None:
@@ -220,7 +221,7 @@ def _eigenvalues_text(equilibrium: Equilibrium) -> str:
     return ", ".join(map(text, sorted(equilibrium.eigenvalues, key=abs, reverse=True)[:SHOWN_EIGENVALUES]))
 
 
-def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: int | None) -> str:
+def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: int | None, no_return: str) -> str:
     if failures:
         reason, count = failures.most_common(1)[0]
         trouble = f"none of the {failures.total()} candidates was proved; for {count} of them, {reason}"
@@ -234,6 +235,7 @@ def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: 
         trouble = f"orbits stay in X, and tend to {attractors_text(sample)}{marginal}; but {trouble}"
     if on_a_line(sample):
         return f"{trouble}. {line_advice(sample)}"
+    trouble += f". Nor was a core shown to return: {no_return}" * bool(no_return)
     changes = ["allow more depth with --max-depth"] if max_depth is not None else []
     # A narrower box has less mismatch, but also less room for what the disturbances do.
     undisturbed = "narrow the state box" if sample.attractor else "give `certify audit` a trapping region that you know"

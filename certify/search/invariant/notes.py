@@ -30,6 +30,7 @@ def proof_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
     pulled = f", pulled back {choice.pull_back} step{'s' * (choice.pull_back > 1)}" if choice.pull_back else ""
     beyond = core.description.pull_back - (core.description.with_margins or core.description.core).pull_back
     tube = f", in a tube of {beyond} steps" if beyond else ""
+    tube = tube if core.description.with_margins else f", reached within {beyond} steps"
     notes = {"method": f"{core.method}{lifted}{pulled}{tube}"}
     if core.mismatch is not None:
         notes["mismatch bound"] = write_number(core.mismatch)

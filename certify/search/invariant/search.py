@@ -40,6 +40,8 @@ METHODS: tuple[type[Method], ...] = (
     TightenedMethod,
 )
 WORTH_EFFORT = 0.02  # of the sample: a set that is so much larger, but passed its budget, gets a note
+NO_MARGINS = "no set with margins was found"
+EXPORTS = ". `contains` tests this one, and `export` has no margins to write"
 
 
 def serving(purpose: Purpose) -> list[type[Method]]:
@@ -53,6 +55,7 @@ class Search:
         self.sample, self.aim, self._methods = sample, aim, serving(aim.purpose) if methods is None else methods
         self._chooser: Chooser | None = None
         self._smallest: Smallest | None = None
+        self._no_return = ""  # why no core returns, if any was sought
 
     def choices(self) -> Iterator[Choice]:
         """Proved sets, best first. Raises `Undecided`, with the reason, when there is none left."""
@@ -67,15 +70,29 @@ class Search:
             yield from self._largest()
 
     def _largest(self) -> Iterator[Choice]:
-        sample, aim = self.sample, self.aim
+        sample, aim = self.sample, self.aim.for_the_core()
         self._chooser = chooser = Chooser(sample, aim, [method(sample, aim) for method in self._methods])
         yield from chooser.choices()
         if chooser.out_of_time:
             raise OutOfTime("the time limit was reached before any set was proved; allow more with --time-limit")
+        if self.aim.may_return and sample.count:
+            yield from self._returning()
         advice = f"; or {more_effort(sample.work)}" if chooser.unaffordable else ""
         advice += "" if aim.max_rows is None else "; or allow more rows with --max-rows"
         advice += "; or leave out --observable, which rules out every other kind of set" * bool(aim.observables)
-        raise Undecided(diagnosis.explain(sample, chooser.failures, aim.max_depth) + advice)
+        raise Undecided(diagnosis.explain(sample, chooser.failures, aim.max_depth, self._no_return) + advice)
+
+    def _returning(self) -> Iterator[Choice]:
+        """It comes last, as a set that has margins can be exported, and a tube about that holds as much."""
+        from certify.search.invariant.cores.returning.search import returning_set
+
+        self.sample.work.progress("no set with margins was found, so going on to cores that return")
+        try:
+            yield returning_set(self.sample, self.aim.max_depth)
+        except OutOfTime:
+            raise
+        except Undecided as failure:
+            self._no_return = str(failure)
 
     def refused(self, reason: str) -> None:
         """The checker did not accept the last choice."""
@@ -97,7 +114,9 @@ class Search:
         if self._smallest:
             return self._smallest.notes() | proof_notes(self.sample, choice)
         notes = set_notes(self.sample, choice)
-        if self._chooser and self._chooser.out_of_time:
+        if not choice.description.with_margins:
+            notes["margins"] = NO_MARGINS + ("" if self.aim.tube else ", so the run went on as with --tube") + EXPORTS
+        elif self._chooser and self._chooser.out_of_time:
             notes["stopped"] = "at the time limit, with the best set proved by then"
         elif self._chooser and self._chooser.unaffordable > choice.held + WORTH_EFFORT * self.sample.count:
             share = self._chooser.unaffordable / self.sample.count

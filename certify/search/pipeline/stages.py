@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.problem.errors import OutOfTime, Rejected, TooLarge, Undecided
+from certify.problem.errors import Rejected, TooLarge, Undecided
 from certify.problem.model import System
 from certify.problem.work import Work
-from certify.search.aim import Aim, Purpose
+from certify.search.aim import Aim
 from certify.search.invariant.choice import Choice
-from certify.search.invariant.search import Search, serving
+from certify.search.invariant.search import Search
 from certify.search.pipeline.convergence import Converging
 from certify.search.pipeline.terminal_cost import closed_for_search, with_terminal_cost
 from certify.search.pipeline.tube import tube_step
@@ -19,8 +19,6 @@ Issued = TypeVar("Issued")
 # Writes a system's claims and notes as a certificate. It raises `Rejected` unless the checker accepts them.
 Issue = Callable[[System, Mapping[str, Any], Mapping[str, str], Work], Issued]
 
-NO_MARGINS = "no set with margins was found, so the run went on as with --tube"
-
 
 def find(problem: System, aim: Aim, work: Work, issue: Issue[Issued]) -> Issued:
     """The best certificate that the checker accepts. Raises `Undecided`, with the reason, if there is none."""
@@ -28,29 +26,14 @@ def find(problem: System, aim: Aim, work: Work, issue: Issue[Issued]) -> Issued:
         require_volume(problem)
     system = closed_for_search(problem, aim.law, work)
     work.progress("simulating, to find the equilibria and to sample the maximal set")
-    sample = MaximalSetSample(system, work)
-    try:
-        return _first_accepted(Search(sample, aim.for_the_core()), aim, issue, {})
-    except OutOfTime:
-        raise
-    except Undecided:
-        untried = [method for method in serving(Purpose.TUBE) if aim.purpose not in method.serves]
-        if aim.purpose is not Purpose.MARGINS or aim.fixed or aim.volume or not untried:
-            raise
-    work.progress(NO_MARGINS)
-    aim = aim._replace(tube=True)
-    return _first_accepted(Search(sample, aim.for_the_core(), untried), aim, issue, {"margins": NO_MARGINS})
-
-
-def _first_accepted(search: Search, aim: Aim, issue: Issue[Issued], remarks: dict[str, str]) -> Issued:
-    system, work = search.sample.system, search.sample.work
+    search = Search(MaximalSetSample(system, work), aim)
     converging = Converging(search) if aim.converges else None
     choices: Iterator[Choice] = converging.choices() if converging else search.choices()
     for found in choices:
         try:
             choice, tube_notes = tube_step(search.sample, found, aim)
             choice, cost, cost_notes = with_terminal_cost(search, choice)
-            notes = search.notes(choice) | remarks | tube_notes | cost_notes
+            notes = search.notes(choice) | tube_notes | cost_notes
             claims = {"invariant": _main_claim(choice), **cost}
             if converging and not converging.add(choice, claims, notes):
                 continue

@@ -60,6 +60,8 @@ def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choic
     core = choice.description.with_margins
     if aim.smallest or core is None or not choice.description.has_margins:
         return choice, {}
+    if aim.tube and not sample.system.disturbances:
+        return choice, {"tube": "left out, as the set is pulled back already, and nothing disturbs it"}
     wanted = aim.tube
     robust = robust_share(sample) * sample.count if sample.system.disturbances else 0
     if not wanted and choice.held >= (1 - WORTH_A_TUBE) * robust:

@@ -185,8 +185,9 @@ def test_requests_that_exclude_each_other(options, says):
         run(ERROR, **options)
 
 
-@pytest.mark.parametrize("flag", ["--tube", "--smallest"])
-def test_both_flags_need_disturbances(flag, tmp_path):
+def test_the_smallest_set_needs_disturbances_and_a_tube_does_not(tmp_path):
     (path := tmp_path / "calm.toml").write_text('[states]\nx = [-1, 1]\n[dynamics]\nx = "x/2"\n')
-    status, _, err = command("run", path, flag)
-    assert (status, err) == (2, f"certify: error: {flag} is for a problem with disturbances, and this one has none\n")
+    status, _, err = command("run", path, "--smallest")
+    assert status == 2
+    assert err == "certify: error: --smallest is for a problem with disturbances, and this one has none\n"
+    assert "nothing disturbs it" in certify.run(path, tube=True, jobs=1).notes["tube"]

@@ -1,0 +1,1 @@
+"""Cores that need not be invariant, since every orbit from them comes back."""

@@ -1,0 +1,92 @@
+"""The proof that a core returns: halve it until the tube from each leaf does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array
+from certify.checker.fast.forms import Zonotopes
+from certify.checker.fast.returns import CoreForms
+from certify.checker.fast.zonotopes import NEVER, Tubes
+from certify.checker.kinds.parallelotopes import Core
+from certify.covers.budget import Budget
+from certify.covers.subdivision import Boxes, Turn, subdivide
+from certify.covers.tree import Token, Tree
+from certify.dynamics.maximal_set import MaximalSetSample
+from certify.problem.observables import Orbit
+from certify.search.invariant.cores.returning.designs import Design
+from certify.sets.obstacles import Cause, Obstacle
+from certify.sets.sample import box_points
+
+SPARE = 1e-3  # of a width. The checker follows the leaves in other company, and so rounds otherwise
+TRIALS = 100  # points of a core, whose own tubes must return before it is halved
+LATER = 1.5  # times the steps of the slowest of those, that a leaf may take
+FINEST = 2.0**-9  # of each side, on average
+OVERHEAD = 3000  # coefficients, that cost as much as the rest of a leaf's step
+
+
+class Proved(NamedTuple):
+    core: Core
+    cover: Tree
+    steps: int  # of its slowest leaf
+
+
+class Findings(NamedTuple):
+    reason: Array  # the step at which the tube is back, or 0
+    side: Array
+
+
+class Returns:
+    """The test of a leaf, as the checker makes it."""
+
+    def __init__(self, sample: MaximalSetSample, tubes: Tubes, design: Design) -> None:
+        system = sample.system
+        self.tubes, self.steps, self.core = tubes, design.steps, design.core(system)
+        shape = self.core.shape(Orbit(system, system.state_nodes))
+        self.forms, self.sides = CoreForms(shape), len(shape.root)
+        self._low, self._high = np.array([[float(end) for end in side] for side in shape.root]).T[:, :, None]
+        self._lengths = np.linalg.norm(design.axes / sample.scale[:, None], axis=0)[:, None]
+
+    @property
+    def reasons(self) -> list[Token]:
+        return [("k", step) for step in range(self.steps + 1)]
+
+    @property
+    def cost(self) -> float:
+        return self.steps * step_cost(self.tubes)
+
+    def examine(self, boxes: Boxes) -> Findings:
+        low, high = (self._low + (self._high - self._low) * end for end in (boxes.start, boxes.start + boxes.width))
+        landed = self.tubes.follow(self.forms.starts(low, high), self.steps, self._back, inside=True)
+        return Findings(np.where(landed == NEVER, 0, landed), (boxes.width * self._lengths).argmax(0))
+
+    def _back(self, step: int, _: Array, there: Zonotopes) -> Array:
+        return np.asarray((self.forms.excess(there).high <= -SPARE).all(0) & (step > 0))
+
+
+def step_cost(tubes: Tubes) -> int:
+    """Of one tube, in coefficients."""
+    plan = tubes.stepper.plan
+    return OVERHEAD + (plan.variables + plan.atoms) * (tubes.generators + plan.atoms)
+
+
+def prove(sample: MaximalSetSample, tubes: Tubes, design: Design, budget: Budget, *, whole: bool = False) -> Proved:
+    """`whole` says that it should return in one piece. Raises `Obstacle`."""
+    test = Returns(sample, tubes, design)
+    if not whole:
+        points = box_points(np.zeros(test.sides), np.ones(test.sides), TRIALS, np.random.default_rng(11))
+        steps = test.examine(Boxes(points, np.zeros_like(points))).reason
+        if not steps.all():
+            raise Obstacle(Cause.VIOLATED, "the tubes from some of its points leave X, or do not come back")
+        test.steps = min(test.steps, int(LATER * steps.max()) + 1)
+
+    def order(boxes: Boxes, found: Findings, splits: int) -> Turn:
+        failed = np.flatnonzero(found.reason == 0)
+        if len(failed) > splits:
+            raise Obstacle(Cause.BUDGET, "its tubes grow too wide to come back, unless it is cut into too many leaves")
+        if boxes.width[:, failed].prod(0).min(initial=1) < FINEST**test.sides:
+            raise Obstacle(Cause.TOO_FINE, "the tubes from a part of it do not come back, however small that is")
+        return Turn(failed)
+
+    cover = subdivide(test, order, budget, sample.work._replace(map=map))
+    return Proved(test.core, cover, int(cover.codes[cover.codes <= test.steps].max()))
