@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
     from certify.api.core import Core
     from certify.api.export import Exporter
+    from certify.api.filtering import Decision, Guard
     from certify.certificate.membership import Membership
 
 DEFAULT_TIME_LIMIT = 600.0
@@ -159,8 +160,8 @@ class Certificate:
 
         `to` is "python", "c", "casadi" or "json"; by default the path's ending decides. With `tolerance`, the margins
         are tightened, so that g(x) <= tolerance means that x is in S. With `prefix`, the C function is
-        PREFIX_margins, so that several sets can be linked. `to="coq"` writes a proof for Coq instead, and returns the
-        number of rows in the core.
+        PREFIX_margins, so that several sets can be linked. `to="coq"` writes a proof for Coq instead, and `to="filter"`
+        a plant's safety filter in C. These return the number of rows in the core.
         """
         from certify.api.export import requested
 
@@ -170,6 +171,28 @@ class Certificate:
         for warning in exported.warnings:
             warnings.warn(warning, stacklevel=2)
         return exported.rows
+
+    def start(self, state: "ArrayLike", set_points: "ArrayLike | None" = None) -> "NDArray[Any] | None":
+        """Set points with which a plant's measured state is proved safe, or None. Any that are given are tried first.
+
+        From then on no limit is broken, if each input comes from `filter` or `govern`, and each call gets the set
+        points that the last one gave. The certificate is checked first.
+        """
+        return self._guard.start(state, set_points)
+
+    def filter(self, state: "ArrayLike", set_points: "ArrayLike", wanted: "ArrayLike") -> "Decision":
+        """The wanted inputs if they are proved safe, or else the nearest that are, on the way to the law's.
+
+        Returns (inputs, set_points, granted).
+        """
+        return self._guard.filter(state, set_points, wanted)
+
+    def govern(self, state: "ArrayLike", set_points: "ArrayLike", wanted: "ArrayLike") -> "Decision":
+        """Moves the set points as far towards the wanted ones as is proved safe, and gives the law's inputs.
+
+        Returns (inputs, set_points, granted).
+        """
+        return self._guard.govern(state, set_points, wanted)
 
     def plot(
         self, states: Sequence[str] | None = None, *, at: Mapping[str, float] | None = None, ax: "Axes | None" = None
@@ -222,6 +245,15 @@ class Certificate:
         from certify.api.export import Exporter
 
         return Exporter(self._document)
+
+    @cached_property
+    def _guard(self) -> "Guard":
+        from certify.api.export import require_filterable
+        from certify.api.filtering import Guard
+
+        require_filterable(self._document)
+        self._require_checked()
+        return Guard(self._document.system, self._set)
 
     def __repr__(self) -> str:
         parts = ["checked" if self._checked else "not checked"]

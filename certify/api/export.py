@@ -25,7 +25,7 @@ from certify.problem.errors import InputError
 from certify.problem.reader import reread
 from certify.workers.working import searching
 
-FORMATS = ("python", "c", "casadi", "json", "coq")  # each but Coq has a module `certify.output.export.to_FORMAT`
+FORMATS = ("python", "c", "casadi", "json", "coq", "filter")  # margins have a module `output.export.to_FORMAT`
 ENDINGS = {".py": "python", ".c": "c", ".h": "c", ".casadi": "casadi", ".json": "json", ".v": "coq"}
 NOT_SMOOTH = "abs, min, max or clip, or a jump, makes the margins non-smooth, and a gradient-based solver may stall"
 ONLY_CORE = "the set of a tube has no margins, so this is its core, which is invariant too but smaller"
@@ -58,17 +58,28 @@ def requested(document: Document, path: FilePath, to: str | None, tolerance: flo
         raise InputError(f"the format must be one of {', '.join(FORMATS)}, not {to!r}")
     if not isinstance(tolerance, Real) or not 0 <= float(tolerance) < math.inf:
         raise InputError(f"the tolerance must be a number of 0 or more, as in 1e-6, not {tolerance!r}")
-    if prefix is not None and to != "c":
+    if prefix is not None and to not in ("c", "filter"):
         raise InputError(f"a prefix is for C alone, but the format is {to}")
     if prefix is not None and not (isinstance(prefix, str) and re.fullmatch(r"[A-Za-z]\w*", prefix, re.ASCII)):
         raise InputError(f"the prefix must be an ASCII letter and then letters, digits or _, not {prefix!r}")
     if to == "coq" and tolerance:
         raise InputError("a tolerance is for margins, but a Coq file states the set exactly")
+    if to == "filter" and tolerance:
+        raise InputError("a tolerance is for margins, but a filter accounts for its own rounding")
+    if to == "filter":
+        require_filterable(document)
     if to == "casadi":
         require_extra("casadi", "export to CasADi")
     if "invariant" not in document.claims:
         raise InputError(f"{document.source}: this certificate holds no invariant set")
     return Request(path, to, float(tolerance), prefix)
+
+
+def require_filterable(document: Document) -> None:
+    if document.system.plant is None:
+        raise InputError(f"{document.source}: a filter decides a plant's inputs, but this problem has no [inputs]")
+    if "invariant" not in document.claims:
+        raise InputError(f"{document.source}: this certificate holds no invariant set")
 
 
 class Exporter:
@@ -80,6 +91,8 @@ class Exporter:
     def write(self, request: Request) -> Exported:
         if request.to == "coq":
             return self._theorem(request.path)
+        if request.to == "filter":
+            return self._filter(request)
         with searching(None, 1, None):
             margins, outline, described, warnings = self._shortened
             margins = tightened(margins, request.tolerance, outline)
@@ -102,6 +115,14 @@ class Exporter:
         description = read_set(self._document)
         warnings = [] if re.fullmatch(r"[^\W\d]\w*\.v", Path(path).name) else [ODD_MODULE]
         return Exported(len(description.rows), len(description.rows), description.depth, warnings)
+
+    def _filter(self, request: Request) -> Exported:
+        from certify.output.export.filter.source import source_of
+
+        description = read_set(self._document)
+        source = source_of(reread(self._document.system), description, request.prefix)
+        write_atomically(request.path, source.text)
+        return Exported(len(description.rows), len(description.rows), source.steps, source.warnings)
 
     @cached_property
     def _shortened(self) -> tuple[Margins, Outline, int, list[str]]:

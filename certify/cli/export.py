@@ -8,7 +8,9 @@ from certify.cli.common import PROVED, Commands, add_work_options, command, requ
 DETAILS = """\
 The file stands alone, and gives margins g(x) that are all <= 0 exactly on the set, the
 limits included. The certificate is checked first. Rows that are proved to follow from the
-others are left out. With --to coq, it is instead a theorem about your system, which coqc checks."""
+others are left out. With --to coq, it is instead a theorem about your system, which coqc checks.
+With --to filter, it is a safety filter for a plant in C, which passes an input only if it can
+prove that safe."""
 
 
 def add(commands: Commands) -> argparse.ArgumentParser:
@@ -18,7 +20,9 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     )
     parser.add_argument("certificate", metavar="CERT", help="the certificate")
     parser.add_argument(
-        "--to", choices=["python", "c", "casadi", "json", "coq"], help="the format (default: by FILE's ending)"
+        "--to",
+        choices=["python", "c", "casadi", "json", "coq", "filter"],
+        help="the format (default: by FILE's ending)",
     )
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help="where to write")
     parser.add_argument(
@@ -28,7 +32,9 @@ def add(commands: Commands) -> argparse.ArgumentParser:
         metavar="T",
         help="tighten, so that g(x) <= T means that x is in the set",
     )
-    parser.add_argument("--prefix", metavar="NAME", help="for C: name the function NAME_margins, to link several sets")
+    parser.add_argument(
+        "--prefix", metavar="NAME", help="for C or a filter: begin each name with NAME_, to link several"
+    )
     add_work_options(parser)
     return parser
 
@@ -46,7 +52,10 @@ def execute(options: argparse.Namespace) -> int:
     rows, described, depth, warnings, beside, removed = Exporter(document).write(request)
     saved = f", down from {described}" if rows < described else ""
     margins = f"depth {depth}, {rows} margin{'s' * (rows != 1)}{saved}"
-    held = "the theorem `invariant`, for coqc to check" if request.to == "coq" else margins
+    held = {
+        "coq": "the theorem `invariant`, for coqc to check",
+        "filter": f"a safety filter that looks up to {depth + 1} step{'s' * (depth > 0)} ahead",
+    }.get(request.to, margins)
     say(f"Checked, and written to {options.output}: {held}.")
     if beside:
         say(f"Beside it: {', '.join(path.name for path in beside)}.")
