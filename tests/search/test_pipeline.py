@@ -8,6 +8,7 @@ from proved import problem
 
 import certify
 from certify.problem.errors import ProblemWarning
+from certify.search.invariant.search import Search
 
 HALVING = problem("x = [-1, 1]", 'x = "x/2"')
 SHAKEN = problem("x = [-1, 1]", 'x = "x/2 + w"', disturbances="w = [-0.1, 0.1]")
@@ -84,3 +85,22 @@ def test_run_and_check_print_their_verdicts_as_json(tmp_path):
     assert (status, rejected["verdict"], "dynamics differ" in rejected["reason"]) == (1, "rejected", True)
     status, undecided = answer("run", other)
     assert (status, undecided["verdict"], "unstable" in undecided["reason"]) == (3, "undecided", True)
+
+
+@pytest.mark.parametrize("clipped_finds", ["the most", "little", "nothing"])
+def test_saturating_never_gives_less_than_the_plain_law(clipped_finds, monkeypatch):
+    tables = {"states": {"x": [-4, 4]}, "inputs": {"u": [-1, 1]}, "dynamics": {"x": "1.5*x + u"}, "target": {"x": 0}}
+    plant, usual = certify.Problem.from_dict(tables), Search.choices
+
+    def hampered(search):
+        if search.aim.law.saturate and clipped_finds == "nothing":
+            raise certify.Undecided("no core was found")
+        if search.aim.law.saturate and clipped_finds == "little":
+            return (choice._replace(held=4) for choice in usual(search))
+        return usual(search)
+
+    monkeypatch.setattr(Search, "choices", hampered)
+    found = certify.run(plant, gain=[[1]], saturate=True, jobs=1)
+    unclipped = clipped_finds != "the most"
+    assert ("clipping" in found.notes) == unclipped
+    assert found.contains([[0.98], [1.9]]).tolist() == [True, not unclipped]

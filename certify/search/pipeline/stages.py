@@ -1,6 +1,10 @@
-"""From an aim to a certificate: close the loop, choose a set, add the further claims, and have the checker judge."""
+"""From an aim to a certificate: close the loop, choose a set, add the further claims, and have the checker judge.
+
+Each further claim is imported only if it is asked for, since loading takes a good part of a short run.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from certify.dynamics.maximal_set import MaximalSetSample
@@ -10,10 +14,8 @@ from certify.problem.work import Work
 from certify.search.aim import Aim
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.search import Search
-from certify.search.pipeline.convergence import Converging
-from certify.search.pipeline.terminal_cost import closed_for_search, with_terminal_cost
+from certify.search.pipeline import saturation
 from certify.search.pipeline.tube import tube_step
-from certify.search.pipeline.volume import issue_with_volume, require_volume
 
 Issued = TypeVar("Issued")
 # Writes a system's claims and notes as a certificate. It raises `Rejected` unless the checker accepts them.
@@ -23,23 +25,76 @@ Issue = Callable[[System, Mapping[str, Any], Mapping[str, str], Work], Issued]
 def find(problem: System, aim: Aim, work: Work, issue: Issue[Issued]) -> Issued:
     """The best certificate that the checker accepts. Raises `Undecided`, with the reason, if there is none."""
     if aim.volume:
+        from certify.search.pipeline.volume import require_volume
+
         require_volume(problem)
-    system = closed_for_search(problem, aim.law, work)
+    search = _search(_closed(problem, aim, work), aim, work)
+    # Under the plain law O_∞ is another set, so a claim about that would not be the one asked for.
+    if not aim.law.saturate or aim.maximal or aim.smallest or aim.volume:
+        return _first_accepted(search, issue, {})[0]
+    try:
+        certificate, choice = _first_accepted(search, issue, {})
+    except Undecided:
+        if unclipped := _unclipped(problem, search, issue, 0):
+            return unclipped
+        raise
+    return _unclipped(problem, search, issue, choice.held) or certificate
+
+
+def _closed(problem: System, aim: Aim, work: Work) -> System:
+    if not problem.inputs:
+        return problem
+    from certify.search.pipeline.terminal_cost import closed_for_search
+
+    return closed_for_search(problem, aim.law, work)
+
+
+def _search(system: System, aim: Aim, work: Work) -> Search:
     work.progress("simulating, to find the equilibria and to sample the maximal set")
-    search = Search(MaximalSetSample(system, work), aim)
-    converging = Converging(search) if aim.converges else None
+    return Search(MaximalSetSample(system, work), aim)
+
+
+def _unclipped(problem: System, clipped: Search, issue: Issue[Issued], held: int) -> Issued | None:
+    """The plain law's certificate, if its set holds more of the clipped law's sample than so many."""
+    sample, aim = clipped.sample, clipped.aim._replace(law=clipped.aim.law._replace(saturate=False))
+    if not saturation.leaves_room(sample, held):
+        return None
+    with suppress(Undecided):
+        plain = _closed(problem, aim, sample.work)
+        if saturation.leaves_room(sample, held, saturation.never_clipped(sample, plain)):
+            sample.work.progress("trying the law without clipping, whose set is valid for both")
+            search = _search(plain, aim, sample.work)
+            certificate, choice = _first_accepted(search, issue, {"clipping": saturation.UNCLIPPED})
+            if not held or saturation.held_by(sample, plain, choice.description) > held:
+                return certificate
+    return None
+
+
+def _first_accepted(search: Search, issue: Issue[Issued], remarks: dict[str, str]) -> tuple[Issued, Choice]:
+    system, work, aim = search.sample.system, search.sample.work, search.aim
+    converging = None
+    if aim.converges:
+        from certify.search.pipeline.convergence import Converging
+
+        converging = Converging(search)
     choices: Iterator[Choice] = converging.choices() if converging else search.choices()
     for found in choices:
         try:
             choice, tube_notes = tube_step(search.sample, found, aim)
-            choice, cost, cost_notes = with_terminal_cost(search, choice)
-            notes = search.notes(choice) | tube_notes | cost_notes
+            cost, cost_notes = dict[str, Any](), dict[str, str]()
+            if system.cost:
+                from certify.search.pipeline.terminal_cost import with_terminal_cost
+
+                choice, cost, cost_notes = with_terminal_cost(search, choice)
+            notes = search.notes(choice) | remarks | remarks | tube_notes | cost_notes
             claims = {"invariant": _main_claim(choice), **cost}
             if converging and not converging.add(choice, claims, notes):
                 continue
             if aim.volume:
-                return issue_with_volume(system, choice.description, claims, notes, work, issue)
-            return issue(system, claims, notes, work)
+                from certify.search.pipeline.volume import issue_with_volume
+
+                return issue_with_volume(system, choice.description, claims, notes, work, issue), choice
+            return issue(system, claims, notes, work), choice
         except (Rejected, TooLarge) as failure:
             work.progress(f"the checker did not accept it: {failure}")
             search.refused(f"the checker did not accept it ({failure})")
