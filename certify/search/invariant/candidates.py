@@ -98,10 +98,10 @@ class DepthTarget(NamedTuple):
 
 
 class Cost(IntEnum):
-    """What a method spends on its designs. The dearer are asked only if the cheaper fall short of the goal."""
+    """What a method spends on a core. The dearer are asked only if the cheaper fall short of the goal."""
 
-    SLIGHT = 0  # a few evaluations on samples
-    MODERATE = 1  # linear programs, or a fixed point
+    SLIGHT = 0  # exact algebra, with little or no cover
+    MODERATE = 1  # a design on samples, and a small cover
     DEAR = 2  # a second or so
 
 

@@ -45,7 +45,7 @@ class BoxCandidate(Candidate):
 
 
 class BoxMethod(Method):
-    cost = Cost.SLIGHT
+    cost = Cost.MODERATE
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample = self.sample

@@ -61,7 +61,7 @@ class EllipsoidCandidate(Candidate):
 
 
 class EllipsoidMethod(Method):
-    cost = Cost.SLIGHT
+    cost = Cost.MODERATE
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample, own = self.sample, self.sample.attractor

@@ -57,7 +57,7 @@ class MaximalCandidate(Candidate):
 class MaximalMethod(Method):
     """Offers O_k where no sampled orbit leaves X after step k. It needs no equilibrium."""
 
-    cost = Cost.SLIGHT
+    cost = Cost.MODERATE
 
     def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
         super().__init__(sample, aim)

@@ -99,7 +99,7 @@ def _box(seeds: Mapping[int, Array], scales: Mapping[int, float], rows: Sequence
 
 
 class UnionMethod(Method):
-    cost = Cost.SLIGHT
+    cost = Cost.MODERATE
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample = self.sample
