@@ -89,7 +89,7 @@ class Targets:
                 {self.graph.variable(row): nodes[name] for row, name in enumerate(self.plant.names)},
             )
             between = ((grid[:, kept].min(1) <= grid.T) & (grid[:, kept].max(1) >= grid.T)).all(1)
-            for at in np.flatnonzero(self.lacking[:, between & family.steady].any(1)):
+            for at in np.flatnonzero(self.lacking[:, between & family.steady].any(1)).tolist():
                 [excess] = replaced(self.graph, [self.plant.limits[at]], rest)
                 texts.append(f"{self.text(excess)} <= {write_number(-rounded_down(self.rooms[at], 2))}")
         return texts
