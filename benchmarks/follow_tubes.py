@@ -9,7 +9,7 @@ import sys
 import time
 import tomllib
 from collections.abc import Callable, Sequence
-from functools import reduce
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,10 @@ class Loop:
         self.text = Path(path).read_text(encoding="utf-8")
         self.tables = tomllib.loads(self.text)
         self.bounds, self.gusts = (np.array([*self.tables[key].values()])[:, 1] for key in ("states", "disturbances"))
-        self.size, named = len(self.bounds), [*self.tables.get("definitions", {}).items(), *self.tables["dynamics"].items()]
+        self.size, named = (
+            len(self.bounds),
+            [*self.tables.get("definitions", {}).items(), *self.tables["dynamics"].items()],
+        )
         self._code = [(name, compile(text, name, "eval")) for name, text in named]
         self.radius = RADIUS * self.bounds
         self.centres = (SPREAD * self.bounds * np.random.default_rng(0).uniform(-1, 1, (count, self.size))).T
@@ -63,7 +66,7 @@ def ours(loop: Loop, generators: str) -> Race:
     from certify.problem.reader import read_system
 
     system = read_system(loop.text)
-    stepper = Stepper(system.graph.program(system.successor), 0, *(getattr(Stepper.of(system), key) for key in ("bounds", "disturbances")))
+    stepper = replace(Stepper.of(system), program=system.graph.program(system.successor), limits=0)
     tubes = Tubes(stepper, int(generators) * loop.size, loop.frame)
 
     def race() -> Any:
@@ -109,7 +112,9 @@ def immrax(loop: Loop, method: str) -> Race:
         slopes = peer.natif(jax.jacfwd(step))(peer.icentpert(centre, jnp.abs(axes) @ radius), gusts)
         moved, doubt = (slopes.upper + slopes.lower) / 2 @ axes, (slopes.upper - slopes.lower) / 2 @ jnp.abs(axes)
         new = jnp.linalg.qr(moved)[0]
-        radius = (jnp.abs(new.T @ moved) + jnp.abs(new.T) @ doubt) @ radius + jnp.abs(new.T @ inverse @ loop.pushes).sum(1)
+        radius = (jnp.abs(new.T @ moved) + jnp.abs(new.T) @ doubt) @ radius + jnp.abs(
+            new.T @ inverse @ loop.pushes
+        ).sum(1)
         return step(centre, 0 * loop.gusts), new, radius
 
     def lohner(centre: Any, radius: Any) -> Any:
@@ -128,8 +133,7 @@ def codac(loop: Loop) -> Race:
     import codac as peer
 
     point, size = peer.VectorVar(loop.size), loop.size
-    first, *others = loop.step(point, [0.0] * len(loop.gusts), peer)
-    step = peer.AnalyticFunction([point], reduce(peer.extend, map(peer.vec, others), peer.vec(first)))
+    step = peer.AnalyticFunction([point], loop.step(point, [0.0] * len(loop.gusts), peer))
 
     def ellipsoid(centre: Sequence[float], axes: Any) -> Any:
         return peer.Ellipsoid(peer.Vector(list(centre)), peer.Matrix(axes.tolist()))

@@ -7,7 +7,20 @@ import sys
 import tempfile
 from pathlib import Path
 
-PARTS = ("sets", "running", "checking", "robust", "peers", "tubes", "scale", "growth", "handover", "networks", "coq")
+PARTS = (
+    "sets",
+    "running",
+    "checking",
+    "robust",
+    "peers",
+    "tubes",
+    "engine",
+    "scale",
+    "growth",
+    "handover",
+    "networks",
+    "coq",
+)
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -100,7 +100,7 @@ def _look_up(op: str, points: Array, entry: Entry) -> Array:
         gaps = np.searchsorted(known, missing)
         _tables[op, entry] = known, rows = np.insert(known, gaps, missing), np.insert(rows, gaps, entries, axis=0)
         places = np.searchsorted(known, points)
-    return rows[places]
+    return rows.take(places, axis=0)
 
 
 def _no_table() -> tuple[Array, Array]:
