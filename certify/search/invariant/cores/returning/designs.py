@@ -54,12 +54,6 @@ def zonotopes(designs: Sequence[Design]) -> Zonotopes:
     return Zonotopes(centre, axes, np.zeros_like(centre), centre - reach, centre + reach)
 
 
-def principal_axes(spread: Array, scale: Array) -> Array:
-    """As columns, with their lengths. `spread` is a covariance, in the scale."""
-    values, vectors = np.linalg.eigh(spread)
-    return np.asarray(scale[:, None] * vectors * np.sqrt(np.maximum(values, 1e-12 * values[-1])))
-
-
 def first_to_return(tubes: Tubes, ladders: Sequence[Sequence[Design]]) -> list[Design | None]:
     """Of each ladder, the first design whose tube returns in one piece. All are followed together."""
     designs, moving = [each for ladder in ladders for each in ladder], tubes.stepper.moving

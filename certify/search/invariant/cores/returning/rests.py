@@ -15,27 +15,23 @@ from certify.checker.fast.forms import Zonotopes
 from certify.checker.fast.zonotopes import Tubes
 from certify.dynamics.attractors import lyapunov_matrix
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.search.invariant.cores.returning.designs import Design, after, principal_axes
+from certify.search.invariant.cores.returning.designs import Design, after
 
 FORGOTTEN = 0.03  # of an offset from the rest: when so little is left of it, the tube has settled
 SLOWEST = 20_000  # steps in which that must happen
 PATIENCE = 3  # times those steps, in which a core must return
-ROUNDNESS = 0.01  # of the frame's spread, that does not come from the disturbances
 PADDINGS = 0.5 * 0.4 ** np.arange(12)  # of the scale. A larger core is reached sooner
 ROOMY, TIGHT = 1.5, (1.2, 1.1)  # times the settled tube: with each padding, and then with the least
 LEAST_PADDING = 0.02  # of the settled tube's length
 
 
 class Rest(NamedTuple):
-    """The linearisation there. The spreads are covariances of the moving states, in the scale."""
+    """The linearisation there, of the moving states and in the scale."""
 
     start: Design  # the rest alone, with the steps in which its tube settles
-    natural: Array  # that an even push on every state keeps up
-    forced: Array  # that the disturbances do
-
-    def frame(self, scale: Array) -> Array:
-        forced = self.forced / max(np.trace(self.forced), 1e-300)
-        return principal_axes(forced + ROUNDNESS * self.natural / np.trace(self.natural), scale)
+    slope: Array  # of one period
+    pushes: Array  # of each disturbance at its largest
+    natural: Array  # the covariance that an even push on every state keeps up
 
 
 def rest_at(
@@ -57,9 +53,9 @@ def rest_at(
         axes[np.ix_(moving, constant)] = scale[:, None] * np.linalg.solve(np.eye(len(own)) - own, pull)
         centre += axes[:, constant] @ ((first + last) / 2 - centre[constant])
         axes[:, constant] *= (last - first) / 2
-    pushes = slopes[-1][moving, size:] * (high - low) / scale[:, None]
-    natural, forced = lyapunov_matrix(own.T, 1), lyapunov_matrix(own.T, 1, pushes @ pushes.T)
-    return Rest(Design(centre, axes, turns * period, ranges), natural / natural.diagonal().max(), forced)
+    pushes = slopes[-1][moving, size:] * (high - low) / 2 / scale[:, None]
+    natural = lyapunov_matrix(own.T, 1)
+    return Rest(Design(centre, axes, turns * period, ranges), own, pushes, natural / natural.diagonal().max())
 
 
 def _settling(slope: Array, most: int) -> int | None:

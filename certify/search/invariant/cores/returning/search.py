@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, short
+from certify.arithmetic.floats import Array
 from certify.certificate.kinds.returning import ReturningWalk
-from certify.checker.enclosing.stepper import MOST_GENERATORS, MOST_STEPS, Stepper
-from certify.checker.fast.zonotopes import NEVER, Tubes
+from certify.checker.enclosing.stepper import MOST_STEPS, Stepper
+from certify.checker.fast.zonotopes import NEVER
 from certify.checker.kinds.parallelotopes import Core as Parallelotope
 from certify.checker.kinds.returning import Returning
 from certify.covers.budget import Budget, more_effort
@@ -23,10 +23,10 @@ from certify.search.invariant.cores.returning import sections
 from certify.search.invariant.cores.returning.covering import Proved, prove, step_cost
 from certify.search.invariant.cores.returning.designs import Design, first_to_return
 from certify.search.invariant.cores.returning.families import Family
+from certify.search.invariant.cores.returning.frames import Hints, best_hints
 from certify.search.invariant.cores.returning.rests import Rest, ladders, rest_at
 from certify.sets.obstacles import Cause, Obstacle
 
-GENERATORS = (8, 40)  # for each state, and for two more. The second is tried only if the first leaves an attractor out
 COVER = Budget(3e9, 20_000)  # in coefficients: some seconds
 SECTIONS = 3  # that are covered, for one attractor
 NEGLIGIBLE = 0.002  # of the sample
@@ -39,78 +39,62 @@ def returning_set(sample: MaximalSetSample, max_depth: int | None) -> Choice:
     stepper = Stepper.of(sample.system)
     if not sample.count or not stepper.moving:
         raise Undecided("no simulated orbit moves and stays in X")
-    found: list[_Cores] = []
-    for each in GENERATORS:
-        try:
-            cores = _Cores(sample, stepper, min(each * (stepper.size + 2), MOST_GENERATORS), max_depth)
-            with np.errstate(all="ignore"):
-                cores.seek()
-        except TooLarge as failure:
-            if not found:
-                raise Undecided(f"the problem is too large for tubes: {failure}") from None
-            break
-        found.append(cores)
-        if not cores.too_wide:
-            break
-    best = max(found, key=lambda cores: len(cores.proved))
-    if not best.proved:
-        advice = f"; {more_effort(sample.work)}" * (found[-1].failure.cause is Cause.BUDGET)
-        raise Undecided(f"{found[-1].failure}{advice}")
-    return best.choice()
+    sample.work.progress("seeking cores that return")
+    try:
+        with np.errstate(all="ignore"):
+            cores = _Cores(sample, stepper, max_depth)
+            cores.seek()
+    except TooLarge as failure:
+        raise Undecided(f"the problem is too large for tubes: {failure}") from None
+    if not cores.proved:
+        raise cores.failure
+    return cores.choice()
 
 
 class _Cores:
-    """Those that return with one number of generators. All share the frame of the first."""
+    """Those that are proved so far. All share the hints of the first."""
 
-    def __init__(self, sample: MaximalSetSample, stepper: Stepper, generators: int, max_depth: int | None) -> None:
+    def __init__(self, sample: MaximalSetSample, stepper: Stepper, max_depth: int | None) -> None:
         self.sample, self.stepper, self.deepest = sample, stepper, MOST_STEPS if max_depth is None else max_depth
-        self.tubes = Tubes(stepper, generators, tick=sample.work.tick)
         self.proved: list[Proved] = []
         self.failure = Obstacle(Cause.EMPTY, "the orbits settle nowhere that attracts those near it")
-        self.too_wide = False  # whether more generators might help
         self._patience = 0  # the most steps that a design was given
-        self._set_frame(np.diag(sample.scale[stepper.moving]))
+        self._tune(None)
 
-    def _set_frame(self, frame: Array) -> None:
+    def _tune(self, rest: Rest | None) -> None:
+        sample, stepper = self.sample, self.stepper
         if not self.proved:
-            resolution = 1e-3 / abs(np.linalg.inv(frame)).max(0) / len(frame)
-            self.frame = [[short(each, unit) for each in row] for row, unit in zip(frame, resolution, strict=True)]
-            self.tubes.set_frame(np.array(self.frame, dtype=float))
+            plain = Hints.of(stepper, np.diag(sample.scale[stepper.moving]))
+            self.hints = best_hints(sample, stepper, rest) if rest else plain
+            self.tubes = self.hints.tubes(stepper, sample.work)
 
     def seek(self) -> None:
-        sample, moving = self.sample, self.stepper.moving
-        sample.work.progress(f"seeking cores that return, with {self.tubes.generators} generators")
         if self.stepper.constant:
-            family = Family(sample, self.stepper)
-            if rest := family.rest(family.whole):
-                self._set_frame(rest.frame(sample.scale[moving]))
+            family = Family(self.sample, self.stepper)
+            self._tune(rest := family.rest(family.whole))
             for design in family.designs(self.tubes):
                 self._prove(design, whole=True)
             if rest and not self.proved:
                 self._failed(Cause.UNSETTLED, "at no value of the constant states do the tubes come back")
-                self.too_wide = True
             return
-        for limit in sample.limit_sets:
-            if limit.share >= NEGLIGIBLE and not self._reached(limit.points[:, :1]) and not self._about(limit):
-                self.too_wide |= self.failure.cause in (Cause.UNSETTLED, Cause.BUDGET)
+        for limit in self.sample.limit_sets:
+            if limit.share >= NEGLIGIBLE and not self._reached(limit.points[:, :1]):
+                self._about(limit)
 
-    def _about(self, limit: LimitSet) -> bool:
+    def _about(self, limit: LimitSet) -> None:
         """Other motion may be a chatter about its mean, which one small core holds."""
         resting = limit.kind in (EQUILIBRIUM, PERIODIC)
         rest = rest_at(self.sample, self.stepper.moving, limit.points if resting else limit.points.mean(1)[:, None])
         if rest and self._about_rest(rest, halved=resting) and (resting or self._reached(limit.points[:, :1])):
-            return True
-        if rest and limit.kind == EQUILIBRIUM:
-            return False
-        self._set_frame(np.diag(self.sample.scale))
-        if not (designs := sections.designs(self.sample, limit.points)):
-            return self._failed(
-                Cause.VIOLATED, f"no box about the {limit.kind}, or across it, gets all its orbits back"
-            )
-        return any(map(self._prove, designs[:SECTIONS]))
+            return
+        if not rest or limit.kind != EQUILIBRIUM:
+            self._tune(None)
+            if not (designs := sections.designs(self.sample, limit.points)):
+                self._failed(Cause.VIOLATED, f"no box about the {limit.kind}, or across it, gets all its orbits back")
+            any(map(self._prove, designs[:SECTIONS]))
 
     def _about_rest(self, rest: Rest, *, halved: bool) -> bool:
-        self._set_frame(rest.frame(self.sample.scale))
+        self._tune(rest)
         (ladder,) = ladders(self.tubes, [rest], self.sample.scale)
         if not ladder:
             return self._failed(Cause.UNSETTLED, "even the tube from where orbits rest is not shown to stay in X")
@@ -118,18 +102,16 @@ class _Cores:
         (design,) = first_to_return(self.tubes, [ladder])
         if design and self._prove(design, whole=True):
             return True
-        if halved and self._prove(ladder[-2]):
-            return True
-        return self._failed(
-            Cause.UNSETTLED, "the tubes from each box about where orbits rest leave X, or stay too wide"
-        )
+        self._failed(Cause.UNSETTLED, "the tubes from each box about where orbits rest leave X, or stay too wide")
+        return halved and self._prove(ladder[-2])
 
     def _prove(self, design: Design, *, whole: bool = False) -> bool:
         design = design._replace(steps=min(design.steps, self.deepest))
         try:
             self.proved.append(prove(self.sample, self.tubes, design, COVER, whole=whole))
         except Obstacle as failure:
-            return self._failed(failure.cause, f"of the likeliest core, {failure}")
+            advice = f" ({more_effort(self.sample.work)})" * (failure.cause is Cause.BUDGET)
+            return self._failed(failure.cause, f"of the likeliest core, {failure}{advice}")
         self._patience = max(self._patience, design.steps)
         return True
 
@@ -140,7 +122,7 @@ class _Cores:
 
     def _set(self, steps: int) -> Returning:
         cores = [each.core for each in self.proved]
-        return Returning(self.sample.system, cores, min(steps, self.deepest), self.tubes.generators, self.frame)
+        return Returning(self.sample.system, cores, min(steps, self.deepest), *self.hints)
 
     def _landings(self, points: Array, steps: int) -> Array:
         return ReturningWalk(self.sample.system, self._set(steps), self.sample.work).landings(points)
