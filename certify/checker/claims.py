@@ -18,6 +18,7 @@ from certify.problem.work import Work
 # It is loaded only for a certificate that makes its claim.
 CLAIMS = {
     "invariant": "invariant",
+    "initial": "further.initial",
     "terminal_cost": "further.terminal",
     "volume": "further.volume",
     "convergence": "further.convergence",
@@ -37,7 +38,7 @@ def _module(claim: str) -> Any:
 def check_document(document: Document, work: Work, problem_text: str | None = None) -> None:
     """Returns only if every claim is proved, and is about the given problem."""
     if problem_text is not None:
-        part = difference(document.system.text, problem_text, document.system.controller)
+        part = difference(document.system.text, problem_text, document.system.controller, "initial" in document.claims)
         require(part is None, "problem", f"the certificate is about another problem: the {part} differ")
     with at(document.source), ctx.workprec(PRECISION):
         with at("claims"):

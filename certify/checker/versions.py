@@ -24,6 +24,7 @@ NEW_KEYS: dict[str, int] = {
     "admitted": 3,
     "controller": 2,
     "convergence": 2,
+    "initial": 3,
     "mismatch": 3,
     "offsets": 3,
     "terminal_cost": 2,
@@ -95,8 +96,7 @@ def _new_in_problem(text: Any) -> Iterator[Word]:
                 filter(None, (new_syntax(each) for each in leaves(tables) if isinstance(each, str))), None
             ):
                 yield Word(2, word)
-            if tables["noise"]:
-                yield Word(3, "[noise]")
+            yield from (Word(3, f"[{name}]") for name in ("noise", "initial") if tables[name])
             if ranges_in(tables):
                 yield Word(3, "a range in [target]")
             elif any(name in tables["states"] for each in tables["target"].values() for name in names_in(str(each))):

@@ -9,6 +9,7 @@ from certify.problem.errors import InputError
 from certify.problem.field import RightSide
 from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
+from certify.problem.initial import read_initial
 from certify.problem.model import Discretization, System, read_limits
 from certify.problem.namespace import Namespace
 from certify.problem.plant import noise_of, ranges_in, read_cost, set_point_of
@@ -33,6 +34,7 @@ def assemble(tables: Tables, graph: Graph, text: str, name: str) -> System:
     guards.update(*(value.guards for value in space.names.values()), *(limit.value.guards for limit in limits))
     with space.at("[hints]"):
         hint = _equilibrium_hint(space)
+    initial = read_initial(space)
     system = System(
         text=text,
         name=name,
@@ -56,6 +58,7 @@ def assemble(tables: Tables, graph: Graph, text: str, name: str) -> System:
         cost=cost,
         set_points=tuple(ranges_in(tables)),
         noise=tuple(tables["noise"]),
+        initial=initial,
     )
     return _checked_plant(system, space) if system.inputs else system
 

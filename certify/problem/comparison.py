@@ -1,11 +1,20 @@
 """Whether two problems, read into one graph, are the same."""
 
+from collections.abc import Sequence
+
+from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.scope import Value
 
 
-def first_difference(one: System, other: System) -> str | None:
-    """It compares the maps. Two differential equations, each with its own step, can give one map."""
+def first_difference(one: System, other: System, initial: bool = False) -> str | None:
+    """It compares the maps. Two differential equations, each with its own step, can give one map.
+
+    The initial sets count only if asked for.
+    """
+
+    def meant(limits: Sequence[Limit]) -> set[object]:
+        return {(limit.node, limit.strict, limit.exact, limit.value.guards) for limit in limits}
 
     def parts(system: System) -> dict[str, object]:
         return {
@@ -17,8 +26,9 @@ def first_difference(one: System, other: System) -> str | None:
             "set points": system.set_points,
             "weights": system.cost,
             "dynamics": system.successor,
-            "constraints": {(limit.node, limit.strict, limit.exact, limit.value.guards) for limit in system.limits},
+            "constraints": meant(system.limits),
             "places where an expression is undefined": set(system.guards),
+            "initial sets": initial and system.initial and meant(system.initial.conditions),
         }
 
     first, second = parts(one), parts(other)

@@ -34,6 +34,13 @@ class Discretization(NamedTuple):
     length: Value  # of the step
 
 
+class InitialSet(NamedTuple):
+    """The states at which every condition is defined and holds. The ranges' finite ends are among the conditions."""
+
+    ranges: tuple[Variable, ...]
+    conditions: tuple[Limit, ...]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
     """x⁺ = f(x, w), with limits on x. In the graph, the states are the first variables and the disturbances follow.
@@ -68,6 +75,7 @@ class System:
     plant: "System | None" = None  # of a closed loop: the open plant, in the same graph
     controller: Controller | None = None  # and what closed it, as written
     law: Law | None = None  # and as read
+    initial: InitialSet | None = None
     _functions: dict[str, Value] = field(default_factory=dict)
 
     @property

@@ -38,13 +38,13 @@ def reread(system: System) -> System:
     return close_loop(again, system.controller) if system.controller else again
 
 
-def difference(text: str, other_text: str, controller: Controller | None = None) -> str | None:
+def difference(text: str, other_text: str, controller: Controller | None = None, initial: bool = False) -> str | None:
     """The first part in which two problems differ, or None. Comments, layout, labels and hints do not count.
 
     Plants are compared under the controller too: x^u and exp(u*log(x)) are one function, until the law is u = 2.
     """
     graph = Graph()
     one, other = (read_system(each, graph=graph) for each in (text, other_text))
-    if (part := first_difference(one, other)) or not controller:
+    if (part := first_difference(one, other, initial)) or not controller:
         return part
-    return first_difference(close_loop(one, controller), close_loop(other, controller))
+    return first_difference(close_loop(one, controller), close_loop(other, controller), initial)

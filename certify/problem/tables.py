@@ -25,6 +25,7 @@ TABLES = (
     "target",
     "cost",
     "noise",
+    "initial",
 )
 
 
@@ -59,6 +60,8 @@ def split_tables(document: dict[str, Any]) -> Tables:
         raise InputError("[discretize]: the table is empty; give a method and a step, or remove it")
     if document.get("cost") == {}:
         raise InputError("[cost]: the table is empty; give Q and R, or remove it")
+    if document.get("initial") == {}:
+        raise InputError("[initial]: the table is empty; give the starts, as in x = [0.9, 1.1], or remove it")
     for table in ("target", "cost", "noise"):
         if table in document and not document.get("inputs"):
             raise InputError(f"[{table}]: only a plant has this table, and the problem has no [inputs]")

@@ -202,5 +202,10 @@ def _bounds(step: Step, args: Sequence[Ends]) -> Ends:
             min(highs, default=None) if step.op == "min" else max(highs) if len(highs) == 2 else None,
         )
     if step.op in ("abs", "sqrt", "exp") or (step.op == "pow" and step.power_or_input % 2 == 0):
+        low, high = args[0]
+        nearest = low if low is not None and low > 0 else high if high is not None and high < 0 else None
+        if nearest is not None and (nearest > 0 or step.op != "exp"):  # it grows from there on
+            with suppress(Unknown):
+                return step.interval([Interval(nearest, nearest)], []).low, None
         return ZERO, None
     return (-ONE, ONE) if step.op in ("sin", "cos", "tanh") else FREE

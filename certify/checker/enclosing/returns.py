@@ -1,9 +1,10 @@
 """Leaves whose tubes return to a core. fast/returns.py confirms most of them first."""
 
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from flint import ctx
 
@@ -13,6 +14,8 @@ from certify.checker.enclosing.stepper import Stepper
 from certify.checker.enclosing.zonotopes import Frame, Tube, Zonotope, from_box, image
 from certify.problem.graph import Program
 from certify.problem.work import Work
+
+Leaf, Task = TypeVar("Leaf"), TypeVar("Task")
 
 
 class Shape(NamedTuple):
@@ -74,3 +77,26 @@ def confirmed(batch: Batch) -> list[bool]:
             if not verdicts[-1]:
                 break
     return verdicts
+
+
+def doubtful(
+    found: Iterable[Leaf],
+    batch: Callable[[Sequence[Leaf]], Task],
+    judge: Callable[[Task], list[bool]],
+    share: int,
+    work: Work,
+) -> Iterator[Leaf]:
+    """The leaves that the judge does not confirm, so many at a time. Work that is lost confirms nothing."""
+    sent: deque[list[Leaf]] = deque()
+    rest = iter(found)
+
+    def batches() -> Iterator[Task]:
+        while some := list(islice(rest, share)):
+            sent.append(some)
+            yield batch(some)
+
+    for verdicts in work.map(judge, batches()):
+        some = sent.popleft()
+        passed = verdicts if isinstance(verdicts, list) else []
+        yield from (leaf for place, leaf in enumerate(some) if place >= len(passed) or passed[place] is not True)
+    yield from (leaf for some in (*sent, rest) for leaf in some)

@@ -36,11 +36,11 @@ class Stepper:
     def of(cls, system: System) -> "Stepper":
         """The system's own map."""
         graph, limits = system.graph, [limit.node for limit in system.limits]
-        ranges = (_ends(graph, each) for each in system.disturbances)
+        ranges = (ends_of(graph, each) for each in system.disturbances)
         return cls(
             graph.program([*system.successor, *limits, *system.guards]),
             len(limits),
-            [_ends(graph, state) for state in system.states],
+            [ends_of(graph, state) for state in system.states],
             [Interval(low, high) for low, high in ranges if low is not None and high is not None],
         )
 
@@ -68,14 +68,15 @@ class Stepper:
     @cached_property
     def idle(self) -> list[bool]:
         """Which limits hold wherever they are defined, as those on a clipped input do."""
-        return self._met([FREE] * self.size)
+        return self.met([FREE] * self.size)
 
     @cached_property
     def kept(self) -> list[bool]:
         """Which limits hold after every step from X. A state that f clips to its bound leaves no room for rounding."""
-        return self._met(self._outputs(self.bounds)[: self.size])
+        return self.met(self._outputs(self.bounds)[: self.size])
 
-    def _met(self, box: Sequence[Ends]) -> list[bool]:
+    def met(self, box: Sequence[Ends]) -> list[bool]:
+        """Which limits hold wherever on the box they are defined."""
         return [high is not None and high <= 0 for _, high in self._outputs(box)[self.size : self.size + self.limits]]
 
     def _outputs(self, box: Sequence[Ends]) -> list[Ends]:
@@ -98,7 +99,7 @@ def require_affordable(plan: Plan, symbols: int) -> int:
     return count
 
 
-def _ends(graph: Graph, variable: Variable) -> Ends:
+def ends_of(graph: Graph, variable: Variable) -> Ends:
     """Rounded outward where they are irrational."""
     low, high = (None if end is None else enclose(graph.program([end]), [])[0] for end in (variable.low, variable.high))
     return low.low if low else None, high.high if high else None

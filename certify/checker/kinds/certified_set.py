@@ -54,6 +54,10 @@ class CertifiedSet(ABC):
         """Whether S itself is given by inequalities along the undisturbed orbit."""
         return self.with_margins is self
 
+    def safe_cores(self, system: System) -> "list[MarginSet]":
+        """If the main claim holds, no orbit from the part of one of these in X ever leaves X."""
+        return [self.core]
+
     @abstractmethod
     def prove(self, system: System, claim: Claim, work: Work) -> None:
         """Returns only if the evidence proves the main claim for S."""

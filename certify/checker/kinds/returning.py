@@ -4,8 +4,7 @@ No core need be invariant, if every orbit from it comes back to one. proofs/tube
 """
 
 import re
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
@@ -21,7 +20,7 @@ from certify.checker.enclosing.intervals import PRECISION, Box, Interval, Unknow
 from certify.checker.enclosing.returns import Batch, Return, Shape
 from certify.checker.enclosing.stepper import MOST_GENERATORS, MOST_STEPS, Stepper
 from certify.checker.enclosing.zonotopes import Frame, Tube, from_box, image
-from certify.checker.kinds.certified_set import CertifiedSet, Claim
+from certify.checker.kinds.certified_set import CertifiedSet, Claim, MarginSet
 from certify.checker.kinds.parallelotopes import Core, read_cores, read_matrix
 from certify.checker.kinds.rows import RowSet
 from certify.problem.errors import InputError, Rejected, require
@@ -112,37 +111,25 @@ class Returning(CertifiedSet):
                 yield Return(source, box, steps, target)
 
     def _check_leaves(self, found: list[Return], work: Work) -> None:
+        def batch(some: Sequence[Return]) -> Batch:
+            cores = {leaf.source for leaf in some} | {leaf.target for leaf in some if leaf.steps}
+            shapes = {core: self.shape(core) for core in cores}
+            return Batch(self.stepper, self.generators, self.frame, shapes, some, work.deadline)
+
         if not work.exact:
             from certify.checker.fast.returns import confirmed
 
             share = min(SHARE, 1 + SHARE_COEFFICIENTS // (self.stepper.size * (self.generators + 1)))
-            found = list(self._doubtful(found, confirmed, share, work))
-        for leaf in self._doubtful(found, returns.confirmed, EXACT_SHARE, work):
+            found = list(returns.doubtful(found, batch, confirmed, share, work))
+        for leaf in returns.doubtful(found, batch, returns.confirmed, EXACT_SHARE, work):
             place = " × ".join(f"[{roughly(low)}, {roughly(high)}]" for low, high in leaf.box)
             place = f"the leaf {place} of core {leaf.source}"
             if not leaf.steps:
                 raise Rejected("cover", f"{place} may meet row {leaf.target} of its cut")
             raise Rejected("return", f"{place} may leave X, or miss core {leaf.target} at step {leaf.steps}")
 
-    def _doubtful(
-        self, found: Iterable[Return], judge: Callable[[Batch], list[bool]], share: int, work: Work
-    ) -> Iterator[Return]:
-        """Those that the judge does not confirm. Work that is lost confirms nothing."""
-        sent: deque[list[Return]] = deque()
-        rest = iter(found)
-
-        def batches() -> Iterator[Batch]:
-            while some := list(islice(rest, share)):
-                sent.append(some)
-                cores = {leaf.source for leaf in some} | {leaf.target for leaf in some if leaf.steps}
-                shapes = {core: self.shape(core) for core in cores}
-                yield Batch(self.stepper, self.generators, self.frame, shapes, some, work.deadline)
-
-        for verdicts in work.map(judge, batches()):
-            some = sent.popleft()
-            passed = verdicts if isinstance(verdicts, list) else []
-            yield from (leaf for place, leaf in enumerate(some) if place >= len(passed) or passed[place] is not True)
-        yield from (leaf for some in (*sent, rest) for leaf in some)
+    def safe_cores(self, system: System) -> list[MarginSet]:
+        return [core.as_rows(system) for core in self.cores]
 
     def box(self, system: System, claim: Claim) -> dict[int, Interval]:
         try:
