@@ -72,8 +72,8 @@ class Landings:
         """Which points are surely in X. Only exact arithmetic can tell for one that lies on a limit."""
         if not (tubes := self._engine(self._counts[0])):
             return np.zeros(len(part), dtype=bool)
-        limits = tubes.step(starts).limits
-        within = np.asarray((limits.high <= 0).all(0))
+        _, limits, defined = tubes.step(starts)
+        within = np.asarray(defined & (limits.high[np.logical_not(self.stepper.idle)] <= 0).all(0))
         with ctx.workprec(PRECISION):
             for place in np.flatnonzero(~within & (limits.low <= 0).all(0)).tolist():
                 if (point := points.rational(part[place])) is not None:
