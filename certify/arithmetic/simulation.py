@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from certify.problem.model import System, Variable
 
 VAST = 1e100  # the search squares lengths and divides by them, so they must lie well between 1/VAST and VAST
 BLOCK_ENTRIES = 2**22  # values of one evaluation, so that many limits at many points fit in memory
+GRAZING = 1e-12  # of a limit's size: an orbit that comes to rest on it passes it by less, through rounding alone
+NO_BOUND = 1e4  # times a limit's bound: a range beyond this stands for none
 CALL = 500  # a call to numpy costs as much as so many points
 
 
@@ -31,6 +34,15 @@ class Simulator:
         nodes = [*limits, *system.undisturbed([*system.successor, *system.guards])]
         self.everything = Floats.of(graph, nodes)  # the excesses, the successor and the guards
         self.step_cost = sum(1 + len(graph.nodes[node].args) for node in graph.needed(nodes))
+
+    @cached_property
+    def rounding(self) -> Array:
+        """For each limit, in a column, the excess up to which a simulated orbit still counts as inside."""
+        near = np.clip(0, self.low, self.high)
+        ends = (np.where(np.isfinite(end), end, near + side) for end, side in ((self.low, -1), (self.high, 1)))
+        sizes = np.nan_to_num(abs(self.excess(np.column_stack([near, *ends]))), posinf=0).max(1)
+        bounds = np.array([abs(to_float(limit.bound)) for limit in self.system.limits])
+        return GRAZING * (np.minimum(sizes, NO_BOUND * (1 + bounds)) + bounds)[:, None]
 
     def _ends(self, variables: tuple[Variable, ...]) -> tuple[Array, Array]:
         def value(node: int | None, infinite: float) -> float:
@@ -52,7 +64,7 @@ class Simulator:
 
     def _advanced(self, points: Array) -> tuple[Array, Array]:
         values, limits = self.everything(points), len(self.system.limits)
-        allowed = np.all(values[:limits] <= 0, axis=0) & np.isfinite(values[limits:]).all(0)
+        allowed = np.all(values[:limits] <= self.rounding, axis=0) & np.isfinite(values[limits:]).all(0)
         return values[limits : limits + self.size].copy(), allowed  # a view would keep every limit in memory
 
     def disturbances(self, count: int, rng: np.random.Generator) -> Array:

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
+from certify.arithmetic.simulation import GRAZING
 from certify.dynamics.maximal_set import MaximalSetSample
 
 SETTLING = 3  # time constants of the attractor, after which a start is all but forgotten
@@ -88,7 +89,7 @@ class Adversary:
                 values = self._step(places)
                 places[:size] = values[:size]
             first, second = np.hsplit(values[size : size + limits], 2)
-            spread, room = np.maximum(spread, abs(first - second)), -np.maximum(first, second)
+            spread, room = np.maximum(spread, abs(first - second)), GRAZING * self._ranges - np.maximum(first, second)
             threat = np.maximum(threat, np.where(room >= 0, spread / (room + 1e-200), np.inf).max(0, initial=0))
         return np.nan_to_num(threat, nan=np.inf, posinf=np.inf)
 
@@ -124,7 +125,7 @@ class Adversary:
                 np.maximum(worst, values[size : size + limits], out=worst)
                 defined &= np.isfinite(values).all(0)
                 points = moving[:size] = values[:size]
-        return path, defined & (worst <= 0).all(0)
+        return path, defined & (worst <= GRAZING * self._ranges).all(0)
 
     @np.errstate(all="ignore")
     def _slopes(self, path: Array, sharpness: float) -> Array:

@@ -26,8 +26,8 @@ from certify.proving.evidence import (
     Invariance,
     Lifted,
     Linear,
+    Proof,
     ResidualProof,
-    RowProof,
     SampledResidual,
     Side,
     Witness,
@@ -120,7 +120,7 @@ def lifted_evidence(
     polytope: Polytope,
     successors: Sequence[Multipliers],
     witness: Witness,
-    prove_limits: Callable[[list[Row]], Sequence[RowProof]],
+    prove_limits: Callable[[list[Row]], Sequence[Proof]],
 ) -> Invariance:
     """The evidence for a polytope that the model keeps. `prove_limits` may add to the rows of the domain."""
     covers, used = used_domain(mismatch.covers)

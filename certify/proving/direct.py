@@ -7,16 +7,19 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
+from certify.checker.enclosing.intervals import Interval, exact
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.covers.adaptive import Bounds, BoundsTest, NotCovered, cover_by, nonpositive
 from certify.covers.budget import Budget
 from certify.covers.exact import ExactBoundsTest
-from certify.covers.tree import Tree
+from certify.covers.tree import Tree, domain_reasons
 from certify.problem.graph import ONE
 from certify.problem.model import System
 from certify.problem.observables import Lift
 from certify.problem.work import Work
-from certify.proving.evidence import Direct, DomainRow, Identity, Invariance, RowProof, Side, Witness, used_domain
+from certify.proving.branches import affine_in_pieces, switches
+from certify.proving.cases import Breached, Cases
+from certify.proving.evidence import Direct, DomainRow, Identity, Invariance, Proof, Side, Witness, used_domain
 from certify.proving.exact_rules import ExactRules
 from certify.proving.factors import Factored, Factoring
 from certify.proving.multipliers import fit_multipliers
@@ -24,6 +27,7 @@ from certify.proving.subject import Subject
 from certify.proving.witness import witness
 from certify.sets.climb import climb
 from certify.sets.obstacles import Cause, Obstacle
+from certify.sets.points import ExactValues
 from certify.sets.polytope import Multipliers
 from certify.sets.region import Region
 
@@ -39,6 +43,8 @@ MOST_CRITICAL = 500  # points kept from a failed cover, for the next fit
 class DirectProof:
     """The exact rules are tried at once. `open` lists the goals that they leave to a cover."""
 
+    splits = True  # whether it may use cases
+
     def __init__(self, subject: Subject, region: Region) -> None:
         self.subject, self.region = subject, region
         self.rules = rules = ExactRules(subject.forms, [*subject.rows, *subject.faces], len(region.box), subject.work)
@@ -49,6 +55,7 @@ class DirectProof:
         sampled = self.heights(region.points)
         self.sizes = typical_sizes(sampled)
         self._factored: dict[int, Factored] = {}
+        self._branch_covers: Sequence[Tree] = ()
 
     def peaks(self, starts: Array) -> Array:
         """Where the open goals are locally largest. Raises `Obstacle` if floats clearly see one fail."""
@@ -63,9 +70,53 @@ class DirectProof:
 
         A caller who knows them for some rows at the next step has them `suggested`, and then none are fitted.
         """
-        factoring = Factoring(self.subject, self.region, self.rules, critical) if self.open else None
+        if not self.open:
+            return self._prove(budget, critical, suggested)
+        subject, factoring = self.subject, Factoring(self.subject, self.region, self.rules, critical)
+        goals, graph = dict(zip(self.open, self.targets, strict=True)), subject.graph
+        tight = [at for at, size in zip(self.open, self.sizes, strict=True) if factoring.is_tight(goals[at], size)]
+        kinked = [at for at in tight if switches(graph, [goals[at], *subject.rows]) and not self._plain(goals[at])]
+        pieces = [at for at in self.open if affine_in_pieces(graph, [goals[at], *subject.rows])]
+        cases = Cases(subject, self.region, budget, critical)
+        first = sorted({*kinked, *pieces}) if kinked else []  # the branches are shared, so these come cheap
+        rest = self._by_cases(cases, first)
+        try:
+            return rest._by_division(factoring, budget, critical, suggested)
+        except NotCovered:
+            last = rest._by_cases(cases, sorted({*tight, *pieces}.difference(first)))
+            if last.open == rest.open:
+                raise
+        return last._by_division(factoring, budget, critical, suggested)
+
+    def prove_by_cases(self, budget: Budget) -> Invariance:
+        """For a set whose rows are known to be tight, or affine in pieces."""
+        none, cases = self.region.points[:, :0], Cases(self.subject, self.region, budget, self.region.points[:, :0])
+        return self._by_cases(cases, self.open, needed=True)._prove(budget, none, None)
+
+    def _plain(self, goal: int) -> bool:
+        """Whether intervals show it on the whole box, as they do for a state that the map clips."""
+        box = [Interval(exact(low), exact(high)) for low, high in self.region.box]
+        values = ExactValues(self.subject.graph, [goal]).on(box)
+        return values is not None and values[0].high <= 0
+
+    def _by_cases(self, cases: Cases, numbers: Sequence[int], *, needed: bool = False) -> "DirectProof":
+        """What is left once cases have proved those of these goals that they can."""
+        proofs = {}
+        for number in numbers if self.splits else ():
+            try:
+                proofs[number] = cases.prove(self.subject.goals[number], self.sizes[self.open.index(number)])
+            except NotCovered as failure:
+                if needed or isinstance(failure, Breached):
+                    raise
+        rest = self.without(proofs) if proofs else self
+        rest._branch_covers = cases.covers
+        return rest
+
+    def _by_division(
+        self, factoring: Factoring, budget: Budget, critical: Array, suggested: Mapping[int, Multipliers] | None
+    ) -> Invariance:
         for number, goal, size in zip(self.open, self.targets, self.sizes, strict=True):
-            if factoring and (factored := factoring.of(goal, size)):
+            if factored := factoring.of(goal, size):
                 self._factored[number] = factored
         try:
             return self._prove(budget, critical, suggested)
@@ -92,7 +143,7 @@ class DirectProof:
                 critical = np.hstack([critical, inside[:, :MOST_CRITICAL]])
         return self._by_cover([{}] * len(self.open), budget)
 
-    def without(self, proofs: Mapping[int, RowProof]) -> "DirectProof":
+    def without(self, proofs: Mapping[int, Proof]) -> "DirectProof":
         """What is left to prove once these goals have their proofs."""
         rest, kept = copy(self), [place for place, number in enumerate(self.open) if number not in proofs]
         rest.outcomes = [each._replace(proof=proofs.get(at, each.proof)) for at, each in enumerate(self.outcomes)]
@@ -147,14 +198,16 @@ class DirectProof:
             bounds = nonpositive(len(goals), len(guards))
             test = self._test([*goals, *guards], bounds, sizes)
             trees.append(cover_by(test, budget, subject.work).tree)
+        if self._branch_covers:  # their numbers start at 1
+            trees = [*(trees or [Tree(domain_reasons(0), np.zeros(1, int))]), *self._branch_covers]
         return self._assembled([proof for proof in proofs if proof], trees, defined=0 if guards else None)
 
     def _test(self, goals: Sequence[int], bounds: Bounds, sizes: Array) -> BoundsTest:
         return ExactBoundsTest(self.subject.graph, self.region.box, self.subject.rows, goals, bounds, sizes)
 
-    def _assembled(self, proofs: Sequence[RowProof], trees: Sequence[Tree], defined: int | None) -> Invariance:
+    def _assembled(self, proofs: Sequence[Proof], trees: Sequence[Tree], defined: int | None) -> Invariance:
         subject, rows = self.subject, self.subject.description.rows
-        covers, used = used_domain(trees)
+        covers, used = used_domain(trees, len(rows))
         # In a certificate, the faces of W come after the rows of the domain.
         proofs = [each.renumbered(lambda at: at + len(used) * (at >= len(rows))) for each in proofs]
         box = [Side.between(low, high, Identity) for low, high in subject.box.sides()]
@@ -193,7 +246,16 @@ def prove_invariant(
     start: Callable[[Subject, Region], DirectProof] = DirectProof,
 ) -> Invariance:
     """For a set that a search proposes, with some states that may lie in it. Raises `Obstacle` if it is not proved."""
-    subject = Subject(system, description, work, fitted_row)
+    proof = _sampled(Subject(system, description, work, fitted_row), seeds, start)
+    return proof.prove(budget, proof.peaks(proof.region.points), suggested)
+
+
+def prove_by_cases(system: System, description: CertifiedSet, seeds: Array, budget: Budget, work: Work) -> Invariance:
+    """As `prove_invariant`, for a set that is kept with equality. No cover of the whole is tried."""
+    return _sampled(Subject(system, description, work), seeds, DirectProof).prove_by_cases(budget)
+
+
+def _sampled(subject: Subject, seeds: Array, start: Callable[[Subject, Region], DirectProof]) -> DirectProof:
     if subject.box.unbounded():
         raise Obstacle(Cause.UNBOUNDED, "the rows do not bound the set")
     region = subject.region()
@@ -201,8 +263,7 @@ def prove_invariant(
     region.sample(seeds[:, region.holds(seeds)], ROUGH_EDGE)
     if not region.points.size and not (region := next(subject.sampled_regions(), region)).points.size:
         raise Obstacle(Cause.NO_POINT, "no point of the set was found")
-    proof = start(subject, region)
-    return proof.prove(budget, proof.peaks(region.points), suggested)
+    return start(subject, region)
 
 
 def typical_sizes(values: Array) -> Array:

@@ -1,9 +1,10 @@
 """The evidence for a main claim, with one class for each rule of the format. Field names are the format's keys."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from certify.covers.tree import Tree
 from certify.problem.observables import Row
@@ -28,15 +29,46 @@ def _written(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class RowProof(Evidence):
-    """That a function is <= 0, once these multiples of known rows are taken off."""
+class Proof(Evidence):
+    """That a function is <= 0 where the known rows hold."""
+
+    def renumbered(self, number: Callable[[int], int]) -> Self:
+        """With other numbers for the known rows."""
+        changes: dict[str, Any] = {}
+        for key, value in vars(self).items():
+            if isinstance(value, Proof):
+                changes[key] = value.renumbered(number)
+            elif key == "multipliers":
+                changes[key] = {number(at): weight for at, weight in value.items()}
+            elif key == "row" and value is not None:
+                changes[key] = number(value)
+        return replace(self, **changes)
+
+
+@dataclass(frozen=True)
+class Split(Proof):
+    """One proof where the gap is < 0, and one where it is >= 0."""
+
+    tag: ClassVar = {"rule": "cases"}
+    gap: str
+    below: Proof
+    above: Proof
+
+
+@dataclass(frozen=True)
+class EmptyBranch(Proof):
+    """The proof is of 1 <= 0 or, for a strict row, of its opposite."""
+
+    tag: ClassVar = {"rule": "empty"}
+    row: int | None
+    proof: Proof
+
+
+@dataclass(frozen=True)
+class RowProof(Proof):
+    """These multiples of known rows are taken off first."""
 
     multipliers: Multipliers
-
-    def renumbered(self, number: Callable[[int], int]) -> "RowProof":
-        """With other numbers for the known rows."""
-        inner = {key: each.renumbered(number) for key, each in vars(self).items() if isinstance(each, RowProof)}
-        return replace(self, multipliers={number(at): weight for at, weight in self.multipliers.items()}, **inner)
 
 
 @dataclass(frozen=True)
@@ -63,13 +95,13 @@ class Direct(RowProof):
 
 @dataclass(frozen=True)
 class Factor(RowProof):
-    """What is left is rest + row·quotient, with the rest <= 0 and the quotient >= 0. The row is one of the core's."""
+    """What is left is rest + row·quotient, with the rest <= 0 and the quotient >= 0."""
 
     tag: ClassVar = {"rule": "factor"}
     row: int
     state: int
-    quotient: RowProof
-    rest: RowProof
+    quotient: Proof
+    rest: Proof
 
 
 @dataclass(frozen=True)
@@ -187,9 +219,9 @@ class Invariance(Evidence):
     box: Sequence[Side | None]
     witness: Witness
     domain: Sequence[DomainRow]
-    limits: Sequence[RowProof]
+    limits: Sequence[Proof]
     model: Sequence[Component] | None
-    successors: Sequence[Evidence]  # a RowProof, Corners, or convergence.Contracted
+    successors: Sequence[Evidence]  # a Proof, Corners, or convergence.Contracted
     defined: int | None
     covers: Sequence[Tree]
 
@@ -236,8 +268,12 @@ class Slopes(Evidence):
         return sum(each.cover.leaves for each in self.slopes)
 
 
-def used_domain(trees: Sequence[Tree]) -> tuple[list[Tree], list[int]]:
-    """The trees, renumbered for a domain of only those rows that exclude a leaf; and the old numbers of these."""
-    used = sorted({row for tree in trees for row in tree.excluding_rows})
-    numbers = {old: new for new, old in enumerate(used)}
+def used_domain(trees: Sequence[Tree], count: float = math.inf) -> tuple[list[Tree], list[int]]:
+    """The trees, renumbered for a domain of only those rows that exclude a leaf; and the old numbers of these.
+
+    The numbers from `count` on are those of a branch's rows, which follow the domain's.
+    """
+    excluding = {row for tree in trees for row in tree.excluding_rows}
+    used = sorted(row for row in excluding if row < count)
+    numbers = {old: used.index(old) if old < count else len(used) + old - int(count) for old in excluding}
     return [tree.renumbered(numbers) for tree in trees], used

@@ -13,7 +13,7 @@ from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Row
 from certify.problem.polynomials import Monomial, Polynomial, linear_form
 from certify.problem.work import Work
-from certify.proving.evidence import Identity, Quadratic, RowProof
+from certify.proving.evidence import Identity, Proof, Quadratic
 from certify.sets.forms import Forms, degree
 from certify.sets.points import Point
 from certify.sets.polytope import Multipliers, Parallels
@@ -23,7 +23,7 @@ MOST_MONOMIALS = 60  # in the rows that are not affine
 
 
 class Outcome(NamedTuple):
-    proof: RowProof | None = None
+    proof: Proof | None = None
     multipliers: Multipliers | None = None  # they cancel all but the rounding of irrational coefficients
     vertex: Point | None = None  # where an affine node is largest on the affine rows, and positive
 
@@ -47,17 +47,37 @@ class ExactRules:
                     self._columns |= {monomial: place for place, monomial in enumerate(fresh, len(self._columns))}
                     self._numbers.append(number)
                     lifted.append(self._lifted(polynomial))
+        self._lifted_rows = lifted
         self._polyhedron = ExactPolyhedron(lifted, len(self._columns), work)
         forms_of_rows = enumerate(map(forms.polynomial, rows))
         self._quadratics = {number: each for number, each in forms_of_rows if each and degree(each) == 2}
 
     def prove(self, node: int, centre: Array, scale: Array) -> Outcome:
         """By the cheapest rule that serves. `centre` and `scale` are those of the set."""
+        outcome = self.identity(node)
+        return outcome._replace(proof=outcome.proof or self._quadratic(node, centre, scale))
+
+    def identity(self, node: int) -> Outcome:
         for row in self._as_rows(node):
             if (multipliers := self._parallels.proof(row)) is not None:
                 return Outcome(Identity(multipliers))
-        outcome = self._identity(node)
-        return outcome._replace(proof=outcome.proof or self._quadratic(node, centre, scale))
+        return self._by_program(node)
+
+    def contradiction(self) -> Multipliers | None:
+        """Multipliers by which the rows give 1 <= 0, if they do."""
+        if not self._polyhedron.seems_empty():
+            return None
+        slack = len(self._columns)  # the least by which all rows must be eased
+        eased = [Row({**row.terms, slack: -ONE}, row.bound) for row in self._lifted_rows]
+        value, _, weights = ExactPolyhedron(eased, slack + 1, self._polyhedron.work).maximise({slack: -ONE})
+        if value is None or value >= 0:
+            return None
+        multipliers = {self._numbers[place]: weight / -value for place, weight in weights.items()}
+        rest = constant_value(self.forms.expander, self._less(self.forms.graph.constant(1), multipliers))
+        return multipliers if rest is not None and rest.high <= 0 else None
+
+    def less(self, node: int, multipliers: Multipliers) -> int:
+        return self.forms.graph.combine(self._less(node, multipliers))
 
     def _as_rows(self, node: int) -> Iterator[Row]:
         """node <= 0 as a row: first on the nodes that are no sums, which costs little, and then on monomials."""
@@ -71,7 +91,7 @@ class ExactRules:
         terms = {self._columns[monomial]: weight for monomial, weight in polynomial.items() if monomial}
         return Row(terms, -polynomial.get((), ZERO))
 
-    def _identity(self, node: int) -> Outcome:
+    def _by_program(self, node: int) -> Outcome:
         polynomial = self.forms.numeric(node)
         if polynomial is None or not polynomial.keys() - {()} <= self._columns.keys():
             return Outcome()

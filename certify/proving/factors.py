@@ -3,14 +3,14 @@
 With goal = rest + row·quotient, it is enough that rest <= 0 and quotient >= 0. Each of those may have a margin again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
 from certify.checker.rules.factor import divided
-from certify.proving.evidence import Direct, Factor, RowProof
+from certify.proving.evidence import Direct, Factor, Proof
 from certify.proving.exact_rules import ExactRules
 from certify.proving.subject import Subject
 from certify.sets.points import as_columns
@@ -23,13 +23,14 @@ MOST_DIVISIONS = 60  # tried for one goal
 
 
 class Factored(NamedTuple):
-    proof: RowProof
-    goals: list[int]  # what it leaves to cover 0
+    proof: Proof
+    goals: list[int]  # what it leaves to the cover
 
 
 class Factoring:
-    def __init__(self, subject: Subject, region: Region, rules: ExactRules, critical: Array) -> None:
-        self.graph, self.rows, self.region, self.rules = subject.graph, subject.rows, region, rules
+    def __init__(self, subject: Subject, region: Region, rules: ExactRules, critical: Array, cover: int = 0) -> None:
+        self.graph, self.rows, self.region, self.rules = subject.graph, region.rows, region, rules
+        self._cover, self._states = cover, len(subject.system.states)
         corners = as_columns(subject.box.seeds)
         corners = np.vstack([corners, region.draws(corners.shape[1])[len(corners) :]])
         excess = region.excess(region.points)
@@ -40,12 +41,15 @@ class Factoring:
         self._planes = {at: row for at, node in enumerate(self.rows) if (row := subject.forms.nearly_affine(node))}
         self._left = 0
 
-    def of(self, goal: int, size: float) -> Factored | None:
+    def is_tight(self, goal: int, size: float) -> bool:
+        return bool(-TIGHT * size < Floats.of(self.graph, [goal])(self.points).max() < NOISE * size)
+
+    def of(self, goal: int, size: float, leniency: Sequence[bool] = (False, True)) -> Factored | None:
         """None if the goal has a margin, or no division gives it one."""
         values = Floats.of(self.graph, [goal])(self.points)[0]
         if not -TIGHT * size < values.max() < NOISE * size:
             return None
-        for lenient in (False, True):
+        for lenient in leniency:
             self._left = MOST_DIVISIONS
             if found := self._by_division(goal, values, size, DEEPEST, lenient):
                 return found
@@ -58,7 +62,7 @@ class Factoring:
             return None
         if proof := self.rules.prove(node, self.region.centre, self.region.scale).proof:
             return Factored(proof, [])
-        covered = Factored(Direct({}, 0), [node])
+        covered = Factored(Direct({}, self._cover), [node])
         if values.max() < -TIGHT * min(size, abs(values).max()):
             return covered
         return self._by_division(node, values, size, depth, lenient) or (covered if lenient else None)
@@ -76,6 +80,6 @@ class Factoring:
 
     def _divisors(self, node: int, tight: Array) -> Iterator[tuple[int, int]]:
         """Rows with a state to solve for. Those that hold more of the tight points come first, then the simpler."""
-        counts, used = self._touches[:, tight].sum(1), self.graph.variables(node)
+        counts, used = self._touches[:, tight].sum(1), [at for at in self.graph.variables(node) if at < self._states]
         for row in sorted(self._planes, key=lambda row: (-counts[row], len(self._planes[row].terms))):
             yield from ((row, state) for state in self._planes[row].terms if counts[row] and state in used)

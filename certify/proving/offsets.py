@@ -11,7 +11,7 @@ from certify.covers.tree import Tree
 from certify.problem.graph import ONE
 from certify.problem.observables import Row
 from certify.proving.direct import DirectProof
-from certify.proving.evidence import Identity, OffsetInvariance, RowProof, Side
+from certify.proving.evidence import Identity, OffsetInvariance, Proof, Side
 from certify.proving.subject import Subject
 from certify.sets.region import Region
 
@@ -21,6 +21,8 @@ class OffsetProof(DirectProof):
 
     A failure's points are in the offsets, so it serves only multipliers that are suggested.
     """
+
+    splits = False  # the covers of branches are not in the offsets
 
     def __init__(self, subject: Subject, region: Region, offsets: Mapping[int, int]) -> None:
         super().__init__(subject, region)
@@ -39,7 +41,7 @@ class OffsetProof(DirectProof):
         domain, goals = (in_offsets(lift, self.offsets, nodes) for nodes in (self.subject.rows, goals))
         return ExactBoundsTest(self.subject.graph, root, domain, goals, bounds, sizes)
 
-    def _assembled(self, proofs: Sequence[RowProof], trees: Sequence[Tree], defined: int | None) -> OffsetInvariance:
+    def _assembled(self, proofs: Sequence[Proof], trees: Sequence[Tree], defined: int | None) -> OffsetInvariance:
         plain = super()._assembled(proofs, trees, defined)
         box = [self.sides.get(observable, side) for observable, side in enumerate(plain.box)]
         offsets = list(map(self.offsets.get, range(len(self.subject.system.states))))

@@ -1,5 +1,6 @@
 """Exact points near a given one, short decimals first, so that a counterexample is easy to read and to retype."""
 
+import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
@@ -36,7 +37,14 @@ def length(point: Point) -> tuple[bool, int]:
     return any(10**300 % value.denominator for value in point), sum(value.denominator.bit_length() for value in point)
 
 
-def _touching(point: Point, planes: Sequence[Row], scale: Sequence[float]) -> list[tuple[int, Row]]:
+def onto(point: Point, planes: Sequence[Row], scale: Sequence[float]) -> Point:
+    """The point moved exactly onto the planes, along the variables that have the most effect at their scale."""
+    return _solved(_touching(point, planes, scale, math.inf), point)
+
+
+def _touching(
+    point: Point, planes: Sequence[Row], scale: Sequence[float], within: Fraction | float = TOUCHING
+) -> list[tuple[int, Row]]:
     """Independent equations from the nearest planes, each solved for a variable that no later one has."""
 
     def distances() -> Iterator[tuple[Fraction, int]]:
@@ -45,7 +53,7 @@ def _touching(point: Point, planes: Sequence[Row], scale: Sequence[float]) -> li
                 yield abs(sum(weight * point[index] for index, weight in terms.items()) - bound) / size, number
 
     equations: list[tuple[int, Row]] = []
-    for _, number in sorted(each for each in distances() if each[0] <= TOUCHING):
+    for _, number in sorted(each for each in distances() if each[0] <= within):
         terms, bound = planes[number]
         for pivot, other in equations:
             factor = terms.get(pivot, ZERO) / other.terms[pivot]

@@ -77,6 +77,12 @@ class ExactPolyhedron:
             return guess is not None and guess.value > bound + 1e-6 * (1 + abs(bound))
         return False
 
+    def seems_empty(self) -> bool:
+        """Whether floats see no point that is clearly inside."""
+        with suppress(SolverFailed):
+            return self._guide.maximise(np.zeros(self.size), solution=False) is None
+        return True
+
     def maximise(self, terms: Mapping[int, Fraction]) -> Optimum:
         """The maximum of terms·z. Raises `Empty` if there is no z."""
         norm = max(map(abs, terms.values()), default=ONE)

@@ -90,7 +90,7 @@ class OrbitWalk:
             kept = np.ones(points.shape[1], bool)
             for shift in self.rounded_shifts:
                 points, excess = np.split(advance(points), [len(system.states)])
-                kept &= np.all(excess[: len(shift)] + shift <= 0, axis=0)
+                kept &= np.all(excess[: len(shift)] + shift <= ROUNDING * abs(points).max(0), axis=0)
             return kept & in_core(points)
 
         return holds

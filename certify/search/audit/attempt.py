@@ -15,6 +15,7 @@ from certify.lifting.given_set import prove_by_lift
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.work import Work
+from certify.proving.cases import Breached
 from certify.proving.counterexamples import Breach, CounterexampleSearch
 from certify.proving.direct import NEARLY, DirectProof
 from certify.proving.evidence import Invariance
@@ -99,7 +100,7 @@ class Attempt:
 
     def prove(self) -> Verdict[Invariance]:
         """After `refute` has found nothing. The cover may yet lead to a counterexample."""
-        self.work.progress(f"proving {len(self.rows)} of the set's {len(self.subject.rows)} rows by a cover")
+        self.work.progress(f"proving {len(self.rows)} of the set's {len(self.subject.rows)} rows by cases or a cover")
         many = len(self.subject.system.states) >= MANY_STATES
         if many and (evidence := prove_by_norm(self.proof, BUDGET)):
             return Proved("the set is invariant", evidence)
@@ -109,6 +110,10 @@ class Attempt:
         try:
             return Proved("the set is invariant", self.proof.prove(budget, self.breaches.tops))
         except NotCovered as failure:
+            if isinstance(failure, Breached) and (
+                breach := self.breaches.near(self.proof.targets.index(failure.goal), failure.vertex)
+            ):
+                return self._explained(breach)
             places = failure.centres()
             inside = places[:, self.region.holds(places)]
             if refuted := self._refute_from(inside if inside.size else places):

@@ -24,10 +24,12 @@ from certify.problem.model import System
 from certify.problem.scope import evaluate_any
 from certify.proving.subject import Subject
 from certify.search.invariant.notes import attractors_text
-from certify.search.invariant.resting import FEW, STARTS, line_advice, on_a_line, rest_on_edge
+from certify.search.invariant.resting import on_a_line, resting_advice
 from certify.sets.points import point_text
 from certify.sets.simplex import Empty
 
+STARTS = 2000  # points of the state box, enough to give a share to 1%
+FEW = 20  # samples: so few that stay are flukes, such as a start exactly on a repelling point
 MOST_CORNERS = 32  # of W, that are tried as constant disturbances
 SHOWN_EIGENVALUES = 8
 
@@ -72,7 +74,7 @@ def disturbance_trouble(sample: MaximalSetSample) -> str | None:
 
 def explain(sample: MaximalSetSample, failures: Counter[str], max_depth: int | None, no_return: str = "") -> str:
     """The first cause that applies. Each would make those after it misleading. `no_return` is why no core returns."""
-    causes = (_empty, _undefined, _drain, rest_on_edge, _equilibrium_trouble)
+    causes = (_empty, _undefined, _drain, _equilibrium_trouble)
     found = next(filter(None, (cause(sample) for cause in causes)), None)
     return found or _proof_trouble(sample, failures, max_depth, no_return)
 
@@ -233,8 +235,8 @@ def _proof_trouble(sample: MaximalSetSample, failures: Counter[str], max_depth: 
     if not sample.attractor and sample.limit_sets:
         marginal = ", which is at best marginally stable" * (sample.limit_sets[0].kind in (LINE, DEGENERATE))
         trouble = f"orbits stay in X, and tend to {attractors_text(sample)}{marginal}; but {trouble}"
-    if on_a_line(sample):
-        return f"{trouble}. {line_advice(sample)}"
+    if advice := resting_advice(sample):
+        return f"{trouble}. {advice}"
     trouble += f". Nor was a core shown to return: {no_return}" * bool(no_return)
     changes = ["allow more depth with --max-depth"] if max_depth is not None else []
     # A narrower box has less mismatch, but also less room for what the disturbances do.

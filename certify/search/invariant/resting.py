@@ -1,19 +1,16 @@
-"""Why there is no set where orbits come to rest on a limit or on a line of equilibria. It comes from simulation."""
+"""Whether orbits come to rest on a limit or along a line, by simulation, and what to say if there is then no set."""
 
 import numpy as np
 
-from certify.arithmetic.floats import Array
-from certify.arithmetic.simulation import follow
-from certify.dynamics.census import LINE
+from certify.dynamics.census import DEGENERATE, EQUILIBRIUM, LINE
 from certify.dynamics.maximal_set import MaximalSetSample
-from certify.dynamics.orbits import HORIZON, fates
 from certify.dynamics.steady import involved
-from certify.sets.sample import box_points
+from certify.problem.observables import affine_row
+from certify.proving.branches import affine_in_pieces
 
-STARTS = 2000  # points of the state box, enough to give a share to 1%
-FEW = 20  # samples: so few that stay are flukes, such as a start exactly on a repelling point
+MOST_VARIABLES, MOST_CURVED = 7, 5  # states and disturbances of a fitted polytope, whose vertices double with each
 GRAZING = 1e-9  # of a range: what rounding may add up to along an orbit
-TOUCHED = 0.05  # of the orbits: a limit on which fewer come to rest is not named
+TOUCHED = 0.5  # of the orbits: a limit on which fewer come to rest is not named
 SHOWN_LIMITS = 4
 
 
@@ -21,47 +18,49 @@ def on_a_line(sample: MaximalSetSample) -> bool:
     return not sample.attractor and bool(sample.limit_sets) and sample.limit_sets[0].kind == LINE
 
 
-def rest_on_edge(sample: MaximalSetSample) -> str | None:
-    """Orbits that close in on a limit pass it by rounding, so the sample has lost them."""
-    if sample.attractor:
-        return None
-    simulator = sample.simulator
-    starts = box_points(*_window(sample), STARTS, np.random.default_rng(7), 0.0)
-    excess = simulator.excess(starts)
-    slack = GRAZING * np.ptp(np.nan_to_num(excess, posinf=0, neginf=0), axis=1)[:, None]
-    starts = starts[:, (excess <= 0).all(0)]
+def comes_to_rest(sample: MaximalSetSample) -> bool:
+    """Whether most orbits end at equilibria, none of which is known to attract its surroundings."""
+    kinds = (LINE, EQUILIBRIUM, DEGENERATE)
+    return not sample.attractor and sum(each.share for each in sample.limit_sets if each.kind in kinds) > 0.5
 
-    def advance(_: int, points: Array, __: Array) -> tuple[Array, Array]:
-        sample.work.tick()
-        later = simulator.map(points)
-        return later, (simulator.excess(later) <= slack).all(0)
 
-    ends = follow(starts, advance, HORIZON)
-    resting = (abs(simulator.map(ends) - ends) <= GRAZING * sample.scale[:, None]).all(0)
-    strict = fates(simulator, [], starts, sample.work).last
-    if resting.sum() <= FEW + 2 * strict.shape[1]:
+def beyond_polytopes(sample: MaximalSetSample) -> str | None:
+    """Why no polytope is fitted to this loop, if none is."""
+    system, widths = sample.system, sample.simulator.high - sample.simulator.low
+    if len(widths) + len(system.disturbances) > (MOST_VARIABLES if (flat := _affine(sample)) else MOST_CURVED):
+        kind = "" if flat else ", unless f is affine in pieces"
+        return f"no more than {MOST_VARIABLES if flat else MOST_CURVED} states and disturbances{kind}"
+    if not (np.isfinite(widths) & (widths > 0)).all():
+        return "a finite range for every state"
+    if not all(affine_row(system, limit) for limit in system.limits):
+        return "limits that are affine, with rational coefficients"
+    return "a loop without set points" if system.set_points else None
+
+
+def _affine(sample: MaximalSetSample) -> bool:
+    return affine_in_pieces(sample.system.graph, sample.system.successor)
+
+
+def resting_advice(sample: MaximalSetSample) -> str | None:
+    """If orbits come to rest on a limit or along a line, where only a set that is kept with equality will do."""
+    if not comes_to_rest(sample):
         return None
-    touched = np.flatnonzero((simulator.excess(ends[:, resting]) >= -slack).mean(1) > TOUCHED)
+    ends, simulator = sample.limit_sets[0].points, sample.simulator
+    on_edge = simulator.excess(ends) >= -GRAZING * np.ptp(simulator.excess(sample.points), axis=1)[:, None]
+    touched = np.flatnonzero(on_edge.mean(1) > TOUCHED)
+    if not len(touched) and not on_a_line(sample):
+        return None
+    needs = beyond_polytopes(sample)
+    tried = f"The search for such a polytope needs {needs}" if needs else "No such polytope was found"
+    audit = f"Only a set that is kept with equality will do. {tried}; `certify audit` can prove one that you know"
+    if not len(touched):
+        return _along_a_line(sample, audit)
     limits = " and ".join(str(sample.system.limits[at]) for at in touched[:SHOWN_LIMITS])
-    which = "that limit" if len(touched) == 1 else "those limits"
-    whole = ends.shape[1] == starts.shape[1]
-    staying = "X itself seems invariant, but its orbits" if whole else "many orbits seem to stay in X, but they"
-    if not limits:
-        return None
-    return (
-        f"{staying} come to rest on its edge, at {limits}. There rounding alone takes them outside, and a proof has "
-        f"no room to spare. Widen {which} a little, and keep the dynamics"
-    )
+    cure = f"widen {'that limit' if len(touched) == 1 else 'those limits'} a little, and keep the dynamics"
+    return f"They come to rest on the edge of X, at {limits}, where a proof has no room to spare. {audit}. Or {cure}"
 
 
-def _window(sample: MaximalSetSample) -> tuple[Array, Array]:
-    """The state box, or a part of it where it has no end."""
-    low, high = sample.simulator.low, sample.simulator.high
-    near, reach = np.clip(0, low, high), 2 * sample.scale
-    return np.where(np.isfinite(low), low, near - reach), np.where(np.isfinite(high), high, near + reach)
-
-
-def line_advice(sample: MaximalSetSample) -> str:
+def _along_a_line(sample: MaximalSetSample, audit: str) -> str:
     system, points = sample.system, sample.limit_sets[0].points
     along = involved(system.state_names, np.ptp(points, axis=1) / sample.scale)
     # Such a state is constant, or only the disturbances move it.
@@ -74,7 +73,8 @@ def line_advice(sample: MaximalSetSample) -> str:
     return (
         f"Nothing pulls an orbit along that line, on which {along} may differ, so a proof has no room to spare where "
         f"the line leaves a set{', with or without the disturbances' * bool(system.disturbances)}. "
-        + f"Make {constant} a parameter and prove a set for each value, or add " * bool(constant)
-        + "Add " * (not constant)
+        + f"{audit}. Or "
+        + f"make {constant} a parameter and prove a set for each value, or add " * bool(constant)
+        + "add " * (not constant)
         + "feedback that leaves one stable equilibrium inside X"
     )

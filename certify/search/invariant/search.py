@@ -19,6 +19,8 @@ from certify.search.invariant.cores.fitted.method import FittedMethod
 from certify.search.invariant.cores.lifted.observed import ObservedMethod
 from certify.search.invariant.cores.lifted.plan import LiftedMethod
 from certify.search.invariant.cores.maximal import MaximalMethod, prove_maximal
+from certify.search.invariant.cores.resting.flat import FlatMethod
+from certify.search.invariant.cores.resting.polytope import PolytopeMethod
 from certify.search.invariant.cores.smallest import Smallest
 from certify.search.invariant.cores.tightened.method import TightenedMethod
 from certify.search.invariant.cores.union import UnionMethod
@@ -33,6 +35,8 @@ METHODS: tuple[type[Method], ...] = (
     EllipsoidMethod,
     UnionMethod,
     BoxMethod,
+    FlatMethod,
+    PolytopeMethod,
     LiftedMethod,
     ObservedMethod,
     FittedMethod,

@@ -22,7 +22,7 @@ LOOPS = {
         problem("x = [-1, 1]; v = [-1, 1]; k = [1, 2]", 'x = "x + v/20"; v = "0.975*v - k*sin(x)/20"; k = "k"'),
     ),
     "epidemic": (
-        "box",
+        "polytope",
         problem("s = [0, 1]; i = [0, 0.2]", 's = "s - 0.3*s*i"; i = "0.9*i + 0.3*s*i"', constraints='a = "s + i <= 1"'),
     ),
     "degenerate point": ("box", problem("x = [-1, 2]", 'x = "x - 0.1*(x - 0.3)^3*(1 - x^2/3)"')),
@@ -46,7 +46,7 @@ def test_each_kind_of_attractor_gets_nearly_all_that_stays(name):
     (method, loop), said = LOOPS[name], []
     certificate = certify.run(loop, jobs=1, progress=said.append)
     assert ("fitted" if name in FITTED else method) in certificate.notes["method"]
-    assert name in FITTED or sum("fitting" in line for line in said) <= 1
+    assert name in FITTED or sum("fitting a polynomial" in line for line in said) <= 1
     assert certificate.estimated_coverage > 0.97
     assert_survives(certificate)
     if name == "degenerate point":  # Newton's method stops at many places near it

@@ -109,13 +109,13 @@ def explained(*tables, **more):
 def test_rest_on_a_limit_is_not_blamed_on_stability():
     dynamics = 'p = "p + 0.2*v"; v = "v + 0.2*(1.5*(line - p - 1.3*v) - v)/1.3"; line = "line"'
     text = explained("p = [0, 50]; v = [0, 10]; line = [30, 50]", dynamics, constraints='c = "p + 1.3*v <= line"')
-    assert re.search(r"come to rest on its edge, at v >= 0 and .*1\.3\*v.*Widen those limits", text)
+    assert re.search(r"rest on the edge of X, at v >= 0 and .*1\.3\*v.*No such polytope.*widen those limits", text)
 
 
 def test_a_line_of_equilibria_is_not_blamed_on_the_disturbance():
     dynamics = 'v = "v + 0.1*(lead - v)"; lead = "clip(lead + w, 0, 1)"'
     text = explained("v = [0, 1]; lead = [0, 1]", dynamics, disturbances="w = [-0.1, 0.1]")
-    assert re.search("a line of equilibria.*with or without the disturbances. Make lead a parameter", text)
+    assert re.search("a line of equilibria.*with or without the disturbances.*audit.*make lead a parameter", text)
     assert "smaller" not in text
 
 

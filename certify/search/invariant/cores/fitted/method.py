@@ -19,6 +19,7 @@ from certify.search.aim import Aim
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method
 from certify.search.invariant.cores.fitted.arena import Arena
 from certify.search.invariant.cores.fitted.barrier import BRISK, CAREFUL, HASTY, Barrier, Recipe
+from certify.search.invariant.resting import on_a_line
 from certify.sets.constants import disturbance_root
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import Multipliers
@@ -45,6 +46,7 @@ ENOUGH = 0.95  # of the points aimed at: with fewer, the next recipe is tried
 AMPLE = 0.994  # of those points: a first try that holds so many leaves nothing to a higher degree
 WORTH_A_DEGREE = 0.015  # of those points, that a longer polynomial must gain
 SETTLED_ENOUGH = 0.985  # of the goal: with a core that reaches so much, none is fitted about the attractor
+ON_A_LINE = 0.75  # the same where orbits end on a line, as a polynomial has no margin where its edge meets that
 LONG = 4  # a depth at which other cores have many rows
 FEWEST_SAFE = 20  # points, below which there is nothing to fit
 
@@ -166,6 +168,9 @@ class FittedMethod(Method):
             yield from () if target.secured(SETTLED_ENOUGH * target.goal) else self._fitted(recipes, settled=True)
         if not self._offered and self._due(target):
             self._offered = True
+            unasked = self.aim.max_depth is None and self.aim.max_rows is None
+            if unasked and on_a_line(sample) and target.secured(ON_A_LINE * target.goal):
+                return
             # Where it can be pulled back freely, a few steps do more than a higher degree.
             whole = target.thorough or self.aim.max_rows is not None
             yield from self._fitted(recipes[1:] if whole else [QUICK], settled=False)
