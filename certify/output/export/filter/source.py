@@ -33,8 +33,11 @@ class Source(NamedTuple):
 
 def source_of(system: System, description: CertifiedSet, prefix: str | None) -> Source:
     stages = Stages(system, description)
-    tables = Tables(stages, hints_for(stages, description))
-    start = (prefix or "certify").removesuffix("_") + "_"
+    return written(Tables(stages, hints_for(stages, description)), prefix)
+
+
+def written(tables: Tables, prefix: str | None) -> Source:
+    stages, start = tables.stages, (prefix or "certify").removesuffix("_") + "_"
     errors = law_errors(stages, tables.law.instructions)
     sizes = tables.sizes() | {
         "ROUNDS": (work.ROUNDS, "of sketches, on the way to what is wanted"),

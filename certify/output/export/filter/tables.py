@@ -46,7 +46,7 @@ class Tables:
         cores = [stage for core in stages.cores for stage in core]
         listed = [stages.open, stages.entry, stages.loop, *stages.calm, *cores]
         self._stages = [_record(0, len(self.law.instructions), 0, 0), *map(self._stage, listed)]
-        self.width += self.width % 2
+        self.width += -self.width % 4
         if self.width > MOST_TERMS or self.slots > MOST_SLOTS:
             raise TooLarge(f"the filter needs over {MOST_TERMS:,} symbols, or over {MOST_SLOTS:,} values at once")
 
@@ -58,7 +58,7 @@ class Tables:
         return {
             "DISTURBANCES": (len(stages.disturbances), "with the noises"),
             "KEPT": (hints.kept, "generators that a step keeps as they are"),
-            "WIDTH": (self.width, "symbols within a step; even"),
+            "WIDTH": (self.width, "symbols within a step; a multiple of 4"),
             "SLOTS": (self.slots, "values that are held at once"),
             "STEPS": (stages.steps, "under the law and the disturbances"),
             "CALM_STEPS": (len(stages.calm), "undisturbed, of a tightened set"),

@@ -4,9 +4,12 @@
 /* Completes a form whose row, centre and error are set, and whose value is known to be from low to high. */
 static inline int finished(form *z, double low, double high)
 {
-    double even = 0, odd = 0;
-    for (int j = 0; j < WIDTH; j += 2) even += fabs(z->row[j]), odd += fabs(z->row[j + 1]);
-    z->reach = even + odd + z->error;
+    double parts[4] = {0}; /* which a processor can add up side by side */
+    for (int j = 0; j < WIDTH; j += 4) {
+        parts[0] += fabs(z->row[j]), parts[1] += fabs(z->row[j + 1]);
+        parts[2] += fabs(z->row[j + 2]), parts[3] += fabs(z->row[j + 3]);
+    }
+    z->reach = (parts[0] + parts[2]) + (parts[1] + parts[3]) + z->error;
     const double size = fabs(z->centre) + z->reach, radius = z->reach + ROOM * size + TINY;
     z->low = greater(low, z->centre - radius);
     z->high = lesser(high, z->centre + radius);
@@ -26,19 +29,25 @@ static int any_in(form *z, interval values, int symbol)
 
 static inline int weighted(form *z, const form *slots, const term *offset, int count)
 {
-    double row[WIDTH] = {0}, centre = offset->weight, low = centre, high = centre, error = 0;
+    for (int j = 0; j < WIDTH; j += 4) {
+        double a = 0, b = 0, c = 0, d = 0;
+        for (const term *each = offset + 1; each <= offset + count; each++) {
+            const double *row = slots[each->slot].row + j, weight = each->weight;
+            a += weight * row[0], b += weight * row[1], c += weight * row[2], d += weight * row[3];
+        }
+        z->row[j] = a, z->row[j + 1] = b, z->row[j + 2] = c, z->row[j + 3] = d;
+    }
+    double centre = offset->weight, low = centre, high = centre, error = 0;
     double slack = offset->doubt + TINY;
     for (const term *each = offset + 1; each <= offset + count; each++) {
         const form *x = slots + each->slot;
         const double weight = each->weight;
-        for (int j = 0; j < WIDTH; j++) row[j] += weight * x->row[j];
         centre += weight * x->centre;
         low += lesser(weight * x->low, weight * x->high);
         high += greater(weight * x->low, weight * x->high);
         error += fabs(weight) * x->error;
         slack += each->doubt * x->size;
     }
-    for (int j = 0; j < WIDTH; j++) z->row[j] = row[j];
     z->centre = centre;
     z->error = error + slack;
     return finished(z, low - slack, high + slack);
@@ -85,8 +94,8 @@ static inline double furthest_from_zero(const form *x) { return greater(x->high,
 
 static inline int squared(form *z, const form *x)
 {
-    const double a = middle(x), r = half_width(x), near = nearest_to_zero(x), far = furthest_from_zero(x);
-    interval values = widened(near * near, far * far, TINY);
+    const double a = middle(x), r = half_width(x), closest = nearest_to_zero(x), widest = furthest_from_zero(x);
+    interval values = widened(closest * closest, widest * widest, TINY);
     values.low = greater(values.low, 0);
     return along(z, x, 2 * a, r * r / 2 - a * a, r * r / 2, values, 0);
 }
@@ -150,7 +159,7 @@ static inline int reciprocal(form *z, const form *x)
 
 static int rising(form *z, const form *x, int op)
 {
-    const double a = middle(x), near = nearest_to_zero(x), far = furthest_from_zero(x);
+    const double a = middle(x), closest = nearest_to_zero(x), widest = furthest_from_zero(x);
     const double slack = op == ROOT || op == EXPONENTIAL ? TINY : ROOM;
     if (op == ROOT ? x->low < 0 : op == LOGARITHM ? !(x->low > 1 / LARGE) : op == EXPONENTIAL && x->high > 135) return 0;
     interval values = widened(monotone(op, x->low), monotone(op, x->high), slack);
@@ -159,14 +168,14 @@ static int rising(form *z, const form *x, int op)
     switch (op) {
     case ROOT:
         values.low = greater(values.low, 0);
-        if (near < 1 / LARGE) return along(z, x, 0, values.high / 2, values.high / 2, values, 0);
-        return tangent(z, x, y, 0.5 / y, slip, -0.25 / (near * values.low), 0, values);
+        if (closest < 1 / LARGE) return along(z, x, 0, values.high / 2, values.high / 2, values, 0);
+        return tangent(z, x, y, 0.5 / y, slip, -0.25 / (closest * values.low), 0, values);
     case EXPONENTIAL:
         values.low = greater(values.low, 0);
         return tangent(z, x, y, y, slip * (1 + half_width(x)), 0, values.high, values);
-    case LOGARITHM: return tangent(z, x, y, 1 / a, slip, -1 / (near * near), 0, values);
+    case LOGARITHM: return tangent(z, x, y, 1 / a, slip, -1 / (closest * closest), 0, values);
     case ARCTANGENT:
-        bend = lesser(2 * far / ((1 + near * near) * (1 + near * near)), 0.65);
+        bend = lesser(2 * widest / ((1 + closest * closest) * (1 + closest * closest)), 0.65);
         return tangent(z, x, y, 1 / (1 + a * a), slip, x->high > 0 ? -bend : 0, x->low < 0 ? bend : 0, values);
     default:
         values.low = greater(values.low, -1), values.high = lesser(values.high, 1);

@@ -9,10 +9,10 @@ static inline double sine(double x)
 {
     const int_least32_t turns = (int_least32_t)(x * 0.3183098861837907 + (x < 0 ? -0.5 : 0.5));
     const double r = x - turns * 3.141592653589793, s = r * r, ss = s * s;
-    const double far = (1 / 355687428096000.0 - s * (1 / 121645100408832000.0)) * ss
+    const double tail = (1 / 355687428096000.0 - s * (1 / 121645100408832000.0)) * ss
         + (1 / 6227020800.0 - s * (1 / 1307674368000.0));
-    const double near = (1 - s * (1 / 6.0)) + ss * (1 / 120.0 - s * (1 / 5040.0));
-    return (1 - 2 * (turns % 2 != 0)) * r * (near + ss * ss * ((1 / 362880.0 - s * (1 / 39916800.0)) + ss * far));
+    const double head = (1 - s * (1 / 6.0)) + ss * (1 / 120.0 - s * (1 / 5040.0));
+    return (1 - 2 * (turns % 2 != 0)) * r * (head + ss * ss * ((1 / 362880.0 - s * (1 / 39916800.0)) + ss * tail));
 }
 
 /* Within 2^-42 of itself, or TINY, for x <= 400. Beyond that it is above LARGE. */

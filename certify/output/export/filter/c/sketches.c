@@ -18,9 +18,14 @@ static unsigned sketched(batch *slots, const stage *now, const batch *z, batch *
         switch (each->op) {
         case SUM: {
             const term *const offset = terms + each->first;
-            EACH_LANE out[l] = offset->weight;
-            for (const term *part = offset + 1; part <= offset + each->y; part++)
-                EACH_LANE out[l] += part->weight * slots[part->slot].lane[l];
+            for (int l = 0; l < LANES; l += 4) {
+                double a = offset->weight, b = a, c = a, d = a;
+                for (const term *part = offset + 1; part <= offset + each->y; part++) {
+                    const double *lane = slots[part->slot].lane + l, weight = part->weight;
+                    a += weight * lane[0], b += weight * lane[1], c += weight * lane[2], d += weight * lane[3];
+                }
+                out[l] = a, out[l + 1] = b, out[l + 2] = c, out[l + 3] = d;
+            }
             break;
         }
         case PRODUCT: EACH_LANE out[l] = x[l] * slots[each->y].lane[l]; break;
