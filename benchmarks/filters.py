@@ -25,8 +25,9 @@ class Compiled:
     def __init__(self, source: Path, *flags: str) -> None:
         library = source.with_name(f"{source.stem}{len(flags)}.so")
         subprocess.run(["cc", "-std=c99", *flags, "-shared", "-fPIC", source, "-o", library, "-lm"], check=True)
-        self._library, self._y, self._wanted, self._u = ctypes.CDLL(str(library)), *(
-            (ctypes.c_double * size)() for size in (5, 1, 1)
+        self._library, self._y, self._wanted, self._u = (
+            ctypes.CDLL(str(library)),
+            *((ctypes.c_double * size)() for size in (5, 1, 1)),
         )
 
     def start(self, y: Array) -> bool:

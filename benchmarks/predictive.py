@@ -32,7 +32,9 @@ class Plant:
 
         def slope(at: Any) -> Any:
             values = casadi.vertsplit(casadi.vertcat(at, u, w))
-            scope = {"sin": casadi.sin, "cos": casadi.cos} | dict(zip([*names, *spec["inputs"], *pushes], values, strict=True))
+            scope = {"sin": casadi.sin, "cos": casadi.cos} | dict(
+                zip([*names, *spec["inputs"], *pushes], values, strict=True)
+            )
             for name, text in spec["definitions"].items():
                 scope[name] = eval(text.replace("^", "**"), scope)
             return casadi.vertcat(*(eval(spec["dynamics"][name].replace("^", "**"), scope) for name in names))

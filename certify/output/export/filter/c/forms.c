@@ -161,7 +161,8 @@ static int rising(form *z, const form *x, int op)
 {
     const double a = middle(x), closest = nearest_to_zero(x), widest = furthest_from_zero(x);
     const double slack = op == ROOT || op == EXPONENTIAL ? TINY : ROOM;
-    if (op == ROOT ? x->low < 0 : op == LOGARITHM ? !(x->low > 1 / LARGE) : op == EXPONENTIAL && x->high > 135) return 0;
+    if ((op == ROOT && x->low < 0) || (op == LOGARITHM && x->low <= 1 / LARGE)) return 0;
+    if (op == EXPONENTIAL && x->high > 135) return 0;
     interval values = widened(monotone(op, x->low), monotone(op, x->high), slack);
     const double y = monotone(op, a), slip = ROOM * fabs(y) + slack;
     double bend;
