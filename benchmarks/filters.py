@@ -55,10 +55,11 @@ def episode(plant: Plant, guard: Compiled | Predictive, seed: int) -> Iterator[t
             wanted, until = rng.uniform(plant.weakest, plant.strongest), step + int(rng.integers(LONGEST_WISH)) + 1
         noise, push = corners(plant.noise, rng), corners(plant.pushes, rng)
         if x is None:
-            assert guard.start((x := np.zeros(len(plant.low))) + noise)
-        started = time.thread_time()
+            x, started = np.zeros(len(plant.low)), guard.start(noise)
+            assert started
+        before = time.thread_time()
         u, passed = guard.filter(x + noise, wanted)
-        seconds = time.thread_time() - started
+        seconds = time.thread_time() - before
         x = plant.step(x, u, push).full().ravel()
         broken = not (plant.weakest <= u <= plant.strongest and (plant.low <= x).all() and (x <= plant.high).all())
         yield seconds, passed, broken

@@ -106,7 +106,7 @@ def test_a_point_within_the_tolerance_is_in_the_set(sample, ending, tmp_path):
 def test_a_long_pull_back_is_a_loop(sample, tmp_path):
     assert 10 < sample("long").export(tmp_path / "set.c") < 4 * 200
     assert "MARGINS_DEPTH 200" in (tmp_path / "set.c").read_text()
-    assert (tmp_path / "set.c").stat().st_size < 6000
+    assert (tmp_path / "set.c").stat().st_size < 8000
 
 
 def test_many_states_and_rows_are_tables(tmp_path):

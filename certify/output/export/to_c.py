@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
+from certify.output.export import c_slopes
 from certify.output.export.controller import ControllerCode, Routine
 from certify.output.export.listing import FAR, Language, Listing, literal
 from certify.output.export.routines import LOSSES, SHIFTS, Routines, preface, remark
@@ -25,9 +26,14 @@ _TOP = """
 #define MARGINS_FAR {far!r}
 
 #ifdef __cplusplus
-extern "C"
+extern "C" {{
 #endif
 void margins(const double *x, double *g);
+/* A Jacobian is written row by row. This one has a row for each of the margins g, which it gives too. */
+void margins_jacobian(const double *x, double *g, double *out);
+#ifdef __cplusplus
+}}
+#endif
 {plant}
 #ifndef MARGINS_HEADER
 #include <math.h>
@@ -101,7 +107,6 @@ rows:    }
     for (row = 0; row < MARGINS_ROWS; row++)
         if (!defined || !(fabs(g[row]) < MARGINS_FAR)) g[row] = MARGINS_FAR;
 }
-#endif
 """
 
 
@@ -125,9 +130,12 @@ def content(margins: Margins, tolerance: float, plant: ControllerCode | None = N
     lines = [_TOP.format(**sizes, far=FAR, plant=declared + _STEP * bool(plant and not prefix), remark=LOSSES)]
     others = [node for routine in (plant.everything if plant else ()) for node in routine.outputs]
     nodes = system.graph.needed([*(routines.advanced if margins.depth else []), *routines.observed, *others])
-    lines += [_POWER] if any(system.graph.nodes[node].op == "pow" for node in nodes) else []
-    lines += code + (_controller(plant) if plant else [])
-    for line in _MARGINS.splitlines():
+    slopes = c_slopes.slopes(margins, routines, plant, _C)
+    powers = any(system.graph.nodes[node].op == "pow" for node in nodes)
+    lines += [_POWER] * (powers or any("margins_power(" in line for line in slopes))
+    lines += [c_slopes.SIGN] * any("margins_sign(" in line for line in slopes)
+    lines += code + (_controller(plant) if plant else []) + slopes
+    for line in f"{_MARGINS}{c_slopes.JACOBIAN}#endif".splitlines():
         part, colon, rest = line.partition(":")
         if not colon or parts[part]:
             lines.append(rest if colon else line)
@@ -152,6 +160,9 @@ def _declarations(plant: ControllerCode) -> list[str]:
     lines += ["double terminal_cost(const double *x); /* On S, it falls by at least the stage cost. */"] * bool(
         plant.tail
     )
+    lines.append("/* Each has a row for each value, with its derivatives by x and then by any u. */")
+    lines += [f"{c_slopes.head_of(routine)};" for routine in plant.routines]
+    lines += [f"{c_slopes.TERMINAL_HEAD};"] * bool(plant.tail)
     return [*lines, "#ifdef __cplusplus\n}\n#endif\n"]
 
 

@@ -25,7 +25,8 @@ EVERYWHERE = [
 ]
 PARTIAL = ["sqrt(x)", "log(x)", "1/x", "tan(x)", "y/(x - 0.1)", "log(1 + exp(x))"]
 FUNCTIONS = [*EVERYWHERE, *PARTIAL]
-PLANT = '[states]\nx = [-9, 9]\ny = [-9, 9]\n[inputs]\nu = [-1, 1]\n[disturbances]\nw = [0, 0]\n[dynamics]\nx = "u"\ny = "w"'
+PLANT = "[states]\nx = [-9, 9]\ny = [-9, 9]\n[inputs]\nu = [-1, 1]\n[disturbances]\nw = [0, 0]\n"
+PLANT += '[dynamics]\nx = "u"\ny = "w"'
 FRAME = np.array([[1, 0.999], [0.3, 0.3001]])  # so badly conditioned that its inverse's error counts
 
 PROBES = """

@@ -178,7 +178,8 @@ def test_other_set_points_are_stored_only_with_a_proof(guard_of):
 
 def test_an_input_must_be_allowed_for_every_state_and_disturbance(made_up):
     text = '[states]\nx = [-1, 1]\ngoal = [0, 1]\n[inputs]\nu = [-9, 9]\n[dynamics]\nx = "0*sqrt(u + 2 + x)"\n'
-    text += 'goal = "goal"\n[constraints]\nc = "u + x + w <= goal"\n[disturbances]\nw = [0, 0.25]\n[noise]\nx = [-0.125, 0.5]'
+    text += 'goal = "goal"\n[constraints]\nc = "u + x + w <= goal"\n[disturbances]\nw = [0, 0.25]\n'
+    text += "[noise]\nx = [-0.125, 0.5]"
     system = closed(text, u="-1.5")
     guard = made_up(system, within_limits(system, system.limits, 0))
     answers = [guard.filter([0, 1], [], [u])[2] for u in (0.62, 0.63, -1.49, -1.51)]
