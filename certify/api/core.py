@@ -21,6 +21,7 @@ class Core:
     """The core is H·T(x) <= h, and S is the states that reach it after `pull_back` steps within X.
 
     If the proof has a linear model, T(f(x, w)) - A·T(x) - E·w - c lies in [low, high] on the core. Numbers are rounded.
+    Of a returning set this is the first core, not yet cut by X, and it need not be invariant.
     """
 
     observables: tuple[tuple[int, str], ...]  # each an expression, after so many steps

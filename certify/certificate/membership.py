@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from certify.certificate.kinds.joined import JoinedWalk
 from certify.certificate.kinds.orbit import OrbitWalk
 from certify.certificate.kinds.returning import ReturningWalk
 from certify.certificate.kinds.tube import TubeWalk
@@ -14,6 +15,7 @@ from certify.certificate.kinds.walk import OUTSIDE as OUTSIDE
 from certify.certificate.kinds.walk import UNKNOWN as UNKNOWN
 from certify.certificate.kinds.walk import Exact, Holds, Points, Verdicts, Walk
 from certify.checker.kinds.certified_set import CertifiedSet, MarginSet
+from certify.checker.kinds.joined import Joined
 from certify.checker.kinds.returning import Returning
 from certify.checker.kinds.tube import Tube
 from certify.problem.model import System
@@ -22,6 +24,7 @@ WALKS: dict[type, Callable[[System, Any], Walk]] = {
     MarginSet: OrbitWalk,
     Returning: ReturningWalk,
     Tube: TubeWalk,
+    Joined: JoinedWalk,
 }
 
 

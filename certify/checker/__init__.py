@@ -18,6 +18,7 @@ PUBLIC = {
     "kinds": {"KINDS"},
     "kinds.audit": {"audited_limits"},
     "kinds.certified_set": {"CertifiedSet", "Claim", "MarginSet"},
+    "kinds.joined": {"Joined"},
     "kinds.pulled_back": {"pulled_back"},
     "kinds.parallelotopes": {"Core"},
     "kinds.returning": {"MOST_CORES", "Returning"},

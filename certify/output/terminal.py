@@ -1,5 +1,6 @@
 """Problems, sets and summaries as plain text."""
 
+import json
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -149,6 +150,8 @@ def set_lines(description: CertifiedSet) -> list[str]:
     lines = [f"Set S: depth {description.depth}, {len(rows)} row{'s' * (len(rows) != 1)}"]
     lines += indented(description.words())
     subject = "The core" if steps else "S"
+    if not description.with_margins:
+        subject = ("The core" if len(returning_cores(description)) == 1 else "The first core") + ", within X,"
     lines.append(f"  {subject} is where these observables are defined and meet the rows.")
     lines += indented(table({f"T{index}": observable_text(each) for index, each in enumerate(description.observables)}))
     lines.append("  Rows, rounded for reading (--json has them all, exactly)")
@@ -166,7 +169,15 @@ def set_json(description: CertifiedSet | None) -> dict[str, Any]:
         "has_margins": description.has_margins,
         "observables": [observable._asdict() for observable in description.observables],
         "inequalities": [row.json() for row in description.rows],
+        **({"returning": cores} if (cores := returning_cores(description)) else {}),
     }
+
+
+def returning_cores(description: CertifiedSet) -> list[dict[str, Any]]:
+    """As the certificate has them."""
+    written = {} if description.keeps_core else description.written()
+    cores = (written["beside"]["set"] if "beside" in written else written).get("cores", [])
+    return list(json.loads(json.dumps(cores, default=write_number)))
 
 
 def summary_lines(name: str, claims: Sequence[str], facts: Mapping[str, object]) -> list[str]:

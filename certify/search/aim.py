@@ -22,10 +22,8 @@ class Purpose(Flag):
     """What a core is wanted for. Each `Method` says which of these it serves."""
 
     MARGINS = auto()  # a set that exports as margins
-    TUBE = auto()  # the end of a tube
     COVERING = auto()  # the paper's lift, with its mismatch bounded by samples
     OBSERVABLES = auto()  # the user's own lift
-    ANY_SET = MARGINS | TUBE
 
 
 class LawOptions(NamedTuple):
@@ -54,7 +52,7 @@ class Aim(NamedTuple):
     def purpose(self) -> Purpose:
         if self.observables:
             return Purpose.OBSERVABLES
-        return Purpose.COVERING if self.covering else Purpose.TUBE if self.tube else Purpose.MARGINS
+        return Purpose.COVERING if self.covering else Purpose.MARGINS
 
     @property
     def fixed(self) -> bool:

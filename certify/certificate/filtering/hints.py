@@ -8,7 +8,7 @@ from scipy.linalg import schur, solve_discrete_lyapunov
 
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.rounding import above, below, nearest
-from certify.certificate.filtering.stages import Band, Stages
+from certify.certificate.filtering.stages import Band, Stages, followed_part
 from certify.certificate.membership import Membership
 from certify.checker.enclosing.intervals import fraction
 from certify.checker.kinds.certified_set import CertifiedSet
@@ -32,7 +32,7 @@ class Hints(NamedTuple):
 
 
 def hints_for(stages: Stages, description: CertifiedSet) -> Hints:
-    system, own = stages.system, stages.own
+    system, own, description = stages.system, stages.own, followed_part(description)
     box = np.array([_box(stages, index) for index in range(stages.states)]).T
     rests = _rests(stages, box)
     held = Membership(system, description).in_floats()(rests)

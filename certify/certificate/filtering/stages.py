@@ -11,6 +11,7 @@ from certify.checker.disturbances import disturbance_box
 from certify.checker.enclosing.intervals import Interval, enclose, fraction
 from certify.checker.enclosing.stepper import Stepper
 from certify.checker.kinds.certified_set import CertifiedSet
+from certify.checker.kinds.joined import Joined
 from certify.checker.kinds.returning import Returning
 from certify.checker.kinds.rows import RowSet
 from certify.checker.kinds.tightened import Tightened
@@ -56,6 +57,11 @@ def open_step(loop: System) -> Step:
     return Step(plant.successor, [each.node for each in plant.limits if each.node not in of_the_loop], plant.guards)
 
 
+def followed_part(description: CertifiedSet) -> CertifiedSet:
+    """Of a union, the filter keeps to the part that returns, which is invariant by itself."""
+    return description.returning if isinstance(description, Joined) else description
+
+
 class Stages:
     """A zonotope is in S if it passes `entry`, or is the image of one that passes `open`; and then passes `loop`
     once at each step from 0 to some k <= `steps`, at which it is within.
@@ -90,6 +96,7 @@ class Stages:
         self.entry = self._stage((), first, ())
         self.loop = self._stage(system.successor, later, system.guards)
 
+        description = followed_part(description)
         inner = description.inner if isinstance(description, Tube) else description
         self.calm = self._tightened(inner) if isinstance(inner, Tightened) else []
         self.steps = description.pull_back - len(self.calm)

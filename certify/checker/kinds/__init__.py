@@ -24,6 +24,7 @@ KINDS = (
     Kind("audit", 1, ("conditions",)),
     Kind("tube", 2, ("steps", "weight", "core")),
     Kind("returning", 3, ("steps", "generators", "frame", "cores")),
+    Kind("joined", 3, ("core", "beside")),
 )
 
 

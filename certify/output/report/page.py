@@ -119,6 +119,9 @@ def _cover(scene: Scene) -> str:
     if not trees:
         return "<p>The proof needs no cover.</p>"
     largest = max(trees, key=leaf_count)
+    if scene.claim["set"]["kind"] == "returning":
+        boxes = sum(map(leaf_count, trees))
+        return f"<p>The proof follows a tube from each piece of a core until it is back. Pieces: {boxes:,}.</p>"
     which = "The cover" if len(trees) == 1 else f"The largest of {len(trees)} covers"
     if leaf_count(largest) == 1:
         return f"<p>{which} is a single box.</p>"

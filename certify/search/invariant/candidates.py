@@ -109,7 +109,7 @@ class Method(ABC):
     """A kind of core. To add one, write this in a file of its own and list it in `search.METHODS`."""
 
     cost: ClassVar[Cost]
-    serves: ClassVar[Purpose] = Purpose.ANY_SET
+    serves: ClassVar[Purpose] = Purpose.MARGINS
 
     def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
         self.sample, self.aim = sample, aim

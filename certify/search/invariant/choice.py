@@ -43,6 +43,7 @@ class Choice(NamedTuple):
     core: Core
     pull_back: int
     held: int  # samples of the sample
+    tried: int = 0  # of those, if it is estimated from a part
 
     @property
     def description(self) -> CertifiedSet:

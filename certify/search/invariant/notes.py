@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from certify.checker.kinds.certified_set import CertifiedSet
 from certify.dynamics.adversary import robust_share
 from certify.dynamics.census import EQUILIBRIUM, PERIODIC, LimitSet
 from certify.dynamics.maximal_set import MaximalSetSample
@@ -21,16 +22,14 @@ TOUCHING = 0.02  # of a limit's range on the sample: this near, the limit is par
 
 def set_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
     notes = proof_notes(sample, choice)
-    return notes | _coverage_notes(sample, choice.held) | _input_notes(sample) if sample.count else notes
+    return notes | _coverage_notes(sample, choice) | _input_notes(sample) if sample.count else notes
 
 
 def proof_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
     core = choice.core
     lifted = f" with M = {core.description.core.depth}" if core.method == "lifted" else ""
     pulled = f", pulled back {choice.pull_back} step{'s' * (choice.pull_back > 1)}" if choice.pull_back else ""
-    beyond = core.description.pull_back - (core.description.with_margins or core.description.core).pull_back
-    tube = f", in a tube of {beyond} steps" if beyond else ""
-    tube = tube if core.description.with_margins else f", reached within {beyond} steps"
+    tube = _tube_text(core.description)
     notes = {"method": f"{core.method}{lifted}{pulled}{tube}"}
     if core.mismatch is not None:
         notes["mismatch bound"] = write_number(core.mismatch)
@@ -39,6 +38,15 @@ def proof_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
         kind = "grid" if coverings[0].offsets is None else "random"
         notes["covering"] = f"{kind}, with ε = {write_number(max(covering.radius for covering in coverings))}"
     return notes | _equilibrium_notes(sample)
+
+
+def _tube_text(description: CertifiedSet) -> str:
+    part = description.with_margins
+    if part is None:
+        return f", reached within {description.pull_back} steps"
+    if not description.keeps_core:
+        return ", joined with all that reaches a returning core"
+    return "" if description.has_margins else f", in a tube of {description.pull_back - part.pull_back} steps"
 
 
 def _equilibrium_notes(sample: MaximalSetSample) -> dict[str, str]:
@@ -71,15 +79,16 @@ def attractors_text(sample: MaximalSetSample) -> str:
     return "; ".join(map(text, sample.limit_sets[:SHOWN_ATTRACTORS])) + f"; and {more} more" * (more > 0)
 
 
-def _coverage_notes(sample: MaximalSetSample, held: int) -> dict[str, str]:
+def _coverage_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
+    held, tried = choice.held, choice.tried or sample.count
     share = held / sample.count
-    low, high = wilson_interval(share, sample.count if sample.independent else sample.count / WALK_CORRELATION)
+    low, high = wilson_interval(share, tried if sample.independent else tried / WALK_CORRELATION)
     notes, of_robust = {}, min(share / (robust_share(sample) or share or 1), 1)
     if sample.system.disturbances:
         notes["estimated robust coverage"] = f"{math.floor(1e4 * of_robust) / 1e4:.4f}"
     notes |= {
         "estimated coverage": f"{math.floor(1e4 * held / sample.count) / 1e4:.4f}",
-        "coverage interval": f"{low:.4f} to {high:.4f} (95%, from {sample.count:,} simulated points)",
+        "coverage interval": f"{low:.4f} to {high:.4f} (95%, from {tried:,} simulated points)",
     }
     if not sample.bounded:
         notes["coverage window"] = "O_∞ seems unbounded, so coverage counts only a window about the equilibrium"

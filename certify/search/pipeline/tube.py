@@ -1,79 +1,102 @@
-"""Pulls a set back robustly, by as many steps as the tubes from a sample take to land in it."""
+"""Enlarges a set that has margins by tubes: those that land in it or, if they fall short, in cores that return."""
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.decimals import rounded_up
+from certify.arithmetic.floats import Array, short
 from certify.certificate.kinds.tube import TubeWalk
 from certify.certificate.membership import Membership
+from certify.checker.enclosing.stepper import Stepper
 from certify.checker.fast.zonotopes import NEVER
-from certify.checker.kinds.certified_set import CertifiedSet, MarginSet
+from certify.checker.kinds.certified_set import MarginSet
+from certify.checker.kinds.joined import Joined
+from certify.checker.kinds.returning import Returning
 from certify.checker.kinds.tube import Tube
 from certify.dynamics.adversary import robust_share
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
-from certify.problem.errors import OutOfTime, TooLarge
+from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.search.aim import Aim
 from certify.search.invariant.choice import Choice
-from certify.search.invariant.cores.tightened.method import setting_of
+from certify.search.invariant.cores.returning.frames import GENERATORS, best_hints
+from certify.search.invariant.cores.returning.rests import rest_at
+from certify.search.invariant.cores.returning.search import returning_set
 
-PROBES, FEW_PROBES = 1000, 100  # beyond the core: to choose the steps, and to advise a tube
+PROBES, FEW_PROBES = 500, 100  # beyond the core: to choose the steps, and to advise a tube
 TIME_CONSTANTS = 12  # of the slowest mode, after which a tube that has not landed hardly will
 UNHURRIED = 200  # steps, where no equilibrium tells the rate
-WORTH_A_TUBE = 0.1  # of the maximal robust set
+WORTH_ADVICE, WORTH_CORES = 0.1, 0.02  # of the maximal robust set
 
 Notes = dict[str, str]
 
 
-class Pulled(NamedTuple):
-    description: CertifiedSet
-    held: int  # samples of the sample, as the probes estimate it
-
-
-def _in_tube(sample: MaximalSetSample, core: MarginSet, max_depth: int | None, probes: int) -> Pulled:
-    """The core itself, if no tube lands in it from beyond."""
-    system, setting = sample.system, setting_of(sample)
-    beyond = sample.points[:, ~Membership(system, core).in_floats()(sample.points)]
-    alone, tried = Pulled(core, sample.count - beyond.shape[1]), beyond[:, :probes]
-    steps = sample.last_exit + (math.ceil(TIME_CONSTANTS / setting.gap) if setting else UNHURRIED)
-    steps = min(steps, (limits.PULL_BACK if max_depth is None else max_depth) - core.depth)
-    if steps < 1 or not tried.size:
-        return alone
-    units = np.diag([rounded_up(1 / each, 2) for each in sample.scale.tolist()])
-    weight = tuple(tuple(map(Fraction, row)) for row in (setting.weight if setting else units))
-    try:
-        with np.errstate(all="ignore"):
-            landings = TubeWalk(system, Tube(core, steps, weight), sample.work).landings(tried)
-    except TooLarge:
-        return alone
-    if (landings == NEVER).all():
-        return alone
-    gained = int(beyond.shape[1] * (landings != NEVER).mean())
-    return Pulled(Tube(core, int(landings.max()), weight), alone.held + gained)
-
-
 def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choice, Notes]:
-    """The choice in a tube if one is wanted, or else a note if that would give a much larger set."""
-    core = choice.description.with_margins
-    if aim.smallest or core is None or not choice.description.has_margins:
+    """The choice, enlarged if that is wanted, or else with a note if that would give a much larger set."""
+    core, disturbed = choice.description.with_margins, bool(sample.system.disturbances)
+    if aim.smallest or core is None or not choice.description.has_margins or not (aim.tube or disturbed):
         return choice, {}
-    if aim.tube and not sample.system.disturbances:
-        return choice, {"tube": "left out, as the set is pulled back already, and nothing disturbs it"}
-    wanted = aim.tube
-    robust = robust_share(sample) * sample.count if sample.system.disturbances else 0
-    if not wanted and choice.held >= (1 - WORTH_A_TUBE) * robust:
+    robust, best = robust_share(sample) * sample.count, choice
+    if not aim.tube and choice.held >= (1 - WORTH_ADVICE) * robust:
         return choice, {}
+    try:
+        if disturbed:
+            best = _in_tube(sample, choice, core, aim.max_depth, PROBES if aim.tube else FEW_PROBES)
+        # A terminal cost needs every orbit to reach the core.
+        if aim.tube and aim.may_return and not sample.system.cost and best.held < (1 - WORTH_CORES) * robust:
+            joined = _joined(sample, choice, core, aim.max_depth)
+            best = joined if joined.held > best.held + WORTH_CORES / 2 * robust else best
+    except OutOfTime:
+        return (best, {"tube": "cut short, as the time limit was reached"}) if aim.tube else (choice, {})
+    if aim.tube:
+        return best, {"tube": "left out, as it would add hardly any of the simulated points"} if best is choice else {}
+    gain = f"--tube would give a coverage of about {best.held / max(sample.count, 1):.2f}, but no margins to export"
+    return choice, {"tube": gain} if best.held >= choice.held + WORTH_ADVICE * robust else {}
+
+
+def _beyond(sample: MaximalSetSample, core: MarginSet) -> Array:
+    return sample.points[:, ~Membership(sample.system, core).in_floats()(sample.points)]
+
+
+def _in_tube(sample: MaximalSetSample, choice: Choice, core: MarginSet, max_depth: int | None, probes: int) -> Choice:
+    """The choice itself, if no tube lands in it from beyond."""
+    beyond, attractor = _beyond(sample, core), sample.attractor
+    steps = sample.last_exit + (math.ceil(TIME_CONSTANTS / (1 - attractor.rate)) if attractor else UNHURRIED)
+    steps = min(steps, (limits.PULL_BACK if max_depth is None else max_depth) - core.depth)
+    if steps < 1 or not beyond.size:
+        return choice
     sample.work.progress("following tubes from beyond the set")
     try:
-        description, held = _in_tube(sample, core, aim.max_depth, PROBES if wanted else FEW_PROBES)
+        with np.errstate(all="ignore"):
+            weight = _weight(sample)
+            landings = TubeWalk(sample.system, Tube(core, steps, weight), sample.work).landings(beyond[:, :probes])
+    except TooLarge:
+        return choice
+    if (landings == NEVER).all():
+        return choice
+    held = sample.count - math.ceil(beyond.shape[1] * (landings == NEVER).mean())
+    tube, tried = Tube(core, int(landings.max()), weight), sample.count * len(landings) // beyond.shape[1]
+    return Choice(choice.core._replace(description=tube), 0, held, tried)
+
+
+def _weight(sample: MaximalSetSample) -> tuple[tuple[Fraction, ...], ...]:
+    """The inverse of the frame in which tubes stay narrow."""
+    frame, stepper = np.diag(sample.scale), Stepper.of(sample.system)
+    if sample.attractor and (rest := rest_at(sample, stepper.moving, sample.centre[:, None])):
+        frame[np.ix_(stepper.moving, stepper.moving)] = best_hints(sample, stepper, rest, GENERATORS[:1]).frame
+    return tuple(tuple(map(short, row, 1e-4 / abs(frame).sum(1))) for row in np.linalg.inv(frame))
+
+
+def _joined(sample: MaximalSetSample, choice: Choice, core: MarginSet, max_depth: int | None) -> Choice:
+    """The choice itself, if no core returns."""
+    try:
+        found = returning_set(sample, max_depth, _beyond(sample, core))
     except OutOfTime:
-        return choice, {"tube": "left out, as the time limit was reached"} if wanted else {}
-    if wanted and description is not core:
-        return Choice(choice.core._replace(description=description), 0, held), {}
-    if wanted:
-        return choice, {"tube": "left out, as it would add none of the simulated points"}
-    gain = f"--tube would give a coverage of about {held / max(sample.count, 1):.2f}, but no margins to export"
-    return choice, {"tube": gain} if held >= choice.held + WORTH_A_TUBE * robust else {}
+        raise
+    except Undecided:
+        return choice
+    returning = found.description
+    assert isinstance(returning, Returning)
+    joined = Joined(core, returning, {"set": returning.written(), **found.core.evidence.written()})
+    return found._replace(core=choice.core._replace(description=joined, maximal=False))

@@ -21,7 +21,7 @@ from certify.problem.errors import Undecided
 from certify.problem.model import System
 from certify.problem.observables import Lift
 from certify.problem.work import Work
-from certify.proving.evidence import Evidence, Invariance, Slopes
+from certify.proving.evidence import Evidence, Invariance
 from certify.search.terminal.axes import Extent, Matrix, Reach, along_arguments, along_decrease
 from certify.search.terminal.near import Loop, Near
 from certify.search.terminal.slack import Drift, Slacks
@@ -63,7 +63,7 @@ class FollowingDecrease(Decrease):
 class CoreCost:
     """`evidence` is that of the main claim."""
 
-    def __init__(self, system: System, description: CertifiedSet, evidence: Invariance | Slopes, work: Work) -> None:
+    def __init__(self, system: System, description: CertifiedSet, evidence: Evidence, work: Work) -> None:
         if not description.keeps_core:
             raise Undecided("the set's core is not invariant")
         if isinstance(evidence, Invariance):

@@ -62,7 +62,7 @@ class ExactCandidate(Candidate):
 
 class ExactMethod(Method):
     cost = Cost.SLIGHT
-    serves = Purpose.ANY_SET | Purpose.COVERING
+    serves = Purpose.MARGINS | Purpose.COVERING
 
     def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
         super().__init__(sample, aim)

@@ -34,7 +34,7 @@ PATIENCE = 2  # so many such depths in a row are a plateau
 
 class LiftedMethod(Method):
     cost = Cost.MODERATE
-    serves = Purpose.ANY_SET | Purpose.COVERING
+    serves = Purpose.MARGINS | Purpose.COVERING
 
     def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
         super().__init__(sample, aim)

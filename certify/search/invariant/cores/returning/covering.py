@@ -1,5 +1,6 @@
 """The proof that a core returns: halve it until the tube from each leaf does."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,24 +37,21 @@ class Findings(NamedTuple):
     side: Array
 
 
-class Returns:
+class ReturnTest:
     """The test of a leaf, as the checker makes it."""
 
     def __init__(self, sample: MaximalSetSample, tubes: Tubes, design: Design) -> None:
         system = sample.system
-        self.tubes, self.steps, self.core = tubes, design.steps, design.core(system)
+        self.tubes, self.core = tubes, design.core(system)
+        self.allow(design.steps)
         shape = self.core.shape(Orbit(system, system.state_nodes))
         self.forms, self.sides = CoreForms(shape), len(shape.root)
         self._low, self._high = np.array([[float(end) for end in side] for side in shape.root]).T[:, :, None]
         self._lengths = np.linalg.norm(design.axes / sample.scale[:, None], axis=0)[:, None]
 
-    @property
-    def reasons(self) -> list[Token]:
-        return [("k", step) for step in range(self.steps + 1)]
-
-    @property
-    def cost(self) -> float:
-        return self.steps * step_cost(self.tubes)
+    def allow(self, steps: int) -> None:
+        self.steps, self.cost = steps, float(steps * step_cost(self.tubes))
+        self.reasons: Sequence[Token] = [("k", step) for step in range(steps + 1)]
 
     def examine(self, boxes: Boxes) -> Findings:
         low, high = (self._low + (self._high - self._low) * end for end in (boxes.start, boxes.start + boxes.width))
@@ -72,13 +70,13 @@ def step_cost(tubes: Tubes) -> int:
 
 def prove(sample: MaximalSetSample, tubes: Tubes, design: Design, budget: Budget, *, whole: bool = False) -> Proved:
     """`whole` says that it should return in one piece. Raises `Obstacle`."""
-    test = Returns(sample, tubes, design)
+    test = ReturnTest(sample, tubes, design)
     if not whole:
         points = box_points(np.zeros(test.sides), np.ones(test.sides), TRIALS, np.random.default_rng(11))
         steps = test.examine(Boxes(points, np.zeros_like(points))).reason
         if not steps.all():
             raise Obstacle(Cause.VIOLATED, "the tubes from some of its points leave X, or do not come back")
-        test.steps = min(test.steps, int(LATER * steps.max()) + 1)
+        test.allow(min(test.steps, int(LATER * steps.max()) + 1))
 
     def order(boxes: Boxes, found: Findings, splits: int) -> Turn:
         failed = np.flatnonzero(found.reason == 0)

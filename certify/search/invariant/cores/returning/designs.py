@@ -62,13 +62,16 @@ def first_to_return(tubes: Tubes, ladders: Sequence[Sequence[Design]]) -> list[D
     owner = np.repeat(np.arange(len(ladders)), [len(ladder) for ladder in ladders])
     weights = np.stack([np.linalg.pinv(each.axes, 1e-30)[moving] for each in designs])
     starts, last = zonotopes(designs), np.array([each.steps for each in designs])
-    best = np.full(len(ladders), len(designs))
+    best, given = np.full(len(ladders), len(designs)), last.copy()
 
     def ends(step: int, numbers: Array, there: Zonotopes) -> Array:
         if step:
             offsets = np.dstack([there.centre - starts.centre[:, numbers], there.generators]).swapaxes(0, 1)
             back = numbers[abs(weights[numbers] @ offsets).sum(2).max(1) <= WELL_WITHIN]
             np.minimum.at(best, owner[back], back)
+            if len(back):  # a larger core is not worth a much longer tube
+                waiting = np.isin(owner, owner[back])
+                last[waiting] = np.minimum(last, np.maximum(2 * step, given // 2))[waiting]
         return np.asarray((numbers >= best[owner[numbers]]) | (step >= last[numbers]))
 
     tubes.follow(starts, int(last.max()), ends, inside=True)

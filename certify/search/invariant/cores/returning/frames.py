@@ -23,38 +23,39 @@ DEPENDENT = 1e-8  # of a vector's length, that is left beside those before it
 
 
 class Hints(NamedTuple):
-    generators: int
+    each: int  # generators for each state
     frame: list[list[Fraction]]
 
     @classmethod
-    def of(cls, stepper: Stepper, frame: Array, each: int = GENERATORS[0]) -> "Hints":
+    def of(cls, frame: Array, each: int) -> "Hints":
         resolution = DIGITS / len(frame) / abs(np.linalg.inv(frame)).max(0)
         rows = [[short(entry, unit) for entry in row] for row, unit in zip(frame, resolution, strict=True)]
-        return cls(min(each * (stepper.size + 2), MOST_GENERATORS), rows)
+        return cls(each, rows)
 
     def tubes(self, stepper: Stepper, work: Work) -> Tubes:
-        return Tubes(stepper, self.generators, np.array(self.frame, dtype=float), work.tick)
+        generators = min(self.each * (stepper.size + 2), MOST_GENERATORS)
+        return Tubes(stepper, generators, np.array(self.frame, dtype=float), work.tick)
 
 
-def best_hints(sample: MaximalSetSample, stepper: Stepper, rest: Rest, counts: Sequence[int] = GENERATORS) -> Hints:
+def best_hints(sample: MaximalSetSample, stepper: Stepper, rest: Rest, counts: Sequence[int]) -> Hints:
     """The fewest generators that keep the tube from the rest narrow, and the frame in which it is narrowest."""
     moving, scale = stepper.moving, sample.scale[stepper.moving]
     linear, pushes = 0.0, rest.pushes
     for _ in range(rest.start.steps):
         linear, pushes = linear + abs(pushes).sum(), rest.slope @ pushes
     frames = [scale[:, None] * each for each in _frames(rest)]
-    best, least = Hints.of(stepper, frames[0]), np.inf
+    best, least = Hints.of(frames[0], counts[0]), np.inf
     for count in counts if linear else ():
         widths = []
         for frame in frames:
-            tubes = Hints.of(stepper, frame, count).tubes(stepper, sample.work)
+            tubes = Hints.of(frame, count).tubes(stepper, sample.work)
             (tube,) = after(tubes, [rest.start._replace(axes=0 * rest.start.axes)])
             widths.append((abs(tube.generators[moving, 0]).sum(1) / scale).sum() / linear if tube else np.inf)
             if widths[-1] <= NARROW:
                 break
         if min(widths) < WORTH_MORE * least:
             frames, least = [frames[np.argmin(widths)]], min(widths)
-            best = Hints.of(stepper, frames[0], count)
+            best = Hints.of(frames[0], count)
         elif least < np.inf:
             break
         if least <= WIDE:

@@ -45,7 +45,7 @@ def rest_at(
     own = whole[np.ix_(moving, moving)] * scale / scale[:, None]
     if not np.isfinite(slopes).all() or not (turns := _settling(own, SLOWEST // period)):
         return None
-    centre, axes, constant = points[:, 0].copy(), np.zeros((size, size)), np.setdiff1d(np.arange(size), moving)
+    centre, axes, constant = points[:, 0].copy(), np.zeros((size, size)), list(sample.system.constant_states)
     if ranges:
         first, last = np.array(ranges, dtype=float).T
         axes[constant, constant] = 1
@@ -77,7 +77,7 @@ def ladders(tubes: Tubes, rests: Sequence[Rest], scale: Array) -> list[list[Desi
 def _ladder(rest: Rest, settled: Zonotopes, moving: list[int], scale: Array) -> list[Design]:
     along, generators = rest.start.axes.copy(), settled.generators[:, 0]
     if rest.start.ranges:  # what moves with the constant states is no part of the widths
-        constant = np.setdiff1d(np.arange(len(along)), moving)
+        constant = [index for index in range(len(along)) if index not in moving]
         slopes = generators[moving] @ np.linalg.pinv(generators[constant])
         along[np.ix_(moving, constant)] = slopes * along[constant, constant]
         generators = generators.copy()

@@ -12,10 +12,11 @@ from certify.checker.fast.zonotopes import NEVER
 from certify.checker.kinds.parallelotopes import Core as Parallelotope
 from certify.checker.kinds.returning import Returning
 from certify.covers.budget import Budget, more_effort
+from certify.dynamics.adversary import robust_share
 from certify.dynamics.census import EQUILIBRIUM, PERIODIC, LimitSet
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.constants import approximate
-from certify.problem.errors import TooLarge, Undecided
+from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.proving.returns import Returns
 from certify.search.invariant.candidates import Core
 from certify.search.invariant.choice import Choice
@@ -23,39 +24,55 @@ from certify.search.invariant.cores.returning import sections
 from certify.search.invariant.cores.returning.covering import Proved, prove, step_cost
 from certify.search.invariant.cores.returning.designs import Design, first_to_return
 from certify.search.invariant.cores.returning.families import Family
-from certify.search.invariant.cores.returning.frames import Hints, best_hints
+from certify.search.invariant.cores.returning.frames import GENERATORS, Hints, best_hints
 from certify.search.invariant.cores.returning.rests import Rest, ladders, rest_at
 from certify.sets.obstacles import Cause, Obstacle
 
 COVER = Budget(3e9, 20_000)  # in coefficients: some seconds
 SECTIONS = 3  # that are covered, for one attractor
 NEGLIGIBLE = 0.002  # of the sample
-PROBING, FEWEST_PROBES, MOST_PROBES = 1.5e9, 60, 1000  # coefficients for the probes, and their number
+PROBING, FEWEST_PROBES, MOST_PROBES = 1e9, 100, 600  # coefficients for the probes, and their number
+ENOUGH = 0.95  # of the estimated robust set: with less, more generators are tried
 LATER = 1.3  # times the steps of the slowest probe, for the states that are slower still
 
 
-def returning_set(sample: MaximalSetSample, max_depth: int | None) -> Choice:
-    """Raises `Undecided`, with the reason, if no core returns."""
-    stepper = Stepper.of(sample.system)
-    if not sample.count or not stepper.moving:
+def returning_set(sample: MaximalSetSample, max_depth: int | None, sought: Array | None = None) -> Choice:
+    """The samples that are not `sought` count as held. Raises `Undecided`, with the reason, if no core returns."""
+    stepper, sought = Stepper.of(sample.system), sample.points if sought is None else sought
+    if not sought.size or not stepper.moving:
         raise Undecided("no simulated orbit moves and stays in X")
-    sample.work.progress("seeking cores that return")
-    try:
-        with np.errstate(all="ignore"):
-            cores = _Cores(sample, stepper, max_depth)
-            cores.seek()
-    except TooLarge as failure:
-        raise Undecided(f"the problem is too large for tubes: {failure}") from None
-    if not cores.proved:
-        raise cores.failure
-    return cores.choice()
+    found: list[Choice] = []
+    counts, failure = list(GENERATORS), Undecided()
+    while counts:
+        sample.work.progress("seeking cores that return" + ", with more generators" * bool(found))
+        try:
+            with np.errstate(all="ignore"):
+                cores = _Cores(sample, stepper, max_depth, counts)
+                cores.seek()
+                found += [cores.choice(sought)] if cores.proved else []
+        except TooLarge as error:
+            failure = Undecided(f"the problem is too large for tubes: {error}")
+            break
+        except OutOfTime:
+            if found:
+                break
+            raise
+        failure = cores.failure
+        # Only disturbances crowd a tube with generators.
+        if not found or not stepper.disturbances or found[-1].held >= ENOUGH * robust_share(sample) * sample.count:
+            break
+        counts = [] if len(found) > 1 else [each for each in counts if each > cores.hints.each]
+    if not found:
+        raise failure
+    return max(found, key=lambda choice: choice.held)
 
 
 class _Cores:
     """Those that are proved so far. All share the hints of the first."""
 
-    def __init__(self, sample: MaximalSetSample, stepper: Stepper, max_depth: int | None) -> None:
+    def __init__(self, sample: MaximalSetSample, stepper: Stepper, max_depth: int | None, counts: list[int]) -> None:
         self.sample, self.stepper, self.deepest = sample, stepper, MOST_STEPS if max_depth is None else max_depth
+        self.counts = counts
         self.proved: list[Proved] = []
         self.failure = Obstacle(Cause.EMPTY, "the orbits settle nowhere that attracts those near it")
         self._patience = 0  # the most steps that a design was given
@@ -64,8 +81,8 @@ class _Cores:
     def _tune(self, rest: Rest | None) -> None:
         sample, stepper = self.sample, self.stepper
         if not self.proved:
-            plain = Hints.of(stepper, np.diag(sample.scale[stepper.moving]))
-            self.hints = best_hints(sample, stepper, rest) if rest else plain
+            plain = Hints.of(np.diag(sample.scale[stepper.moving]), self.counts[0])
+            self.hints = best_hints(sample, stepper, rest, self.counts) if rest else plain
             self.tubes = self.hints.tubes(stepper, sample.work)
 
     def seek(self) -> None:
@@ -122,7 +139,7 @@ class _Cores:
 
     def _set(self, steps: int) -> Returning:
         cores = [each.core for each in self.proved]
-        return Returning(self.sample.system, cores, min(steps, self.deepest), *self.hints)
+        return Returning(self.sample.system, cores, min(steps, self.deepest), self.tubes.generators, self.hints.frame)
 
     def _landings(self, points: Array, steps: int) -> Array:
         return ReturningWalk(self.sample.system, self._set(steps), self.sample.work).landings(points)
@@ -130,15 +147,16 @@ class _Cores:
     def _reached(self, point: Array) -> bool:
         return bool(self.proved) and self._landings(point, self._patience)[0] != NEVER
 
-    def choice(self) -> Choice:
+    def choice(self, sought: Array) -> Choice:
         sample = self.sample
         sample.work.progress("following tubes from the sample to the cores")
         count = int(np.clip(PROBING / (self._patience * step_cost(self.tubes)), FEWEST_PROBES, MOST_PROBES))
-        landed = self._landings(sample.points[:, :count], sample.last_exit + 2 * self._patience)
+        landed = self._landings(sought[:, :count], sample.last_exit + 2 * self._patience)
         steps = max(math.ceil(LATER * landed.max()), *(each.steps for each in self.proved))
         evidence = Returns(self._witness(self.proved[0].core), [each.cover for each in self.proved])
         core = Core(self._set(steps), evidence, "returning core" + "s" * (len(self.proved) > 1))
-        return Choice(core, 0, int(sample.count * (landed != NEVER).mean()))
+        held = sample.count - math.ceil(sought.shape[1] * (landed == NEVER).mean())
+        return Choice(core, 0, held, sample.count * len(landed) // sought.shape[1])
 
     def _witness(self, core: Parallelotope) -> list[Fraction]:
         """The centre, in the middle of the ranges."""
