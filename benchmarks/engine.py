@@ -11,12 +11,15 @@ from pathlib import Path
 from measure import HERE, table
 
 # A problem, the tubes in a batch, and the generators for each state that we try.
-PROBLEMS = (("pendulum_hanging", 2000, (7, 12, 30)), ("quadrotor_wind", 200, (10, 20)))
+PROBLEMS = (
+    (HERE / "problems/pendulum_hanging.toml", 2000, (7, 12, 30)),
+    (HERE.parent / "certify/examples/quadrotor_wind.toml", 200, (10, 20)),
+)
 
 
-def measured(name: str, problem: str, count: int, *settings: object) -> list[str]:
+def measured(name: str, problem: Path, count: int, *settings: object) -> list[str]:
     python = os.environ.get("PEERS_PYTHON", sys.executable) if name in ("immrax", "codac") else sys.executable
-    words = [python, HERE / "follow_tubes.py", name, HERE / "problems" / f"{problem}.toml", count, *settings]
+    words = [python, HERE / "follow_tubes.py", name, problem, count, *settings]
     done = subprocess.run(list(map(str, words)), capture_output=True, text=True, check=False)
     if done.returncode:
         return ["failed", ""]
@@ -25,7 +28,7 @@ def measured(name: str, problem: str, count: int, *settings: object) -> list[str
     return [f"{result['rate']:,.0f}", width if result["width"] else ""]
 
 
-def rows(problem: str, count: int, generators: tuple[int, ...]) -> Iterator[list[str]]:
+def rows(problem: Path, count: int, generators: tuple[int, ...]) -> Iterator[list[str]]:
     yield ["Plain floats, one orbit each", *measured("floats", problem, count)]
     for each in generators:
         yield [f"certify, {each} generators a state", *measured("certify", problem, count, each)]
@@ -37,4 +40,4 @@ def rows(problem: str, count: int, generators: tuple[int, ...]) -> Iterator[list
 
 def main(folder: Path) -> None:
     for problem, count, generators in PROBLEMS:
-        table((f"`{problem}`", "Tube steps a second", "Width"), rows(problem, count, generators))
+        table((f"`{problem.stem}`", "Tube steps a second", "Width"), rows(problem, count, generators))

@@ -14,7 +14,14 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 
-LARGEST = ("linear_uncertain", "tiny_disturbance", "cartpole_disturbed", "planar_quadrotor_disturbed")
+LARGEST = (
+    "linear_uncertain",
+    "tiny_disturbance",
+    "cartpole_disturbed",
+    "four_states_disturbed",
+    "planar_quadrotor_disturbed",
+    "quadrotor_wind",
+)
 SMALLEST = ("tube_error", "linear_uncertain", "cartpole_disturbed", "planar_quadrotor_disturbed")
 
 
@@ -38,7 +45,7 @@ def largest(name: str, folder: Path) -> Iterator[Sequence[object]]:
     text = examples.text(name)
     sample = MaximalSetSample(read_system(text), Work(), seed=1)
     points = sample.points[:, np.flatnonzero(robust_samples(sample))].T
-    for tube in (False, True) if name != "linear_uncertain" else (False,):
+    for tube in {"linear_uncertain": [False], "quadrotor_wind": [True]}.get(name, [False, True]):
         certificate, seconds = timed_run(text, tube=tube)
         started = time.process_time()
         share = np.mean(certificate.contains(points))

@@ -49,7 +49,8 @@ def run(
     By default this seeks coverage 0.99 at the least depth; with `max_depth`, the largest set within that depth.
     `max_rows` bounds the exported margins, beyond X's own limits at step 0.
     With `maximal`, the set is exactly O_∞. Raises `Undecided`, with the reason, if no set is proved.
-    With `tube`, a set for disturbances is pulled back robustly, which gives a larger one that has no margins.
+    With `tube`, S is all that surely reaches a core, which is larger but has no margins. A run that finds no set with
+    margins goes on so by itself.
     With `smallest`, it is the error set of tube MPC: as small as can be proved.
     With `volume`, a lower bound on the coverage is proved too, for up to three states.
     With `observables`, the core is a polytope in the states followed by these.

@@ -35,7 +35,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--max-rows", type=int, metavar="N", help="allow N inequalities beyond X's own limits")
     parser.add_argument("--coverage", type=float, metavar="C", help="stop at this estimated coverage")
     parser.add_argument("--maximal", action="store_true", help="prove the maximal set exactly, or be undecided")
-    parser.add_argument("--tube", action="store_true", help="with disturbances: a larger set, but without margins")
+    parser.add_argument("--tube", action="store_true", help="all that surely reaches a core: larger, but no margins")
     parser.add_argument("--smallest", action="store_true", help="with disturbances: the error set of tube MPC")
     parser.add_argument("--volume", action="store_true", help="prove a lower bound on coverage (up to 3 states)")
     add_observable_option(parser)

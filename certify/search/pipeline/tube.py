@@ -19,6 +19,7 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.search.aim import Aim
+from certify.search.invariant.candidates import samples_sought
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.cores.returning.frames import GENERATORS, best_hints
 from certify.search.invariant.cores.returning.rests import rest_at
@@ -37,7 +38,7 @@ def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choic
     core, disturbed = choice.description.with_margins, bool(sample.system.disturbances)
     if aim.smallest or core is None or not choice.description.has_margins or not (aim.tube or disturbed):
         return choice, {}
-    robust, best = robust_share(sample) * sample.count, choice
+    robust, best = robust_share(sample) * samples_sought(sample), choice
     if not aim.tube and choice.held >= (1 - WORTH_ADVICE) * robust:
         return choice, {}
     try:

@@ -18,7 +18,7 @@ from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.constants import approximate
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.proving.returns import Returns
-from certify.search.invariant.candidates import Core
+from certify.search.invariant.candidates import Core, samples_sought
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.cores.returning import sections
 from certify.search.invariant.cores.returning.covering import Proved, prove, step_cost
@@ -59,7 +59,11 @@ def returning_set(sample: MaximalSetSample, max_depth: int | None, sought: Array
             raise
         failure = cores.failure
         # Only disturbances crowd a tube with generators.
-        if not found or not stepper.disturbances or found[-1].held >= ENOUGH * robust_share(sample) * sample.count:
+        if (
+            not found
+            or not stepper.disturbances
+            or found[-1].held >= ENOUGH * robust_share(sample) * samples_sought(sample)
+        ):
             break
         counts = [] if len(found) > 1 else [each for each in counts if each > cores.hints.each]
     if not found:
@@ -94,7 +98,9 @@ class _Cores:
             if rest and not self.proved:
                 self._failed(Cause.UNSETTLED, "at no value of the constant states do the tubes come back")
             return
-        for limit in self.sample.limit_sets:
+        own = self.sample.attractor
+        hinted = own and own.equilibrium is self.sample.hinted
+        for limit in [each for each in self.sample.limit_sets if not hinted or each.attractor is own]:
             if limit.share >= NEGLIGIBLE and not self._reached(limit.points[:, :1]):
                 self._about(limit)
 
