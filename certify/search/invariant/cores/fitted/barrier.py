@@ -36,7 +36,7 @@ ENOUGH = 0.5  # of a margin: the most that a hunt may find missing in a finished
 YIELDING, LEAST_MARGIN = 0.7, 0.05  # the factor on a margin that cannot be had, and on all: less is too hard to prove
 STRIDES = (0.05, 0.03, 0.015, 0.007, 0.003)  # of the window, by which hunters climb
 CHILDREN = 3
-FIRST_FIT = 4  # it takes one in so many points
+FIRST_FIT = 4  # in the plane, it takes one in so many points
 
 
 class Recipe(NamedTuple):
@@ -58,8 +58,9 @@ class Barrier:
         self._progress = 0.0  # of the shaping, from 0 to 1
         self._torn = False  # whether the last program could not meet its own conditions
         doomed = np.hstack([arena.doomed, arena.exits[: arena.size, :1000]])
-        safe, doomed = arena.safe[:, ::FIRST_FIT], doomed[:, ::FIRST_FIT]
-        self.weights = self._solved([self._wanted(safe, FIRST_FIT), self._left_out(doomed, FIRST_OUTSIDE)])
+        every = FIRST_FIT if arena.size <= 2 else 1
+        safe, doomed = arena.safe[:, ::every], doomed[:, ::every]
+        self.weights = self._solved([self._wanted(safe, every), self._left_out(doomed, FIRST_OUTSIDE)])
         self._shape(0.0)
         self.finished = False  # until then it is a draft, which holds about as much
 
@@ -160,7 +161,7 @@ class Barrier:
     def _climbed(self, pairs: Array) -> tuple[Array, Array]:
         """Every pair climbs its own hill, since each hill needs a cut."""
         arena, heights, each = self.arena, self._shortfall(pairs), np.arange(pairs.shape[1])
-        for stride in STRIDES[:: 1 if self._progress == 1 or self._torn else 2]:
+        for stride in STRIDES:
             states, disturbances = np.split(np.tile(pairs, CHILDREN), [arena.size])
             moves = arena.rng.normal(size=states.shape) * arena.rng.random(states.shape[1])
             states = arena.towards(states, states + stride * (arena.high - arena.low)[:, None] * moves)

@@ -185,7 +185,8 @@ class FittedMethod(Method):
         most_faces = 2 * self.size if self.aim.max_rows is None else self.aim.max_rows - 1
         if most_faces >= 0 and (arena := Arena(self.sample, settled, most_faces)).bounded:
             arena.survey()
-            pace = BRISK if self.aim.max_depth is None else CAREFUL
-            first_try = QUICK if self.size == 2 and self.sample.system.disturbances and pace == BRISK else None
+            # Elsewhere the cover or the pull-back costs far more than the fit, and gains from a careful one.
+            hurried = self.size == 2 and self.sample.system.disturbances and self.aim.max_depth is None
+            first_try, pace = (QUICK, BRISK) if hurried else (None, CAREFUL)
             some = arena.safe.shape[1] >= FEWEST_SAFE
             yield FittedCandidate(arena, best_fit(arena, recipes, first_try, pace) if some else None)
