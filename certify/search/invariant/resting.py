@@ -63,6 +63,8 @@ def resting_advice(sample: MaximalSetSample) -> str | None:
 def _along_a_line(sample: MaximalSetSample, audit: str) -> str:
     system, points = sample.system, sample.limit_sets[0].points
     along = involved(system.state_names, np.ptp(points, axis=1) / sample.scale)
+    if system.set_points:
+        return "Those are the steady states of the set points. Give [target] a narrower range or a single value"
     # Such a state is constant, or only the disturbances move it.
     free = (
         name
