@@ -21,11 +21,12 @@ mpc: $(VENV)/.base
 	$(BIN)/python examples/mpc.py
 	$(BIN)/python examples/against_ellipse.py
 
-# From a plant to a running controller, in CasADi and in do-mpc.
+# From a plant to a running controller, in CasADi and in do-mpc; and a filtered policy in Gymnasium.
 examples: $(VENV)/.base
-	$(INSTALL) casadi do-mpc
+	$(INSTALL) casadi do-mpc gymnasium
 	$(BIN)/python examples/plant_casadi.py
 	$(BIN)/python examples/plant_do_mpc.py
+	$(BIN)/python examples/filter_gymnasium.py
 
 # Recompute the paper's examples: the certificates in proofs/paper/, and the table and plots of docs/explanation/paper.md.
 reproduce: $(VENV)/.dev

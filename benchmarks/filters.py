@@ -15,8 +15,8 @@ from certify.arithmetic.floats import Array
 
 CASES = {"filter_pendulum": ["--saturate"], "filter_cartpole": ["--saturate", "--tube"]}
 EPISODE = 500  # steps, from a state at rest
-EPISODES, FEW_EPISODES = 200, 4  # IPOPT is too slow for more
-POINTS = 300  # of the box
+EPISODES, FEW_EPISODES = 200, 2  # IPOPT is too slow for more. Inputs passed are counted on the few
+POINTS = 200  # of the box
 LONGEST_WISH = 25  # steps
 SPARES = (0.001, 0.05)  # of each bound: for the solver's tolerance, and against noise too
 
@@ -71,14 +71,19 @@ def row(plant: Plant, guard: Compiled | Predictive, episodes: int) -> list[str]:
     kept = np.mean([guard.start(point) for point in points])
     seconds, passed, broken = np.array([step for seed in range(episodes) for step in episode(plant, guard, seed)]).T
     times = (f"{1e3 * each:.3g}" for each in (seconds.mean(), np.quantile(seconds, 0.999), seconds.max()))
-    return [*times, f"{kept:.2f}", f"{passed.mean():.2f}", f"{broken.sum():,.0f} in {len(broken):,}"]
+    return [
+        *times,
+        f"{kept:.2f}",
+        f"{passed[: FEW_EPISODES * EPISODE].mean():.2f}",
+        f"{broken.sum():,.0f} in {len(broken):,}",
+    ]
 
 
 def rows(name: str, certificate: Path) -> Iterator[list[str]]:
     plant, source = Plant(HERE / "problems" / f"{name}.toml"), certificate.with_suffix(".c")
     certify.Certificate.load(certificate).export(source, "filter")
-    for flags in (["-O2"], ["-O3", "-march=native", "-ffp-contract=fast"]):
-        yield [f"`{name}`", f"certify, `{' '.join(flags[:2])}`", *row(plant, Compiled(source, *flags), EPISODES)]
+    for flags, episodes in ((["-O2"], EPISODES), (["-O3", "-march=native", "-ffp-contract=fast"], EPISODES // 10)):
+        yield [f"`{name}`", f"certify, `{' '.join(flags[:2])}`", *row(plant, Compiled(source, *flags), episodes)]
     for spare in SPARES[: 1 + plant.noise.any()]:
         label = f"IPOPT, {100 * spare:g}% to spare"
         yield [f"`{name}`", label, *row(plant, Predictive(plant, spare), FEW_EPISODES)]

@@ -18,6 +18,7 @@ PARTS = (
     "scale",
     "growth",
     "handover",
+    "filters",
     "networks",
     "coq",
 )

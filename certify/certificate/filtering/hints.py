@@ -19,6 +19,8 @@ CANDIDATES = 32  # set points for `start`, and twice as many for each further ra
 FEW_CANDIDATES = 8  # the same for `filter`
 DRAWS = 400
 GENERATORS = 8  # for each state, under disturbances
+SPARE = 1.2  # times those with which the cores return. With a few too few, no tube lands
+STRIDE = 4
 STIRRED = 1e-3  # each state counts as disturbed by this share of what moves them most
 
 
@@ -29,6 +31,7 @@ class Hints(NamedTuple):
     few: int
     stride: int  # steps between tests against the cores
     calm_stride: int  # and against a tightened set
+    rest: Array  # a steady state with its set points, in S if any seems to be
 
 
 def hints_for(stages: Stages, description: CertifiedSet) -> Hints:
@@ -45,13 +48,13 @@ def hints_for(stages: Stages, description: CertifiedSet) -> Hints:
     frame, kept = np.eye(own), own * (GENERATORS if system.disturbances else 1)
     if isinstance(description, Returning) and system.disturbances:
         axes = np.array([list(map(nearest, row)) for row in description.frame])
-        kept = max(kept, description.generators - len(moving))
+        kept = max(kept, math.ceil(SPARE * description.generators))
     else:
         axes = _axes(stages, moving, central, np.ptp(box, axis=0)[moving])
     frame[np.ix_(moving, moving)] = axes
-    stride = 4 if description.keeps_core else 1
+    stride = STRIDE if description.keeps_core or stages.steps >= 8 * STRIDE else 1
     few = min(FEW_CANDIDATES * more, len(candidates))
-    return Hints(frame, kept, candidates, few, stride, max(stride, len(stages.calm) // 2))
+    return Hints(frame, kept, candidates, few, stride, max(stride, len(stages.calm) // 2), central)
 
 
 def inward(band: Band) -> tuple[float, float]:

@@ -61,7 +61,7 @@ def tables():
     stages = Stages(system, within_limits(system, system.limits, 0))
     values = map(system.function, FUNCTIONS)
     stages.cores = [[stages._stage([each.node, system.state_nodes[1]], (), each.guards)] for each in values]
-    return Tables(stages, Hints(FRAME, 2, np.zeros((0, 0)), 0, 1, 1))
+    return Tables(stages, Hints(FRAME, 2, np.zeros((0, 0)), 0, 1, 1, np.zeros(2)))
 
 
 @pytest.fixture(scope="module", params=["O0", "O3 fused"])

@@ -21,7 +21,7 @@ from certify.arithmetic.floats import Floats
 from certify.arithmetic.simulation import Simulator
 from certify.checker.kinds.pulled_back import pulled_back
 from certify.checker.kinds.rows import RowSet, within_limits
-from certify.output.export.filter.source import NO_BOUND, source_of
+from certify.output.export.filter.source import NO_BOUND, NO_START, source_of
 from certify.problem.observables import Observable, Row
 
 STORED = Path(__file__).parents[2] / "checker/stored"
@@ -214,6 +214,13 @@ def test_the_rounding_of_the_law_is_within_the_stated_bound(tmp_path):
     assert bound / 1000 < worst <= bound
     system = closed(text, u="1/(x - 1)")
     assert source_of(system, within_limits(system, system.limits, 0), None).warnings == [NO_BOUND]
+
+
+def test_a_set_that_is_narrower_than_the_noise_gets_a_warning():
+    text = '[states]\nx = [-1, 1]\n[inputs]\nu = [-1, 1]\n[dynamics]\nx = "u"\n[noise]\nx = [1, {}]'
+    for most, warnings in ((2.9, []), (3.1, [NO_START])):
+        system = closed(text.format(most), u="0")
+        assert source_of(system, within_limits(system, system.limits, 0), None).warnings == warnings
 
 
 DRIVER = """

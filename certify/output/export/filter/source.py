@@ -6,9 +6,13 @@ from fractions import Fraction
 from importlib.resources import files
 from typing import NamedTuple
 
-from certify.arithmetic.rounding import above
-from certify.certificate.filtering.hints import hints_for
+import numpy as np
+
+from certify.arithmetic.rounding import above, nearest
+from certify.certificate.filtering.hints import Hints, hints_for
+from certify.certificate.filtering.proofs import Prover
 from certify.certificate.filtering.stages import Stages
+from certify.checker.enclosing.intervals import fraction
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.output.export.filter import work
 from certify.output.export.filter.law_error import UNBOUNDED, law_errors
@@ -18,6 +22,8 @@ from certify.problem.model import System
 
 PARTS = ("functions", "forms", "tubes", "sketches", "choices")  # of c/, after the tables
 NO_BOUND = "no bound on the rounding of the law could be proved, since intervals do not show it defined on the box"
+NO_START = "the filter may prove next to nothing safe: even at rest, S has no room for the noise or the rounding"
+DEEP_STACK = 500_000  # bytes
 
 _COMMENT = r"/\*.*?\*/|^#(?:error|include)[^\n]*"
 _DEFINED = re.compile(
@@ -33,7 +39,18 @@ class Source(NamedTuple):
 
 def source_of(system: System, description: CertifiedSet, prefix: str | None) -> Source:
     stages = Stages(system, description)
-    return written(Tables(stages, hints_for(stages, description)), prefix)
+    source = written(tables := Tables(stages, hints := hints_for(stages, description)), prefix)
+    if not _starts_at_rest(stages, hints):
+        source.warnings.append(NO_START)
+    if (stack := work.stack(tables)) > DEEP_STACK:
+        source.warnings.append(f"a call may take {stack:,} bytes of stack, which is more than many threads have")
+    return source
+
+
+def _starts_at_rest(stages: Stages, hints: Hints) -> bool:
+    trial = np.append(hints.rest, np.zeros(stages.inputs))
+    trial[: stages.own] += [nearest(fraction(each.low + each.high) / 2) if each else 0 for each in stages.noise]
+    return Prover(stages, hints).best(trial[:, None], np.zeros(1, int), stepping=False) is not None
 
 
 def written(tables: Tables, prefix: str | None) -> Source:
