@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from certify.api.mismatch import Mismatch, mismatch
     from certify.api.network import network
     from certify.api.problem import Problem
+    from certify.api.reach import Reach, reach
     from certify.api.run import run
     from certify.problem.errors import CertifyError, InputError, Rejected, Undecided
 
@@ -27,6 +28,7 @@ __all__ = [
     "InputError",
     "Mismatch",
     "Problem",
+    "Reach",
     "Rejected",
     "Undecided",
     "assumptions",
@@ -35,6 +37,7 @@ __all__ = [
     "check",
     "mismatch",
     "network",
+    "reach",
     "run",
 ]
 
@@ -50,6 +53,8 @@ _HOMES = {
     "Mismatch": "api.mismatch",
     "mismatch": "api.mismatch",
     "network": "api.network",
+    "Reach": "api.reach",
+    "reach": "api.reach",
     "run": "api.run",
     **dict.fromkeys(["CertifyError", "InputError", "Rejected", "Undecided"], "problem.errors"),
 }

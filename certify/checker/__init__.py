@@ -46,7 +46,7 @@ PUBLIC = {
     },
     "enclosing.linear": {"combination", "largest", "vector"},
     "enclosing.legs": {"DROPPED", "HORIZON", "OUTSIDE", "Course", "Leg"},
-    "further.initial": {"Question", "course_of", "read_course", "read_legs", "read_question"},
+    "further.initial": {"LONGEST_HORIZON", "Question", "course_of", "read_course", "read_legs", "read_question"},
     "further.initial_set": {"faces", "initial_of", "misses", "ranges_of", "require_start", "start_nodes"},
     "fast.legs": {"Legs"},
     "further.mismatch": {"Admissible", "admissible", "read_mismatch"},

@@ -9,12 +9,25 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from certify import __version__
-from certify.cli import assumptions, audit, check, contains, example, export, mismatch, network, report, run, show
+from certify.cli import (
+    assumptions,
+    audit,
+    check,
+    contains,
+    example,
+    export,
+    mismatch,
+    network,
+    reach,
+    report,
+    run,
+    show,
+)
 from certify.cli.common import BAD_INPUT, REFUTED, UNDECIDED, plain_warnings, say, say_failure
 from certify.cli.streams import OutputLost, guarded_streams, own_streams
 from certify.problem.errors import InputError, Rejected, Undecided
 
-COMMANDS = (example, run, check, show, contains, report, export, audit, assumptions, mismatch, network)
+COMMANDS = (example, run, check, show, contains, report, export, audit, reach, assumptions, mismatch, network)
 INTERRUPTED, READER_LEFT = 130, 141  # as a shell reports SIGINT and SIGPIPE
 EPILOG = """\
 example:

@@ -53,4 +53,5 @@ def as_json(certificate: "Certificate") -> dict[str, object]:
     about: dict[str, object] = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
     about |= terminal.set_json(description) | ({"depth": certificate.depth} if description else {})
     about |= terminal.controller_json(document, held_set_points(certificate)) | mismatch.model_json(document)
+    about |= terminal.initial_json(document)
     return {**about, "notes": notes, "problem": system.text}

@@ -50,7 +50,15 @@ def equations(system: System) -> dict[int, Row]:
 class MaximalSetSample:
     """The sample, its orbits, and the equilibrium to which most of it converges."""
 
-    def __init__(self, system: System, work: Work, seed: int = 0, operations: float = np.inf) -> None:
+    def __init__(
+        self,
+        system: System,
+        work: Work,
+        seed: int = 0,
+        operations: float = np.inf,
+        given: tuple[Array, Array] | None = None,
+    ) -> None:
+        """Points of O_∞ and a scale may be `given`, if only their orbits matter."""
         self.system, self.work = system, work
         self._equations = equations(system)
         self.simulator = simulator = Simulator(self._with_slack(), operations)
@@ -65,10 +73,12 @@ class MaximalSetSample:
         self.independent = True  # whether the samples are independent draws, or come from a random walk
         self.bounded = True  # whether O_∞ seems to be
         self.volume: float | None = None
-        self.points = self._sample()
+        self.points = given[0] if given else self._sample()
         self.count = self.points.shape[1]
         self._orbit = {0: self.points}
-        if self.count > 1:
+        if given:
+            self.scale = given[1]
+        elif self.count > 1:
             reach = np.ptp(self.points, axis=1) / 2
             self.scale = np.where(reach > 0, reach, self.scale)
         self._choose_attractor()

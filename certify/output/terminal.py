@@ -82,6 +82,14 @@ def controller_json(document: Document, held: Held) -> dict[str, Any]:
     return found
 
 
+def initial_json(document: Document) -> dict[str, Any]:
+    if "initial" not in document.claims:
+        return {}
+    from certify.checker.further.initial import read_question
+
+    return {"initial": read_question(document)._asdict()}
+
+
 def set_point_facts(parts: Held) -> dict[str, str]:
     """Where the plant at rest is in S."""
     spans = {
@@ -125,6 +133,11 @@ def problem_lines(system: System) -> list[str]:
         if name not in followed
     ]
     sections["Noise"] = [f"the law sees {name} + {noise_of(name)}" for name in system.noise]
+    if initial := system.initial:
+        sections["Initial set"] = [
+            *(f"{each.name} in [{each.low_text}, {each.high_text}]" for each in initial.ranges),
+            *(f"{each.name}: {each}" for each in initial.conditions if each.name not in system.state_names),
+        ]
     for name, weight in zip("QR", system.cost or (), strict=False):
         rows = [[_marked(system, node) for node in row] for row in weight]
         diagonal = all(entry == "0" or i == j for i, row in enumerate(rows) for j, entry in enumerate(row))

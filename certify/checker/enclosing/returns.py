@@ -15,7 +15,8 @@ from certify.checker.enclosing.zonotopes import Frame, Tube, Zonotope, from_box,
 from certify.problem.graph import Program
 from certify.problem.work import Work
 
-Leaf, Task = TypeVar("Leaf"), TypeVar("Task")
+Leaf = TypeVar("Leaf")
+Task = TypeVar("Task")
 
 
 class Shape(NamedTuple):

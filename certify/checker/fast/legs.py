@@ -52,7 +52,8 @@ class Legs:
             active, sure = np.arange(done, done := done + here.number), np.array(first, dtype=bool)[:, None]
             for step in range(steps + 1):
                 if course.while_in_box:
-                    if (gone := ((here.low > tubes.bounds.high) | (here.high < tubes.bounds.low)).any(0)).any():
+                    gone = np.asarray(((here.low > tubes.bounds.high) | (here.high < tubes.bounds.low)).any(0))
+                    if gone.any():
                         landed[active[gone]], left[active[gone]] = step, True
                         here, active = here.part(~gone), active[~gone]
                     here = here.cut(*tubes.bounds)

@@ -29,6 +29,7 @@ from certify.problem.observables import Lift, Orbit
 from certify.problem.tables import at
 from certify.problem.work import Work
 
+LONGEST_HORIZON = 10**9
 KEYS = ("steps", "while_in_box", "witness", "box", "generators", "frame", "traps", "covers")
 
 
@@ -48,7 +49,7 @@ def read_question(document: Document) -> Question:
     if not isinstance(claim["while_in_box"], bool):
         raise InputError("while_in_box: expected true or false")
     with at("steps"):
-        steps = None if claim["steps"] is None else fields.index(claim["steps"], 10**9 + 1)
+        steps = None if claim["steps"] is None else fields.index(claim["steps"], LONGEST_HORIZON + 1)
     return Question(steps, claim["while_in_box"])
 
 

@@ -87,7 +87,7 @@ def _first_accepted(search: Search, issue: Issue[Issued], remarks: dict[str, str
 
                 choice, cost, cost_notes = with_terminal_cost(search, choice)
             notes = search.notes(choice) | remarks | remarks | tube_notes | cost_notes
-            claims = {"invariant": _main_claim(choice), **cost}
+            claims = {"invariant": main_claim(choice), **cost}
             if converging and not converging.add(choice, claims, notes):
                 continue
             if aim.volume:
@@ -101,7 +101,7 @@ def _first_accepted(search: Search, issue: Issue[Issued], remarks: dict[str, str
     raise Undecided("the checker did not accept the proof that O_k is invariant")
 
 
-def _main_claim(choice: Choice) -> dict[str, Any]:
+def main_claim(choice: Choice) -> dict[str, Any]:
     description = choice.description
     named = {"kind": "maximal", "steps": description.depth} if choice.core.maximal else description.written()
     return {"set": named, **choice.core.evidence.written()}

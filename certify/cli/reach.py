@@ -1,0 +1,138 @@
+"""certify reach"""
+
+import argparse
+import math
+from fractions import Fraction
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from certify.cli.audit import STATUS
+from certify.cli.common import (
+    Commands,
+    add_effort_option,
+    add_json_option,
+    add_work_options,
+    command,
+    progress,
+    require_output,
+    say,
+    say_json,
+    work_options,
+)
+from certify.cli.plant import add_law_options, law_options
+from certify.problem.errors import InputError
+from certify.problem.numbers import write_number
+
+if TYPE_CHECKING:
+    from certify.api.reach import Reach
+
+DETAILS = """\
+The problem's [initial] table gives the starts. An orbit is safe if it is defined and in X,
+whatever the disturbances do. The verdict is a proof (exit 0), an exact orbit that fails
+(exit 1), or undecided, with the share that is proved and where the rest lies (exit 3)."""
+SHOWN_STRETCHES = 6  # of constant disturbance
+
+
+def add(commands: Commands) -> argparse.ArgumentParser:
+    examples = ("reach_prajna.toml --while-in-box -o safe.cert.json", "loop.toml --steps 400 --orbit failure.csv")
+    parser = command(
+        commands, "reach", "prove or refute that all orbits from an initial set are safe", DETAILS, *examples
+    )
+    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
+    parser.add_argument("--steps", type=int, metavar="N", help="ask for steps 0 to N only (default: for ever)")
+    parser.add_argument(
+        "--while-in-box", action="store_true", help="follow an orbit until it leaves the states' bounds"
+    )
+    parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
+    parser.add_argument("--orbit", metavar="CSV", help="write the orbit that fails here, if refuted")
+    add_json_option(parser)
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_law_options(parser, tuned=False, costed=False)
+    add_effort_option(parser)
+    add_work_options(parser)
+    return parser
+
+
+def execute(options: argparse.Namespace) -> int:
+    import os
+
+    from certify.api.problem import Problem
+    from certify.api.reach import reach
+
+    problem, outputs = Problem.load(options.problem), [each for each in (options.output, options.orbit) if each]
+    for output in outputs:
+        require_output(output, options.problem, *filter(None, [options.gain]))
+    if len(set(map(os.path.realpath, outputs))) < len(outputs):
+        raise InputError("two outputs have the same name")
+    result = reach(
+        problem,
+        steps=options.steps,
+        while_in_box=options.while_in_box,
+        effort=options.effort,
+        progress=None if options.quiet else progress(),
+        **law_options(options),
+        **work_options(options),
+    )
+    written = {
+        "certificate": options.output if result.certificate else None,
+        "orbit": options.orbit if result.point else None,
+    }
+    if result.certificate and options.output:
+        result.certificate.save(options.output)
+    if written["orbit"]:
+        result.save_orbit(options.orbit)
+    if options.json:
+        say_json(**_as_json(result), **written)
+    else:
+        say(*_as_lines(problem.name, result, written))
+    return STATUS[result.verdict]
+
+
+def _exact(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _exact(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_exact, value))
+    return write_number(value) if isinstance(value, Fraction) else value
+
+
+def _as_json(result: "Reach") -> dict[str, Any]:
+    own = {"refuted": ["point", "step", "limit", "excess", "disturbances"], "undecided": ["share", "region"]}
+    keys = ["verdict", "reason", *["law"] * bool(result.law), *own.get(result.verdict, [])]
+    return {key: _exact(getattr(result, key)) for key in keys}
+
+
+def _assigned(values: Any) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in _exact(values).items())
+
+
+def _as_lines(name: str, result: "Reach", written: dict[str, str | None]) -> list[str]:
+    from certify.output.terminal import indented, table
+
+    facts = {"law": _assigned(result.law)} if result.law and not result.certificate else {}
+    if result.point:
+        facts["start"] = _assigned(result.point)
+        stretches = [
+            (each, [step for step, _ in steps])
+            for each, steps in groupby(enumerate(result.disturbances), lambda pair: pair[1])
+        ]
+        for values, steps in stretches[:SHOWN_STRETCHES] if result.disturbances[0] else ():
+            facts[f"steps {steps[0]} to {steps[-1]}" if steps[1:] else f"step {steps[0]}"] = _assigned(values)
+        if stretches[SHOWN_STRETCHES:]:
+            facts["and then"] = f"{len(stretches) - SHOWN_STRETCHES} more switches; --json has them all"
+        facts["orbit"] = "replayed exactly; --orbit FILE writes it as CSV"
+    if result.share is not None and result.region:
+        facts["proved safe"] = f"{math.floor(1000 * result.share) / 10:g}% of the initial set"
+        facts["the rest is in"] = ", ".join(
+            f"{key} in [{low}, {high}]" for key, (low, high) in _exact(result.region).items()
+        )
+    if result.certificate:
+        facts["leaves"] = result.certificate.notes["leaves"]
+        facts["certificate"] = "checked, but not kept; -o FILE writes it"
+    facts |= {key: f"written to {path}" for key, path in written.items() if path}
+    claims = result.certificate.claims if result.certificate else []
+    return [
+        f"{result.verdict.capitalize()} for {name}: {result.reason}.",
+        *indented(claims),
+        *(["", *table(facts)] if facts else []),
+    ]
