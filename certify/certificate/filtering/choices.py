@@ -1,11 +1,16 @@
 """What the filter in Python tries. The twin of the exported c/choices.c, but that it proves many trials at once."""
 
-import numpy as np
+from fractions import Fraction
 
-from certify.arithmetic.floats import Array, Floats
+import numpy as np
+from flint import ctx
+
+from certify.arithmetic.floats import Array
+from certify.arithmetic.rounding import nearest
 from certify.certificate.filtering.hints import hints_for, inward
 from certify.certificate.filtering.proofs import Prover
 from certify.certificate.filtering.stages import Stages
+from certify.checker.enclosing.intervals import PRECISION, Interval, Unknown, evaluator, exact, fraction
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.problem.model import System
 
@@ -19,7 +24,7 @@ class Filter:
     def __init__(self, system: System, description: CertifiedSet) -> None:
         self.stages = stages = Stages(system, description)
         self.hints = hints_for(stages, description)
-        self._prover, self._law = Prover(stages, self.hints), Floats(stages.law)
+        self._prover, self._law = Prover(stages, self.hints), evaluator(stages.law)
         self._low, self._high = np.array([(-np.inf, np.inf)] * stages.own + list(map(inward, stages.bounds))).T
 
     def start(self, y: Array) -> Array | None:
@@ -41,7 +46,13 @@ class Filter:
         return self._under_law(y)
 
     def _under_law(self, y: Array) -> Array:
-        inputs = np.nan_to_num(self._law(y[:, None])[:, 0], posinf=0, neginf=0)
+        """In intervals, since doubles could make a root of 0 undefined."""
+        try:
+            with ctx.workprec(PRECISION):
+                values = self._law([Interval(each, each) for each in map(exact, map(Fraction, y.tolist()))])
+            inputs = np.nan_to_num([nearest(fraction(low + high) / 2) for low, high in values])
+        except Unknown:  # outside S
+            inputs = np.zeros(self.stages.inputs)
         return np.append(y, inputs.clip(self._low[len(y) :], self._high[len(y) :]))
 
     def _elsewhere(self, trial: Array, count: int) -> Array:

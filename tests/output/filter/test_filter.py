@@ -216,6 +216,13 @@ def test_the_rounding_of_the_law_is_within_the_stated_bound(tmp_path):
     assert source_of(system, within_limits(system, system.limits, 0), None).warnings == [NO_BOUND]
 
 
+def test_the_law_has_its_value_where_doubles_would_take_a_root_below_zero(made_up):
+    text = '[states]\nx = [0, 9]\ny = [0, 9]\n[inputs]\nu = [-9, 9]\n[dynamics]\nx = "u"\ny = "y"'
+    system = closed(text, u="2 + sqrt(0.3*x - 0.1*y)")
+    guard = made_up(system, within_limits(system, system.limits, 0))
+    assert guard.govern([1, 3], [], [])[0] == pytest.approx(2, abs=1e-7)
+
+
 def test_a_set_that_is_narrower_than_the_noise_gets_a_warning():
     text = '[states]\nx = [-1, 1]\n[inputs]\nu = [-1, 1]\n[dynamics]\nx = "u"\n[noise]\nx = [1, {}]'
     for most, warnings in ((2.9, []), (3.1, [NO_START])):

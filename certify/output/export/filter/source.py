@@ -18,6 +18,7 @@ from certify.output.export.filter import work
 from certify.output.export.filter.law_error import UNBOUNDED, law_errors
 from certify.output.export.filter.tables import Tables
 from certify.output.export.routines import remark
+from certify.problem.errors import TooLarge
 from certify.problem.model import System
 
 PARTS = ("functions", "forms", "tubes", "sketches", "choices")  # of c/, after the tables
@@ -50,7 +51,10 @@ def source_of(system: System, description: CertifiedSet, prefix: str | None) -> 
 def _starts_at_rest(stages: Stages, hints: Hints) -> bool:
     trial = np.append(hints.rest, np.zeros(stages.inputs))
     trial[: stages.own] += [nearest(fraction(each.low + each.high) / 2) if each else 0 for each in stages.noise]
-    return Prover(stages, hints).best(trial[:, None], np.zeros(1, int), stepping=False) is not None
+    try:
+        return Prover(stages, hints).best(trial[:, None], np.zeros(1, int), stepping=False) is not None
+    except TooLarge:  # for the tubes in Python, which give every operation a symbol
+        return True
 
 
 def written(tables: Tables, prefix: str | None) -> Source:
