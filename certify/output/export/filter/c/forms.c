@@ -55,7 +55,7 @@ static inline int weighted(form *z, const form *slots, const term *offset, int c
 
 /* A value in `values` that is within `rest` of offset + slope x. */
 static inline int along(
-    form *restrict z, const form *restrict x, double slope, double offset, double rest, interval values, int symbol)
+    form *UNSHARED z, const form *UNSHARED x, double slope, double offset, double rest, interval values, int symbol)
 {
     for (int j = 0; j < WIDTH; j++) z->row[j] = slope * x->row[j];
     z->centre = offset + slope * x->centre;
@@ -77,7 +77,7 @@ static inline double middle(const form *x) { return (x->low + x->high) / 2; }
 static inline double half_width(const form *x) { return (x->high - x->low) / 2 + ROOM * x->size + TINY; }
 
 /* xy = bx + ay - ab + (x - a)(y - b) */
-static inline int product(form *restrict z, const form *restrict x, const form *restrict y)
+static inline int product(form *UNSHARED z, const form *UNSHARED x, const form *UNSHARED y)
 {
     const double a = middle(x), b = middle(y);
     const double p = x->low * y->low, q = x->low * y->high, r = x->high * y->low, s = x->high * y->high;

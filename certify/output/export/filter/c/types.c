@@ -17,6 +17,12 @@ typedef char constants_are_doubles[sizeof 0.1 == sizeof(double) ? 1 : -1];
 #define LARGE 0x1p200 /* nothing is proved of a larger value, so that nothing overflows */
 #define TINY 0x1p-300 /* pays for underflow */
 
+#ifdef __cplusplus
+#define UNSHARED __restrict
+#else
+#define UNSHARED restrict
+#endif
+
 #define OWN (STATES - SET_POINTS)   /* the plant's own states */
 #define VARIABLES (STATES + INPUTS) /* the first slots; the disturbances follow */
 #define CARRIED (KEPT + OWN)        /* the symbols that outlast a step */
