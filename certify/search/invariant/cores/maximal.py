@@ -17,6 +17,7 @@ from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarg
 from certify.sets.obstacles import Cause, Obstacle
 
 MOST_ATTEMPTS = 6  # values of k, before O_∞ is taken not to be finitely determined
+MOST_OVERSPENT = 2  # proofs that pass their budget. A further step may give a margin, but makes every box dearer
 DEEPEST_UNASKED = 30  # beyond this, a lifted core that is pulled back is far cheaper to prove
 DEEPEST_FOLLOWING = 10  # the same for a sleeve, where set points add sides to every box
 ASKED = 10  # times the usual budget, when only the maximal set will do
@@ -27,6 +28,7 @@ class MaximalCandidate(Candidate):
         self.sample, self.depth, self.budget = sample, steps, budget
         self.effort = 1e6 if steps else 1  # X itself is the shortest description that there can be
         self.following: int | None = None  # after a failed proof, the next k that is worth one
+        self.overspent = False
 
     def holds(self, points: Array) -> Array:
         return np.ones(points.shape[1], bool)
@@ -38,7 +40,7 @@ class MaximalCandidate(Candidate):
         try:
             evidence = prove_invariant(system, description, seeds, self.budget, sample.work)
         except Obstacle as failure:
-            self.following = self._after(failure)
+            self.following, self.overspent = self._after(failure), failure.cause is Cause.BUDGET
             raise
         exact = not system.disturbances and not any(limit.strict for limit in system.limits)
         return Core(description, evidence, "maximal set", maximal=exact)
@@ -68,6 +70,8 @@ class MaximalMethod(Method):
         steps = self._offered[-1].following if self._offered else sample.last_exit
         deepest = 0 if system.disturbances else min(target.depth, DEEPEST_UNASKED)
         if steps is None or steps > deepest or len(self._offered) == MOST_ATTEMPTS or not sample.count:
+            return
+        if sum(each.overspent for each in self._offered) == MOST_OVERSPENT:
             return
         if system.followed and steps > DEEPEST_FOLLOWING and target.secured(target.goal):
             return

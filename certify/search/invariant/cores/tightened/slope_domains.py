@@ -33,6 +33,7 @@ WINDOW = 1.25  # times the sample's extent: the largest domain
 BEYOND = 1.002  # times the room within X: a face of a box that is not cut, and would be by a little shrinking
 SHRINK, RUNG = 0.85, 0.72  # of one state's range at a time; and of the harm, from one domain to the next
 DEEP_CUT = 0.2
+TOGETHER = 8  # for each so many states, one more shrinks at a time
 HARMLESS = 0.15  # of the decay: slopes that vary so little leave an ellipsoid contracting
 MOST_DOMAINS = 16
 CLEAR_OF_KINKS = 2  # times the disturbances' reach: a kink that is nearer to the equilibrium cannot be cut off
@@ -218,7 +219,9 @@ def _sizes(setting: Setting, below: Array, above: Array, unsaturated: Sequence[R
     columns = size + len(setting.half)
     functions = settled(setting.system.graph, setting.functions, setting.excesses(unsaturated))
     nodes = np.reshape(setting.entries(functions, {}), (-1, columns))[:size, :size].ravel().tolist()
-    slopes, felt = Floats.of(setting.system.graph, nodes), np.outer(setting.units, setting.duals).ravel() / setting.gap
+    distinct, places = np.unique(nodes, return_inverse=True)  # a large Jacobian is mostly zeros
+    slopes = Floats.of(setting.system.graph, distinct.tolist())
+    felt = np.bincount(places, np.outer(setting.units, setting.duals).ravel() / setting.gap)
     draws = box_points(np.zeros(size), np.ones(size), SAMPLES // 5, np.random.default_rng(9), ON_FACES)
     calm = np.repeat(as_columns(setting.disturbances).mean(0)[:, None], draws.shape[1], axis=1)
 
@@ -236,7 +239,8 @@ def _sizes(setting: Setting, below: Array, above: Array, unsaturated: Sequence[R
         trials = [[shares * np.where(axis, factor, 1) for axis in np.eye(size)] for factor in (SHRINK, DEEP_CUT)]
         gains = np.nan_to_num(now - np.array([list(map(harm, each)) for each in trials]))
         gains = (gains / [[1 / SHRINK - 1], [1 / DEEP_CUT - 1]]).max(0) * shares * (below + above) / setting.duals
-        shares = trials[0][gains.argmax()] if gains.max() > 0 else SHRINK * shares
+        worst = np.isin(np.arange(size), np.argsort(-gains, kind="stable")[: 1 + size // TOGETHER]) & (gains > 0)
+        shares = shares * np.where(worst | ~worst.any(), SHRINK, 1)
         if np.isfinite(now := harm(shares)) and (now < HARMLESS or not now >= RUNG * last):
             last, rungs = now, rungs + 1
             yield shares
