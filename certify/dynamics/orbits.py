@@ -13,6 +13,7 @@ from certify.problem.work import Work
 HORIZON = 2000  # an orbit that stays in X this long counts as staying for ever, unless a slow mode asks for more
 CAUGHT = 0.5  # an orbit at this distance in an attractor's ellipsoid counts as converged
 LOOK_EVERY = 4  # steps, since a distance costs about as much as a step
+AT_REST, REST_EVERY = 1e-11, 32  # of the points' extent, a move that ends an orbit; and the steps between looks
 LEAVES, WANDERS = -2, -1
 
 
@@ -26,6 +27,7 @@ def fates(
     simulator: Simulator, attractors: Sequence[Attractor], points: Array, work: Work, horizon: int = HORIZON
 ) -> Fates:
     fate, time = np.full(points.shape[1], WANDERS), np.full(points.shape[1], float(horizon))
+    ends, still = points.astype(float), AT_REST * np.ptp(points, axis=1, keepdims=True) if points.size else 0
 
     def advance(step: int, points: Array, alive: Array) -> tuple[Array, Array]:
         work.tick()
@@ -38,6 +40,10 @@ def fates(
                 fate[alive[caught]] = number
                 time[alive[caught]] = step + np.log(distance[caught] / CAUGHT + 1e-300) / -np.log(max(each.rate, 0.1))
                 going &= ~caught
+        if step % REST_EVERY == REST_EVERY - 1 or step == horizon - 1:
+            ends[:, alive] = later
+            going &= ~(abs(later - points) <= still).all(0)
         return later, going
 
-    return Fates(fate, time, follow(points, advance, horizon))
+    follow(points, advance, horizon)
+    return Fates(fate, time, ends[:, fate == WANDERS])
