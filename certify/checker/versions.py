@@ -26,7 +26,6 @@ NEW_KEYS: dict[str, int] = {
     "convergence": 2,
     "initial": 3,
     "mismatch": 3,
-    "offsets": 3,
     "terminal_cost": 2,
 }
 NEW_VALUES: dict[tuple[str, str], int] = {
@@ -62,6 +61,8 @@ def _new_words(top: dict[str, Any]) -> Iterator[Word]:
             for key, value in part.items():
                 if key in NEW_KEYS:
                     yield Word(NEW_KEYS[key], key)
+                if key == "offsets" and isinstance(value, list):  # a grid of version 1 has that key too, for a text
+                    yield Word(3, key)
                 if key == "pull_back" and isinstance(value, int) and value > FIRST_PULL_BACK:
                     yield Word(2, f"a pull_back above {FIRST_PULL_BACK:,}")
                 if isinstance(value, str) and (key, value) in NEW_VALUES:
