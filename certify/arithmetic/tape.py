@@ -42,9 +42,10 @@ class Tape:
     def __reduce__(self) -> tuple[type["Tape"], tuple[Program]]:
         return Tape, (self.program,)
 
-    def intervals(self, low: ArrayLike, high: ArrayLike) -> Enclosure:
-        """Plain interval arithmetic."""
-        return self._enclose(*self._inputs(low, high), _INTERVAL_BLOCK, self._run_intervals, 0)[0]
+    def intervals(self, low: ArrayLike, high: ArrayLike, *, sharp: bool = False) -> Enclosure:
+        """Plain interval arithmetic. If `sharp`, exact results stay exact, which is slower."""
+        kind = SharpIntervals if sharp else Intervals
+        return self._enclose(*self._inputs(low, high), _INTERVAL_BLOCK, self._run_intervals, 0, kind)[0]
 
     def taylor(self, low: ArrayLike, high: ArrayLike, order: int = 3) -> tuple[Enclosure, Floats]:
         """Taylor models, and finite weights of shape (outputs, variables, boxes) for choosing a split.
@@ -140,7 +141,13 @@ class Tape:
             centres[lost], radii[lost] = 0.0, np.inf
 
     def _enclose(
-        self, low: Floats, high: Floats, block: int, fill: Callable[[Intervals, Floats, Floats], None], variables: int
+        self,
+        low: Floats,
+        high: Floats,
+        block: int,
+        fill: Callable[[Intervals, Floats, Floats], None],
+        variables: int,
+        kind: type[Intervals] = Intervals,
     ) -> tuple[Enclosure, Floats]:
         """`fill` writes the ends of one block and, for so many variables, the weights."""
         outputs, count = len(self.program.outputs), low.shape[1]
@@ -157,7 +164,7 @@ class Tape:
 
         with np.errstate(all="ignore"):
             for part in _blocks(count, block):
-                ranges = Intervals(low[:, part], high[:, part])
+                ranges = kind(low[:, part], high[:, part])
                 attempt(ranges, ends[..., part], weights[..., part], defined[:, part])
                 if ranges.near_misses.any():
                     again = part.start + np.flatnonzero(ranges.near_misses)

@@ -164,7 +164,12 @@ class Cases:
         if factored:
             return self._covered(branch, *factored)
         multipliers = next(fit_multipliers(region, heights, peaks))
-        return self._covered(branch, Direct(multipliers, number), [branch.rules.less(node, multipliers)])
+        try:
+            return self._covered(branch, Direct(multipliers, number), [branch.rules.less(node, multipliers)])
+        except NotCovered as failure:
+            if not multipliers or failure.point is None or heights(failure.point[:, None])[0, 0] > 0:
+                raise
+        return self._covered(branch, Direct({}, number), [node])  # the multipliers spoiled it
 
     def _covered(self, branch: Branch, proof: Proof, goals: list[int]) -> Proof:
         if goals:

@@ -1,6 +1,6 @@
 """Membership of a set with margins: follow the undisturbed orbit through its conditions until it is in the core.
 
-Points go through ever dearer arithmetic until one decides: boxes of doubles, zonotopes, then rational intervals.
+Points go through ever dearer arithmetic until one decides: balls and intervals of doubles, zonotopes, rationals.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from flint import ctx
 
 from certify.arithmetic import floats
 from certify.arithmetic.rounding import Floats, Mask
+from certify.arithmetic.tape import Tape
 from certify.certificate.core_test import CoreTest
 from certify.certificate.escapes import about, ball_about, orbit_tubes
 from certify.certificate.kinds.walk import (
@@ -25,6 +26,7 @@ from certify.certificate.kinds.walk import (
     Verdicts,
     open_in,
 )
+from certify.checker.enclosing.branches import SWITCHES
 from certify.checker.enclosing.intervals import Interval
 from certify.checker.enclosing.intervals import exact as to_rational
 from certify.checker.fast.zonotopes import Tubes
@@ -47,6 +49,9 @@ class OrbitWalk:
     def settle(self, points: Points, verdicts: Verdicts) -> None:
         for part, centre, radius in points.balls(open_in(verdicts)):
             verdicts[part] = self._in_doubles(centre, radius, None)
+        if len(open_in(verdicts)) and self.steps and not self._description.tightens:
+            for part, centre, radius in points.balls(open_in(verdicts)):
+                verdicts[part[self._arrive_sharply(centre, radius)]] = INSIDE
         if len(points.finite(open_in(verdicts))) and self.steps >= _LONG and self._tubes:
             for part, centre, radius in points.balls(open_in(verdicts), MATRIX_ENTRIES // len(points.doubles) ** 2):
                 verdicts[part] = self._in_doubles(centre, radius, self._tubes)
@@ -158,6 +163,36 @@ class OrbitWalk:
                 active, clean, here = active[going], clean[going], here and here.part(going)
                 centre, radius = centre.compress(going, axis=1), radius.compress(going, axis=1)
         return verdicts
+
+    @cached_property
+    def _sharp_tapes(self) -> tuple[Tape, Tape] | None:
+        """The core's rows; and the limits and the step. Each has its guards last. None unless f can stop on a limit."""
+        system, graph = self._system, self._system.graph
+        step = system.undisturbed([*system.successor, *system.guards])
+        if all(graph.nodes[node].op not in SWITCHES for node in graph.needed(step)):
+            return None
+        lift = Lift(system, self._description.observables)
+        core = [*map(lift.excess, self._description.rows), *lift.now_guards]
+        return Tape(graph.program(core)), Tape(graph.program([*self._description.conditions(system), *step]))
+
+    def _arrive_sharply(self, centre: Floats, radius: Floats) -> Mask:
+        """Which boxes surely reach the core. A state that f clips lies exactly on its limit, which no ball shows."""
+        arrived, active = np.zeros(centre.shape[1], bool), np.arange(centre.shape[1])
+        if not self._sharp_tapes:
+            return arrived
+        (core, advance), rows, limits = self._sharp_tapes, len(self._description.rows), len(self._shifts[0])
+        low, high = (np.where(radius > 0, np.nextafter(centre + s * radius, s * np.inf), centre) for s in (-1, 1))
+        for step in range(self.steps + 1):
+            if step == self.steps or step % _LONG == _LONG - 1:
+                found = core.intervals(low, high, sharp=True)
+                arrived[active] = found.defined.all(0) & (found.high[:rows] <= 0).all(0)
+            found = advance.intervals(low, high, sharp=True)
+            going = ~arrived[active] & found.defined.all(0) & (found.high[:limits] <= 0).all(0)
+            going &= np.isfinite([found.low, found.high]).all((0, 1))
+            active, (low, high) = active[going], (ends[limits : limits + len(centre), going] for ends in found[:2])
+            if not len(active):
+                break
+        return arrived
 
     def _retry(self, doubles: Floats, index: int, exact: Exact | None) -> int:
         try:

@@ -20,7 +20,7 @@ from certify.sets.vertices import ON_PLANE, Vertices
 
 MOST_CELLS = 200
 INWARD = 1e-11  # of the way to its cell's middle: a vertex then takes that cell's side of each switch
-ALONG_EDGES = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99)  # where a curved map is tested too
+ALONG_EDGES = (0.5, 0.02, 0.98, 0.2, 0.8)  # where a curved map is tested too; with many variables, only the first three
 
 
 class Probe(NamedTuple):
@@ -108,8 +108,9 @@ class Cells:
 
     def probe(self, rows: Array) -> Probe:
         points, nudged, yielding, is_vertex = [], [], [], []
+        shares = ALONG_EDGES[: 3 if len(self._half) > 3 else None]
         for cell in (self.cut(each, rows) for each in self.cells):
-            own, faces = (cell.points, cell.faces) if self.affine else cell.with_edges(ALONG_EDGES)
+            own, faces = (cell.points, cell.faces) if self.affine else cell.with_edges(shares)
             if own.size:
                 points.append(own)
                 is_vertex.append(np.arange(own.shape[1]) < cell.points.shape[1])

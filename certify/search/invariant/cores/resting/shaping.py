@@ -18,11 +18,12 @@ from certify.sets.hinge import least_hinge
 STARTS, ORBITS = 1000, 150  # samples that the polytope should hold, and those whose later points it should
 LATER = {0.005: 0.3, 0.015: 0.3, 0.05: 1.0, 0.15: 3.0, 0.5: 10.0, 1.0: 10.0}  # by share of the horizon, their prices
 PULLED_BACK = 0.1  # the price of a start, where a pull-back will win it again
-LEAK_PRICES = np.geomspace(1e-4, 0.3, 22)
+LEAK_PRICES = np.geomspace(1e-4, 1, 25)
+LAST_CUT = 0.008  # the price beyond which only a limit's leak gets a new row
 MOST_STEPS = 10  # of one descent
 NEAR_LEAK, NEAR_LOSS = 0.3, 0.1  # of a step's length, and in the frame: what lies further inside is left out of a step
 SMALL_LEAK = 2e-3  # of a step's length: rounding may mend it
-STALLED = 0.99
+STALLED = 0.01  # of the leaks' cost: a step that gains less ends a descent
 
 
 class Shape(NamedTuple):
@@ -62,7 +63,9 @@ class Shaper:
         self.margin = margin
         shape = self._shape(np.zeros((0, self.size + 1)))
         for price in LEAK_PRICES:
-            if len(shape.rows) < self.most_rows and shape.probe.excess.max() > 1e-9:
+            # A late row is nearly parallel to another, and the vertices between them are hard to steer.
+            leaks = shape.probe.excess[: None if price < LAST_CUT else len(self.cells.limits)]
+            if len(shape.rows) < self.most_rows and leaks.max() > 1e-9:
                 shape = self._shape(np.vstack([shape.rows, self._cut(shape)]))
             if len(shape.rows):
                 shape = self._descended(shape, price)
@@ -90,7 +93,7 @@ class Shaper:
                 stiffness *= 5
                 continue
             shape, stiffness = tried, stiffness / 2
-            if after > STALLED * before:
+            if before - after < STALLED * (after - shape.loss):
                 break
         return shape
 
