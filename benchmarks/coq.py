@@ -38,12 +38,12 @@ def replayed(name: str, text: str, folder: Path, remarks: list[str]) -> list[obj
     leaves = sum((len(tree.split()) + 1) // 2 for tree in trees)
     row = [f"`{name}`", len(document.system.states), kind, certify.Certificate(text).rows, f"{leaves:,}"]
     try:
-        statement, theory, proof = parts(document)
+        statement, theories, proof, *_ = parts(document)
     except certify.InputError as refusal:
         return [*row, refusal]
-    if not (shared := folder / f"Shared{theory}.v").exists():
-        seconds = compiled(shared, library.source("Statement") + library.checker(theory))
-        remarks.append(f"The checker up to {theory}.v takes {seconds} s.")
+    if not (shared := folder / f"Shared{''.join(theories)}.v").exists():
+        seconds = compiled(shared, library.source("Statement") + library.checker(*theories))
+        remarks.append(f"The checker up to {' and '.join(theories)} takes {seconds} s.")
     if name in WHOLE:
         remarks.append(f"The whole file of {name} takes {compiled(folder / 'whole.v', content(document))} s.")
     return [*row, compiled(folder / "replay.v", f"Require Import {shared.stem}.\n{statement}{proof}")]

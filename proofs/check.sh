@@ -17,10 +17,13 @@ done
 
 # One term that mentions each final theorem, so that Coq itself lists all that they rest on.
 names="$(grep -oE 'Theorem [a-z]+_claim' ./*.v | sed -E 's|^\./(.*)\.v:Theorem |\1.|')
+Contraction.contraction_sound
+Certificate.accepted_sound
+Terminal.points_sound
 Orbits.invariant_O_k_is_maximal
 Counterexample.the_printed_theorem_is_false"
 {
-    echo 'Require Certificate Counterexample Tightened.'
+    echo 'Require Contraction Counterexample Terminal Tightened Worst.'
     echo 'Definition everything :='
     printf '  let _ := @%s in\n' $names
     echo '  I. Print Assumptions everything.'

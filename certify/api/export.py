@@ -47,6 +47,7 @@ class Exported(NamedTuple):
     warnings: list[str]
     beside: tuple[Path, ...] = ()  # further files
     removed: tuple[Path, ...] = ()  # those of an older export
+    theorems: str = ""  # of a Coq file, in words
 
 
 def requested(document: Document, path: FilePath, to: str | None, tolerance: float, prefix: str | None) -> Request:
@@ -109,12 +110,14 @@ class Exporter:
         return Exported(margins.count, described, margins.depth, warnings, kept, tuple(sorted(beside.keys() - kept)))
 
     def _theorem(self, path: FilePath) -> Exported:
-        from certify.coq.theorem import content
+        from certify.coq.theorem import parts
 
-        write_atomically(path, content(self._document))
-        description = read_set(self._document)
-        warnings = [] if re.fullmatch(r"[^\W\d]\w*\.v", Path(path).name) else [ODD_MODULE]
-        return Exported(len(description.rows), len(description.rows), description.depth, warnings)
+        exported, description = parts(self._document), read_set(self._document)
+        write_atomically(path, str(exported))
+        warnings = [f"the file leaves out the claim {name!r}: {reason}" for name, reason in exported.left_out.items()]
+        warnings += [] if re.fullmatch(r"[^\W\d]\w*\.v", Path(path).name) else [ODD_MODULE]
+        rows = len(description.rows)
+        return Exported(rows, rows, description.depth, warnings, theorems=exported.named)
 
     def _filter(self, request: Request) -> Exported:
         from certify.output.export.filter.source import source_of

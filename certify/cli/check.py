@@ -31,7 +31,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("certificate", metavar="CERT", help="the certificate")
     parser.add_argument("--problem", metavar="PROBLEM", help="require it to be about this problem file")
     parser.add_argument("--exact", action="store_true", help="use no hardware float and no numpy (much slower)")
-    parser.add_argument("--coq", action="store_true", help="also have Coq prove the main claim; needs Coq and Interval")
+    parser.add_argument("--coq", action="store_true", help="also have Coq replay it; needs Coq and Interval")
     add_json_option(parser)
     add_work_options(parser)
     return parser
@@ -63,7 +63,7 @@ def execute(options: argparse.Namespace) -> int:
         try:
             replayed["coq"] = confirm(certificate, deadline)
         except Undecided as obstacle:
-            reason = f"Coq did not confirm the main claim: {obstacle}"
+            reason = f"Coq did not confirm the certificate: {obstacle}"
             say_failure(options, "undecided", reason, f"{reason}.")
             return UNDECIDED
     if options.json:

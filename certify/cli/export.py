@@ -49,11 +49,11 @@ def execute(options: argparse.Namespace) -> int:
     document = document_of(certificate)
     request = requested(document, options.output, options.to, options.tolerance, options.prefix)
     check(certificate, **work_options(options))
-    rows, described, depth, warnings, beside, removed = Exporter(document).write(request)
+    rows, described, depth, warnings, beside, removed, theorems = Exporter(document).write(request)
     saved = f", down from {described}" if rows < described else ""
     margins = f"depth {depth}, {rows} margin{'s' * (rows != 1)}{saved}"
     held = {
-        "coq": "the theorem `invariant`, for coqc to check",
+        "coq": f"{theorems}, for coqc to check",
         "filter": f"a safety filter that looks up to {depth + 1} step{'s' * (depth > 0)} ahead",
     }.get(request.to, margins)
     say(f"Checked, and written to {options.output}: {held}.")

@@ -12,7 +12,10 @@ from certify.checker.enclosing.intervals import Interval, exact, fraction
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.checker.kinds.row_proof import KEYS
 from certify.checker.rules import corners
+from certify.checker.rules.cases import read_gap
 from certify.checker.rules.factor import divided
+from certify.coq import nodes
+from certify.coq.growth import rate_of
 from certify.coq.script import Script, linear, number, only, outward
 from certify.coq.text import BeyondReach, listed
 from certify.problem.inequalities import Limit
@@ -28,9 +31,12 @@ RULES = {
     "direct": ("multipliers", "cover"),
     "norm": ("multipliers", "weights"),
     "corners": ("degrees", "multipliers"),
+    "cases": ("gap", "below", "above"),
+    "empty": ("row", "proof"),
+    "contraction": ("ball",),
     "factor": ("multipliers", "row", "state", "quotient", "rest"),
 }
-_ROW_RULES = ("identity", "quadratic", "direct", "factor")
+_ROW_RULES = ("identity", "quadratic", "direct", "factor", "cases")
 MODEL_RULES = {"identity": (), "cover": ("cover",)}
 
 Name = tuple[str, int]  # of a fact, before it has a number
@@ -52,24 +58,58 @@ def _rule(proof: Any, rules: Mapping[str, tuple[str, ...]], *allowed: str) -> st
     return str(rule)
 
 
+def multipliers_on(written: Any, facts: Sequence[int]) -> list[tuple[int, Fraction]]:
+    if not isinstance(written, dict) or not all(isinstance(weight, str) for weight in written.values()):
+        raise BeyondReach("multipliers that are not numbers")
+    return [(facts[place], weight) for place, weight in fields.sparse(written, len(facts)).items()]
+
+
+def root(script: Script, written: Any, first: int, size: int, rows: int) -> dict[int, list[Fraction]]:
+    """Prove the box of the observables, which are the quantities from `first` on. The rows are the first facts."""
+    sides, box = [], {}
+    for place, entry in enumerate(fields.items(written, size)):
+        if entry is not None:
+            known(entry, "low", "high", "low_proof", "high_proof")
+            box[place] = [fields.number(entry[side]) for side in ("low", "high")]
+            ends = []
+            for sign, end, proof in zip((-1, 1), box[place], (entry["low_proof"], entry["high_proof"]), strict=True):
+                rule = _rule(proof, RULES, "linear", "identity", "quadratic")
+                multipliers = linear(multipliers_on(proof["multipliers"], range(rows)))
+                if rule != "linear":
+                    face = linear([(first + place, Fraction(sign))], -sign * end)
+                    multipliers = only(script.add(f"Algebra (Own {face}) {multipliers}"))
+                ends.append(f"({number(end)}, {multipliers})")
+            sides.append(f"({first + place}, {ends[0]}, {ends[1]})")
+    script.add("Root [" + ";\n    ".join(sides) + "]", 0)
+    return box
+
+
 class Evidence:
     """The script that shows the core's rows at the next step, in order, and finds a fact for each limit.
 
-    Its quantities are x, w, T(x), T(f(x, w)), the limits' `functions`, and some `nodes` of the problem's graph. It
-    assumes the rows, and then W's faces.
+    Its quantities are x or its offsets, w, T(x), T(f(x, w)), the limits' `functions`, and some `nodes` of the problem's
+    graph. It assumes the rows, W's faces, and a bound on the growth of f for each of the `balls`.
     """
 
     def __init__(self, system: System, description: CertifiedSet, claim: Any) -> None:
-        self._system, self._rows, self._claim = system, description.rows, known(claim, *KEYS)
+        self._system, self._rows, self._claim = system, description.rows, claim
+        known({key: claim[key] for key in claim if key != "offsets"}, *KEYS)
         self._size, self._states = len(description.observables), len(system.states)
         self._now = self._states + len(system.disturbances)
         self._next = self._now + self._size
-        self.functions = list(dict.fromkeys(limit.function for limit in system.limits))
+        self.functions = {limit.function: limit for limit in system.limits}
         self.nodes: list[int] = []
+        # For each state, the observable that the covers take in its place.
+        offsets = fields.items(claim.get("offsets", [None] * self._states), self._states)
+        self._inputs = [place if at is None else fields.index(at, self._size) for place, at in enumerate(offsets)]
         self._observables = description.observables
         self._known = list(range(len(self._rows)))  # the fact of each of the format's known rows
         faces = range(len(self._rows), len(self._rows) + 2 * len(system.disturbances))
-        self.script = Script("main", faces.stop)
+        successors = fields.items(self._claim["successors"], len(self._rows))
+        contracted = [place for place, each in enumerate(successors) if _rule(each, RULES) == "contraction"]
+        self.balls = {place: successors[place]["ball"] for place in contracted}
+        self._contracted = {place: faces.stop + number for number, place in enumerate(contracted)}
+        self.script = Script("main", faces.stop + len(self.balls))
         self._trees = [fields.text(tree) for tree in fields.items(self._claim["covers"])]
         # For each cover, its claims and the names of the facts that each gives.
         self._waiting: list[list[tuple[str, list[Name]]]] = [[] for _ in self._trees]
@@ -78,7 +118,7 @@ class Evidence:
         self._divisions: list[tuple[Name, str, list[tuple[int, Fraction]], int, Name, Name]] = []
 
         self._root(faces)
-        domain = self._domain()
+        domain = self._domain_facts = self._domain()
         self._known += [*domain, *faces]
         for place, proof in enumerate(fields.items(self._claim["limits"], len(system.limits))):
             self._prove(("limit", place), self._limit(system.limits[place]), proof)
@@ -96,51 +136,37 @@ class Evidence:
         self.script.results += [self._facts["row", place] for place in range(len(self._rows))]
         self.limit_facts = [self._facts["limit", place] for place in range(len(system.limits))]
 
+    @property
+    def coordinates(self) -> list[str]:
+        """Blocks from x to the inputs, and back. An offset is x_i - c, so x_i is twice the input less that."""
+        graph, states = self._system.graph, self._system.state_nodes
+        forth = [states[at] if at == place else self._lift.now[at] for place, at in enumerate(self._inputs)]
+        back = [graph.combine([(2, state), (-1, node)]) for state, node in zip(states, forth, strict=True)]
+        return [nodes.block(self._system, each) for each in (forth, back)]
+
     def _multipliers(self, proof: Any) -> list[tuple[int, Fraction]]:
-        written = proof["multipliers"]
-        if not isinstance(written, dict) or not all(isinstance(weight, str) for weight in written.values()):
-            raise BeyondReach("multipliers that are not numbers")
-        return [(self._known[place], weight) for place, weight in fields.sparse(written, len(self._known)).items()]
+        return multipliers_on(proof["multipliers"], self._known)
 
     def _excess(self, row: Row) -> str:
         return f"(Own {linear(((self._now + place, weight) for place, weight in row.terms.items()), -row.bound)})"
 
     def _limit(self, limit: Limit) -> str:
-        place = self._next + self._size + self.functions.index(limit.function)
+        place = self._next + self._size + list(self.functions).index(limit.function)
         return f"(Own {linear([(place, Fraction(limit.sign))], -limit.bound)})"
 
     def _root(self, faces: range) -> None:
-        sides, box = [], {}
-        for place, entry in enumerate(fields.items(self._claim["box"], self._size)):
-            if entry is not None:
-                known(entry, "low", "high", "low_proof", "high_proof")
-                box[place] = [fields.number(entry[side]) for side in ("low", "high")]
-                ends = []
-                for sign, end, proof in zip(
-                    (-1, 1), box[place], (entry["low_proof"], entry["high_proof"]), strict=True
-                ):
-                    rule = _rule(proof, RULES, "linear", "identity", "quadratic")
-                    multipliers = linear(self._multipliers(proof))
-                    if rule != "linear":
-                        face = self._excess(Row({place: Fraction(sign)}, sign * end))
-                        multipliers = only(self.script.add(f"Algebra {face} {multipliers}"))
-                    ends.append(f"({number(end)}, {multipliers})")
-                sides.append(f"({self._now + place}, {ends[0]}, {ends[1]})")
-        self.script.add("Root [" + ";\n    ".join(sides) + "]", 0)
+        box = root(self.script, self._claim["box"], self._now, self._size, len(self._rows))
         # The box is on the observables, and a cover needs one on the inputs.
-        for place in sorted(box.keys() & range(self._states)):
-            rows = [Row({place: Fraction(sign)}, sign * end) for sign, end in zip((-1, 1), box[place], strict=True)]
-            self._bound(place, box[place], [self.script.add(f"Linear {self._excess(row)} Zero") for row in rows])
+        for place, at in enumerate(self._inputs):
+            if at in box:
+                rows = [Row({at: Fraction(sign)}, sign * end) for sign, end in zip((-1, 1), box[at], strict=True)]
+                self.script.bound(place, box[at], [self.script.add(f"Linear {self._excess(row)} Zero") for row in rows])
         for place, interval in enumerate(outward(self._system)):
             self._sides.append([])
             for sign, end, assumed in zip((-1, 1), interval, faces[2 * place : 2 * place + 2], strict=True):
                 side = linear([(self._states + place, Fraction(sign))], -sign * end)
                 self._sides[-1].append(self.script.add(f"Algebra (Own {side}) {only(assumed)}"))
-            self._bound(self._states + place, interval, self._sides[-1])
-
-    def _bound(self, place: int, ends: Sequence[Fraction], facts: Sequence[int]) -> None:
-        low, high = (f"({number(end)}, {only(fact)})" for end, fact in zip(ends, facts, strict=True))
-        self.script.add(f"Bound {place} {low} {high}", 0)
+            self.script.bound(self._states + place, interval, self._sides[-1])
 
     def _domain(self) -> list[int]:
         facts = []
@@ -155,8 +181,39 @@ class Evidence:
             self._leave(proof["cover"], f"({claim}, {linear(self._multipliers(proof))}, None)", name)
         elif rule == "factor":
             self._divide(name, claim, proof)
+        elif rule == "cases":
+            self._facts[name] = self._in_branch(self.script, claim, proof, ())
         else:
             self._facts[name] = self.script.add(f"Algebra {claim} {linear(self._multipliers(proof))}")
+
+    def _in_branch(self, script: Script, claim: str, proof: Any, rows: Sequence[tuple[int, int]]) -> int:
+        """Prove a claim at once. `rows` has the fact of each row that cases have added, and the quantity of its gap."""
+        rule, facts = _rule(proof, RULES), [fact for fact, _ in rows]
+        if rule == "cases":
+            gap, sides = self._quantity(read_gap(self._system, proof["gap"]).node), []
+            for key in ("below", "above"):
+                side = script.branch()
+                self._in_branch(side, claim, proof[key], [*rows, (side.latest, gap)])
+                sides.append(side.steps)
+            return script.add(f"Cases {claim} (Own {only(gap)})\n    {sides[0]}\n    {sides[1]}")
+        if rule == "empty":
+            absurd = linear([], 1)
+            if proof["row"] is not None:
+                place = fields.index(proof["row"], len(self._known) + len(rows)) - len(self._known)
+                absurd = linear([(rows[place][1], Fraction(-1))]) if place >= 0 else "Zero"
+            return script.add(f"Absurd {claim} {self._in_branch(script, f'(Own {absurd})', proof['proof'], rows)}")
+        if rule not in ("identity", "quadratic", "direct"):
+            raise BeyondReach(f"the rule {fields.shown(rule)} within cases")
+        multipliers = linear(multipliers_on(proof["multipliers"], [*self._known, *facts]))
+        if rule != "direct":
+            return script.add(f"Algebra {claim} {multipliers}")
+        tree = self._trees[fields.index(proof["cover"], len(self._trees))]
+        return script.cover([f"({claim}, {multipliers}, None)"], 1, tree, [*self._domain_facts, *facts], last=False)
+
+    def _quantity(self, node: int) -> int:
+        if node not in self.nodes:
+            self.nodes.append(node)
+        return self._next + self._size + len(self.functions) + self.nodes.index(node)
 
     def _divide(self, name: Name, claim: str, proof: Any) -> None:
         """The rest and the quotient become quantities, and their identity is proved once their signs are."""
@@ -225,12 +282,15 @@ class Evidence:
     def _successors(self) -> dict[int, Any]:
         """Returns the proofs that rest on the model, which must wait for the covers."""
         lifted = {}
-        rules = [*_ROW_RULES, "corners", *["lifted", "norm"] * bool(self._claim["model"])]
+        rules = [*_ROW_RULES, "corners", "contraction", *["lifted", "norm"] * bool(self._claim["model"])]
         for place, proof in enumerate(fields.items(self._claim["successors"], len(self._rows))):
             if _rule(proof, RULES, *rules) in ("lifted", "norm"):
                 lifted[place] = proof
             elif proof["rule"] == "corners":
                 self._corners(place, proof)
+            elif proof["rule"] == "contraction":
+                multipliers = [(self._contracted[place], Fraction(1)), (place, rate_of(proof["ball"]))]
+                self._facts["row", place] = self.script.add(f"Algebra (Target {place}) {linear(multipliers)}")
             else:
                 self._prove(("row", place), f"(Target {place})", proof)
         return lifted

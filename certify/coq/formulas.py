@@ -1,4 +1,4 @@
-"""A problem's expressions as terms. Vectors and matrices are written out, with a name for each entry."""
+"""A problem's expressions as terms. What comes of a matrix of parameters stays a vector; the rest is written out."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,8 +16,42 @@ from certify.problem.syntax import ARITY, PI, Comparison, Tree, parse_expression
 
 _INTEGER = -1  # the level of an exponent that has been worked out
 _MOST_WRITTEN = 200_000_000  # characters of data, in all the parts of a block's expressions
+_LOCAL = re.compile("<([0-9]+)>")
 Value: TypeAlias = "Term | list[Value]"
 Labelled = Sequence[tuple[str, Term]]  # the labels are for comments
+
+
+class Array(list[Value]):
+    """Entries for the twin, and one formula for them all. A parameter's is `given`, and used only in products."""
+
+    def __init__(self, entries: Iterable[Value], whole: Term, *, given: bool = False) -> None:
+        super().__init__(entries)
+        self.whole, self.given = whole, given
+
+
+def _computed(whole: Term, twins: Iterable[Term]) -> Array:
+    real = whole.within(ATOM)
+    return Array((Term(f"{real}.[{i}]", twin.data, ATOM, whole.names) for i, twin in enumerate(twins)), whole)
+
+
+def _is_computed(value: Value) -> bool:
+    return isinstance(value, Array) and not value.given
+
+
+def _whole(value: Value) -> Term:
+    if isinstance(value, Term | Array):
+        return value if isinstance(value, Term) else value.whole
+    parts = list(map(_whole, value))
+    return Term(listed([part.real for part in parts]), "", ATOM, frozenset().union(*(part.names for part in parts)))
+
+
+def given_definition(system: System, name: str) -> str:
+    """A vector or matrix among the parameters, with a line for each row."""
+    value = Block(system).value(system.parameters[name])
+    assert isinstance(value, list)
+    if isinstance(value[0], Term):
+        return f"Definition {identifier(name)} :=\n{wrapped(_whole(value).real)}."
+    return f"Definition {identifier(name)} := [\n" + ";\n".join(wrapped(_whole(row).real) for row in value) + "]."
 
 
 def entries(value: Value) -> list[Term]:
@@ -39,7 +73,8 @@ class Block:
         self._trees: Mapping[str, Tree] = {**system.parameters, **system.definitions}
         self._values: dict[str, Value] = {}  # of the user's names
         self._arguments: dict[str, Term] = {}  # what each of Coq's names is bound to
-        self._locals: dict[str, Term] = {}
+        self._locals: dict[str, Term] = {}  # and each name that the formulas bind
+        self._twins: list[str] = []  # the twin names each entry of a vector
         self._written = 0
         self._guards: dict[str, Term] = {}
         for number, (argument, names) in enumerate(arguments.items()):
@@ -56,13 +91,25 @@ class Block:
         return Term(word, f"(At {number} {position})", ATOM, frozenset([word]))
 
     def _local(self, name: str, value: Value, place: tuple[int, ...] = ()) -> Value:
-        if isinstance(value, list):
-            return [self._local(name, each, (*place, i)) for i, each in enumerate(value)]
-        if place and is_numeral(value):  # a weight reads best where it is used
-            return value
-        self._locals[word := identifier(name, place)] = value
-        # A local's place counts back from the latest, so it is filled in once that is known.
-        return Term(word, f"<{len(self._locals) - 1}>", ATOM, frozenset([word]))
+        word = identifier(name, place)
+        if isinstance(value, Term):
+            if place and is_numeral(value):  # a weight reads best where it is used
+                return value
+            self._locals[word] = value
+            return self._twin(word, value)
+        if _is_computed(value):
+            self._locals[word] = _whole(value)
+            return _computed(
+                Term(word, "", ATOM, frozenset([word])), [self._twin(word, each) for each in entries(value)]
+            )
+        if not place and name in self._system.parameters and all(map(is_numeral, entries(value))):
+            return Array(value, Term(f"Given.{word}", ""), given=True)
+        return [self._local(name, each, (*place, i)) for i, each in enumerate(value)]
+
+    def _twin(self, word: str, term: Term) -> Term:
+        """A local's place counts back from the latest, so it is filled in once that is known."""
+        self._twins.append(term.data)
+        return Term(word, f"<{len(self._twins) - 1}>", ATOM, frozenset([word]))
 
     def value(self, tree: Tree) -> Value:
         self.open(tree.names())
@@ -120,11 +167,7 @@ class Block:
             raise BeyondReach(f"an expression of the kind {tree.kind!r}")
         result = self._each(negated, parts[0]) if tree.word[0] == "-" else parts[0]
         for sign, part in zip(tree.word[1:], parts[1:], strict=True):
-            result = (
-                self._matrix_product(result, part)
-                if sign == "@"
-                else self._each(partial(self._binary, sign), result, part)
-            )
+            result = self._matrix_product(result, part) if sign == "@" else self._entrywise(sign, result, part)
         return result
 
     def _each(self, function: Callable[..., Term], *values: Value) -> Value:
@@ -133,17 +176,44 @@ class Block:
         if size is None:
             return function(*values)
         rows = ([each[i] if isinstance(each, list) else each for each in values] for i in range(size))
-        return [self._counted(self._each(function, *row)) for row in rows]
+        found = [self._counted(self._each(function, *row)) for row in rows]
+        vector, *others = (each for each in values if isinstance(each, list))
+        if others or not _is_computed(vector):
+            return found
+        guards, self._guards = self._guards, {}  # the entries have given theirs
+        body = function(*(Term("entry", "") if isinstance(each, list) else each for each in values))
+        self._guards = guards
+        named = re.fullmatch(r"([\w.]+) entry", body.real)
+        mapped = body._replace(real=named[1] if named else f"(fun entry => {body.real})", data="", level=ATOM)
+        return _computed(call("map", "", mapped, _whole(vector)), entries(found))
+
+    def _entrywise(self, sign: str, left: Value, right: Value) -> Value:
+        found = self._each(partial(self._binary, sign), left, right)
+        vectors = [each for each in (left, right) if isinstance(each, list) and isinstance(each[0], Term)]
+        if sign in "+-" and len(vectors) == 2 and any(map(_is_computed, vectors)):
+            return _computed(call("plus" if sign == "+" else "minus", "", *map(_whole, vectors)), entries(found))
+        return found
 
     def _matrix_product(self, left: Value, right: Value) -> Value:
         assert isinstance(left, list)
         assert isinstance(right, list)
+        if isinstance(left, Array) and isinstance(right[0], Term):
+            if isinstance(left[0], Term):
+                return call("inner", "", left.whole, _whole(right))._replace(data=self._inner(left, right).data)
+            return _computed(call("times", "", left.whole, _whole(right)), [self._inner(row, right) for row in left])
         if isinstance(left[0], list):
             return [self._matrix_product(row, right) for row in left]
         if isinstance(right[0], list):
             return [self._matrix_product(left, list(column)) for column in zip(*map(entries, right), strict=True)]
         products = (binary(first, "*", second) for first, second in zip(entries(left), entries(right), strict=True))
         return self._counted(reduce(lambda total, term: binary(total, "+", term), products))
+
+    def _inner(self, left: Value, right: Value) -> Term:
+        """Only the twin: what `inner` of theories/Statement.v unfolds to."""
+        pairs = list(zip(entries(left), entries(right), strict=True))
+        data = "".join(f"(Add (Mul {first.data} {second.data}) " for first, second in pairs)
+        (term,) = entries(self._counted(Term("", f"{data}(Int 0){')' * len(pairs)}")))
+        return term
 
     def _counted(self, value: Value) -> Value:
         self._written += sum(len(term.data) for term in entries(value))
@@ -212,6 +282,14 @@ class Block:
     def number(self, term: Term) -> str:
         return "\n".join([*self._lets([term]), wrapped(term.real)])
 
+    def array(self, function: str, value: Value) -> str:
+        """A function of a vector, or else a matrix, with a line for each row."""
+        rows = [_whole(value)] if function else list(map(_whole, value if isinstance(value, list) else ()))
+        body = (
+            wrapped(f"{function} {rows[0].real}") if function else "  [" + ";\n   ".join(row.real for row in rows) + "]"
+        )
+        return "\n".join([*self._lets(rows), body])
+
     def vector(self, terms: Labelled) -> str:
         lines = [wrapped(f"{comment(label)} {term.real}", "    ") for label, term in terms]
         return "\n".join([*self._lets(term for _, term in terms), "  [" + ";\n".join(lines)[3:] + " ]"])
@@ -221,12 +299,18 @@ class Block:
         return "\n".join([*self._lets(term for _, term in parts), " /\\\n".join(lines) or "  True"])
 
     def data(self, outputs: Sequence[Term] = (), parts: Labelled = ()) -> str:
-        def placed(data: str, count: int) -> str:
-            return re.sub("<([0-9]+)>", lambda local: f"(Local {count - 1 - int(local[1])})", data)
-
-        names = listed([placed(term.data, count) for count, term in enumerate(self._locals.values())])
+        """With just the locals that it uses."""
         rest = f"{listed([term.data for term in outputs])} {both([term for _, term in parts]).data}"
-        return f"(Block {names} {placed(rest, len(self._locals))})"
+        used = set(map(int, _LOCAL.findall(rest)))
+        for place in reversed(range(len(self._twins))):
+            used.update(map(int, _LOCAL.findall(self._twins[place])) if place in used else ())
+        places = {old: new for new, old in enumerate(sorted(used))}
+
+        def placed(data: str, count: int) -> str:
+            return _LOCAL.sub(lambda local: f"(Local {count - 1 - places[int(local[1])]})", data)
+
+        names = listed([placed(self._twins[old], new) for old, new in places.items()])
+        return f"(Block {names} {placed(rest, len(places))})"
 
 
 def _compared(strict: bool, smaller: Term, larger: Term) -> Term:

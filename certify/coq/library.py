@@ -11,6 +11,19 @@ def source(name: str) -> str:
     return files("certify.coq").joinpath("theories", f"{name}.v").read_text(encoding="utf-8")
 
 
+def words(statement: str) -> tuple[str, str]:
+    """The file `Statement` in two parts: what this text uses, and the rest."""
+    needed, used, rest = set(re.findall(r"\w+", statement)), list[str](), list[str]()
+    for paragraph in reversed(source("Statement").strip().split("\n\n")):
+        names = set(re.findall(r"^(?:Definition|Fixpoint) (\w+)", paragraph, re.MULTILINE))
+        if names and not names & needed:
+            rest.insert(0, paragraph)
+        else:
+            used.insert(0, paragraph)
+            needed |= set(re.findall(r"\w+", re.sub(r"\(\*.*?\*\)", "", paragraph)))
+    return "\n\n".join(used), "\n\n".join(rest)
+
+
 def checker(*roots: str) -> str:
     """The module `Checker`, in which each file is a module, after those that it needs.
 

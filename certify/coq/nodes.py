@@ -1,21 +1,35 @@
 """Nodes of the problem's graph as a block of theories/Syntax.v, for quantities that the evidence derives."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import reduce
 
 from certify.coq.text import BeyondReach, listed
 from certify.problem.graph import Program
+from certify.problem.model import System
 
 _BINARY = {"mul": "Mul", "min": "Min", "max": "Max"}
 _UNARY = {"inv", "abs", "sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh"}
 
 
-def _constant(value: Fraction) -> str:
+def constant(value: Fraction) -> str:
     return f"(Dec ({value.numerator}) {value.denominator})"
 
 
-def block(program: Program, states: int) -> str:
-    """A block of x and w, with a name for each step."""
+def block(system: System, nodes: Sequence[int]) -> str:
+    """A block of x and w, whose results are the nodes."""
+    names, results = _named(system.graph.program(nodes), len(system.states))
+    return f"(Block {names} {listed(results)} Always)"
+
+
+def inequalities(system: System, nodes: Sequence[int]) -> str:
+    """A block which says that each node is <= 0."""
+    names, results = _named(system.graph.program(nodes), len(system.states))
+    return f"(Block {names} [] {''.join(f'(Both (Le {each} (Int 0)) ' for each in results)}Always{')' * len(results)})"
+
+
+def _named(program: Program, states: int) -> tuple[str, list[str]]:
+    """A name for each step, and the outputs among them."""
     names = []
     for place, (op, args, index, weights, offset) in enumerate(program.steps):
         parts = [f"(Local {place - 1 - arg})" for arg in args]
@@ -29,8 +43,8 @@ def block(program: Program, states: int) -> str:
                 f"(Whole {part})" if program.steps[arg].op == "sum" else part
                 for arg, part in zip(args, parts, strict=True)
             ]
-            terms = (f"(Mul {_constant(weight)} {part})" for weight, part in zip(weights, parts, strict=True))
-            names.append(reduce("(Add {} {})".format, terms, _constant(offset)))
+            terms = (f"(Mul {constant(weight)} {part})" for weight, part in zip(weights, parts, strict=True))
+            names.append(reduce("(Add {} {})".format, terms, constant(offset)))
         elif op == "where":
             names.append(f"IfLe (Int 0) {' '.join(parts)}")
         elif op == "pow":
@@ -38,5 +52,5 @@ def block(program: Program, states: int) -> str:
         elif op in _BINARY or op in _UNARY:
             names.append(" ".join([_BINARY.get(op, f"App {op.title()}"), *parts]))
         else:
-            raise BeyondReach(f"the operation {op!r} in a quotient")
-    return f"(Block {listed(names)} {listed([f'Local {len(names) - 1 - each}' for each in program.outputs])} Always)"
+            raise BeyondReach(f"the operation {op!r}")
+    return listed(names), [f"(Local {len(names) - 1 - each})" for each in program.outputs]

@@ -10,6 +10,7 @@ from certify.coq.text import BeyondReach, listed, long_list
 from certify.problem.model import System
 
 _WORD = 2**62
+_SHARING = "(3, 32)%N"  # a box with so many open leaves gets a Taylor model that they share
 
 Terms = Iterable[tuple[int, Fraction]]
 
@@ -27,10 +28,22 @@ def numbers(values: Iterable[Fraction]) -> str:
     return listed(list(map(number, values)))
 
 
+def matrix(rows: Iterable[Iterable[Fraction]]) -> str:
+    return listed(list(map(numbers, rows)))
+
+
 def linear(terms: Terms, constant: Fraction | int = 0) -> str:
     """The highest position comes first, which is the order in which Coq adds fastest."""
     parts = [f"(Term {number(weight)} {place} " for place, weight in sorted(terms, reverse=True) if weight]
     return "".join(parts) + (f"(Just {number(Fraction(constant))})" if constant else "Zero") + ")" * len(parts)
+
+
+def packed(digits: Sequence[int]) -> tuple[int, list[str]]:
+    """A base, and the integers from which `tokens` reads a tree."""
+    base = max([1, *digits]) + 1
+    size = 62 // base.bit_length()
+    parts = ([*digits[start : start + size], 1] for start in range(0, len(digits), size))
+    return base, [str(sum(each * base**place for place, each in enumerate(part))) for part in parts]
 
 
 class Script:
@@ -53,6 +66,25 @@ class Script:
         self.results.append(self.add(f"Algebra (Target {len(self.results)}) {multipliers}"))
         return self.results[-1]
 
+    def bound(self, place: int, ends: Sequence[Fraction], facts: Sequence[int]) -> None:
+        """Give an input the bounds that two facts show."""
+        low, high = (f"({number(end)}, {only(fact)})" for end, fact in zip(ends, facts, strict=True))
+        self.add(f"Bound {place} {low} {high}", 0)
+
+    def branch(self) -> "Script":
+        """For a side of `Cases`, whose row is the last fact that it assumes."""
+        inner = Script(self.name, self._facts + 1)
+        inner._trees = self._trees
+        return inner
+
+    @property
+    def latest(self) -> int:
+        return self._facts - 1
+
+    @property
+    def steps(self) -> str:
+        return listed(self._steps)
+
     def by_pieces(self, facts: Iterable[int]) -> None:
         """Show the next target, whose pieces are among those of these facts."""
         self.results.append(self.add(f"Pieces (Target {len(self.results)}) {listed(list(map(str, facts)))}"))
@@ -71,16 +103,11 @@ class Script:
             return 2 * used.setdefault(rows[fields.index(int(token[1:]), len(rows))], len(used)) + 2
 
         digits = [digit(token) for token in tree.split()]
-        base = max([1, *digits]) + 1
-        size = 62 // base.bit_length()
-        words = [
-            str(sum(each * base**place for place, each in enumerate([*digits[start : start + size], 1])))
-            for start in range(0, len(digits), size)
-        ]
+        base, words = packed(digits)
         name = f"{self.name}_tree_{len(self._trees)}"
         self._trees.append(long_list(name, "int", words))
         return self.add(
-            f"Cover {listed(claims)} {listed(list(map(str, used)))} {str(last).lower()} {base} {name}", facts
+            f"Cover {listed(claims)} {listed(list(map(str, used)))} {str(last).lower()} {_SHARING} {base} {name}", facts
         )
 
     def __str__(self) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from certify.checker import fields
 from certify.checker.enclosing.slope_bounds import settled
 from certify.coq.evidence import known
-from certify.coq.script import Script, linear, number, numbers, only
+from certify.coq.script import Script, linear, matrix, number, only
 from certify.coq.text import BeyondReach, listed, long_list, wrapped
 from certify.problem.derivatives import jacobian, kinks
 from certify.problem.graph import ONE, ZERO
@@ -105,8 +105,8 @@ class Slopes:
             script.by_algebra(multipliers)
         functions, entries = [self._plain[node] for node in self._functions], []
         for sides, piece in self._cases():
-            matrix, (centre, radius) = jacobian(self._graph, functions, range(self._size), sides), self._bounds[piece]
-            entries += [(row[j], centre[i][j], radius[i][j]) for j in range(self._size) for i, row in enumerate(matrix)]
+            slopes, (centre, radius) = jacobian(self._graph, functions, range(self._size), sides), self._bounds[piece]
+            entries += [(row[j], centre[i][j], radius[i][j]) for j in range(self._size) for i, row in enumerate(slopes)]
         # The cover bounds each entry that varies once, though many pieces may have it.
         first: dict[tuple[int, Fraction, Fraction], int] = {}
         for place, entry in enumerate(entries):
@@ -150,11 +150,7 @@ class Slopes:
             [(min(cell) + max(cell)) / 2 for cell in zip(*rows, strict=True)] for rows in zip(*centres, strict=True)
         ]
         answers = listed([str(len(self._program) - 1 - self._places[node]) for node in self._functions])
-        bounds = listed([f"({_matrix(centre)}, {_matrix(radius)})" for centre, radius in self._bounds])
-        record = f"{name}_program {answers}%N {cases[0]} {bounds} {_matrix(middle)} {name}_proof."
+        bounds = listed([f"({matrix(centre)}, {matrix(radius)})" for centre, radius in self._bounds])
+        record = f"{name}_program {answers}%N {cases[0]} {bounds} {matrix(middle)} {name}_proof."
         program = long_list(f"{name}_program", "instruction", self._program, "; ")
         return "\n".join([program, str(self._script(f"{name}_proof")), f"Definition {name} := Slopes", wrapped(record)])
-
-
-def _matrix(table: Table) -> str:
-    return listed(list(map(numbers, table)))

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Sequence
 
-from certify.coq.formulas import Block, entries, formula_definition
+from certify.coq import nodes
+from certify.coq.formulas import Block, entries, formula_definition, given_definition
 from certify.coq.terms import binary, numeral
-from certify.coq.text import BeyondReach, wrapped
+from certify.coq.text import BeyondReach, identifier, wrapped
 from certify.problem.model import System, Variable
 from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality
 
 Chain = tuple[str, list[Comparison]]  # the links of a variable's bounds or of a constraint, under its name
 _METHODS = {"euler": "Euler", "rk4": "RK4"}
-_NOTHING = "(Block [] [] Always)"
+NOTHING = "(Block [] [] Always)"
 
 
 def _bounds(variables: Sequence[Variable]) -> list[Chain]:
@@ -27,6 +28,11 @@ def _bounds(variables: Sequence[Variable]) -> list[Chain]:
     return chains
 
 
+def definition(remark: str, name: str, arguments: str, kind: str, body: str) -> str:
+    head = f"Definition {name}{f' ({arguments} : list R)' * bool(arguments)} : {kind} :="
+    return f"(** {remark} *)\n" * bool(remark) + f"{head}\n{body}."
+
+
 class Statement:
     """Its text is for the reader, and `system` is their twin for the checker."""
 
@@ -34,7 +40,8 @@ class Statement:
         self._system = system
         self._states, self._disturbances = system.state_names, [each.name for each in system.disturbances]
         self._arguments = "state disturbance" if system.disturbances else "state"
-        self.definitions: list[str] = []
+        self.definitions: list[str] = []  # what the reader compares with the problem
+        self.auxiliary: list[str] = []  # what only the set uses
         # For each inequality in X and in the conditions, the name under which the reader lists its pieces.
         self.inequalities: dict[str, list[str]] = {"conditions": []}
         self._limits = _bounds(system.states)
@@ -46,59 +53,80 @@ class Statement:
         self._held = list(dict.fromkeys(rule.hold)) if rule and rule.method == "rk4" else []
 
         box = self._disturbance_box()
-        limits = self._region("The limits.", "X", self._limits, f"length state = {len(self._states)}%nat")
+        limits = self.written_limits = self._region("The limits.", "X", self._limits)
+        # For each inequality of the twin's X, the limits that are its pieces.
+        self.pieces = [self.limits_named(name) for name in self.inequalities["X"]]
+        if any(limit.written is not None for limit in system.limits):  # the checker works with their worst cases
+            self.pieces = [[place] for place in range(len(system.limits))]
+            limits = nodes.inequalities(system, [limit.node for limit in system.limits])
         step, held, dynamics, operations = self._map()
         method = _METHODS[rule.method] if rule else "Discrete"
         blocks = [wrapped(block) for block in (step, held, dynamics, operations, limits, box)]
         self.system = "\n".join([f"System {len(self._states)} {len(self._disturbances)} {method}", *blocks])
 
     def __str__(self) -> str:
-        text = "\n\n".join(self.definitions)
-        used = sorted(set(re.findall(r"\bFormula\.(\w+)", re.sub(r"\(\*.*?\*\)", "", text, flags=re.DOTALL))))
-        module = ["Module Formula.", *(formula_definition(self._system, name) for name in used), "End Formula.\n\n"]
-        return "\n".join(module) * bool(used) + text
+        system, text = self._system, "\n".join([*self.definitions, *self.auxiliary])
+        text = re.sub(r"\(\*.*?\*\)", "", text, flags=re.DOTALL)
+        formulas, given = (set(re.findall(rf"\b{module}\.([\w']+)", text)) for module in ("Formula", "Given"))
+        modules = {
+            "Formula": [formula_definition(system, name) for name in sorted(formulas)],
+            "Given": [given_definition(system, name) for name in system.parameters if identifier(name) in given],
+        }
+        opening = ["\n".join([f"Module {name}.", *lines, f"End {name}."]) for name, lines in modules.items() if lines]
+        return "\n\n".join([*opening, *self.definitions])
 
     def conditions(self, chains: Sequence[Chain]) -> str:
         """Define the further conditions of an audit, and return their twin."""
         return self._region("The conditions of the audit.", "conditions", chains)
 
+    def limits_named(self, name: str) -> list[int]:
+        return [place for place, limit in enumerate(self._system.limits) if limit.name == name]
+
+    def compare_centre(self) -> None:
+        """A theorem speaks of the centre of W, so the reader must see it."""
+        if self._disturbances:
+            self.definitions.append(self.auxiliary.pop(0))
+
     def function(self, name: str, text: str) -> str:
         """Define a function of the states and where it is defined, and return their twin."""
         block = Block(self._system, state=self._states)
         term = block.term(parse_expression(text))
-        self._define("", name, "state", "R", block.number(term))
-        self._define("", f"{name}_defined", "state", "Prop", block.condition(block.guards))
+        self.auxiliary.append(definition("", name, "state", "R", block.number(term)))
+        self.auxiliary.append(definition("", f"{name}_defined", "state", "Prop", block.condition(block.guards)))
         return block.data([term], block.guards)
 
     def functions(self, name: str, remark: str, texts: Sequence[tuple[str, str]]) -> str:
         """Define a list of functions of the states, each with a label, and return their twin."""
         block = Block(self._system, state=self._states)
         terms = [(label, block.term(parse_expression(text))) for label, text in texts]
-        self._define(remark, name, "state", "list R", block.vector(terms) if terms else "  []")
+        self.auxiliary.append(definition(remark, name, "state", "list R", block.vector(terms) if terms else "  []"))
         return block.data([term for _, term in terms])
 
     def _define(self, remark: str, name: str, arguments: str, kind: str, body: str) -> None:
-        head = f"Definition {name}{f' ({arguments} : list R)' * bool(arguments)} : {kind} :="
-        self.definitions.append(f"(** {remark} *)\n" * bool(remark) + f"{head}\n{body}.")
+        self.definitions.append(definition(remark, name, arguments, kind, body))
 
     def _block(self) -> Block:
         return Block(self._system, state=self._states, disturbance=self._disturbances)
 
-    def _region(self, remark: str, name: str, chains: Sequence[Chain], size: str = "") -> str:
-        block = Block(self._system, state=self._states)
-        states = len(_bounds(self._system.states)) if size else 0  # a state's bounds show its name themselves
+    def _region(self, remark: str, name: str, chains: Sequence[Chain]) -> str:
+        block, states, size = Block(self._system, state=self._states), 0, ""
+        if name == "X":
+            states = len(_bounds(self._system.states))  # a state's bounds show its name themselves
+            size = f"  length state = {len(self._states)}%nat /\\\n"
+            if any(limit.written is not None for limit in self._system.limits):
+                block, size = self._block(), f"{size}  forall disturbance, W disturbance ->\n"
         parts, self.inequalities[name] = [], []
         for place, (label, links) in enumerate(chains):
             term, count = block.links(links)
             parts.append((label * (place >= states), term))
             self.inequalities[name] += [label] * count
         parts += block.guards
-        self._define(remark, name, "state", "Prop", f"  {size} /\\\n" * bool(size) + block.condition(parts))
+        self._define(remark, name, "state", "Prop", size + block.condition(parts))
         return block.data([], parts)
 
     def _disturbance_box(self) -> str:
         if not self._disturbances:
-            return _NOTHING
+            return NOTHING
         block, chains = Block(self._system, disturbance=self._disturbances), _bounds(self._system.disturbances)
         parts = [("", block.links(links)[0]) for _, links in chains]
         size = f"  length disturbance = {len(chains)}%nat /\\\n"
@@ -107,9 +135,7 @@ class Statement:
             (name, binary(binary(block.term(low.smaller), "+", block.term(high.larger)), "/", numeral("2")))
             for name, (low, high) in chains
         ]
-        self._define(
-            "Their centre, with which an observable looks ahead.", "W_centre", "", "list R", block.vector(centre)
-        )
+        self.auxiliary.append(definition("The centre of W.", "W_centre", "", "list R", block.vector(centre)))
         return block.data([term for _, term in centre], parts)
 
     def _map(self) -> tuple[str, str, str, str]:
@@ -120,7 +146,7 @@ class Statement:
         dynamics = block.data([term for _, term in equations], block.guards)
         if rule is None:
             self._define("The next state.", "f", arguments, "list R", block.vector(equations))
-            return _NOTHING, _NOTHING, dynamics, self._operations("defined")
+            return NOTHING, NOTHING, dynamics, self._operations("defined")
         step, held = self._length(), self._held_values()
         own = arguments + " held" * bool(self._held)
         self._define("The derivative of the state.", "derivative", own, "list R", block.vector(equations))

@@ -10,7 +10,7 @@ from certify.checker import fields
 from certify.checker.enclosing.intervals import Interval, Unknown, enclose, exact, fraction
 from certify.checker.kinds import tightened
 from certify.coq.evidence import known
-from certify.coq.script import Script, computed, number, numbers, only, outward, slack
+from certify.coq.script import Script, computed, linear, number, numbers, only, outward, slack
 from certify.coq.slopes import Slopes
 from certify.coq.statement import Statement
 from certify.coq.text import BeyondReach, listed, long_list, wrapped
@@ -23,7 +23,7 @@ from certify.problem.observables import Row, affine_row
 class Tightened:
     """It has the same parts as `Rows`."""
 
-    theory = "Tightened"
+    theories = ("Tightened",)
 
     def __init__(
         self, system: System, statement: Statement, description: tightened.Tightened, written: Any, claim: Any
@@ -36,6 +36,8 @@ class Tightened:
         self._curved = [limit for limit, row in zip(system.limits, rows, strict=True) if row is None]
         self._first = [*(row for row in rows if row is not None), *self._tightening.phases[0].cuts]
         self._box = outward(system)
+        if any(limit.written is not None for limit in self._curved):
+            raise BeyondReach("a tightened set under a curved constraint that uses a disturbance")
         texts = [(each.name, f"{each.sign}*({each.function}) - ({write_number(each.bound)})") for each in self._curved]
         twin = statement.functions("curved", "The limits that are not affine, which the set tightens too.", texts)
         self.data = [
@@ -50,7 +52,26 @@ class Tightened:
             "Core.middle Core.weight (concat Core.spans) Core.cuts (fun _ => 0)"
         )
         self.evidence = self._replay(statement, twin, known(claim, "set", "slopes")["slopes"])
-        self.proof = "Checker.Tightened.tightened_claim _ _ Evidence.replayed"
+        self.proof = "tightened_claim _ _ replayed"
+        self.quantities, self._sides = len(system.states), description.state_box(system, claim)
+        ellipsoid = f"{len(system.states)} (Slopes.size problem) Core.middle Core.weight"
+        self.region, self.builder = f"(in_ellipsoid {ellipsoid})", "(built_ellipsoid problem certificate)"
+        self.region_built = "(yields_ellipsoid problem certificate)"
+        self.settles = "(proj2 (tightening_sound _ _ replayed))"
+        self.within = (
+            f"(fun x here => proj1 (proj2 (tightened_claim _ _ replayed)) x (proj1 (proj1 {self.settles} x here)))"
+        )
+
+    def bounded(self, script: Script, _: Any, first: int) -> None:
+        """Prove the box about the ellipsoid, which is the first fact. The states are the quantities from `first` on."""
+        sides = []
+        for place, (low, high) in enumerate(self._sides, first):
+            share, ends = linear([(0, fraction(high - low) / 4)]), []
+            for sign, end in ((-ONE, fraction(low)), (ONE, fraction(high))):
+                face = script.add(f"Algebra (Own {linear([(place, sign)], -sign * end)}) {share}")
+                ends.append(f"({number(end)}, {only(face)})")
+            sides.append(f"({place}, {ends[0]}, {ends[1]})")
+        script.add(f"Root {listed(sides)}", 0)
 
     def _spans(self) -> list[str]:
         found = []
@@ -105,9 +126,9 @@ class Tightened:
         return script
 
     def _about_limits(self, statement: Statement) -> Script:
-        script, limits = Script("about_X", len(self._curved) + len(self._first)), self._system.limits
-        for name in statement.inequalities["X"]:
-            script.by_pieces(fact for fact, place in enumerate(self._order) if limits[place].name == name)
+        script = Script("about_X", len(self._curved) + len(self._first))
+        for places in statement.pieces:
+            script.by_pieces(map(self._order.index, places))
         return script
 
     def _at_middle(self, functions: Sequence[int]) -> str:

@@ -109,8 +109,10 @@ def test_an_audit_refuses_a_strict_bound():
         check(audit("x + sin(8*w) < 3"))
 
 
-def test_the_claim_says_so_and_coq_refuses_it_by_name():
+def test_the_claim_says_so_and_coq_names_a_limit_that_it_cannot_replay():
     document = read_document(json.dumps(unit("x + w <= 2")))
     assert "holds for every w in W" in statements(document)[1]
-    with pytest.raises(BeyondReach, match="a constraint that uses a disturbance, such as 'c'"):
+    assert "forall disturbance, W disturbance ->" in parts(document).statement
+    document = read_document(json.dumps(unit("x + sin(w) <= 2")))
+    with pytest.raises(BeyondReach, match="the constraint 'c', which is not affine"):
         parts(document)

@@ -13,9 +13,15 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from checker import robust_samples
+from checker import test_cases_forgeries as branches
+from checker import test_convergence_forgeries as balls
+from checker import test_disturbed_limit_forgeries as limited
 from checker import test_factor_forgeries as factors
 from checker import test_norm_forgeries as norms
+from checker import test_offset_forgeries as offsets
 from checker import test_robust_forgeries as robust
+from checker import test_set_point_forgeries as set_points
+from checker import test_terminal_forgeries as terminal
 from checker.samples import BY_COVER, DISTURBED, LIFTED, SAMPLED, VALID, by, changed, scalar, segment
 from checker.test_forgeries import FORGERIES
 from proved import problem, proved
@@ -51,6 +57,30 @@ SEARCHED = {
         constraints='c = "abs(A @ z) <= [0.5, 0.4]"',
     ),
 }
+SEARCHED["a network"] = problem(
+    SQUARE,
+    'x = "y/2"; y = "x/4 + out @ h2/9 + (W @ h2)[1]/9"',
+    parameters="W = [[0.5, -0.1], [0.2, 0.4]]; b = [0.1, -0.1]; out = [1, -0.5]",
+    definitions='h1 = "relu(W @ [x, y] + b)"; h2 = "tanh(2*(W @ h1) - b) + 1/(W @ h1 + 3)"',
+)
+STIRRED = {"inputs": "u = [-1, 1]", "cost": "Q = [1, 2]; R = [0.5]"}
+PLANTS = {
+    "a plant with noise": (
+        problem(SQUARE, 'x = "0.9*x + y/5"; y = "sin(y)/2 + u"', noise="x = [-0.01, 0.01]", **STIRRED),
+        {},
+    ),
+    "a plant in a tube": (
+        problem(SQUARE, 'x = "0.9*x + y/2"; y = "sin(y) + u + w"', disturbances="w = [-0.05, 0.05]", **STIRRED),
+        {"tube": True},
+    ),
+    "set points": (problem(SQUARE, 'x = "x + y/5"; y = "y/2 + sin(x)/5 + u"', target="x = [-0.5, 0.5]", **STIRRED), {}),
+}
+STORED = Path(__file__).parent.parent / "checker" / "stored"
+AFFINE_IN_W = [
+    *("at the upper end of W", "at the lower end of W", "from below", "at each end, for some x"),
+    *("in a tube's core", "in a tightened set"),
+]
+FALSE_CASES = ("false", "the other branch", "a gap that is off")
 KINKED = problem(SQUARE, 'x = "y"; y = "x/2 + y/4"', constraints='c = "max(abs(x + y), sqrt(2 + x)) <= 1.7"')
 PLANT = changed(
     segment(scalar("sin(x) + u", more='[inputs]\nu = [-3, 3]\n[discretize]\nmethod = "rk4"\nstep = 0.25\n')),
@@ -71,8 +101,9 @@ CHANGES = {
 
 
 def exported(written):
-    statement, _, proof = parts(read_document(written if isinstance(written, str) else json.dumps(written)))
-    return statement + proof
+    found = parts(read_document(written if isinstance(written, str) else json.dumps(written)))
+    assert "terminal_cost" not in found.left_out, found.left_out
+    return found.statement + found.proof
 
 
 def compiles(folder, name, text):
@@ -86,14 +117,55 @@ def together(cases):
     return "".join(f"Module Case{place}.\n{text}\nEnd Case{place}.\n" for place, text in enumerate(cases))
 
 
-def refuted(text):
+def refuted(text, name="replayed"):
     """The same evidence, with a proof that the checker computes `false`."""
-    lemma = re.search(r"Lemma replayed : (.*) = true", text)
+    lemma = re.search(f"Lemma {name} : (.*) = true", text)
     return f"{text[: lemma.start()]}Goal {lemma[1]} = false. vm_cast_no_check (eq_refl false). Qed.\nEnd Evidence."
+
+
+def within_reach_of(certificates):
+    """Within cases, Coq has no rule for corners or factors."""
+    return [each for each in certificates if not re.search('"corners"|"factor"', json.dumps(each))]
+
+
+def format_3():
+    """Terminal costs, and the rules and limits that came with them."""
+    costs = [terminal.HONEST, terminal.SLACK, terminal.moved(terminal.SLACK, "1e-9"), set_points.honest()]
+    costs += [changed(terminal.HONEST, "set.pull_back", 1, f"{terminal.COST}.steps", 1)]
+    costs += [
+        terminal.of_plant("Q = [1]\nR = [1]", weights) for weights in ('Q = ["pi/4"]\nR = [0]', "Q = [[1]]\nR = [[1]]")
+    ]
+    yield "terminal costs", together(map(exported, costs)), None
+    for name, (each, options) in PLANTS.items():
+        yield name, exported(certify.run(each, jobs=1, **options).text), None
+    false = ["a cost scaled down", "and left to the slopes alone", "and a root that misses the ends", "a negative cost"]
+    false = [terminal.FORGERIES[name][1] for name in (*false, "a heavier Q", "a heavier R", "a moved target")]
+    false.append(changed(set_points.honest(), *set_points.TOO_SMALL))
+    yield "false terminal costs", together(refuted(exported(each), "falls") for each in false), None
+    yield "too few steps", exported(terminal.FORGERIES["too few steps"][1]), "expected to have type"
+    heavier = exported(terminal.HONEST).replace("diagonal [1]", "diagonal [2]", 1)
+    yield "a weight changed in the statement alone", heavier, "expected to have type"
+
+    def disc(dynamics):
+        return balls.disc(dynamics, balls.contracted(radius="1"))
+
+    true = [disc("x/2"), disc("abs(x)/2 + max(x, 0.1)/9"), (STORED / "contraction.v2.json").read_text("utf-8")]
+    true += [offsets.HONEST, *within_reach_of(branches.VALID.values())]
+    limits = [limited.CASES[name] for name in AFFINE_IN_W]
+    true += [written(text.format(bound)) for _, written, text, bound, _ in limits]
+    yield "balls, offsets, cases and limits with w", together(map(exported, true)), None
+    yield "braking", exported(proved("braking").text), None
+    false = [disc("1.2*x^3"), disc("x/2 + 0.6"), disc("x/2 + where(x >= 0, 0.6, 0)")]
+    false += [written(text.format(bound)) for _, written, text, _, bound in limits]
+    false += within_reach_of(each for name, (_, each) in branches.FORGERIES.items() if name.startswith(FALSE_CASES))
+    yield "the same, made false", together(refuted(exported(each)) for each in false), None
+    tighter = exported(limited.unit("x + w <= 1.25")).replace("w <= 1.25", "w <= 1.2")
+    yield "a limit with w changed in the statement alone", tighter, "expected to have type"
 
 
 def cases():
     """A name, the text, and the error that it must give, if any."""
+    yield from format_3()
     yield "the valid samples", together(exported(each) for each in VALID.values() if each is not SAMPLED), None
     newer = [
         PLANT,
@@ -140,7 +212,9 @@ def cases():
 
 def main(folder):
     built, errors = compiles(
-        folder, "Shared", library.source("Statement") + library.checker("Tightened", "Certificate")
+        folder,
+        "Shared",
+        library.source("Statement") + library.checker("Tightened", "Certificate", "Contraction", "Worst", "Terminal"),
     )
     assert built, errors
     failures = 0
@@ -150,7 +224,7 @@ def main(folder):
         print(f"{'ok' if expected else 'WRONG'}: {name} ({'compiled' if passed else 'refused'})", flush=True)
         print(errors[:1000] * (not expected), end="")
         failures += not expected
-    for text in (proved("building").text, json.dumps(robust_samples.CLIPPED)):
+    for text in (json.dumps(terminal.HONEST), json.dumps(robust_samples.CLIPPED)):
         (path := Path(folder, "whole.cert.json")).write_text(text, encoding="utf-8")
         failures += subprocess.run([sys.executable, "-m", "certify", "check", path, "--coq"], check=False).returncode
     return failures

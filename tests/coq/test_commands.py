@@ -7,15 +7,18 @@ import select
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from checker.samples import AFFINE, DIRECT, DISTURBED, IDENTITY, SAMPLED, changed, scalar, segment
+from checker.test_terminal_forgeries import HONEST as PLANT
 from commands import certify
 
 from certify import Certificate, InputError
 from certify.checker.document import read_document
+from certify.coq.estimate import Stages
 from certify.coq.terms import negated, numeral
-from certify.coq.theorem import content
+from certify.coq.theorem import CHECKER, content, parts
 
 
 @pytest.fixture
@@ -41,6 +44,35 @@ def test_the_file_opens_with_the_problem_and_ends_with_the_theorem(saved, tmp_pa
         "Coquelicot",
         "Interval",
     }
+
+
+def test_the_top_has_what_must_be_compared_and_nothing_else():
+    top, _, rest = content(read_document(json.dumps(PLANT))).partition(CHECKER)
+    words = ["minus", "inner", "times", "diagonal", "quadratic", "cost_to_go"]
+    problem = ["X", "f", "defined", "law", "target_state", "target_input", "Q_weight", "R_weight", "stage_cost"]
+    assert re.findall(r"^(?:Definition|Fixpoint) (\w+)", top, re.MULTILINE) == [*words, *problem]
+    assert "Definition rk4" in rest
+    assert "V (f x) - V x + stage_cost x (law x) <= 0." in rest.partition("Theorem terminal_cost")[2]
+
+
+def test_export_names_each_claim_that_it_leaves_out(tmp_path):
+    outcome = certify("export", Path(__file__).parent.parent / "checker/stored/volume.v1.json", "-o", tmp_path / "a.v")
+    assert "the file leaves out the claim 'volume'" in outcome.err
+    assert "It leaves out the claim volume." in (tmp_path / "a.v").read_text()[:500]
+
+
+def test_a_terminal_cost_beyond_reach_leaves_the_main_claim():
+    found = parts(read_document(json.dumps(changed(PLANT, "/claims.terminal_cost.axes", [["0"]]))))
+    assert (found.theorems, found.left_out) == (["invariant"], {"terminal_cost": "Coq cannot replay a singular matrix"})
+    assert "stage_cost" not in found.statement
+
+
+def test_progress_follows_what_coqc_has_checked():
+    text = content(read_document(json.dumps(PLANT)))
+    marks = ("Definition X", "Theorem judge_sound", "Lemma replayed", "Lemma falls", "Theorem invariant :")
+    logs = [f"Chars 0 - {text.encode().index(mark.encode())} [..] 0. secs\n".encode() for mark in marks]
+    stages = [Stages(text).reached(log)[0].split()[-1] for log in logs]
+    assert stages == ["statement", "sound", "claim", "cost", "statement"]
 
 
 def test_a_name_that_coqc_refuses_gets_a_warning(tmp_path):
@@ -106,6 +138,7 @@ def test_the_check_reports_what_coqc_does(script, status, message, saved, tmp_pa
     monkeypatch.setenv("PATH", str(tmp_path))
     outcome = certify("check", saved(IDENTITY), "--coq", "--jobs", 1, "--time-limit", 1 if "while :" in script else 60)
     assert (outcome.status, message in outcome.out + outcome.err) == (status, True)
+    assert re.search(r"replaying in Coq, which should take about \d+ s", outcome.err)
 
 
 def test_zero_has_no_sign_in_coq():

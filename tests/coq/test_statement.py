@@ -128,7 +128,7 @@ def test_each_operation_as_written_is_said_to_be_defined():
     assert sorted(map(str.strip, conditions)) == sorted(expected)
 
 
-WORDS = st.sampled_from(NAMES) | st.text("us1e_é速", min_size=1, max_size=3)
+WORDS = st.sampled_from(NAMES) | st.text("us1e_é速", min_size=1, max_size=3).filter(str.isidentifier)
 
 
 @settings(max_examples=50, derandomize=True)
@@ -143,3 +143,14 @@ def test_names_stay_distinct_and_hide_no_word_of_ours(names):
 @given(st.text('(*)"\n\u202e a'))
 def test_a_comment_cannot_end_early(text):
     assert re.fullmatch(r"\(\* [a? ]* \*\)", comment(text))
+
+
+def test_a_network_keeps_its_matrices():
+    system = read_system(
+        "[parameters]\nA = [[0.5, -1], [2, 3]]\nb = [1, 2]\n[states]\nx = [-1, 1]\n[definitions]\n"
+        'h = "tanh(A @ [x, 1] + b)"\n[dynamics]\nx = "b @ (2*h)"'
+    )
+    text = str(Statement(system))
+    assert "Definition A := [\n  [0.5; -1];\n  [2; 3]]." in text
+    assert "let h := map tanh (plus (times Given.A [x; 1]) Given.b) in" in text
+    assert "inner Given.b (map (fun entry => 2 * entry) h)" in text

@@ -9,15 +9,14 @@ Record observable := Observable { ahead : nat; function : list R -> R; function_
 Section Core.
   Context (n : nat) (f : list R -> list R) (defined : list R -> Prop).
 
-  Fixpoint after (k : nat) (x : list R) : list R := match k with O => x | S k => after k (f x) end.
   Fixpoint defined_for (k : nat) (x : list R) : Prop :=
     match k with O => True | S k => defined x /\ defined_for k (f x) end.
 
   (** Each row is <= 0 on the observables, and all of those are defined. *)
   Definition in_core (T : list observable) (rows : list sum) (x : list R) : Prop :=
     length x = n /\
-    Forall (fun row => sum_value (map (fun o => function o (after (ahead o) x)) T) row <= 0) rows /\
-    defined_for (list_max (map ahead T)) x /\ Forall (fun o => function_defined o (after (ahead o) x)) T.
+    Forall (fun row => sum_value (map (fun o => function o (after f (ahead o) x)) T) row <= 0) rows /\
+    defined_for (list_max (map ahead T)) x /\ Forall (fun o => function_defined o (after f (ahead o) x)) T.
 End Core.
 
 Record certificate := Certificate {
@@ -26,6 +25,7 @@ Record certificate := Certificate {
   conditions : block;  (* of x: what the core must meet besides X *)
   witness : list number;
   helpers : list block;  (* of x and w: further quantities for the script *)
+  to_inputs : block; from_inputs : block;  (* the coordinates of its covers, from x and back *)
   evidence : script
 }.
 
@@ -68,16 +68,20 @@ Section Checker.
 
   Notation decide := (decide (states Q) (disturbances Q)) (only parsing).
 
-  Record obligations :=
-    Obligations { quantities : list polynomial; assumed : list fact; shown : list fact; size : nat }.
+  (** Facts about each point of the core, which another theory proves. *)
+  Definition lemmas := list polynomial -> builder (list fact).
+  Definition true_on_core (given : lemmas) : Prop :=
+    forall z x, yields z (given x) (fun l => core (map (value z) x) -> Forall (true_of z) l).
 
-  (** The script's quantities are x, w, T(x), T(f(x, w)) and the helpers. *)
-  Definition built_obligations : builder obligations :=
-    let x := map symbol x_nodes in let w := map symbol w_nodes in
-    now <- built_core x;; box <- built_holds [w] (disturbance_box Q);; cut <- built_cut x;;
+  (** The script's quantities are its inputs, w, T(x), T(f(x, w)) and the helpers. *)
+  Definition built_obligations (given : lemmas) : builder (obligations * nat) :=
+    let y := map symbol x_nodes in let w := map symbol w_nodes in
+    x <- built_values [y] (from_inputs C);; now <- built_core x;; box <- built_holds [w] (disturbance_box Q);;
+      cut <- built_cut x;;
     step <- built_step Q x w;; next <- built_core (fst step);; more <- build_all (built_values [x; w]) (helpers C);;
-    done (Obligations (x ++ w ++ fst now ++ fst next ++ concat more) (snd now ++ box) (snd next ++ cut ++ snd step)
-      (length (fst step))).
+    known <- given x;;
+    done (Obligations (y ++ w ++ fst now ++ fst next ++ concat more) (snd now ++ box ++ known)
+            (snd next ++ cut ++ snd step), length (fst step)).
 
   (** The witness lies in the core, and the centre of W in W. *)
   Definition built_witness : builder (list fact * nat) :=
@@ -86,12 +90,15 @@ Section Checker.
 
   Definition witness_box : box := map (fun '(i, c) => new_side i (exact c) (exact c)) (combine x_nodes (witness C)).
 
-  Definition accepted : bool :=
-    (length (witness C) =? states Q)%nat
+  Definition accepted_with (given : lemmas) : bool :=
+    ((length (witness C) =? states Q)%nat &&& (length (outputs (to_inputs C)) =? states Q)%nat
+     &&& undoes (states Q) (from_inputs C) (to_inputs C))
     &&& decide built_witness (fun r g => (snd r =? disturbances Q)%nat &&&
       passes (judge_of g (map goal_of (fst r))) witness_box)
-    &&& decide built_obligations (fun o g =>
-          (size o =? states Q)%nat &&& proves g (x_nodes ++ w_nodes) (quantities o) (assumed o) (shown o) (evidence C)).
+    &&& decide (built_obligations given) (fun r g =>
+          (snd r =? states Q)%nat &&& discharges (x_nodes ++ w_nodes) (evidence C) (fst r) g).
+
+  Definition accepted : bool := accepted_with (fun _ => done []).
 
   (** For a maximal or audited set: the core holds each point that stays within the cut limits for k steps. *)
   Fixpoint built_staying (w : list polynomial) (k : nat) (x : list polynomial) : builder (list fact) :=
@@ -167,16 +174,19 @@ Section Checker.
     Lemma inputs_counted : length (map symbol x_nodes) = states Q.
     Proof. unfold x_nodes, numbered. now rewrite !map_length, seq_length. Qed.
 
-    Lemma yields_obligations : yields z built_obligations (fun o => size o = states Q ->
-      (hold (assumed o) -> hold (shown o)) ->
-      core x -> in_W Q w -> in_cut x /\ step_defined Q x w /\ core (successor Q x w)).
+    Lemma yields_obligations given : true_on_core given -> yields z (built_obligations given) (fun r =>
+      snd r = states Q -> (hold (assumed (fst r)) -> hold (shown (fst r))) ->
+      forall p, values [x] (from_inputs C) = p ->
+      core p -> in_W Q w -> in_cut p /\ step_defined Q p w /\ core (successor Q p w)).
     Proof.
-      pose proof inputs_counted as counted.
+      intros lemma. specialize (lemma z).
       pose proof (fun given => yields_all z _ _ (helpers C) (yields_values given z)) as more.
-      unfold built_obligations. cbv zeta. build. clear more.
-      cbn [size assumed shown map] in *.
-      destruct H1 as (next & now). rewrite next, at_x, at_w, !Forall_app in *.
-      assert (length x = states Q) by (rewrite <- at_x, map_length; easy). unfold in_cut, in_X, in_W in *. tauto.
+      unfold built_obligations. cbv zeta. build. clear more lemma. cbn [fst snd assumed shown map] in *.
+      match goal with H : steps_to _ _ _ _ _ |- _ => destruct H as (next & now) end.
+      rewrite <- (map_length (value z) a) in *. replace (reals a) with p in * by congruence.
+      rewrite next, at_w, !Forall_app in *.
+      assert (length p = states Q) by (match goal with H : core p |- _ => apply H end). unfold in_cut, in_X, in_W in *.
+      tauto.
     Qed.
 
     Lemma yields_witness : yields z built_witness (fun r => snd r = disturbances Q -> hold (fst r) ->
@@ -195,9 +205,10 @@ Section Checker.
     Qed.
   End Solution.
 
-  Lemma witness_sound : accepted = true -> (exists x, core x) /\ in_W Q (centre Q).
+  Lemma witness_sound given : accepted_with given = true -> (exists x, core x) /\ in_W Q (centre Q).
   Proof.
-    intros ((counted%Nat.eqb_eq & H)%both & _)%both. set (x := map (fun c => real (exact c)) (witness C)).
+    intros ((((counted%Nat.eqb_eq & _)%both & _)%both & H)%both & _)%both.
+    set (x := map (fun c => real (exact c)) (witness C)).
     destruct (decide_sound _ _ _ _ x (repeat 0 (disturbances Q)) H) as
       (z & r & g & solved & (size%Nat.eqb_eq & passed)%both & result & at_x & _);
       [unfold x; now rewrite map_length | apply repeat_length|].
@@ -210,48 +221,58 @@ Section Checker.
     rewrite value_symbol in *. lra.
   Qed.
 
-  Theorem core_is_invariant x w : accepted = true -> core x -> in_W Q w ->
-    in_cut x /\ step_defined Q x w /\ core (successor Q x w).
+  Definition proved : Prop := ((exists x, core x) /\ in_W Q (centre Q)) /\
+    forall x w, core x -> in_W Q w -> in_cut x /\ step_defined Q x w /\ core (successor Q x w).
+
+  Theorem accepted_with_sound given : true_on_core given -> accepted_with given = true -> proved.
   Proof.
-    intros (_ & H)%both here disturbance.
-    destruct (decide_sound _ _ _ _ x w H) as
-      (z & o & g & solved & (size%Nat.eqb_eq & proved)%both & result & at_x & at_w);
-      [apply here | apply disturbance|].
-    apply (result _ (yields_obligations z x w at_x at_w)); eauto using proves_sound.
+    intros lemma ok. split; [exact (witness_sound _ ok)|].
+    apply both in ok as ((((_ & counted%Nat.eqb_eq)%both & back)%both & _)%both & H).
+    intros x w here disturbance. destruct (decide_sound _ _ _ _ (values [x] (to_inputs C)) w H) as
+      (z & o & g & solved & (size%Nat.eqb_eq & passed)%both & result & at_x & at_w);
+      [unfold values; now rewrite map_length | apply disturbance|].
+    exact (result _ (yields_obligations z _ w at_x at_w _ lemma) size (proves_sound _ _ _ _ _ _ _ passed solved) x
+             (undoes_sound _ _ _ _ back (proj1 here)) here disturbance).
   Qed.
+
+  Theorem accepted_sound : accepted = true -> proved.
+  Proof. apply accepted_with_sound. intros z x. now build. Qed.
 
   Lemma converse_sound k proof x : converse_accepted k proof = true -> O_k f defined in_cut k x -> core x.
   Proof.
     intros H here. destruct (decide_sound _ _ _ _ x (repeat 0 (disturbances Q)) H) as
-      (z & r & g & solved & proved & result & at_x & _);
+      (z & r & g & solved & ? & result & at_x & _);
       [destruct k; apply here | apply repeat_length|].
     apply (result _ (yields_converse z x at_x k)); eauto using proves_sound.
   Qed.
 
   (** ** The claims *)
 
-  Context (ok : accepted = true).
+  Context (ok : proved).
 
   Lemma undisturbed_core : invariant f defined (in_X Q) core.
-  Proof. intros x here. destruct (core_is_invariant x _ ok here (proj2 (witness_sound ok))) as ((? & _) & ?). auto. Qed.
+  Proof. intros x here. destruct (proj2 ok x _ here (proj2 (proj1 ok))) as ((? & _) & ?). auto. Qed.
 
   Theorem robust_claim :
     (exists x, core x) /\ (forall x, core x -> in_X Q x) /\
     forall x w, core x -> in_W Q w -> step_defined Q x w /\ core (successor Q x w).
-  Proof. split; [apply (witness_sound ok)|]. split; [apply undisturbed_core | intros; now apply core_is_invariant]. Qed.
+  Proof. split; [apply ok|]. split; [apply undisturbed_core | intros; now apply ok]. Qed.
 
   Theorem undisturbed_claim K : let S := pull_back f defined (in_X Q) K core in
     (exists x, S x) /\ (forall x, S x -> in_X Q x) /\ forall x, S x -> defined x /\ S (f x).
   Proof.
     split; [|split; apply (pull_back_invariant _ _ _ _ K undisturbed_core)].
-    destruct (witness_sound ok) as ((x & here) & _). exists x.
+    destruct (proj1 ok) as ((x & here) & _). exists x.
     apply (pull_back_holds_shorter _ _ _ _ 0 _ _ undisturbed_core); [lia | easy].
   Qed.
+
+  Lemma core_settles K : settles f core K (pull_back f defined (in_X Q) K core).
+  Proof. apply pull_back_settles, undisturbed_core. Qed.
 
   Theorem audit_claim proof : converse_accepted 0 proof = true -> forall x, core x <-> in_cut x.
   Proof.
     intros H x. split; [intros here | apply (converse_sound _ _ _ H)].
-    apply (core_is_invariant x _ ok here (proj2 (witness_sound ok))).
+    apply (proj2 ok x _ here (proj2 (proj1 ok))).
   Qed.
 
   Theorem maximal_claim k proof : converse_accepted k proof = true -> requires (conditions C) = Always ->

@@ -83,61 +83,158 @@ Fixpoint retrying (j : judge) (depth : nat) (b : box) : bool :=
   | _, _ => false
   end.
 
-Lemma retrying_sound z g goals cases depth : solves z g ->
-  forall b, inside z b -> retrying (by_cases cases g goals) depth b = true -> Forall (met z) goals.
+Lemma retrying_finds z j depth : forall b, inside z b -> retrying j depth b = true ->
+  exists part, inside z part /\ passes j part = true.
 Proof.
-  intros solved. induction depth as [|depth IH]; intros b within; cbn [retrying];
-    destruct (passes _ b) eqn:passed; try easy;
-    try (intros _; exact (by_cases_sound _ _ _ _ within _ solved passed)).
+  induction depth as [|depth IH]; intros b within; cbn [retrying]; destruct (passes j b) eqn:passed; eauto; try easy.
   destruct (widest _ b) as [(v, _)|]; [intros (? & ?)%both | easy]. destruct (halves_have_no_gap z b within v); eauto.
 Qed.
 
-(** The queue is [now], then [later] in reverse. It must run empty at the last token and not before. *)
-Fixpoint walk (borne_out : token -> box -> bool) (tree : list token) (now later : list box) : bool :=
-  let queue := match now with [] => (rev_append later [], []) | _ => (now, later) end in
-  match tree, fst queue with
-  | [], [] => true
-  | Split v :: tree, b :: now => let parts := halves b v in
-  walk borne_out tree now (snd parts :: fst parts :: snd queue)
-  | leaf :: tree, b :: now => borne_out leaf b &&& walk borne_out tree now (snd queue)
-  | _, _ => false
+Lemma retrying_sound z g goals cases depth : solves z g ->
+  forall b, inside z b -> retrying (by_cases cases g goals) depth b = true -> Forall (met z) goals.
+Proof. intros solved b within (part & ? & ?)%(retrying_finds z); eauto using by_cases_sound. Qed.
+
+(** ** Trees *)
+
+Inductive outline := Tip (leaf : token) | Fork (variable : nat) (lower upper : outline).
+
+(** From the last token to the first, with a queue of subtrees: [now], then [later] in reverse. *)
+Fixpoint outlined (reversed : list token) (now later : list outline) : option outline :=
+  match reversed with
+  | [] => match now ++ later with [whole] => Some whole | _ => None end
+  | Split v :: reversed =>
+    match match now with _ :: _ :: _ => (now, later) | _ => (now ++ rev' later, []) end with
+    | (upper :: lower :: now, later) => outlined reversed now (Fork v lower upper :: later)
+    | _ => None
+    end
+  | leaf :: reversed => outlined reversed now (Tip leaf :: later)
   end.
 
-Theorem leaves_have_no_gap z borne_out tree : forall now later, walk borne_out tree now later = true ->
-  Exists (inside z) now \/ Exists (inside z) later -> exists leaf b, inside z b /\ borne_out leaf b = true.
+(** What is still to be shown. *)
+Inductive tree := Done | Leaf (leaf : token) (b : box) | Node (b : box) (lower upper : tree).
+
+Fixpoint planted (o : outline) (b : box) : tree :=
+  match o with
+  | Tip leaf => Leaf leaf b
+  | Fork v lower upper => let parts := halves b v in Node b (planted lower (fst parts)) (planted upper (snd parts))
+  end.
+
+Definition on_tree (tokens : list token) (root : box) (test : tree -> bool) : bool :=
+  match outlined (rev' tokens) [] [] with Some o => test (planted o root) | None => false end.
+
+Fixpoint without (shown : token -> box -> bool) (t : tree) : tree :=
+  match t with
+  | Done => Done
+  | Leaf leaf b => if shown leaf b then Done else t
+  | Node b lower upper => match without shown lower, without shown upper with
+                          | Done, rest | rest, Done => rest
+                          | lower, upper => Node b lower upper
+                          end
+  end.
+
+Fixpoint every (test : token -> box -> bool) (t : tree) : bool :=
+  match t with Done => true | Leaf leaf b => test leaf b | Node _ lower upper =>
+    every test lower &&& every test upper end.
+
+Fixpoint leaves (t : tree) : N :=
+  match t with Done => 0 | Leaf _ _ => 1 | Node _ lower upper => leaves lower + leaves upper end.
+
+(** z lies in a leaf with this token, and in each box above it. *)
+Fixpoint located (z : positive -> R) (leaf : token) (t : tree) : Prop :=
+  match t with
+  | Done => False
+  | Leaf own b => own = leaf /\ inside z b
+  | Node b lower upper => inside z b /\ (located z leaf lower \/ located z leaf upper)
+  end.
+
+Theorem leaves_have_no_gap z tokens root test : inside z root -> on_tree tokens root test = true ->
+  exists t leaf, test t = true /\ located z leaf t.
 Proof.
-  assert (turn : forall now later, Exists (inside z) now \/ Exists (inside z) later ->
-    exists b rest others, match now with [] => (rev_append later [], []) | _ => (now, later) end = (b :: rest, others)
-                          /\ (inside z b \/ Exists (inside z) rest \/ Exists (inside z) others)).
-  { intros [|b now] later [H|H]; try (now inversion H); [|exists b, now, later; rewrite ?Exists_cons in H; tauto ..].
-    rewrite <- rev_alt. apply Exists_rev in H. destruct H as [b rest|b rest]; exists b, rest, []; auto. }
-  induction tree as [|leaf tree IH]; intros now later walked (b & rest & others & queue & somewhere)%turn;
-    cbn [walk] in walked; rewrite queue in walked; [easy|]. cbn [fst snd] in walked.
-  destruct leaf as [v| |]; [|apply both in walked as (? & ?); destruct somewhere; eauto ..].
-  apply (IH _ _ walked). destruct somewhere as [here|[|]]; auto. destruct (halves_have_no_gap z b here v); auto.
+  unfold on_tree. destruct (outlined _ _ _) as [o|]; [intros within passed | discriminate].
+  enough (exists leaf, located z leaf (planted o root)) as (? & ?) by eauto. clear passed. revert root within.
+  induction o as [leaf|v lower IHl upper IHu]; intros b within; [now exists leaf|].
+  destruct (halves_have_no_gap z b within v) as [(leaf & ?)%IHl|(leaf & ?)%IHu]; exists leaf; cbn [planted located];
+    auto.
+Qed.
+
+Lemma every_sound z leaf test t : located z leaf t -> every test t = true -> exists b, inside z b /\ test leaf b = true.
+Proof.
+  induction t; cbn [located every]; [easy | intros (-> & ?); eauto | intros (_ & [|]) (? & ?)%both; auto].
+Qed.
+
+Lemma without_sound z leaf shown t : located z leaf t ->
+  located z leaf (without shown t) \/ exists b, inside z b /\ shown leaf b = true.
+Proof.
+  induction t as [|own b|b lower IHl upper IHu]; cbn [located without]; [easy | |].
+  - intros (-> & ?). destruct (shown leaf b) eqn:?; [right | left; split]; eauto.
+  - intros (? & [[here|]%IHl|[here|]%IHu]); auto; left;
+      destruct (without shown lower), (without shown upper); cbn [located] in *; tauto.
 Qed.
 
 Definition retries : nat := 16.
 Definition jumps : nat := 6.
+#[global] Opaque retries jumps.
+
+(** A box with from [least] to [most] open leaves gets a model, which settles many of them at little cost. *)
+Fixpoint settled (least most : N) (by_model : box -> box -> bool) (alone : judge) (depth : nat) (t : tree) : bool :=
+  let rest := settled least most by_model alone in
+  match depth, t with
+  | S depth, Node b lower upper =>
+    let open := leaves t in
+    if (least <=? open)%N &&& (open <=? most)%N
+    then let shown := by_model b in
+         rest depth (without (fun _ => shown) lower) &&& rest depth (without (fun _ => shown) upper)
+    else rest depth lower &&& rest depth upper
+  | _, _ => every (fun _ => retrying alone retries) t
+  end.
+
+Definition meets_goals (sharing : N * N) (g : graph) (goals : list goal) (t : tree) : bool :=
+  match t with
+  | Done => true
+  | _ => settled (fst sharing) (snd sharing) (by_model_on g goals) (by_cases jumps g goals) 200 t
+  end.
+
+Lemma meets_goals_sound z sharing g goals leaf t : solves z g -> located z leaf t ->
+  meets_goals sharing g goals t = true -> Forall (met z) goals.
+Proof.
+  intros solved here. assert (alone : forall t, located z leaf t ->
+    every (fun _ => retrying (by_cases jumps g goals) retries) t = true -> Forall (met z) goals).
+  { intros part there (b & within & passed)%(every_sound _ _ _ _ there).
+    exact (retrying_sound _ _ _ _ _ solved _ within passed). }
+  unfold meets_goals. generalize 200%nat. intros depth.
+  enough (forall t, located z leaf t ->
+    settled (fst sharing) (snd sharing) (by_model_on g goals) (by_cases jumps g goals) depth t = true ->
+      Forall (met z) goals)
+    as any by (specialize (any t here); destruct t; [destruct here | exact any ..]). clear t here.
+  induction depth as [|depth IH]; intros [| |b lower upper] here; try exact (alone _ here). cbn [settled].
+  destruct here as (within & here). destruct (_ <=? _)%N; [destruct (_ <=? _)%N|]; intros (? & ?)%both;
+    [|destruct here; eauto ..].
+  destruct here as [here|here]; apply (without_sound _ _ (fun _ => by_model_on g goals b)) in here as [|(? & ? & ?)];
+    eauto using by_model_sound.
+Qed.
+
+Definition row_of (leaf : token) : nat := match leaf with Excluded j => S j | _ => O end.
 
 (** Each leaf meets the goals, or strictly violates one of the rows. *)
-Definition covered (g : graph) (root : box) (rows : list polynomial) (goals : list goal) (tree : list token) : bool :=
-  let main := by_cases jumps g goals in
-  let violations := map (fun row => by_cases jumps g [positive_goal row]) rows in
-  walk (fun leaf b => match leaf with
-                      | Excluded j => match nth_error violations j with Some row => retrying row retries b | None =>
-                        false end
-                      | _ => retrying main retries b
-                      end) tree [root] [].
+Definition covered (sharing : N * N) (g : graph) (root : box) (rows : list polynomial) (goals : list goal)
+    (tokens : list token) : bool :=
+  let aims := goals :: map (fun row => [positive_goal row]) rows in
+  on_tree tokens root (fun t =>
+    every (fun leaf _ => row_of leaf <? length aims)%nat t
+    &&& all (fun j => meets_goals sharing g (nth j aims []) (without (fun leaf _ => negb (row_of leaf =? j)%nat) t))
+          (seq 0 (length aims))).
 
-Theorem cover_sound z g root rows goals tree : solves z g -> inside z root ->
-  Forall (fun row => value z row <= 0) rows ->
-  covered g root rows goals tree = true -> Forall (met z) goals.
+Theorem cover_sound z sharing g root rows goals tokens : solves z g -> inside z root ->
+  Forall (fun row => value z row <= 0) rows -> covered sharing g root rows goals tokens = true -> Forall (met z) goals.
 Proof.
-  unfold covered. generalize retries, jumps. intros depth cases solved within in_domain walked.
-  destruct (leaves_have_no_gap z _ _ _ _ walked) as ([v| |j] & b & here & verdict); eauto using retrying_sound.
-  destruct (nth_error _ j) eqn:found; [|easy]. apply nth_error_In, in_map_iff in found as (row & <- & listed).
-  apply (retrying_sound z _ _ _ _ solved _ here), Forall_inv, Forall_inv in verdict. simpl in verdict.
-  rewrite Exact.real_zero in verdict. pose proof (proj1 (Forall_forall _ _) in_domain _ listed). simpl in *. lra.
+  intros solved within in_domain (t & leaf & (named & each)%both & here)%(leaves_have_no_gap _ _ _ _ within).
+  apply (every_sound _ _ _ _ here) in named as (_ & _ & named%Nat.ltb_lt).
+  apply (all_sound _ _ _ (fun _ H => H)) in each. rewrite Forall_forall in each, in_domain.
+  specialize (each (row_of leaf) ltac:(apply in_seq; lia)).
+  destruct (without_sound _ _ (fun other _ => negb (row_of other =? row_of leaf)%nat) _ here) as [own|(_ & _ & other)];
+    [apply (meets_goals_sound _ _ _ _ _ _ solved own) in each | now rewrite Nat.eqb_refl in other].
+  destruct (row_of leaf) as [|j]; [exact each | exfalso]. cbn [nth length] in *.
+  destruct (proj1 (in_map_iff _ _ _) (nth_In _ [] (proj2 (Nat.succ_lt_mono _ _) named))) as (row & equal & ?%in_domain).
+  rewrite <- equal in each. apply Forall_inv, Forall_inv in each. simpl in each. rewrite Exact.real_zero in each. lra.
 Qed.
-#[global] Opaque covered.
+#[global] Opaque covered on_tree.

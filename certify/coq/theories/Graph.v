@@ -74,7 +74,7 @@ Proof.
 Qed.
 
 Theorem solution first g (input : positive -> R) : ordered first g = true ->
-  exists z, solves z g /\ forall i, (i < first)%positive -> z i = input i.
+  {z | solves z g /\ forall i, (i < first)%positive -> z i = input i}.
 Proof.
   intros sorted. unfold ordered in sorted. rewrite forallb_forall in sorted.
   assert (order : forall i n, Map.find i (nodes g) = Some n ->

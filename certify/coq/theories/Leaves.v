@@ -63,14 +63,20 @@ Section Programs.
     lookup default (fold_left (fun known step =>
       Map.add (fst step) (snd step (lookup default known)) known) steps inputs).
 
+  Lemma execute_keeps (P : positive -> A -> Prop) g order :
+    (forall known i n, Map.find i (nodes g) = Some n -> (forall j, P j (known j)) -> P i (compile n known)) ->
+    forall inputs, (forall i, P i (lookup default inputs i)) -> forall i, P i (execute (program g order) inputs i).
+  Proof.
+    intros sound. unfold execute. induction order as [|i order IH]; intros inputs valid; [easy|]. simpl.
+    destruct (Map.find i (nodes g)) eqn:found; apply IH; [apply lookup_add; cbn [fst snd]; eauto | easy].
+  Qed.
+
   Lemma execute_sound (P : A -> R -> Prop) z g order : solves z g ->
     (forall known n, (forall i, P (known i) (z i)) -> P (compile n known) (node_value z n)) ->
     forall inputs, (forall i, P (lookup default inputs i) (z i)) ->
       forall i, P (execute (program g order) inputs i) (z i).
   Proof.
-    intros solved sound. unfold execute. induction order as [|i order IH]; intros inputs valid; [easy|]. simpl.
-    destruct (Map.find i (nodes g)) eqn:found; apply IH; [cbn [fst snd] | easy].
-    apply (lookup_add (fun i a => P a (z i))); [easy|]. rewrite (solved _ _ found). now apply sound.
+    intros solved sound. apply (execute_keeps (fun i a => P a (z i))). intros known i n ->%solved. apply sound.
   Qed.
 End Programs.
 
@@ -150,23 +156,26 @@ Section Models.
   Qed.
 End Models.
 
+Definition at_place (z : positive -> R) (s : side) (t : R) : Prop :=
+  z (input s) = (real (low s) + real (high s)) * / 2 + t * ((real (high s) - real (low s)) * / 2).
+
 Lemma encloses_box z b : inside z b ->
-  exists u, (forall k, -1 <= u k <= 1) /\ forall i, encloses u (lookup unknown (box_models b 0) i) (z i).
+  exists u, (forall k, -1 <= u k <= 1) /\ (forall i, encloses u (lookup unknown (box_models b 0) i) (z i)) /\
+            forall k s, nth_error b k = Some s -> at_place z s (u (k + 0)%nat).
 Proof.
-  set (at_place s t := z (input s) = (real (low s) + real (high s)) * / 2 + t * ((real (high s) - real (low s)) * / 2)).
   intros within.
-  assert (exists u, (forall k, -1 <= u k <= 1) /\ forall k s, nth_error b k = Some s -> at_place s (u (k + 0)%nat))
+  assert (exists u, (forall k, -1 <= u k <= 1) /\ forall k s, nth_error b k = Some s -> at_place z s (u (k + 0)%nat))
     as (u & scaled & placed).
   { induction within as [|s b (H & _) _ (u & scaled & placed)];
     [exists (fun _ => 0); split; [intros; lra | now intros []]|].
-    assert (exists t, -1 <= t <= 1 /\ at_place s t) as (t & ? & ?).
+    assert (exists t, -1 <= t <= 1 /\ at_place z s t) as (t & ? & ?).
     { unfold at_place. destruct (Req_dec (real (low s)) (real (high s))); [exists 0; lra|].
       set (t := (2 * z (input s) - real (low s) - real (high s)) / (real (high s) - real (low s))). exists t.
       assert (t * (real (high s) - real (low s)) = 2 * z (input s) - real (low s) - real (high s)) by (unfold t; field;
         lra).
       nra. }
     exists (fun k => match k with O => t | S k => u k end). split; intros [|k]; simpl; auto. now intros ? [= <-]. }
-  exists u. split; [easy|]. revert placed. generalize 0%nat.
+  exists u. split; [easy|]. split; [|easy]. revert placed. generalize 0%nat.
   induction within as [|s b (H & L & U) _ IH]; intros k placed; cbn [box_models].
   - intros i. unfold lookup. rewrite Map.gempty. apply encloses_constant, Range.in_whole.
   - apply (lookup_add (fun i m => encloses u m (z i))).
@@ -224,7 +233,7 @@ Theorem judge_sound z g goals b : solves z g -> inside z b -> passes (judge_of g
   Forall (met z) goals.
 Proof.
   intros solved within. cbn [passes judge_of]. set (used := filter _ b).
-  destruct (encloses_box z used) as (u & scaled & inputs); [exact (incl_Forall (incl_filter _ _) within)|].
+  destruct (encloses_box z used) as (u & scaled & inputs & _); [exact (incl_Forall (incl_filter _ _) within)|].
   set (known := execute unknown _ _). set (exact := execute None _ _). rewrite map_map.
   set (failed := filter _ (map _ goals)).
   assert (K : forall i, encloses u (known i) (z i)) by (apply execute_sound; auto using encloses_node).
@@ -242,4 +251,60 @@ Proof.
       rewrite <- Exact.real_neg. apply spans_point.
     + apply filter_In. split; [exact (in_map _ _ _ listed) | simpl; now rewrite missed].
 Qed.
-#[global] Opaque judge_of.
+
+(** ** One model for many boxes. Its polynomial costs far less than the graph *)
+
+(** Where the side of a part lies in that of the whole. *)
+Definition place_in (s : side) : side -> Range.t :=
+  let middle := Range.mul (Range.add (near_low s) (near_high s)) half in
+  let radius := Range.mul (Range.sub (near_high s) (near_low s)) half in
+  let scale := Range.inv radius in let wide := nonzero radius in
+  fun part => if wide &&& Pos.eqb (input part) (input s)
+              then Range.mul (Range.sub (Range.join (near_low part) (near_high part)) middle) scale else Range.whole.
+
+Fixpoint places (whole : list (side -> Range.t)) (part : box) : list Range.t :=
+  match whole, part with place :: whole, s :: part => place s :: places whole part | _, _ => [] end.
+
+Definition by_model_on (g : graph) (goals : list goal) : box -> box -> bool :=
+  let found := needed g (map subject goals) in
+  let used := filter (fun s => Map.mem (input s) (fst found)) in
+  let models := program node_model g (rev' (snd found)) in
+  let tests := map (fun goal => (polynomial_model (subject goal),
+                                 map (fun d => (snd d, Range.of_exact (fst d))) (demands goal))) goals in
+  fun whole =>
+    let known := execute unknown models (box_models (used whole) 0) in let placed := map place_in (used whole) in
+    let enclosed := map (fun test => (fst test known, snd test)) tests in
+    fun part => let U := places placed (used part) in
+                all (fun r : model * _ => let values := Range.meet (range (fst r)) (terms_at (fst r) U) in
+                                          all (fun d => surely (fst d) (Range.sub values (snd d))) (snd r)) enclosed.
+
+Lemma in_place z s part t : on_side z s -> on_side z part -> at_place z s t -> t ∈ place_in s part.
+Proof.
+  intros (_ & L & U) (H & L' & U') placed. unfold place_in. set (r := (real (high s) - real (low s)) * / 2).
+  destruct (nonzero _) eqn:wide; [destruct (Pos.eqb_spec (input part) (input s)) as [equal|]|];
+    try apply Range.in_whole.
+  apply (nonzero_sound _ r) in wide; [|unfold r, half; auto with range].
+  replace t with ((z (input part) - (real (low s) + real (high s)) * / 2) * / r) by (rewrite equal, placed; fold r;
+    now field).
+  unfold r, half. apply Range.in_mul; [apply Range.in_sub|]; auto with range.
+  revert H. apply Range.convex; apply Range.in_join; auto.
+Qed.
+
+Theorem by_model_sound z g goals whole part : solves z g -> inside z whole -> inside z part ->
+  by_model_on g goals whole part = true -> Forall (met z) goals.
+Proof.
+  unfold by_model_on. intros solved A B. apply (incl_Forall (incl_filter (fun s =>
+    Map.mem (input s) (fst (needed g (map subject goals)))) _)) in A, B.
+  revert A B. generalize (filter (fun s => Map.mem (input s) (fst (needed g (map subject goals))))). intros used A B.
+  destruct (encloses_box z _ A) as (u & scaled & inputs & placed). set (known := execute unknown _ _).
+  assert (K : forall i, encloses u (known i) (z i)) by (apply execute_sound; auto using encloses_node). clearbody known.
+  assert (U : forall j, u (j + 0)%nat ∈ nth j (places (map place_in (used whole)) (used part)) Range.whole).
+  { intros j. specialize (placed j). revert placed B. generalize (u (j + 0)%nat), (used part). clear - A. revert j.
+    induction A as [|s b here _ IH]; intros [|j] t [|p rest] placed B; try apply Range.in_whole;
+      apply Forall_cons_iff in B as (? & ?); [apply (in_place z) | apply IH]; auto. }
+  intros passed%(all_sound _ _ _ (fun _ H => H)). rewrite !Forall_map in passed. revert passed. apply Forall_impl.
+  intros goal passed%(all_sound _ _ _ (fun _ H => H)). cbn [fst snd] in passed. rewrite Forall_map in passed.
+  revert passed. apply Forall_impl. intros d sure. apply (surely_sound _ _ _ sure), Range.in_sub, Range.in_of_exact.
+  destruct (encloses_polynomial z u scaled known K (subject goal)). apply Range.in_meet; eauto using fits_at.
+Qed.
+#[global] Opaque judge_of by_model_on.

@@ -41,6 +41,25 @@ Section Orbits.
     - intros x. split; [apply invariant_within_O_infinity; assumption | intros always; apply always].
     - intros A other x here. exact (invariant_within_O_infinity A x other here k).
   Qed.
+
+  Fixpoint after (k : nat) (x : state) : state := match k with O => x | S k => after k (f x) end.
+
+  (** A holds the core, which f keeps, and K steps lead from A into the core. *)
+  Definition settles (core : state -> Prop) (K : nat) (A : state -> Prop) : Prop :=
+    (forall x, core x -> A x /\ core (f x)) /\ forall x, A x -> core (after K x).
+
+  Lemma pull_back_settles core K : invariant core -> settles core K (pull_back K core).
+  Proof.
+    intros holds. split.
+    - intros x here. split; [exact (pull_back_holds_shorter _ 0 K x holds (le_0_n K) here) | now apply holds].
+    - induction K; intros x here; [exact here | apply IHK, here].
+  Qed.
+
+  Lemma settles_later core K A : settles core K A -> forall M x, K <= M -> A x -> core (after M x).
+  Proof.
+    intros (kept & reached) M x later here%reached. induction later as [|M _ IH]; [exact here|].
+    clear here. revert x IH. induction M as [|M step]; intros x IH; [now apply kept | now apply step].
+  Qed.
 End Orbits.
 
 (** Robust pull-back: every disturbed orbit is defined and in X for K steps, and is then in the core. *)
@@ -59,5 +78,14 @@ Section Tubes.
     intros holds. induction K as [|K ((x & here) & allowed & kept)]; [exact holds|].
     assert (grows : forall y, tube K core y -> tube (S K) core y) by (split; auto).
     split; [eauto|]. split; [now intros y (? & _)|]. intros y w (_ & later) (? & ?)%later. auto.
+  Qed.
+
+  Lemma tube_settles w core J A K : W w -> robust A -> settles (fun x => f x w) core J A ->
+    settles (fun x => f x w) core (K + J) (tube K A).
+  Proof.
+    intros allowed holds settled. induction K as [|K (kept & reached)]; [exact settled|]. split.
+    - intros x (here & next)%kept. destruct (tube_claim A K holds) as (_ & inside & steps).
+      exact (conj (conj (inside x here) (fun v => steps x v here)) next).
+    - intros x (_ & later). now apply reached, later.
   Qed.
 End Tubes.

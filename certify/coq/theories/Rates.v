@@ -82,6 +82,26 @@ Proof.
   pose proof (Rabs_triang_inv (q h) d). nra.
 Qed.
 
+Lemma rate_unique f d e : rate f d -> rate f e -> d = e.
+Proof.
+  intros (p & P & F) (q & Q & G). apply (single_limit p (Rlt 0) d e 0); [|exact P|].
+  - intros a positive. exists (a / 2). unfold R_dist. rewrite Rabs_right; lra.
+  - intros eps (delta & wide & close)%Q. exists delta. split; [easy|]. intros h (H & near).
+    replace (p h) with (q h); [now apply close | specialize (F h H); specialize (G h H); nra].
+Qed.
+
+(** Only what g is while the test keeps its sign matters. *)
+Lemma rate_while test c f g d :
+  rate test c -> 0 < test 0 -> rate f d -> (forall h, 0 < test h -> g h = f h) -> rate g d.
+Proof.
+  intros (p & P & T) positive (q & Q & F) equal. exists (fun h => (g h - g 0) / h). split; [|intros; field; lra].
+  destruct (tends_along (test 0) _ _ P _ positive) as (near & ? & kept). intros eps (delta & ? & close)%Q.
+  exists (Rmin near delta). split; [now apply Rmin_pos|]. intros h (after & (first & second)%Rmin_Rgt).
+  replace ((g h - g 0) / h) with (q h); [now apply close|].
+  specialize (kept h (conj after first)). apply Rabs_def2 in kept. rewrite <- (T h after) in kept.
+  rewrite !equal, (F h after) by lra. field. lra.
+Qed.
+
 Theorem mean_value f B : (forall t k, 0 <= t <= 1 -> exists d, Rabs d <= B /\ rate (fun h => f (t + h * k)) (k * d)) ->
   Rabs (f 1 - f 0) <= B.
 Proof.

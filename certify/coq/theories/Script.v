@@ -3,7 +3,7 @@
     The exporter writes a certificate's evidence as a script, each of whose steps proves that some quantities are <= 0.
     Nothing in a script is trusted. *)
 From Coq Require Export Uint63.
-Require Export Cover Multipliers.
+Require Export Branches Cover Multipliers.
 Local Open Scope R_scope.
 
 (** ** Numbers and sums as a file holds them. Coq reads machine integers far faster than any other numerals *)
@@ -82,11 +82,17 @@ Inductive step :=
   | Algebra (c : claim) (multipliers : sum)
   (* The quadratic rule, in which the values of some observables stay symbols. *)
   | Squares (c : claim) (multipliers : sum) (closed : list int)
+  | Square (s : sum)  (* -s^2 <= 0 *)
   | Pieces (c : claim) (from : list int)
   | Root (sides : list (int * (number * sum) * (number * sum)))
   | Bound (quantity : int) (low high : number * sum)
   (* A claim with a width is also shown to be >= -width. With [last], the cover takes every guard that is left. *)
-  | Cover (claims : list (claim * sum * option number)) (rows : list int) (last : bool) (base : int) (tree : list int).
+  | Cover (claims : list (claim * sum * option number)) (rows : list int) (last : bool) (sharing : N * N) (base : int)
+      (tree : list int)
+  (* Where the gap is < 0, and where it is >= 0. Each branch knows that as its first new fact, and ends in the claim. *)
+  | Cases (c gap : claim) (under over : list step)
+  (* Any claim, if this fact says that 1 <= 0, or that the gap of a branch under it is >= 0. *)
+  | Absurd (c : claim) (fact : int).
 
 Definition key (i : int) : positive := Z.to_pos (to_Z i + 1).
 Definition table (l : list polynomial) : Map.t polynomial :=
@@ -131,8 +137,27 @@ Definition excesses (strict : polynomial) : list fact -> list polynomial :=
 Definition same_guard (f h : fact) : bool :=
   match f, h with Guard op i _, Guard other j _ => Pos.eqb i j &&& operation_beq op other | _, _ => false end.
 
+Record sound (z : positive -> R) (conclusion : Prop) (s : state) : Prop := {
+  slacks_hold : forall i, 0 <= value z (lookup nought (slacks s) i);
+  bounds_hold : in_bounds z (known_bounds s);
+  guards_suffice : Forall (true_of z) (open_guards s) -> conclusion
+}.
+Arguments slacks_hold {z conclusion}.
+Arguments bounds_hold {z conclusion}.
+
+Lemma learn_sound z G s p : sound z G s -> value z p <= 0 -> sound z G (learn s p).
+Proof.
+  intros [] H. split; simpl; auto. apply (lookup_add (fun _ p => 0 <= value z p)); [easy | rewrite value_neg; lra].
+Qed.
+
+Definition keeps_sound (z : positive -> R) (run : graph -> list polynomial -> state -> list step -> option state) :=
+  forall G g negative s steps t, solves z g -> Forall (fun p => value z p < 0) negative -> sound z G s ->
+    run g negative s steps = Some t -> sound z G t.
+
 Section Run.
   Context (g : graph) (inputs : list positive) (quantities targets : Map.t polynomial).
+  (* Some quantities that are < 0, and how the steps of a branch are performed. *)
+  Context (negative : list polynomial) (within : graph -> list polynomial -> state -> list step -> option state).
 
   Definition quantity_at (i : int) : polynomial := lookup nought quantities (key i).
   Definition node_at (i : int) : positive := match quantity_at i with Horner j _ _ => j | _ => 1%positive end.
@@ -176,19 +201,33 @@ Section Run.
       let p := claimed c in
       let closed := flat_map (fun i => arguments (lookup Pi (nodes g) (node_at i))) closed in
       provided (never_positive (fuel g) (multiply_out g closed (add p (combination s m)))) (learn s p)
+    | Square a => let p := read quantity_at a in Some (learn s (neg (mul p p)))
     | Pieces c from => let p := claimed c in provided (by_pieces p (map (fun i => neg (slack s i)) from)) (learn s p)
     | Root sides => let sides := map (faces_of s) sides in provided (box_proved sides) (with_bounds s (box_of sides))
     | Bound i l u =>
       let side := faces_of s (i, l, u) in
       provided (by_algebra (below side) &&& by_algebra (above side))
         (with_bounds s (Map.add (place side) (least side, most side) (known_bounds s)))
-    | Cover claims rows last base tree =>
+    | Absurd c i =>
+      let p := slack s i in
+      provided (existsb (same p) (neg (Const Exact.one) :: negative)) (learn s (claimed c))
+    | Cases c gap under over =>
+      let p := claimed c in let d := claimed gap in
+      let shown row (strict : bool) steps :=
+        match within (on_one_side g row strict) (if strict then row :: negative else negative)
+                (learn (State (slacks s) (count s) (known_bounds s) []) row) steps with
+        | Some t => same p (neg (lookup nought (slacks t) (Pos.pred (count t))))
+        | None => false
+        end in
+      provided (shown d true under &&& shown (neg d) false over) (learn s p)
+    | Cover claims rows last sharing base tree =>
       let used := fst (needed g (map (fun c => claimed (fst (fst c))) claims)) in
       let mine f := last ||| match f with Guard _ _ i => Map.mem i used | _ => false end in
       let goals := map (cover_goal s) claims ++ map goal_of (filter mine (open_guards s)) in
       provided (match goals with
                 | [] => true
-                | _ => covered g (root s) (map (fun i => collect g (neg (slack s i))) rows) goals (tokens base tree)
+                | _ => covered sharing g (root s) (map (fun i =>
+                  collect g (neg (slack s i))) rows) goals (tokens base tree)
                 end)
         (fold_left learn (flat_map cover_facts claims)
            (State (slacks s) (count s) (known_bounds s) (filter (fun f => negb (mine f)) (open_guards s))))
@@ -202,16 +241,8 @@ Section Run.
 
   Context (z : positive -> R) (solved : solves z g) (conclusion : Prop).
 
-  Record sound (s : state) : Prop := {
-    slacks_hold : forall i, 0 <= value z (lookup nought (slacks s) i);
-    bounds_hold : in_bounds z (known_bounds s);
-    guards_suffice : Forall (true_of z) (open_guards s) -> conclusion
-  }.
-
-  Lemma learn_sound s p : sound s -> value z p <= 0 -> sound (learn s p).
-  Proof.
-    intros [] H. split; simpl; auto. apply (lookup_add (fun _ p => 0 <= value z p)); [easy | rewrite value_neg; lra].
-  Qed.
+  Let branch_sound := sound z True.
+  Notation sound := (sound z conclusion).
 
   Lemma learn_all l : Forall (fun p => value z p <= 0) l -> forall s, sound s -> sound (fold_left learn l s).
   Proof. induction 1; simpl; auto using learn_sound. Qed.
@@ -223,7 +254,7 @@ Section Run.
   Proof.
     intros ok. rewrite value_add. enough (0 <= value z (combination s m)) by lra.
     induction m; cbn [combination]; autorewrite with real; unfold slack;
-      auto using Rle_refl, Rplus_le_le_0_compat, Rmult_le_pos, Rmax_r, slacks_hold.
+      auto using Rle_refl, Rplus_le_le_0_compat, Rmult_le_pos, Rmax_r, (slacks_hold _ ok).
   Qed.
 
   Lemma by_algebra_sound p : by_algebra p = true -> value z p <= 0.
@@ -267,16 +298,20 @@ Section Run.
       autorewrite with real in *; intuition (auto; lra).
   Qed.
 
+  Context (strict : Forall (fun p => value z p < 0) negative) (nested : keeps_sound z within).
+
   Theorem perform_sound s next t : sound s -> perform s next = Some t -> sound t.
   Proof.
-    intros ok. destruct next as [c m|c m|c m closed|c from|sides|i l u|claims rows last base tree];
+    intros ok. destruct next as [c m|c m|c m closed|a|c from|sides|i l u|claims rows last sharing base tree|c gap under
+      over|c i];
       cbv beta iota zeta delta [perform];
-      match goal with |- (if ?test then Some ?s else _) = _ -> _ =>
+      try match goal with |- (if ?test then Some ?s else _) = _ -> _ =>
         destruct test eqn:accepted; [intros result; enough (sound s) by congruence; clear result | discriminate] end.
     - apply learn_sound, (Rle_trans _ _ _ (taken_off s m _ ok)), (linear_proof_sound _ _ _ (bounds_hold _ ok)); easy.
     - now apply learn_sound, (Rle_trans _ _ _ (taken_off s m _ ok)), by_algebra_sound.
     - apply (never_positive_sound z) in accepted. rewrite value_multiply_out in accepted by easy.
       now apply learn_sound, (Rle_trans _ _ _ (taken_off s m _ ok)).
+    - intros [= <-]. apply learn_sound; [easy|]. autorewrite with real. nra.
     - apply learn_sound; [easy|]. revert accepted. apply by_pieces_sound, Forall_map, Forall_forall.
       auto using known_fact.
     - split; try apply ok. apply (box_sound _ _ accepted). intros f (side & <- & _)%in_map_iff. now apply faces_sound.
@@ -290,6 +325,18 @@ Section Run.
       + split; try apply ok. cbn [open_guards]. intros others. apply ok. rewrite Forall_forall in *. intros f listed.
         specialize (guards f). specialize (others f). rewrite filter_In in guards, others.
         destruct (last ||| _); auto using goal_of_sound.
+    - apply learn_sound; [exact ok|]. apply both in accepted as (first & second).
+      assert (start : forall row, value z row <= 0 ->
+        branch_sound (learn (State (slacks s) (count s) (known_bounds s) []) row))
+        by (intros row; apply learn_sound; split; [apply ok | apply ok | easy]).
+      destruct (Rlt_dec (value z (claimed gap)) 0); [clear second; rename first into shown | clear first;
+        rename second into shown];
+        (destruct (within _ _ _ _) as [u|] eqn:run; [apply (nested True) in run | discriminate]);
+        try (rewrite (same_sound z _ _ shown), value_neg; pose proof (slacks_hold _ run (Pos.pred (count u))); lra);
+        try apply solves_on_one_side; try apply start; try rewrite value_neg; auto; lra.
+    - exfalso. apply existsb_exists in accepted as (p & listed & equal%(same_sound z)).
+      pose proof (slacks_hold _ ok (key i)). rewrite Forall_forall in strict. unfold slack in equal.
+      destruct listed as [<-|?%strict]; autorewrite with real in equal; lra.
   Qed.
 
   Lemma perform_all_sound steps : forall s t, sound s -> perform_all s steps = Some t -> sound t.
@@ -298,6 +345,17 @@ Section Run.
     destruct (perform s next) eqn:performed; [eauto using perform_sound | easy].
   Qed.
 End Run.
+
+Fixpoint performed (inputs : list positive) (quantities targets : Map.t polynomial) (depth : nat) g negative :=
+  match depth with
+  | O => fun _ _ => None
+  | S depth => perform_all g inputs quantities targets negative (performed inputs quantities targets depth)
+  end.
+
+Lemma performed_sound z inputs quantities targets depth : keeps_sound z (performed inputs quantities targets depth).
+Proof. induction depth; intros G g negative s steps t solved strict; [easy | now apply perform_all_sound]. Qed.
+
+Definition deepest : nat := 100.  (* cases within each other *)
 
 (** The steps, and for each inequality to be shown, the number of the fact that it became. *)
 Record script := Script { steps : list step; results : list int }.
@@ -316,7 +374,7 @@ Definition proves (g : graph) (inputs : list positive) (quantities : list polyno
   let open := filter (fun f => match f with Guard _ _ _ => negb (existsb (same_guard f) assumed) | _ =>
     false end) shown in
   let start := fold_left learn (excesses nought assumed) (State (Map.empty _) 1 (Map.empty _) open) in
-  match perform_all g inputs (table quantities) (table targets) start (steps proof) with
+  match performed inputs (table quantities) (table targets) deepest g [] start (steps proof) with
   | Some s => match open_guards s with [] => reached s targets (results proof) | _ => false end
   | None => false
   end.
@@ -326,14 +384,14 @@ Theorem proves_sound g inputs quantities assumed shown proof z : proves g inputs
   solves z g -> Forall (true_of z) assumed -> Forall (true_of z) shown.
 Proof.
   unfold proves. set (open := filter _ shown). intros accepted solved hypotheses. rewrite Forall_forall in hypotheses.
-  destruct (perform_all _ _ _ _ _ _) as [s|] eqn:performed; [|easy].
-  apply (perform_all_sound _ _ _ _ z solved (Forall (true_of z) open)) in performed.
-  - assert (guards := guards_suffice _ _ _ performed).
+  destruct (performed _ _ _ _ _ _ _ _) as [s|] eqn:run; [|easy].
+  apply (performed_sound z _ _ _ _ (Forall (true_of z) open) _ _ _ _ _ solved (Forall_nil _)) in run.
+  - assert (guards := guards_suffice _ _ _ run).
     destruct (open_guards s); [specialize (guards (Forall_nil _)) | easy].
     assert (targets : Forall (fun p => value z p <= 0) (excesses margin shown)).
     { revert accepted. generalize (results proof). induction (excesses margin shown) as [|p ? IH]; [easy|].
       intros [|i ?]; [easy|]. intros (equal & ?)%both. constructor; [|eauto].
-      rewrite (same_sound z _ _ equal). eapply known_fact, performed. }
+      rewrite (same_sound z _ _ equal). eapply known_fact, run. }
     apply Forall_flat_map in targets. rewrite Forall_forall in *. intros f listed. specialize (targets f listed).
     destruct f as [p|p|op i result]; [now apply Forall_inv in targets | |].
     + apply Forall_inv in targets. unfold margin in targets. autorewrite with real in targets. simpl. lra.

@@ -10,9 +10,9 @@ Section Shapes.
   Context (N : nat).
   Notation dot := (dot N).
   Notation range_dot := (range_dot N).
+  Notation form := (form N).
+  Notation range_form := (range_form N).
 
-  Definition form (m : matrix) (u : vector) : R := dot u (fun i => dot (m i) u).
-  Definition range_form (M : nat -> ranges) (u : ranges) := range_dot u (fun i => range_dot (M i) u).
   Definition shape (M : nat -> ranges) (m : matrix) : Prop := (forall i j, m i j ∈ M i j) /\ forall u, 0 <= form m u.
 
   Definition total {A} (f : A -> R) (l : list A) : R := fold_right (fun a => Rplus (f a)) 0 l.

@@ -1,9 +1,5 @@
 (** * Bounds on the slopes of f on a polytope: certify/checker/slope_bounds.py, and 12.3 of the specification *)
-Require Export Shapes Tangents.
-
-Definition exacts (l : list number) : nat -> Exact.t :=
-  fun j => match nth_error l j with Some c => exact c | None => Exact.zero end.
-Definition exacts2 (l : list (list number)) (i : nat) : nat -> Exact.t := exacts (nth i l []).
+Require Export Shapes Tangents Tables.
 
 (** Weights, and a bound on their sum. *)
 Definition row : Type := (nat -> Exact.t) * Exact.t.
@@ -49,18 +45,6 @@ Proof.
   unfold near_facts. rewrite Forall_flat_map, Forall_forall. intros H i small.
   specialize (H i ltac:(apply in_seq; lia)).
   rewrite !Forall_cons_iff in H. cbn [true_of] in H. autorewrite with real in H. apply Rabs_le. lra.
-Qed.
-
-Fixpoint weighted (k : nat) (a : nat -> Exact.t) (p : nat -> polynomial) : polynomial :=
-  match k with O => nought | S k => add (scale (a k) (p k)) (weighted k a p) end.
-
-Lemma value_weighted z k a p : value z (weighted k a p) = dot k (real_vector a) (fun j => value z (p j)).
-Proof. unfold dot, real_vector. induction k; cbn [weighted summed]; autorewrite with real; congruence. Qed.
-
-Lemma vec_tabled (f : vector) k j : vec (map f (seq 0 k)) j = if (j <? k)%nat then f j else 0.
-Proof.
-  unfold vec. destruct (Nat.ltb_spec j k); [|now rewrite nth_overflow by now rewrite map_length, seq_length].
-  now rewrite (nth_indep _ _ (f 0%nat)), map_nth, seq_nth by now rewrite ?map_length, ?seq_length.
 Qed.
 
 Section Slopes.

@@ -36,3 +36,21 @@ Definition at_stages (P : list R -> Prop) (h : R) (g : list R -> list R) (x : li
   let x2 := along x (h / 2) (g x) in
   let x3 := along x (h / 2) (g x2) in
   P x2 /\ P x3 /\ P (along x h (g x3)).
+
+Fixpoint plus (a b : list R) : list R := match a, b with x :: a, y :: b => x + y :: plus a b | _, _ => [] end.
+
+Fixpoint minus (a b : list R) : list R := match a, b with x :: a, y :: b => x - y :: minus a b | _, _ => [] end.
+
+Fixpoint inner (a b : list R) : R := match a, b with x :: a, y :: b => x * y + inner a b | _, _ => 0 end.
+
+(** A matrix is the list of its rows. *)
+Definition times (M : list (list R)) (v : list R) : list R := map (fun row => inner row v) M.
+
+Fixpoint diagonal (d : list R) : list (list R) :=
+  match d with a :: d => (a :: map (fun _ => 0) d) :: map (cons 0) (diagonal d) | [] => [] end.
+
+Definition quadratic (M : list (list R)) (v : list R) : R := inner v (times M v).
+
+(** What some steps of f cost from x, with a last cost for the point that they reach. *)
+Fixpoint cost_to_go (f : list R -> list R) (stage last : list R -> R) (steps : nat) (x : list R) : R :=
+  match steps with O => last x | S steps => stage x + cost_to_go f stage last steps (f x) end.

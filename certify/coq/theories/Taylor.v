@@ -104,6 +104,18 @@ Fixpoint power (p : model) (n : positive) : model :=
             finish (terms_mul (finish (terms_mul q q) (Range.pow (range p) (xO k))) p) (Range.pow (range p) n)
   end.
 
+(** The values of a layer where its variables lie in some ranges. *)
+Fixpoint layer_at (p : layer) (U : list Range.t) : Range.t :=
+  match p with
+  | Empty => Range.zero
+  | Coefficient c => c
+  | Next a Empty => layer_at a (tl U)
+  | Next a b => Range.mul_add (hd Range.whole U) (layer_at b U) (layer_at a (tl U))
+  end.
+
+Definition terms_at (p : terms) (U : list Range.t) : Range.t :=
+  Range.add (t0 p) (Range.add (layer_at (t1 p) U) (Range.add (layer_at (t2 p) U) (layer_at (t3 p) U))).
+
 Definition minus_one := Range.of_Z (-1).
 Definition opposite (p : model) : model := finish (terms_add minus_one p (flat Range.zero)) (Range.neg (range p)).
 
@@ -257,6 +269,19 @@ Section Soundness.
     in_r2 : forall u, has (t2 m) 0 u -> u ∈ r2 m;
     in_r3 : forall u, has (t3 m) 0 u -> u ∈ r3 m
   }.
+
+  Lemma has_at p : forall k U v, (forall j, t (j + k) ∈ nth j U Range.whole) -> has p k v -> v ∈ layer_at p U.
+  Proof.
+    induction p as [|c|a IHa b IHb]; intros k U v placed P; [rewrite P; apply Range.in_zero | exact P|].
+    destruct P as (x & y & A & B & ->). apply (IHa _ (tl U)) in A.
+    - pose proof (IHb _ _ _ placed B). specialize (placed O). rewrite Rplus_comm.
+      destruct b; [rewrite B, Rmult_0_r, Rplus_0_l; exact A | apply Range.in_mul_add; try assumption;
+        now destruct U ..].
+    - intros j. rewrite Nat.add_succ_r. specialize (placed (S j)). now destruct U, j.
+  Qed.
+
+  Lemma fits_at p U v : (forall j, t (j + 0) ∈ nth j U Range.whole) -> fits p v -> v ∈ terms_at p U.
+  Proof. intros placed [a b c d ? ? ? ? ->]. repeat apply Range.in_add; eauto using has_at. Qed.
 
   Lemma fits_equal p u v : fits p u -> u = v -> fits p v.
   Proof. now intros H <-. Qed.

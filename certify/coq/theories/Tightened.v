@@ -65,10 +65,6 @@ Fixpoint squares (k : nat) (p : nat -> polynomial) : polynomial :=
 Lemma value_squares z k p v : (forall i, value z (p i) = v i) -> value z (squares k p) = dot k v v.
 Proof. intros H. unfold dot. induction k; cbn [squares summed]; autorewrite with real; rewrite ?H; congruence. Qed.
 
-Definition below (k : nat) (test : nat -> bool) : bool := forallb test (seq 0 k).
-Lemma below_sound k test i : below k test = true -> (i < k)%nat -> test i = true.
-Proof. unfold below. rewrite forallb_forall. intros H small. apply H, in_seq. lia. Qed.
-
 Section Checker.
   Context (Q : system) (C : tightening).
   Notation n := (states Q).
@@ -502,8 +498,14 @@ Section Checker.
     generalize (proj2 here i ltac:(lia)). unfold condition_at. now rewrite (proj2 (Nat.ltb_lt _ _) small), Rplus_0_r.
   Qed.
 
-  Theorem tightened_claim : tightening_accepted = true ->
-    robust (successor Q) (step_defined Q) (in_X Q) (in_W Q) tightened.
+  Definition step_count : list move -> nat := fold_right (fun m k => match m with Step _ => S k | _ => k end) O.
+
+  Lemma stays_until moves : forall cuts shift x, stays moves cuts shift x -> in_core (after f (step_count moves) x).
+  Proof. induction moves as [|[] moves IH]; intros cuts shift x here; [exact here | eapply IH, here ..]. Qed.
+
+  Theorem tightening_sound : tightening_accepted = true ->
+    robust (successor Q) (step_defined Q) (in_X Q) (in_W Q) tightened /\
+    settles f in_core (step_count (moves C)) tightened.
   Proof.
     intros (((((on_W & on_middle)%both & on_X)%both & invertible)%both & ok)%both & accepted)%both.
     destruct (about_middle (repeat 0 n) on_middle (repeat_length _ _)) as (? & _ & counted & next & known).
@@ -516,6 +518,7 @@ Section Checker.
     { eapply (carried_sound N T _ _ _ (fun _ => 0) (fun i => dot (real_vector (turn (first_slopes C) i)) (fun _ => 0))).
       - apply box_deviates. intros. unfold half. rewrite Exact.real_abs, Rabs_R0. apply Rabs_pos.
       - intros. rewrite Rminus_eq_0, Rabs_R0. apply most_nonnegative. }
+    split; [|split; [exact holds_core | apply stays_until]].
     split; [exists c; now apply holds_core, centre_in_core|]. split.
     - intros x here%met. apply about_X; try easy. apply (steps_from _ _ ok); auto.
     - intros x w here W. pose proof (inside _ (met _ here)) as X.
@@ -523,5 +526,29 @@ Section Checker.
       destruct (steps_from _ _ ok _ _ X W'). split; [easy|]. apply (kept x); try easy.
       eapply carried_sound; [apply box_deviates, (about_W x w on_W (proj1 X) W) | intros;
         now apply (rest_bounded _ _ ok)].
+  Qed.
+
+  Theorem tightened_claim : tightening_accepted = true ->
+    robust (successor Q) (step_defined Q) (in_X Q) (in_W Q) tightened.
+  Proof. apply tightening_sound. Qed.
+
+  (** The ellipsoid as one fact, with a node for each state. *)
+  Definition built_ellipsoid (x : list polynomial) : builder (list polynomial * list fact) :=
+    own <- build_all (fun p => i <- append (Sum p);; done (symbol i)) x;;
+    let e j := sub (nth j x nought) (nth j (map (fun c => Const (exact c)) (middle_point C)) nought) in
+    let v i := weighted N (T i) e in
+    square <- built_dot N v v;; done (own, [AtMost (sub square (Const Exact.one))]).
+
+  Lemma yields_ellipsoid z x : yields z (built_ellipsoid x) (fun r =>
+    length x = n -> (Forall (true_of z) (snd r) <-> in_core (map (value z) x))).
+  Proof.
+    assert (any : yields z (build_all (fun p => i <- append (Sum p);; done (symbol i)) x) (Forall2 (fun _ _ => True) x))
+      by (apply yields_all; intros; now build).
+    unfold built_ellipsoid, in_ellipsoid. cbv zeta. build. cbn [snd].
+    rewrite Forall_cons_iff, Forall_nil_iff, map_length.
+    cbn [true_of]. autorewrite with real. set (v := weighed _ _ _).
+    enough (value z a0 = dot v v) by (intuition lra). etransitivity; [eassumption|]. apply dot_eq. intros i _.
+    enough (forall a b : R, a = b -> a * a = b * b) as squared by (apply squared; rewrite value_weighted; apply dot_eq;
+      intros; now rewrite value_sub, !value_nth, map_map). congruence.
   Qed.
 End Checker.

@@ -100,6 +100,8 @@ Section Dimension.
   Definition dot (a e : vector) : R := summed N (fun j => a j * e j).
   Definition range_dot (a e : ranges) : Range.t := range_summed N (fun j => Range.mul (a j) (e j)).
   Definition transposed (A : matrix) (u : vector) : vector := fun j => dot u (fun i => A i j).
+  Definition form (m : matrix) (u : vector) : R := dot u (fun i => dot (m i) u).
+  Definition range_form (M : nat -> ranges) (u : ranges) := range_dot u (fun i => range_dot (M i) u).
   Definition to_ranges (a : nat -> Exact.t) : ranges := memo N (fun j => Range.of_exact (a j)).
   Definition to_ranges2 (A : nat -> nat -> Exact.t) : nat -> ranges := memo2 N (fun i j => Range.of_exact (A i j)).
 

@@ -1,0 +1,67 @@
+"""About how long coqc takes for a file, and how far it has come."""
+
+import re
+from collections.abc import Iterator
+from math import comb
+from typing import Any
+
+from certify.checker.document import Document
+from certify.coq.theorem import CHECKER, Parts
+
+# Seconds, fitted to the replays of docs/explanation/figures.md.
+_START = 4.0
+_PER_CHARACTER = 9e-5  # of the checker's proofs
+_PER_EVIDENCE = 1.5e-5  # for each character that follows them
+_PER_COEFFICIENT = 1e-7  # of a Taylor model, for each operand on each leaf
+_FUNCTION = 40  # operands that cost as much as one sin or tanh
+
+
+def seconds(document: Document, parts: Parts, text: str) -> float:
+    system = document.system
+    steps = system.graph.program(system.successor).steps
+    operands = sum(
+        len(step.args) if step.op == "sum" else 5 if step.op in ("mul", "pow") else _FUNCTION for step in steps
+    )
+    coefficients = min(comb(len(system.states) + len(system.disturbances) + 3, 3), 40)  # wide models are sparse
+    leaves = sum(
+        tree.count("b") for name in document.claims.keys() - parts.left_out for tree in _trees(document.claims[name])
+    )
+    own = len(parts.statement) + len(parts.proof)
+    covers = leaves * (operands + 500) * coefficients * _PER_COEFFICIENT
+    return _START + _PER_CHARACTER * (len(text) - own) + _PER_EVIDENCE * own + covers
+
+
+def in_words(seconds: float) -> str:
+    return f"{5 * round(seconds / 5)} s" if seconds < 100 else f"{seconds / 60:.0f} min"
+
+
+class Stages:
+    """The long stages of a file, by the byte at which each starts."""
+
+    def __init__(self, text: str) -> None:
+        marks = {
+            CHECKER: "proving its checker sound",
+            "\nModule Evidence.": "replaying the main claim",
+            "\nDefinition costs :=": "replaying the terminal cost",
+            "\nEnd Evidence.": "matching the statement",
+        }
+        data = text.encode()
+        self._starts = [(data.rfind(mark.encode()), stage) for mark, stage in marks.items() if mark in text]
+
+    def reached(self, log: bytes) -> tuple[str, str]:
+        """The stage, from what `coqc -time` has printed, and how much of it is done. A replay is a single sentence."""
+        done = max(map(int, re.findall(rb"^Chars \d+ - (\d+) ", log[-2000:], re.MULTILINE)), default=0)
+        (first, proving), (last, _), *_ = self._starts
+        stage = next((stage for start, stage in reversed(self._starts) if start < done), "reading the statement")
+        return stage, f" ({(done - first) / (last - first):.0%})" * (stage == proving)
+
+
+def _trees(written: Any, within: bool = False) -> Iterator[str]:
+    if isinstance(written, dict):
+        for key, part in written.items():
+            yield from _trees(part, key in ("cover", "covers", "trees"))
+    elif isinstance(written, list):
+        for part in written:
+            yield from _trees(part, within)
+    elif within and isinstance(written, str):
+        yield written
