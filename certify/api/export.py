@@ -29,7 +29,10 @@ FORMATS = ("python", "c", "casadi", "json", "coq", "filter")  # margins have a m
 ENDINGS = {".py": "python", ".c": "c", ".h": "c", ".casadi": "casadi", ".json": "json", ".v": "coq"}
 NOT_SMOOTH = "abs, min, max or clip, or a jump, makes the margins non-smooth, and a gradient-based solver may stall"
 ONLY_CORE = "the set of a tube has no margins, so this is its core, which is invariant too but smaller"
-NO_MARGINS = "this set has no margins, and its core is not invariant, so there are none to export"
+NO_MARGINS = (
+    "this set has no margins, and its cores are not invariant, so there are none to export. Test points with "
+    "`certify contains`, or export the safety filter of a plant with --to filter"
+)
 ODD_MODULE = "coqc compiles only a file named like my_set.v, with a letter and then letters, digits or _ before .v"
 
 
