@@ -63,6 +63,17 @@ def saturated(most):
     return returning(problem, [core([0, 0], [1, 0.5])], ["k1"], [0, "0.3"])
 
 
+def segment(x, bounds="[-2, 2]", *more):
+    """The core [-1, 1] is to return in one step, and so are any others."""
+    cores = [core([0], [1]), *more]
+    return returning(f'[states]\nx = {bounds}\n[dynamics]\nx = "{x}"\n', cores, ["k1"] * len(cores), [0])
+
+
+# It falls from 1 to nearly 0 just right of -1, by a 1/y whose second derivative is too small for a double.
+CLIFF = "2^166*abs(2^199/(2^199*abs(2^166 + 2^197*(x + 1))))"
+VAST = "x*exp(11000)*exp(11000)"
+
+
 def check(certificate, exact=False, **work):
     check_document(read_document(json.dumps(certificate)), Work(exact=exact, **work))
 
@@ -98,6 +109,13 @@ FORGED = {
     "a leaf that meets the cut": (ring("s0 x0 s0 x0 k1"), "cover"),
     "a return beyond the cut": (ring() | {"problem": scalar("where(x >= 0, -0.2, 0.2)")}, "return"),
     "a cut that is undefined": (ring(cut="abs(x) + 0*sqrt(x)"), "return|cover"),
+    "a bend that underflows": (segment(f"1.2*((1 - x)/2 - {CLIFF})", "[-1.1, 1.1]"), "return"),
+    "a slope too large to enclose": (segment(VAST), "witness"),
+    "a cut too large to enclose": (
+        segment("x/2", "[-2, 2]", core([0], [1], cut=rows_set([[0, "x"], [0, VAST]], [row({1: 1}, "1")]))),
+        "return",
+    ),
+    "a bound that may be undefined": (segment("x/2", '[-2, "2 + sqrt(sin(pi))"]'), "definedness"),
     "a clip just past the bound": (saturated("0.30000000000000000001"), "return"),
 }
 

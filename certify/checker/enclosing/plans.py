@@ -77,7 +77,10 @@ class _Builder:
             with suppress(Unknown):
                 self.sums.append(Sum({}, step.interval([arg.offset for arg in args], [])))
                 return
-        self.sums.append(self._sum_for(step, args, known))
+        try:
+            self.sums.append(self._sum_for(step, args, known))
+        except Unknown:  # a weight is too large to enclose. As 1/0, it makes every run of the plan unknown
+            self.sums.append(self._atom(Atom("inv", (Sum({}),))))
 
     def _sum_for(self, step: Step, args: list[Sum], known: Ends) -> Sum:
         op = step.op

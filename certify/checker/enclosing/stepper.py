@@ -7,8 +7,9 @@ from functools import cached_property
 from flint import ctx
 
 from certify.checker import effort
-from certify.checker.enclosing.intervals import PRECISION, Box, Interval, enclose, steps_of
+from certify.checker.enclosing.intervals import PRECISION, Box, Interval, Unknown, enclose, steps_of
 from certify.checker.enclosing.plans import FREE, Ends, Plan, bounds_of, plan_of
+from certify.problem.errors import Rejected
 from certify.problem.graph import Graph, Program
 from certify.problem.model import System, Variable
 
@@ -101,5 +102,9 @@ def require_affordable(plan: Plan, symbols: int) -> int:
 
 def ends_of(graph: Graph, variable: Variable) -> Ends:
     """Rounded outward where they are irrational."""
-    low, high = (None if end is None else enclose(graph.program([end]), [])[0] for end in (variable.low, variable.high))
+    ends = variable.low, variable.high
+    try:
+        low, high = (None if end is None else enclose(graph.program([end]), [])[0] for end in ends)
+    except Unknown:
+        raise Rejected("definedness", f"a bound of {variable.name} may be undefined") from None
     return low.low if low else None, high.high if high else None

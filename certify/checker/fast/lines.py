@@ -17,6 +17,7 @@ from certify.checker.fast.doubles import TINY, Array, Span, nearest
 from certify.checker.fast.functions import may_meet_pole, values_at
 
 _SHARES = np.arange(PIECES + 1)[:, None, None] / PIECES
+_LOST = 2.0**-1000  # pays for underflow in a bend. TINY cannot, as an argument may be as wide as HUGE², and is squared
 
 
 class Line(NamedTuple):
@@ -117,7 +118,7 @@ def _smooth(op: str, power: int, x: Span) -> Line:
     elif op == "pow" and power % 2 == 0:
         room, low = _bend(op, power, x, Span(low, high)) * sag, np.where((x.low < 0) & (x.high > 0), 0, low)
     else:
-        room = np.fmin(_bend(op, power, x, Span(low, high)) * sag, np.abs(slope) * gap)
+        room = np.fmin((_bend(op, power, x, Span(low, high)) + _LOST) * sag, np.abs(slope) * gap)
     if op in ("inv", "tan"):  # the others' domains are intervals, so their samples tell
         low = np.where(may_meet_pole(x) if op == "tan" else (x.low <= 0) & (x.high >= 0), np.nan, low)
     offset, error = _halves(samples - slope * points)
@@ -143,7 +144,7 @@ def _samples(op: str, power: int, points: Array) -> tuple[Array, Array | float]:
 
 
 def _bend(op: str, power: int, x: Span, y: Span) -> Array:
-    """A bound on |f''| over x, where f is in y. No quotient here can underflow, unless it is far below TINY."""
+    """A bound on |f''| over x, where f is in y, but for underflow."""
     if op == "pow":
         far = np.maximum(x.high, -x.low)
         return power * (power - 1) * (far if power == 3 else _samples(op, power - 2, far)[0])

@@ -119,7 +119,9 @@ class Returning(CertifiedSet):
         if not work.exact:
             from certify.checker.fast.returns import confirmed
 
-            share = min(SHARE, 1 + SHARE_COEFFICIENTS // (self.stepper.size * (self.generators + 1)))
+            charts = (self.shape(core).chart.steps for core in {leaf.source for leaf in found})
+            widest = max(self.generators, *(sum(step.op != "sum" for step in chart) for chart in charts))
+            share = min(SHARE, 1 + SHARE_COEFFICIENTS // (self.stepper.size * (widest + 1)))
             found = list(returns.doubtful(found, batch, confirmed, share, work))
         for leaf in returns.doubtful(found, batch, returns.confirmed, EXACT_SHARE, work):
             place = " × ".join(f"[{roughly(low)}, {roughly(high)}]" for low, high in leaf.box)
