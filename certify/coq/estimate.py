@@ -9,10 +9,10 @@ from certify.checker.document import Document
 from certify.coq.theorem import CHECKER, Parts
 
 # Seconds, fitted to the replays of docs/explanation/figures.md.
-_START = 4.0
+_START = 3.0
 _PER_CHARACTER = 9e-5  # of the checker's proofs
 _PER_EVIDENCE = 1.5e-5  # for each character that follows them
-_PER_COEFFICIENT = 1e-7  # of a Taylor model, for each operand on each leaf
+_PER_COEFFICIENT = 7e-8  # of a Taylor model, for each operand on each leaf
 _FUNCTION = 40  # operands that cost as much as one sin or tanh
 
 

@@ -10,7 +10,7 @@ from certify.coq.text import BeyondReach, listed, long_list
 from certify.problem.model import System
 
 _WORD = 2**62
-_SHARING = "(3, 32)%N"  # a box with so many open leaves gets a Taylor model that they share
+_SHARING = "(6, 64)%N"  # a box with so many open leaves gets a Taylor model that they share
 
 Terms = Iterable[tuple[int, Fraction]]
 
