@@ -90,7 +90,8 @@ static int hopeful(double trials[LANES][VARIABLES], int stepping, unsigned live,
             if (now) landed = now, live &= soonest ? 0 : (1u << first_lane(now)) - 1;
         }
         if (k == STEPS + CALM_STEPS) break;
-        live = sketched(slots, stages + (k < STEPS ? LOOP_STAGE : FIRST_CALM_STAGE + k - STEPS), z, z, live);
+        const stage *const next = k < STEPS ? stages + LOOP_STAGE : stages + FIRST_CALM_STAGE + (k - STEPS);
+        live = sketched(slots, next, z, z, live);
     }
     return first_lane(landed);
 }
