@@ -42,5 +42,5 @@ def test_a_sliver_that_no_float_meets_is_refuted(dynamics):
 
 
 def test_past_the_budget_it_is_undecided(monkeypatch):
-    monkeypatch.setattr(attempt, "BUDGET", attempt.Budget(1))
-    assert certify.audit(*PROVED["a barrier filter"], jobs=1).verdict == "undecided"
+    monkeypatch.setattr(attempt, "BUDGET", attempt.Budget(4e4))
+    assert certify.audit(*PROVED["cruise control"], jobs=1).verdict == "undecided"
