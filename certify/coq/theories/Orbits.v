@@ -51,7 +51,7 @@ Section Orbits.
   Lemma pull_back_settles core K : invariant core -> settles core K (pull_back K core).
   Proof.
     intros holds. split.
-    - intros x here. split; [exact (pull_back_holds_shorter _ 0 K x holds (le_0_n K) here) | now apply holds].
+    - intros x here. split; [exact (pull_back_holds_shorter _ 0 K x holds (Peano.le_0_n K) here) | now apply holds].
     - induction K; intros x here; [exact here | apply IHK, here].
   Qed.
 
