@@ -203,7 +203,7 @@ class Certificate:
         """
         from certify.api.report import chosen_slice, plot
 
-        chosen = chosen_slice(self._document, states, at)
+        chosen = chosen_slice(self._document.system, states, at)
         self._require_checked()
         return plot(self._document, chosen, ax)
 
@@ -213,7 +213,7 @@ class Certificate:
         """Write a report (.html) or its main picture (.png, .svg, .pdf). The certificate is checked first."""
         from certify.api.report import chosen_kind, chosen_slice, report
 
-        kind, chosen = chosen_kind(path), chosen_slice(self._document, states, at)
+        kind, chosen = chosen_kind(path), chosen_slice(self._document.system, states, at)
         self._require_checked()
         report(self._document, self._text, path, kind, chosen)
 

@@ -66,6 +66,7 @@ class Problem:
         noise: Table | None = None,
         disturbances: Table | None = None,
         discretize: Table | None = None,
+        initial: Table | None = None,
         hints: Table | None = None,
         name: str | None = None,
     ) -> "Problem":
@@ -79,7 +80,7 @@ class Problem:
         from certify.frontends.tracing import traced_tables
 
         plain = {"name": name, "states": states, "disturbances": disturbances, "discretize": discretize, "hints": hints}
-        plain |= {"inputs": inputs, "target": target, "cost": cost, "noise": noise}
+        plain |= {"inputs": inputs, "target": target, "cost": cost, "noise": noise, "initial": initial}
         return cls.from_dict(traced_tables(dynamics, control, constraints, plain))
 
     @classmethod
@@ -97,6 +98,7 @@ class Problem:
         parameters: Table | None = None,
         definitions: Table | None = None,
         discretize: Table | None = None,
+        initial: Table | None = None,
         hints: Table | None = None,
         name: str | None = None,
     ) -> "Problem":
@@ -106,7 +108,7 @@ class Problem:
 
         tables = {"name": name, "parameters": parameters, "states": states, "disturbances": disturbances}
         tables |= {"definitions": definitions, "discretize": discretize, "hints": hints}
-        tables |= {"inputs": inputs, "target": target, "cost": cost, "noise": noise}
+        tables |= {"inputs": inputs, "target": target, "cost": cost, "noise": noise, "initial": initial}
         return cls.from_dict(sympy_tables({**tables, "dynamics": dynamics, "constraints": constraints}))
 
     @classmethod
@@ -122,6 +124,7 @@ class Problem:
         noise: Table | None = None,
         disturbances: Table | None = None,
         discretize: Table | None = None,
+        initial: Table | None = None,
         hints: Table | None = None,
         name: str | None = None,
     ) -> "Problem":
@@ -134,7 +137,7 @@ class Problem:
         from certify.frontends.from_casadi import casadi_tables
 
         plain = {"name": name, "states": states, "disturbances": disturbances, "discretize": discretize, "hints": hints}
-        plain |= {"inputs": inputs, "target": target, "cost": cost, "noise": noise}
+        plain |= {"inputs": inputs, "target": target, "cost": cost, "noise": noise, "initial": initial}
         return cls.from_dict(casadi_tables(dynamics, constraints, plain))
 
     @property
@@ -169,10 +172,10 @@ class Problem:
         return successors(self._system, points, disturbance, inputs)
 
     def __eq__(self, other: object) -> bool:
-        """As `check` compares problems: comments, layout, labels and hints do not count."""
+        """As `check` compares problems: comments, layout, labels and hints do not count. [initial] does."""
         if not isinstance(other, Problem):
             return NotImplemented
-        return self.text == other.text or difference(self.text, other.text) is None
+        return self.text == other.text or difference(self.text, other.text, initial=True) is None
 
     def __hash__(self) -> int:
         return hash(tuple(self.states))

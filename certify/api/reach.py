@@ -20,6 +20,7 @@ from certify.problem.model import System
 from certify.problem.work import Work
 from certify.search.initial.diagnosis import Unsettled
 from certify.search.initial.replay import Violation
+from certify.search.initial.starts import texts_of
 from certify.search.pipeline.initial import decide
 from certify.workers.working import searching
 
@@ -54,6 +55,21 @@ class Reach:
         if self._orbit is None:
             raise InputError(f"only a refuted question has an orbit, and this one is {self.verdict}")
         write_atomically(path, orbit_csv(self._orbit))
+
+    def report(self, path: FilePath, states: Sequence[str] | None = None) -> None:
+        """Write a report (.html) on the tubes or the orbit that fails, or its picture (.png, .svg, .pdf)."""
+        from certify.api.report import report_failure
+
+        if self.certificate:
+            self.certificate.report(path, states)
+        elif self._orbit:
+            report_failure(self._orbit, path, states)
+        else:
+            raise InputError("an undecided question has no report")
+
+
+def orbit_facts(result: Reach) -> dict[str, str]:
+    return result._orbit.facts() if result._orbit else {}
 
 
 def reach(
@@ -121,5 +137,5 @@ def _refuted(system: System, found: Violation) -> Reach:
         limit=limit.name if limit else None,
         excess=excess,
         disturbances=[dict(zip(names, each, strict=True)) for each in found.disturbances],
-        _orbit=Orbit(system, found.orbit, found.disturbances, limit, reason),
+        _orbit=Orbit(system, found.root, texts_of(found.start), found.orbit, found.disturbances, limit, reason),
     )

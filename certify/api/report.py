@@ -16,6 +16,7 @@ from certify.checker.kinds.certified_set import CertifiedSet
 from certify.extras import require_extra
 from certify.output.export.doubles import underflow_in
 from certify.output.export.redundancy import state_box
+from certify.output.orbit import Orbit
 from certify.output.report.scene import Sample, Scene
 from certify.problem.errors import InputError, ProblemWarning, Undecided
 from certify.problem.model import System
@@ -43,10 +44,10 @@ def chosen_kind(path: FilePath) -> str:
     return kind
 
 
-def chosen_slice(document: Document, states: Names, at: Values) -> Slice:
+def chosen_slice(system: System, states: Names, at: Values) -> Slice:
     """The positions of the states to show and to hold. A bad request is refused before the check, which may be long."""
     require_extra("matplotlib", "a picture")
-    names = document.system.state_names
+    names = system.state_names
     shown = [composed(str(name)) for name in ([states] if isinstance(states, str) else states or ())]
     if not isinstance(at or {}, Mapping):
         raise InputError(f"give the values of held states by name, as in {{{names[-1]!r}: 0.5}}")
@@ -64,6 +65,7 @@ def chosen_slice(document: Document, states: Names, at: Values) -> Slice:
 
 def plot(document: Document, chosen: Slice, ax: "Axes | None") -> "Axes":
     """Draw a document that the checker has accepted."""
+    from certify.output.report import initial
     from certify.output.report.pictures import draw_view, legend_entries
 
     if ax is None:
@@ -71,26 +73,49 @@ def plot(document: Document, chosen: Slice, ax: "Axes | None") -> "Axes":
 
         ax = pyplot.figure(figsize=(6, 5.5), layout="constrained").add_subplot()
     with searching(None, 1, None):
-        scene = _scene(document, _description(document))
-        draw_view(ax, scene, scene.views(*chosen)[0])
-    ax.legend(handles=legend_entries(scene), loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False)
+        if "initial" in document.claims:
+            initial.draw_plane(ax, subject := initial.proved_subject(document, *chosen))
+            entries = initial.legend_entries(subject)
+        else:
+            scene = _scene(document, _description(document))
+            draw_view(ax, scene, scene.views(*chosen)[0])
+            entries = legend_entries(scene)
+    ax.legend(handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False)
     return ax
 
 
 def report(document: Document, text: str, path: FilePath, kind: str, chosen: Slice) -> None:
     """Write the report of a document that the checker has accepted, and that was read from `text`."""
+    from certify.output.report.initial import plane_picture, proved_subject
     from certify.output.report.page import page
     from certify.output.report.pictures import main_picture
     from certify.output.report.style import rendered
 
     with searching(None, 1, None):
         description = _description(document)
-        scene = _scene(document, description)
-        views = scene.views(*chosen)
+        subject = proved_subject(document, *chosen) if "initial" in document.claims else None
+        scene = None if subject else _scene(document, description)
+        views = scene.views(*chosen) if scene else []
         if kind == "html":
-            write_atomically(path, page(document, text, description, scene, views))
-        else:
+            write_atomically(path, page(document, text, description, scene, views, subject))
+        elif subject:
+            write_atomically(path, rendered(plane_picture(subject), kind))
+        elif scene:
             write_atomically(path, rendered(main_picture(scene, views), kind))
+
+
+def report_failure(orbit: Orbit, path: FilePath, states: Names) -> None:
+    kind, (asked, _) = chosen_kind(path), chosen_slice(orbit.system, states, None)
+
+    from certify.output.report.initial import failed_subject, plane_picture
+    from certify.output.report.page import failure_page
+    from certify.output.report.style import rendered
+
+    with searching(None, 1, None):
+        subject = failed_subject(orbit, asked)
+        write_atomically(
+            path, failure_page(subject, orbit.facts()) if kind == "html" else rendered(plane_picture(subject), kind)
+        )
 
 
 def _description(document: Document) -> CertifiedSet | None:

@@ -45,7 +45,7 @@ PUBLIC = {
         "steps_of",
     },
     "enclosing.linear": {"combination", "largest", "vector"},
-    "enclosing.legs": {"DROPPED", "HORIZON", "OUTSIDE", "Course", "Leg"},
+    "enclosing.legs": {"DROPPED", "HORIZON", "OUTSIDE", "Course", "Leg", "confirmed"},
     "further.initial": {"LONGEST_HORIZON", "Question", "course_of", "read_course", "read_legs", "read_question"},
     "further.initial_set": {"faces", "initial_of", "misses", "ranges_of", "require_start", "start_nodes"},
     "fast.legs": {"Legs"},

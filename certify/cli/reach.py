@@ -3,7 +3,6 @@
 import argparse
 import math
 from fractions import Fraction
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from certify.cli.audit import STATUS
@@ -30,7 +29,6 @@ DETAILS = """\
 The problem's [initial] table gives the starts. An orbit is safe if it is defined and in X,
 whatever the disturbances do. The verdict is a proof (exit 0), an exact orbit that fails
 (exit 1), or undecided, with the share that is proved and where the rest lies (exit 3)."""
-SHOWN_STRETCHES = 6  # of constant disturbance
 
 
 def add(commands: Commands) -> argparse.ArgumentParser:
@@ -45,6 +43,8 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     )
     parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
     parser.add_argument("--orbit", metavar="CSV", help="write the orbit that fails here, if refuted")
+    parser.add_argument("--report", metavar="FILE", help="draw the tubes or that orbit: .html, .png, .svg or .pdf")
+    parser.add_argument("--states", metavar="A,B", help="the plane that the report shows")
     add_json_option(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     add_law_options(parser, tuned=False, costed=False)
@@ -56,10 +56,19 @@ def add(commands: Commands) -> argparse.ArgumentParser:
 def execute(options: argparse.Namespace) -> int:
     import os
 
-    from certify.api.problem import Problem
+    from certify.api.problem import Problem, system_of
     from certify.api.reach import reach
 
-    problem, outputs = Problem.load(options.problem), [each for each in (options.output, options.orbit) if each]
+    problem = Problem.load(options.problem)
+    outputs = [each for each in (options.output, options.orbit, options.report) if each]
+    states = [name.strip() for name in options.states.split(",")] if options.states else None
+    if options.report:
+        from certify.api.report import chosen_kind, chosen_slice
+
+        chosen_kind(options.report)
+        chosen_slice(system_of(problem), states, None)
+    elif states:
+        raise InputError("--states chooses the plane of a report, so it needs --report")
     for output in outputs:
         require_output(output, options.problem, *filter(None, [options.gain]))
     if len(set(map(os.path.realpath, outputs))) < len(outputs):
@@ -81,6 +90,9 @@ def execute(options: argparse.Namespace) -> int:
         result.certificate.save(options.output)
     if written["orbit"]:
         result.save_orbit(options.orbit)
+    written["report"] = options.report if result.verdict != "undecided" else None
+    if written["report"]:
+        result.report(options.report, states)
     if options.json:
         say_json(**_as_json(result), **written)
     else:
@@ -107,19 +119,12 @@ def _assigned(values: Any) -> str:
 
 
 def _as_lines(name: str, result: "Reach", written: dict[str, str | None]) -> list[str]:
+    from certify.api.reach import orbit_facts
     from certify.output.terminal import indented, table
 
     facts = {"law": _assigned(result.law)} if result.law and not result.certificate else {}
     if result.point:
-        facts["start"] = _assigned(result.point)
-        stretches = [
-            (each, [step for step, _ in steps])
-            for each, steps in groupby(enumerate(result.disturbances), lambda pair: pair[1])
-        ]
-        for values, steps in stretches[:SHOWN_STRETCHES] if result.disturbances[0] else ():
-            facts[f"steps {steps[0]} to {steps[-1]}" if steps[1:] else f"step {steps[0]}"] = _assigned(values)
-        if stretches[SHOWN_STRETCHES:]:
-            facts["and then"] = f"{len(stretches) - SHOWN_STRETCHES} more switches; --json has them all"
+        facts |= orbit_facts(result)
         facts["orbit"] = "replayed exactly; --orbit FILE writes it as CSV"
     if result.share is not None and result.region:
         facts["proved safe"] = f"{math.floor(1000 * result.share) / 10:g}% of the initial set"

@@ -34,7 +34,7 @@ def execute(options: argparse.Namespace) -> int:
     states = [name.strip() for name in options.states.split(",")] if options.states else None
     held = dict(_held(entry) for entries in options.at for entry in entries.split(","))
     chosen_kind(output)
-    chosen_slice(document_of(certificate), states, held)
+    chosen_slice(document_of(certificate).system, states, held)
     check(certificate, **work_options(options)).report(output, states, at=held)
     say(f"Checked, and written to {output}.")
     return PROVED

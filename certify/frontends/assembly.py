@@ -20,6 +20,7 @@ _ORDER = (
     "target",
     "cost",
     "noise",
+    "initial",
     "hints",
 )
 

@@ -84,7 +84,11 @@ def compared_tables(
 
 def _right_side(tables: Mapping[str, Any]) -> dict[str, Any]:
     """The user's model alone, without what a problem adds to it. A set point that it uses is one more input."""
-    bare = {title: table for title, table in tables.items() if title not in ("discretize", "target", "noise", "cost")}
+    bare = {
+        title: table
+        for title, table in tables.items()
+        if title not in ("discretize", "target", "noise", "cost", "initial")
+    }
     used = {name for text in leaves(bare) if isinstance(text, str) for name in names_in(text)}
     for name, ends in require_mapping(tables.get("target", {}), "target", '{"x": 0.5}').items():
         if isinstance(ends, list | tuple) and set_point_of(name) in used:

@@ -1,6 +1,7 @@
 """An orbit that fails, as a table."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,15 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
-from certify.sets.points import Point, as_vector
+from certify.sets.points import Point, Root, as_vector, point_text
+
+SHOWN_STRETCHES = 6  # of constant disturbance
 
 
 class Orbit(NamedTuple):
     system: System
+    root: Root  # about the initial set
+    start: Sequence[str]
     states: Sequence[Point]  # a last state that is undefined is left out
     disturbances: Sequence[Point]
     limit: Limit | None  # that it breaks
@@ -26,6 +31,20 @@ class Orbit(NamedTuple):
         found[:size, : len(self.states)] = np.array(list(map(as_vector, self.states))).T
         found[size:] = np.array(list(map(as_vector, self.disturbances))).T
         return found
+
+    def facts(self) -> dict[str, str]:
+        """The exact start, and the disturbances from switch to switch."""
+        system, names = self.system, [each.name for each in self.system.disturbances]
+        facts = {
+            "start": ", ".join(f"{name} = {text}" for name, text in zip(system.state_names, self.start, strict=True))
+        }
+        runs = groupby(range(len(self.disturbances) if names else 0), self.disturbances.__getitem__)
+        stretches = [(values, list(steps)) for values, steps in runs]
+        for values, (first, *rest) in stretches[:SHOWN_STRETCHES]:
+            facts[f"steps {first} to {rest[-1]}" if rest else f"step {first}"] = point_text(names, values)
+        if more := len(stretches[SHOWN_STRETCHES:]):
+            facts["and then"] = f"{more} more switch{'es' * (more > 1)}"
+        return facts
 
 
 def orbit_csv(orbit: Orbit) -> str:

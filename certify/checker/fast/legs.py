@@ -30,13 +30,14 @@ class Legs:
         """For each row of the source, the starts that break it throughout."""
         return self._forms(source).excess(starts).low > 0
 
-    def within(self, haven: int, zonotopes: Zonotopes) -> Mask:
-        """Whether their parts in X are in the haven."""
-        if not self.course.havens[haven].test.outputs:
-            return np.ones(zonotopes.number, dtype=bool)
+    def excess(self, haven: int, zonotopes: Zonotopes) -> Array:
+        """At least that of each of the haven's rows. It is NaN unless the test is defined."""
+        test = self._tests(haven)
         with np.errstate(all="ignore"):
-            images = [self._tests(haven).run(each) for each in zonotopes.blocks(self._tests(haven).block(zonotopes))]
-        return np.concatenate([each.defined & (each.ranges.high <= 0).all(0) for each in images])
+            images = [test.run(each) for each in zonotopes.blocks(test.block(zonotopes))]
+        return np.concatenate(
+            [np.where(each.defined, each.ranges.high.max(0, initial=-np.inf), np.nan) for each in images]
+        )
 
     def follow(self, source: int, starts: Zonotopes, steps: int, ends: Ends) -> tuple[Indices, Mask]:
         """For each tube, the step at which it ends or NEVER, and whether it ends by leaving the box.
@@ -91,7 +92,7 @@ def _from_one(legs: Legs, source: int, found: Sequence[Leg]) -> Mask:
                 verdicts[own[due]] = ends[own[due]] == HORIZON
                 for haven in np.unique(ends[own[due & (ends[own] >= 0)]]).tolist():
                     there = due & (ends[own] == haven)
-                    verdicts[own[there]] = legs.within(haven, zonotopes.part(there))
+                    verdicts[own[there]] = legs.excess(haven, zonotopes.part(there)) <= 0
             return np.asarray(due)
 
         _, left = legs.follow(source, starts.part(places), int(steps[places].max()), end)

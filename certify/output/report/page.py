@@ -17,16 +17,19 @@ from certify.checker.kinds.certified_set import CertifiedSet
 from certify.output import terminal
 from certify.output.report.controller import controller_picture
 from certify.output.report.covers import cover_picture, leaf_count
+from certify.output.report.initial import FAILS, Subject, plane_picture, time_picture
 from certify.output.report.pictures import main_picture, orbits_picture
 from certify.output.report.scene import Scene, View
 from certify.output.report.style import PROVED, SIMULATED, rendered
+from certify.problem.model import System
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = f"""
 body {{ font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 58rem; margin: 2rem auto;
        padding: 0 1rem; overflow-wrap: anywhere }}
 h1 {{ margin-bottom: 1rem }} h2 {{ margin: 2rem 0 .5rem; font-size: 1.25rem }}
-.proved, .estimated {{ padding: .75rem 1.25rem; margin: 1rem 0; border-radius: 6px }}
+.refuted {{ border: 2px solid {FAILS}; background: #fbeeee }} .refuted h2 {{ color: {FAILS}; margin-top: 0 }}
+.proved, .estimated, .refuted {{ padding: .75rem 1.25rem; margin: 1rem 0; border-radius: 6px }}
 .proved {{ border: 2px solid {PROVED}; background: #edf4fb }} .proved h2 {{ color: {PROVED}; margin-top: 0 }}
 .estimated {{ border: 2px dashed {SIMULATED} }} .estimated h2 {{ color: {SIMULATED}; margin-top: 0; font-size: 1rem }}
 ul {{ margin: .5rem 0; padding-left: 1.25rem }} th {{ text-align: left; padding-right: 1.5rem; vertical-align: top }}
@@ -37,14 +40,19 @@ figcaption, footer {{ color: #555; font-size: .9rem; text-align: left }} footer 
 """
 
 
-def page(document: Document, text: str, description: CertifiedSet | None, scene: Scene, views: Sequence[View]) -> str:
-    """The report on a certificate that the checker has accepted. `text` is its file."""
-    name = _text(document.system.name)
+def page(
+    document: Document,
+    text: str,
+    description: CertifiedSet | None,
+    scene: Scene | None,
+    views: Sequence[View],
+    subject: Subject | None,
+) -> str:
+    """The report on a certificate that the checker has accepted. `text` is its file.
+
+    It draws the `subject` of a claim on the initial set, or else the scene.
+    """
     parts = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{name}: certify report</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{name}</h1>",
         '<section class="proved">\n<h2>Accepted: every claim is proved</h2>',
         f"<ul>{''.join(f'<li>{_text(line)}</li>' for line in statements(document))}</ul>",
         _table(_facts(description)) if description else "",
@@ -58,17 +66,57 @@ def page(document: Document, text: str, description: CertifiedSet | None, scene:
     if notes := document.notes | terminal.set_point_facts(held):
         parts += ['<section class="estimated">\n<h2>Notes of the search, not proved</h2>', _table(notes)]
         parts.append("</section>")
-    parts += _pictures(scene, views) + _controller(document, scene, views)
-    parts += ["<h2>The problem as read</h2>", _block(terminal.problem_lines(document.system)[1:])]
-    parts.append(_folded("The problem file", document.system.text.expandtabs().splitlines()))
+    parts += _orbits(subject) if subject else []
+    parts += _pictures(scene, views) + _controller(document, scene, views) if scene else []
+    parts += _problem(document.system)
     if description:
         parts += ["<h2>The proof</h2>", _folded("The observables and the rows", terminal.set_lines(description))]
-        parts.append(_cover(scene))
+        parts += [_cover(scene)] if scene else []
     parts.append(
         f"<footer>Written by certify {__version__}. A report can be edited, so the proof is the certificate: run "
         f"<code>certify check</code> on it. Its SHA-256 is {hashlib.sha256(text.encode()).hexdigest()}.</footer>"
     )
-    return "\n".join([*parts, "</body>\n</html>\n"])
+    return _whole(document.system, parts)
+
+
+def failure_page(subject: Subject, facts: Mapping[str, str]) -> str:
+    """The report on an orbit that fails."""
+    assert subject.orbit
+    reason = _text(subject.orbit.reason)
+    verdict = f'<section class="refuted">\n<h2>Refuted: {reason}</h2>\n{_table(facts)}\n</section>'
+    footer = f"<footer>Written by certify {__version__}, which replayed this orbit in exact intervals.</footer>"
+    return _whole(subject.system, [verdict, *_orbits(subject), *_problem(subject.system), footer])
+
+
+def _whole(system: System, parts: Sequence[str]) -> str:
+    name = _text(system.name)
+    head = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{name}: certify report</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{name}</h1>",
+    ]
+    return "\n".join([*head, *parts, "</body>\n</html>\n"])
+
+
+def _problem(system: System) -> list[str]:
+    file = _folded("The problem file", system.text.expandtabs().splitlines())
+    return ["<h2>The problem as read</h2>", _block(terminal.problem_lines(system)[1:]), file]
+
+
+def _orbits(subject: Subject) -> list[str]:
+    if subject.orbit:
+        title, plane = (
+            "The orbit that fails",
+            "The cross marks where it fails. The limit that it breaks is drawn there.",
+        )
+        time = "The states, what the other limits bound, and the disturbances that drive it."
+    else:
+        title, plane = "The tubes", "Each shape holds one piece of the initial set at one step, under all disturbances."
+        time = "The range of the tubes at each step, in each state and in what the other limits bound."
+        time += " A tube stops at the horizon, outside the box, or in a set that is proved to keep it safe."
+    figures = [_figure(plane_picture(subject), title, plane)] if len(subject.plane) == 2 else []
+    return [f"<h2>{title}</h2>", *figures, _figure(time_picture(subject), "Against time", time)]
 
 
 def _facts(description: CertifiedSet) -> dict[str, str]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array
-from certify.search.initial.orbits import HELD, UNDEFINED, Orbits
+from certify.search.initial.orbits import HELD, UNDEFINED, Orbits, Steer
 from certify.search.initial.starts import Starts
 
 WORK = 3e7  # operations on single points, in the slopes of one round
@@ -19,7 +19,7 @@ TARGETS = 6  # the limits that orbits come nearest to
 TRIED = 4  # orbits, from which each attacker is picked
 ROUNDS, POLISHING = 16, 3  # the second, once a limit is broken
 STALLED = 1e-3  # of the room that is left: a gain below this is none
-SHRINKING = 0.4  # of the stride, after a step that gains nothing
+SHRINKING, GROWING = 0.3, 1.3  # of the stride, after a step that gains nothing, and after one that does
 
 
 class Attempt(NamedTuple):
@@ -39,7 +39,8 @@ def attack(orbits: Orbits, starts: Starts, seeds: Array, steps: int) -> list[Att
     count = int(np.clip(min(affordable, HELD / ((steps + 1) * (len(seeds) + orbits.count))), FEWEST, MOST))
     tried = seeds[:, np.arange(TRIED * count) % seeds.shape[1]]
     final = steps == orbits.question.steps
-    run = orbits.run(tried[:size], _plans(orbits, tried[size:], steps, min(seeds.shape[1], 2 * count)), final=final)
+    plans = _plans(orbits, tried[size:], steps, min(seeds.shape[1], count))
+    run = orbits.run(tried[:size], plans, _pumping(orbits, tried[:size, 2 * count :], steps), final=final)
     known = np.where(abs(run.excess) < UNDEFINED, run.excess, np.nan)
     ranges = np.nan_to_num(np.fmax.reduce(known, axis=(0, 2)) - np.fmin.reduce(known, axis=(0, 2))) + 1e-12
     peaks = run.excess.max(0)
@@ -61,7 +62,7 @@ def attack(orbits: Orbits, starts: Starts, seeds: Array, steps: int) -> list[Att
         gained = (reached - heights > STALLED * abs(heights)) & (reached / ranges[limits] > -1)
         stalled, better = 0 if gained.any() else stalled + 1, reached > heights
         path[:, :, better], heights[better], times[better] = run.path[:, :, better], reached[better], when[better]
-        strides = np.where(better, strides, SHRINKING * strides)
+        strides = np.where(better, np.minimum(GROWING * strides, 1), SHRINKING * strides)
     closeness = heights / ranges[limits]
     return [
         Attempt(path[0, :size, at], path[: times[at] + 1, size:, at], int(limits[at]), heights[at], closeness[at])
@@ -75,6 +76,33 @@ def _plans(orbits: Orbits, constant: Array, steps: int, kept: int) -> Array:
     rates = np.where(np.arange(count) < kept, 0, (steps + 1.0) ** -rng.random(count))
     flipped = np.cumsum(rng.random((steps + 1, size, count)) < rates, axis=0) % 2 == 1
     return np.where(flipped, np.where(constant == orbits.least, orbits.most, orbits.least), constant)
+
+
+def _pumping(orbits: Orbits, starts: Array, steps: int) -> Steer | None:
+    """Feedback for the last orbits, which pushes each away from its undisturbed self, in a metric of its own.
+
+    That keeps in phase with an oscillation whose period changes as it grows, which no slope of a fixed plan foresees.
+    """
+    (size, count), middle = starts.shape, (orbits.least + orbits.most) / 2
+    if not len(middle):
+        return None
+    calm = orbits.run(starts, np.broadcast_to(middle, (steps + 1, len(middle), count))).path
+    pushes = np.nan_to_num(orbits.step.jacobian(calm[min(steps, 1)])[:, :size, size:]) * orbits.rng.lognormal(
+        0, 1, (count, size, 1)
+    )
+    mixing = orbits.rng.normal(size=(count, size, size)) * orbits.rng.choice([0, 0.3, 3], (count, 1, 1))
+    gains = (np.eye(size) + mixing) @ pushes
+
+    def steer(step: int, states: Array, planned: Array) -> Array:
+        away = np.einsum("psw,sp->wp", gains, states[:, -count:] - calm[step, :size])
+        return np.hstack(
+            [
+                planned[:, :-count],
+                np.where(away == 0, planned[:, -count:], np.where(away > 0, orbits.most, orbits.least)),
+            ]
+        )
+
+    return steer
 
 
 def _heights(excess: Array, limits: Array, earliest: Array) -> tuple[Array, Array]:

@@ -1,13 +1,15 @@
 """Halves the initial set, or a trap, until the tube from each leaf comes to an end."""
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
-from certify.checker.enclosing.legs import DROPPED, HORIZON, OUTSIDE, Course
+from certify.checker.enclosing.intervals import Interval, exact
+from certify.checker.enclosing.legs import DROPPED, HORIZON, OUTSIDE, Course, Leg, confirmed
 from certify.checker.fast.forms import Zonotopes
 from certify.checker.fast.legs import Legs
 from certify.covers.budget import Budget
@@ -19,6 +21,7 @@ OPEN = -4  # the end of a tube that has none
 OVERHEAD, CALLS = 3000, 200_000  # coefficients that cost as much as the rest of one tube's step, and of a batch's
 MOST_LEAVES = 200_000
 FINEST = 2.0**-30  # of a side
+GRAZING, MOST_EXACT = 1e-9, 64  # of a state's size: an excess that may be rounding; leaves of a batch that ask
 BURST = 30  # times the scale: a tube so wide never comes to an end
 FIRST_LOOK, NEXT_LOOK = 0.02, 5  # of the budget, after which the open leaves are looked into; and so many times later
 PROBES = 24  # centres of open leaves, whose own tubes must end
@@ -93,9 +96,12 @@ class Leaves:
         broken = self.legs.broken(self.source, starts)
         end, steps = np.where(broken.any(0), DROPPED, OPEN), broken.argmax(0)
         if len(places := np.flatnonzero(end == OPEN)):
+            asked = np.arange(len(places)) >= MOST_EXACT
 
             def ends(step: int, numbers: Array, there: Zonotopes) -> Array:
-                found = self._arrived(step, there)
+                turns = asked[numbers]
+                found = self._arrived(step, there, chosen(boxes, places[numbers]), turns)
+                asked[numbers] = turns
                 end[places[numbers]], steps[places[numbers]] = found, step
                 burst = step % 8 == 7 and (abs(there.generators).sum(2) > BURST * self.scale[:, None]).any(0)
                 return np.asarray((found != OPEN) | burst)
@@ -105,14 +111,27 @@ class Leaves:
         reason = self.sides + steps * self.ends + end - OPEN
         return Findings(reason, (boxes.width * self.weights).argmax(0), end, steps)
 
-    def _arrived(self, step: int, there: Zonotopes) -> Array:
+    def _arrived(self, step: int, there: Zonotopes, boxes: Boxes, asked: Array) -> Array:
+        """`asked` says which leaves the exact twin has been asked about. It is dear, so each gets one turn."""
         found = np.full(there.number, HORIZON if step == self.horizon else OPEN)
         middles = there.low / 2 + there.high / 2
+        grazing = GRAZING * np.maximum(abs(middles).max(0), self.scale.max())
         for number, haven in enumerate(self.course.havens if step or not self.source else ()):
-            near = np.flatnonzero((found == OPEN) & (self._tests[number](middles)[: haven.rows] <= 0).all(0))
-            if len(near):
-                found[near[self.legs.within(number, there.part(near))]] = number
+            near = (found == OPEN) & (self._tests[number](middles)[: haven.rows] <= grazing).all(0)
+            if near.any():
+                excess = np.full(there.number, np.nan)
+                excess[near] = self.legs.excess(number, there.part(near))
+                found[excess <= 0] = number
+                for place in np.flatnonzero((excess > 0) & (excess <= grazing) & ~asked):
+                    asked[place] = True
+                    found[place] = number if self._exactly(chosen(boxes, place), step, number) else OPEN
         return found
+
+    def _exactly(self, box: Boxes, step: int, haven: int) -> bool:
+        """Only exact arithmetic sees a tube end on a haven's edge, as where a speed is clipped to 0."""
+        sides = zip(self.course.sources[self.source].shape.root, box.start, box.start + box.width, strict=True)
+        own = [Interval(*(low + (high - low) * exact(Fraction(end)) for end in ends)) for (low, high), *ends in sides]
+        return confirmed((self.course, [Leg(self.source, own, step, haven)], self.work.deadline))[0]
 
     def centres(self, boxes: Boxes) -> Boxes:
         return Boxes(boxes.start + boxes.width / 2, np.zeros_like(boxes.width))

@@ -1,7 +1,7 @@
 """From an orbit that fails in floats to a counterexample with short exact numbers."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import islice
 
@@ -12,42 +12,43 @@ from certify.checker.enclosing.intervals import enclose, fraction
 from certify.search.initial.attack import Attempt
 from certify.search.initial.orbits import UNDEFINED, Orbits
 from certify.search.initial.replay import Violation, replay
-from certify.search.initial.starts import Starts
+from certify.search.initial.starts import Start, Starts
 from certify.sets.points import Point
 from certify.sets.sample import box_points
 
 ATTEMPTS = 4  # that are replayed
-KEPT = 0.8  # of the excess, that rounding the start must leave
+KEPT = 0.8  # of the excess, that a simpler orbit must keep
 CLEARLY = 1e-6  # of a limit's range. An earlier step at which it is broken by less is passed over
 RESOLUTION = 1e-9  # of a disturbance's range
 
 
 def counterexample(orbits: Orbits, starts: Starts, attempts: Iterable[Attempt]) -> Violation | None:
     for attempt in islice((each for each in attempts if each.excess > 0), ATTEMPTS):
-        plan = attempt.plan[:, :, None]
-        roundings = list(starts.roundings(attempt.start))
-        if not roundings:
-            continue
-        points = [
-            [
-                to_float(each) if isinstance(each, Fraction) else own
-                for each, own in zip(start, attempt.start, strict=True)
-            ]
-            for start in roundings
-        ]
-        run = orbits.run(np.array(points).T, plan.repeat(len(roundings), axis=2), final=False)
-        heights = run.excess[:, attempt.limit].max(0)
-        for place in np.flatnonzero((heights > 0) & (heights >= KEPT * heights.max()))[:2]:
-            excess = run.excess[:, :, place]
+        for start, path, excess in islice(_simplified(orbits, starts, attempt), 2):
             ranges = np.where(abs(excess) < UNDEFINED, abs(excess), 0).max(0)
             clear = (excess > CLEARLY * ranges).any(1)
             step = int(clear.argmax() if clear.any() else excess[:, attempt.limit].argmax())
-            sequence = [*attempt.plan[:step], _worst(orbits, run.path[step, :, place], int(excess[step].argmax()))]
+            sequence = [*path[:step, orbits.size :], _worst(orbits, path[step], int(excess[step].argmax()))]
             if excess[step].max() >= UNDEFINED and step != orbits.question.steps:
                 sequence.append(sequence[-1])  # it is the next state that is undefined
-            if found := replay(orbits.system, orbits.question, roundings[place], _exact(orbits, sequence), orbits.work):
+            if found := replay(orbits.system, orbits.question, start, _exact(orbits, sequence), orbits.work):
                 return found
     return None
+
+
+def _simplified(orbits: Orbits, starts: Starts, attempt: Attempt) -> Iterator[tuple[Start, Array, Array]]:
+    """Exact starts that fail about as badly, with their paths and excesses. The simplest come first."""
+    roundings = list(starts.roundings(attempt.start))
+    points = np.tile(attempt.start[:, None], len(roundings))
+    for place, start in enumerate(roundings):
+        for index, value in enumerate(start):
+            points[index, place] = to_float(value) if isinstance(value, Fraction) else points[index, place]
+    plan = attempt.plan[:, :, None].repeat(len(roundings), axis=2)
+    corners = np.where(plan > orbits.least / 2 + orbits.most / 2, orbits.most, orbits.least)
+    run = orbits.run(np.tile(points, 2), np.concatenate([corners, plan], axis=2), final=False)
+    heights = run.excess[:, attempt.limit].max(0)
+    for place in np.flatnonzero((heights > 0) & (heights >= KEPT * heights.max(initial=0))):
+        yield roundings[place % len(roundings)], run.path[:, :, place], run.excess[:, :, place]
 
 
 def _worst(orbits: Orbits, pair: Array, limit: int) -> Array:

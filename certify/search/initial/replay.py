@@ -25,7 +25,7 @@ from certify.problem.model import System
 from certify.problem.work import Work
 from certify.proving.undefined_points import FAULTS
 from certify.search.initial.starts import Start, texts_of
-from certify.sets.points import MOST_BITS, Point, as_box
+from certify.sets.points import MOST_BITS, Point, Root, as_box
 
 
 class Violation(NamedTuple):
@@ -37,6 +37,7 @@ class Violation(NamedTuple):
     limit: Limit | None
     excess: Fraction | None  # by at least so much
     fault: str = ""  # what is undefined
+    root: Root = ()  # about the initial set, for a picture
 
     @property
     def step(self) -> int:

@@ -21,6 +21,8 @@ from certify.search.initial.replay import Violation
 from certify.search.initial.starts import Starts
 
 LEAST_SCALE = 0.05  # of the box, for a state that hardly moves
+STILL_RISING, LONGER = 0.7, 3  # of an attack's steps: if its best comes later, it goes on for so many times as long
+WORTH_MORE = 0.2  # of the room that is left, which a longer attack must gain for a yet longer one
 SEEDS = 200  # starts from open leaves, that are simulated at one look
 
 
@@ -41,10 +43,12 @@ class Search:
 
     def __init__(self, system: System, question: Question, work: Work) -> None:
         self.system, self.question, self.work = system, question, work
-        self.starts, self.orbits = Starts(system, work), Orbits(system, question, work)
+        self.starts = Starts(system, work)
+        self.orbits = Orbits(system, question, self.starts.box, work)
         self.stepper, self.tries = Stepper.of(system), list[Try]()
         self.nearest: Attempt | None = None  # to breaking a limit
         self._attacked = 0  # the steps of the longest attack
+        self._risen = 0  # attacks of up to so many steps are not made longer, since that has stopped paying
         points = self._counted(self.starts.points)
         work.progress("simulating orbits from the initial set")
         self.survey = survey = self.orbits.survey(np.tile(points, 1 + (points.shape[1] < 16) * 15))
@@ -89,8 +93,14 @@ class Search:
         order = np.argsort(-peaks, axis=1, kind="stable")[np.argsort(-peaks.max(1), kind="stable")].T.ravel()
         seeds = pairs[:, order[np.sort(np.unique(order, return_index=True)[1])]]
         attempts = attack(self.orbits, self.starts, seeds, int(steps))
+        last = min(LONGEST, LONGEST if self.question.steps is None else self.question.steps)
+        while attempts[0].excess <= 0 and STILL_RISING * steps < len(attempts[0].plan) and self._risen < steps < last:
+            steps = min(LONGER * steps, last)
+            before, attempts = attempts[0], attack(self.orbits, self.starts, seeds, int(steps))
+            if not attempts[0].closeness > (1 - WORTH_MORE) * before.closeness:
+                self._risen = LONGEST
         if found := counterexample(self.orbits, self.starts, attempts):
-            raise Refuted(found)
+            raise Refuted(found._replace(root=self.starts.root))
         if self.nearest is None or attempts[0].closeness > self.nearest.closeness:
             self.nearest = attempts[0]
 

@@ -26,6 +26,7 @@ GENERATORS = (10, 40)  # for each state and two more: a first try, and a second
 BUDGETS = (2e9, 8e9)  # of each, in coefficients. 1e9 is a second or two
 SHORT = 2000  # steps: up to this horizon, tubes first go all the way
 FOLLOWED = 60, 400  # orbits whose ends are sought, without constant states and with them
+MOST_WANDERING = 6  # limit sets that attract nothing near them by their slopes, beyond which they are a continuum
 OVERLAP = Fraction(1, 8)  # of a core's range of a constant state, so that each small leaf is wholly in some core's
 
 
@@ -99,7 +100,10 @@ def _traps(search: Search) -> tuple[list[Sequence[Core]], Hints | None, int]:
     if survey.survivors.size:
         ends = survey.ends[:, :: -(-survey.ends.shape[1] // FOLLOWED[bool(constant)])]
         try:
-            found = returning_set(MaximalSetSample(_as_met(search), search.work, given=(ends, search.scale)), None)
+            sample = MaximalSetSample(_as_met(search), search.work, given=(ends, search.scale))
+            if not constant and sum(each.attractor is None for each in sample.limit_sets) > MOST_WANDERING:
+                raise Undecided("the orbits keep apart, as those of a conservative system do")
+            found = returning_set(sample, None)
         except OutOfTime:
             raise
         except Undecided as failure:
