@@ -8,7 +8,7 @@ from checker.samples import noise, planar, row, rows_set, scalar
 
 from certify.checker.claims import check_document
 from certify.checker.document import read_document, read_set
-from certify.checker.enclosing import returns
+from certify.checker.enclosing import plans, returns
 from certify.checker.enclosing.stepper import MOST_GENERATORS, MOST_STEPS
 from certify.coq.text import BeyondReach
 from certify.coq.theorem import content
@@ -156,6 +156,14 @@ def test_forged(name, exact):
 def test_bad_input(certificate, words):
     with pytest.raises(InputError, match=words):
         check(certificate)
+
+
+def test_irrational_factors_cannot_copy_a_sum_without_end(monkeypatch):
+    monkeypatch.setattr(plans, "MOST_TERMS", 200)
+    waves = " + ".join(f"sin(x + {shift})/100" for shift in range(20))
+    check(segment(f"({waves})*cos(1)"))
+    with pytest.raises(InputError, match="terms in a step of a tube"):
+        check(segment(f"({waves})" + "*cos(1)" * 20))
 
 
 @pytest.mark.parametrize("lossy", [lambda judge, batches: [], lambda judge, batches: [None for _ in batches]])

@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 from flint import arb, ctx, fmpq
 
+from certify.checker import effort
 from certify.checker.enclosing.intervals import ONE, PRECISION, ZERO, Interval, Step, Unknown, above, below, steps_of
 from certify.problem.graph import PARTIAL, Program
 from certify.problem.work import untimed
 
 MOST_MERGED = 1024  # terms. A sum within a sum that would take more becomes an atom
+MOST_TERMS = 1_000_000  # in all the sums of a plan. Each irrational factor makes a copy of a sum
 BINARY = ("mul", "max", "where")  # have a slope in their first two arguments, and the others only in the first
 UNIT, NOTHING = Interval(ONE, ONE), Interval(ZERO, ZERO)
 
@@ -70,6 +72,7 @@ class _Builder:
         self.sums: list[Sum] = []  # for each step
         self.atoms: dict[int, Atom] = {}
         self.copies: dict[int, Sum] = {}
+        self.terms = 0
 
     def add(self, step: Step, known: Ends) -> None:
         args = [self.sums[arg] for arg in step.args]
@@ -81,6 +84,8 @@ class _Builder:
             self.sums.append(self._sum_for(step, args, known))
         except Unknown:  # a weight is too large to enclose. As 1/0, it makes every run of the plan unknown
             self.sums.append(self._atom(Atom("inv", (Sum({}),))))
+        self.terms += sum(len(each.weights) for each in (self.sums[-1:] if step.op == "sum" else args))
+        effort.at_most(self.terms, MOST_TERMS, "terms in a step of a tube")
 
     def _sum_for(self, step: Step, args: list[Sum], known: Ends) -> Sum:
         op = step.op

@@ -13,7 +13,7 @@ from certify.checker.enclosing.plans import Plan, plan_of
 from certify.checker.enclosing.stepper import Stepper
 from certify.checker.enclosing.zonotopes import Frame, Tube, Zonotope, from_box, image
 from certify.problem.graph import Program
-from certify.problem.work import Work
+from certify.problem.work import Work, untimed
 
 Leaf = TypeVar("Leaf")
 Task = TypeVar("Task")
@@ -28,8 +28,8 @@ class Shape(NamedTuple):
     test: Program
     rows: int
 
-    def plans(self) -> tuple[Plan, Plan]:
-        return plan_of(self.chart, len(self.root)), plan_of(self.test, len(self.root), self.rows)
+    def plans(self, tick: Callable[[], None] = untimed) -> tuple[Plan, Plan]:
+        return plan_of(self.chart, len(self.root), None, tick), plan_of(self.test, len(self.root), self.rows, tick)
 
 
 class Return(NamedTuple):
@@ -55,7 +55,8 @@ class Batch(NamedTuple):
 
 def confirmed(batch: Batch) -> list[bool]:
     """A verdict for each leaf, up to the first that fails."""
-    tick, plans = Work(deadline=batch.deadline).tick, cache(lambda core: batch.shapes[core].plans())
+    tick = Work(deadline=batch.deadline).tick
+    plans = cache(lambda core: batch.shapes[core].plans(tick))
 
     def excess(core: int, zonotope: Zonotope) -> list[Interval]:
         return [form.range for form in image(plans(core)[1], zonotope, tick=tick)]

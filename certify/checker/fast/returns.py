@@ -9,12 +9,12 @@ from certify.checker.enclosing.returns import Batch, Shape
 from certify.checker.fast.doubles import Array, Indices, Mask, Span, nearest
 from certify.checker.fast.forms import Forms, Zonotopes
 from certify.checker.fast.zonotopes import Tubes
-from certify.problem.work import Work
+from certify.problem.work import Work, untimed
 
 
 class CoreForms:
-    def __init__(self, shape: Shape) -> None:
-        chart, test = shape.plans()
+    def __init__(self, shape: Shape, tick: Callable[[], None] = untimed) -> None:
+        chart, test = shape.plans(tick)
         self._chart, self._test = Forms(chart), Forms(test, carried=0)
 
     def starts(self, low: Array, high: Array) -> Zonotopes:
@@ -35,7 +35,8 @@ def in_cores(forms: Callable[[int], CoreForms], cores: Indices, zonotopes: Zonot
 
 
 def confirmed(batch: Batch) -> list[bool]:
-    forms = cache(lambda core: CoreForms(batch.shapes[core]))
+    tick = Work(deadline=batch.deadline).tick
+    forms = cache(lambda core: CoreForms(batch.shapes[core], tick))
     sources, steps, targets = np.array([(leaf.source, leaf.steps, leaf.target) for leaf in batch.leaves]).T
     ends = [nearest(end) for leaf in batch.leaves for side in leaf.box for end in side]
     low, high = np.reshape(ends, (len(steps), -1, 2)).T
@@ -56,6 +57,6 @@ def confirmed(batch: Batch) -> list[bool]:
                 verdicts[leaves[due]] = in_cores(forms, targets[leaves[due]], zonotopes.part(due))
             return np.asarray(due)
 
-        tubes = Tubes(batch.stepper, batch.generators, frame, Work(deadline=batch.deadline).tick)
+        tubes = Tubes(batch.stepper, batch.generators, frame, tick)
         tubes.follow(Zonotopes.joined(parts), int(steps.max()), end, inside=True)
     return list(verdicts.tolist())
