@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 from flint import fmpq_mat
 
 from certify.checker import fields
-from certify.checker.enclosing.convex import read_point
 from certify.checker.enclosing.intervals import exact, fraction
-from certify.checker.enclosing.slopes import stated_bound
 from certify.coq.nodes import constant
 from certify.coq.script import Script, linear, matrix, number, numbers, packed
 from certify.coq.text import BeyondReach, listed, long_list, wrapped
@@ -57,6 +55,10 @@ def drift_script(name: str, root: Sequence[Sequence[Fraction]], free: int, tree:
     return script
 
 
+def read_point(written: Any, size: int) -> list[Fraction]:
+    return list(map(fields.number, fields.items(written, size)))
+
+
 def ratios(outputs: Sequence[Fraction], variables: Sequence[Fraction]) -> Matrix:
     """A balance, from the typical sizes of H·g and of the variables."""
     if min(*outputs, *variables) <= 0:
@@ -80,7 +82,7 @@ def inverted(entries: fmpq_mat) -> Matrix:
 
 def rate_of(written: Any) -> Fraction:
     """At which Coq is to find the ball contracted."""
-    bound = stated_bound(fields.record(written, "centre", "weight", "ball", "slope")["slope"])
+    bound = fields.number(fields.record(written, "centre", "weight", "ball", "slope")["slope"]["bound"])
     return bound + _SPARED * (1 - bound)
 
 

@@ -9,14 +9,13 @@ from itertools import chain, product
 
 from certify.checker import fields
 from certify.checker.document import Document, read_set
-from certify.checker.enclosing.convex import read_point
 from certify.checker.enclosing.intervals import Interval, Unknown, enclose, exact, fraction
 from certify.checker.further import terminal
 from certify.checker.plant import at_target
 from certify.coq.costs import Costs, term_of
 from certify.coq.evidence import known, multipliers_on
 from certify.coq.formulas import Block
-from certify.coq.growth import Growth, Matrix, drift_script, exact_matrix, inverted, ratios, table
+from certify.coq.growth import Growth, Matrix, drift_script, exact_matrix, inverted, ratios, read_point, table
 from certify.coq.nodes import constant
 from certify.coq.rows import Rows, limit_functions
 from certify.coq.script import Script, computed, linear, only
@@ -27,6 +26,8 @@ from certify.coq.tightened import Tightened
 from certify.problem.graph import ONE, ZERO
 from certify.problem.inequalities import STRICT_MARGIN
 
+_KEYS = ("steps", "weight", "slack", "far", "axes", "balance", "root", "cover")
+_MOST_PIECES = 256
 _HAIR = Fraction(1, 10**12)  # relative room, where an equality would not survive rounding
 
 
@@ -39,8 +40,8 @@ class Terminal:
         assert system.cost
         self._system, self._statement, self._core, self._cost = system, statement, core, cost
         self._set, self._main = read_set(document), document.claims["invariant"]
-        following = terminal.FOLLOWING_KEYS if system.followed else ()
-        self._written = known(document.claims["terminal_cost"], *terminal.KEYS, *following)
+        following = ("pieces", "drift") if system.followed else ()
+        self._written = known(document.claims["terminal_cost"], *_KEYS, *following)
         self._order, self._size = [*system.steered, *system.followed], len(system.steered)
         self._axes = [read_point(row, self._size) for row in fields.items(self._written["axes"], self._size)]
         self._forms = inverted(exact_matrix(self._axes))
@@ -189,7 +190,7 @@ class Terminal:
         kept = 1 - _HAIR - Fraction(f"{max(share * 1.001, min(100 * share, 1e-6)):.4e}")
         # Wider for the followed states, so that a leaf on the edge of their range is strictly within.
         root = [[-ONE, ONE]] * size + [_widened(side) for side in self._root[size:]]
-        pieces = [fields.index(each, terminal.MOST_PIECES + 1) for each in self._written.get("pieces", [])]
+        pieces = [fields.index(each, _MOST_PIECES + 1) for each in self._written.get("pieces", [])]
         balances = (
             read_point(each, len(after) + size)
             for each in (self._written["balance"] if pieces else [self._written["balance"]])
