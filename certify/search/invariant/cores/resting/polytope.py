@@ -31,7 +31,7 @@ from certify.sets.points import Point, as_columns
 from certify.sets.roundings import onto
 
 MOST_ROWS = 12
-MARGINS = (0.01, 0.06)  # of a step, tried in turn
+MARGINS, CURVED_MARGINS = (0.002, 0.01), (0.01, 0.06)  # of a step, tried in turn
 MOST_PROOFS = 2  # for each margin
 DIGITS = 1e-5  # in the frame, to which a row is written
 AT_REST, TIP_DIGITS, SAME_TIP = 5e-3, 1e-3, 3e-3  # of a step's length; and in the frame
@@ -67,7 +67,7 @@ class PolytopeMethod(Method):
     def _core(self, cells: Cells) -> Core | None:
         sample, system = self.sample, self.sample.system
         shaper = Shaper(cells, MOST_ROWS if self.aim.max_rows is None else min(self.aim.max_rows, MOST_ROWS))
-        for margin in MARGINS:
+        for margin in MARGINS if cells.affine else CURVED_MARGINS:
             tight = (rows for shape in shaper.shapes(margin) if (rows := _written(shaper, shape)) is not None)
             for rows in islice(tight, MOST_PROOFS):
                 description = within_limits(system, system.limits, 0).cut_by(rows)

@@ -18,8 +18,9 @@ from certify.sets.hinge import least_hinge
 STARTS, ORBITS = 1000, 150  # samples that the polytope should hold, and those whose later points it should
 LATER = {0.005: 0.3, 0.015: 0.3, 0.05: 1.0, 0.15: 3.0, 0.5: 10.0, 1.0: 10.0}  # by share of the horizon, their prices
 PULLED_BACK = 0.1  # the price of a start, where a pull-back will win it again
-LEAK_PRICES = np.geomspace(1e-4, 1, 25)
-LAST_CUT = 0.008  # the price beyond which only a limit's leak gets a new row
+LEAK_PRICES = (1e-4, 1.0)  # the first and the last
+STAGES, CURVED_STAGES = 40, 25  # a curved map has far more test points
+LAST_CUT = 0.008  # for a curved map, the price beyond which only a limit's leak gets a new row
 MOST_STEPS = 10  # of one descent
 NEAR_LEAK, NEAR_LOSS = 0.3, 0.1  # of a step's length, and in the frame: what lies further inside is left out of a step
 SMALL_LEAK = 2e-3  # of a step's length: rounding may mend it
@@ -62,9 +63,10 @@ class Shaper:
         """Those on the way that hardly leak. A successor is to lie within a row by the `margin` of its step."""
         self.margin = margin
         shape = self._shape(np.zeros((0, self.size + 1)))
-        for price in LEAK_PRICES:
+        affine = self.cells.affine
+        for price in np.geomspace(*LEAK_PRICES, STAGES if affine else CURVED_STAGES):
             # A late row is nearly parallel to another, and the vertices between them are hard to steer.
-            leaks = shape.probe.excess[: None if price < LAST_CUT else len(self.cells.limits)]
+            leaks = shape.probe.excess[: None if affine or price < LAST_CUT else len(self.cells.limits)]
             if len(shape.rows) < self.most_rows and leaks.max() > 1e-9:
                 shape = self._shape(np.vstack([shape.rows, self._cut(shape)]))
             if len(shape.rows):
