@@ -32,7 +32,7 @@ def check(
     """
     certificate = as_certificate(certificate)
     own = None if problem is None else system_of(as_problem(problem))
-    if own and len(own.disturbances) > len(document_of(certificate).system.disturbances):
+    if own and len(own.disturbances) > len(document_of(certificate).system.own_disturbances):
         from certify.api.idle import without_idle
 
         own = without_idle(own)
@@ -45,7 +45,7 @@ def check(
 def issue(system: System, claims: Mapping[str, Any], notes: Mapping[str, str], work: Work) -> Certificate:
     """The only way in which we make a certificate: the checker reads its very text, and must accept it."""
     work.progress("checking the certificate")
-    text = certificate_text(system.text, claims, notes, system.controller, version_of(system).version)
+    text = certificate_text(system.text, claims, notes, system.controller, version_of(system).version, system.scheme)
     certificate = Certificate(text)
     # The time limit caps the search. Budgets already bound this check, and a set is worthless without it.
     check_document(document_of(certificate), work._replace(deadline=None))

@@ -16,6 +16,7 @@ from certify.checker.versions import lowest_version
 from certify.problem.errors import InputError
 from certify.problem.numbers import write_number
 from certify.problem.plant import Controller
+from certify.problem.scheme import Scheme
 
 
 def certificate_text(
@@ -24,6 +25,7 @@ def certificate_text(
     notes: Mapping[str, str] | None = None,
     controller: Controller | None = None,
     least_version: int = 1,
+    scheme: Scheme | None = None,
 ) -> str:
     """Fractions become strings; integers stay integers, so they must be counts or positions."""
     closing: dict[str, Any] = {}
@@ -31,6 +33,10 @@ def certificate_text(
         admitted = {"admitted": list(controller.admitted)} if controller.admitted else {}
         closing["controller"] = {"law": dict(controller.law), "target": dict(controller.target), **admitted}
     rest = {"problem": problem_text, **closing, "notes": dict(notes or {}), "claims": claims}
+    if scheme:
+        written = scheme._asdict() | {"region": list(scheme.region)}
+        limits, proof = [each._asdict() for each in written.pop("watches")], written.pop("proof")
+        rest["flow"] = written | {"limits": limits, "proof": proof}
     return _layout({"format": FORMAT, "version": max(lowest_version(rest), least_version), **rest}, 0) + "\n"
 
 

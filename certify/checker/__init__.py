@@ -15,6 +15,7 @@ PUBLIC = {
     "document": {"FORMAT", "VERSION", "Document", "read_document", "read_set", "written_set"},
     "fields": {"index", "items", "number", "record", "row", "shown", "sparse", "text"},
     "disturbances": {"disturbance_box", "disturbance_faces"},
+    "flow": {"MOST_PARTS", "errors", "gaps", "premises", "slopes", "spreads"},
     "kinds": {"KINDS"},
     "kinds.audit": {"audited_limits"},
     "kinds.certified_set": {"CertifiedSet", "Claim", "MarginSet"},

@@ -10,7 +10,8 @@ from certify.checker.document import Document, written_set
 from certify.checker.enclosing.intervals import PRECISION
 from certify.problem.errors import require
 from certify.problem.model import System
-from certify.problem.reader import close_loop, difference
+from certify.problem.reader import close_loop, difference, refined
+from certify.problem.scheme import Refinement
 from certify.problem.tables import at
 from certify.problem.work import Work
 
@@ -43,9 +44,25 @@ def check_document(document: Document, work: Work, problem_text: str | None = No
     with at(document.source), ctx.workprec(PRECISION):
         with at("claims"):
             fields.record(document.claims, optional=CLAIMS)
+        if document.system.flows:
+            with at("flow"):
+                _check_flow(document, work)
         for kind in document.claims:
             with at(kind):
                 _module(kind).check(document, work)
+
+
+def _check_flow(document: Document, work: Work) -> None:
+    """If this returns, a claim that holds for the document's map holds for the flow."""
+    from certify.checker import flow
+
+    scheme, claims = document.system.scheme, document.claims
+    assert scheme is not None
+    for kind in claims:
+        require(kind in flow.CLAIMS, "flow", f"the claim {kind!r} is not proved for the exact flow")
+        leaves_box = kind == "initial" and _module(kind).read_question(document).while_in_box
+        require(leaves_box == scheme.while_in_box, "convention", f"the flow and the claim {kind!r} differ on the box")
+    flow.check(refined(document.system, Refinement()), scheme, work)
 
 
 def statements(document: Document, own: System | None = None) -> list[str]:
@@ -53,12 +70,17 @@ def statements(document: Document, own: System | None = None) -> list[str]:
 
     `own` is the user's statement of the same problem. The words then use its names and its discretisation.
     """
+    scheme = document.system.scheme
     if own is not None:
         controller = document.system.controller
         document = _in_names_of(close_loop(own, controller) if controller else own, document)
     lines = [line for kind in CLAIMS if kind in document.claims for line in _module(kind).describe(document)]
     lines += plant.describe(document.system)
-    if rule := document.system.discretization:
+    if scheme:
+        from certify.checker import flow
+
+        lines += flow.describe(document.system, scheme)
+    elif rule := document.system.discretization:
         step = " ".join(rule.step.split())
         lines.append(f"f is the discretised map ({rule.method}, step {step}): this holds at the sampling instants.")
     return lines

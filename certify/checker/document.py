@@ -11,7 +11,7 @@ from certify.problem.errors import InputError, warn
 from certify.problem.model import System
 from certify.problem.numbers import is_number
 from certify.problem.plant import Controller
-from certify.problem.reader import close_loop, read_system
+from certify.problem.reader import close_loop, read_system, reduced
 from certify.problem.tables import at
 from certify.problem.work import Work
 
@@ -42,7 +42,7 @@ def read_document(text: str, source: str = "certificate") -> Document:
             raise InputError(f"unknown version {fields.shown(version)}; this release reads 1 to {versions.NEWEST}")
         if version < versions.NEWEST:
             _require_known(versions.newest_word(top), version)
-        fields.record(top, "format", "version", "problem", "claims", optional=["notes", "controller"])
+        fields.record(top, "format", "version", "problem", "claims", optional=["notes", "controller", "flow"])
         if not isinstance(top["claims"], dict) or not top["claims"]:
             raise InputError("claims: expected an object with at least one claim")
         notes = top.get("notes", {})
@@ -54,9 +54,20 @@ def read_document(text: str, source: str = "certificate") -> Document:
         if system.inputs or "controller" in top:
             with at("controller"):
                 system = close_loop(system, _controller(top.get("controller")))
+        if system.flows or "flow" in top:
+            with at("flow"):
+                system = _as_map(system, top.get("flow"))
         _require_known(versions.version_of(system), version)
         warn(system.doubts)
         return Document(source, system, top["claims"], notes)
+
+
+def _as_map(system: System, written: Any) -> System:
+    from certify.checker.flow import read_scheme
+
+    if not system.flows:
+        raise InputError('only a problem with the method "exact" has this key')
+    return reduced(system, read_scheme(system, written))
 
 
 def _require_known(word: versions.Word, version: int) -> None:

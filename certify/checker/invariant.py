@@ -18,8 +18,9 @@ def check(document: Document, work: Work) -> None:
 
 def describe(document: Document) -> list[str]:
     written = written_set(document)
-    step = " and w in W, f(x, w)" if document.system.disturbances else ", f(x)"
+    step = " and w in W, f(x, w)" if document.system.own_disturbances else ", f(x)"
     with at("set"):
         more = kind_of(written).describe(written)
-    more += ["In X, a constraint that uses a disturbance holds for every w in W."] * bool(document.system.worst_cases)
+    if any(limit.written is not None for limit in document.system.stated_limits):
+        more += ["In X, a constraint that uses a disturbance holds for every w in W."]
     return [f"S is not empty, S ⊆ X, and for every x in S{step} is defined and in S.", *more]

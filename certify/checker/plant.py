@@ -29,7 +29,8 @@ def describe(system: System) -> list[str]:
         )
     followed = [system.state_names[index] for index in system.followed]
     shown = (f"{name} {equals(system, node)}" for name, node in system.target.items() if name not in followed)
-    return [*lines, f"The target (x*, u*) is {', '.join(shown)}.", *([] if followed else [_steadiness(system)])]
+    lines.append(f"The target (x*, u*) is {', '.join(shown)}.")
+    return lines if followed or system.flows else [*lines, _steadiness(system)]
 
 
 def equals(system: System, node: int) -> str:

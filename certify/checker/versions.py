@@ -50,6 +50,8 @@ def lowest_version(top: dict[str, Any]) -> int:
 
 def version_of(system: System) -> Word:
     """What only the problem as read can tell."""
+    if system.flows:
+        return Word(3, 'the method "exact"')
     return Word(3, "a constraint with a disturbance") if system.worst_cases else Word(1, "format")
 
 

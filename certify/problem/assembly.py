@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from certify.problem.constants import exceeds
 from certify.problem.discretize import METHODS, discretize
@@ -12,16 +13,18 @@ from certify.problem.inequalities import Limit, Splitter
 from certify.problem.initial import read_initial
 from certify.problem.model import Discretization, System, read_limits
 from certify.problem.namespace import Namespace
+from certify.problem.numbers import write_number
 from certify.problem.plant import noise_of, ranges_in, read_cost, set_point_of
+from certify.problem.scheme import Refinement
 from certify.problem.scope import Value, evaluate
 from certify.problem.syntax import Tree, plain
 from certify.problem.tables import Tables, require_keys
 from certify.problem.worst_case import for_all
 
 
-def assemble(tables: Tables, graph: Graph, text: str, name: str) -> System:
+def assemble(tables: Tables, graph: Graph, text: str, name: str, refinement: Refinement) -> System:
     """A cover depends on the order of the nodes. So a new table is read last, and makes no node if it is absent."""
-    space = Namespace(tables, graph)
+    space = Namespace(_with_remainders(tables, refinement), graph)
     dynamics = _dynamics(space)
     with space.at("[discretize]"):
         rule = _discretization(space)
@@ -29,7 +32,7 @@ def assemble(tables: Tables, graph: Graph, text: str, name: str) -> System:
     with space.at("[cost]"):
         weights = {key: space.listed(written) for key, written in tables["cost"].items()}
     cost = read_cost(graph, weights, len(_own_states(space)), len(space.inputs), space.number)
-    successor, guards = _successor(space, dynamics, rule)
+    successor, guards = _successor(space, dynamics, rule, refinement.parts)
     limits = _limits(space)
     guards.update(*(value.guards for value in space.names.values()), *(limit.value.guards for limit in limits))
     with space.at("[hints]"):
@@ -59,8 +62,24 @@ def assemble(tables: Tables, graph: Graph, text: str, name: str) -> System:
         set_points=tuple(ranges_in(tables)),
         noise=tuple(tables["noise"]),
         initial=initial,
+        refinement=refinement,
     )
     return _checked_plant(system, space) if system.inputs else system
+
+
+def _with_remainders(tables: Tables, refinement: Refinement) -> Tables:
+    """They come before the noise, and take names that the problem does not have."""
+    if not refinement.remainder:
+        return tables
+    taken, entries = {name for table in tables.values() for name in table}, list(tables["disturbances"].items())
+    place = len(entries) - refinement.noises
+    for state, size in reversed(list(refinement.remainder.items())):
+        name = f"{state}_remainder"
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        entries.insert(place, (name, [write_number(-size), write_number(size)]))
+    return tables | {"disturbances": dict(entries)}
 
 
 def _own_states(space: Namespace) -> list[str]:
@@ -123,7 +142,7 @@ def _discretization(space: Namespace) -> Discretization | None:
     require_keys(table, ("method", "step", "hold"))
     method = str(table.get("method", "")).lower()
     if method not in METHODS:
-        raise InputError(f'method: expected "euler" or "rk4", but found {table.get("method", "none")!r}')
+        raise InputError(f'method: expected "exact", "euler" or "rk4", but found {table.get("method", "none")!r}')
     with space.at("step"):
         if "step" not in table:
             raise InputError("missing: give the sampling time, as in step = 0.1")
@@ -145,7 +164,9 @@ def _discretization(space: Namespace) -> Discretization | None:
     return Discretization(method, step.text, tuple(hold), length)
 
 
-def _successor(space: Namespace, dynamics: dict[str, Tree], rule: Discretization | None) -> tuple[list[int], set[int]]:
+def _successor(
+    space: Namespace, dynamics: dict[str, Tree], rule: Discretization | None, parts: int
+) -> tuple[list[int], set[int]]:
     """f(x, w), and the guards of every stage."""
     side = RightSide(space.graph, dynamics, space.definitions, space.names, rule.hold if rule else ())
     state, guards = [space.names[name].node for name in dynamics], set(space.bound_guards)
@@ -157,6 +178,12 @@ def _successor(space: Namespace, dynamics: dict[str, Tree], rule: Discretization
 
     if rule is None:
         return stage(state), guards
+    if rule.method == "exact":
+        stage(state)
+        at_start, length = guards | rule.length.guards, space.graph.combine([(Fraction(1, parts), rule.length.node)])
+        for _ in range(parts):
+            state = discretize(space.graph, "rk4", length, state, stage, merge=parts == 1)
+        return state, at_start
     return discretize(space.graph, rule.method, rule.length.node, state, stage), guards | rule.length.guards
 
 

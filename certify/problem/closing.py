@@ -44,7 +44,7 @@ def close_loop(plant: System, controller: Controller) -> System:
     tables |= {"hints": {}} if plant.set_points else {}
     if plant.discretization:
         tables["discretize"]["hold"] = [*plant.input_names, *plant.discretization.hold]
-    closed = assemble(tables, graph, plant.text, plant.name)
+    closed = assemble(tables, graph, plant.text, plant.name, plant.refinement)
     for name in plant.input_names:  # B*u acts entry by entry, so a vector would give each state an input of its own
         if size := arrays.shape(graph, closed.names[name].node):
             raise InputError(f"the law of {name}: expected a number, but this is {arrays.described(size)}")

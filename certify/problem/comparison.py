@@ -10,11 +10,21 @@ from certify.problem.scope import Value
 def first_difference(one: System, other: System, initial: bool = False) -> str | None:
     """It compares the maps. Two differential equations, each with its own step, can give one map.
 
+    For the exact flow it compares the field, the step, what is held, and the limits within a step.
+
     The initial sets count only if asked for.
     """
 
     def meant(limits: Sequence[Limit]) -> set[object]:
         return {(limit.node, limit.strict, limit.exact, limit.value.guards) for limit in limits}
+
+    def flow(system: System) -> object:
+        if not system.flows:
+            return None
+        from certify.problem.flow import held_limits
+
+        field = system.field
+        return field.derivative, field.guards, field.step, field.held, meant(held_limits(system))
 
     def parts(system: System) -> dict[str, object]:
         return {
@@ -25,9 +35,11 @@ def first_difference(one: System, other: System, initial: bool = False) -> str |
             "sensors with noise": system.noise,
             "set points": system.set_points,
             "weights": system.cost,
+            "methods of [discretize]": system.flows,
             "dynamics": system.successor,
             "constraints": meant(system.limits),
             "places where an expression is undefined": set(system.guards),
+            "differential equations, steps or held values": flow(system),
             "initial sets": initial and system.initial and meant(system.initial.conditions),
         }
 

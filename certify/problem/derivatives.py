@@ -37,6 +37,19 @@ def jacobian(
     return [[gradients[output].get(variable, zero) for variable in variables] for output in outputs]
 
 
+def along(graph: Graph, outputs: Sequence[int], rates: Mapping[int, int]) -> list[int]:
+    """How fast the outputs change, if the variables with these indices change at these rates."""
+    found: dict[int, int] = {}
+    for node in graph.needed(outputs):
+        op, args, index, _, _ = graph.nodes[node]
+        if op == "var" and index in rates:
+            found[node] = rates[index]
+        elif any(arg in found for arg in args):
+            pairs = zip(args, _slopes(graph, node, {}), strict=True)
+            found[node] = graph.combine((1, graph.multiply(slope, found[arg])) for arg, slope in pairs if arg in found)
+    return [found.get(output, graph.constant(0)) for output in outputs]
+
+
 def slope_guards(graph: Graph, outputs: Sequence[int]) -> list[int]:
     """Nodes to prove defined beside the Jacobian, which alone may be defined where the outputs are not (log)."""
     guards = jump_guards(graph, outputs)

@@ -5,17 +5,22 @@ from fractions import Fraction
 
 from certify.problem.graph import Graph
 
-METHODS = ("euler", "rk4")
+METHODS = ("euler", "rk4", "exact")
 MOST_MERGED_STATES = 12
 
 
 def discretize(
-    graph: Graph, method: str, step: int, state: Sequence[int], slope: Callable[[Sequence[int]], list[int]]
+    graph: Graph,
+    method: str,
+    step: int,
+    state: Sequence[int],
+    slope: Callable[[Sequence[int]], list[int]],
+    merge: bool = True,
 ) -> list[int]:
     """The next state, given the derivative `slope` at any state."""
 
     # Merged sums enclose more tightly, but merging dense ones at every stage costs the cube of their length.
-    merged = method == "euler" or len(state) <= MOST_MERGED_STATES
+    merged = method == "euler" or (merge and len(state) <= MOST_MERGED_STATES)
 
     def advance(*stages: tuple[Fraction, list[int]]) -> list[int]:
         moves = [[(weight, graph.multiply(step, rate)) for rate in rates] for weight, rates in stages]

@@ -1,6 +1,7 @@
 """The right side of [dynamics], which can be evaluated again at each stage of a step."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from certify.problem import arrays
@@ -49,23 +50,34 @@ class Field(NamedTuple):
     guards: frozenset[int]  # the derivative is defined where these are
     step: int
     held: Mapping[int, int]  # h: the index of a variable, after all of the problem's, and its value at the start
+    symbols: Mapping[str, Value]  # each held definition, in those variables
+    labels: tuple[str, ...]  # of the variables
 
     @classmethod
-    def of(cls, side: RightSide, step: int, first: int, effort: Effort) -> "Field":
-        """Each entry of a held definition becomes a variable, from the index `first` on."""
-        graph, held = side.graph, dict[int, int]()
+    def of(cls, side: RightSide, step: int, first: int, effort: Effort, kept: Collection[str] = ()) -> "Field":
+        """Each entry of a held definition is a variable, from the index `first` on: a constant only if `kept`."""
+        graph, held, labels = side.graph, dict[int, int](), []
 
-        def symbol(node: int) -> int:
-            if not graph.variables(node):  # so that a constant exponent stays one
+        def symbol(name: str, node: int) -> int:
+            if not (name in kept or graph.variables(node)):  # so that a constant exponent stays one
                 return node
             held[index := first + len(held)] = node
+            labels.append(name if node == side.names[name].node else f"held value {len(held)}, in {name}")
             return graph.variable(index)
 
         symbols = {
-            name: Value(arrays.entrywise(graph, symbol, [side.names[name].node], name))
-            for name in dict.fromkeys(side.held)
+            name: Value(arrays.entrywise(graph, partial(symbol, name), [side.names[name].node], name))
+            for name in sorted(set(side.held))
         }
         values = side.at([side.names[name].node for name in side.equations], effort, symbols)
-        return cls(
-            tuple(each.node for each in values), frozenset().union(*(each.guards for each in values)), step, held
-        )
+        guards = frozenset[int]().union(*(each.guards for each in values))
+        return cls(tuple(each.node for each in values), guards, step, held, symbols, tuple(labels))
+
+    def held_at(self, graph: Graph, names: Mapping[str, Value]) -> dict[int, int]:
+        """As `held`, with other values of the names."""
+        return {
+            graph.nodes[symbol].index: node
+            for name, value in self.symbols.items()
+            for symbol, node in zip(*(arrays.entries(graph, each.node) for each in (value, names[name])), strict=True)
+            if graph.variables(symbol)
+        }

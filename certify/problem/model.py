@@ -1,7 +1,8 @@
 """A problem as read: the map, the limits and the disturbances."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from dataclasses import field as made
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from certify.problem.graph import Graph
 from certify.problem.inequalities import Limit, Splitter
 from certify.problem.limits import WEIGHTS
 from certify.problem.plant import Controller, Cost, Law, Target
+from certify.problem.scheme import Refinement, Scheme
 from certify.problem.scope import Effort, Value, evaluate
 from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality, substituted
 
@@ -66,7 +68,7 @@ class System:
     equilibrium_hint: tuple[int, ...] | None  # a plant's leaves out the set points
     doubts: tuple[str, ...]  # where the text may not say what its author meant
     inputs: tuple[Variable, ...] = ()
-    target: Target = field(default_factory=dict)  # an open plant has only the given ones
+    target: Target = made(default_factory=dict)  # an open plant has only the given ones
     cost: Cost | None = None  # Q weighs the plant's own states, which leave out the set points
     set_points: tuple[
         str, ...
@@ -76,7 +78,10 @@ class System:
     controller: Controller | None = None  # and what closed it, as written
     law: Law | None = None  # and as read
     initial: InitialSet | None = None
-    _functions: dict[str, Value] = field(default_factory=dict)
+    refinement: Refinement = Refinement()  # noqa: RUF009 - it cannot change
+    scheme: Scheme | None = None  # of an exact flow that `flow.as_map` has made a map
+    stated: tuple[Limit, ...] | None = None  # and X as the problem has it, since `limits` then asks for more
+    _functions: dict[str, Value] = made(default_factory=dict)
 
     @property
     def state_names(self) -> list[str]:
@@ -127,7 +132,29 @@ class System:
             return None
         side = RightSide(self.graph, self.dynamics, self.definitions, self.names, rule.hold)
         first = len(self.states) + len(self.disturbances) + len(self.inputs)
-        return Field.of(side, rule.length.node, first, Effort(WEIGHTS))
+        # A filter changes the inputs, and so all that is held with them, even under a law that is constant.
+        used = (name for name in rule.hold if self.plant and self.graph.variables(self.plant.names[name].node))
+        return Field.of(side, rule.length.node, first, Effort(WEIGHTS), set(used))
+
+    @property
+    def field(self) -> Field:
+        assert self.vector_field is not None
+        return self.vector_field
+
+    @property
+    def flows(self) -> bool:
+        """Whether the problem is about the exact flow."""
+        return self.discretization is not None and self.discretization.method == "exact"
+
+    @property
+    def stated_limits(self) -> tuple[Limit, ...]:
+        return self.limits if self.stated is None else self.stated
+
+    @property
+    def own_disturbances(self) -> list[Variable]:
+        """Without the remainders, which come just before the noise."""
+        last = len(self.disturbances) - len(self.noise)
+        return [*self.disturbances[: last - len(self.refinement.remainder)], *self.disturbances[last:]]
 
     def undisturbed(self, nodes: Sequence[int]) -> list[int]:
         """The nodes with w at the centre of W."""
@@ -141,8 +168,9 @@ class System:
 
     @cached_property
     def worst_cases(self) -> dict[str, Value]:
-        """The functions of the limits that use a disturbance, by their labels, which are no expressions."""
-        return {limit.function: limit.value for limit in self.limits if limit.written is not None}
+        """The functions of the limits that use a disturbance or a time, by their labels, which are no expressions."""
+        found = (*self.stated_limits, *self.limits)
+        return {limit.function: limit.value for limit in found if limit.written is not None}
 
     def function(self, text: str) -> Value:
         """A function of the states, written with the problem's names."""

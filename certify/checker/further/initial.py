@@ -170,5 +170,5 @@ def _check_legs(course: Course, found: list[Leg], work: Work) -> None:
 
 def describe(document: Document) -> list[str]:
     system, question = document.system, read_question(document)
-    orbits = "under every sequence from W, every orbit" if system.disturbances else "every orbit"
+    orbits = "under every sequence from W, every orbit" if system.own_disturbances else "every orbit"
     return [f"The initial set is not empty, and {orbits} from it is defined and in X {question.words()}."]

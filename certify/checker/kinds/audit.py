@@ -23,7 +23,7 @@ def audited_limits(system: System, conditions: Sequence[str]) -> list[Limit]:
 
     A strict one stays, to be refused.
     """
-    return [*(limit for limit in system.limits if limit.exact or limit.strict), *system.conditions(conditions)]
+    return [*(limit for limit in system.stated_limits if limit.exact or limit.strict), *system.conditions(conditions)]
 
 
 def read(system: System, written: dict[str, Any], work: Work) -> RowSet:

@@ -51,6 +51,10 @@ def _closed(problem: System, aim: Aim, work: Work) -> System:
 
 def _search(system: System, aim: Aim, work: Work) -> Search:
     work.progress("simulating, to find the equilibria and to sample the maximal set")
+    if system.flows:
+        from certify.search.flow.sampled import for_maximal_set
+
+        system = for_maximal_set(system, work)[0]
     return Search(MaximalSetSample(system, work), aim)
 
 

@@ -84,6 +84,8 @@ def with_terminal_cost(search: Search, choice: Choice) -> Costed:
 
 def _hindrance(system: System, choice: Choice, points: Array) -> str | None:
     """Why no cost is worth seeking."""
+    if system.flows:
+        return "it is not proved for the exact flow"
     if not choice.description.keeps_core:
         return "it needs a core that is invariant"
     if not system.fair_noise:

@@ -22,6 +22,7 @@ from certify.problem.reader import close_loop, reread
 from certify.problem.work import Work
 from certify.problem.writing import text_of
 from certify.search.aim import Gain, LawOptions
+from certify.search.flow.standin import simulated
 from certify.search.terminal.targets import Targets
 from certify.search.terminal.tuning import Tuning
 from certify.sets.points import as_columns, as_vector, decimals
@@ -37,6 +38,7 @@ def closed(plant: System, options: LawOptions, work: Work, *, searching: bool = 
 
     For a search, a user's gain must be stable, and set points that cannot be held are kept out. An audit needs neither.
     """
+    plant = simulated(plant)
     graph, floats, moving = plant.graph, OpenPlant(plant), _moving(plant)
     given = _given(floats, options.gain)
     targets = Targets(Family(floats, given)) if graph.variables(*given.values()) else None

@@ -1,0 +1,219 @@
+"""Chooses a scheme for the states that some orbits visit: the region, the order and the parts, and the looks."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats, short
+from certify.checker.flow import MOST_PARTS, premises
+from certify.problem.errors import Undecided
+from certify.problem.flow import Flow
+from certify.problem.model import System, Variable
+from certify.problem.paths import switches
+from certify.problem.reader import reduced, refined
+from certify.problem.scheme import Range, Refinement, Scheme
+from certify.problem.work import Work
+from certify.search.flow.proof import Proved, prove_defects, prove_limits, prove_slopes, remainder_for, root_of
+from certify.search.flow.standin import like, stiffness, with_held
+from certify.sets.constants import constant_bounds
+from certify.sets.points import as_columns, as_vector
+from certify.sets.sample import box_points
+
+PAD = 0.1  # of the orbits' extent, on each side of the region
+INPUT_PAD = 1.0  # the same for an input, which a filter may want at its bound
+KEPT, DRAWS = 2000, 2000  # of the visited states, and of points in the region
+ORDERS, KINKED_ORDERS = (2, 3, 4, 5, 6, 8), (2, 3)
+STABLE = 2.0  # the most that the fastest mode may move in a part
+AT_KINKS = 10  # times the error that is accepted. It falls only with the square of the parts there
+KINKED_PARTS = (4, 12)  # at least, to estimate the error; and at most, beyond those that stiffness asks for
+OVERESTIMATE = 2  # of a defect, by its cover
+MISSED, TRIES = 5, 3  # times the error that is wanted: a scheme that is worth refining
+LOSS = 0.003  # of the orbits, that the margin of one limit may cost
+INTERVALS = (1, 2, 4, 8, 16, 32)
+NEAR = 0.05  # of a limit's range: a path that stays further from it needs no margin
+
+
+class Demand(NamedTuple):
+    """What a scheme is wanted for."""
+
+    orbits: Array  # [state and then disturbance, step, orbit]; NaN where there is none
+    error: float  # in one step, as a share of the orbits' half extent
+    loss: float = LOSS
+    pad: float = PAD
+    while_in_box: bool = False
+
+
+def as_map(system: System, demand: Demand, work: Work) -> System:
+    """The disturbed map for an exact flow, with the proof of its scheme. Raises `Undecided`."""
+    work.progress("bounding the remainder of the flow, and the limits between samples")
+    with np.errstate(all="ignore"):
+        return like(system, reduced(system, _Design(refined(system, Refinement()), demand, work).scheme()))
+
+
+class _Design:
+    def __init__(self, system: System, demand: Demand, work: Work) -> None:
+        self.system, self.demand, self.work, self.rng = system, demand, work, np.random.default_rng(26)
+        variables, steps, count = demand.orbits.shape
+        states = with_held(system, demand.orbits.reshape(variables, -1))
+        self.orbits = np.vstack([states, np.zeros(steps * count)]).reshape(-1, steps, count)
+        known = self.orbits.reshape(len(self.orbits), -1)[:, np.isfinite(states).all(0)]
+        if not known.size:
+            raise Undecided("no simulated solution of the differential equation starts within the limits")
+        extremes = known[:, np.append(known.argmin(1), known.argmax(1))]
+        self.points = np.hstack([extremes, known[:, self.rng.permutation(known.shape[1])[:KEPT]]])
+        self.smooth = not switches(system.graph, system.field)
+        self.fewest = max(
+            math.ceil(stiffness(system, self.points[:, -200:]) / STABLE), 1 if self.smooth else KINKED_PARTS[0]
+        )
+        if self.fewest > MOST_PARTS:
+            raise Undecided(f"the field is too stiff: a step would take more than {MOST_PARTS} parts. Shorten the step")
+        self.region = self._region(self.points)
+        rough = self._flow(4 if self.smooth else 3, min(2 * self.fewest, MOST_PARTS))
+        times = self._on_paths(rough, self.points, 4)
+        within = np.all(Floats.of(system.graph, [each.node for each in rough.stated] or [0])(times) <= 0, axis=0)
+        self.region = self._region(np.hstack([self.points, times[:, within]]))
+
+    def _flow(self, order: int, parts: int) -> Flow:
+        return Flow(self.system, Scheme(order, parts, self.region, self.demand.while_in_box))
+
+    def _region(self, points: Array) -> tuple[Range, ...]:
+        system, demand, field = self.system, self.demand, self.system.field
+        inputs = {each.name: each for each in system.plant.inputs} if system.plant else {}
+        sides = []
+        for index, state in enumerate(system.states):
+            leaves = demand.while_in_box and index not in system.constant_states
+            sides.append(self._side(points[index], None if leaves else state, demand.pad))
+        for index, label in zip(field.held, field.labels, strict=True):
+            sides.append(self._side(points[index], inputs.get(label), INPUT_PAD if label in inputs else demand.pad))
+        return tuple(sides)
+
+    def _side(self, values: Array, variable: Variable | None, share: float) -> Range:
+        graph, ends = self.system.graph, []
+        bounds = [
+            None if node is None else constant_bounds(graph, node)
+            for node in (variable[1:3] if variable else (None, None))
+        ]
+        whole = float(bounds[1][1] - bounds[0][0]) if bounds[0] and bounds[1] else 0
+        pad = share * max(np.ptp(values), 0.1 * min(whole, 1e3 * abs(values).max()), 0.01 * abs(values).max()) or share
+        ends = [short(values.min() - pad, pad / 10, math.floor), short(values.max() + pad, pad / 10, math.ceil)]
+        return max(ends[0], bounds[0][0]) if bounds[0] else ends[0], min(ends[1], bounds[1][1]) if bounds[1] else ends[
+            1
+        ]
+
+    def _on_paths(self, flow: Flow, points: Array, each: int) -> Array:
+        """The points at so many times in each part, and at the end. Time after time, side by side."""
+        path, moving = flow.path, flow.path.moving
+        ends = [Fraction(part, path.parts) for part in range(path.parts + 1)]
+        nodes = [node for pair in pairwise(ends) for node in path.between(*pair).values()]
+        timed = np.tile(points, each + 1)
+        timed[-1] = np.linspace(0, 1, each + 1).repeat(points.shape[1])
+        values = Floats.of(flow.graph, nodes)(timed).reshape(path.parts, len(moving), each + 1, -1)
+        found = np.tile(points, path.parts * each + 1)
+        found[moving] = np.hstack([*(part[:, :-1].reshape(len(moving), -1) for part in values), values[-1, :, -1]])
+        return found
+
+    def _seeds(self, flow: Flow) -> Array:
+        """Points of the region that a cover will have to hold."""
+        drawn = box_points(*as_columns(root_of(flow)), DRAWS, self.rng)
+        seeds = np.hstack([self.points[:, -200:], drawn])
+        seeds[-1, :200] = self.rng.random(200)
+        allowed = np.all(Floats.of(flow.graph, premises(flow, [1] * len(flow.watched)))(seeds) <= 0, axis=0)
+        return seeds[:, allowed][:, :600] if allowed.any() else seeds[:, :1]
+
+    def scheme(self) -> Scheme:
+        flow = self._flow(ORDERS[0], self.fewest)
+        size, moving = len(flow.path.moving), flow.path.moving
+        if not size:
+            raise Undecided("every state is constant, so there is no flow to follow")
+        slopes = prove_slopes(flow, self._seeds(flow), self.work)
+        scale = np.ptp(as_columns(self.region), axis=0)[moving] / 2
+        wanted = self.demand.error * scale * (1 if self.smooth else AT_KINKS)
+        order, parts = self._cheapest(slopes, wanted)
+        for tries_left in reversed(range(TRIES)):
+            flow = self._flow(order, parts)
+            seeds, rooms = self._seeds(flow), self._rooms(flow)
+            intervals = self._intervals(flow, seeds, rooms)
+            # What a defect of the wanted size does to the errors tells how much less each must be.
+            growth = (as_vector(remainder_for(flow, slopes.bounds, list(map(Fraction, wanted)))) / wanted).max()
+            defects = prove_defects(flow, intervals, seeds, wanted / growth / 2, self.work)
+            remainder = remainder_for(flow, slopes.bounds, defects.bounds)
+            if (missed := (as_vector(remainder) / wanted).max()) < MISSED or not tries_left or not self.smooth:
+                break
+            order, parts = (order + 1, parts) if missed < MISSED**2 else (order, min(2 * parts, MOST_PARTS))
+        if not (as_vector(remainder) < scale).all():
+            raise Undecided(
+                "the flow's remainder was not bounded closely enough; shorten the step, or narrow the bounds"
+            )
+        watches, cover = prove_limits(flow, intervals, remainder, seeds, rooms / 2, self.work)
+        proof = {
+            "slopes": [
+                {j: each for j, each in enumerate(slopes.bounds[i * size :][:size]) if each} for i in range(size)
+            ],
+            "defects": defects.bounds,
+            "covers": {"slopes": slopes.cover, "defects": defects.cover, "limits": cover},
+        }
+        named = {self.system.state_names[index]: each for index, each in zip(moving, remainder, strict=True)}
+        return flow.scheme._replace(remainder=named, watches=tuple(watches), proof=proof)
+
+    def _cheapest(self, slopes: Proved, wanted: Array) -> tuple[int, int]:
+        """The order and the parts with the fewest operations, among those that seem accurate enough."""
+        best = (math.inf, math.inf, ORDERS[-1] if self.smooth else KINKED_ORDERS[-1], self.fewest)
+        most = MOST_PARTS if self.smooth else min(self.fewest + KINKED_PARTS[1], MOST_PARTS)
+        for order, flow, missed in self._estimates(slopes, wanted):
+            needed = self.fewest * max(missed, 1) ** (1 / (order if self.smooth else 2))
+            parts = math.ceil(min(needed, most))
+            graph, end = flow.graph, flow.path.at(Fraction(1, self.fewest))
+            cost = parts * sum(2 + len(graph.nodes[node].args) for node in graph.needed(end.values()))
+            merit = (max(needed / most, 1) if self.smooth else 1, cost * max(needed / most, 1) ** 2, order, parts)
+            if merit > best and self.smooth and best[0] == 1:
+                break
+            best = min(best, merit)
+            if parts == self.fewest:
+                break
+        return best[2:]
+
+    def _estimates(self, slopes: Proved, wanted: Array) -> Iterator[tuple[int, Flow, float]]:
+        """For each order, with the fewest parts: how many times too large the remainder seems."""
+        for order in ORDERS if self.smooth else KINKED_ORDERS:
+            self.work.tick()
+            flow = self._flow(order, self.fewest)
+            defects = Floats.of(flow.graph, list(flow.path.defects().values()))(self._seeds(flow))
+            largest = np.nan_to_num(defects, nan=0, posinf=1e100).max(1) * OVERESTIMATE
+            remainder = remainder_for(flow, slopes.bounds, list(map(Fraction, largest)))
+            yield order, flow, float((as_vector(remainder) / wanted).max())
+
+    def _rooms(self, flow: Flow) -> Array:
+        """For each watched limit, a margin that costs few of the orbits."""
+        variables, steps, count = self.orbits.shape
+        values = Floats.of(flow.graph, [each.node for each in flow.watched])(self.orbits.reshape(variables, -1))
+        rooms = -np.nan_to_num(values, nan=-np.inf, neginf=-np.inf).reshape(-1, steps, count).max(1)
+        ranges = self._ranges(flow)
+        found = np.quantile(np.minimum(rooms, ranges[:, None]), self.demand.loss, axis=1)
+        return np.clip(found / 2 if not self.demand.loss else found, self.demand.error * ranges, NEAR * ranges)
+
+    def _ranges(self, flow: Flow) -> Array:
+        values = Floats.of(flow.graph, [each.node for each in flow.watched])(self.points)
+        sides = np.ptp(as_columns(root_of(flow)), axis=0)
+        slopes = Floats.of(flow.graph, [each.node for each in flow.watched]).jacobian(self.points[:, values.argmax(1)])
+        across = np.einsum("iij,j->i", abs(slopes), sides)
+        return np.nan_to_num(np.where(across > 0, across, np.ptp(values, axis=1)), nan=1) + 1e-300
+
+    def _intervals(self, flow: Flow, seeds: Array, rooms: Array) -> Sequence[int]:
+        """For each watched limit, the fewest on which it keeps close enough to its chords."""
+        each = INTERVALS[-1] // math.gcd(INTERVALS[-1], flow.path.parts)
+        times = each * flow.path.parts
+        values = Floats.of(flow.graph, [each.node for each in flow.watched])(self._on_paths(flow, seeds, each))
+        values, found = values.reshape(len(flow.watched), times + 1, -1), []
+        for own, room, size in zip(values, rooms, self._ranges(flow), strict=True):
+            for count in INTERVALS:
+                looks, share = own[:: times // count], np.arange(times // count)[:, None] / (times // count)
+                chords = (looks[:-1, None] * (1 - share) + looks[1:, None] * share).reshape(times, -1)
+                counts = (own[:-1] > -NEAR * size) & (looks <= 0).all(0)
+                if np.where(counts, own[:-1] - chords, 0).max() <= room:
+                    break
+            found.append(count)
+        return found

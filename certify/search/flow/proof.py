@@ -1,0 +1,146 @@
+"""The three covers that prove a scheme. Each gives the least bounds that its budget allows, or ones that will do."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from flint import ctx
+
+from certify.arithmetic.decimals import rounded_up
+from certify.arithmetic.floats import Array
+from certify.checker import flow as obligations
+from certify.checker.enclosing.intervals import PRECISION, Unknown, fraction
+from certify.covers.adaptive import NotCovered
+from certify.covers.budget import Budget
+from certify.covers.maxima import Goals, MeasureTest, maximise
+from certify.problem.errors import Undecided
+from certify.problem.flow import Flow
+from certify.problem.scheme import Watch
+from certify.problem.work import Work
+from certify.search.flow.faults import fault
+from certify.search.flow.standin import step_length
+from certify.sets.constants import disturbance_root
+from certify.sets.points import Root, as_columns
+
+SLOPES, DEFECTS, LIMITS = Budget(2e7, 2000), Budget(4e8, 40_000), Budget(3e8, 40_000)
+CLOSE = 1.3  # times a value that is attained: a bound that is good enough
+UNFELT = 0.05  # a slope that, over a step, moves an error by this share of itself
+PAD = 1.02  # the checker's enclosures differ a little from ours
+DIGITS = 3
+
+
+class Proved(NamedTuple):
+    bounds: list[Fraction]
+    cover: str
+
+
+def root_of(flow: Flow) -> Root:
+    size, region = len(flow.system.states), flow.scheme.region
+    return [*region[:size], *disturbance_root(flow.system), *region[size:], (Fraction(0), Fraction(1))]
+
+
+def _bounded(
+    flow: Flow, domain: Sequence[int], goals: Goals, seeds: Array, enough: Array, budget: Budget, work: Work
+) -> tuple[Array, str]:
+    """Bounds on the goals. One that is below `enough` is not worth improving."""
+    test = MeasureTest(flow.graph, root_of(flow), domain, goals)
+
+    def aim(attained: Array) -> Array:
+        return np.maximum(np.where(attained > 0, attained * CLOSE, attained / CLOSE), enough)
+
+    unit = np.maximum(abs(aim(test.at(seeds).max(1, initial=-np.inf))), abs(enough)) + 1e-300
+    found = maximise(test, seeds, aim, unit, budget, work)
+    return found.upper, found.tree.written()
+
+
+def _above(value: float, unit: float) -> Fraction:
+    return rounded_up(value + (PAD - 1) * abs(value) + 1e-4 * unit, DIGITS)
+
+
+def prove_slopes(flow: Flow, seeds: Array, work: Work) -> Proved:
+    """Row by row. Raises `Undecided`, and names the term, if the field is not Lipschitz on the region."""
+    graph, (rows, guards), size = flow.graph, obligations.slopes(flow), len(flow.path.moving)
+    entries, own = [entry for row in rows for entry in row], np.eye(size, dtype=bool).ravel()
+    widths = np.ptp(as_columns(root_of(flow)), axis=0)
+    units = np.outer(widths[flow.path.moving], 1 / widths[flow.path.moving]).ravel() / step_length(flow.system)
+    varying = [place for place, entry in enumerate(entries) if graph.value(entry) is None]
+    values = (graph.value(entry) or Fraction(0) for entry in entries)
+    bounds = [value if on_diagonal else abs(value) for value, on_diagonal in zip(values, own, strict=True)]
+    if not (varying := varying or [0] * bool(guards)):
+        return Proved(bounds, "b")
+
+    def measure(low: Array, high: Array) -> Array:
+        return np.where(own[varying, None], high, np.maximum(high, -low))
+
+    goals, domain = Goals([entries[place] for place in varying], guards, measure), [each.node for each in flow.limits]
+    # A fast mode's own slope is far below 0, and must be shown to be.
+    slack = UNFELT * units[varying]
+    attained = MeasureTest(graph, root_of(flow), domain, goals).at(seeds).max(1, initial=-np.inf)
+    enough = np.where(np.isfinite(attained), attained + slack, slack)
+    try:
+        upper, cover = _bounded(flow, domain, goals, seeds, enough, SLOPES, work)
+    except NotCovered as failure:
+        raise Undecided(fault(flow, failure.centres()[:, 0], widths)) from None
+    for place, most, unit in zip(varying, upper, slack, strict=True):
+        bounds[place] = _above(most if np.isfinite(most) else 0, unit)
+    return Proved(bounds, cover)
+
+
+def remainder_for(flow: Flow, slopes: Sequence[Fraction], defects: Sequence[Fraction]) -> list[Fraction]:
+    size = len(defects)
+    try:
+        with ctx.workprec(PRECISION):
+            least = obligations.errors(flow, [slopes[row * size :][:size] for row in range(size)], defects)
+    except Unknown:
+        raise Undecided("the field's slopes are too large for an error to be followed through a step") from None
+    return [rounded_up(fraction(each), 2) for each in least]
+
+
+def _or_undecided(prove: Callable[[], tuple[Array, str]], what: str) -> tuple[Array, str]:
+    try:
+        return prove()
+    except NotCovered:
+        raise Undecided(f"{what} was not bounded: a step from near the set may come close to a pole") from None
+
+
+def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Array, work: Work) -> Proved:
+    goals, domain = (
+        Goals(list(flow.path.defects().values()), [], lambda _, high: high),
+        obligations.premises(flow, intervals),
+    )
+    upper, cover = _or_undecided(lambda: _bounded(flow, domain, goals, seeds, enough, DEFECTS, work), "the remainder")
+    return Proved([_above(max(most, 0), unit) for most, unit in zip(upper, enough, strict=True)], cover)
+
+
+def prove_limits(
+    flow: Flow, intervals: Sequence[int], remainder: Sequence[Fraction], seeds: Array, enough: Array, work: Work
+) -> tuple[list[Watch], str]:
+    """`enough` has a margin for each watched limit that costs hardly anything."""
+    graph, cells, spreads, guards = flow.graph, [], [], []
+    for limit, count in zip(flow.watched, intervals, strict=True):
+        found, own = obligations.gaps(flow, limit, count, remainder)
+        cells.append(found)
+        spreads.append(obligations.spreads(flow, limit, count))
+        guards += own
+    ends, gaps = [0, *accumulate(map(len, cells))], [gap for own in cells for gap in own]
+    felt = {node: unit for own, unit in zip(spreads, enough, strict=True) for node in own if graph.value(node) != 0}
+    nodes = [*(gap.value for gap in gaps), *(gap.bulge for gap in gaps), *felt]
+
+    def measure(low: Array, high: Array) -> Array:
+        values, bulges, rest = np.split(high, [len(gaps), 2 * len(gaps)])
+        needed = np.where(values < -1e-3 * (high - low)[: len(gaps)], 0, bulges)
+        return np.vstack([*(needed[first:last].max(0) for first, last in pairwise(ends)), rest])
+
+    goals, units = Goals(nodes, guards, measure), np.append(enough, list(felt.values()))
+    domain = obligations.premises(flow, intervals)
+    upper, cover = _or_undecided(
+        lambda: _bounded(flow, domain, goals, seeds, units, LIMITS, work), "a limit within a step"
+    )
+    bounds = [_above(max(most, 0), unit) for most, unit in zip(upper, units, strict=True)]
+    spread = dict(zip(felt, bounds[len(cells) :], strict=True))
+    return [
+        Watch(count, margin, tuple(spread.get(node, Fraction(0)) for node in own))
+        for count, margin, own in zip(intervals, bounds, spreads, strict=False)
+    ], cover

@@ -1,0 +1,84 @@
+"""The flow in floats: RK4, in parts that are short enough for the field's fastest mode."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from certify.arithmetic.floats import Array, Floats, to_float
+from certify.arithmetic.simulation import Simulator
+from certify.problem.constants import approximate
+from certify.problem.model import System
+from certify.problem.reader import refined
+from certify.problem.scheme import Refinement
+from certify.sets.sample import box_points
+
+TURN = 0.7  # the most that the fastest mode moves in a part. RK4 is then wrong by about a thousandth of that mode
+MOST_PARTS = 96
+PROBES, USUAL = 200, 0.9  # a slope that is rare may be one at a pole
+
+
+def step_length(system: System) -> float:
+    return to_float(approximate(system.graph, system.field.step))
+
+
+def with_held(system: System, pairs: Array) -> Array:
+    """The states and disturbances, and below them the held values."""
+    held = list(system.field.held.values())
+    return np.vstack([pairs, Floats.of(system.graph, held)(pairs)]) if held else pairs
+
+
+def stiffness(system: System, points: Array) -> float:
+    """How far the fastest mode moves in a step. The points have the held values too."""
+    slopes = Floats.of(system.graph, system.field.derivative).jacobian(points, len(system.states))
+    slopes = slopes[np.isfinite(slopes).all((1, 2))]
+    rates = abs(np.linalg.eigvals(slopes)).max(1) if len(slopes) else [0]
+    return float(np.quantile(rates, USUAL)) * step_length(system)
+
+
+def box_of(system: System) -> tuple[Array, Array]:
+    """Of the states, disturbances and inputs. A side that has no end gets one nearby."""
+    ends = [
+        [
+            side if node is None else to_float(approximate(system.graph, node))
+            for node, side in zip(each[1:3], (-np.inf, np.inf), strict=True)
+        ]
+        for each in (*system.states, *system.disturbances, *system.inputs)
+    ]
+    low, high = np.array(ends).T
+    near = np.clip(0, low, high)
+    return np.where(np.isfinite(low), low, near - 1), np.where(np.isfinite(high), high, near + 1)
+
+
+def simulated(system: System) -> System:
+    """The same problem, whose f is close to the flow if that is what it is about."""
+    if not system.flows:
+        return system
+    points = box_points(*box_of(system), PROBES, np.random.default_rng(26), 0)
+    parts = min(math.ceil(stiffness(system, with_held(system, points)) / TURN), MOST_PARTS)
+    return system if parts <= system.refinement.parts else in_parts(system, parts)
+
+
+def in_parts(system: System, parts: int) -> System:
+    return like(system, refined(system, Refinement(parts)))
+
+
+def like(system: System, other: System) -> System:
+    """The other reading of the system's problem, with the hint that a search has put in place of the file's."""
+    hint = system.equilibrium_hint
+    if hint is None or not system.controller:
+        return other if hint else replace(other, equilibrium_hint=None)
+    return replace(
+        other, equilibrium_hint=tuple(other.graph.constant(approximate(system.graph, each)) for each in hint)
+    )
+
+
+def visited(simulator: Simulator, pairs: Array, steps: int) -> Array:
+    """The orbits under constant disturbances, as [variable, step, orbit]. They are NaN once they have left X."""
+    size, path = simulator.size, np.repeat(pairs[:, None], steps + 1, axis=1)
+    for step in range(steps + 1):
+        here = path[:, step]
+        here[:, ~(simulator.excess(here) <= simulator.rounding).all(0)] = np.nan
+        if step < steps:
+            path[:size, step + 1] = simulator.disturbed_map(here)
+    return path
