@@ -28,6 +28,7 @@ from certify.problem.model import System, refuse_strict
 from certify.problem.syntax import substituted
 from certify.problem.work import Work
 from certify.proving.evidence import Invariance
+from certify.proving.flow.standin import simulated
 from certify.proving.verdict import Open, Proved, Refuted, Verdict
 from certify.search.audit.decision import decide
 from certify.search.audit.largest import largest_scaling
@@ -105,6 +106,8 @@ def audit(
     `terminal_cost`, the verdict is also about whether ‖x − x*‖² in that weight falls by the stage cost on the set.
     """
     system = fresh_plant(problem)
+    if system.flows and terminal_cost is not None:
+        raise InputError('a terminal cost is not proved for the exact flow; audit it with method = "rk4"')
     closing = law_options(system, LAWS[0], gain, saturate, None)
     if system.inputs:
         system = closed(system, closing, Work())
@@ -147,6 +150,7 @@ def audit(
         raise InputError(f"the {wish} needs a set to scale: give conditions, a polytope or an ellipsoid")
     refuse_strict([*system.limits, *system.conditions(texts)] if largest or nearest else audited_limits(system, texts))
     with searching(time_limit, jobs, scheduler, progress, effort) as work:
+        system = simulated(system)
         if not (largest or nearest):
             return _answer(system, texts, *decide(system, texts, work), work, weight)
         best = (largest_scaling if largest else nearest_set)(system, texts, middle, work)
@@ -193,7 +197,10 @@ def _answer(
     claim = {"set": {"kind": "audit", "conditions": list(texts)}, **verdict.evidence.written()}
     try:
         certificate = issue(
-            system, {"invariant": claim, **claims}, {"method": "audit", "leaves": str(verdict.evidence.leaves)}, work
+            verdict.system or system,
+            {"invariant": claim, **claims},
+            {"method": "audit", "leaves": str(verdict.evidence.leaves)},
+            work,
         )
     except (Rejected, TooLarge) as failure:
         return _answer(

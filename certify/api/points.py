@@ -15,8 +15,10 @@ from certify.extras import require_extra
 from certify.frontends.point_arrays import read_point_array
 from certify.problem.errors import InputError, Undecided
 from certify.problem.model import System
+from certify.proving.flow.standin import simulated
 from certify.sets.sample import Body, box_points, cloud, last_inside
 
+FINER = 10  # than a search needs: the parts in which an exact flow is simulated
 BISECTIONS = 30  # towards the edge. Nearer to it, only slow exact arithmetic could place a point
 DRAWS = 4000  # from X, to find the parts of S that the witness does not lead to
 WIDENINGS = 12  # in search of a box about S where X has none
@@ -29,6 +31,7 @@ def successors(system: System, points: Any, disturbance: Any, inputs: Any) -> Ar
     if (inputs is None) == bool(system.inputs):
         wanted = f"needs its inputs ({', '.join(system.input_names)})" if system.inputs else "has no inputs"
         raise InputError(f"{system.name} {wanted}")
+    system = simulated(system, FINER)
     names, nodes = [each.name for each in system.disturbances], [*system.successor, *system.guards]
     if disturbance is None:
         nodes, disturbance = system.undisturbed(nodes), np.zeros(len(names))

@@ -205,6 +205,8 @@ def fresh_system(problem: Problem | FilePath) -> System:
     system = fresh_plant(problem)
     if system.inputs:
         raise InputError(f"{system.name} is a plant, but this needs a closed loop: define each input by a law")
+    if system.flows:
+        raise InputError('this question is about a map, and not proved for the exact flow; write method = "rk4"')
     return system
 
 

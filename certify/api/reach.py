@@ -112,6 +112,7 @@ def reach(
         region = dict(zip(system.state_names, found.region, strict=True))
         return Reach(verdict="undecided", reason=found.reason, law=_law(system), share=found.share, region=region)
     reason = f"every orbit from the initial set is safe {question.words()}"
+    reason += ", under the exact flow and at all times" * system.flows
     return Reach(verdict="proved", reason=reason, certificate=found, law=_law(system))
 
 
@@ -122,7 +123,10 @@ def _law(system: System) -> dict[str, str]:
 def _refuted(system: System, found: Violation) -> Reach:
     limit, names = found.limit, [each.name for each in system.disturbances]
     excess = None if found.excess is None else rounded_down(found.excess)
-    if limit and excess:
+    if limit and excess and found.time is not None:
+        when = f"at {found.time} of the way to step {found.step}" if 0 < found.time < 1 else f"at step {found.step}"
+        reason = f"the exact flow breaks '{limit.name}' ({limit}) {when}, by {amount_text(excess)} or more"
+    elif limit and excess:
         reason = f"an orbit breaks '{limit.name}' ({limit}) at step {found.step}, by {amount_text(excess)} or more"
     elif limit:
         reason = f"'{limit.name}' is undefined at step {found.step} of an orbit: {found.fault}"

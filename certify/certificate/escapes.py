@@ -63,7 +63,9 @@ class Escapes:
     def _constants(self) -> tuple[Floats, Floats]:
         """Small boxes about the centre of W and about some corners, one in each column."""
         system = self._system
-        sides = [(each.low, each.high) for each in system.disturbances]
+        # A remainder is no choice that a flow has.
+        own, zero = system.own_disturbances, system.graph.constant(0)
+        sides = [(each.low, each.high) if each in own else (zero, zero) for each in system.disturbances]
         choices: list[Sequence[int | None]] = [system.undisturbed(system.disturbance_nodes), *_corners(sides)]
         nodes = [node for choice in choices for node in choice if node is not None]
         low, high, _ = Tape(system.graph.program(nodes)).intervals([[0.0]], [[0.0]])

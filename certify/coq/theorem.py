@@ -101,6 +101,8 @@ def content(document: Document) -> str:
 
 def parts(document: Document) -> Parts:
     """Raises `BeyondReach` if the main claim uses a rule that Coq does not replay. It need not have been checked."""
+    if document.system.flows:
+        raise BeyondReach('the exact flow (method = "exact")')
     left_out = {name: "Coq has no theorem for it" for name in document.claims if name not in _CLAIMS}
     try:
         return _parts(document, left_out)

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import ClassVar, Generic, Literal, TypeVar
 
 from certify.problem.errors import TooLarge, Undecided
+from certify.problem.model import System
 from certify.sets.obstacles import Cause, cause_of
 from certify.sets.points import Root
 
@@ -20,6 +21,7 @@ class Proved(Generic[Grounds]):
     word: ClassVar[Word] = "proved"
     reason: str
     evidence: Grounds
+    system: System | None = None  # that it is about, if that is the map which stands for a flow
 
 
 @dataclass(frozen=True)

@@ -116,6 +116,8 @@ class Aim(NamedTuple):
             raise InputError(
                 f"the maximal set is proved without a mismatch, so it takes no {self.covering.kind} covering"
             )
+        if system.flows:
+            raise InputError("the maximal set cannot be proved for the exact flow, whose remainder is a disturbance")
         if system.disturbances:
             raise InputError("the maximal set can be proved only for a problem without disturbances")
         refuse_strict(system.limits)

@@ -51,7 +51,10 @@ def preface(margins: Margins, tolerance: float) -> list[str]:
         f"A margin that is undefined or overflows is {FAR!r}, and never NaN.",
         "The proof is about exact arithmetic, and these margins are computed in doubles.",
     ]
-    if margins.system.discretization:
+    if margins.system.flows:
+        lines.append("S is invariant under the exact flow, which meets the limits at all times, between samples too.")
+        lines.append("The margins and any step here use an approximating map, whose remainder the proof allows for.")
+    elif margins.system.discretization:
         lines.append("S is invariant under the discretised map: this holds at the sampling instants.")
     return lines
 

@@ -21,7 +21,7 @@ from certify.sets.simplex import Empty
 def decide(system: System, conditions: Sequence[str], work: Work) -> tuple[Verdict[Invariance], list[str]]:
     """Whether X, cut by the conditions, is invariant; and warnings for the user."""
     verdict, warnings = _by_rows(system, conditions, work)
-    if not all(limit.exact for limit in system.limits):
+    if not system.flows and not all(limit.exact for limit in system.limits):
         verdict = for_exact_x(system, conditions, verdict, work)
     return verdict, warnings
 
@@ -35,6 +35,8 @@ def _by_rows(system: System, conditions: Sequence[str], work: Work) -> tuple[Ver
         box = subject.box.window() if bounded else []
         for region in subject.sampled_regions():
             warnings = warnings or cut_warnings(subject, region)
+            if system.flows:
+                return _for_the_flow(subject, conditions, region), warnings
             attempt = Attempt(subject, region)
             if verdict := attempt.refute() or (attempt.prove() if bounded else None):
                 return verdict, warnings
@@ -47,6 +49,15 @@ def _by_rows(system: System, conditions: Sequence[str], work: Work) -> tuple[Ver
     return Open(
         "no point of the set was found: it may be empty, or too thin to hold a rational point", Cause.NO_POINT, box
     ), []
+
+
+def _for_the_flow(subject: GivenSet, conditions: Sequence[str], region: Region) -> Verdict[Invariance]:
+    from certify.search.audit.flow import FlowAttempt
+
+    attempt = FlowAttempt(subject, conditions, region)
+    if refuted := attempt.refute():
+        return refuted
+    return Open(_why_unbounded(subject, region), Cause.UNBOUNDED) if subject.box.unbounded() else attempt.prove()
 
 
 def _why_unbounded(subject: Subject, widest: Region) -> str:

@@ -5,6 +5,7 @@ its own amount, until every row has a margin.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -41,7 +42,7 @@ def nearest_set(system: System, conditions: Sequence[str], centre: Point | None,
                 if isinstance(other, Proved):
                     given = f"the given one is {verdict.word}, and this lies between its scalings by 0.999 and 1.001"
                     return Scaled(
-                        texts, Proved(f"another set is invariant; {given}", other.evidence), remarks, centre=centre
+                        texts, replace(other, reason=f"another set is invariant; {given}"), remarks, centre=centre
                     )
     except OutOfTime:
         warnings.append("the time limit was reached")

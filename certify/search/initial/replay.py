@@ -38,6 +38,7 @@ class Violation(NamedTuple):
     excess: Fraction | None  # by at least so much
     fault: str = ""  # what is undefined
     root: Root = ()  # about the initial set, for a picture
+    time: Fraction | None = None  # under an exact flow: how far into the step before the last, or 0 for at the last
 
     @property
     def step(self) -> int:
@@ -63,6 +64,8 @@ def replay(
             return None
     if question.steps is not None and len(disturbances) > question.steps + 1:
         return None
+    if system.flows:
+        return _of_the_flow(system, question, start, disturbances, work)
     bits = PRECISION
     while bits <= MOST_BITS:
         try:
@@ -71,6 +74,21 @@ def replay(
         except Unknown:
             bits *= 4
     return None
+
+
+def _of_the_flow(
+    system: System, question: Question, start: Start, disturbances: Sequence[Point], work: Work
+) -> Violation | None:
+    """The orbit that was given may have broken only a margin, so the solution is followed a little further."""
+    from certify.proving.flow.solutions import broken
+
+    own = [place for place, each in enumerate(system.disturbances) if each in system.own_disturbances]
+    plan = [[each[place] for place in own] for each in disturbances]
+    plan = (plan + plan[-1:] * (2 + len(plan) // 4))[: None if question.steps is None else question.steps + 1]
+    state = enclose(system.graph.program(start_nodes(system, texts_of(start))), [])
+    if not (found := broken(system, state, plan, work, last=False, while_in_box=question.while_in_box)):
+        return None
+    return Violation(start, plan[: len(found.samples)], found.samples, found.limit, found.excess, time=found.time)
 
 
 def _followed(

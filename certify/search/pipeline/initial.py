@@ -37,6 +37,8 @@ class _Staged(NamedTuple):
 
 def decide(system: System, question: Question, work: Work, issue: Issue[Issued]) -> Issued | Violation | Unsettled:
     """A certificate that the checker has accepted, a counterexample that is replayed exactly, or what is left open."""
+    if system.flows and not system.scheme:
+        return _for_the_flow(system, question, work, issue)
     search, interruption = Search(system, question, work), ""
     try:
         search.refute_plainly()
@@ -64,6 +66,27 @@ def decide(system: System, question: Question, work: Work, issue: Issue[Issued])
     return unsettled(search, interruption)
 
 
+def _for_the_flow(
+    system: System, question: Question, work: Work, issue: Issue[Issued]
+) -> Issued | Violation | Unsettled:
+    from certify.proving.flow.standin import simulated
+    from certify.search.initial.flow import maps
+
+    search, unsettled_ones = Search(simulated(system), question, work), list[Unsettled]()
+    try:
+        search.refute_plainly()
+        for each in maps(search):
+            if not isinstance(found := decide(each, question, work, issue), Unsettled):
+                return found
+            unsettled_ones.append(found)
+    except Refuted as end:
+        return end.violation
+    except Undecided:
+        if not unsettled_ones:
+            raise
+    return max(unsettled_ones, key=lambda each: each.share)
+
+
 def _plans(search: Search) -> Iterator[_Staged]:
     """From the cheapest on. A later one is made only if those before it have failed."""
     horizon, size = search.question.steps, search.stepper.size
@@ -86,7 +109,9 @@ def _plans(search: Search) -> Iterator[_Staged]:
             yield _Staged(local._replace(generators=max(hints.generators, many), budget=BUDGETS[1]), {})
     if direct and straight.steps > SHORT:
         yield _Staged(straight._replace(budget=BUDGETS[1]), {})
-    if search.survey.survivors.size and (not direct or search.survey.settled):
+    # The bounds are no limits of a flow that may leave them, so no set of its map is invariant in X.
+    leaves = search.system.flows and search.question.while_in_box
+    if search.survey.survivors.size and not leaves and (not direct or search.survey.settled):
         yield from _invariant_sets(search, search.tries[-1].plan._replace(steps=local.steps, budget=BUDGETS[1]))
 
 

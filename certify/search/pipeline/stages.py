@@ -24,6 +24,14 @@ Issue = Callable[[System, Mapping[str, Any], Mapping[str, str], Work], Issued]
 
 def find(problem: System, aim: Aim, work: Work, issue: Issue[Issued]) -> Issued:
     """The best certificate that the checker accepts. Raises `Undecided`, with the reason, if there is none."""
+    if problem.flows and (aim.volume or aim.converges):
+        asked = [name for name, wanted in (("volume", aim.volume), ("convergence", aim.converges)) if wanted]
+        notes = dict.fromkeys(asked, "left out, since it is not proved for the exact flow")
+
+        def noting(system: System, claims: Mapping[str, Any], own: Mapping[str, str], work: Work) -> Issued:
+            return issue(system, claims, {**own, **notes}, work)
+
+        return find(problem, aim._replace(volume=False, converges=False), work, noting)
     if aim.volume:
         from certify.search.pipeline.volume import require_volume
 
@@ -52,7 +60,7 @@ def _closed(problem: System, aim: Aim, work: Work) -> System:
 def _search(system: System, aim: Aim, work: Work) -> Search:
     work.progress("simulating, to find the equilibria and to sample the maximal set")
     if system.flows:
-        from certify.search.flow.sampled import for_maximal_set
+        from certify.search.pipeline.flow import for_maximal_set
 
         system = for_maximal_set(system, work)[0]
     return Search(MaximalSetSample(system, work), aim)
@@ -91,6 +99,10 @@ def _first_accepted(search: Search, issue: Issue[Issued], remarks: dict[str, str
 
                 choice, cost, cost_notes = with_terminal_cost(search, choice)
             notes = search.notes(choice) | remarks | remarks | tube_notes | cost_notes
+            if system.discretization:
+                from certify.search.pipeline.flow import flow_notes
+
+                notes |= flow_notes(search.sample, choice.description)
             claims = {"invariant": main_claim(choice), **cost}
             if converging and not converging.add(choice, claims, notes):
                 continue

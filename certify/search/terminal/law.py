@@ -21,8 +21,8 @@ from certify.problem.plant import Controller, Target
 from certify.problem.reader import close_loop, reread
 from certify.problem.work import Work
 from certify.problem.writing import text_of
+from certify.proving.flow.standin import simulated
 from certify.search.aim import Gain, LawOptions
-from certify.search.flow.standin import simulated
 from certify.search.terminal.targets import Targets
 from certify.search.terminal.tuning import Tuning
 from certify.sets.points import as_columns, as_vector, decimals

@@ -13,12 +13,13 @@ from certify.checker.flow import MOST_PARTS, premises
 from certify.problem.errors import Undecided
 from certify.problem.flow import Flow
 from certify.problem.model import System, Variable
+from certify.problem.numbers import write_number
 from certify.problem.paths import switches
 from certify.problem.reader import reduced, refined
 from certify.problem.scheme import Range, Refinement, Scheme
 from certify.problem.work import Work
-from certify.search.flow.proof import Proved, prove_defects, prove_limits, prove_slopes, remainder_for, root_of
-from certify.search.flow.standin import like, stiffness, with_held
+from certify.proving.flow.proof import Proved, prove_defects, prove_limits, prove_slopes, remainder_for, root_of
+from certify.proving.flow.standin import box_of, like, stiffness, with_held
 from certify.sets.constants import constant_bounds
 from certify.sets.points import as_columns, as_vector
 from certify.sets.sample import box_points
@@ -34,6 +35,7 @@ OVERESTIMATE = 2  # of a defect, by its cover
 MISSED, TRIES = 5, 3  # times the error that is wanted: a scheme that is worth refining
 LOSS = 0.003  # of the orbits, that the margin of one limit may cost
 INTERVALS = (1, 2, 4, 8, 16, 32)
+BULGE = 1.5  # times what samples show: a margin that a small cover proves
 NEAR = 0.05  # of a limit's range: a path that stays further from it needs no margin
 
 
@@ -50,8 +52,23 @@ class Demand(NamedTuple):
 def as_map(system: System, demand: Demand, work: Work) -> System:
     """The disturbed map for an exact flow, with the proof of its scheme. Raises `Undecided`."""
     work.progress("bounding the remainder of the flow, and the limits between samples")
+    return like(system, reduced(system, scheme_for(refined(system, Refinement()), demand, work)))
+
+
+def scheme_for(plain: System, demand: Demand, work: Work) -> Scheme:
     with np.errstate(all="ignore"):
-        return like(system, reduced(system, _Design(refined(system, Refinement()), demand, work).scheme()))
+        return _Design(plain, demand, work).scheme()
+
+
+def require_lipschitz(system: System, work: Work) -> None:
+    """Where no orbit is known to stay. Raises `Undecided`, and names the term, if the field is at fault in X."""
+    plain = refined(system, Refinement())
+    points = with_held(plain, box_points(*box_of(plain), DRAWS, np.random.default_rng(26)))
+    kept = np.delete(points, range(len(plain.states), len(plain.states) + len(plain.disturbances)), axis=0)
+    if np.isfinite(kept).all():
+        flow = Flow(plain, Scheme(2, 1, tuple((Fraction(each.min()), Fraction(each.max())) for each in kept)))
+        with np.errstate(all="ignore"):
+            prove_slopes(flow, np.vstack([points, np.zeros(DRAWS)]), work)
 
 
 class _Design:
@@ -88,7 +105,8 @@ class _Design:
             leaves = demand.while_in_box and index not in system.constant_states
             sides.append(self._side(points[index], None if leaves else state, demand.pad))
         for index, label in zip(field.held, field.labels, strict=True):
-            sides.append(self._side(points[index], inputs.get(label), INPUT_PAD if label in inputs else demand.pad))
+            bounded = None if demand.while_in_box else inputs.get(label)
+            sides.append(self._side(points[index], bounded, INPUT_PAD if bounded else demand.pad))
         return tuple(sides)
 
     def _side(self, values: Array, variable: Variable | None, share: float) -> Range:
@@ -120,7 +138,7 @@ class _Design:
         """Points of the region that a cover will have to hold."""
         drawn = box_points(*as_columns(root_of(flow)), DRAWS, self.rng)
         seeds = np.hstack([self.points[:, -200:], drawn])
-        seeds[-1, :200] = self.rng.random(200)
+        seeds[-1] = np.where(seeds[-1] > 0, seeds[-1], self.rng.random(seeds.shape[1]).round(1))
         allowed = np.all(Floats.of(flow.graph, premises(flow, [1] * len(flow.watched)))(seeds) <= 0, axis=0)
         return seeds[:, allowed][:, :600] if allowed.any() else seeds[:, :1]
 
@@ -136,7 +154,7 @@ class _Design:
         for tries_left in reversed(range(TRIES)):
             flow = self._flow(order, parts)
             seeds, rooms = self._seeds(flow), self._rooms(flow)
-            intervals = self._intervals(flow, seeds, rooms)
+            intervals, bulges = self._intervals(flow, seeds, rooms)
             # What a defect of the wanted size does to the errors tells how much less each must be.
             growth = (as_vector(remainder_for(flow, slopes.bounds, list(map(Fraction, wanted)))) / wanted).max()
             defects = prove_defects(flow, intervals, seeds, wanted / growth / 2, self.work)
@@ -148,12 +166,13 @@ class _Design:
             raise Undecided(
                 "the flow's remainder was not bounded closely enough; shorten the step, or narrow the bounds"
             )
-        watches, cover = prove_limits(flow, intervals, remainder, seeds, rooms / 2, self.work)
+        watches, cover = prove_limits(flow, intervals, remainder, seeds, np.maximum(rooms, BULGE * bulges), self.work)
         proof = {
             "slopes": [
-                {j: each for j, each in enumerate(slopes.bounds[i * size :][:size]) if each} for i in range(size)
+                {str(j): write_number(each) for j, each in enumerate(slopes.bounds[i * size :][:size]) if each}
+                for i in range(size)
             ],
-            "defects": defects.bounds,
+            "defects": list(map(write_number, defects.bounds)),
             "covers": {"slopes": slopes.cover, "defects": defects.cover, "limits": cover},
         }
         named = {self.system.state_names[index]: each for index, each in zip(moving, remainder, strict=True)}
@@ -193,7 +212,7 @@ class _Design:
         rooms = -np.nan_to_num(values, nan=-np.inf, neginf=-np.inf).reshape(-1, steps, count).max(1)
         ranges = self._ranges(flow)
         found = np.quantile(np.minimum(rooms, ranges[:, None]), self.demand.loss, axis=1)
-        return np.clip(found / 2 if not self.demand.loss else found, self.demand.error * ranges, NEAR * ranges)
+        return np.clip(found if self.demand.loss else found / 4, self.demand.error * ranges, NEAR * ranges)
 
     def _ranges(self, flow: Flow) -> Array:
         values = Floats.of(flow.graph, [each.node for each in flow.watched])(self.points)
@@ -202,8 +221,8 @@ class _Design:
         across = np.einsum("iij,j->i", abs(slopes), sides)
         return np.nan_to_num(np.where(across > 0, across, np.ptp(values, axis=1)), nan=1) + 1e-300
 
-    def _intervals(self, flow: Flow, seeds: Array, rooms: Array) -> Sequence[int]:
-        """For each watched limit, the fewest on which it keeps close enough to its chords."""
+    def _intervals(self, flow: Flow, seeds: Array, rooms: Array) -> tuple[Sequence[int], Array]:
+        """For each watched limit, the fewest on which it keeps close enough to its chords; and how close."""
         each = INTERVALS[-1] // math.gcd(INTERVALS[-1], flow.path.parts)
         times = each * flow.path.parts
         values = Floats.of(flow.graph, [each.node for each in flow.watched])(self._on_paths(flow, seeds, each))
@@ -213,7 +232,7 @@ class _Design:
                 looks, share = own[:: times // count], np.arange(times // count)[:, None] / (times // count)
                 chords = (looks[:-1, None] * (1 - share) + looks[1:, None] * share).reshape(times, -1)
                 counts = (own[:-1] > -NEAR * size) & (looks <= 0).all(0)
-                if np.where(counts, own[:-1] - chords, 0).max() <= room:
+                if (bulge := np.where(counts, own[:-1] - chords, 0).max()) <= room:
                     break
-            found.append(count)
-        return found
+            found.append((count, bulge))
+        return [count for count, _ in found], np.array([bulge for _, bulge in found])

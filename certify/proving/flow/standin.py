@@ -1,6 +1,7 @@
 """The flow in floats: RK4, in parts that are short enough for the field's fastest mode."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.arithmetic.simulation import Simulator
 from certify.problem.constants import approximate
+from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.reader import refined
 from certify.problem.scheme import Refinement
@@ -50,17 +52,13 @@ def box_of(system: System) -> tuple[Array, Array]:
     return np.where(np.isfinite(low), low, near - 1), np.where(np.isfinite(high), high, near + 1)
 
 
-def simulated(system: System) -> System:
+def simulated(system: System, finer: int = 1) -> System:
     """The same problem, whose f is close to the flow if that is what it is about."""
     if not system.flows:
         return system
     points = box_points(*box_of(system), PROBES, np.random.default_rng(26), 0)
-    parts = min(math.ceil(stiffness(system, with_held(system, points)) / TURN), MOST_PARTS)
-    return system if parts <= system.refinement.parts else in_parts(system, parts)
-
-
-def in_parts(system: System, parts: int) -> System:
-    return like(system, refined(system, Refinement(parts)))
+    parts = min(math.ceil(finer * stiffness(system, with_held(system, points)) / TURN), MOST_PARTS)
+    return system if parts <= system.refinement.parts else like(system, refined(system, Refinement(parts)))
 
 
 def like(system: System, other: System) -> System:
@@ -73,12 +71,36 @@ def like(system: System, other: System) -> System:
     )
 
 
-def visited(simulator: Simulator, pairs: Array, steps: int) -> Array:
-    """The orbits under constant disturbances, as [variable, step, orbit]. They are NaN once they have left X."""
-    size, path = simulator.size, np.repeat(pairs[:, None], steps + 1, axis=1)
-    for step in range(steps + 1):
+def visited(simulator: Simulator, starts: Array, plan: Array) -> Array:
+    """The orbits, as [state and then disturbance, step, orbit]. They are NaN once they have left X.
+
+    `plan` has the disturbances in the same way, and may leave the orbits to be repeated.
+    """
+    size, (_, steps, _) = simulator.size, plan.shape
+    path = np.empty((size + len(plan), steps, starts.shape[1]))
+    path[size:] = plan
+    for step in range(steps):
         here = path[:, step]
-        here[:, ~(simulator.excess(here) <= simulator.rounding).all(0)] = np.nan
-        if step < steps:
-            path[:size, step + 1] = simulator.disturbed_map(here)
+        here[:size] = starts
+        here[:, ~(simulator.excess(starts) <= simulator.rounding).all(0)] = np.nan
+        starts = simulator.disturbed_map(here)
     return path
+
+
+class Fine:
+    """Steps of RK4 in floats, for any method of [discretize]. Points have the held values too."""
+
+    def __init__(self, system: System, limits: Sequence[Limit]) -> None:
+        graph, self._length = system.graph, step_length(system)
+        self._size, self._field = len(system.states), Floats.of(graph, system.field.derivative)
+        self.excess = Floats.of(graph, [each.node for each in limits] or [graph.constant(-1)])
+
+    def through(self, points: Array, parts: int) -> Iterator[Array]:
+        """The points after each part of a step."""
+        size, length, stage = self._size, self._length / parts, points.copy()
+        for _ in range(parts):
+            total = rate = self._field(points)
+            for share, weight in ((0.5, 2), (0.5, 2), (1, 1)):
+                stage[:size] = points[:size] + share * length * rate
+                total = total + weight * (rate := self._field(stage))
+            yield (points := np.vstack([points[:size] + length / 6 * total, points[size:]]))

@@ -19,12 +19,12 @@ from certify.problem.errors import Undecided
 from certify.problem.flow import Flow
 from certify.problem.scheme import Watch
 from certify.problem.work import Work
-from certify.search.flow.faults import fault
-from certify.search.flow.standin import step_length
+from certify.proving.flow.faults import fault
+from certify.proving.flow.standin import step_length
 from certify.sets.constants import disturbance_root
 from certify.sets.points import Root, as_columns
 
-SLOPES, DEFECTS, LIMITS = Budget(2e7, 2000), Budget(4e8, 40_000), Budget(3e8, 40_000)
+SLOPES, DEFECTS, LIMITS = Budget(2e7, 2000), Budget(1e8, 20_000), Budget(6e7, 20_000)
 CLOSE = 1.3  # times a value that is attained: a bound that is good enough
 UNFELT = 0.05  # a slope that, over a step, moves an error by this share of itself
 PAD = 1.02  # the checker's enclosures differ a little from ours
