@@ -146,7 +146,12 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
     cells = sum(watch.intervals + scheme.parts for watch in scheme.watches)
     effort.at_most(cells, effort.ROWS, "cells of time for all limits")
     sides = [Interval(exact(low), exact(high)) for low, high in scheme.region]
-    root = (*sides[: len(plain.states)], *disturbance_box(plain), *sides[len(plain.states) :], Interval(ZERO, ONE))
+    root = (
+        *sides[: len(plain.states)],
+        *disturbance_box(plain),
+        *sides[len(plain.states) :],
+        *[Interval(ZERO, ONE)] * 2,
+    )
 
     def cover(name: str, domain: Sequence[int], goals: Sequence[Bound]) -> None:
         ends = {goal: [None if end is None else exact(end) for end in goal[1:]] for goal in goals}
@@ -171,11 +176,9 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
     for name, least, given in zip(scheme.remainder, needed, remainder, strict=True):
         require(least <= exact(given), "remainder", f"that of {name} may be larger than its bound")
     domain = premises(flow, [watch.intervals for watch in scheme.watches])
-    cover(
-        "defects",
-        domain,
-        [(node, None, most) for node, most in zip(flow.path.defects().values(), defects, strict=True)],
-    )
+    sums, guards = flow.path.defects()
+    goals = [(node, None, most) for node, most in zip(sums.values(), defects, strict=True)]
+    cover("defects", domain, [*goals, *((guard, None, None) for guard in guards)])
     goals = []
     for limit, (intervals, margin, most) in zip(flow.watched, scheme.watches, strict=True):
         work.tick()

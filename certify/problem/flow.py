@@ -53,11 +53,11 @@ def held_limits(system: System, bounds: bool = True) -> list[Limit]:
 
 
 class Flow:
-    """One step of a loop. The variables are the states, the disturbances, the held values and a clock."""
+    """One step of a loop. The variables are the states, the disturbances, the held values, a blend and a clock."""
 
     def __init__(self, system: System, scheme: Scheme) -> None:
         self.system, self.graph, self.field, self.scheme = system, system.graph, system.field, scheme
-        self.clock = len(system.states) + len(system.disturbances) + len(self.field.held)
+        self.clock = len(system.states) + len(system.disturbances) + len(self.field.held) + 1
         self.path = Path(self.graph, self.field, scheme.order, scheme.parts, self.clock)
         self.region = dict(zip([*range(len(system.states)), *self.field.held], scheme.region, strict=True))
         self.stated = held_limits(system, bounds=not scheme.while_in_box)

@@ -4,22 +4,13 @@ from collections.abc import Sequence
 from fractions import Fraction
 from math import factorial
 
-from certify.problem.derivatives import along
+from certify.problem.derivatives import along, slope_guards
 from certify.problem.errors import InputError
 from certify.problem.field import Field
 from certify.problem.graph import Graph
 
 SWITCHES = ("abs", "min", "max", "where")
-_HALF, _TWO_THIRDS = Fraction(1, 2), Fraction(2, 3)
-# Heun's method and the classical one, by their orders between samples: how far each stage moves along the last, and
-# the stages' weights in each power of time.
-_METHODS: dict[int, tuple[list[Fraction], list[list[Fraction | int]]]] = {
-    2: ([Fraction(1)], [[1, 0], [-_HALF, _HALF]]),
-    3: (
-        [_HALF, _HALF, Fraction(1)],
-        [[1, 0, 0, 0], [-3 * _HALF, 1, 1, -_HALF], [_TWO_THIRDS, -_TWO_THIRDS, -_TWO_THIRDS, _TWO_THIRDS]],
-    ),
-}
+_HALF = Fraction(1, 2)
 
 Point = dict[int, int]  # a node for each moving state
 
@@ -42,17 +33,18 @@ def switches(graph: Graph, field: Field) -> list[int]:
 class Path:
     """Its nodes are in the states at the start, the disturbances and the held values.
 
-    A part is Taylor's polynomial if the field is `smooth`, and otherwise that of a method which takes no derivative.
+    A part is Taylor's polynomial if the field is `smooth`, and otherwise Heun's, which takes no derivative.
     """
 
     def __init__(self, graph: Graph, field: Field, order: int, parts: int, clock: int) -> None:
-        """`clock` is the index of a spare variable."""
+        """`clock` is the index of a spare variable, and the one before it is spare too."""
         self.graph, self.order, self.parts, self.clock = graph, order, parts, clock
+        self.blend = clock - 1
         self.moving, self.smooth = moving_states(graph, field), not switches(graph, field)
         length = graph.combine([(Fraction(1, parts), field.step)])
         self._rates = {index: graph.multiply(length, field.derivative[index]) for index in self.moving}
         start = {index: graph.variable(index) for index in self.moving}
-        self._terms = [start, *(self._taylor() if self.smooth else self._runge_kutta())]
+        self._terms = [start, *(self._taylor() if self.smooth else self._heun())]
         self._starts, end = [start], self._within_part(graph.constant(1))
         for _ in range(parts):
             self._starts.append(self._from(self._starts[-1], end))
@@ -70,20 +62,37 @@ class Path:
         time = self.graph.combine([((last - first) * self.parts, self.graph.variable(self.clock))], rest)
         return self._from(self._starts[part], self._within_part(time))
 
-    def defects(self) -> Point:
-        """With the clock somewhere in [0, 1], each is at least the integral of |field(path) - path'| over the step."""
-        graph, ticking = self.graph, {self.clock: self.graph.constant(1)}
-        path = self._within_part(graph.variable(self.clock))
-        pairs = zip(self._from(path, self._rates).values(), along(graph, list(path.values()), ticking), strict=True)
-        gaps = [graph.combine([(1, wanted), (-1, taken)]) for wanted, taken in pairs]
-        # So many derivatives are 0 at the start of a part. The next is small without any cancellation.
-        vanishing = self.order if self.smooth else 0
-        for _ in range(vanishing):
-            gaps = along(graph, gaps, ticking)
-        weight = Fraction(1, factorial(vanishing + 1))
+    def defects(self) -> tuple[Point, list[int]]:
+        """Somewhere with the clock and the blend in [0, 1], each is at least the step's ∫|field(path) - path'|.
+
+        That is so if the other nodes are defined there. Each is a derivative, so it is small with little cancellation.
+        """
+        graph, (gaps, guards) = self.graph, self._beyond_taylor() if self.smooth else self._beyond_heun()
         each_part = [graph.substitute(gaps, start) for start in self._starts[:-1]]
-        sums = (graph.combine((weight, graph.apply("abs", gap)) for gap in own) for own in zip(*each_part, strict=True))
-        return self._point(list(sums))
+        sums = [graph.combine((1, graph.apply("abs", gap)) for gap in own) for own in zip(*each_part, strict=True)]
+        return self._point(sums), [guard for start in self._starts[:-1] for guard in graph.substitute(guards, start)]
+
+    def _beyond_taylor(self) -> tuple[list[int], list[int]]:
+        """The defect's first derivative that is not 0 at the start. The path's own share of it is 0."""
+        graph = self.graph
+        rates = list(self._from(self._within_part(graph.variable(self.clock)), self._rates).values())
+        for _ in range(self.order):
+            rates = along(graph, rates, {self.clock: graph.constant(1)})
+        return [graph.combine([(Fraction(1, factorial(self.order + 1)), each)]) for each in rates], []
+
+    def _beyond_heun(self) -> tuple[list[int], list[int]]:
+        """path' is a mean of the field at two points. As the blend moves both to the path, that grows by the defect."""
+        graph, blend, time = self.graph, self.graph.variable(self.blend), self.graph.variable(self.clock)
+        path = self._within_part(time)
+
+        def mixed(share: int, one: Point, other: Point) -> Point:
+            ways = (graph.multiply(share, graph.combine([(1, other[i]), (-1, one[i])])) for i in self.moving)
+            return self._point([graph.combine([(1, one[i]), (1, way)]) for i, way in zip(one, ways, strict=True)])
+
+        stages = [self._from(mixed(blend, each, path), self._rates) for each in (self._terms[0], self._euler())]
+        means = list(mixed(time, *stages).values())
+        guards = [each for each in slope_guards(graph, means) if self.blend in graph.variables(each)]
+        return along(graph, means, {self.blend: graph.constant(1)}), guards
 
     def _point(self, nodes: Sequence[int]) -> Point:
         return dict(zip(self.moving, nodes, strict=True))
@@ -106,16 +115,11 @@ class Path:
             terms.append(self._point([graph.combine([(Fraction(1, factorial(degree)), each)]) for each in derivatives]))
         return terms
 
-    def _runge_kutta(self) -> list[Point]:
-        if self.order not in _METHODS:
-            raise InputError("order: a field with a kink takes 2 or 3")
-        graph, stages, (moves, table) = self.graph, [self._rates], _METHODS[self.order]
-        for move in moves:
-            moved = {
-                index: graph.combine([(1, graph.variable(index)), (move, rate)]) for index, rate in stages[-1].items()
-            }
-            stages.append(self._from(moved, self._rates))
-        return [
-            {index: graph.combine(zip(row, (stage[index] for stage in stages), strict=True)) for index in self.moving}
-            for row in table
-        ]
+    def _heun(self) -> list[Point]:
+        if self.order != 2:
+            raise InputError("order: a field with a kink takes 2")
+        first, second = self._rates, self._from(self._euler(), self._rates)
+        return [first, {i: self.graph.combine([(_HALF, second[i]), (-_HALF, first[i])]) for i in self.moving}]
+
+    def _euler(self) -> Point:
+        return {i: self.graph.combine([(1, self.graph.variable(i)), (1, rate)]) for i, rate in self._rates.items()}

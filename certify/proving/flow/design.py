@@ -1,7 +1,7 @@
 """Chooses a scheme for the states that some orbits visit: the region, the order and the parts, and the looks."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
@@ -27,10 +27,11 @@ from certify.sets.sample import box_points
 PAD = 0.1  # of the orbits' extent, on each side of the region
 INPUT_PAD = 1.0  # the same for an input, which a filter may want at its bound
 KEPT, DRAWS = 2000, 2000  # of the visited states, and of points in the region
-ORDERS, KINKED_ORDERS = (2, 3, 4, 5, 6, 8), (2, 3)
-STABLE = 2.0  # the most that the fastest mode may move in a part
+ORDERS = (2, 3, 4, 5, 6, 8)
+COMPOSING = 1.5  # the power of the parts in a map's cost, since enclosures widen with each
+STABLE, RESOLVED = 2.0, 0.7  # how far the fastest mode moves in a part: at most, and for an estimate of the error
 AT_KINKS = 10  # times the error that is accepted. It falls only with the square of the parts there
-KINKED_PARTS = (4, 12)  # at least, to estimate the error; and at most, beyond those that stiffness asks for
+KINKED_PARTS = 16  # at most, unless the field is stiff
 OVERESTIMATE = 2  # of a defect, by its cover
 MISSED, TRIES = 5, 3  # times the error that is wanted: a scheme that is worth refining
 LOSS = 0.003  # of the orbits, that the margin of one limit may cost
@@ -68,7 +69,7 @@ def require_lipschitz(system: System, work: Work) -> None:
     if np.isfinite(kept).all():
         flow = Flow(plain, Scheme(2, 1, tuple((Fraction(each.min()), Fraction(each.max())) for each in kept)))
         with np.errstate(all="ignore"):
-            prove_slopes(flow, np.vstack([points, np.zeros(DRAWS)]), work)
+            prove_slopes(flow, np.vstack([points, np.zeros((2, DRAWS))]), work)
 
 
 class _Design:
@@ -76,20 +77,20 @@ class _Design:
         self.system, self.demand, self.work, self.rng = system, demand, work, np.random.default_rng(26)
         variables, steps, count = demand.orbits.shape
         states = with_held(system, demand.orbits.reshape(variables, -1))
-        self.orbits = np.vstack([states, np.zeros(steps * count)]).reshape(-1, steps, count)
+        self.orbits = np.vstack([states, np.zeros((2, steps * count))]).reshape(-1, steps, count)
         known = self.orbits.reshape(len(self.orbits), -1)[:, np.isfinite(states).all(0)]
         if not known.size:
             raise Undecided("no simulated solution of the differential equation starts within the limits")
         extremes = known[:, np.append(known.argmin(1), known.argmax(1))]
         self.points = np.hstack([extremes, known[:, self.rng.permutation(known.shape[1])[:KEPT]]])
         self.smooth = not switches(system.graph, system.field)
-        self.fewest = max(
-            math.ceil(stiffness(system, self.points[:, -200:]) / STABLE), 1 if self.smooth else KINKED_PARTS[0]
-        )
+        speed = stiffness(system, self.points[:, -200:])
+        self.fewest = max(math.ceil(speed / STABLE), 1)
+        self.resolved = min(max(math.ceil(speed / RESOLVED), 1 if self.smooth else 4), MOST_PARTS)
         if self.fewest > MOST_PARTS:
             raise Undecided(f"the field is too stiff: a step would take more than {MOST_PARTS} parts. Shorten the step")
         self.region = self._region(self.points)
-        rough = self._flow(4 if self.smooth else 3, min(2 * self.fewest, MOST_PARTS))
+        rough = self._flow(4 if self.smooth else 2, self.resolved)
         times = self._on_paths(rough, self.points, 4)
         within = np.all(Floats.of(system.graph, [each.node for each in rough.stated] or [0])(times) <= 0, axis=0)
         self.region = self._region(np.hstack([self.points, times[:, within]]))
@@ -138,12 +139,12 @@ class _Design:
         """Points of the region that a cover will have to hold."""
         drawn = box_points(*as_columns(root_of(flow)), DRAWS, self.rng)
         seeds = np.hstack([self.points[:, -200:], drawn])
-        seeds[-1] = np.where(seeds[-1] > 0, seeds[-1], self.rng.random(seeds.shape[1]).round(1))
+        seeds[-2:] = self.rng.random((2, seeds.shape[1])).round(1)
         allowed = np.all(Floats.of(flow.graph, premises(flow, [1] * len(flow.watched)))(seeds) <= 0, axis=0)
         return seeds[:, allowed][:, :600] if allowed.any() else seeds[:, :1]
 
     def scheme(self) -> Scheme:
-        flow = self._flow(ORDERS[0], self.fewest)
+        flow = self._flow(2, self.resolved)
         size, moving = len(flow.path.moving), flow.path.moving
         if not size:
             raise Undecided("every state is constant, so there is no flow to follow")
@@ -179,31 +180,21 @@ class _Design:
         return flow.scheme._replace(remainder=named, watches=tuple(watches), proof=proof)
 
     def _cheapest(self, slopes: Proved, wanted: Array) -> tuple[int, int]:
-        """The order and the parts with the fewest operations, among those that seem accurate enough."""
-        best = (math.inf, math.inf, ORDERS[-1] if self.smooth else KINKED_ORDERS[-1], self.fewest)
-        most = MOST_PARTS if self.smooth else min(self.fewest + KINKED_PARTS[1], MOST_PARTS)
-        for order, flow, missed in self._estimates(slopes, wanted):
-            needed = self.fewest * max(missed, 1) ** (1 / (order if self.smooth else 2))
-            parts = math.ceil(min(needed, most))
-            graph, end = flow.graph, flow.path.at(Fraction(1, self.fewest))
-            cost = parts * sum(2 + len(graph.nodes[node].args) for node in graph.needed(end.values()))
-            merit = (max(needed / most, 1) if self.smooth else 1, cost * max(needed / most, 1) ** 2, order, parts)
-            if merit > best and self.smooth and best[0] == 1:
-                break
-            best = min(best, merit)
-            if parts == self.fewest:
-                break
-        return best[2:]
-
-    def _estimates(self, slopes: Proved, wanted: Array) -> Iterator[tuple[int, Flow, float]]:
-        """For each order, with the fewest parts: how many times too large the remainder seems."""
-        for order in ORDERS if self.smooth else KINKED_ORDERS:
+        """The order and the parts that cost least, among those that seem accurate enough."""
+        found, parts = [], self.fewest
+        most = MOST_PARTS if self.smooth else min(max(KINKED_PARTS, 2 * self.resolved), MOST_PARTS)
+        for order in ORDERS if self.smooth else [2]:
             self.work.tick()
-            flow = self._flow(order, self.fewest)
-            defects = Floats.of(flow.graph, list(flow.path.defects().values()))(self._seeds(flow))
+            flow = self._flow(order, self.resolved)
+            defects = Floats.of(flow.graph, list(flow.path.defects()[0].values()))(self._seeds(flow))
             largest = np.nan_to_num(defects, nan=0, posinf=1e100).max(1) * OVERESTIMATE
-            remainder = remainder_for(flow, slopes.bounds, list(map(Fraction, largest)))
-            yield order, flow, float((as_vector(remainder) / wanted).max())
+            missed = (as_vector(remainder_for(flow, slopes.bounds, list(map(Fraction, largest)))) / wanted).max()
+            parts = math.ceil(np.clip(self.resolved * missed ** (1 / order), self.fewest, 4 * MOST_PARTS))
+            size = len(flow.graph.needed(flow.path.at(Fraction(1, self.resolved)).values()))
+            found.append((size * parts**COMPOSING, order, min(parts, most)))
+            if parts == self.fewest or size * self.fewest**COMPOSING > min(found)[0]:
+                break
+        return min(found)[1:]
 
     def _rooms(self, flow: Flow) -> Array:
         """For each watched limit, a margin that costs few of the orbits."""

@@ -38,7 +38,7 @@ class Proved(NamedTuple):
 
 def root_of(flow: Flow) -> Root:
     size, region = len(flow.system.states), flow.scheme.region
-    return [*region[:size], *disturbance_root(flow.system), *region[size:], (Fraction(0), Fraction(1))]
+    return [*region[:size], *disturbance_root(flow.system), *region[size:], *[(Fraction(0), Fraction(1))] * 2]
 
 
 def _bounded(
@@ -106,10 +106,8 @@ def _or_undecided(prove: Callable[[], tuple[Array, str]], what: str) -> tuple[Ar
 
 
 def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Array, work: Work) -> Proved:
-    goals, domain = (
-        Goals(list(flow.path.defects().values()), [], lambda _, high: high),
-        obligations.premises(flow, intervals),
-    )
+    sums, guards = flow.path.defects()
+    goals, domain = Goals(list(sums.values()), guards, lambda _, high: high), obligations.premises(flow, intervals)
     upper, cover = _or_undecided(lambda: _bounded(flow, domain, goals, seeds, enough, DEFECTS, work), "the remainder")
     return Proved([_above(max(most, 0), unit) for most, unit in zip(upper, enough, strict=True)], cover)
 

@@ -36,8 +36,8 @@ class FlowAttempt:
         self.conditions, self.region, self.work = conditions, region, subject.work
         graph, field = system.graph, system.field
         smooth, speed = not switches(graph, field), stiffness(system, with_held(system, region.points[:, :200]))
-        parts = min(max(math.ceil(speed / TURN), 1 if smooth else 4), MOST_PARTS)
-        path = Path(graph, field, 5 if smooth else 3, parts, len(region.box) + len(field.held))
+        parts = min(max(math.ceil(speed / TURN), 1) * (1 if smooth else 8), MOST_PARTS)
+        path = Path(graph, field, 5 if smooth else 2, parts, len(region.box) + len(field.held) + 1)
         limits = [each.node for each in held_limits(system) if set(path.moving) & set(graph.variables(each.node))]
         within = [node for time in TIMES for node in graph.substitute(limits, path.at(time))]
         ends = graph.substitute([each.node for each in subject.limits], path.at(Fraction(1)))
