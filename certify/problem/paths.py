@@ -13,6 +13,7 @@ SWITCHES = ("abs", "min", "max", "where")
 _HALF = Fraction(1, 2)
 
 Point = dict[int, int]  # a node for each moving state
+Terms = list[tuple[Fraction, Point]]  # Σ weight·|node|
 
 
 def moving_states(graph: Graph, field: Field) -> list[int]:
@@ -65,34 +66,42 @@ class Path:
     def defects(self) -> tuple[Point, list[int]]:
         """Somewhere with the clock and the blend in [0, 1], each is at least the step's ∫|field(path) - path'|.
 
-        That is so if the other nodes are defined there. Each is a derivative, so it is small with little cancellation.
+        That is so if the other nodes are defined there. It is made of derivatives, so it needs little cancellation.
         """
-        graph, (gaps, guards) = self.graph, self._beyond_taylor() if self.smooth else self._beyond_heun()
-        each_part = [graph.substitute(gaps, start) for start in self._starts[:-1]]
-        sums = [graph.combine((1, graph.apply("abs", gap)) for gap in own) for own in zip(*each_part, strict=True)]
+        graph, (terms, guards) = self.graph, self._beyond_taylor() if self.smooth else self._beyond_heun()
+        sizes = [graph.combine((weight, graph.apply("abs", own[i])) for weight, own in terms) for i in self.moving]
+        each_part = [graph.substitute(sizes, start) for start in self._starts[:-1]]
+        sums = [graph.combine((1, size) for size in own) for own in zip(*each_part, strict=True)]
         return self._point(sums), [guard for start in self._starts[:-1] for guard in graph.substitute(guards, start)]
 
-    def _beyond_taylor(self) -> tuple[list[int], list[int]]:
+    def _beyond_taylor(self) -> tuple[Terms, list[int]]:
         """The defect's first derivative that is not 0 at the start. The path's own share of it is 0."""
         graph = self.graph
         rates = list(self._from(self._within_part(graph.variable(self.clock)), self._rates).values())
         for _ in range(self.order):
             rates = along(graph, rates, {self.clock: graph.constant(1)})
-        return [graph.combine([(Fraction(1, factorial(self.order + 1)), each)]) for each in rates], []
+        return [(Fraction(1, factorial(self.order + 1)), self._point(rates))], []
 
-    def _beyond_heun(self) -> tuple[list[int], list[int]]:
-        """path' is a mean of the field at two points. As the blend moves both to the path, that grows by the defect."""
-        graph, blend, time = self.graph, self.graph.variable(self.blend), self.graph.variable(self.clock)
-        path = self._within_part(time)
+    def _beyond_heun(self) -> tuple[Terms, list[int]]:
+        """For the path y + as + bs², the defect is s(1 - s)(J - K)a + s²(1 - s)Jb + s³Kb.
 
-        def mixed(share: int, one: Point, other: Point) -> Point:
-            ways = (graph.multiply(share, graph.combine([(1, other[i]), (-1, one[i])])) for i in self.moving)
-            return self._point([graph.combine([(1, one[i]), (1, way)]) for i, way in zip(one, ways, strict=True)])
-
-        stages = [self._from(mixed(blend, each, path), self._rates) for each in (self._terms[0], self._euler())]
-        means = list(mixed(time, *stages).values())
-        guards = [each for each in slope_guards(graph, means) if self.blend in graph.variables(each)]
-        return along(graph, means, {self.blend: graph.constant(1)}), guards
+        J and K are the field's mean slopes on the ways from y, and from y + a, to the path.
+        """
+        graph, blend, rates = self.graph, self.graph.variable(self.blend), list(self._rates.values())
+        path, (start, *terms) = self._within_part(graph.variable(self.clock)), self._terms
+        spare = {index: self.clock + 1 + index for index in self.moving}
+        slopes = along(graph, rates, {index: graph.variable(other) for index, other in spare.items()})
+        guards = [each for each in slope_guards(graph, rates) if set(self.moving).intersection(graph.variables(each))]
+        products, found = [], []
+        for stage in (start, self._euler()):
+            ways = {i: graph.multiply(blend, graph.combine([(1, path[i]), (-1, stage[i])])) for i in self.moving}
+            place = {i: graph.combine([(1, stage[i]), (1, way)]) for i, way in ways.items()}
+            found += graph.substitute(guards, place)
+            for term in terms:
+                products.append(self._point(graph.substitute(slopes, place | {spare[i]: term[i] for i in term})))
+        ja, jb, ka, kb = products
+        change = {i: graph.combine([(1, ja[i]), (-1, ka[i])]) for i in self.moving}
+        return [(Fraction(1, 4), change), (Fraction(4, 27), jb), (Fraction(1), kb)], found
 
     def _point(self, nodes: Sequence[int]) -> Point:
         return dict(zip(self.moving, nodes, strict=True))
