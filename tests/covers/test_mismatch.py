@@ -241,7 +241,7 @@ def test_a_state_without_bounds_is_refused_by_name():
 @pytest.mark.parametrize("smooth", ["x/2", "x/2 + x^2/4"])
 def test_a_pole_that_cancels_gets_no_bound(smooth, covering):
     pole = problem("x = [-1, 1]", f'x = "{smooth} + q - q"', definitions='q = "1/(x - 0.3)"')
-    with pytest.raises(certify.Undecided, match=r"undefined in O_0, near x = 0\.3,"):
+    with pytest.raises(certify.Undecided, match=r"undefined in O_0, near x ≈ 0\.3,"):
         certify.mismatch(pole, 0, covering=covering, jobs=1)
 
 

@@ -112,7 +112,7 @@ def test_a4_may_hold_on_some_o_k_though_a3_fails():
         (problem("x = [0, 1]", 'x = "x/2"'), "ppru", "A3", "edge of X"),
         (problem("x = [-1, 1]", 'x = "0.1*sqrt(x + 1.5) - 3*x^8"'), "pprr", "A3", "where f is undefined"),
         ("julia", "pprr", "A4", "orbit of period 2"),
-        ("needle", "ppur", "A4", "x = 0.3137"),
+        ("needle", "ppur", "A4", "x ≈ 0.3137"),
         (problem("x = [0.05, 0.99]", 'x = "3.7*x*(1 - x)"'), "ppur", "A2", "R̄_2 is invariant"),
         (problem(SQUARE, 'x = "y"; y = "-x"'), "ppuu", "A4", "eigenvalue of size about 1"),
     ],

@@ -190,4 +190,4 @@ def test_the_smallest_set_needs_disturbances_and_a_tube_does_not(tmp_path):
     status, _, err = command("run", path, "--smallest")
     assert status == 2
     assert err == "certify: error: --smallest is for a problem with disturbances, and this one has none\n"
-    assert "nothing disturbs it" in certify.run(path, tube=True, jobs=1).notes["tube"]
+    assert "would add hardly any" in certify.run(path, tube=True, jobs=1).notes["tube"]
