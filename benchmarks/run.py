@@ -15,6 +15,7 @@ PARTS = (
     "peers",
     "tubes",
     "engine",
+    "reach",
     "scale",
     "growth",
     "handover",

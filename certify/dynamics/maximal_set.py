@@ -25,6 +25,7 @@ from certify.sets.sample import uniform_points
 
 SAMPLES = 4000  # which tell a coverage of 0.99 to about ±0.003
 MOST_DRAWS = 1_000_000  # where the sample would take more, a random walk finds the set first
+GIVEN_HORIZON = 4000  # steps for which given points are followed. They have come a long way already
 WALKERS = 500
 ENDS = 50  # of orbits, from which Newton's method starts
 MOST_MOVES = 150  # of that walk, while it still spreads
@@ -67,6 +68,7 @@ class MaximalSetSample:
         self.equilibria = equilibria.find_equilibria(simulator, self._rng, work.tick)
         self.hinted = equilibria.hinted_equilibrium(simulator) if system.equilibrium_hint else None
         self.horizon = horizon_of([*([self.hinted] if self.hinted else []), *self.equilibria])
+        self.horizon = min(self.horizon, GIVEN_HORIZON) if given else self.horizon
         self.attractors: list[Attractor] = []
         self._add_attractors([*([self.hinted] if self.hinted else []), *self.equilibria])
         self.last_exit = 0  # the latest step at which a drawn orbit left X

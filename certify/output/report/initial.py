@@ -201,9 +201,9 @@ def _draw_series(ax: Axes, subject: Subject, series: int) -> None:
     system, size = subject.system, len(subject.point)
     node = [*system.state_nodes, *functions_of(system)][series]
     if subject.tubes:
-        low, high = subject.tubes.low[:, series], subject.tubes.high[:, series]
-        steps, low, high = np.arange(len(low) * 2) / 2 - 0.25, low.repeat(2), high.repeat(2)
-        ax.fill_between(steps, low, high, facecolor=PROVED_FILL, edgecolor=PROVED, linewidth=0.8)
+        band = [each[:, series].repeat(2) for each in (subject.tubes.low, subject.tubes.high)]
+        steps = np.arange(len(band[0])) / 2 - 0.25
+        ax.fill_between(steps, band[0], band[1], facecolor=PROVED_FILL, edgecolor=PROVED, linewidth=0.8)
     if subject.orbit:
         values = series_along(system, subject.orbit.pairs[:size, : len(subject.orbit.states)])[:, series]
         ax.plot(values, **_FAILING)

@@ -18,6 +18,8 @@ FEWEST, MOST = 4, 96  # attackers
 TARGETS = 6  # the limits that orbits come nearest to
 TRIED = 4  # orbits, from which each attacker is picked
 ROUNDS, POLISHING = 16, 3  # the second, once a limit is broken
+FOLLOWED = 10_000  # steps, in all rounds together
+SPARE = 20  # steps beyond twice the latest approach, after which orbits are cut off
 STALLED = 1e-3  # of the room that is left: a gain below this is none
 SHRINKING, GROWING = 0.3, 1.3  # of the stride, after a step that gains nothing, and after one that does
 
@@ -47,14 +49,15 @@ def attack(orbits: Orbits, starts: Starts, seeds: Array, steps: int) -> list[Att
     nearest = np.argsort(-peaks.max(1) / ranges, kind="stable")[: min(TARGETS, count // 2)]
     if peaks.max() > 0:
         nearest = nearest[peaks[nearest].max(1) > 0]
-    # Half of each limit's attackers start from its nearest orbits. The others aim at a later approach, from any.
+    # Half of each limit's attackers start from its nearest orbits. The others start from any, and build up to later.
     limits, rank = nearest[np.arange(count) % len(nearest)], np.arange(count) // len(nearest)
     picks = np.where(rank % 2, rng.integers(peaks.shape[1], size=count), np.argsort(-peaks)[limits, rank // 2])
-    earliest = np.where(rank % 2, steps * 0.8 * 0.4 ** (rank // 2 % 5), 0).astype(int)
+    earliest = np.where(rank % 2, steps * 0.8 * 0.4 ** (rank // 2 % 5) * bool(len(orbits.least)), 0).astype(int)
     path, strides, stalled = run.path[:, :, picks], np.ones(count), 0
     heights, times = _heights(run.excess[:, :, picks], limits, earliest)
-    polished = 0
-    for _ in range(ROUNDS):
+    path, polished = path[: 2 * times.max() + SPARE], 0
+    final &= len(path) > steps
+    for _ in range(int(np.clip(FOLLOWED * orbits.work.effort / len(path), POLISHING, ROUNDS))):
         if stalled >= 4 or (polished := polished + (heights.max() > 0)) > POLISHING or heights.max() >= UNDEFINED:
             break
         run = orbits.run(*_moved(orbits, starts, path, limits, times, strides), final=final)

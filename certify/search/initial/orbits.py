@@ -131,5 +131,5 @@ class Orbits:
                 here, alive, done = run.last[:, run.going], alive[run.going], done + steps
             extent = (high.max(1) - low.min(1))[:, None] + 1e-300
             way, novel = (np.max(each[:, alive] / extent, axis=0) for each in (high - low, high - low - before))
-            settled = bool((novel <= NOVELTY * way + 1e-12).all())
+            settled = done > SHORTEST and bool((novel <= NOVELTY * way + 1e-12).all())
         return Survey(pairs, peaks, times, done, settled, alive, here, low.min(1), high.max(1))

@@ -124,7 +124,7 @@ class Leaves:
                 found[excess <= 0] = number
                 for place in np.flatnonzero((excess > 0) & (excess <= grazing) & ~asked):
                     asked[place] = True
-                    found[place] = number if self._exactly(chosen(boxes, place), step, number) else OPEN
+                    found[place] = number if self._exactly(chosen(boxes, np.asarray(place)), step, number) else OPEN
         return found
 
     def _exactly(self, box: Boxes, step: int, haven: int) -> bool:

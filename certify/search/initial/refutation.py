@@ -47,7 +47,7 @@ def _simplified(orbits: Orbits, starts: Starts, attempt: Attempt) -> Iterator[tu
     corners = np.where(plan > orbits.least / 2 + orbits.most / 2, orbits.most, orbits.least)
     run = orbits.run(np.tile(points, 2), np.concatenate([corners, plan], axis=2), final=False)
     heights = run.excess[:, attempt.limit].max(0)
-    for place in np.flatnonzero((heights > 0) & (heights >= KEPT * heights.max(initial=0))):
+    for place in np.flatnonzero((heights > 0) & (heights >= KEPT * heights.max(initial=0))).tolist():
         yield roundings[place % len(roundings)], run.path[:, :, place], run.excess[:, :, place]
 
 

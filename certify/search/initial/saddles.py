@@ -41,6 +41,8 @@ def saddles(orbits: Orbits, survey: Survey, scale: Array) -> list[list[Parallelo
             and all(abs((each.point - old.point) / scale).max() > SAME for old in near)
         ):
             near.append(each)
+    if sum(each.rate < 1 + NEUTRAL for each in near) > 2:  # a line of them, along which orbits rest anywhere
+        near = [each for each in near if each.rate > 1 + NEUTRAL]
     return [sizes for each in near[:MOST] if (sizes := _sizes(orbits, each, scale, survey.steps))]
 
 

@@ -98,6 +98,8 @@ def _plans(search: Search) -> Iterator[_Staged]:
             yield _Staged(straight, {})
             if not search.tries[-1].pavings[0].hopeless or search.system.disturbances:
                 yield _Staged(straight._replace(generators=many, budget=BUDGETS[1]), {})
+            if not search.survey.settled:  # no tube could end sooner than at the horizon
+                return
     traps, hints, steps = _traps(search)
     hints = hints or search.plain_hints(few)
     steps = 2 * (search.survey.steps + steps)
