@@ -7,7 +7,7 @@ from pathlib import Path
 
 from measure import HERE, command, contestant, table
 
-PEERS = {"reach_jet_engine": "sos", "reach_two_rooms": "sos", "reach_laub_loomis": "codac", "reach_vanderpol": "codac"}
+PEERS = {"reach_jet_engine": "sos", "reach_two_rooms": "sos", "reach_vanderpol": "codac"}
 
 
 def main(folder: Path) -> None:
