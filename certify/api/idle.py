@@ -1,19 +1,39 @@
-"""A disturbance that cannot act is a parameter. Without it, sets are pulled back freely, and covers are smaller."""
+"""A disturbance that cannot act is a parameter. Without it, sets are pulled back freely, and covers are smaller.
+
+This is trusted code: `check --problem` takes the problem that it gives for the user's own.
+"""
 
 from dataclasses import replace
 
 from certify.problem.files import parse_toml
 from certify.problem.model import System
-from certify.problem.reader import read_system
-from certify.problem.tables import split_tables
+from certify.problem.reader import read_system, reread
+from certify.problem.scope import evaluate_any
+from certify.problem.syntax import parse_inequality
+from certify.problem.tables import Tables, split_tables
 
 
 def idle_disturbances(system: System) -> list[str]:
-    """Those with a single value, and those on which neither f nor a limit depends."""
+    """Those with a single value, and those on which neither f nor a limit depends, nor where these are defined."""
+    if system.flows:  # one may act within a step, though not on the map. A flow counts as disturbed in any case
+        return []
     nodes = [*system.successor, *system.guards, *(limit.written or limit.node for limit in system.limits)]
-    used = system.graph.variables(*nodes)
+    used = set(system.graph.variables(*nodes))
+    if not used.issuperset(system.graph.variables(*system.disturbance_nodes)):
+        used |= _guarded_in_constraints(reread(system))
     places = enumerate(system.disturbances, len(system.states))
     return [each.name for index, each in places if each.low == each.high or index not in used]
+
+
+def _guarded_in_constraints(system: System) -> set[int]:
+    """The variables on which it depends whether they are defined. The limits' own guards have w at its worst."""
+    links = (link for text in system.constraints.values() for link in parse_inequality(text, system.names))
+    values = [evaluate_any(system.graph, side, system.names) for link in links for side in (link.smaller, link.larger)]
+    return set(system.graph.variables(*(guard for value in values for guard in value.guards)))
+
+
+def _in_order(tables: Tables) -> list[object]:
+    return [list(table.items()) for table in tables.values()]
 
 
 def without_idle(system: System) -> System:
@@ -27,6 +47,6 @@ def without_idle(system: System) -> System:
     tables["parameters"] |= fixed
     text = problem_text({"name": system.name, **{title: table for title, table in tables.items() if table}})
     # `check --problem` rests on this text, and its writer is not trusted.
-    if not fixed or split_tables(parse_toml(text)) != tables:
+    if not fixed or _in_order(split_tables(parse_toml(text))) != _in_order(tables):
         return system
     return replace(read_system(text), name=system.name, doubts=system.doubts)

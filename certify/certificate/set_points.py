@@ -6,13 +6,13 @@ from fractions import Fraction
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, short, to_float
-from certify.certificate.membership import INSIDE, Membership
+from certify.certificate.membership import INSIDE, OUTSIDE, Membership
 from certify.problem.constants import approximate
 from certify.problem.model import System
 from certify.problem.plant import set_point_of
 
 ON_A_LINE, IN_A_BOX = 1001, 4000
-GAP = 0.03  # of a range: a shorter stretch without a point in S does not part it
+GAP = 0.03  # of a range: a shorter stretch without a point in S does not part it, unless it is proved outside S
 DIGITS = 1e-4  # of a range
 
 Part = tuple[Fraction, Fraction]
@@ -29,9 +29,14 @@ def held_parts(system: System, membership: Membership) -> dict[str, list[Part]]:
     points = np.zeros((len(system.states), shares.shape[1]))
     points[system.followed] = ends[:, :1] * (1 - shares) + ends[:, 1:] * shares
     points = Floats.of(system.graph, [system.target[name] for name in system.state_names])(points)
-    points = points[:, membership.classify(points) == INSIDE]
+    codes = membership.classify(points)
+    # With several ranges, a set point that fails with one choice of the others may be held with another.
+    inside, outside = points[:, codes == INSIDE], points[:, (codes == OUTSIDE) & (len(ends) == 1)]
     places = {name: system.state_names.index(set_point_of(name)) for name in system.set_points}
-    return {name: _parts(np.sort(points[index]), float(np.ptp(_ends(system, index)))) for name, index in places.items()}
+    return {
+        name: _parts(np.sort(inside[index]), np.sort(outside[index]), float(np.ptp(_ends(system, index))))
+        for name, index in places.items()
+    }
 
 
 def _ends(system: System, index: int) -> list[float]:
@@ -41,8 +46,9 @@ def _ends(system: System, index: int) -> list[float]:
     return [low, low + 2 if high is None else high]
 
 
-def _parts(values: Array, width: float) -> list[Part]:
-    runs = [run.tolist() for run in np.split(values, np.flatnonzero(np.diff(values) > GAP * width) + 1) if len(run)]
+def _parts(values: Array, outside: Array, width: float) -> list[Part]:
+    parted = (np.diff(values) > GAP * width) | (np.diff(np.searchsorted(outside, values)) > 0)
+    runs = [run.tolist() for run in np.split(values, np.flatnonzero(parted) + 1) if len(run)]
     return [
         (
             short(Fraction(f"{run[0]:.14g}"), DIGITS * width, math.ceil),

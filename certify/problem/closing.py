@@ -13,7 +13,7 @@ from certify.problem.files import parse_toml
 from certify.problem.model import System, Variable
 from certify.problem.plant import Controller, Law, extended, noise_of
 from certify.problem.scope import Value, evaluate
-from certify.problem.syntax import Tree, parse_expression, substituted
+from certify.problem.syntax import Tree, parse_expression, parse_inequality, substituted
 from certify.problem.tables import Tables, at, split_tables
 
 
@@ -32,11 +32,15 @@ def close_loop(plant: System, controller: Controller) -> System:
     laws, clips = [], []
     for each in plant.inputs:
         with at(f"the law of {each.name}"):
-            laws.append(_in_terms_of(controller.law[each.name], plant.state_names, "states"))
+            laws.append(_in_terms_of(parse_expression(controller.law[each.name]), plant.state_names, "states"))
             clips.append(_clip(plant, laws[-1], each))
         if clips[-1] is None and (each.low, each.high) != (None, None):
             _add_constraint(tables, each.name, _bounds(each))
-    for text in controller.admitted:
+    for text in controller.admitted:  # on any other state, it would narrow the user's X
+        with at("admitted"):
+            for link in parse_inequality(text):
+                for side in (link.smaller, link.larger):
+                    _in_terms_of(side, _followed(plant, solved), "set points")
         _add_constraint(tables, "admitted", text)
     seen = {name: f"({name} + {noise_of(name)})" for name in plant.noise}
     held = {name: substituted(text, seen) if seen else text for name, text in controller.law.items()}
@@ -65,21 +69,27 @@ def close_loop(plant: System, controller: Controller) -> System:
     )
 
 
-def _in_terms_of(text: str, names: Collection[str], what: str) -> Tree:
-    tree = parse_expression(text)
+def _in_terms_of(tree: Tree, names: Collection[str], what: str) -> Tree:
     if other := next((name for name in tree.names() if name not in names and name != "pi"), None):
         raise InputError(f"it uses '{other}', but may use {what} only")
     return tree
 
 
+def _followed(plant: System, solved: Mapping[str, Fraction | str]) -> list[str]:
+    """The constant states that are their own targets."""
+    names, given = plant.state_names, plant.followed
+    return [names[i] for i in plant.constant_states if i in given or solved.get(names[i]) == names[i]]
+
+
 def _target(plant: System, solved: Mapping[str, Fraction | str]) -> dict[str, Value]:
-    """All of it. It may depend on those constant states that are their own targets."""
-    graph, names, target = plant.graph, plant.state_names, {name: Value(node) for name, node in plant.target.items()}
-    followed = [names[i] for i in plant.constant_states if i in plant.followed or solved.get(names[i]) == names[i]]
+    """All of it. It may depend on the followed states."""
+    graph, followed = plant.graph, _followed(plant, solved)
+    target = {name: Value(node) for name, node in plant.target.items()}
     for name, written in solved.items():
         with at(f"the target of {name}"):
             if isinstance(written, str):
-                target[name] = evaluate(graph, _in_terms_of(written, followed, "set points"), plant.names)
+                tree = _in_terms_of(parse_expression(written), followed, "set points")
+                target[name] = evaluate(graph, tree, plant.names)
             else:
                 target[name] = Value(graph.constant(written))
     return target

@@ -65,6 +65,12 @@ def test_an_honest_certificate_is_accepted_and_says_what_the_law_sees(edits, com
     assert "x* is in S" not in out
 
 
+def test_the_set_points_that_are_held_stop_at_a_narrow_gap():
+    plant = certify.Problem(PLANT + '[constraints]\ngap = "(x_target - 0.7)^2 >= 0.005^2"')
+    found = certify.audit(plant, "abs(x - x_target) <= 0.5", gain=[[0]], jobs=1).certificate
+    assert found.set_points["x"] == pytest.approx((0, 0.695), abs=0.002)
+
+
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forgery_is_rejected_for_its_obligation(name, command):
     obligation, edits = FORGERIES[name]
@@ -80,6 +86,8 @@ def test_a_forgery_is_rejected_for_its_obligation(name, command):
         (("/controller.target.u", "0*x"), "may use set points only"),
         (("/controller.target", {"u": "0", "x_target": "0"}), "exactly what [target] leaves open"),
         (("/controller.admitted", ["x_target"]), "not an inequality"),
+        (("/controller.admitted", ["x <= 1.6"]), "may use set points only"),
+        (("/controller.admitted", ["-1 <= x_target <= 2 + u"]), "may use set points only"),
         ((f"{COST}.pieces", [2]), "expected 2 entries"),
     ],
 )

@@ -55,6 +55,24 @@ def test_a_disturbance_that_acts_makes_another_problem(term, tables):
         certify.check(certify.run(shear(), maximal=True, jobs=1), shear(term, **tables), jobs=1)
 
 
+HELD = {"definitions": 'a = "w*x"\nb = "w*x"', "discretize": 'method = "exact"\nstep = 0.1\nhold = ["a"]'}
+
+
+@pytest.mark.parametrize(
+    ("rate", "tables"),
+    [
+        ("x/2", {"constraints": 'c = "x + 0*sqrt(x + 2 - w) <= 1"'}),
+        ("-x", {"constraints": 'c = "a - b <= 0.01"', **HELD}),
+    ],
+    ids=["on where a limit is defined", "within a step"],
+)
+def test_a_disturbance_may_act_though_no_value_of_the_map_shows_it(rate, tables):
+    calm = certify.run(problem("x = [-1, 1]", f'x = "{rate}"', parameters="w = 0", **tables), jobs=1)
+    more = "w = [0, 2]\nv = [0, 1]"
+    with pytest.raises(certify.Rejected, match="another problem"):
+        certify.check(calm, problem("x = [-1, 1]", f'x = "{rate}"', disturbances=more, **tables), jobs=1)
+
+
 def test_progress_calls_no_share_held_before_it_is_proved():
     said = []
     certify.run(problem("x = [-1, 1]", 'x = "x/2 + x^2"'), jobs=1, progress=said.append)

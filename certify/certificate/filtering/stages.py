@@ -53,8 +53,14 @@ def open_step(loop: System) -> Step:
     """The plant's step under any input, with the limits that a state of X need not meet under it."""
     plant = loop.plant
     assert plant is not None
-    of_the_loop = {limit.node for limit in loop.limits}
-    return Step(plant.successor, [each.node for each in plant.limits if each.node not in of_the_loop], plant.guards)
+    own = len(loop.own_state_names)
+
+    def ties(node: int) -> bool:
+        """A state to a set point. The state may meet such a limit only with the set points that are given up."""
+        return len({index < own for index in loop.graph.variables(node)}) > 1
+
+    met = {limit.node for limit in loop.limits if not ties(limit.node)}
+    return Step(plant.successor, [each.node for each in plant.limits if each.node not in met], plant.guards)
 
 
 def followed_part(description: CertifiedSet) -> CertifiedSet:

@@ -176,6 +176,15 @@ def test_other_set_points_are_stored_only_with_a_proof(guard_of):
         assert call([5.0], [0.1], [0.3])[1:] == ([0.1], False)
 
 
+def test_new_set_points_meet_their_limits_at_once_and_not_only_after_the_step(made_up):
+    text = '[states]\nx = [-1, 1]\n[inputs]\nu = [-2, 2]\n[dynamics]\nx = "x + u"\n[target]\nx = [-0.8, 0.8]\n'
+    system = closed(text + '[constraints]\nnear = "abs(x - x_target) <= 0.1"', u="(x_target - x)/2")
+    guard = made_up(system, within_limits(system, system.limits, 0))
+    for wanted in (0.4, 0.8):
+        [u], [held], _ = guard.filter([0], [0], [wanted])
+        assert (abs(held) <= 0.1, u > 0.09) == (True, True)
+
+
 def test_an_input_must_be_allowed_for_every_state_and_disturbance(made_up):
     text = '[states]\nx = [-1, 1]\ngoal = [0, 1]\n[inputs]\nu = [-9, 9]\n[dynamics]\nx = "0*sqrt(u + 2 + x)"\n'
     text += 'goal = "goal"\n[constraints]\nc = "u + x + w <= goal"\n[disturbances]\nw = [0, 0.25]\n'
