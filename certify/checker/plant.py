@@ -27,10 +27,24 @@ def describe(system: System) -> list[str]:
         lines.append(
             f"X admits only the set points with {' and '.join(' '.join(plain(each).split()) for each in admitted)}."
         )
+    if partial := _partial_targets(system):
+        lines.append(f"f counts as defined only where the target is, as written: {', '.join(partial)}.")
     followed = [system.state_names[index] for index in system.followed]
     shown = (f"{name} {equals(system, node)}" for name, node in system.target.items() if name not in followed)
     lines.append(f"The target (x*, u*) is {', '.join(shown)}.")
     return lines if followed or system.flows else [*lines, _steadiness(system)]
+
+
+def _partial_targets(system: System) -> list[str]:
+    """Those that may be undefined where the law is not. They narrow O_∞, and their simplified form can hide it."""
+    assert system.plant
+    assert system.controller
+    of_the_law = {guard for name in system.plant.input_names for guard in system.names[name].guards}
+    return [
+        f"{name} = {' '.join(plain(text).split())}"
+        for name, text in system.controller.target.items()
+        if isinstance(text, str) and system.graph.variables(*(system.function(text).guards - of_the_law))
+    ]
 
 
 def equals(system: System, node: int) -> str:

@@ -65,6 +65,11 @@ def test_an_honest_certificate_is_accepted_and_says_what_the_law_sees(edits, com
     assert "x* is in S" not in out
 
 
+def test_a_target_that_narrows_the_set_points_is_shown_as_written(command):
+    status, out, _ = command(changed(honest(), "/controller.target.u", "0*sqrt(2 - x_target)"))
+    assert (status, "only where the target is, as written: u = 0*sqrt(2 - x_target)." in out) == (0, True)
+
+
 def test_the_set_points_that_are_held_stop_at_a_narrow_gap():
     plant = certify.Problem(PLANT + '[constraints]\ngap = "(x_target - 0.7)^2 >= 0.005^2"')
     found = certify.audit(plant, "abs(x - x_target) <= 0.5", gain=[[0]], jobs=1).certificate
