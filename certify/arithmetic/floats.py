@@ -35,7 +35,7 @@ def to_float(value: Fraction | int) -> float:
 
 def short(value: float | Fraction, resolution: float, rounding: Callable[[Fraction], int] = round) -> Fraction:
     """A decimal near the value, with no digits finer than the resolution needs."""
-    place = max(math.floor(math.log10(max(resolution, 1e-280))), -280)
+    place = max(math.floor(math.log10(min(max(resolution, 1e-280), 1e300))), -280)
     top, bottom = Fraction(value).as_integer_ratio()
     up, down = 10 ** max(place, 0), 10 ** max(-place, 0)
     return Fraction(rounding(Fraction(top * down, bottom * up)) * up, down)

@@ -66,7 +66,9 @@ def test_an_honest_certificate_is_accepted_and_says_what_the_law_sees(edits, com
 
 
 def test_a_target_that_narrows_the_set_points_is_shown_as_written(command):
-    status, out, _ = command(changed(honest(), "/controller.target.u", "0*sqrt(2 - x_target)"))
+    rooted = certify.Problem(PLANT.replace("+ u", "+ u + 0*sqrt(2 - x_target)"))
+    top = json.loads(certify.audit(rooted, "abs(x - x_target) <= 0.5", gain=[[0]], jobs=1).certificate.text)
+    status, out, _ = command(changed(top, "/problem", PLANT, "/controller.target.u", "0*sqrt(2 - x_target)"))
     assert (status, "only where the target is, as written: u = 0*sqrt(2 - x_target)." in out) == (0, True)
 
 

@@ -51,7 +51,8 @@ def hints_for(stages: Stages, description: CertifiedSet) -> Hints:
         kept = max(kept, math.ceil(SPARE * description.generators))
     else:
         axes = _axes(stages, moving, central, np.ptp(box, axis=0)[moving])
-    frame[np.ix_(moving, moving)] = axes
+    if np.isfinite(axes).all():
+        frame[np.ix_(moving, moving)] = axes
     stride = STRIDE if description.keeps_core or stages.steps >= 8 * STRIDE else 1
     few = min(FEW_CANDIDATES * more, len(candidates))
     return Hints(frame, kept, candidates, few, stride, max(stride, len(stages.calm) // 2), central)

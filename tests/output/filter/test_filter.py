@@ -58,12 +58,20 @@ def returning():
     return certify.Certificate(json.dumps(top))
 
 
+def joined():
+    top, beside = json.loads(stored("tightened").text), json.loads(returning().text)["claims"]["invariant"]
+    claim, beside["set"]["cores"][0]["widths"] = top["claims"]["invariant"], ["0.6"]
+    claim["set"] = {"kind": "joined", "core": claim["set"], "beside": beside}
+    return certify.Certificate(json.dumps(top | {"version": 3}))
+
+
 KINDS = {
     "maximal": lambda: certify.Certificate.load(STORED / "plant.v2.json"),
     "set points": lambda: certify.run(certify.Problem.from_dict(ARM), jobs=1),
     "tightened": lambda: stored("tightened"),
     "tube": lambda: stored("tube"),
     "returning": returning,
+    "joined": joined,
 }
 
 
@@ -109,7 +117,7 @@ def test_wild_inputs_never_lead_out_of_the_set(kind, guard_of):
         orbit.append([x, *held])
         passed.append(granted)
     assert "outside" not in certificate.classify(orbit)
-    assert 5 <= sum(passed) <= 15
+    assert 5 - 2 * (kind == "joined") <= sum(passed) <= 15  # its set reaches where few of these inputs are safe
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -303,6 +311,13 @@ def test_a_bad_request_gets_its_reason(tmp_path):
     ]:
         with pytest.raises(certify.InputError, match=reason):
             call()
+
+
+def test_a_frame_that_no_double_holds_is_left_aside(tmp_path):
+    top = json.loads(returning().text)
+    top["claims"]["invariant"]["set"]["frame"] = [[str(10**400)]]
+    certify.Certificate(json.dumps(top)).export(path := tmp_path / "filter.c", "filter")
+    assert Compiled(path.read_text(), tmp_path).start([1.2], []) is not None
 
 
 def test_a_false_certificate_gives_no_filter(tmp_path):
