@@ -24,6 +24,7 @@ Start = list[Fraction | str]  # a state that starts at an irrational value has i
 DRAWS = 2000
 SHAVINGS = 12  # bisections that bring a side of the box up to the set
 FARTHEST = 10**30  # a set that may reach beyond this counts as unbounded
+LARGEST = 10**300  # of a start, so that its box has a width in doubles
 MOST_BOXES, MOST_LEVELS = 4096, 200  # in which a point of a thin set is sought
 PROJECTIONS = 12
 TOUCHING = 1e-13  # of a condition's range: no float meets an equation more nearly
@@ -127,6 +128,8 @@ class Starts:
                         f"give {name} a finite range there, as in {name} = [-1, 1]"
                     )
                 sides[sign] = end
+            if max(map(abs, sides.values())) > LARGEST:
+                raise InputError(f"[initial]: the range of {name} reaches beyond 1e300, where no tube can follow it")
             for sign in () if self.is_box else (-1, 1, -1, 1):
                 inner = sides[-sign]
                 for _ in range(SHAVINGS * (inner != sides[sign])):
