@@ -29,7 +29,8 @@ from certify.workers.working import searching
 Verdict = Literal["proved", "refuted", "undecided"]
 SET_DEPTH = 12  # of the general search that A2 falls back on. Any set will do, and depth mostly adds size
 ANY_COVERAGE = 1e-6
-RESTING = {"lipschitz": ["A1"], "interior": ["A2"], "decay": ["A3", "A4"]}  # the assumptions that rest on a claim
+# The assumptions that rest on a claim.
+RESTING = {"lipschitz": ["A1"], "interior": ["A2"], "decay": ["A3", "A4"], "tube_decay": ["A3", "A4"]}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -128,8 +129,8 @@ def _answer(search: AssumptionSearch, certificate: Certificate | None) -> Assump
     if claims.reachable and search.reachable:
         proved["reachable"] = [_outline(region) for region in search.reachable]
         proved["invariant_step"] = claims.reachable.invariant and claims.reachable.invariant.step
-    if decay := claims.decay:
-        proved["weight"], proved["lipschitz_on_invariant"] = decay.weight, decay.slopes[-1].bound
+    if decay := claims.decay or claims.tube_decay:
+        proved["weight"], proved["lipschitz_on_invariant"] = decay.weight, decay.slope.bound
         proved["incremental_factor"], proved["decay_factor"] = decay.spread, decay.overshoot
         proved["decay_rate"] = decay.overshoot and decay.rate
     return Assumptions(

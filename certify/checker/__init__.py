@@ -49,6 +49,8 @@ PUBLIC = {
     "enclosing.legs": {"DROPPED", "HORIZON", "OUTSIDE", "Course", "Leg", "confirmed"},
     "further.initial": {"LONGEST_HORIZON", "Question", "course_of", "read_course", "read_legs", "read_question"},
     "further.initial_set": {"faces", "initial_of", "misses", "ranges_of", "require_start", "start_nodes"},
+    "further.tube_decay": {"course_of", "descent_of", "read_legs"},
+    "fast.gains": {"gains"},
     "fast.legs": {"Legs"},
     "further.mismatch": {"Admissible", "admissible", "read_mismatch"},
     "enclosing.plans": {"FREE", "Atom", "Ends", "Plan", "Sum", "plan_of"},

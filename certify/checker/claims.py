@@ -28,6 +28,7 @@ CLAIMS = {
     "equilibrium": "further.equilibrium",
     "interior": "further.interior",
     "decay": "further.decay",
+    "tube_decay": "further.tube_decay",
     "mismatch": "further.mismatch",
 }
 

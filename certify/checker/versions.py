@@ -27,6 +27,7 @@ NEW_KEYS: dict[str, int] = {
     "initial": 3,
     "mismatch": 3,
     "terminal_cost": 2,
+    "tube_decay": 3,
 }
 NEW_VALUES: dict[tuple[str, str], int] = {
     **{("kind", kind.name): kind.version for kind in KINDS},

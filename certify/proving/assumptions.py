@@ -139,5 +139,29 @@ class DecayClaim(Evidence):
         return len(self.slopes) - 1
 
     @property
+    def slope(self) -> SlopeProof:
+        """On the final set."""
+        return self.slopes[-1]
+
+    @property
     def rate(self) -> Fraction:
-        return self.gains[-1] if self.gains else self.slopes[-1].bound
+        return self.gains[-1] if self.gains else self.slope.bound
+
+
+@dataclass(frozen=True)
+class TubeDecayClaim(Evidence):
+    hull: HullProof
+    weight: Matrix | None
+    stretch: Sequence[Fraction]
+    ball: Ball
+    slope: SlopeProof
+    inside: SignProof
+    generators: int
+    frame: Sequence[Sequence[Fraction]]
+    cover: str
+    overshoot: Fraction
+    spread: Fraction
+
+    @property
+    def rate(self) -> Fraction:
+        return self.slope.bound

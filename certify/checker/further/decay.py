@@ -16,6 +16,7 @@ from certify.checker.enclosing.slopes import Norm, about_map, check_slope, norm_
 from certify.checker.further import equilibrium, reachable
 from certify.checker.rules.contraction import contracted_ball
 from certify.problem.errors import InputError, Rejected, require
+from certify.problem.model import System
 from certify.problem.numbers import write_number
 from certify.problem.work import Work
 
@@ -40,7 +41,7 @@ def check(document: Document, work: Work) -> None:
     norm, (*sets, last) = Norm(claim["weight"], len(centre), work), reachable.read_sets(document, work)
     slopes = [check_slope(each, norm, slope) for each, slope in zip(sets, claim["slopes"], strict=False)]
     final = _check_final(document, last, centre, norm)
-    distortion = _check_distortion(norm, claim["stretch"], work)
+    distortion = check_distortion(norm, claim["stretch"], work)
     spread = distortion * _largest_product(slopes, Fraction(1))
     require(fields.number(claim["spread"]) >= spread, "constants", "the constant of A4 is too small")
     gains = _gains(claim)
@@ -72,7 +73,7 @@ def _check_final(document: Document, last: Convex, centre: Sequence[Fraction], n
     return region
 
 
-def _check_distortion(norm: Norm, written: Any, work: Work) -> Fraction:
+def check_distortion(norm: Norm, written: Any, work: Work) -> Fraction:
     """A bound on ‖T‖·‖T⁻¹‖, the price of passing from the weighted norm to the Euclidean one."""
     there, back = read_point(written, 2)
     nothing = [[ZERO] * norm.size] * norm.size
@@ -98,12 +99,15 @@ def describe(document: Document) -> list[str]:
         claim, chain = _read(document), reachable.read(document)
     except Rejected as failure:
         raise InputError(failure.detail) from None
-    lines, where = [], f"O_{chain['direct']['sets']}" if reachable.is_confined(chain) else "X"
-    if claim["overshoot"] is not None:
-        factor, rate = write_number(fields.number(claim["overshoot"])), write_number(_gains(claim)[-1])
-        rate = rate if rate.replace(".", "").isdigit() else f"({rate})"  # 2/3^t would be another number
-        name = equilibrium.name_in(document.system)
-        lines.append(f"‖f^t(x) − {name}‖ ≤ {factor}·{rate}^t·‖x − {name}‖ for every t ≥ 0 and x in X.")
-    spread = write_number(fields.number(claim["spread"]))
-    lines.append(f"‖f^t(x) − f^t(y)‖ ≤ {spread}·‖x − y‖ for every t ≥ 0 and x and y in {where}.")
-    return about_map(document.system, lines)
+    where = f"O_{chain['direct']['sets']}" if reachable.is_confined(chain) else "X"
+    overshoot = None if claim["overshoot"] is None else fields.number(claim["overshoot"])
+    return in_words(document.system, overshoot, _gains(claim)[-1], fields.number(claim["spread"]), where)
+
+
+def in_words(system: System, overshoot: Fraction | None, rate: Fraction, spread: Fraction, where: str) -> list[str]:
+    lines = [f"‖f^t(x) − f^t(y)‖ ≤ {write_number(spread)}·‖x − y‖ for every t ≥ 0 and x and y in {where}."]
+    if overshoot is not None:
+        factor, base, name = write_number(overshoot), write_number(rate), equilibrium.name_in(system)
+        base = base if base.replace(".", "").isdigit() else f"({base})"  # 2/3^t would be another number
+        lines.insert(0, f"‖f^t(x) − {name}‖ ≤ {factor}·{base}^t·‖x − {name}‖ for every t ≥ 0 and x in X.")
+    return about_map(system, lines)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from certify.covers.budget import Budget
 from certify.problem.errors import Undecided
 from certify.problem.graph import ONE
 from certify.problem.quadratic import as_quadratic
-from certify.proving.assumptions import DecayClaim, EquilibriumClaim, FinalBall, FinalSet
+from certify.proving.assumptions import Ball, DecayClaim, EquilibriumClaim, FinalBall, FinalSet, SignProof
 from certify.proving.contraction import LEAST_RATE, Contraction
 from certify.proving.slopes import DIGITS, ROUGH, Norm, Slope, bound_slope, outward
 from certify.search.assumptions import images
@@ -26,6 +27,19 @@ BUDGET, STEP_BUDGET = Budget(1e6), Budget(3e4)  # the final set gives the rate; 
 BALL_SIZES = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)  # of X. Any ball proves A2, and a small one needs few leaves
 SHRINK, MOST_SHRINKS = 0.85, 60  # of the ball in which orbits are to land
 ATTEMPTS = 6  # at final sets that pass on samples; each may spend the budget and still fail
+LANDING_SIZES = (0.3, 0.1, 0.03, 0.01, *BALL_SIZES)  # of X. A larger ball saves steps in every tube
+TRIAL_ORBITS, TRIAL_STEPS = 30, 60  # on which the norms are compared
+KEPT_DECAY = 0.7  # of a norm's decay at the equilibrium, on the ball in which tubes end
+
+
+class Landing(NamedTuple):
+    """A ball in X that f contracts into itself."""
+
+    norm: Norm
+    region: ConvexSet
+    ball: Ball
+    slope: Slope
+    inside: SignProof
 
 
 class Surroundings(Contraction):
@@ -34,11 +48,34 @@ class Surroundings(Contraction):
     def claim(self) -> EquilibriumClaim | None:
         """By the largest of several balls that works."""
         for share, norm in product(BALL_SIZES, self.norms):
-            region, ball = self.ball(norm, share / (Ellipsoid(self.point, norm.matrix).half_widths / self.scale).max())
-            with suppress(NotCovered):
-                slope = self.slope_into(region, ball, norm, 1.0, STEP_BUDGET)
-                if slope and (inside := images.prove_in_limits(self.dynamics, region, STEP_BUDGET)):
-                    return EquilibriumClaim(self.centre, norm.weight, ball, slope.evidence, inside)
+            if found := self._ball_in_x(norm, share, 1.0):
+                return EquilibriumClaim(self.centre, norm.weight, found.ball, found.slope.evidence, found.inside)
+        return None
+
+    def widest_landing(self, start: ConvexSet) -> Landing:
+        """In the norm that promises the least constant for orbits from the start."""
+        at_rest = self.dynamics.jacobians(self.point[:, None])
+        points = start.samples[:, :: 1 + start.samples.shape[1] // TRIAL_ORBITS]
+        gain, largest = np.ones((2, len(self.norms), points.shape[1]))
+        for _ in range(TRIAL_STEPS):
+            self.dynamics.work.tick()
+            slopes, points = self.dynamics.jacobians(points), self.dynamics.simulator.map(points)
+            gain = gain * [norm.of(slopes) for norm in self.norms]
+            largest = np.fmax(largest, gain)
+        costs = [np.linalg.cond(norm.matrix) * most for norm, most in zip(self.norms, largest.max(1), strict=True)]
+        for place, share in product(np.argsort(costs), LANDING_SIZES):
+            norm = self.norms[place]
+            if found := self._ball_in_x(norm, share, 1 - KEPT_DECAY * (1 - norm.of(at_rest)[0])):
+                return found
+        raise Undecided("no ball was found on which f contracts fast enough")
+
+    def _ball_in_x(self, norm: Norm, share: float, slowest: float) -> Landing | None:
+        region, ball = self.ball(norm, share / (Ellipsoid(self.point, norm.matrix).half_widths / self.scale).max())
+        with suppress(NotCovered):
+            slope = self.slope_into(region, ball, norm, slowest, STEP_BUDGET)
+            if slope and slope.bound < slowest:
+                inside = images.prove_in_limits(self.dynamics, region, STEP_BUDGET)
+                return Landing(norm, region, ball, slope, inside) if inside else None
         return None
 
     @cached_property
@@ -114,8 +151,7 @@ class Settling:
         slopes = [*(bound_slope(self.dynamics, each, norm, ROUGH, STEP_BUDGET) for each in before), slope]
         bounds, gains = [each.bound for each in slopes], self._gains([*before, region], norm)
         gains = gains if gains and gains[-1] < slope.bound else None
-        stretch = [outward(np.linalg.norm(each, 2) * (1 + 1e-6)) for each in (norm.matrix, norm.inverse)]
-        stretch = [ONE, ONE] if norm.weight is None else stretch
+        stretch = stretch_of(norm)
         *factors, rate = gains or bounds
         overshoot = None if self.chain.confined else _constant(stretch, factors, rate)
         spread = _constant(stretch, bounds[:-1], ONE)
@@ -131,6 +167,13 @@ class Settling:
             return None
         *early, last = (outward(norm.of(images.secants(quadratic, each)).max()) for each in vertices)
         return [*early, max(last, LEAST_RATE)]
+
+
+def stretch_of(norm: Norm) -> list[Fraction]:
+    """Bounds on ‖T‖ and ‖T⁻¹‖."""
+    if norm.weight is None:
+        return [ONE, ONE]
+    return [outward(np.linalg.norm(each, 2) * (1 + 1e-6)) for each in (norm.matrix, norm.inverse)]
 
 
 def _constant(stretch: list[Fraction], factors: list[Fraction], rate: Fraction) -> Fraction:

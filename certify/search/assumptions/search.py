@@ -22,15 +22,17 @@ from certify.proving.assumptions import (
     ReachableClaim,
     ReachableSet,
     SetOfClaim,
+    TubeDecayClaim,
 )
 from certify.proving.evidence import Evidence
 from certify.proving.undisturbed import Dynamics
 from certify.proving.verdict import Open, Proved, Refuted, Verdict
 from certify.search.assumptions import images, lipschitz, orbits, refutations
-from certify.search.assumptions.direct import Direct, follow_directly
+from certify.search.assumptions.direct import FEW_STATES, Direct, follow_directly
 from certify.search.assumptions.hull import Hull
 from certify.search.assumptions.kl_constants import Settling, Surroundings
 from certify.search.assumptions.reachable import Chain
+from certify.search.assumptions.tubes import by_tubes
 from certify.sets.convex import ConvexSet
 from certify.sets.points import decimals
 from certify.sets.simplex import Empty
@@ -54,6 +56,7 @@ class Claims:
     reachable: ReachableClaim | None = None
     interior: InteriorClaim | None = None
     decay: DecayClaim | None = None
+    tube_decay: TubeDecayClaim | None = None
 
 
 class Simulation(NamedTuple):
@@ -233,8 +236,23 @@ class AssumptionSearch:
             if claims.reachable and claims.reachable.invariant and (not settles or claims.decay):
                 break
         if settles and not claims.decay and region.bounded.all():
-            return self._follow_directly(confined=False)
+            if dynamics.size <= FEW_STATES:  # boxes may also lead to an invariant R̄_k, and tubes do not
+                self._follow_directly(confined=False)
+            return None if claims.decay else self._follow_tubes()
         return obstacle
+
+    def _follow_tubes(self) -> str | None:
+        if not self.contraction:
+            return None
+        self.dynamics.work.progress("following tubes from all of X")
+        try:
+            self.claims.tube_decay = by_tubes(self.hull, self.contraction)
+        except OutOfTime:
+            raise
+        except Undecided as obstacle:
+            return str(obstacle)
+        self._conclude(self.claims.tube_decay, "X")
+        return None
 
     def _follow_directly(self, *, confined: bool) -> str | None:
         if not self.contraction or not self.hull.region.bounded.all():
@@ -266,12 +284,14 @@ class AssumptionSearch:
         if chain.invariant and not self.contraction:
             chosen = chain.sets[steps]
             self._prove_interior(ReachableSet(decimals(chosen.samples.mean(1), 1e-9 * chosen.scale)), f"R̄_{steps}")
-        if decay and decay.overshoot:
+        if decay:
+            self._conclude(decay, f"O_{chain.direct.sets}" if chain.direct and chain.confined else "X")
+
+    def _conclude(self, decay: DecayClaim | TubeDecayClaim, where: str) -> None:
+        if decay.overshoot:
             beta = f"{write_number(decay.overshoot)}·{write_number(decay.rate)}^t·s"
             self.verdicts["A3"] = Proved(f"every orbit from X tends to the equilibrium, with β(s, t) = {beta}", decay)
-        if decay:
-            where = f"O_{chain.direct.sets}" if chain.direct and chain.confined else "X"
-            self.verdicts["A4"] = Proved(f"c(s) = {write_number(decay.spread)}·s on {where}", decay)
+        self.verdicts["A4"] = Proved(f"c(s) = {write_number(decay.spread)}·s on {where}", decay)
 
     def _any_invariant_set(self) -> None:
         try:
