@@ -4,17 +4,21 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from certify.cli.common import (
-    PROVED,
-    REFUTED,
-    UNDECIDED,
+    NOT_KEPT,
+    STATUS,
     Commands,
+    add_json_option,
+    add_quiet_option,
     add_work_options,
     command,
     progress,
     require_output,
+    saved,
     say,
+    say_json,
     work_options,
 )
+from certify.problem.numbers import write_number
 
 if TYPE_CHECKING:
     from certify.api.assumptions import Assumptions
@@ -34,7 +38,6 @@ DETAILS = "\n".join(
         "f is the undisturbed map. `certify run` needs none of the four.",
     ]
 )
-STATUS = {"proved": PROVED, "refuted": REFUTED, "undecided": UNDECIDED}
 CONSTANTS = {
     "lipschitz": "L_f, the Lipschitz constant on X",
     "invariant_step": "first k with f(R̄_k) ⊆ R̄_k ⊆ X",
@@ -50,15 +53,13 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser = command(commands, "assumptions", summary, DETAILS, "building.toml", "building.toml -o constants.json")
     parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
     parser.add_argument("-o", "--output", metavar="CERT", help="write a certificate of whatever is proved")
-    parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_json_option(parser)
+    add_quiet_option(parser)
     add_work_options(parser)
     return parser
 
 
 def execute(options: argparse.Namespace) -> int:
-    import json
-
     from certify.api.problem import Problem
 
     problem = Problem.load(options.problem)
@@ -67,22 +68,12 @@ def execute(options: argparse.Namespace) -> int:
     from certify.api.assumptions import assumptions
 
     result = assumptions(problem, progress=None if options.quiet else progress(), **work_options(options))
-    written = options.output if result.certificate else None
-    if result.certificate and written:
-        result.certificate.save(written)
+    written = saved(result.certificate, options.output)
     if options.json:
-        print(json.dumps(_as_json(problem, result, written), indent=1))
+        say_json(**_as_json(problem, result, written))
     else:
         say(*_as_lines(problem, result, written))
     return STATUS[result.verdict]
-
-
-def _exact(value: Any) -> Any:
-    from certify.problem.numbers import write_number
-
-    if isinstance(value, list):
-        return list(map(_exact, value))
-    return value if value is None or isinstance(value, int) else write_number(value)
 
 
 def _remarks(problem: "Problem") -> list[str]:
@@ -98,7 +89,7 @@ def _as_json(problem: "Problem", result: "Assumptions", written: str | None) -> 
     return {
         "verdict": result.verdict,
         **{name: {"verdict": result.verdicts[name], "reason": result.reasons[name]} for name in MEANINGS},
-        **{key: _exact(getattr(result, key)) for key in (*CONSTANTS, "weight")},
+        **{key: getattr(result, key) for key in (*CONSTANTS, "weight")},
         "equilibrium": dict(result.equilibrium) or None,
         "remarks": _remarks(problem),
         "certificate": written,
@@ -112,12 +103,12 @@ def _as_lines(problem: "Problem", result: "Assumptions", written: str | None) ->
     for name, meaning in MEANINGS.items():
         lines += [f"  {name} {result.verdicts[name]}: {meaning}", f"       {result.reasons[name]}"]
     values = {label: getattr(result, key) for key, label in CONSTANTS.items()}
-    facts = [f"{_exact(value):>12}  {label}" for label, value in values.items() if value is not None]
+    facts = [f"{write_number(value):>12}  {label}" for label, value in values.items() if value is not None]
     if facts:
         lines += ["", "Constants, rounded up:", *facts]
     if result.weight:
         lines.append("The constant where orbits end is in a weighted norm, which --json gives; the others are not.")
     if result.certificate:
-        kept = f"written to {written}" if written else "checked, but not kept; -o FILE writes it"
+        kept = f"written to {written}" if written else NOT_KEPT
         lines += ["", f"The certificate of what is proved was {kept}."]
     return lines

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from certify.cli.common import (
-    PROVED,
-    REFUTED,
-    UNDECIDED,
+    NOT_KEPT,
+    STATUS,
     Commands,
     add_effort_option,
+    add_json_option,
+    add_quiet_option,
     add_work_options,
     command,
     progress,
     require_output,
+    saved,
     say,
+    say_json,
     work_options,
 )
 from certify.cli.mismatch import add_observable_option
@@ -30,7 +33,6 @@ counterexample (exit 1), or undecided, with the region that is left open (exit 3
 
 A matrix is a CSV, .npy, .npz or .mat file. FILE:NAME picks an array that is not named A, b
 or P. A binary float stands for the shortest decimal that rounds to it."""
-STATUS = {"proved": PROVED, "refuted": REFUTED, "undecided": UNDECIDED}
 MAY_START_WITH_MINUS = ("--set", "--level", "--centre", "--center", "--observable")
 SHOWN_CONDITIONS = 12
 
@@ -56,8 +58,8 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--nearest", action="store_true", help="if the set fails narrowly, prove one just beside it")
     parser.add_argument("--lipschitz", metavar="L", help="audit this Lipschitz constant of f on X instead of a set")
     parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
-    parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_json_option(parser)
+    add_quiet_option(parser)
     add_law_options(parser, tuned=False)
     add_effort_option(parser)
     add_work_options(parser)
@@ -78,8 +80,6 @@ def _joined(words: Sequence[str]) -> list[str]:
 
 
 def execute(options: argparse.Namespace) -> int:
-    import json
-
     from certify.api.problem import Problem
 
     problem = Problem.load(options.problem)
@@ -119,24 +119,15 @@ def execute(options: argparse.Namespace) -> int:
             **law_options(options),
             **work,
         )
-    written = options.output if result.certificate else None
-    if result.certificate and written:
-        result.certificate.save(written)
+    written = saved(result.certificate, options.output)
     if options.json:
-        print(json.dumps(_as_json(result, written), indent=1))
+        say_json(**_as_json(result, written))
     else:
         say(*_as_lines(problem.name, result, written))
     return STATUS[result.verdict]
 
 
 def _as_json(result: "Audit", written: str | None) -> dict[str, Any]:
-    from certify.problem.numbers import write_number
-
-    def exact(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {name: exact(entry) for name, entry in value.items()}
-        return list(map(exact, value)) if isinstance(value, tuple) else None if value is None else write_number(value)
-
     keys = {"refuted": ["point", "disturbance", "excess"], "undecided": ["region"]}.get(result.verdict, [])
     keys += ["other_point"] if result.other_point else []
     keys += ["scale"] * bool(result.scale) + ["centre"] * bool(result.centre) + ["level"] * (result.level is not None)
@@ -144,7 +135,7 @@ def _as_json(result: "Audit", written: str | None) -> dict[str, Any]:
         "verdict": result.verdict,
         "reason": result.reason,
         "conditions": list(result.conditions),
-        **{key: exact(getattr(result, key)) for key in keys},
+        **{key: getattr(result, key) for key in keys},
         "warnings": list(result.warnings),
         "certificate": written,
     }
@@ -153,7 +144,7 @@ def _as_json(result: "Audit", written: str | None) -> dict[str, Any]:
 def _as_lines(name: str, result: "Audit", written: str | None) -> list[str]:
     from certify.output.terminal import indented, table
     from certify.problem.numbers import write_number
-    from certify.sets.points import point_text
+    from certify.sets.points import point_text, region_text
 
     facts = {
         label: point_text(list(values), list(values.values()))
@@ -165,15 +156,14 @@ def _as_lines(name: str, result: "Audit", written: str | None) -> list[str]:
         if values
     }
     if result.region:
-        sides = (f"{key} in [{write_number(low)}, {write_number(high)}]" for key, (low, high) in result.region.items())
-        facts["left open"] = ", ".join(sides)
+        facts["left open"] = region_text(result.region)
     if result.level is not None:
         facts["largest level"] = write_number(result.level)
     elif result.scale:
         about = point_text(list(result.centre), list(result.centre.values()))
         facts["scaled by"] = f"{write_number(result.scale)}, about {about}"
     if result.certificate:
-        facts["certificate"] = f"written to {written}" if written else "checked, but not kept; -o FILE writes it"
+        facts["certificate"] = f"written to {written}" if written else NOT_KEPT
     claims = [_clipped(claim) for claim in result.certificate.claims] if result.certificate else []
     return [
         f"{result.verdict.capitalize()} for {name}: {result.reason}.",

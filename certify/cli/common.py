@@ -10,13 +10,18 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
 
 from certify.problem.errors import InputError, ProblemWarning
+from certify.problem.numbers import write_number
 
 if TYPE_CHECKING:
+    from certify.api.certificate import Certificate
+
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]
 else:
     Commands = Any
 
 PROVED, REFUTED, BAD_INPUT, UNDECIDED = 0, 1, 2, 3
+STATUS = {"proved": PROVED, "refuted": REFUTED, "undecided": UNDECIDED}
+NOT_KEPT = "checked, but not kept; -o FILE writes it"
 
 
 def command(commands: Commands, name: str, summary: str, details: str, *examples: str) -> argparse.ArgumentParser:
@@ -44,6 +49,10 @@ def add_json_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
 
 
+def add_quiet_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
 def work_options(options: argparse.Namespace) -> dict[str, Any]:
     from certify.workers.working import available_cores
 
@@ -61,7 +70,7 @@ def say(*lines: str, file: TextIO | None = None) -> None:
 def say_json(**members: object) -> None:
     import json
 
-    print(json.dumps(members, indent=1))
+    print(json.dumps(members, indent=1, default=write_number))
 
 
 def say_failure(options: argparse.Namespace, verdict: str, reason: object, line: str) -> None:
@@ -92,6 +101,13 @@ def plain_warnings() -> Iterator[None]:
 def progress() -> Callable[[str], None]:
     started = time.perf_counter()
     return lambda message: say(f"[{time.perf_counter() - started:5.1f} s] {message}", file=sys.stderr)
+
+
+def saved(certificate: "Certificate | None", path: str | None) -> str | None:
+    """The path, if there was a certificate to write to it."""
+    if certificate and path:
+        certificate.save(path)
+    return path if certificate else None
 
 
 def require_output(output: str, *inputs: str) -> None:

@@ -5,7 +5,19 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from certify.cli.common import PROVED, Commands, add_work_options, command, progress, require_output, say, work_options
+from certify.cli.common import (
+    PROVED,
+    Commands,
+    add_quiet_option,
+    add_work_options,
+    command,
+    progress,
+    require_output,
+    saved,
+    say,
+    say_json,
+    work_options,
+)
 
 if TYPE_CHECKING:
     from certify.api.mismatch import Mismatch
@@ -39,7 +51,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--check", action="store_true", help="have the independent checker prove the bound too")
     parser.add_argument("-o", "--output", metavar="CERT", help="check the bound, and write its certificate here")
     parser.add_argument("--json", action="store_true", help="print JSON, with the model and exact numbers as strings")
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_quiet_option(parser)
     add_work_options(parser)
     return parser
 
@@ -62,10 +74,7 @@ def covering_options(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def execute(options: argparse.Namespace) -> int:
-    import json
-
     from certify.api.problem import Problem
-    from certify.problem.numbers import write_number
 
     problem = Problem.load(options.problem)
     if options.output is not None:
@@ -84,13 +93,12 @@ def execute(options: argparse.Namespace) -> int:
         **covering_options(options),
         **work_options(options),
     )
-    if result.certificate and options.output:
-        result.certificate.save(options.output)
+    saved(result.certificate, options.output)
     if options.json:
         observables = [{"step": step, "expression": expression} for step, expression in result.observables]
         lists = {"observables": observables, "components": [each._asdict() for each in result.components]}
         facts = {key: value for key, value in vars(result).items() if key != "certificate"}
-        print(json.dumps(facts | lists, indent=1, default=write_number))
+        say_json(**facts | lists)
     else:
         own = bool(options.observable or options.model or options.samples)
         say(*_as_lines(problem, result, options.output, own=own))

@@ -2,25 +2,26 @@
 
 import argparse
 import math
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from certify.cli.audit import STATUS
 from certify.cli.common import (
+    NOT_KEPT,
+    STATUS,
     Commands,
     add_effort_option,
     add_json_option,
+    add_quiet_option,
     add_work_options,
     command,
     progress,
     require_output,
+    saved,
     say,
     say_json,
     work_options,
 )
 from certify.cli.plant import add_law_options, law_options
 from certify.problem.errors import InputError
-from certify.problem.numbers import write_number
 
 if TYPE_CHECKING:
     from certify.api.reach import Reach
@@ -46,7 +47,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--report", metavar="FILE", help="draw the tubes or that orbit: .html, .png, .svg or .pdf")
     parser.add_argument("--states", metavar="A,B", help="the plane that the report shows")
     add_json_option(parser)
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_quiet_option(parser)
     add_law_options(parser, tuned=False, costed=False)
     add_effort_option(parser)
     add_work_options(parser)
@@ -82,12 +83,8 @@ def execute(options: argparse.Namespace) -> int:
         **law_options(options),
         **work_options(options),
     )
-    written = {
-        "certificate": options.output if result.certificate else None,
-        "orbit": options.orbit if result.point else None,
-    }
-    if result.certificate and options.output:
-        result.certificate.save(options.output)
+    written = {"certificate": saved(result.certificate, options.output)}
+    written["orbit"] = options.orbit if result.point else None
     if written["orbit"]:
         result.save_orbit(options.orbit)
     written["report"] = options.report if result.verdict != "undecided" else None
@@ -100,40 +97,28 @@ def execute(options: argparse.Namespace) -> int:
     return STATUS[result.verdict]
 
 
-def _exact(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _exact(entry) for name, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_exact, value))
-    return write_number(value) if isinstance(value, Fraction) else value
-
-
 def _as_json(result: "Reach") -> dict[str, Any]:
     own = {"refuted": ["point", "step", "limit", "excess", "disturbances"], "undecided": ["share", "region"]}
     keys = ["verdict", "reason", *["law"] * bool(result.law), *own.get(result.verdict, [])]
-    return {key: _exact(getattr(result, key)) for key in keys}
-
-
-def _assigned(values: Any) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in _exact(values).items())
+    return {key: getattr(result, key) for key in keys}
 
 
 def _as_lines(name: str, result: "Reach", written: dict[str, str | None]) -> list[str]:
     from certify.api.reach import orbit_facts
     from certify.output.terminal import indented, table
+    from certify.sets.points import region_text
 
-    facts = {"law": _assigned(result.law)} if result.law and not result.certificate else {}
+    law = ", ".join(f"{key} = {text}" for key, text in result.law.items())
+    facts = {"law": law} if law and not result.certificate else {}
     if result.point:
         facts |= orbit_facts(result)
         facts["orbit"] = "replayed exactly; --orbit FILE writes it as CSV"
     if result.share is not None and result.region:
         facts["proved safe"] = f"{math.floor(1000 * result.share) / 10:g}% of the initial set"
-        facts["the rest is in"] = ", ".join(
-            f"{key} in [{low}, {high}]" for key, (low, high) in _exact(result.region).items()
-        )
+        facts["the rest is in"] = region_text(result.region)
     if result.certificate:
         facts["leaves"] = result.certificate.notes["leaves"]
-        facts["certificate"] = "checked, but not kept; -o FILE writes it"
+        facts["certificate"] = NOT_KEPT
     facts |= {key: f"written to {path}" for key, path in written.items() if path}
     claims = result.certificate.claims if result.certificate else []
     return [

@@ -8,6 +8,7 @@ from certify.cli.common import (
     Commands,
     add_effort_option,
     add_json_option,
+    add_quiet_option,
     add_work_options,
     command,
     progress,
@@ -43,7 +44,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
     add_law_options(parser, tuned=True)
     add_covering_options(parser)
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_quiet_option(parser)
     add_json_option(parser)
     add_effort_option(parser)
     add_work_options(parser)

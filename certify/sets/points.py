@@ -1,7 +1,7 @@
 """Exact points, their floats, and the values of nodes at them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -58,6 +58,10 @@ def decimals(point: Array, resolution: Array) -> Point:
 def point_text(names: Sequence[str], point: Iterable[Fraction | float]) -> str:
     """Exact values in full, and floats to six digits, with ≈ where those are not all."""
     return ", ".join(f"{name} {_equals(value)}" for name, value in zip(names, point, strict=False))
+
+
+def region_text(region: Mapping[str, tuple[Fraction, Fraction]]) -> str:
+    return ", ".join(f"{name} in [{write_number(low)}, {write_number(high)}]" for name, (low, high) in region.items())
 
 
 def _equals(value: Fraction | float) -> str:
