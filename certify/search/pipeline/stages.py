@@ -15,7 +15,7 @@ from certify.search.aim import Aim
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.search import Search
 from certify.search.pipeline import saturation
-from certify.search.pipeline.tube import tube_step
+from certify.search.pipeline.tube import with_tubes
 
 Issued = TypeVar("Issued")
 # Writes a system's claims and notes as a certificate. It raises `Rejected` unless the checker accepts them.
@@ -90,15 +90,14 @@ def _first_accepted(search: Search, issue: Issue[Issued], remarks: dict[str, str
 
         converging = Converging(search)
     choices: Iterator[Choice] = converging.choices() if converging else search.choices()
-    for found in choices:
+    for choice, tube_notes in with_tubes(search.sample, choices, aim):
         try:
-            choice, tube_notes = tube_step(search.sample, found, aim)
             cost, cost_notes = dict[str, Any](), dict[str, str]()
             if system.cost:
                 from certify.search.pipeline.terminal_cost import with_terminal_cost
 
                 choice, cost, cost_notes = with_terminal_cost(search, choice)
-            notes = search.notes(choice) | remarks | remarks | tube_notes | cost_notes
+            notes = search.notes(choice) | remarks | tube_notes | cost_notes
             if system.discretization:
                 from certify.search.pipeline.flow import flow_notes
 
