@@ -21,6 +21,7 @@ from certify.sets.frame import dense
 ROOM = 0.98  # of the largest ellipsoid that floats allow, and of its contraction: the rest pays for rounding
 GROWTH = 1.001  # times the growth that floats give; and as much again is lost when it is written
 FLOOR = 1e-6  # of the deviation's size: a condition that floats see not moved at all is paid for with this
+SEEPS = 1e-14  # of it, into every state. The checker's roundings do so, and each step takes their square root
 LEAP = 0.05  # of the fastest mode's time: steps that a rough forecast takes as one
 
 
@@ -127,6 +128,7 @@ class Planner:
     def _image(self, middle: Array, rests: Array, radii: Array, shapes: Array) -> Array:
         rest, turned = _reach(rests, radii, shapes), middle @ shapes @ middle.swapaxes(-1, -2)
         own = self._norms(turned) + 1e-150
+        rest = rest + SEEPS * own[..., None] / self.setting.units
         total = own + rest @ self.setting.units
         turned *= (total / own)[..., None, None]
         np.einsum("...ii->...i", turned)[...] += total[..., None] * rest / self.setting.units
