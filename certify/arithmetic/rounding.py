@@ -35,7 +35,7 @@ def require_nearest_rounding() -> None:
         raise Undecided("the processor flushes small numbers to zero; an imported library changed its mode")
 
 
-def nearest(value: Fraction) -> float:
+def nearest(value: Fraction | float) -> float:
     try:
         return float(value)
     except OverflowError:

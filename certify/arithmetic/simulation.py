@@ -1,6 +1,6 @@
 """A problem in plain floating point."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 
@@ -18,15 +18,32 @@ NO_BOUND = 1e4  # times a limit's bound: a range beyond this stands for none
 CALL = 500  # a call to numpy costs as much as so many points
 
 
+def float_value(system: System, constant: int) -> float:
+    return to_float(approximate(system.graph, constant))
+
+
+def float_bounds(system: System, variables: Sequence[Variable]) -> tuple[Array, Array]:
+    """The lower ones and the upper ones. One that is missing is infinite."""
+    low = np.array([-np.inf if each.low is None else float_value(system, each.low) for each in variables])
+    return low, np.array([np.inf if each.high is None else float_value(system, each.high) for each in variables])
+
+
+def finite_range(system: System, index: int) -> tuple[float, float]:
+    """Of a state. Where it has no bound, any will do."""
+    low, high = (None if end is None else float_value(system, end) for end in system.states[index][1:3])
+    low = (1.0 if high is None else high) - 2 if low is None else low
+    return low, low + 2 if high is None else high
+
+
 class Simulator:
     """Arrays hold one point in each column. `advance` raises `Undecided` once it has spent the `operations`."""
 
     def __init__(self, system: System, operations: float = np.inf) -> None:
         self.system, self.size, self._operations = system, len(system.states), operations
-        self.low, self.high = self._ends(system.states)
+        self.low, self.high = float_bounds(system, system.states)
         # So far a bound is as good as none, and would make everything else look like one point.
         self.low[self.low <= -VAST], self.high[self.high >= VAST] = -np.inf, np.inf
-        self.disturbance_low, self.disturbance_high = self._ends(system.disturbances)
+        self.disturbance_low, self.disturbance_high = float_bounds(system, system.disturbances)
         graph, limits = system.graph, [limit.node for limit in system.limits]
         self.map = Floats.of(graph, system.undisturbed(system.successor))
         self.disturbed_map = Floats.of(graph, system.successor)
@@ -43,13 +60,6 @@ class Simulator:
         sizes = np.nan_to_num(abs(self.excess(np.column_stack([near, *ends]))), posinf=0).max(1)
         bounds = np.array([abs(to_float(limit.bound)) for limit in self.system.limits])
         return GRAZING * (np.minimum(sizes, NO_BOUND * (1 + bounds)) + bounds)[:, None]
-
-    def _ends(self, variables: tuple[Variable, ...]) -> tuple[Array, Array]:
-        def value(node: int | None, infinite: float) -> float:
-            return infinite if node is None else to_float(approximate(self.system.graph, node))
-
-        low = np.array([value(variable.low, -np.inf) for variable in variables])
-        return low, np.array([value(variable.high, np.inf) for variable in variables])
 
     def advance(self, points: Array) -> tuple[Array, Array]:
         """The undisturbed successors, and whether each point is in X with its successor defined."""

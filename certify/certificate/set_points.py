@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, Floats, short, to_float
+from certify.arithmetic.floats import Array, Floats, short
+from certify.arithmetic.simulation import finite_range
 from certify.certificate.membership import INSIDE, OUTSIDE, Membership
-from certify.problem.constants import approximate
 from certify.problem.model import System
 from certify.problem.plant import set_point_of
 
@@ -22,7 +22,7 @@ def held_parts(system: System, membership: Membership) -> dict[str, list[Part]]:
     """For each name, the parts of its range that S holds for some value of the others. The longest comes first."""
     if not system.set_points:
         return {}
-    ends = np.array([_ends(system, index) for index in system.followed])
+    ends = np.array([finite_range(system, index) for index in system.followed])
     # Draws beyond the ends land on them.
     draws = np.random.default_rng(0).uniform(-0.05, 1.05, (len(ends), IN_A_BOX)).clip(0, 1)
     shares = draws if len(ends) > 1 else np.linspace(0, 1, ON_A_LINE)[None]
@@ -34,16 +34,9 @@ def held_parts(system: System, membership: Membership) -> dict[str, list[Part]]:
     inside, outside = points[:, codes == INSIDE], points[:, (codes == OUTSIDE) & (len(ends) == 1)]
     places = {name: system.state_names.index(set_point_of(name)) for name in system.set_points}
     return {
-        name: _parts(np.sort(inside[index]), np.sort(outside[index]), float(np.ptp(_ends(system, index))))
+        name: _parts(np.sort(inside[index]), np.sort(outside[index]), float(np.ptp(finite_range(system, index))))
         for name, index in places.items()
     }
-
-
-def _ends(system: System, index: int) -> list[float]:
-    """A plant's own constant state may lack a bound."""
-    low, high = (None if end is None else to_float(approximate(system.graph, end)) for end in system.states[index][1:3])
-    low = (1.0 if high is None else high) - 2 if low is None else low
-    return [low, low + 2 if high is None else high]
 
 
 def _parts(values: Array, outside: Array, width: float) -> list[Part]:

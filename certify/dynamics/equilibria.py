@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, to_float
-from certify.arithmetic.simulation import Simulator
+from certify.arithmetic.floats import Array
+from certify.arithmetic.simulation import Simulator, float_value
 from certify.dynamics.newton import fixed_points
-from certify.problem.constants import approximate
 from certify.problem.work import untimed
 
 STARTS = 240  # enough to meet a basin of a few per cent of the box
@@ -79,7 +78,7 @@ def find_equilibria(
 def hinted_equilibrium(simulator: Simulator) -> Equilibrium | None:
     """The equilibrium that Newton's method reaches from the problem's hint."""
     system = simulator.system
-    hint = np.array([[to_float(approximate(system.graph, node))] for node in system.equilibrium_hint or ()])
+    hint = np.array([[float_value(system, node)] for node in system.equilibrium_hint or ()])
     return next(iter(equilibria_from(simulator, hint)), None)
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, short, to_float
+from certify.arithmetic.simulation import float_bounds, float_value
 from certify.dynamics.newton import CLOSE, STEPS
-from certify.problem.constants import approximate
 from certify.problem.errors import InputError, Undecided
 from certify.problem.model import System
 from certify.sets.points import point_text
@@ -35,9 +35,7 @@ class OpenPlant:
         self.step = Floats.of(graph, self._in_points(system.successor))
         self.limits = self._in_points([limit.node for limit in system.limits])
         self.excess = Floats.of(graph, self.limits)
-        variables = (*system.states, *system.inputs)
-        self.low = np.array([-np.inf if each.low is None else self.value(each.low) for each in variables])
-        self.high = np.array([np.inf if each.high is None else self.value(each.high) for each in variables])
+        self.low, self.high = float_bounds(system, (*system.states, *system.inputs))
         half = (self.high - self.low) / 2
         self.scale = np.where(np.isfinite(half) & (half > 0), half, 1.0)
 
@@ -62,7 +60,7 @@ class OpenPlant:
         return np.all(self.excess(points) <= CLOSE, axis=0)
 
     def value(self, constant: int) -> float:
-        return to_float(approximate(self.system.graph, constant))
+        return float_value(self.system, constant)
 
     def drift(self, points: Array) -> Array:
         """f(x, u) - x, in the scale."""
@@ -76,7 +74,7 @@ class OpenPlant:
 def short_value(system: System, constant: int) -> Fraction:
     """Exact if it is rational, and otherwise the decimal of its double."""
     exact = system.graph.value(constant)
-    return Fraction(repr(to_float(approximate(system.graph, constant)))) if exact is None else exact
+    return Fraction(repr(float_value(system, constant))) if exact is None else exact
 
 
 def involved(names: Sequence[str], directions: Array) -> str:

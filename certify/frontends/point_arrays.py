@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from certify.arithmetic.rounding import nearest
 from certify.frontends.labels import column_labels, frame_columns, order_of
 from certify.problem.errors import InputError
 from certify.problem.syntax import plain
@@ -46,7 +47,7 @@ def read_point_array(points: Any, names: Sequence[str]) -> PointArray:
     rows = numbers.reshape(-1, len(names))
     if doubles:
         return PointArray(np.asarray(rows, float).T, None, array.shape[:-1])
-    values = np.array([_nearest(each) for each in rows.flat], float).reshape(rows.shape)
+    values = np.array([nearest(each) for each in rows.flat], float).reshape(rows.shape)
     return PointArray(values.T, lambda point: _fractions(rows[point]), array.shape[:-1])
 
 
@@ -99,10 +100,3 @@ def _exact(value: Any) -> Fraction | float:
             return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
     double = float(value)
     return double if double == value else _Rounded(double)
-
-
-def _nearest(value: Fraction | float) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf

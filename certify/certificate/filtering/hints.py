@@ -8,12 +8,12 @@ from scipy.linalg import schur, solve_discrete_lyapunov
 
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.rounding import above, below, nearest
+from certify.arithmetic.simulation import finite_range
 from certify.certificate.filtering.stages import Band, Stages, followed_part
 from certify.certificate.membership import Membership
 from certify.checker.enclosing.intervals import fraction
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.checker.kinds.returning import Returning
-from certify.problem.constants import approximate
 
 CANDIDATES = 32  # set points for `start`, and twice as many for each further range
 FEW_CANDIDATES = 8  # the same for `filter`
@@ -36,7 +36,9 @@ class Hints(NamedTuple):
 
 def hints_for(stages: Stages, description: CertifiedSet) -> Hints:
     system, own, description = stages.system, stages.own, followed_part(description)
-    box = np.array([_box(stages, index) for index in range(stages.states)]).T
+    box = np.array(
+        [finite_range(system, index) for index in range(own)] + list(map(inward, stages.bounds[: stages.states - own]))
+    ).T
     rests = _rests(stages, box)
     held = Membership(system, description).in_floats()(rests)
     rests = rests[:, held] if held.any() else rests
@@ -62,16 +64,6 @@ def inward(band: Band) -> tuple[float, float]:
     """A double is in the band just if it is between these."""
     low, high = band
     return -math.inf if low is None else above(low), math.inf if high is None else below(high)
-
-
-def _box(stages: Stages, index: int) -> tuple[float, float]:
-    """Of a state. Where it has no bound, any will do."""
-    if index >= stages.own:
-        return inward(stages.bounds[index - stages.own])
-    graph, ends = stages.system.graph, stages.system.states[index][1:3]
-    low, high = (None if end is None else nearest(approximate(graph, end)) for end in ends)
-    low = (1.0 if high is None else high) - 2 if low is None else low
-    return low, low + 2 if high is None else high
 
 
 def _rests(stages: Stages, box: Array) -> Array:

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from certify.arithmetic.floats import Array, Floats
-from certify.arithmetic.simulation import Simulator
+from certify.arithmetic.simulation import Simulator, float_value
 from certify.checker import fields
 from certify.checker.document import Document
 from certify.checker.further.initial_set import initial_of, start_nodes
@@ -22,7 +22,6 @@ from certify.output.orbit import Orbit
 from certify.output.report.pictures import panels_of
 from certify.output.report.style import BEYOND, LIMIT, PLAIN, PROVED, PROVED_FILL, shown
 from certify.output.report.tubes import Track, curved, functions_of, series_along, tracks
-from certify.problem.constants import approximate
 from certify.problem.model import System
 
 START, FAILS, TRAP_FILL = "#1b7837", "#b2182b", "#d9e8f6"
@@ -50,7 +49,7 @@ def proved_subject(document: Document, asked: Sequence[int], held: Mapping[int, 
         np.array([list(map(fields.number, side)) for side in claim["box"]], float),
         _plane(system, asked, held, None),
     )
-    point = np.array([float(approximate(system.graph, node)) for node in start_nodes(system, claim["witness"])])
+    point = np.array([float_value(system, node) for node in start_nodes(system, claim["witness"])])
     return Subject(system, box, point, plane, held, *tracks(document, plane))
 
 
@@ -215,7 +214,7 @@ def _draw_series(ax: Axes, subject: Subject, series: int) -> None:
     levels = [(each.sign, float(each.sign * each.bound)) for each in own]
     if series < size:
         ends = zip((-1, 1), system.states[series][1:3], strict=True)
-        levels += [(sign, float(approximate(system.graph, end))) for sign, end in ends if end is not None]
+        levels += [(sign, float_value(system, end)) for sign, end in ends if end is not None]
     low, high = ax.get_ylim()
     near = [
         (sign, level)

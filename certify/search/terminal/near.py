@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, Floats, to_float
+from certify.arithmetic.floats import Array, Floats
+from certify.arithmetic.simulation import float_value
 from certify.arithmetic.tape import Tape
 from certify.checker.enclosing.intervals import Box, fraction
 from certify.checker.further.terminal import cells, deviations, placed
 from certify.dynamics.attractors import lyapunov_matrix
-from certify.problem.constants import approximate
 from certify.problem.derivatives import jacobian, slope_guards
 from certify.problem.model import System
 from certify.problem.stage_cost import weights
@@ -40,7 +40,7 @@ class Loop:
 
     def __init__(self, system: System, near: Array | None = None) -> None:
         def values(nodes: Sequence[int]) -> Array:
-            return np.array([to_float(approximate(system.graph, node)) for node in nodes])
+            return np.array([float_value(system, node) for node in nodes])
 
         self.system, self.steered, self.size = system, system.steered, len(system.steered)
         nodes = list(system.target.values())[: len(system.states)]
