@@ -71,7 +71,7 @@ class CoreTest:
             try:
                 values.append(step.interval(args, box) if len(args) == len(step.args) else None)
             except Unknown:
-                if args and _surely_undefined(step.op, args[0]):
+                if args and surely_undefined(step.op, args[0]):
                     return False, None
                 values.append(None)
         outputs = [values[place] for place in self._program.outputs]
@@ -111,7 +111,7 @@ class CoreTest:
         return [self._rows[index] for index in np.flatnonzero(~holds).tolist()]
 
 
-def _surely_undefined(op: str, x: Interval) -> bool:
+def surely_undefined(op: str, x: Interval) -> bool:
     return bool({"sqrt": x.high < 0, "log": x.high <= 0, "inv": x.low == 0 == x.high}.get(op, False))
 
 

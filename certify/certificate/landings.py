@@ -6,7 +6,7 @@ from flint import ctx
 from certify.arithmetic.rounding import Floats, Mask
 from certify.certificate.escapes import Escapes, Test, about
 from certify.certificate.kinds.walk import INSIDE, OUTSIDE, UNKNOWN, Columns, Points, Verdicts, open_in
-from certify.checker.enclosing.intervals import PRECISION, Interval, exact
+from certify.checker.enclosing.intervals import PRECISION
 from certify.checker.enclosing.stepper import MOST_GENERATORS, Stepper
 from certify.checker.enclosing.zonotopes import Tube, from_box
 from certify.checker.fast.forms import Zonotopes
@@ -14,6 +14,7 @@ from certify.checker.fast.zonotopes import NEVER, Tubes
 from certify.problem.errors import TooLarge
 from certify.problem.model import System
 from certify.problem.work import Work
+from certify.sets.points import as_box
 
 GENERATORS = (3, 10)  # for each state, and for two more. Most points need only the first
 
@@ -31,10 +32,10 @@ class Landings:
         *fewer, most = (min(each * (self.stepper.size + 2), MOST_GENERATORS) for each in GENERATORS)
         self._counts = sorted({*fewer, max(most, generators)})
 
-    def first(self, points: Floats, arrived: Test, *, quick: bool = False) -> Columns:
+    def first(self, points: Floats, arrived: Test) -> Columns:
         """For each point, a step at which its tube has surely arrived, or NEVER."""
         landed = np.full(points.shape[1], NEVER)
-        for count in self._counts[: 1 if quick else None]:
+        for count in self._counts:
             rest = np.flatnonzero(landed == NEVER)
             landed[rest] = self._follow(count, rest, about(points[:, rest], 0 * points[:, rest]), arrived, False)
         return landed
@@ -77,6 +78,5 @@ class Landings:
         with ctx.workprec(PRECISION):
             for place in np.flatnonzero(~within & (limits.low <= 0).all(0)).tolist():
                 if (point := points.rational(part[place])) is not None:
-                    box = [Interval(each, each) for each in map(exact, point)]
-                    within[place] = any(Tube(self.stepper, 0).walk(from_box(box), 0))
+                    within[place] = any(Tube(self.stepper, 0).walk(from_box(as_box(point)), 0))
         return within

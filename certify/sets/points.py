@@ -39,7 +39,7 @@ class ExactValues:
         return self.on(as_box(point))
 
 
-def as_box(point: Point, radius: Fraction | int = 0) -> Box:
+def as_box(point: Iterable[Fraction], radius: Fraction | int = 0) -> Box:
     return [Interval(exact(value - radius), exact(value + radius)) for value in point]
 
 

@@ -10,9 +10,10 @@ from certify.arithmetic.rounding import nearest
 from certify.certificate.filtering.hints import hints_for, inward
 from certify.certificate.filtering.proofs import Prover
 from certify.certificate.filtering.stages import Stages
-from certify.checker.enclosing.intervals import PRECISION, Interval, Unknown, evaluator, exact, fraction
+from certify.checker.enclosing.intervals import PRECISION, Unknown, evaluator, fraction
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.problem.model import System
+from certify.sets.points import as_box
 
 PARTS = 16  # of the way to what is wanted, and then of one part
 ROUNDS = 2
@@ -49,7 +50,7 @@ class Filter:
         """In intervals, since doubles could make a root of 0 undefined."""
         try:
             with ctx.workprec(PRECISION):
-                values = self._law([Interval(each, each) for each in map(exact, map(Fraction, y.tolist()))])
+                values = self._law(as_box(map(Fraction, y.tolist())))
             inputs = np.nan_to_num([nearest(fraction(low + high) / 2) for low, high in values])
         except Unknown:  # outside S
             inputs = np.zeros(self.stages.inputs)

@@ -27,14 +27,13 @@ from certify.certificate.kinds.walk import (
     open_in,
 )
 from certify.checker.enclosing.branches import SWITCHES
-from certify.checker.enclosing.intervals import Interval
-from certify.checker.enclosing.intervals import exact as to_rational
+from certify.checker.enclosing.intervals import Box
 from certify.checker.fast.zonotopes import Tubes
 from certify.checker.kinds.certified_set import MarginSet
 from certify.problem.model import System
 from certify.problem.observables import Lift, Orbit, Row
 from certify.sets.frame import dense, meets
-from certify.sets.points import as_vector
+from certify.sets.points import as_box, as_vector
 
 PRECISIONS = (128, 512, 2048)  # bits, for the points that doubles leave open
 ROUNDING = 1e-12  # of a row's terms: without this room, no float would seem to lie in a flat set
@@ -68,7 +67,7 @@ class OrbitWalk:
             return OUTSIDE
         limits = self._limits.with_rows(_rows([Fraction(0)] * len(self._system.limits)))  # without the cuts
         with ctx.workprec(PRECISIONS[0]):
-            within, _ = limits.on_box([Interval(value, value) for value in map(to_rational, point)])
+            within, _ = limits.on_box(as_box(point))
         return OUTSIDE if within is False else UNKNOWN
 
     def in_floats(self) -> Holds:
@@ -203,7 +202,7 @@ class OrbitWalk:
             return OUTSIDE  # truly infinite, not a number that is too large for a double
         if point is None:
             return UNKNOWN
-        box = [Interval(value, value) for value in map(to_rational, point)]
+        box = as_box(point)
         for precision in PRECISIONS:
             with ctx.workprec(precision):
                 verdict = self._in_rationals(box, last_try=precision == PRECISIONS[-1])
@@ -211,7 +210,7 @@ class OrbitWalk:
                 break
         return verdict
 
-    def _in_rationals(self, box: list[Interval], *, last_try: bool) -> int:
+    def _in_rationals(self, box: Box, *, last_try: bool) -> int:
         clean = True
         for step in range(self.steps):
             if self._looks_for_core(step) and self._core.on_box(box)[0]:

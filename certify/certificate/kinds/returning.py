@@ -26,9 +26,9 @@ class ReturningWalk:
     def settle(self, points: Points, verdicts: Verdicts) -> None:
         self._landings.settle(points, verdicts, partial(self._arrived, points), clear=self._clear)
 
-    def landings(self, points: Floats, *, quick: bool = False) -> Columns:
+    def landings(self, points: Floats) -> Columns:
         """For each point, a step at which its tube is surely in a core, having been in X; or NEVER."""
-        return self._landings.first(points, partial(self._arrived, Points(points, None)), quick=quick)
+        return self._landings.first(points, partial(self._arrived, Points(points, None)))
 
     def in_floats(self) -> Holds:
         return lambda points: np.asarray(self.landings(points) != NEVER)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from flint import ctx
 
+from certify.certificate.core_test import surely_undefined
 from certify.checker.disturbances import disturbance_faces
 from certify.checker.enclosing.intervals import (
     PRECISION,
@@ -147,9 +148,7 @@ class _Strict:
         values: list[Interval] = []
         for step in self._steps:
             args = [values[arg] for arg in step.args]
-            if step.op in ("sqrt", "log", "inv"):
-                low, high = args[0]
-                if {"sqrt": high < 0, "log": high <= 0, "inv": low == 0 == high}[step.op]:
-                    raise _Undefined(FAULTS[step.op])
+            if step.op in FAULTS and surely_undefined(step.op, args[0]):
+                raise _Undefined(FAULTS[step.op])
             values.append(step.interval(args, box))
         return [values[place] for place in self._outputs]

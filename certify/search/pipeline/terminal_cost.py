@@ -36,9 +36,6 @@ KEPT = 0.99  # of a set: where a cost is optional, it is not worth a smaller one
 
 
 def closed_for_search(system: System, options: LawOptions, work: Work) -> System:
-    """The system itself, unless it is a plant."""
-    if not system.inputs:
-        return system
     if system.cost and len(system.states) + len(system.inputs) > MOST_VARIABLES:
         raise TooLarge(
             f"a terminal cost takes at most {MOST_VARIABLES} states and inputs; without [cost], a set is sought"

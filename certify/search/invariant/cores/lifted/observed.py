@@ -58,7 +58,6 @@ class ObservedMethod(LiftedMethod):
         super().__init__(sample, aim)
         self.designer, self._exact = _Designer(sample, aim), _Exact(sample, aim)
         useful = len(sample.fastest) and sample.attractor and self.designer.limit_rows(0, ()).basis.fitted
-        self._attractor = sample.attractor if useful else None
         self._polytopes = (self._polytopes or DomainPolytopes(sample)) if useful else None
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
