@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from math import comb
 from typing import NamedTuple
 
+from certify.checker.enclosing.stepper import Stepper
 from certify.problem.graph import Graph
 from certify.problem.work import Work
 
@@ -12,6 +13,7 @@ LARGEST_COVER = 1_000_000  # leaves; the checker reads no more
 MORE_EFFORT = 4  # covers grow so fast that a smaller factor seldom changes a verdict
 # A sum of more terms than this, all of which another sum has too, is a network's, and was measured to cost this share.
 LAYER, IN_LAYER = 24, 0.1
+TUBE_OVERHEAD = 3000  # coefficients, that cost as much as the rest of a tube's step
 
 
 class Budget(NamedTuple):
@@ -34,6 +36,12 @@ class Budget(NamedTuple):
 def more_effort(work: Work) -> str:
     """What to advise when a budget was spent."""
     return f"allow larger budgets with --effort {MORE_EFFORT * work.effort:g}"
+
+
+def tube_cost(stepper: Stepper, generators: int) -> int:
+    """The work of one step of one tube, in coefficients."""
+    plan = stepper.plan
+    return TUBE_OVERHEAD + (plan.variables + plan.atoms) * (generators + plan.atoms)
 
 
 def leaf_cost(graph: Graph, nodes: Sequence[int]) -> float:

@@ -33,6 +33,10 @@ class Boxes(NamedTuple):
         start[sides[1::2], each[1::2]] += width[sides[1::2], each[1::2]]
         return Boxes(start, width)
 
+    def corners(self, low: Array, sides: Array) -> tuple[Array, Array]:
+        """In a root with this lower corner and these sides, as columns. Unlike `Placement`, it rounds to nearest."""
+        return low + sides * self.start, low + sides * (self.start + self.width)
+
 
 class Findings(Protocol):
     """A named tuple of arrays, whose last axis runs over boxes."""

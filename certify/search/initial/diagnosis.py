@@ -34,7 +34,7 @@ def unsettled(search: Search, interruption: str = "") -> Unsettled:
         return Unsettled(reason, 0.0, starts.root, (starts.low[:, None], starts.high[:, None]))
     share, best = max(((_share(search, each), each) for each in sound), key=lambda pair: pair[0])
     left = best.pavings[0].open
-    low, high = (starts.low[:, None] + starts.width * end for end in (left.start, left.start + left.width))
+    low, high = left.corners(starts.low[:, None], starts.width)
     units = 1e-3 * np.maximum(high.max(1) - low.min(1), 1e-3 * starts.width[:, 0])
     region = [
         (max(short(first, unit, math.floor), ends[0]), min(short(last, unit, math.ceil), ends[1])) if unit else ends

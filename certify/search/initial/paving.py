@@ -12,13 +12,13 @@ from certify.checker.enclosing.intervals import Interval, exact
 from certify.checker.enclosing.legs import DROPPED, HORIZON, OUTSIDE, Course, Leg, confirmed
 from certify.checker.fast.forms import Zonotopes
 from certify.checker.fast.legs import Legs
-from certify.covers.budget import Budget
+from certify.covers.budget import Budget, tube_cost
 from certify.covers.subdivision import Boxes, Turn, chosen, subdivide
 from certify.covers.tree import Token, Tree
 from certify.problem.work import Work
 
 OPEN = -4  # the end of a tube that has none
-OVERHEAD, CALLS = 3000, 200_000  # coefficients that cost as much as the rest of one tube's step, and of a batch's
+CALLS = 200_000  # coefficients that cost as much as the rest of a batch's step
 MOST_LEAVES = 200_000
 FINEST = 2.0**-30  # of a side
 GRAZING, MOST_EXACT = 1e-9, 64  # of a state's size: an excess that may be rounding; leaves of a batch that ask
@@ -70,10 +70,10 @@ class Leaves:
     def __init__(self, course: Course, source: int, steps: int, horizon: int | None, scale: Array, work: Work) -> None:
         self.course, self.source, self.scale, self.work = course, source, scale, Work(deadline=work.deadline)
         self.steps, self.horizon = steps, None if source else horizon
-        root, plan = course.sources[source].shape.root, course.stepper.plan
+        root = course.sources[source].shape.root
         self.low, self.high = np.array([[float(end) for end in side] for side in root]).T[:, :, None]
         self.sides, self.ends = len(root), len(course.havens) - OPEN
-        self.cost = float(OVERHEAD + (plan.variables + plan.atoms) * (course.generators + plan.atoms))
+        self.cost = float(tube_cost(course.stepper, course.generators))
         self.weights = np.ones((self.sides, 1))  # how much each side of the root widens a tube
 
     def __getstate__(self) -> dict[str, Any]:
@@ -88,8 +88,7 @@ class Leaves:
         return [Floats(haven.test) for haven in self.course.havens]
 
     def starts(self, boxes: Boxes) -> Zonotopes:
-        ends = (self.low + (self.high - self.low) * end for end in (boxes.start, boxes.start + boxes.width))
-        return self.legs.starts(self.source, *ends)
+        return self.legs.starts(self.source, *boxes.corners(self.low, self.high - self.low))
 
     def examine(self, boxes: Boxes) -> Findings:
         starts = self.starts(boxes)

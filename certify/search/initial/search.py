@@ -46,6 +46,7 @@ class Search:
         self.starts = Starts(system, work)
         self.orbits = Orbits(system, question, self.starts.box, work)
         self.stepper, self.tries = Stepper.of(system), list[Try]()
+        self._horizon = LONGEST if question.steps is None else question.steps
         self.nearest: Attempt | None = None  # to breaking a limit
         self._attacked = 0  # the steps of the longest attack
         self._risen = 0  # attacks of up to so many steps are not made longer, since that has stopped paying
@@ -76,7 +77,7 @@ class Search:
         """Seek a counterexample from these starts, and from the first ones unless that was done for so many steps."""
         points = self.starts.projected(points)
         points = points[:, self.starts.holds(points)][:, :SEEDS]
-        steps = min(steps, LONGEST, LONGEST if self.question.steps is None else self.question.steps)
+        steps = min(steps, LONGEST, self._horizon)
         if steps > self._attacked:
             points, self._attacked = np.hstack([points, self.starts.points]), steps
         if points.size:
@@ -86,14 +87,12 @@ class Search:
 
     def _attack(self, pairs: Array, peaks: Array, times: Array, steps: int) -> None:
         if (peaks > 0).any():  # a little longer than the first failure, so that it can become a clear one
-            steps = min(
-                times[peaks > 0].min() * 5 // 4 + 2, self.question.steps if self.question.steps is not None else LONGEST
-            )
+            steps = min(times[peaks > 0].min() * 5 // 4 + 2, self._horizon)
             peaks = np.where(times <= steps, peaks, -np.inf)
         order = np.argsort(-peaks, axis=1, kind="stable")[np.argsort(-peaks.max(1), kind="stable")].T.ravel()
         seeds = pairs[:, order[np.sort(np.unique(order, return_index=True)[1])]]
         attempts = attack(self.orbits, self.starts, seeds, int(steps))
-        last = min(LONGEST, LONGEST if self.question.steps is None else self.question.steps)
+        last = min(LONGEST, self._horizon)
         while attempts[0].excess <= 0 and STILL_RISING * steps < len(attempts[0].plan) and self._risen < steps < last:
             steps = min(LONGER * steps, last)
             before, attempts = attempts[0], attack(self.orbits, self.starts, seeds, int(steps))

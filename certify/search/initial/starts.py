@@ -148,7 +148,7 @@ class Starts:
         boxes, whole = Boxes(np.zeros_like(self.width), 1.0 * (self.width > 0)), True
         for _ in range(MOST_LEVELS):
             self.work.tick()
-            low, high = (self.low[:, None] + self.width * end for end in (boxes.start, boxes.start + boxes.width))
+            low, high = boxes.corners(self.low[:, None], self.width)
             kept = np.flatnonzero(~(forms.ranges(Zonotopes.from_boxes(low, high)).low > 0).any(0))
             if not len(kept) and whole:
                 raise InputError(EMPTY)

@@ -10,7 +10,7 @@ from certify.checker.fast.forms import Zonotopes
 from certify.checker.fast.returns import CoreForms
 from certify.checker.fast.zonotopes import NEVER, Tubes
 from certify.checker.kinds.parallelotopes import Core
-from certify.covers.budget import Budget
+from certify.covers.budget import Budget, tube_cost
 from certify.covers.subdivision import Boxes, Turn, subdivide
 from certify.covers.tree import Token, Tree
 from certify.dynamics.maximal_set import MaximalSetSample
@@ -23,7 +23,6 @@ SPARE = 1e-3  # of a width. The checker follows the leaves in other company, and
 TRIALS = 100  # points of a core, whose own tubes must return before it is halved
 LATER = 1.5  # times the steps of the slowest of those, that a leaf may take
 FINEST = 2.0**-9  # of each side, on average
-OVERHEAD = 3000  # coefficients, that cost as much as the rest of a leaf's step
 
 
 class Proved(NamedTuple):
@@ -50,22 +49,16 @@ class ReturnTest:
         self._lengths = np.linalg.norm(design.axes / sample.scale[:, None], axis=0)[:, None]
 
     def allow(self, steps: int) -> None:
-        self.steps, self.cost = steps, float(steps * step_cost(self.tubes))
+        self.steps, self.cost = steps, float(steps * tube_cost(self.tubes.stepper, self.tubes.generators))
         self.reasons: Sequence[Token] = [("k", step) for step in range(steps + 1)]
 
     def examine(self, boxes: Boxes) -> Findings:
-        low, high = (self._low + (self._high - self._low) * end for end in (boxes.start, boxes.start + boxes.width))
+        low, high = boxes.corners(self._low, self._high - self._low)
         landed = self.tubes.follow(self.forms.starts(low, high), self.steps, self._back, inside=True)
         return Findings(np.where(landed == NEVER, 0, landed), (boxes.width * self._lengths).argmax(0))
 
     def _back(self, step: int, _: Array, there: Zonotopes) -> Array:
         return np.asarray((self.forms.excess(there).high <= -SPARE).all(0) & (step > 0))
-
-
-def step_cost(tubes: Tubes) -> int:
-    """Of one tube, in coefficients."""
-    plan = tubes.stepper.plan
-    return OVERHEAD + (plan.variables + plan.atoms) * (tubes.generators + plan.atoms)
 
 
 def prove(sample: MaximalSetSample, tubes: Tubes, design: Design, budget: Budget, *, whole: bool = False) -> Proved:

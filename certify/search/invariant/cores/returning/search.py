@@ -11,7 +11,7 @@ from certify.checker.enclosing.stepper import MOST_STEPS, Stepper
 from certify.checker.fast.zonotopes import NEVER
 from certify.checker.kinds.parallelotopes import Core as Parallelotope
 from certify.checker.kinds.returning import Returning
-from certify.covers.budget import Budget, more_effort
+from certify.covers.budget import Budget, more_effort, tube_cost
 from certify.dynamics.adversary import robust_share
 from certify.dynamics.census import EQUILIBRIUM, PERIODIC, LimitSet
 from certify.dynamics.maximal_set import MaximalSetSample
@@ -21,7 +21,7 @@ from certify.proving.returns import Returns
 from certify.search.invariant.candidates import Core, samples_sought
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.cores.returning import sections
-from certify.search.invariant.cores.returning.covering import Proved, prove, step_cost
+from certify.search.invariant.cores.returning.covering import Proved, prove
 from certify.search.invariant.cores.returning.designs import Design, first_to_return
 from certify.search.invariant.cores.returning.families import Family
 from certify.search.invariant.cores.returning.frames import GENERATORS, Hints, best_hints
@@ -156,7 +156,8 @@ class _Cores:
     def choice(self, sought: Array) -> Choice:
         sample = self.sample
         sample.work.progress("following tubes from the sample to the cores")
-        count = int(np.clip(PROBING / (self._patience * step_cost(self.tubes)), FEWEST_PROBES, MOST_PROBES))
+        cost = self._patience * tube_cost(self.stepper, self.tubes.generators)
+        count = int(np.clip(PROBING / cost, FEWEST_PROBES, MOST_PROBES))
         landed = self._landings(sought[:, :count], sample.last_exit + 2 * self._patience)
         steps = max(math.ceil(LATER * landed.max()), *(each.steps for each in self.proved))
         evidence = Returns(self._witness(self.proved[0].core), [each.cover for each in self.proved])
