@@ -1,5 +1,7 @@
 """What the exported programs have in common: two routines, the tables that call for their values, and a preface."""
 
+import textwrap
+from collections.abc import Iterable
 from itertools import groupby
 from typing import NamedTuple
 
@@ -57,6 +59,15 @@ def preface(margins: Margins, tolerance: float) -> list[str]:
     elif margins.system.discretization:
         lines.append("S is invariant under the discretised map: this holds at the sampling instants.")
     return lines
+
+
+def c_table(head: str, entries: Iterable[str]) -> list[str]:
+    lines = textwrap.wrap(", ".join(entries), 116, break_on_hyphens=False, break_long_words=False)
+    return [f"static const {head} = {{", *(f"    {line}" for line in lines), "};\n"]
+
+
+def c_comment(lines: Iterable[str]) -> list[str]:
+    return ["/*", *(f" * {line}".rstrip() for line in lines), " */"]
 
 
 def remark(text: str) -> str:

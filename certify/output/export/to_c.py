@@ -1,14 +1,13 @@
 """A set as one file of C99, which allocates nothing."""
 
 import re
-import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 from certify.output.export import c_slopes
 from certify.output.export.controller import ControllerCode, Routine
 from certify.output.export.listing import FAR, Language, Listing, literal
-from certify.output.export.routines import LOSSES, SHIFTS, Routines, preface, remark
+from certify.output.export.routines import LOSSES, SHIFTS, Routines, c_comment, c_table, preface, remark
 from certify.output.margins import Margins
 
 _FUNCTIONS = {"abs": "fabs", "min": "fmin", "max": "fmax"}
@@ -124,7 +123,7 @@ def content(margins: Margins, tolerance: float, plant: ControllerCode | None = N
         "rows": _rows(margins) if margins.rows else [],
     }
     code = [line for part in parts.values() for line in part]
-    comment = ["/*", *(f" * {line}".rstrip() for line in [*preface(margins, tolerance), "", *about]), " */"]
+    comment = c_comment([*preface(margins, tolerance), "", *about])
     declared = "\n".join(_declarations(plant)) if plant else ""
     sizes = {"states": len(system.states), "rows": margins.count, "depth": margins.depth, "losses": routines.losses}
     lines = [_TOP.format(**sizes, far=FAR, plant=declared + _STEP * bool(plant and not prefix), remark=LOSSES)]
@@ -242,7 +241,7 @@ def _spans(routines: Routines) -> list[str]:
 
 
 def _shifts(margins: Margins) -> list[str]:
-    return [f"/* {SHIFTS} */", *_table("double margins_shifts[]", map(literal, margins.shifts))]
+    return [f"/* {SHIFTS} */", *c_table("double margins_shifts[]", map(literal, margins.shifts))]
 
 
 def _rows(margins: Margins) -> list[str]:
@@ -250,10 +249,10 @@ def _rows(margins: Margins) -> list[str]:
     starts = accumulate((len(row.terms) for row in margins.rows), initial=0)
     return [
         "/* The last margins are H z - h, with H in compressed rows. */",
-        *_table("long margins_starts[]", map(str, starts)),
-        *_table(f"{_index_type(len(margins.observables))} margins_columns[]", (str(index) for index, _ in entries)),
-        *_table("double margins_weights[]", (literal(weight) for _, weight in entries)),
-        *_table("double margins_bounds[]", (literal(row.bound) for row in margins.rows)),
+        *c_table("long margins_starts[]", map(str, starts)),
+        *c_table(f"{_index_type(len(margins.observables))} margins_columns[]", (str(index) for index, _ in entries)),
+        *c_table("double margins_weights[]", (literal(weight) for _, weight in entries)),
+        *c_table("double margins_bounds[]", (literal(row.bound) for row in margins.rows)),
     ]
 
 
@@ -266,9 +265,4 @@ def _function(head: str, body: Iterable[str]) -> list[str]:
 
 
 def _indices(head: str, rows: Sequence[tuple[int, ...]]) -> list[str]:
-    return _table(f"{_index_type(max(map(max, rows)))} {head}", ("{" + ",".join(map(str, row)) + "}" for row in rows))
-
-
-def _table(head: str, entries: Iterable[str]) -> list[str]:
-    lines = textwrap.wrap(", ".join(entries), 116, break_on_hyphens=False)
-    return [f"static const {head} = {{", *(f"    {line}" for line in lines), "};\n"]
+    return c_table(f"{_index_type(max(map(max, rows)))} {head}", ("{" + ",".join(map(str, row)) + "}" for row in rows))

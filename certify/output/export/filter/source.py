@@ -17,7 +17,7 @@ from certify.checker.kinds.certified_set import CertifiedSet
 from certify.output.export.filter import work
 from certify.output.export.filter.law_error import UNBOUNDED, law_errors
 from certify.output.export.filter.tables import Tables
-from certify.output.export.routines import remark
+from certify.output.export.routines import c_comment, remark
 from certify.problem.errors import TooLarge
 from certify.problem.model import System
 
@@ -78,8 +78,7 @@ def written(tables: Tables, prefix: str | None) -> Source:
         *map(_fixed, PARTS),
         "#endif\n",
     ]
-    comment = ["/*", *(f" * {line}".rstrip() for line in _preface(tables, errors, start)), " */"]
-    text = "\n".join([*comment, _prefixed("\n".join(code), start)])
+    text = "\n".join([*c_comment(_preface(tables, errors, start)), _prefixed("\n".join(code), start)])
     return Source(text, stages.steps + len(stages.calm), [NO_BOUND] * (None in errors))
 
 

@@ -1,8 +1,6 @@
 """The tables that the C runs on. Each number is rounded here, and each in the direction that is safe."""
 
 import math
-import textwrap
-from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -15,6 +13,7 @@ from certify.certificate.filtering.stages import Routine, Stage, Stages
 from certify.checker.enclosing.intervals import Interval, fraction
 from certify.checker.enclosing.plans import plan_of
 from certify.output.export.filter.instructions import KINKS, Instruction, instructions_of, slots_of
+from certify.output.export.routines import c_table
 from certify.problem.errors import InputError, TooLarge
 
 ROOM, LARGE = Fraction(1, 2**38), 2**200  # as in c/types.c
@@ -76,17 +75,17 @@ class Tables:
         unframe, misfit = _inverse(hints.frame)
         return [
             "enum { LAW_STAGE, OPEN_STAGE, ENTRY_STAGE, LOOP_STAGE, FIRST_CALM_STAGE };\n",
-            *_table("instruction code[]", self._code),
-            *_table("term terms[]", self._terms or [_record(0, 0, 0)]),
-            *_table("interval bands[]", self._bands or [_record(0, 0)]),
-            *_table("stage stages[]", self._stages),
+            *c_table("instruction code[]", self._code),
+            *c_table("term terms[]", self._terms or [_record(0, 0, 0)]),
+            *c_table("interval bands[]", self._bands or [_record(0, 0)]),
+            *c_table("stage stages[]", self._stages),
             "/* Where the stages of each core begin, and where the last one's end. */",
-            *_table("long cores[]", map(str, starts)),
+            *c_table("long cores[]", map(str, starts)),
             "/* Rounded outward: what each sensor may add, and W. */",
-            *_table("interval noise[]", noises),
-            *_table("interval disturbances[]", list(map(_outward, stages.disturbances)) or [_record(0, 0)]),
+            *c_table("interval noise[]", noises),
+            *c_table("interval disturbances[]", list(map(_outward, stages.disturbances)) or [_record(0, 0)]),
             "/* Rounded inward: of the set points, and then of the inputs. */",
-            *_table("interval bounds[]", (_record(*inward(band)) for band in stages.bounds)),
+            *c_table("interval bounds[]", (_record(*inward(band)) for band in stages.bounds)),
             *_matrix("candidates", hints.candidates if hints.candidates.size else np.zeros((1, 1))),
             "/* Any axes are sound. misfit bounds |I - frame unframe|, with the rounding of products by both. */",
             *_matrix("frame", hints.frame),
@@ -170,9 +169,4 @@ def _record(*fields: float | str) -> str:
 
 
 def _matrix(name: str, rows: Array) -> list[str]:
-    return _table(f"double {name}[][{rows.shape[1]}]", (_record(*row) for row in rows.tolist()))
-
-
-def _table(head: str, entries: Iterable[str] | Sequence[str]) -> list[str]:
-    lines = textwrap.wrap(", ".join(entries), 116, break_on_hyphens=False, break_long_words=False)
-    return [f"static const {head} = {{", *(f"    {line}" for line in lines), "};\n"]
+    return c_table(f"double {name}[][{rows.shape[1]}]", (_record(*row) for row in rows.tolist()))
