@@ -26,10 +26,8 @@ class Loop:
         self.text = Path(path).read_text(encoding="utf-8")
         self.tables = tomllib.loads(self.text)
         self.bounds, self.gusts = (np.array([*self.tables[key].values()])[:, 1] for key in ("states", "disturbances"))
-        self.size, named = (
-            len(self.bounds),
-            [*self.tables.get("definitions", {}).items(), *self.tables["dynamics"].items()],
-        )
+        self.size = len(self.bounds)
+        named = [*self.tables.get("definitions", {}).items(), *self.tables["dynamics"].items()]
         self._code = [(name, compile(text, name, "eval")) for name, text in named]
         self.radius = RADIUS * self.bounds
         self.centres = (SPREAD * self.bounds * np.random.default_rng(0).uniform(-1, 1, (count, self.size))).T

@@ -30,11 +30,9 @@ def rows(folder: Path, series: list[tuple[float, ...]]) -> Iterator[list[object]
         if run.status:
             yield [size, "undecided", "–", "–", f"{run.cpu:.1f}", "–", round(run.megabytes), "–"]
             return
-        check, certificate, kilobytes = (
-            command("check", path, "--jobs", 1),
-            certify.Certificate.load(path),
-            path.stat().st_size / 1e3,
-        )
+        check = command("check", path, "--jobs", 1)
+        certificate = certify.Certificate.load(path)
+        kilobytes = path.stat().st_size / 1e3
         series.append((size, run.cpu, check.cpu, run.megabytes, kilobytes))
         times = [f"{run.cpu:.1f}", "rejected" if check.status else f"{check.cpu:.1f}"]
         found = [certificate.depth, certificate.rows, f"{coverage(certificate):.3f}"]

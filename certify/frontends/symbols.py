@@ -321,16 +321,6 @@ for _name, _word in {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "pow": 
     setattr(Symbol, f"__r{_name}__", _operator(_word, reflected=True))
 for _name, _word in {"neg": "-", "abs": "abs", "le": "<=", "ge": ">=", "lt": "<", "gt": ">"}.items():
     setattr(Symbol, f"__{_name}__", _operator(_word))
-for _name in (
-    "sin",
-    "cos",
-    "tan",
-    "exp",
-    "log",
-    "sqrt",
-    "tanh",
-    "arctan",
-    "arcsin",
-    "arccos",
-):  # what numpy calls on a plain object
+# What numpy calls on a plain object.
+for _name in ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "arctan", "arcsin", "arccos"):
     setattr(Symbol, _name, _operator(_FUNCTIONS[_name]))

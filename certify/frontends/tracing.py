@@ -21,10 +21,8 @@ def traced_tables(
     dynamics: Function, control: Function | None, constraints: Function | None, tables: dict[str, Any]
 ) -> dict[str, Any]:
     """`tables` are the plain ones: the states, and perhaps the others that hold no expression."""
-    states, disturbances = (
-        variable_names(tables["states"], "states"),
-        variable_names(tables["disturbances"] or {}, "disturbances"),
-    )
+    states = variable_names(tables["states"], "states")
+    disturbances = variable_names(tables["disturbances"] or {}, "disturbances")
     arguments, terms = {"x": states}, {}
     if tables["inputs"]:
         if control:

@@ -30,6 +30,7 @@ SINCE = {"Selu": 6}  # in older operator sets, its defaults were others
 NUMPY_BROADCASTS = 7  # the operator set from which tensors broadcast as in numpy, and `is_test` is gone
 _LARGEST_LENGTH = 2**31  # below this, sums and products of lengths cannot wrap
 _ON_LENGTHS: Options = {"Add": np.add, "Sub": np.subtract, "Mul": np.multiply, "Div": lambda a, b: np.trunc(a / b)}
+_SAME = ("Relu", "Tanh", "Sigmoid", "Softplus", "Abs", "Exp", "Sin", "Cos", "Tan", "Atan", "Log", "Sqrt", "Sign")
 _NO_EFFECT = [("training_mode", 0), ("spatial", 1), ("is_test", 1)]
 
 
@@ -55,24 +56,7 @@ def _calling(word: str) -> Callable[..., Term]:
 
 # An operator that acts entry by entry: its term, given its inputs and then these attributes, with their defaults.
 _ENTRYWISE: dict[str, tuple[Callable[..., Term], Options]] = {
-    **{
-        name: (_calling(name.lower()), {})
-        for name in (
-            "Relu",
-            "Tanh",
-            "Sigmoid",
-            "Softplus",
-            "Abs",
-            "Exp",
-            "Sin",
-            "Cos",
-            "Tan",
-            "Atan",
-            "Log",
-            "Sqrt",
-            "Sign",
-        )
-    },
+    **{name: (_calling(name.lower()), {}) for name in _SAME},
     **{name: (_folding(word), {}) for name, word in zip(("Add", "Sub", "Mul", "Div"), "+-*/", strict=True)},
     "Min": (_folding("min"), {}),
     "Max": (_folding("max"), {}),

@@ -45,10 +45,8 @@ class Subject(NamedTuple):
 
 def proved_subject(document: Document, asked: Sequence[int], held: Mapping[int, float]) -> Subject:
     system, claim = document.system, document.claims["initial"]
-    box, plane = (
-        np.array([list(map(fields.number, side)) for side in claim["box"]], float),
-        _plane(system, asked, held, None),
-    )
+    box = np.array([list(map(fields.number, side)) for side in claim["box"]], float)
+    plane = _plane(system, asked, held, None)
     point = np.array([float_value(system, node) for node in start_nodes(system, claim["witness"])])
     return Subject(system, box, point, plane, held, *tracks(document, plane))
 

@@ -106,10 +106,8 @@ def _problem(system: System) -> list[str]:
 
 def _orbits(subject: Subject) -> list[str]:
     if subject.orbit:
-        title, plane = (
-            "The orbit that fails",
-            "The cross marks where it fails. The limit that it breaks is drawn there.",
-        )
+        title = "The orbit that fails"
+        plane = "The cross marks where it fails. The limit that it breaks is drawn there."
         time = "The states, what the other limits bound, and the disturbances that drive it."
     else:
         title, plane = "The tubes", "Each shape holds one piece of the initial set at one step, under all disturbances."

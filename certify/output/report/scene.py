@@ -49,11 +49,9 @@ class Scene:
         self.tube_steps = 0
         if description:
             part, site = description.with_margins or description.core, site_of(system, description, claim)
-            margins, self.box, self.tube_steps = (
-                margins_of(system, part),
-                site.box,
-                description.pull_back - part.pull_back,
-            )
+            margins = margins_of(system, part)
+            self.box = site.box
+            self.tube_steps = description.pull_back - part.pull_back
             self.tubes = None if description.has_margins else Membership(system, description).in_floats()
             outline = outline_of(margins, site)
             self.margins, self.edge, self.point = scaled(margins, outline), outline.inner, outline.centre[:, 0]

@@ -175,9 +175,8 @@ def _drained_past(sample: MaximalSetSample, step: Floats) -> str | None:
 
 
 def _equilibrium_trouble(sample: MaximalSetSample) -> str | None:
-    if sample.attractor or (
-        sample.count > FEW and sample.limit_sets
-    ):  # where orbits do stay, it is the proof that failed
+    # Where orbits do stay, it is the proof that failed.
+    if sample.attractor or (sample.count > FEW and sample.limit_sets):
         return None
     names = sample.system.state_names
     inside = [each for each in sample.equilibria if each.admissible]

@@ -84,10 +84,8 @@ def _given(floats: OpenPlant, gain: Gain | None) -> dict[str, int]:
     """[target], and the constant states that it leaves open. The target follows those, unless a user's gain does."""
     plant, given = floats.system, dict(floats.system.target)
     for index in plant.constant_states:
-        name, used = (
-            plant.state_names[index],
-            any(row[index : index + 1] not in ([], [0]) for row in map(list, gain or ())),
-        )
+        name = plant.state_names[index]
+        used = any(row[index : index + 1] not in ([], [0]) for row in map(list, gain or ()))
         if used and index in plant.followed:
             raise InputError(f"K: the column of {name} must be 0, since the target follows that state")
         nearest = Fraction(repr(float(np.clip(0, floats.low[index], floats.high[index]))))

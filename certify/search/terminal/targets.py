@@ -81,13 +81,10 @@ class Targets:
             low, high = values[kept].min() - pad * half, values[kept].max() + pad * half
             texts += [f"{name} >= {write_number(short(low, half / 1000, math.ceil))}"] * bool(low > values.min())
             texts += [f"{name} <= {write_number(short(high, half / 1000, math.floor))}"] * bool(high < values.max())
-        if (
-            system.set_points
-        ):  # what those bounds let through, such as a corner or a gap, the limits themselves keep out
-            grid, rest = (
-                family.grid,
-                {self.graph.variable(row): nodes[name] for row, name in enumerate(self.plant.names)},
-            )
+        # What those bounds let through, such as a corner or a gap, the limits themselves keep out.
+        if system.set_points:
+            grid = family.grid
+            rest = {self.graph.variable(row): nodes[name] for row, name in enumerate(self.plant.names)}
             between = ((grid[:, kept].min(1) <= grid.T) & (grid[:, kept].max(1) >= grid.T)).all(1)
             for at in np.flatnonzero(self.lacking[:, between & family.steady].any(1)).tolist():
                 [excess] = replaced(self.graph, [self.plant.limits[at]], rest)

@@ -51,11 +51,9 @@ class CornerLoops(NamedTuple):
 
 def corner_loops(system: System) -> CornerLoops | None:
     """None unless f is affine in the states with coefficients that depend on w, and X is a polyhedron."""
-    size, count, limits = (
-        len(system.states),
-        len(system.disturbances),
-        [state_row(system, each) for each in system.limits],
-    )
+    size = len(system.states)
+    count = len(system.disturbances)
+    limits = [state_row(system, each) for each in system.limits]
     if not count or None in limits or guards_outside(_lift(system), []):
         return None
     try:

@@ -74,10 +74,8 @@ class UnionCandidate(Candidate):
         )
         scales = dict(enumerate(sample.scale)) | {observable: sample.scale[at] for at, observable in offsets.items()}
         description = RowSet((*observables, level, *more), (*rows, *_box(values, scales, rows)))
-        budget, suggested = (
-            proof_budget(system).share(BUDGET_SHARE),
-            diagonalising(max(eased(part.rate) for part in self.parts)),
-        )
+        budget = proof_budget(system).share(BUDGET_SHARE)
+        suggested = diagonalising(max(eased(part.rate) for part in self.parts))
         start = partial(OffsetProof, offsets=offsets) if offsets else DirectProof
         evidence = prove_invariant(system, description, seeds, budget, sample.work, suggested, start=start)
         kind = "sleeve about a line of equilibria" if self.rows else f"union of {len(levels)} ellipsoids"

@@ -26,11 +26,7 @@ LEANING = 0.1  # κ is 1 at B = -LEANING, so that a saddle on the edge is pushed
 PRICES = (0.03, 0.3)  # of a condition that fails, first and last. All the safe points together weigh 1
 ANCHORS, ANCHOR_PRICE = 200, 0.005  # points where orbits end up, which keep the set from vanishing
 GIVING_UP = 2  # how fast a safe point loses its weight as B rises there, so that the objective is nearly the volume
-CAREFUL, BRISK, HASTY = (
-    0.15,
-    0.34,
-    0.5,
-)  # paces of the shaping; the first while the conditions conflict
+CAREFUL, BRISK, HASTY = 0.15, 0.34, 0.5  # paces of the shaping; the first while the conditions conflict
 MOST_MENDING_ROUNDS = 14
 ENOUGH = 0.5  # of a margin: the most that a hunt may find missing in a finished fit
 YIELDING, LEAST_MARGIN = 0.7, 0.05  # the factor on a margin that cannot be had, and on all: less is too hard to prove
