@@ -14,15 +14,7 @@ from certify.checker.kinds.rows import within_limits
 from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.observables import Row, affine_row
 from certify.proving.direct import prove_by_cases
-from certify.search.invariant.candidates import (
-    NEARLY,
-    PROOF,
-    Core,
-    Cost,
-    DepthTarget,
-    Method,
-    ProvedCandidate,
-)
+from certify.search.invariant.candidates import NEARLY, PROOF, Core, Cost, DepthTarget, Method, ProvedCandidate
 from certify.search.invariant.cores.resting.cells import Cells
 from certify.search.invariant.cores.resting.shaping import Shape, Shaper
 from certify.search.invariant.resting import beyond_polytopes, comes_to_rest
