@@ -116,12 +116,12 @@ def problem_lines(system: System) -> list[str]:
         "Parameters": [f"{name} = {_parameter(system, name)}" for name in system.parameters],
         "States": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.states],
         "Inputs": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.inputs],
-        "Disturbances W": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.disturbances],
+        "Disturbances W": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.own_disturbances],
         "Definitions": [f"{name} = {tree.text}" for name, tree in system.definitions.items()],
         "Dynamics": [equation.format(name, tree.text) for name, tree in system.dynamics.items()],
         "Constraints": [
             f"{limit.name}: {limit}" + " (strict, so read with a margin of 1e-12)" * limit.strict
-            for limit in system.limits[
+            for limit in system.stated_limits[
                 sum((each.low is not None) + (each.high is not None) for each in (*system.states, *system.inputs)) :
             ]
         ],
@@ -146,7 +146,8 @@ def problem_lines(system: System) -> list[str]:
     if rule:
         names = [*system.input_names, *rule.hold]
         held = f", holding {', '.join(names)} over each step" if names else ""
-        sections["Dynamics"].append(f"discretised by {rule.method} with step {rule.step}{held}")
+        how = "the exact flow, sampled" if system.flows else f"discretised by {rule.method}"
+        sections["Dynamics"].append(f"{how} with step {rule.step}{held}")
     lines = [f"Problem: {system.name}"]
     for title, entries in sections.items():
         lines += indented([title, *indented(entries)]) if entries else []

@@ -16,7 +16,7 @@ def initial_of(system: System) -> InitialSet:
     """The question is about exactly the written sets."""
     if system.initial is None:
         raise InputError("the problem has no [initial] table, which gives the starts, as in x = [0.9, 1.1]")
-    refuse_strict([*system.limits, *system.initial.conditions])
+    refuse_strict([*system.stated_limits, *system.initial.conditions])
     return system.initial
 
 

@@ -33,9 +33,10 @@ class ControllerCode:
             return graph.substitute(plant.undisturbed(nodes), dict(enumerate(point[size:], first)))
 
         bounds = sum((each.low is not None) + (each.high is not None) for each in (*plant.states, *plant.inputs))
-        self.constraints = open_loop([limit.node for limit in plant.limits[bounds:]])
+        self.constraints = open_loop([limit.node for limit in plant.stated_limits[bounds:]])
+        step = "The next state of the open plant" + ", by the map that approximates its flow" * loop.flows + "."
         self.routines = [
-            Routine("step", "The next state of the open plant.", True, open_loop(list(plant.successor))),
+            Routine("step", step, True, open_loop(list(plant.successor))),
             Routine("law", "The input that keeps S invariant.", False, list(loop.law.inputs)),
             Routine(
                 "constraints", "Each must be at most 0. They are the limits besides the bounds.", True, self.constraints

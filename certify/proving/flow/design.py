@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, short
+from certify.checker.enclosing.intervals import fraction, steps_of
+from certify.checker.enclosing.plans import FREE, bounds_of
 from certify.checker.flow import MOST_PARTS, premises
 from certify.problem.errors import Undecided
 from certify.problem.flow import Flow
@@ -19,7 +21,7 @@ from certify.problem.reader import reduced, refined
 from certify.problem.scheme import Range, Refinement, Scheme
 from certify.problem.work import Work
 from certify.proving.flow.proof import Proved, prove_defects, prove_limits, prove_slopes, remainder_for, root_of
-from certify.proving.flow.standin import box_of, like, stiffness, with_held
+from certify.proving.flow.standin import Fine, box_of, like, stiffness, with_held
 from certify.sets.constants import constant_bounds
 from certify.sets.points import as_columns, as_vector
 from certify.sets.sample import box_points
@@ -34,7 +36,7 @@ AT_KINKS = 10  # times the error that is accepted. It falls only with the square
 KINKED_PARTS = 16  # at most, unless the field is stiff
 OVERESTIMATE = 2  # of a defect, by its cover
 MISSED, TRIES = 5, 3  # times the error that is wanted: a scheme that is worth refining
-LOSS = 0.003  # of the orbits, that the margin of one limit may cost
+LOSS = 0.004  # of the orbits, that the margin of one limit may cost
 INTERVALS = (1, 2, 4, 8, 16, 32)
 BULGE = 1.5  # times what samples show: a margin that a small cover proves
 NEAR = 0.05  # of a limit's range: a path that stays further from it needs no margin
@@ -92,8 +94,9 @@ class _Design:
         self.region = self._region(self.points)
         rough = self._flow(4 if self.smooth else 2, self.resolved)
         times = self._on_paths(rough, self.points, 4)
-        within = np.all(Floats.of(system.graph, [each.node for each in rough.stated] or [0])(times) <= 0, axis=0)
-        self.region = self._region(np.hstack([self.points, times[:, within]]))
+        within = np.all(Fine(system, rough.stated).excess(times) <= 0, axis=0)
+        self.between = np.hstack([self.points, times[:, within]])
+        self.region = self._region(self.between)
 
     def _flow(self, order: int, parts: int) -> Flow:
         return Flow(self.system, Scheme(order, parts, self.region, self.demand.while_in_box))
@@ -107,8 +110,16 @@ class _Design:
             sides.append(self._side(points[index], None if leaves else state, demand.pad))
         for index, label in zip(field.held, field.labels, strict=True):
             bounded = None if demand.while_in_box else inputs.get(label)
-            sides.append(self._side(points[index], bounded, INPUT_PAD if bounded else demand.pad))
+            low, high = self._side(points[index], bounded, INPUT_PAD if bounded else demand.pad)
+            least, most = self._clips(field.held[index])
+            sides.append((low if least is None else max(low, least), high if most is None else min(high, most)))
         return tuple(sides)
+
+    def _clips(self, node: int) -> list[Fraction | None]:
+        """The ends that a held value keeps, whatever the state."""
+        program = self.system.graph.program([node])
+        ends = bounds_of(steps_of(program), [FREE] * (len(self.system.states) + len(self.system.disturbances)))[-1]
+        return [end if end is None else fraction(end) for end in ends]
 
     def _side(self, values: Array, variable: Variable | None, share: float) -> Range:
         graph, ends = self.system.graph, []
@@ -203,7 +214,10 @@ class _Design:
         rooms = -np.nan_to_num(values, nan=-np.inf, neginf=-np.inf).reshape(-1, steps, count).max(1)
         ranges = self._ranges(flow)
         found = np.quantile(np.minimum(rooms, ranges[:, None]), self.demand.loss, axis=1)
-        return np.clip(found if self.demand.loss else found / 4, self.demand.error * ranges, NEAR * ranges)
+        if not self.demand.loss:
+            passing = Floats.of(flow.graph, [each.node for each in flow.watched])(self.between)
+            found = np.fmin(found, -passing.max(1)) / 4
+        return np.clip(found, self.demand.error * ranges, NEAR * ranges)
 
     def _ranges(self, flow: Flow) -> Array:
         values = Floats.of(flow.graph, [each.node for each in flow.watched])(self.points)

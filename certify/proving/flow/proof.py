@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -55,6 +56,21 @@ def _bounded(
     return found.upper, found.tree.written()
 
 
+def _highest(_low: Array, high: Array) -> Array:
+    return high
+
+
+def _steepest(on_diagonal: Array, low: Array, high: Array) -> Array:
+    return np.where(on_diagonal, high, np.maximum(high, -low))
+
+
+def _margins(ends: Sequence[int], low: Array, high: Array) -> Array:
+    """From the values and the bulges on all cells, which `ends` shares out among the limits; and then the spreads."""
+    values, bulges, spreads = np.split(high, [ends[-1], 2 * ends[-1]])
+    needed = np.where(values < -1e-3 * (high - low)[: ends[-1]], 0, bulges)
+    return np.vstack([*(needed[first:last].max(0) for first, last in pairwise(ends)), spreads])
+
+
 def _above(value: float, unit: float) -> Fraction:
     return rounded_up(value + (PAD - 1) * abs(value) + 1e-4 * unit, DIGITS)
 
@@ -71,9 +87,7 @@ def prove_slopes(flow: Flow, seeds: Array, work: Work) -> Proved:
     if not (varying := varying or [0] * bool(guards)):
         return Proved(bounds, "b")
 
-    def measure(low: Array, high: Array) -> Array:
-        return np.where(own[varying, None], high, np.maximum(high, -low))
-
+    measure = partial(_steepest, own[varying, None])
     goals, domain = Goals([entries[place] for place in varying], guards, measure), [each.node for each in flow.limits]
     # A fast mode's own slope is far below 0, and must be shown to be.
     slack = UNFELT * units[varying]
@@ -107,7 +121,7 @@ def _or_undecided(prove: Callable[[], tuple[Array, str]], what: str) -> tuple[Ar
 
 def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Array, work: Work) -> Proved:
     sums, guards = flow.path.defects()
-    goals, domain = Goals(list(sums.values()), guards, lambda _, high: high), obligations.premises(flow, intervals)
+    goals, domain = Goals(list(sums.values()), guards, _highest), obligations.premises(flow, intervals)
     upper, cover = _or_undecided(lambda: _bounded(flow, domain, goals, seeds, enough, DEFECTS, work), "the remainder")
     return Proved([_above(max(most, 0), unit) for most, unit in zip(upper, enough, strict=True)], cover)
 
@@ -126,11 +140,7 @@ def prove_limits(
     felt = {node: unit for own, unit in zip(spreads, enough, strict=True) for node in own if graph.value(node) != 0}
     nodes = [*(gap.value for gap in gaps), *(gap.bulge for gap in gaps), *felt]
 
-    def measure(low: Array, high: Array) -> Array:
-        values, bulges, rest = np.split(high, [len(gaps), 2 * len(gaps)])
-        needed = np.where(values < -1e-3 * (high - low)[: len(gaps)], 0, bulges)
-        return np.vstack([*(needed[first:last].max(0) for first, last in pairwise(ends)), rest])
-
+    measure = partial(_margins, ends)
     goals, units = Goals(nodes, guards, measure), np.append(enough, list(felt.values()))
     domain = obligations.premises(flow, intervals)
     upper, cover = _or_undecided(

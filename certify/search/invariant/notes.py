@@ -20,9 +20,9 @@ SHOWN_ATTRACTORS = 4
 TOUCHING = 0.02  # of a limit's range on the sample: this near, the limit is part of the set's edge
 
 
-def set_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
+def set_notes(sample: MaximalSetSample, choice: Choice, kept: float = 1.0) -> dict[str, str]:
     notes = proof_notes(sample, choice)
-    return notes | _coverage_notes(sample, choice) | _input_notes(sample) if sample.count else notes
+    return notes | _coverage_notes(sample, choice, kept) | _input_notes(sample) if sample.count else notes
 
 
 def proof_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
@@ -79,12 +79,12 @@ def attractors_text(sample: MaximalSetSample) -> str:
     return "; ".join(map(text, sample.limit_sets[:SHOWN_ATTRACTORS])) + f"; and {more} more" * (more > 0)
 
 
-def _coverage_notes(sample: MaximalSetSample, choice: Choice) -> dict[str, str]:
-    held, tried = choice.held, choice.tried or sample.count
+def _coverage_notes(sample: MaximalSetSample, choice: Choice, kept: float) -> dict[str, str]:
+    held, tried = kept * choice.held, choice.tried or sample.count
     share = held / sample.count
     low, high = wilson_interval(share, tried if sample.independent else tried / WALK_CORRELATION)
     notes, of_robust = {}, min(share / (robust_share(sample) or share or 1), 1)
-    if sample.system.disturbances:
+    if sample.system.own_disturbances:
         notes["estimated robust coverage"] = f"{math.floor(1e4 * of_robust) / 1e4:.4f}"
     notes |= {
         "estimated coverage": f"{math.floor(1e4 * held / sample.count) / 1e4:.4f}",

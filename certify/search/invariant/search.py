@@ -55,7 +55,11 @@ def serving(purpose: Purpose) -> list[type[Method]]:
 class Search:
     """By default it asks every method that serves the aim's purpose."""
 
-    def __init__(self, sample: MaximalSetSample, aim: Aim, methods: Sequence[type[Method]] | None = None) -> None:
+    def __init__(
+        self, sample: MaximalSetSample, aim: Aim, methods: Sequence[type[Method]] | None = None, kept: float = 1.0
+    ) -> None:
+        """`kept` is the share of the problem's maximal set that is sampled. The map of a flow gives up a little."""
+        self._kept = kept
         self.sample, self.aim, self._methods = sample, aim, serving(aim.purpose) if methods is None else methods
         self._chooser: Chooser | None = None
         self._smallest: Smallest | None = None
@@ -117,7 +121,7 @@ class Search:
     def notes(self, choice: Choice) -> dict[str, str]:
         if self._smallest:
             return self._smallest.notes() | proof_notes(self.sample, choice)
-        notes = set_notes(self.sample, choice)
+        notes = set_notes(self.sample, choice, self._kept)
         if not choice.description.with_margins:
             notes["margins"] = NO_MARGINS + ("" if self.aim.tube else ", so the run went on as with --tube") + EXPORTS
         elif self._chooser and self._chooser.out_of_time:

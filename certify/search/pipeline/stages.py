@@ -60,9 +60,10 @@ def _closed(problem: System, aim: Aim, work: Work) -> System:
 def _search(system: System, aim: Aim, work: Work) -> Search:
     work.progress("simulating, to find the equilibria and to sample the maximal set")
     if system.flows:
-        from certify.search.pipeline.flow import for_maximal_set
+        from certify.search.pipeline.flow import for_maximal_set, methods_for
 
-        system = for_maximal_set(system, work)[0]
+        sample, kept = for_maximal_set(system, work)
+        return Search(sample, aim, methods_for(sample, aim), kept)
     return Search(MaximalSetSample(system, work), aim)
 
 
@@ -77,7 +78,7 @@ def _unclipped(problem: System, clipped: Search, issue: Issue[Issued], held: int
             sample.work.progress("trying the law without clipping, whose set is valid for both")
             search = _search(plain, aim, sample.work)
             certificate, choice = _first_accepted(search, issue, {"clipping": saturation.UNCLIPPED})
-            if not held or saturation.held_by(sample, plain, choice.description) > held:
+            if not held or saturation.held_by(sample, search.sample.system, choice.description) > held:
                 return certificate
     return None
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -33,7 +34,7 @@ from certify.search.invariant.search import serving
 PROBES, FEW_PROBES = 500, 100  # beyond the core: to choose the steps, and to advise a tube
 TIME_CONSTANTS = 12  # of the slowest mode, after which a tube that has not landed hardly will
 UNHURRIED = 200  # steps, where no equilibrium tells the rate
-WORTH_ADVICE, WORTH_CORES = 0.1, 0.02  # of the maximal robust set
+WORTH_ADVICE, WORTH_A_TUBE, WORTH_CORES = 0.1, 0.04, 0.02  # of the maximal robust set
 ENOUGH = 0.96  # of it: tubes that hold so much leave too little for a better core to gain
 
 Notes = dict[str, str]
@@ -79,6 +80,8 @@ def _enlarged(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choic
     if aim.smallest or core is None or not choice.description.has_margins or not (aim.tube or disturbed):
         return choice, {}
     robust, best = robust_share(sample) * samples_sought(sample), choice
+    if not (aim.tube or sample.system.own_disturbances or aim.max_rows is not None or aim.fixed or aim.observables):
+        return _past_the_remainder(sample, choice, core, aim, robust)
     if not aim.tube and choice.held >= (1 - WORTH_ADVICE) * robust:
         return choice, {}
     try:
@@ -94,6 +97,19 @@ def _enlarged(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choic
         return best, {"tube": "left out, as it would add hardly any of the simulated points"} if best is choice else {}
     gain = f"--tube would give a coverage of about {best.held / max(sample.count, 1):.2f}, but no margins to export"
     return choice, {"tube": gain} if best.held >= choice.held + WORTH_ADVICE * robust else {}
+
+
+def _past_the_remainder(
+    sample: MaximalSetSample, choice: Choice, core: MarginSet, aim: Aim, robust: float
+) -> tuple[Choice, Notes]:
+    """Only its remainder keeps the set of an undisturbed flow from being pulled back. A tube does that in its place."""
+    if choice.held < min((1 - WORTH_A_TUBE) * robust, (aim.coverage or 1) * sample.count):
+        with suppress(OutOfTime):
+            best = _in_tube(sample, choice, core, aim.max_depth, PROBES)
+            if best.held > choice.held + WORTH_CORES * robust:
+                share = choice.held / best.held
+                return best, {"margins": f"`export` writes those of the core, which is about {share:.0%} of this set"}
+    return choice, {}
 
 
 def _beyond(sample: MaximalSetSample, core: MarginSet) -> Array:

@@ -1,0 +1,146 @@
+"""The scheme of an exact flow. Each forgery differs from a valid certificate in one condition."""
+
+import json
+
+import pytest
+from checker.test_initial_forgeries import claim
+
+from certify.checker.claims import check_document, statements
+from certify.checker.document import read_document
+from certify.problem.errors import InputError, Rejected
+from certify.problem.reader import difference
+from certify.problem.work import Work
+
+
+def problem(rate="-x", more="", hold="", step=0.1, method="exact"):
+    rule = f'method = "{method}"\nstep = {step}\nhold = [{hold}]'
+    return f'[states]\nx = [-1, 1]\n[dynamics]\nx = "{rate}"\n[discretize]\n{rule}\n[initial]\nx = [0.4, 0.5]\n{more}\n'
+
+
+def watch(margin="0.002", intervals=1, spreads=()):
+    return {"intervals": intervals, "margin": margin, "spreads": list(spreads)}
+
+
+def flow(text=None, slope="-1", defect="0.00017", remainder="0.00017", limits=None, leaves_box=False, **changes):
+    """For x' = -x the defect is 0.1³/6, and the path is at most 0.1²/8 from its chord."""
+    covers = dict.fromkeys(("slopes", "defects", "limits"), "b")
+    scheme = {
+        "order": 2,
+        "parts": 1,
+        "region": [["-1", "1"]],
+        "while_in_box": False,
+        "remainder": {"x": remainder},
+        "limits": [watch()] * 2 if limits is None else limits,
+        "proof": {"slopes": [{"0": slope}], "defects": [defect], "covers": covers},
+    }
+    claims = {"initial": claim("k3h", [(0.4, 0.5)], [0.4], 3, leaves_box)}
+    top = {"format": "certify-certificate", "version": 3, "problem": text or problem(), "claims": claims}
+    return top | {"flow": scheme | changes}
+
+
+def loose(rate, more="", hold="", margin="0.06", **changes):
+    numbers = {"slope": "3", "defect": "0.02", "remainder": "0.03", "limits": [watch(margin)] * 2}
+    return flow(problem(rate, more, hold), **numbers | changes)
+
+
+def pushed(spread):
+    """Half a step of w moves x by nearly 0.005."""
+    text = problem("w - x", "[disturbances]\nw = [-0.1, 0.1]")
+    return flow(text, defect="0.0002", remainder="0.0002", limits=[watch("0.002", 2, [spread])] * 2)
+
+
+def holding(side=("-1", "1"), constraint="u + x <= 1", spreads=("0",)):
+    more = f'[definitions]\nu = "-x"\n[constraints]\nsum = "{constraint}"'
+    limits = [watch(), watch(), watch("0.002", 1, spreads)]
+    return flow(problem("u", more, '"u"'), slope="0", limits=limits, region=[["-1", "1"], list(side)])
+
+
+def hopping(intervals):
+    """x moves by 0.1 in a step, and so can pass the gap between two samples."""
+    text = problem("1", '[constraints]\ngap = "(x - 0.56)*(x - 0.58) >= 0"').replace("[0.4, 0.5]", "[0.4, 0.41]")
+    found = flow(text, "0", "0", "0", [watch(), watch(), watch(*intervals)])
+    return found | {"claims": {"initial": claim("k3h", [(0.4, 0.41)], [0.4], 3)}}
+
+
+def check(top):
+    check_document(document := read_document(json.dumps(top)), Work())
+    return document
+
+
+VALID = {
+    "smooth": flow(),
+    "in parts": flow(parts=2, defect="0.00005", remainder="0.00005"),
+    "a narrower region": flow(region=[["0", "0.6"]], defect="0.00011", remainder="0.00011"),
+    "growth": flow(problem("x"), "1", remainder="0.00019"),
+    "a kink": loose("-abs(x - 0.3)"),
+    "a jump beyond the region": loose("where(x >= 0, -x, 1)", region=[["0.1", "0.8"]]),
+    "a held jump": loose("u", '[definitions]\nu = "-0.1*sign(x)"', '"u"', region=[["-1", "1"], ["-0.1", "0.1"]]),
+    "a disturbance": pushed("0.005"),
+    "a held value": holding(),
+    "in the box": flow(leaves_box=True, while_in_box=True, limits=[watch("0.002", 1, ["0"])] * 2),
+}
+FORGED = {
+    "the slope": (flow(slope="-1.1"), "slopes"),
+    "a slope that varies": (loose("x^2", slope="1.9"), "slopes"),
+    "a jump": (loose("where(x >= 0.8, -0.01, 0) - x"), "slopes"),
+    "a root of 0": (loose("-0.1*sqrt(abs(x))", slope="1000"), "slopes"),
+    "an undefined term that cancels": (flow(problem("0*sqrt(x) - x")), "slopes"),
+    "the defect": (flow(defect="0.00016"), "defects"),
+    "the defect of each part": (flow(parts=2, defect="0.00003", remainder="0.00003"), "defects"),
+    "the defect at a kink": (loose("1 - abs(x - 0.3)", defect="0.002"), "defects"),
+    "the remainder": (flow(remainder="0.00016"), "remainder"),
+    "the remainder's growth": (flow(problem("x"), "1", remainder="0.00018"), "remainder"),
+    "the remainder in the margin": (flow(limits=[watch("0.0001")] * 2), "limits"),
+    "a limit between samples": (hopping(["0.00001"]), "limits"),
+    "the margin as a limit": (hopping(["0.003"]), "tube"),
+    "the looks as limits": (hopping(["0.0001", 8, ["0"] * 7]), "tube"),
+    "the spread": (pushed("0.004"), "limits"),
+    "the region as a limit": (flow(region=[["0.35", "1"]]), "tube"),
+    "a held value's range as a limit": (holding(("-0.45", "1")), "tube"),
+    "a held name as a symbol": (holding(constraint="u + x >= -0.02"), "tube"),
+    "the box, by the claim": (flow(leaves_box=True), "convention"),
+    "the box, by the scheme": (flow(while_in_box=True, limits=[watch("0.002", 1, ["0"])] * 2), "convention"),
+    "a further claim": (flow() | {"claims": {"lipschitz": {}}}, "flow"),
+}
+MALFORMED = {
+    "no scheme": {key: value for key, value in flow().items() if key != "flow"},
+    "another method": flow(problem(method="rk4")),
+    "an old version": flow() | {"version": 2},
+    "no remainder": flow() | {"flow": flow()["flow"] | {"remainder": {}}},
+    "a negative margin": flow(limits=[watch("-1")] * 2),
+    "a limit left out": flow(limits=[watch()]),
+    "a look left out": holding(spreads=()),
+    "an empty region": flow(region=[["1", "-1"]]),
+    "no parts": flow(parts=0),
+    "a derivative across a kink": loose("-abs(x - 0.3)", order=3),
+}
+
+
+@pytest.mark.parametrize("name", VALID)
+def test_valid(name):
+    assert any("exact flow" in line for line in statements(check(VALID[name])))
+
+
+@pytest.mark.parametrize("name", FORGED)
+def test_forged(name):
+    top, obligation = FORGED[name]
+    with pytest.raises(Rejected) as failure:
+        check(top)
+    assert failure.value.obligation == obligation
+
+
+@pytest.mark.parametrize("name", MALFORMED)
+def test_malformed(name):
+    with pytest.raises(InputError):
+        check(MALFORMED[name])
+
+
+def test_problems_are_compared_by_field_step_and_what_is_held():
+    def law(constraint):
+        return f'[definitions]\nu = "-x"\n[constraints]\nc = "{constraint} <= 2"'
+
+    assert difference(problem("-x"), problem("0 - x")) is None
+    assert difference(problem(), problem(method="rk4"))
+    assert difference(problem("-x"), problem("-2*x", step=0.05))
+    assert difference(problem("1", law("u"), '"u"'), problem("1", law("u")))
+    assert difference(problem("u", law("u"), '"u"'), problem("u", law("-x"), '"u"'))

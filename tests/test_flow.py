@@ -1,0 +1,99 @@
+"""The exact flow from end to end, against closed forms and mpmath's integrator."""
+
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+
+import certify
+from certify.arithmetic.floats import Floats
+from certify.checker import flow as obligations
+from certify.problem.flow import Flow
+from certify.problem.reader import read_system
+from certify.problem.work import Work
+from certify.proving.flow.design import Demand, scheme_for
+
+PLANE = {"x": [-2, 1], "v": [-3, 3]}
+
+
+def spring(rate="-x - 0.3*v", step=1.2, method="exact", **more):
+    rule = {"method": method, "step": step, **more.pop("rule", {})}
+    return certify.Problem.from_dict({"states": PLANE, "dynamics": {"x": "v", "v": rate}, "discretize": rule, **more})
+
+
+def integrated(field):
+    return lambda start: mpmath.odefun(lambda _, y: field(*y), 0, list(start), tol=1e-12, degree=12)
+
+
+def kinked(start):
+    """v' = -1 until v is 1, and -v from then on."""
+
+    def solution(time):
+        first = min(max(start[1] - 1, 0), time)
+        x, v = start[0] + start[1] * first - first**2 / 2, start[1] - first
+        return x + v * (1 - np.exp(first - time)), v * np.exp(first - time)
+
+    return solution
+
+
+def stiff(start):
+    return lambda time: (start[0] + start[1] * (1 - np.exp(-80 * time)) / 80, start[1] * np.exp(-80 * time))
+
+
+@pytest.mark.parametrize(
+    ("rate", "step", "solution"),
+    [
+        ("-sin(x) - v^3/5", 0.3, integrated(lambda x, v: [v, -mpmath.sin(x) - v**3 / 5])),
+        ("-min(v, 1)", 0.2, kinked),
+        ("-80*v", 0.1, stiff),
+    ],
+)
+def test_the_solution_is_within_the_remainder_of_the_path(rate, step, solution):
+    system, starts = read_system(spring(rate, step).text), np.array([[-0.5, 0.2, 0.0], [1.1, -1.5, 1.5]])
+    scheme = scheme_for(system, Demand(starts[:, None], 1e-3, 0, 0.5), Work())
+    obligations.check(system, scheme, Work())
+    path, most = Flow(system, scheme).path, np.array(list(scheme.remainder.values()), float)
+    errors = []
+    for start, exact in zip(starts.T, map(solution, starts.T), strict=True):
+        for share in (Fraction(1, 7), Fraction(1, 2), Fraction(1)):
+            near = Floats.of(system.graph, list(path.at(share).values()))(start[:, None])[:, 0]
+            errors.append(abs(near - np.array(exact(float(share) * step), float)) / most)
+    assert 1e-6 < np.max(errors) <= 1
+
+
+def test_an_audit_sees_between_the_samples(tmp_path):
+    """A quarter of a turn takes a square to itself, and its corners past the limit on the way."""
+    square, turning = ["abs(x) <= 0.9", "abs(v) <= 0.9"], {"rate": "-x - 0.1*v", "step": "pi/2"}
+    refuted = certify.audit(spring(**turning), square, jobs=1)
+    assert refuted.verdict == "refuted"
+    assert "exact flow" in refuted.reason
+    proved = certify.audit(spring("-x - v", 0.5), "x^2 + x*v + v^2 <= 0.5", jobs=1)
+    assert certify.check(proved.certificate, spring("-x - v", 0.5), exact=True, jobs=1)
+    with pytest.raises(certify.InputError, match="exact flow"):
+        proved.certificate.export(tmp_path / "spring.v")
+
+
+def test_reach_decides_for_the_flow():
+    """From (0, v) the peak of x is v, at the time π/2, between the samples at 1 and 2."""
+
+    def answer(speed):
+        return certify.reach(spring("-x", 1, initial={"x": 0, "v": [0.9, speed]}), steps=3, jobs=1)
+
+    assert answer(0.98)
+    refuted = answer(1.02)
+    assert (refuted.verdict, refuted.step) == ("refuted", 2)
+    assert 0 < refuted.excess <= refuted.point["v"] - 1
+
+
+@pytest.mark.parametrize(
+    ("term", "words"), [("sign(v)", "sign.v. jumps"), ("sqrt(abs(v))", r"sqrt.abs.v.. has no bounded slope")]
+)
+def test_a_field_that_is_not_lipschitz_is_named(term, words):
+    starts = np.array([[-0.5, 0.5], [1.0, -1.0]])
+    with pytest.raises(certify.Undecided, match=rf"\[dynamics\] v: {words}"):
+        scheme_for(read_system(spring(f"-x - v - 0.1*{term}", 0.1).text), Demand(starts[:, None], 1e-3), Work())
+
+
+def test_a_discretised_run_says_what_the_flow_breaks():
+    assert 'method = "exact"' in certify.run(spring(method="rk4"), jobs=1).notes["true flow"]
