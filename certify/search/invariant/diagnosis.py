@@ -61,6 +61,8 @@ def disturbance_trouble(sample: MaximalSetSample) -> str | None:
     limit = broken_limit(1.0)
     if limit is None:  # a slow system may take longer than any simulation to get there
         return _moved_equilibrium(sample)
+    if not system.own_disturbances:
+        return f"the equilibrium is so near the limit {limit} that the remainder of the exact flow can take it past"
     safe, unsafe = 1e-12, 1.0
     for _ in range(14):
         middle = math.sqrt(safe * unsafe)

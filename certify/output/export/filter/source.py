@@ -104,7 +104,9 @@ def _preface(tables: Tables, errors: list[Fraction | None], start: str) -> list[
         "disturbances and its noise are as the problem states them, each u is applied for one step, and the set points "
         "in y are left as these functions write them. All rounding is accounted for, but that of the law's own value."
     )
-    if system.discretization and system.discretization.method != "exact":
+    if system.flows:
+        promise += " The plant is the exact flow of the differential equation, so this holds between the samples too."
+    elif system.discretization:
         promise += " The plant is the discretised map, so this holds at the sampling instants."
     unbounded = any(None in (state.low, state.high) for state in system.states)
     where = "For states within their bounds" + f", and within {UNBOUNDED:,} of 0 or a bound on an open side" * unbounded
