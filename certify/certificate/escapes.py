@@ -33,11 +33,12 @@ def ball_about(zonotopes: Zonotopes) -> tuple[Floats, Floats]:
     return centre_and_radius(np.array([zonotopes.low, zonotopes.high]))
 
 
-def orbit_tubes(system: System, successor: Sequence[int], steps: int) -> Tubes | None:
+def orbit_tubes(system: System, successor: Sequence[int], steps: int, times: int = 1) -> Tubes | None:
     """For a map of the first variables, with no limits. None if it is too large."""
     stepper, box = Stepper(system.graph.program(successor), 0, [(None, None)] * len(successor), []), Simulator(system)
     widths = (box.high - box.low)[stepper.moving]  # else the largest state's errors would swamp the others
-    generators = min(min(6 + steps // 100, 60) * len(successor), MOST_GENERATORS // 2)  # too few let errors compound
+    each = min(6 + steps // 100, 60) * times  # too few let errors compound
+    generators = min(each * len(successor), MOST_GENERATORS // 2)
     try:
         return Tubes(stepper, generators, np.diag(np.where(np.isfinite(widths) & (widths > 0), widths, 1)))
     except TooLarge:

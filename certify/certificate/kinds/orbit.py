@@ -38,6 +38,7 @@ from certify.sets.points import as_box, as_vector
 PRECISIONS = (128, 512, 2048)  # bits, for the points that doubles leave open
 ROUNDING = 1e-12  # of a row's terms: without this room, no float would seem to lie in a flat set
 _LONG = 16  # steps from which boxes may have outgrown the errors that they hold
+_RICHER = (2, 10)  # times the usual generators. Where f shears, few let errors compound, and rationals cost far more
 
 
 class OrbitWalk:
@@ -51,9 +52,10 @@ class OrbitWalk:
         if len(open_in(verdicts)) and self.steps and not self._description.tightens:
             for part, centre, radius in points.balls(open_in(verdicts)):
                 verdicts[part[self._arrive_sharply(centre, radius)]] = INSIDE
-        if len(points.finite(open_in(verdicts))) and self.steps >= _LONG and self._tubes:
-            for part, centre, radius in points.balls(open_in(verdicts), MATRIX_ENTRIES // len(points.doubles) ** 2):
-                verdicts[part] = self._in_doubles(centre, radius, self._tubes)
+        for tubes in self._tubes if self.steps >= _LONG and len(points.finite(open_in(verdicts))) else ():
+            most = max(MATRIX_ENTRIES // (len(points.doubles) * tubes.generators), 1)
+            for part, centre, radius in points.balls(open_in(verdicts), most):
+                verdicts[part] = self._in_doubles(centre, radius, tubes)
         for index in open_in(verdicts).tolist():
             verdicts[index] = self._retry(points.doubles[:, index], index, points.exact)
 
@@ -130,8 +132,9 @@ class OrbitWalk:
         return self._tightened[step]
 
     @cached_property
-    def _tubes(self) -> Tubes | None:
-        return orbit_tubes(self._system, self._system.undisturbed(self._system.successor), self.steps)
+    def _tubes(self) -> list[Tubes]:
+        successor = self._system.undisturbed(self._system.successor)
+        return [tubes for times in _RICHER if (tubes := orbit_tubes(self._system, successor, self.steps, times))]
 
     def _looks_for_core(self, step: int) -> bool:
         """Looking early saves steps. Do it so seldom that it never costs more than they do."""
