@@ -15,6 +15,7 @@ FOLDER = ROOT / "build" / "mutants"
 HANG = 4  # a test hangs if it takes so many times as long as without the fault,
 GRACE = 0.15  # and so many seconds more
 CONTROL = 60  # seconds for a test without any fault
+OVERHEAD = 0.004  # seconds added to each test's price, as the CPU clock may tick so rarely that a quick one seems free
 # How many times its time a test is worth, for each kill in the same statement, function and module.
 NEIGHBOURS = (100, 20, 1)
 RAISING = (200, 10)  # if an exception passes through that statement or function, as with the forgery meant for it
@@ -25,11 +26,8 @@ class Test:
     def __init__(self, item, version, seconds, new):
         self.item, self.name, self.seconds, self.new = item, item.nodeid, seconds, new
         self.version = digest(version + self.name)[:8]
+        self.limit = HANG * seconds + GRACE
         self.sound = None  # whether it passes in a fork of its own; found when it first kills
-
-    @property
-    def limit(self):
-        return HANG * self.seconds + GRACE
 
 
 class Campaign:
@@ -97,14 +95,14 @@ class Campaign:
         def price(test):
             chance = 1 + sum(worth * kills.get(test.name, 0) for worth, kills in zip(NEIGHBOURS, near, strict=True))
             chance += sum(worth for worth, tests in zip(RAISING, raising, strict=True) if test in tests)
-            return (test.name != last) * test.seconds / (chance + NEW * test.new)
+            return (test.name != last) * (test.seconds + OVERHEAD) / (chance + NEW * test.new)
 
         reaching = self.reaching[target.key, mutant.statement]
         return sorted((test for test in reaching if test.version not in tried and test.sound is not False), key=price)
 
     def attack(self, target, mutant, seconds, tried=()):
         """Run tests until one fails, or they have taken so many seconds."""
-        tried, killer = list(tried), None
+        tried, killer, hung = list(tried), None, False
         while not killer and (tests := self.untried(target, mutant, tried)):
             told = in_fork(lambda tell, tests=tests: _run(target, mutant, tests, seconds, tell))
             passed = told.count("passed")
@@ -112,19 +110,21 @@ class Campaign:
             if not told or told[-1] == "passed":
                 break
             if self._to_blame(tests[passed], cut_off=told[-1] == "started"):
-                killer = tests[passed].name
+                killer, hung = tests[passed].name, told[-1] == "started"
         outcome = {"function": target.key, "name": target.label, "module": target.module, "fault": mutant.name}
-        outcome |= {"statement": mutant.statement, "killer": killer, "tried": [] if killer else tried}
+        outcome |= {"statement": mutant.statement, "killer": killer, "hung": hung, "tried": [] if killer else tried}
         self._remember(outcome)
         with self.log.open("a") as log:
             log.write(f"\n{json.dumps(outcome)}")
 
     def _to_blame(self, test, cut_off):
-        """Whether the fault is why a test did not pass. Alone in a fork it may fail, or fill caches and be slow."""
-        if test.sound is None:
-            limit = test.limit
+        """Whether the fault is why a test did not pass. Alone in a fork it may fail, or fill caches and be slow.
+
+        Load can stretch even CPU time, so each test that is cut off is timed again at once, without the fault.
+        """
+        if test.sound is None or cut_off:
             [(test.sound, seconds)] = in_fork(lambda tell: tell(timed(test.item, CONTROL))) or [(False, 0)]
-            test.seconds = seconds
+            limit, test.limit = test.limit, max(test.limit, HANG * seconds + GRACE)
             if cut_off and test.limit > 1.5 * limit:
                 return False
         return test.sound
