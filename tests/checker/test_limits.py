@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 from checker.hostile import REFUSED, comb, observing, text_of, waves, wide
+from checker.robust_samples import TWO_PHASES, in_tube
 from checker.samples import (
     DEFINED,
     DIRECT,
@@ -23,9 +24,14 @@ from checker.samples import (
     scalar,
     segment,
 )
+from checker.test_initial_forgeries import growing, repelled
+from checker.test_returning_forgeries import hopping
+from checker.test_terminal_forgeries import COST, HONEST
 
 from certify.checker import effort
 from certify.checker.document import read_document
+from certify.checker.further import initial, terminal
+from certify.checker.kinds import returning, tightening
 from certify.problem import limits, work
 from certify.problem.errors import OutOfTime, TooLarge
 
@@ -59,6 +65,20 @@ def test_past_a_limit_is_bad_input(name, command):
         (limits, "OBSERVABLE_STEP", 1, LIFTED),
         (limits, "OBSERVABLE_STEP", 1, MAXIMAL),
         (limits, "COVER_DEPTH", 5, changed(DIRECT, "covers", [comb(5)])),
+        (limits, "PULL_BACK", 3, changed(IDENTITY, "set.pull_back", 3)),
+        (limits, "PULL_BACK", 4, TWO_PHASES),
+        (limits, "PULL_BACK", 5, in_tube(TWO_PHASES, 5)),
+        (limits, "PULL_BACK", 3, changed(HONEST, f"{COST}.steps", 3)),
+        (terminal, "MOST_VARIABLES", 2, HONEST),
+        (tightening, "MOST_MARGINS", 16, TWO_PHASES),
+        (returning, "MOST_STEPS", 3, hopping()),
+        (returning, "MOST_GENERATORS", 12, hopping()),
+        (returning, "MOST_CORES", 2, hopping()),
+        (effort, "COVER_LEAVES", 3, hopping(["s0 k1c1 k1c1", "k1c0"])),
+        (initial, "LONGEST_HORIZON", 3, growing()),
+        (initial, "MOST_GENERATORS", 8, growing()),
+        (initial, "MOST_CORES", 1, repelled()),
+        (effort, "COVER_LEAVES", 7, repelled()),
     ],
 )
 def test_a_limit_can_be_reached_but_not_passed(module, name, needed, written, monkeypatch, command):

@@ -1,9 +1,10 @@
 """A certificate has the lowest version that serves, and one of version 1 can use nothing newer."""
 
 import json
+from fractions import Fraction
 
 import pytest
-from checker.samples import IDENTITY, changed, check
+from checker.samples import IDENTITY, changed, check, scalar
 
 from certify.certificate.writing import certificate_text
 from certify.checker import versions
@@ -43,3 +44,23 @@ def test_a_pull_back_beyond_the_first_limit_needs_version_2():
 
 def test_an_input_may_be_named_as_a_later_word_of_the_format():
     assert versions.lowest_version({"controller": {"law": {"mismatch": "x"}, "target": {"mismatch": "0"}}}) == 2
+
+
+@pytest.mark.parametrize(
+    ("table", "version"),
+    [
+        ("", 1),
+        ("[noise]\nx = [-1, 1]", 3),
+        ("[initial]\nx = 1", 3),
+        ("[target]\nx = [0, 1]", 3),
+        ('[target]\nu = "2*x"', 3),
+        ('[target]\nu = "pi"', 1),
+    ],
+)
+def test_the_tables_that_need_version_3(table, version):
+    assert versions.lowest_version({"problem": scalar("u", more=f"[inputs]\nu = [-1, 1]\n{table}")}) == version
+
+
+@pytest.mark.parametrize(("other", "version"), [("1/3", 2), (Fraction(1, 3), 2), ("2*r", 3)])
+def test_one_target_that_is_no_number_needs_version_3(other, version):
+    assert versions.lowest_version({"controller": {"target": {"x": "0", "u": other}}}) == version
