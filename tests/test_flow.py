@@ -74,6 +74,12 @@ def test_an_audit_sees_between_the_samples(tmp_path):
         proved.certificate.export(tmp_path / "spring.v")
 
 
+def test_a_field_of_zeros_is_undecided():
+    found = certify.audit(spring(dynamics={"x": "0", "v": "0"}), "x^2 + v^2 <= 0.5", jobs=1)
+    assert found.verdict == "undecided"
+    assert "every state is constant" in found.reason
+
+
 def test_reach_decides_for_the_flow():
     """From (0, v) the peak of x is v, at the time π/2, between the samples at 1 and 2."""
 

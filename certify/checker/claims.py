@@ -80,7 +80,9 @@ def statements(document: Document, own: System | None = None) -> list[str]:
     if scheme:
         from certify.checker import flow
 
-        lines += flow.describe(document.system, scheme)
+        question = _module("initial").read_question(document) if "initial" in document.claims else None
+        reach = question.words() if question and (question.steps is not None or question.while_in_box) else None
+        lines += flow.describe(document.system, scheme, reach)
     elif rule := document.system.discretization:
         step = " ".join(rule.step.split())
         lines.append(f"f is the discretised map ({rule.method}, step {step}): this holds at the sampling instants.")

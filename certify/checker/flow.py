@@ -49,6 +49,7 @@ def read_scheme(system: System, written: Any) -> Scheme:
             for each in (fields.record(w, "intervals", "margin", "spreads") for w in fields.items(written["limits"]))
         )
     order, parts = _count(written, "order", MOST_ORDER), _count(written, "parts", MOST_PARTS)
+    effort.at_most(sum(watch.intervals + parts for watch in watches), effort.ROWS, "cells of time for all limits")
     return Scheme(order, parts, region, written["while_in_box"], remainder, watches, written["proof"])
 
 
@@ -143,8 +144,6 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
         defects = list(map(_size, fields.items(proof["defects"], size)))
     with at("covers"):
         trees = fields.record(proof["covers"], "slopes", "defects", "limits")
-    cells = sum(watch.intervals + scheme.parts for watch in scheme.watches)
-    effort.at_most(cells, effort.ROWS, "cells of time for all limits")
     sides = [Interval(exact(low), exact(high)) for low, high in scheme.region]
     root = (
         *sides[: len(plain.states)],
@@ -189,14 +188,20 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
     cover("limits", domain, goals)
 
 
-def describe(system: System, scheme: Scheme) -> list[str]:
+def describe(system: System, scheme: Scheme, reach: str | None) -> list[str]:
+    """`reach` is for how long a claim follows the initial set, unless for ever. Later a solution may even blow up."""
     assert system.discretization is not None
     step, own = " ".join(system.discretization.step.split()), system.own_disturbances
     held = [*system.discretization.hold, *["w"] * bool(own)]
     holding = f", over which {', '.join(dict.fromkeys(held))} stay{'s' * (len(held) == 1)} constant" if held else ""
+    when = (
+        f"between the samples too; from the initial set, only {reach}"
+        if reach
+        else "at all times, between the samples too"
+    )
     return [
         f"f is the exact flow of the differential equation for a step of {step}{holding}.",
-        "The solution exists, is unique, and meets every limit at all times, between the samples too.",
+        f"The solution exists, is unique, and meets every limit {when}.",
         f"Observables, margins and tubes use an approximating map (order {scheme.order}, {scheme.parts} "
         f"part{'s' * (scheme.parts > 1)}), whose proved remainder counts as a disturbance.",
     ]

@@ -3,14 +3,14 @@
 Nothing else needs to know of the flow. checker/flow.py proves a scheme's numbers, and proofs/flow.md has the argument.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 
 from certify.problem import limits
-from certify.problem.errors import InputError
+from certify.problem.errors import InputError, TooLarge
 from certify.problem.graph import PARTIAL, Graph
 from certify.problem.inequalities import Limit, Splitter
 from certify.problem.model import System
@@ -64,7 +64,7 @@ class Flow:
         self.limits = _strongest(self.graph, [*self.stated, *self._faces()])
         self.watched = [limit for limit in self.limits if self.uses(limit.node, self.path.moving)]
 
-    def uses(self, node: int, variables: Sequence[int] | Mapping[int, int]) -> bool:
+    def uses(self, node: int, variables: Container[int]) -> bool:
         return any(index in variables for index in self.graph.variables(node))
 
     def _faces(self) -> Iterator[Limit]:
@@ -92,14 +92,30 @@ class Flow:
         if len(watches) != len(self.watched):
             raise InputError(f"limits: expected {len(self.watched)} entries, but found {len(watches)}")
         found, watch_of = [], dict(zip(self.watched, watches, strict=True))
+        self._require_affordable(watch_of, held)
+        effort = Effort(limits.WEIGHTS)
         for limit in self.limits:
             intervals, margin, spreads = watch_of.get(limit, Watch(0, Fraction(0), ()))
             if len(spreads) != len(times := self.looks(limit, intervals) if intervals else []):
                 raise InputError(f"spreads: expected {len(times)} entries, but found {len(spreads)}")
             if intervals or not self._idle(limit, held):
-                for time, spread in zip([Fraction(0), *times], [0, *spreads], strict=True):
-                    found += self._condition(limit, time, margin + spread, held)
+                for time, spread in zip([Fraction(0), *times], [Fraction(0), *spreads], strict=True):
+                    found += self._condition(limit, time, margin + spread, held, effort)
         return found
+
+    def _require_affordable(self, watch_of: Mapping[Limit, Watch], held: Mapping[int, int]) -> None:
+        """Each look goes through the path again. That makes few new nodes, and no clock runs while a file is read."""
+        graph, spent = self.graph, 0
+
+        def size(*nodes: int) -> int:
+            return sum(1 + len(graph.nodes[node].args) for node in graph.needed(nodes))
+
+        path, law = size(*self.path.at(Fraction(1)).values()), size(*held.values())
+        for limit in self.limits:
+            looks = len(watch_of[limit].spreads) if limit in watch_of else 0
+            spent += looks * (path + law) + (looks + 1) * size(limit.node) + law * self.uses(limit.node, held)
+            if spent > limits.LOOK_OPERATIONS:
+                raise TooLarge(f"the looks within a step need more than {limits.LOOK_OPERATIONS:,} operations")
 
     def _idle(self, limit: Limit, held: Mapping[int, int]) -> bool:
         """Whether a limit on held values follows from the region's faces, as one on a clipped input does."""
@@ -117,9 +133,11 @@ class Flow:
         ends = enumerate(((each.low, each.high) for each in self.system.disturbances), len(self.system.states))
         return {index: Span(low, high) for index, (low, high) in ends if low is not None and high is not None}
 
-    def _condition(self, limit: Limit, time: Fraction, margin: Fraction, held: Mapping[int, int]) -> list[Limit]:
+    def _condition(
+        self, limit: Limit, time: Fraction, margin: Fraction, held: Mapping[int, int], effort: Effort
+    ) -> list[Limit]:
         graph, system, bound = self.graph, self.system, limit.bound - margin
-        if time or self.uses(limit.node, held):
+        if time or any(self.uses(each, held) for each in (limit.node, *limit.value.guards)):
             [function] = graph.substitute([self.on_path(limit.value.node, time, calm=True)], held)
             value = Value(_merged(graph, function), frozenset(_partial(graph, [function])))
             # No expression can have this text, so it names this function alone.
@@ -128,7 +146,7 @@ class Flow:
         node = graph.combine([(limit.sign, limit.value.node)], -bound)
         found = [limit._replace(bound=bound, node=node, written=None if limit.written is None else node)]
         if any(self.uses(each, self._disturbances) for each in (node, *limit.value.guards)):
-            found = for_all(graph, found, len(system.states), system.disturbances, Effort(limits.WEIGHTS))
+            found = for_all(graph, found, len(system.states), system.disturbances, effort)
         return [each._replace(exact=False) for each in found]
 
     def cells(self, intervals: int) -> list[tuple[Fraction, Fraction]]:

@@ -17,6 +17,7 @@ WRITTEN_OUT = 10_000_000  # operations in a definition once the names in it are 
 PROBLEM_OPERATIONS = 250_000  # terms handled while one problem, or one later expression, is read
 WEIGHT_OPERATIONS = 20  # and so many more for each of the problem's WEIGHTS
 GRAPH_OPERATIONS = 2_000_000  # terms in one graph, with every iterate
+LOOK_OPERATIONS = 10_000_000  # terms in the path of an exact flow, counted again for each look at a limit
 POLYNOMIAL_PRODUCTS = 200_000  # products of two terms in one expansion
 OBSERVABLE_STEP = 200
 OBSERVABLES = 5_000

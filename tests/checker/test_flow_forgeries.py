@@ -7,7 +7,7 @@ from checker.test_initial_forgeries import claim
 
 from certify.checker.claims import check_document, statements
 from certify.checker.document import read_document
-from certify.problem.errors import InputError, Rejected
+from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.reader import difference
 from certify.problem.work import Work
 
@@ -77,6 +77,7 @@ VALID = {
     "a held jump": loose("u", '[definitions]\nu = "-0.1*sign(x)"', '"u"', region=[["-1", "1"], ["-0.1", "0.1"]]),
     "a disturbance": pushed("0.005"),
     "a held value": holding(),
+    "a held value in a term that cancels": holding(constraint="x/2 + 0*sqrt(u + 2) <= 1", spreads=()),
     "in the box": flow(leaves_box=True, while_in_box=True, limits=[watch("0.002", 1, ["0"])] * 2),
 }
 FORGED = {
@@ -97,6 +98,7 @@ FORGED = {
     "the spread": (pushed("0.004"), "limits"),
     "the region as a limit": (flow(region=[["0.35", "1"]]), "tube"),
     "a held value's range as a limit": (holding(("-0.45", "1")), "tube"),
+    "an undefined held term that cancels": (holding(constraint="x/2 + 0*sqrt(u) <= 1", spreads=()), "slopes"),
     "a held name as a symbol": (holding(constraint="u + x >= -0.02"), "tube"),
     "the box, by the claim": (flow(leaves_box=True), "convention"),
     "the box, by the scheme": (flow(while_in_box=True, limits=[watch("0.002", 1, ["0"])] * 2), "convention"),
@@ -133,6 +135,22 @@ def test_forged(name):
 def test_malformed(name):
     with pytest.raises(InputError):
         check(MALFORMED[name])
+
+
+@pytest.mark.parametrize(("limits", "parts", "words"), [(100, 64, "looks"), (400, 1, "cells")])
+def test_too_many_looks_are_refused_before_any_is_taken(limits, parts, words):
+    more = "".join(f'c{k} = "x + {k}*x^2 <= 999"\n' for k in range(1, limits - 1))
+    watches = [watch("0.002", 256, ["0"] * 255)] * limits
+    with pytest.raises(TooLarge, match=words):
+        read_document(json.dumps(flow(problem("sin(x)", f"[constraints]\n{more}"), limits=watches, parts=parts)))
+
+
+def test_the_solution_is_promised_only_for_as_long_as_the_claim_reaches():
+    """That of x' = x² blows up."""
+    for top in (loose("x^2"), VALID["in the box"]):
+        [line] = (line for line in statements(check(top)) if "exists" in line)
+        assert "only at steps 0 to 3" in line
+        assert "at all times" not in line
 
 
 def test_problems_are_compared_by_field_step_and_what_is_held():

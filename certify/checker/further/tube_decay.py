@@ -9,6 +9,8 @@ from fractions import Fraction
 from itertools import islice
 from typing import Any
 
+from flint import fmpq
+
 from certify.checker import effort, fields
 from certify.checker.document import Document
 from certify.checker.enclosing import gains
@@ -47,10 +49,14 @@ def course_of(system: System, root: Box, hull: Sequence[int], ball: int, generat
 def descent_of(system: System, course: Course, weight: Any, rate: Fraction, work: Work) -> Descent:
     """T·J·T⁻¹ is multiplied out before it is enclosed, since intervals of J would lose the weight's condition."""
     graph, norm = system.graph, Norm(weight, course.stepper.size, work)
+
+    def product(line: Sequence[fmpq], row: Sequence[int]) -> int:
+        work.tick()
+        return graph.combine(zip(map(fraction, line), row, strict=True))
+
     table = jacobian(graph, system.undisturbed(system.successor), range(norm.size))
     for factor in (list(zip(*norm.inverse, strict=True)), norm.weight):  # each round also transposes
-        work.tick()
-        table = [[graph.combine(zip(map(fraction, line), row, strict=True)) for row in table] for line in factor]
+        table = [[product(line, row) for row in table] for line in factor]
     plan = plan_of(graph.program([entry for row in table for entry in row]), norm.size, tick=work.tick)
     require_affordable(plan, course.generators)
     return Descent(course, plan, exact(rate))

@@ -54,7 +54,7 @@ def preface(margins: Margins, tolerance: float) -> list[str]:
         "The proof is about exact arithmetic, and these margins are computed in doubles.",
     ]
     if margins.system.flows:
-        lines.append("S is invariant under the exact flow, which meets the limits at all times, between samples too.")
+        lines.append("The exact flow from S is in S at each sample, and meets the limits between the samples too.")
         lines.append("The margins and any step here use an approximating map, whose remainder the proof allows for.")
     elif margins.system.discretization:
         lines.append("S is invariant under the discretised map: this holds at the sampling instants.")

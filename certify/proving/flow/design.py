@@ -16,7 +16,7 @@ from certify.problem.errors import Undecided
 from certify.problem.flow import Flow
 from certify.problem.model import System, Variable
 from certify.problem.numbers import write_number
-from certify.problem.paths import switches
+from certify.problem.paths import moving_states, switches
 from certify.problem.reader import reduced, refined
 from certify.problem.scheme import Range, Refinement, Scheme
 from certify.problem.work import Work
@@ -77,6 +77,8 @@ def require_lipschitz(system: System, work: Work) -> None:
 class _Design:
     def __init__(self, system: System, demand: Demand, work: Work) -> None:
         self.system, self.demand, self.work, self.rng = system, demand, work, np.random.default_rng(26)
+        if not moving_states(system.graph, system.field):
+            raise Undecided("every state is constant, so there is no flow to follow")
         variables, steps, count = demand.orbits.shape
         states = with_held(system, demand.orbits.reshape(variables, -1))
         self.orbits = np.vstack([states, np.zeros((2, steps * count))]).reshape(-1, steps, count)
@@ -157,8 +159,6 @@ class _Design:
     def scheme(self) -> Scheme:
         flow = self._flow(2, self.resolved)
         size, moving = len(flow.path.moving), flow.path.moving
-        if not size:
-            raise Undecided("every state is constant, so there is no flow to follow")
         slopes = prove_slopes(flow, self._seeds(flow), self.work)
         scale = np.ptp(as_columns(self.region), axis=0)[moving] / 2
         wanted = self.demand.error * scale * (1 if self.smooth else AT_KINKS)

@@ -73,6 +73,5 @@ class FlowAttempt:
             return replace(
                 Open.at(failure), reason=f"no counterexample was found; {reason}, and this failed: {failure}"
             )
-        return Proved(
-            "the set is invariant under the exact flow, which meets the limits at all times", evidence, system
-        )
+        reason = "the exact flow is in the set again at each sample, and meets the limits at all times"
+        return Proved(reason, evidence, system)
