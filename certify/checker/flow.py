@@ -132,6 +132,10 @@ def errors(flow: Flow, bounds: Sequence[Sequence[Fraction]], defects: Sequence[F
     return [sum((most[i * size + j] * exact(each) for j, each in enumerate(defects)), ZERO) for i in range(size)]
 
 
+def _end(end: Fraction | None) -> fmpq | None:
+    return None if end is None else exact(end)
+
+
 def check(plain: System, scheme: Scheme, work: Work) -> None:
     """`plain` is the problem as it was read, with no remainder. The scheme must have passed `as_map`."""
     flow, remainder = Flow(plain, scheme), list(scheme.remainder.values())
@@ -153,7 +157,7 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
     )
 
     def cover(name: str, domain: Sequence[int], goals: Sequence[Bound]) -> None:
-        ends = {goal: [None if end is None else exact(end) for end in goal[1:]] for goal in goals}
+        ends = {goal: (_end(goal[1]), _end(goal[2])) for goal in goals}
         for goal, (low, high) in list(ends.items()):  # no rounded arithmetic would confirm a constant at its bound
             if (value := graph.value(goal[0])) is not None:
                 require(within([(low, high)], [Interval(exact(value), exact(value))]), name, "a constant is too large")

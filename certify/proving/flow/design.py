@@ -150,7 +150,8 @@ class _Design:
 
     def _seeds(self, flow: Flow) -> Array:
         """Points of the region that a cover will have to hold."""
-        drawn = box_points(*as_columns(root_of(flow)), DRAWS, self.rng)
+        low, high = as_columns(root_of(flow))
+        drawn = box_points(low, high, DRAWS, self.rng)
         seeds = np.hstack([self.points[:, -200:], drawn])
         seeds[-2:] = self.rng.random((2, seeds.shape[1])).round(1)
         allowed = np.all(Floats.of(flow.graph, premises(flow, [1] * len(flow.watched)))(seeds) <= 0, axis=0)
