@@ -6,10 +6,13 @@ from itertools import product
 import numpy as np
 import pytest
 from commands import certify as command
+from flint import arb, arb_mat, ctx
 
 import certify
 from certify.api.check import issue
 from certify.arithmetic.simulation import Simulator
+from certify.checker.enclosing.intervals import PRECISION
+from certify.checker.kinds.deviations import Image, Piece
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.errors import InputError, Undecided
 from certify.problem.reader import read_system
@@ -19,6 +22,8 @@ from certify.search.invariant import search
 from certify.search.invariant.candidates import DepthTarget
 from certify.search.invariant.cores.robust_shape import robust_ellipsoid
 from certify.search.invariant.cores.tightened.method import TightenedMethod
+from certify.search.invariant.cores.tightened.schedules import image
+from certify.search.pipeline import tube as tube_stage
 
 
 def text(states, dynamics, disturbances, more=""):
@@ -101,6 +106,35 @@ def test_a_small_set_advises_a_tube_which_then_holds_much_more():
     assert tube.estimated_coverage > 1.2 * plain.estimated_coverage
     assert_invariant(tube)
     assert run(pendulum(1e-3), tube=True, max_depth=40).depth <= 40
+
+
+def test_along_a_chain_the_planned_deviations_are_no_less_than_the_checkers():
+    def exactly(matrix):
+        return arb_mat([[arb(f"{entry:.3f}") for entry in row] for row in matrix])
+
+    ones, springs = np.eye(16), np.eye(16, k=1) + np.eye(16, k=-1)
+    middle = np.block([[ones, 0.1 * ones], [0.05 * springs - 0.19 * ones, 0.9 * ones]])
+    radius, weight, planned = 0.003 * np.eye(32, k=-16), np.eye(32), np.diag(np.eye(32)[16])
+    with ctx.workprec(PRECISION):
+        step, checked = Image([Piece(exactly(middle), exactly(radius))], exactly(weight)), exactly(planned)
+        for _ in range(40):
+            planned, checked = image(weight, middle, 0 * middle[None], radius[None], planned), step(checked)
+            assert all(float(checked[i, i]) <= 1.001 * planned[i, i] for i in range(32))
+
+
+def test_a_tube_fits_a_polynomial_beyond_the_plane_only_if_a_cheap_core_falls_short(monkeypatch):
+    def fitting(message):
+        if message.startswith("fitting"):
+            raise InterruptedError
+
+    dynamics = {"x": "0.6*x + 0.5*y", "y": "0.6*y + 0.3*x*z", "z": "0.5*z + 0.4*sin(2*x) + w"}
+    problem = text({x: [-1, 1] for x in dynamics}, dynamics, {"w": [-0.03, 0.03]})
+    tube = run(problem, tube=True, progress=fitting)
+    assert float(tube.notes["estimated robust coverage"]) >= 0.96
+    assert_invariant(tube)
+    monkeypatch.setattr(tube_stage, "ENOUGH", 2)
+    with pytest.raises(InterruptedError):
+        run(problem, tube=True, progress=fitting)
 
 
 def test_a_shaped_ellipsoid_withstands_what_no_trial_showed():

@@ -105,12 +105,12 @@ class Planner:
         size, first = self.setting.size, domains[:, 0]
         tables = (self._middle, self._rests, self._radii)
         middle, rests, radii = (np.moveaxis(each[first, ..., size:], -1, 1)[..., None] for each in tables)
-        shapes = self._image(middle, rests, radii, self.setting.half[:, None, None] ** 2)
+        shapes = image(self._form, middle, rests, radii, self.setting.half[:, None, None] ** 2)
         middles = np.linalg.matrix_power(self._middle[..., :size], leap)
         growth, carried = np.zeros((*domains.shape, self.bounds.shape[1])), np.zeros(domains.shape)
         for block, now in enumerate(domains.T):
             self.setting.sample.work.tick()
-            carried[:, block] = self._norms(shapes).sum(1)
+            carried[:, block] = _norms(self._form, shapes).sum(1)
             centres, radii = self._gradients[:, now, None, : None if None in self.setting.limits else 1]
             steps = (
                 middles[now, None],
@@ -119,20 +119,8 @@ class Planner:
             )
             for _ in range(self.length // leap):
                 np.maximum(growth[:, block], _reach(centres, radii, shapes).sum(1), out=growth[:, block])
-                shapes = self._image(*steps, shapes)
+                shapes = image(self._form, *steps, shapes)
         return GROWTH * growth + FLOOR * carried[:, :, None] * self._duals[domains], carried
-
-    def _norms(self, shapes: Array) -> Array:
-        return np.sqrt(abs(np.einsum("...ij,ij->...", shapes, self._form)))
-
-    def _image(self, middle: Array, rests: Array, radii: Array, shapes: Array) -> Array:
-        rest, turned = _reach(rests, radii, shapes), middle @ shapes @ middle.swapaxes(-1, -2)
-        own = self._norms(turned) + 1e-150
-        rest = rest + SEEPS * own[..., None] / self.setting.units
-        total = own + rest @ self.setting.units
-        turned *= (total / own)[..., None, None]
-        np.einsum("...ii->...i", turned)[...] += total[..., None] * rest / self.setting.units
-        return np.asarray(turned)
 
     def used(self, outlook: Outlook, number: int, blocks: int) -> list[int]:
         """The domains of one schedule that ends after so many blocks."""
@@ -156,6 +144,21 @@ class Planner:
 
 def _side(cut: Row) -> tuple[tuple[int, Fraction], ...]:
     return tuple(sorted(cut.terms.items()))
+
+
+def image(form: Array, middle: Array, rests: Array, radii: Array, shapes: Array) -> Array:
+    """As `checker.kinds.deviations.Image`, in the norm of this quadratic form."""
+    units, turned = np.sqrt(form.diagonal()), middle @ shapes @ middle.swapaxes(-1, -2)
+    own = _norms(form, turned) + 1e-150
+    rest = _reach(rests, radii, shapes) + SEEPS * own[..., None] / units
+    total = own + rest @ units
+    turned *= (total / own)[..., None, None]
+    np.einsum("...ii->...i", turned)[...] += total[..., None] * rest / units
+    return np.asarray(turned)
+
+
+def _norms(form: Array, shapes: Array) -> Array:
+    return np.sqrt(abs(np.einsum("...ij,ij->...", shapes, form)))
 
 
 def _reach(centres: Array, radii: Array, shapes: Array) -> Array:
