@@ -15,7 +15,6 @@ from certify.coq import evidence, theorem
 from certify.coq.text import BeyondReach
 
 STORED = {path.name: path.read_text(encoding="utf-8") for path in sorted(Path(__file__).parent.glob("stored/*.json"))}
-FURTHER = {"terminal_cost", "volume", "convergence", "lipschitz", "reachable", "equilibrium", "interior", "decay"}
 MAIN = {name: claims["invariant"] for name in STORED if "invariant" in (claims := json.loads(STORED[name])["claims"])}
 
 
@@ -40,11 +39,10 @@ def test_a_stored_certificate_says_what_it_did(name, words, command):
     assert words in command(STORED[f"{name}.v2.json"], "--jobs", "1")[1]
 
 
-def test_every_kind_rule_and_claim_of_the_released_formats_is_stored():
-    assert tags(list(MAIN.values()), "kind") >= {kind.name for kind in KINDS if kind.version <= 2}
-    assert tags(list(MAIN.values()), "rule") >= {*MODEL_RULES, *(rule.name for rule in RULES if rule.version <= 2)}
-    assert {claim for text in STORED.values() for claim in json.loads(text)["claims"]} >= FURTHER
-    assert CLAIMS.keys() >= FURTHER
+def test_every_kind_rule_and_claim_is_stored():
+    assert tags(list(MAIN.values()), "kind") >= {kind.name for kind in KINDS}
+    assert tags(list(MAIN.values()), "rule") >= {*MODEL_RULES, *(rule.name for rule in RULES)}
+    assert {claim for text in STORED.values() for claim in json.loads(text)["claims"]} == CLAIMS.keys()
 
 
 @pytest.mark.parametrize("name", [name for name, claim in MAIN.items() if claim["set"]["kind"] != "audit"])
@@ -74,5 +72,5 @@ def test_coq_takes_a_certificate_or_names_what_it_lacks(name):
 def test_show_says_whether_a_set_has_margins(name, capsys):
     assert main(["show", str(Path(__file__).with_name("stored") / name), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["has_margins"] is (
-        MAIN[name]["set"]["kind"] not in ("tube", "returning")
+        MAIN[name]["set"]["kind"] not in ("tube", "returning", "joined")
     )
