@@ -44,7 +44,7 @@ format: $(VENV)/.dev
 	$(BIN)/ruff check --select I --fix .
 	$(BIN)/ruff format .
 
-# Slow: measures the tables of docs/explanation/figures.md. PARTS may name some of: sets peers scale growth handover.
+# Slow: measures the tables of docs/explanation/figures.md. PARTS may name some of those in benchmarks/run.py.
 bench: $(VENV)/.dev peers
 	$(BIN)/python benchmarks/run.py $(PARTS)
 

@@ -1,4 +1,4 @@
-(** * Trees written level by level: certify/checker/cover.py, and section 7 of the specification *)
+(** * Trees written level by level: certify/checker/enclosing/cover.py, and section 7 of the specification *)
 Require Export Leaves.
 
 Inductive token := Split (variable : nat) | Bounded | Excluded (row : nat).

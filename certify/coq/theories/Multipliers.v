@@ -1,4 +1,4 @@
-(** * Linear proofs, whose rest a box absorbs: certify/checker/linear.py, and 5.4 and 6.2 of the specification *)
+(** * Linear proofs, whose rest a box absorbs: certify/checker/enclosing/linear.py, and 5.4 and 6.2 of the specification *)
 Require Export Graph.
 
 Definition bounds := Map.t (Exact.t * Exact.t).

@@ -1,4 +1,4 @@
-(** * How far one disturbance moves an orbit: certify/checker/deviations.py, and 12.6 of the specification
+(** * How far one disturbance moves an orbit: certify/checker/kinds/deviations.py, and 12.6 of the specification
 
     A deviation lies in a sum of ellipsoids, one for each disturbance. Their matrices are the shapes. *)
 Require Export Vectors.

@@ -1,4 +1,4 @@
-(** * Bounds on the slopes of f on a polytope: certify/checker/slope_bounds.py, and 12.3 of the specification *)
+(** * Bounds on the slopes of f on a polytope: certify/checker/enclosing/slope_bounds.py, and 12.3 of the specification *)
 Require Export Shapes Tangents Tables.
 
 (** Weights, and a bound on their sum. *)

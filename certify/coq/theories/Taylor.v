@@ -1,4 +1,4 @@
-(** * Taylor models of order 3 in many variables, as in certify/checker/taylor.py *)
+(** * Taylor models of order 3 in many variables, as in certify/checker/enclosing/taylor.py *)
 Require Export Functions.
 
 (** A polynomial with interval coefficients in t_k, t_(k+1), ... [Next a b] is a + t_k b, where a has no t_k.

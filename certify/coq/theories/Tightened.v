@@ -1,4 +1,4 @@
-(** * Tightened pull-back: certify/checker/tightened.py, and section 12 of the specification *)
+(** * Tightened pull-back: certify/checker/kinds/tightened.py, and section 12 of the specification *)
 Require Export Orbits Slopes.
 From Coq Require Import FunctionalExtensionality.
 
