@@ -35,7 +35,8 @@ def certificate_text(
     rest = {"problem": problem_text, **closing, "notes": dict(notes or {}), "claims": claims}
     if scheme:
         written = scheme._asdict() | {"region": list(scheme.region)}
-        limits, proof = [each._asdict() for each in written.pop("watches")], written.pop("proof")
+        limits, proof = [each._asdict() for each in scheme.watches], written.pop("proof")
+        del written["watches"]
         rest["flow"] = written | {"limits": limits, "proof": proof}
     return _layout({"format": FORMAT, "version": max(lowest_version(rest), least_version), **rest}, 0) + "\n"
 

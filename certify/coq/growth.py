@@ -98,8 +98,8 @@ def ball(system: System, name: str, row: int, rows: int, written: Any) -> str:
     frame = exact_matrix(weight) / exact(radius)
     square, root = frame.transpose() * frame, [(at - half, at + half) for at, half in zip(centre, reach, strict=True)]
     # These sizes make the test at least as strong as the checker's, which moves the radii into the norm first.
-    outputs = [sum(map(abs, column)) for column in table(frame.transpose())]
-    balance = ratios(outputs, [sum(map(abs, each)) for each in inverted(frame)])
+    outputs = [sum(map(abs, column), Fraction(0)) for column in table(frame.transpose())]
+    balance = ratios(outputs, [sum(map(abs, each), Fraction(0)) for each in inverted(frame)])
     tree = fields.text(fields.items(written["slope"].get("trees", ["b"]))[0]).split()
     growth = Growth(
         f"(Block [] {listed([f'At 0 {place}' for place in range(size)])} Always)",
