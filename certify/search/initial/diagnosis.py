@@ -9,8 +9,8 @@ import numpy as np
 from certify.arithmetic.floats import Array, short
 from certify.checker.fast.forms import Zonotopes
 from certify.covers.budget import more_effort
+from certify.covers.paving import OPEN
 from certify.covers.subdivision import Boxes, chosen
-from certify.search.initial.paving import OPEN
 from certify.search.initial.proof import Try
 from certify.search.initial.search import Search
 

@@ -13,9 +13,9 @@ from certify.checker.further.initial import course_of
 from certify.checker.kinds.certified_set import MarginSet
 from certify.checker.kinds.parallelotopes import Core
 from certify.checker.kinds.returning import Returning
+from certify.covers.paving import Leaves, Paving, pave
 from certify.covers.subdivision import Boxes
 from certify.search.initial.orbits import Orbits
-from certify.search.initial.paving import Leaves, Paving, pave
 from certify.search.initial.starts import Starts, texts_of
 
 ROUNDS = 4  # of pavings, each after a trap has failed and is made smaller or given up

@@ -8,6 +8,8 @@ import pytest
 from proved import problem
 
 import certify
+from certify.arithmetic.simulation import Simulator
+from certify.problem.reader import read_system
 from certify.search.assumptions import lipschitz
 from certify.search.assumptions.vertex_sdp import least_gamma
 
@@ -85,6 +87,34 @@ def test_one_cover_follows_orbits_whose_hulls_would_grow():
     result = _decide(problem(SQUARE, 'x = "0.6*x + 0.45*(y - x^2)^2"; y = "(0.6*x + 0.45*(y - x^2)^2)^2"'))
     assert _letters(result) == "pppp"
     assert result.certificate._document.claims["reachable"]["direct"]["sets"] >= 2
+
+
+def _pendulums():
+    states = "p = [-1.5, 1.5]; v = [-1, 1]; q = [-1.5, 1.5]; w = [-1, 1]"
+    swings = 'v = "0.4*v - 0.5*sin(p) + 0.1*(q - p)"; w = "0.4*w - 0.5*sin(q) + 0.1*(p - q)"'
+    return problem(states, f'p = "p + 0.6*v"; q = "q + 0.6*w"; {swings}', constraints='c = "p + q <= 1"')
+
+
+def test_tubes_give_constants_that_sampled_orbits_keep_with_four_states():
+    result = _decide(drawn := _pendulums())
+    assert _letters(result) == "pppp"
+    assert "tube_decay" in result.certificate._document.claims
+    simulator = Simulator(read_system(drawn.text))
+    starts = np.random.default_rng(0).uniform(-1, 1, (4, 500)) * [[1.5], [1], [1.5], [1]]
+    points = starts = starts[:, (simulator.excess(starts) <= 0).all(0)]
+    slopes, steepest = np.eye(4), 0
+    for step in range(60):
+        beta = float(result.decay_factor * result.decay_rate**step) * np.linalg.norm(starts, axis=0)
+        assert (np.linalg.norm(points, axis=0) <= beta).all()
+        slopes, points = simulator.map.jacobian(points) @ slopes, simulator.map(points)
+        steepest = max(steepest, np.linalg.norm(slopes, 2, (1, 2)).max())
+    assert steepest <= result.incremental_factor <= 100 * steepest
+
+
+def test_no_tube_crosses_a_jump():
+    result = _decide(problem("x = [-1, 1]", 'x = "x/2 + where(x >= 0.9, 0.01, 0)"'))
+    assert _letters(result) == "upuu"
+    assert "both sides of a jump" in result.reasons["A3"]
 
 
 def test_a4_may_hold_on_some_o_k_though_a3_fails():

@@ -1,4 +1,4 @@
-"""Halves the initial set, or a trap, until the tube from each leaf comes to an end."""
+"""Halves a set of starts until the tube from each leaf comes to an end."""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
