@@ -35,6 +35,7 @@ PROBES, FEW_PROBES = 500, 100  # beyond the core: to choose the steps, and to ad
 TIME_CONSTANTS = 12  # of the slowest mode, after which a tube that has not landed hardly will
 UNHURRIED = 200  # steps, where no equilibrium tells the rate
 WORTH_ADVICE, WORTH_A_TUBE, WORTH_CORES = 0.1, 0.04, 0.02  # of the maximal robust set
+CHEAP_DEPTH = 1  # of the designs for a cheap core. A tightened set comes at this one
 ENOUGH = 0.96  # of it: tubes that hold so much leave too little for a better core to gain
 
 Notes = dict[str, str]
@@ -64,12 +65,13 @@ def _about_a_cheap_core(sample: MaximalSetSample, aim: Aim) -> tuple[Choice, Not
     if not (aim.tube and aim.may_return and sample.system.disturbances) or sample.system.cost:
         return None
     size, own = len(sample.scale), aim.for_the_core()
-    if size <= 2 or disturbance_trouble(sample):
+    if not 2 < size <= MOST_STATES or disturbance_trouble(sample):
         return None
-    dear = [FittedMethod] * (size in RECIPES) + [RobustEllipsoidMethod] * (size <= MOST_STATES)
-    for count in range(len(dear), 0, -1):
-        methods = [method(sample, own) for method in serving(aim.purpose) if method not in dear[:count]]
-        if found := next(Chooser(sample, own, methods).choices(), None):
+    cheap = [method for method in serving(aim.purpose) if method not in (FittedMethod, RobustEllipsoidMethod)]
+    # Failing those, an ellipsoid still spares a fit.
+    for methods in (cheap, [RobustEllipsoidMethod])[: 1 + (size in RECIPES)]:
+        chooser = Chooser(sample, own, [method(sample, own) for method in methods])
+        if found := next(chooser.choices(CHEAP_DEPTH), None):
             return _enlarged(sample, found, aim)
     return None
 
