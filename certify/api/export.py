@@ -74,7 +74,7 @@ def requested(document: Document, path: FilePath, to: str | None, tolerance: flo
         require_filterable(document)
     if to == "casadi":
         require_extra("casadi", "export to CasADi")
-    if "invariant" not in document.claims:
+    if "invariant" not in document.claims and not (to == "coq" and "initial" in document.claims):
         raise InputError(f"{document.source}: this certificate holds no invariant set")
     return Request(path, to, float(tolerance), prefix)
 
@@ -115,12 +115,13 @@ class Exporter:
     def _theorem(self, path: FilePath) -> Exported:
         from certify.coq.theorem import parts
 
-        exported, description = parts(self._document), read_set(self._document)
+        exported = parts(self._document)
         write_atomically(path, str(exported))
         warnings = [f"the file leaves out the claim {name!r}: {reason}" for name, reason in exported.left_out.items()]
         warnings += [] if re.fullmatch(r"[^\W\d]\w*\.v", Path(path).name) else [ODD_MODULE]
-        rows = len(description.rows)
-        return Exported(rows, rows, description.depth, warnings, theorems=exported.named)
+        description = read_set(self._document) if "invariant" in self._document.claims else None
+        rows, depth = (len(description.rows), description.depth) if description else (0, 0)
+        return Exported(rows, rows, depth, warnings, theorems=exported.named)
 
     def _filter(self, request: Request) -> Exported:
         from certify.output.export.filter.source import source_of

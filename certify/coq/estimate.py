@@ -7,6 +7,7 @@ from typing import Any
 
 from certify.checker.document import Document
 from certify.coq.theorem import CHECKER, Parts
+from certify.problem.model import System
 
 # Seconds, fitted to the replays of docs/explanation/figures.md.
 _START = 3.0
@@ -14,6 +15,9 @@ _PER_CHARACTER = 9e-5  # of the checker's proofs
 _PER_EVIDENCE = 1.5e-5  # for each character that follows them
 _PER_COEFFICIENT = 7e-8  # of a Taylor model, for each operand on each leaf
 _FUNCTION = 40  # operands that cost as much as one sin or tanh
+_PER_GENERATOR = 1.4e-7  # for each operand in each step of a tube
+_PER_CURVE = 4e-4  # to bound one smooth function in such a step. The rest of the step costs as much
+_CURVES = ("inv", "sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh")
 
 
 def seconds(document: Document, parts: Parts, text: str) -> float:
@@ -23,12 +27,28 @@ def seconds(document: Document, parts: Parts, text: str) -> float:
         len(step.args) if step.op == "sum" else 5 if step.op in ("mul", "pow") else _FUNCTION for step in steps
     )
     coefficients = min(comb(len(system.states) + len(system.disturbances) + 3, 3), 40)  # wide models are sparse
-    leaves = sum(
-        tree.count("b") for name in document.claims.keys() - parts.left_out for tree in _trees(document.claims[name])
-    )
+    claims = [document.claims[name] for name in document.claims.keys() - parts.left_out]
+    leaves = sum(tree.count("b") for tree in _trees(claims))
     own = len(parts.statement) + len(parts.proof)
     covers = leaves * (operands + 500) * coefficients * _PER_COEFFICIENT
-    return _START + _PER_CHARACTER * (len(text) - own) + _PER_EVIDENCE * own + covers
+    return _START + _PER_CHARACTER * (len(text) - own) + _PER_EVIDENCE * own + covers + _tubes(system, claims)
+
+
+def _tubes(system: System, claims: list[Any]) -> float:
+    moves = sum(int(steps) + 1 for tree in _trees(claims) for steps in re.findall("k([0-9]{1,9})", tree))
+    steps = system.graph.program([*system.successor, *(limit.node for limit in system.limits)]).steps
+    operands = sum(len(step.args) for step in steps) + 3 * len(system.states) ** 2  # the frame's products
+    symbols = max(_generators(claims), default=0) + sum(step.op != "sum" for step in steps)
+    curves = sum(step.op in _CURVES for step in steps)
+    return moves * (operands * symbols * _PER_GENERATOR + (1 + curves) * _PER_CURVE)
+
+
+def _generators(written: Any) -> Iterator[int]:
+    if isinstance(written, dict) and "generators" in written:
+        yield written["generators"]
+    elif isinstance(written, dict | list):
+        for part in written.values() if isinstance(written, dict) else written:
+            yield from _generators(part)
 
 
 def in_words(seconds: float) -> str:
@@ -43,6 +63,7 @@ class Stages:
             CHECKER: "proving its checker sound",
             "\nModule Evidence.": "replaying the main claim",
             "\nDefinition costs :=": "replaying the terminal cost",
+            "\nDefinition start_cover_legs": "replaying the orbits from the initial set",
             "\nEnd Evidence.": "matching the statement",
         }
         data = text.encode()

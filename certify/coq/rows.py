@@ -14,6 +14,7 @@ from certify.coq.statement import NOTHING, Statement
 from certify.coq.text import BeyondReach, listed, long_list, wrapped
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
+from certify.problem.observables import Observable
 from certify.problem.syntax import parse_expression, parse_inequality
 
 
@@ -36,7 +37,7 @@ class Rows:
         cuts = [(f"condition {place}", parse_inequality(text)) for place, text in enumerate(texts, 1)]
         self._cut_limits = system.conditions(texts)
         conditions = statement.conditions(cuts) if written["kind"] == "audit" else NOTHING
-        observables, twins = self._observables()
+        observables, twins = observed(system, statement, description.observables, "g")
         rows = [linear(row.terms.items(), -row.bound) for row in description.rows]
         self.data = [
             long_list("T", "observable", observables),
@@ -60,23 +61,6 @@ class Rows:
     def bounded(self, script: Script, claim: Any, first: int) -> None:
         """Prove the box about the core, whose rows are the first facts, and whose observables start at `first`."""
         root(script, claim["box"], first, len(self._set.observables), len(self._set.rows))
-
-    def _observables(self) -> tuple[list[str], list[str]]:
-        """Each as the set names it, and its twin."""
-        states = self._system.state_names
-        texts = dict.fromkeys(text for _, text in self._set.observables if text not in states)
-        if texts:
-            self._statement.auxiliary.append("(** The functions that the set's rows use, besides the states. *)")
-        functions = {
-            name: (f"(fun x => x.[{place}]) (fun _ => True)", f"Block [] [At 0 {place}] Always")
-            for place, name in enumerate(states)
-        }
-        for place, text in enumerate(texts, 1):
-            functions[text] = (f"g{place} g{place}_defined", self._statement.function(f"g{place}", text))
-        return (
-            [f"Observable {step} {functions[text][0]}" for step, text in self._set.observables],
-            [wrapped(f"({step}%nat, {functions[text][1]})").lstrip() for step, text in self._set.observables],
-        )
 
     def _replay(self, claim: Any, observables: Sequence[str], conditions: str) -> list[str]:
         system = self._system
@@ -119,6 +103,27 @@ class Rows:
             for limit in [*self._system.limits, *self._cut_limits]:
                 script.by_pieces(step * len(names) + place for place, name in enumerate(names) if name == limit.name)
         return script
+
+
+def observed(
+    system: System, statement: Statement, observables: Sequence[Observable], prefix: str
+) -> tuple[list[str], list[str]]:
+    """Each as the set names it, and its twin. The functions that this defines are numbered after the prefix."""
+    states = system.state_names
+    texts = dict.fromkeys(text for _, text in observables if text not in states)
+    if texts:
+        statement.auxiliary.append("(** The functions that the set's rows use, besides the states. *)")
+    functions = {
+        name: (f"(fun x => x.[{place}]) (fun _ => True)", f"Block [] [At 0 {place}] Always")
+        for place, name in enumerate(states)
+    }
+    for place, text in enumerate(texts, 1):
+        name = f"{prefix}{place}"
+        functions[text] = (f"{name} {name}_defined", statement.function(name, text))
+    return (
+        [f"Observable {step} {functions[text][0]}" for step, text in observables],
+        [wrapped(f"({step}%nat, {functions[text][1]})").lstrip() for step, text in observables],
+    )
 
 
 def limit_functions(system: System, limits: Sequence[Limit]) -> str:

@@ -7,7 +7,7 @@ from certify.coq import nodes
 from certify.coq.formulas import Block, entries, formula_definition, given_definition
 from certify.coq.terms import binary, numeral
 from certify.coq.text import BeyondReach, identifier, wrapped
-from certify.problem.model import System, Variable
+from certify.problem.model import InitialSet, System, Variable
 from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality
 
 Chain = tuple[str, list[Comparison]]  # the links of a variable's bounds or of a constraint, under its name
@@ -59,6 +59,7 @@ class Statement:
         if any(limit.written is not None for limit in system.limits):  # the checker works with their worst cases
             self.pieces = [[place] for place in range(len(system.limits))]
             limits = nodes.inequalities(system, [limit.node for limit in system.limits])
+        self.limits = limits
         step, held, dynamics, operations = self._map()
         method = _METHODS[rule.method] if rule else "Discrete"
         blocks = [wrapped(block) for block in (step, held, dynamics, operations, limits, box)]
@@ -78,6 +79,29 @@ class Statement:
     def conditions(self, chains: Sequence[Chain]) -> str:
         """Define the further conditions of an audit, and return their twin."""
         return self._region("The conditions of the audit.", "conditions", chains)
+
+    def starts(self, initial: InitialSet) -> str:
+        """Define the initial set, and return its twin."""
+        chains = [(name, parse_inequality(text)) for name, text in initial.inequalities.items()]
+        ranges = [("", links) for _, links in _bounds(initial.ranges)]
+        return self._region("The initial set.", "starts", [*ranges, *chains])
+
+    def question(self, horizon: int | None, while_in_box: bool) -> tuple[str, str]:
+        """Define what is asked of the initial set. Returns that claim, and the twin of where orbits count."""
+        box, premise, remark = NOTHING, "", "Every orbit from the state is defined and in X at steps 0 to `steps`"
+        if while_in_box and (bounds := _bounds(self._system.states)):
+            box = self._region("The states' bounds.", "in_box", [("", links) for _, links in bounds])
+            premise, remark = "in_box state -> ", f"{remark}, or until it leaves the bounds"
+        step = f"defined {self._arguments} /\\ safe steps (f {self._arguments})"
+        self.definitions.append(
+            f"(** {remark}. *)\nFixpoint safe (steps : nat) (state : list R) : Prop :=\n  {premise}X state /\\\n"
+            "  match steps with\n  | O => True\n"
+            f"  | S steps => {'forall disturbance, W disturbance -> ' * bool(self._disturbances)}{step}\n  end."
+        )
+        if horizon is not None:
+            self._define("The last step that is asked about.", "horizon", "", "nat", f"  N.to_nat {horizon}")
+        within = "(steps <= horizon)%nat -> " * (horizon is not None)
+        return f"(exists x, starts x) /\\ forall x steps, starts x -> {within}safe steps x", box
 
     def limits_named(self, name: str) -> list[int]:
         return [place for place, limit in enumerate(self._system.limits) if limit.name == name]
@@ -110,9 +134,10 @@ class Statement:
 
     def _region(self, remark: str, name: str, chains: Sequence[Chain]) -> str:
         block, states, size = Block(self._system, state=self._states), 0, ""
+        if name in ("X", "starts"):
+            size = f"  length state = {len(self._states)}%nat /\\\n"
         if name == "X":
             states = len(_bounds(self._system.states))  # a state's bounds show its name themselves
-            size = f"  length state = {len(self._states)}%nat /\\\n"
             if any(limit.written is not None for limit in self._system.limits):
                 block, size = self._block(), f"{size}  forall disturbance, W disturbance ->\n"
         parts, self.inequalities[name] = [], []

@@ -5,8 +5,13 @@ from typing import Any, NamedTuple
 
 from certify.checker import fields
 from certify.checker.document import Document, read_set, written_set
+from certify.checker.kinds.certified_set import MarginSet
+from certify.checker.kinds.joined import Joined
+from certify.checker.kinds.returning import Returning
 from certify.coq import library
 from certify.coq.evidence import known
+from certify.coq.initial import Initial
+from certify.coq.returning import ROWS, Cores, Havens
 from certify.coq.rows import Rows
 from certify.coq.statement import Statement
 from certify.coq.terminal import Terminal
@@ -14,20 +19,21 @@ from certify.coq.text import BeyondReach, comment, wrapped
 from certify.coq.tightened import Tightened
 from certify.coq.worst_case import WorstCase
 
-# The kinds of set that Coq replays, with their keys; and how each becomes a formula, unless it wraps another.
+# The kinds of set that Coq replays, with their keys; and how each that has margins becomes a formula.
 KINDS: dict[str, tuple[tuple[str, ...], Callable[..., Rows | Tightened] | None]] = {
     "rows": (("observables", "rows", "pull_back"), Rows),
     "maximal": (("steps",), Rows),
     "audit": (("conditions",), Rows),
     "tightened": (("phases", "centre", "weight"), Tightened),
     "tube": (("steps", "weight", "core"), None),
+    "returning": (("steps", "generators", "frame", "cores"), None),
+    "joined": (("core", "beside"), None),
 }
 
-_CLAIMS = ("invariant", "terminal_cost")
 CHECKER = "(** * 2. The checker, and the proof that it is sound *)"
 _EVIDENCE = "(** * 4. The evidence, and its replay *)"
 _OPENING = """\
-(** An invariant set, proved in Coq. certify wrote this file, and `coqc` checks it, given the Interval library.
+(** A certificate, proved in Coq. certify wrote this file, and `coqc` checks it, given the Interval library.
 
     Compare part 1 with your problem, and read the theorems of part 5. Coq checks everything between them.
 """
@@ -36,7 +42,11 @@ _OPENING = """\
 _LEFT_FOLDED = """Rminus Rdiv IZR Q2R pow PI Rabs Rmin Rmax sqrt exp ln sin cos tan atan tanh euler rk4 at_stages
   cost_to_go quadratic"""
 _UNFOLDED = "nth map plus minus times inner"  # or it would compare whole vectors, again and again
-_SET_FORMERS = {"Certificate": "Certificate.in_core", "Tightened": "Tightened.stays"}
+_SET_FORMERS = {
+    "Certificate": "Certificate.in_core",
+    "Tightened": "Tightened.stays",
+    "Returning": "Certificate.in_core Checker.Returning.returns",
+}
 
 _UNDISTURBED = "forall x, S x -> defined x /\\ S (f x)"
 _DISTURBED = "forall x w, S x -> W w -> defined x w /\\ S (f x w)"
@@ -104,57 +114,126 @@ def parts(document: Document) -> Parts:
     if document.system.flows:
         raise BeyondReach('the exact flow (method = "exact")')
     left_out = {name: "Coq has no theorem for it" for name in document.claims if name not in _CLAIMS}
-    try:
-        return _parts(document, left_out)
-    except BeyondReach as obstacle:
-        if "terminal_cost" not in document.claims:
-            raise
-        return _parts(document, {"terminal_cost": str(obstacle), **left_out})
+    while True:  # a claim that is given up may have added to the statement
+        file = _File(document)
+        for name, add in _CLAIMS.items():
+            try:
+                if name in document.claims.keys() - left_out.keys() or name == file.main:
+                    add(file)
+            except BeyondReach as obstacle:
+                if name == file.main:
+                    raise
+                left_out = {name: str(obstacle), **left_out}
+                break
+        else:
+            return file.parts(left_out)
 
 
-def _parts(document: Document, left_out: Mapping[str, str]) -> Parts:
-    system, outer = document.system, _known_set(written_set(document))
-    description, statement = read_set(document).with_margins, Statement(system)
-    written = _known_set(outer["core"]) if outer["kind"] == "tube" else outer
-    kind = KINDS[written["kind"]][1]
-    assert kind is not None
-    core = kind(system, statement, description, written, document.claims["invariant"])
-    formula, proof, settles, theories = core.formula, core.proof, core.settles, [*core.theories]
-    evidence = ["Local Open Scope uint63_scope.", f"Definition problem := {statement.system}.", *core.evidence]
-    if any(limit.written is not None for limit in system.limits):
-        theories.append("Worst")
-        evidence += WorstCase(system, statement).evidence
-        proof = f"worst_claim _ _ _ _ _ for_every_w ({proof})"
-    if written is not outer:
-        steps = f"(N.to_nat {outer['steps']})"
-        formula = f"Checker.Orbits.tube f defined X W {steps} ({formula})"
-        settles = f"(tube_settles _ _ _ _ _ _ _ _ {steps} (proj1 points) ({proof}) {settles})"
-        proof = f"tube_claim _ _ _ _ _ {steps} ({proof})"
-    claim = f"(exists x, S x) /\\ (forall x, S x -> X x) /\\ {_DISTURBED if system.disturbances else _UNDISTURBED}"
-    theorems = [*filter(None, [_FURTHER.get(written["kind"])])]
-    definitions = [_module("Core", core.data), f"Definition S : list R -> Prop :=\n{wrapped(formula)}."]
-    if "terminal_cost" in document.claims.keys() - left_out.keys():
-        cost = Terminal(document, statement, core)
-        theories.append("Terminal")
-        definitions += cost.definitions
-        evidence += cost.evidence
+class _File:
+    """Each claim adds its definitions, its evidence and its theorems."""
+
+    def __init__(self, document: Document) -> None:
+        self._document, self._system, self._statement = document, document.system, Statement(document.system)
+        self.main = "initial" if "initial" in document.claims and "invariant" not in document.claims else "invariant"
+        self._evidence = ["Local Open Scope uint63_scope.", f"Definition problem := {self._statement.system}."]
+        self._theories, self._definitions, self._theorems = list[str](), list[str](), list[Theorem]()
+        self._worst = any(limit.written is not None for limit in self._system.limits)
+        self._havens = Havens()
+        self._settling: tuple[Rows | Tightened, str, str] | None = None  # the core, and proofs that S settles in it
+
+    def invariant(self) -> None:
+        system, claim = self._system, self._document.claims.get("invariant")
+        written, description = _known_set(written_set(self._document)), read_set(self._document)
+        if isinstance(description, Returning):
+            formula, proof = self._returning(description, claim)
+        elif isinstance(description, Joined):
+            inner, first = self._with_margins(description.inner, _known_set(written["core"]), claim)
+            beside, second = self._returning(description.returning, description.beside)
+            formula, self._settling = f"fun x => {beside} x \\/ {inner} x", None
+            proof = f"{'union_claim _' if system.disturbances else 'plain_union_claim'} _ _ _ _ _ ({second}) ({first})"
+        else:
+            formula, proof = self._with_margins(description.with_margins, written, claim)
+        if self._worst:
+            self._theories.append("Worst")
+            self._evidence += WorstCase(system, self._statement).evidence
+        self._definitions.append(f"Definition S : list R -> Prop :=\n{wrapped(formula)}.")
+        claim = f"(exists x, S x) /\\ (forall x, S x -> X x) /\\ {_DISTURBED if system.disturbances else _UNDISTURBED}"
+        self._theorems.append(Theorem("invariant", "S is not empty, lies in X, and no step leaves it.", claim, proof))
+
+    def _for_every_w(self, proof: str) -> str:
+        return f"worst_claim _ _ _ _ _ for_every_w ({proof})" if self._worst else proof
+
+    def _with_margins(self, description: MarginSet | None, outer: dict[str, Any], claim: Any) -> tuple[str, str]:
+        """The set's formula, and the proof that it is invariant."""
+        written = _known_set(outer["core"]) if outer["kind"] == "tube" else outer
+        kind = KINDS[written["kind"]][1]
+        assert kind is not None
+        core = kind(self._system, self._statement, description, written, claim)
+        formula, proof, settles = core.formula, self._for_every_w(core.proof), core.settles
+        if written is not outer:
+            steps = f"(N.to_nat {outer['steps']})"
+            formula = f"Checker.Orbits.tube f defined X W {steps} ({formula})"
+            settles = f"(tube_settles _ _ _ _ _ _ _ _ {steps} (proj1 points) ({proof}) {settles})"
+            proof = f"tube_claim _ _ _ _ _ {steps} ({proof})"
+        self._theories += core.theories
+        self._evidence += core.evidence
+        self._definitions.append(_module("Core", core.data))
+        self._theorems += filter(None, [_FURTHER.get(written["kind"])])
+        self._havens, self._settling = ROWS if kind is Rows else Havens([None]), (core, settles, proof)
+        return formula, proof
+
+    def _returning(self, description: Returning, claim: Any) -> tuple[str, str]:
+        cores = Cores(self._system, self._statement, description, claim)
+        self._theories.insert(0, "Returning")  # first, so that it hides no name that the others' evidence uses
+        self._evidence += cores.evidence
+        self._definitions.append(_module("Cores", cores.data))
+        self._havens = self._havens.joined(cores.havens)
+        return cores.formula, self._for_every_w(cores.proof)
+
+    def terminal_cost(self) -> None:
+        if self._settling is None:
+            raise BeyondReach("a terminal cost on a set that has no margins")
+        core, settles, proof = self._settling
+        cost = Terminal(self._document, self._statement, core)
+        self._theories.append("Terminal")
+        self._definitions += cost.definitions
+        self._evidence += cost.evidence
         remark = "On S, the terminal cost is not negative, and falls by the stage cost."
-        theorems.append(Theorem("terminal_cost", remark, cost.claim, cost.proof(settles, proof)))
-    theorems.append(Theorem("invariant", "S is not empty, lies in X, and no step leaves it.", claim, proof))
-    evidence += [f"Definition {each.name}_proof :=\n{wrapped(each.proof)}." for each in theorems]
-    formers = " ".join(f"Checker.{name}" for name in ("Orbits.pull_back", "Orbits.tube", _SET_FORMERS[theories[0]]))
-    sections = [
-        "(** * 3. The set *)",
-        *statement.auxiliary,
-        *definitions,
-        _EVIDENCE,
-        _module("Evidence", evidence),
-        f"Strategy 1000 [{_LEFT_FOLDED}\n  {formers}].\nStrategy expand [{_UNFOLDED}].",
-        "(** * 5. The theorems *)",
-        *map(str, theorems),
-    ]
-    problem = f"{comment(system.name)}\n\n{statement}\n"
-    return Parts(problem, theories, "\n\n".join(sections) + "\n", [each.name for each in theorems], left_out)
+        self._theorems.insert(-1, Theorem("terminal_cost", remark, cost.claim, cost.proof(settles, proof)))
+
+    def initial(self) -> None:
+        if self._worst:
+            raise BeyondReach("the claim 'initial' under a constraint that uses a disturbance")
+        found = Initial(self._document, self._statement, self._havens)
+        self._theories.insert(0, "Initial")
+        self._evidence += found.evidence
+        remark = "The initial set is not empty, and it is safe."
+        self._theorems.append(Theorem("initial", remark, found.claim, found.proof))
+
+    def parts(self, left_out: Mapping[str, str]) -> Parts:
+        theorems, statement = self._theorems, self._statement
+        evidence = [*self._evidence, *(f"Definition {each.name}_proof :=\n{wrapped(each.proof)}." for each in theorems)]
+        formers = ["Orbits.pull_back", "Orbits.tube", *filter(None, map(_SET_FORMERS.get, self._theories))]
+        folded = wrapped(" ".join(f"Checker.{name}" for name in dict.fromkeys(formers)))
+        sections = [
+            "(** * 3. The set *)",
+            *statement.auxiliary,
+            *self._definitions,
+            _EVIDENCE,
+            _module("Evidence", evidence),
+            f"Strategy 1000 [{_LEFT_FOLDED}\n{folded}].\nStrategy expand [{_UNFOLDED}].",
+            "(** * 5. The theorems *)",
+            *map(str, theorems),
+        ]
+        problem, names = f"{comment(self._system.name)}\n\n{statement}\n", [each.name for each in theorems]
+        return Parts(problem, self._theories, "\n\n".join(sections) + "\n", names, left_out)
+
+
+_CLAIMS: dict[str, Callable[[_File], None]] = {
+    "invariant": _File.invariant,
+    "terminal_cost": _File.terminal_cost,
+    "initial": _File.initial,
+}
 
 
 def _known_set(written: Any) -> dict[str, Any]:

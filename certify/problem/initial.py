@@ -38,7 +38,7 @@ def read_initial(space: Namespace) -> InitialSet | None:
                 links = space.inequality(written)
                 _refuse_inputs(space, [used for link in links for side in link[:2] for used in side.names()])
                 conditions += read_limits(splitter, name, links, space.disturbed)
-    return InitialSet(tuple(ranges), tuple(conditions))
+    return InitialSet(tuple(ranges), tuple(conditions), {name: table[name] for name in table if name not in states})
 
 
 def _compares(written: Any) -> bool:

@@ -41,6 +41,7 @@ class InitialSet(NamedTuple):
 
     ranges: tuple[Variable, ...]
     conditions: tuple[Limit, ...]
+    inequalities: Mapping[str, str]  # as written, by name
 
 
 @dataclass(frozen=True, eq=False, repr=False)

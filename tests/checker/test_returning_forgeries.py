@@ -10,8 +10,6 @@ from certify.checker.claims import check_document
 from certify.checker.document import read_document, read_set
 from certify.checker.enclosing import plans, returns
 from certify.checker.enclosing.stepper import MOST_GENERATORS, MOST_STEPS
-from certify.coq.text import BeyondReach
-from certify.coq.theorem import content
 from certify.problem.errors import InputError, Rejected
 from certify.problem.work import Work
 
@@ -181,5 +179,3 @@ def test_no_claim_takes_the_core_to_be_invariant():
     found = read_set(document)
     assert (found.keeps_core, found.has_margins, found.depth) == (False, False, 3)
     assert [tuple(map(float, side)) for side in found.state_box(document.system, {})] == [(-1.2, 1.2)]
-    with pytest.raises(BeyondReach, match="returning"):
-        content(document)

@@ -61,6 +61,7 @@ def test_coq_mirrors_the_kinds_and_rules_that_it_has():
 def test_coq_takes_a_certificate_or_names_what_it_lacks(name):
     lacking = tags(MAIN[name], "kind") - theorem.KINDS.keys()
     lacking |= tags(MAIN[name], "rule") - evidence.RULES.keys() - evidence.MODEL_RULES.keys()
+    lacking |= {"width"} if name == "returning.v3.json" else set()  # which varies with a constant state
     if lacking:
         with pytest.raises(BeyondReach, match="|".join(lacking)):
             theorem.parts(read_document(STORED[name]))

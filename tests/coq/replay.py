@@ -17,8 +17,11 @@ from checker import test_cases_forgeries as branches
 from checker import test_convergence_forgeries as balls
 from checker import test_disturbed_limit_forgeries as limited
 from checker import test_factor_forgeries as factors
+from checker import test_initial_forgeries as starts
+from checker import test_joined_forgeries as wells
 from checker import test_norm_forgeries as norms
 from checker import test_offset_forgeries as offsets
+from checker import test_returning_forgeries as returns
 from checker import test_robust_forgeries as robust
 from checker import test_set_point_forgeries as set_points
 from checker import test_terminal_forgeries as terminal
@@ -81,6 +84,23 @@ AFFINE_IN_W = [
     *("in a tube's core", "in a tightened set"),
 ]
 FALSE_CASES = ("false", "the other branch", "a gap that is off")
+FALSE_RETURNS = [
+    *("no step", "later than K", "a gap in the tree", "outside X at the end", "undefined on the way", "an empty core"),
+    *("a larger disturbance", "a disturbance that changes", "the other branch of a jump", "a witness beyond X"),
+    *(
+        "a frame that hides generators",
+        "a return beyond the cut",
+        "a bend that underflows",
+        "a clip just past the bound",
+    ),
+]
+FALSE_STARTS = [
+    *(f"{step} step breaks a limit" for step in ("the first", "a middle", "the last")),
+    *("f is undefined on the way", "a tube stops before the horizon", "a horizon in a claim for ever"),
+    *("a horizon in a trap", "leaving the box for ever", "a trap for ever", "a trap returns at once"),
+    *("the box cuts a range", "the box cuts an unbounded set", "a leaf that meets the set is dropped"),
+    *("the set is empty", "a condition is undefined"),
+]
 KINKED = problem(SQUARE, 'x = "y"; y = "x/2 + y/4"', constraints='c = "max(abs(x + y), sqrt(2 + x)) <= 1.7"')
 PLANT = changed(
     segment(scalar("sin(x) + u", more='[inputs]\nu = [-3, 3]\n[discretize]\nmethod = "rk4"\nstep = 0.25\n')),
@@ -102,7 +122,7 @@ CHANGES = {
 
 def exported(written):
     found = parts(read_document(written if isinstance(written, str) else json.dumps(written)))
-    assert "terminal_cost" not in found.left_out, found.left_out
+    assert not found.left_out.keys() & {"terminal_cost", "initial"}, found.left_out
     return found.statement + found.proof
 
 
@@ -163,9 +183,56 @@ def format_3():
     yield "a limit with w changed in the statement alone", tighter, "expected to have type"
 
 
+def tubes():
+    """Returning sets and the initial set. Coq's tubes may go on past a leaf's step, so some forgeries are true."""
+
+    def tracking(*args, **changes):
+        written = returns.tracking(*args, **changes)
+        for each in written["claims"]["invariant"]["set"]["cores"]:
+            each["widths"] = ["0.3"]
+        return written
+
+    def joined(text, centre=-1):
+        """An audited set about one well, and a returning set about the other."""
+        audited = certify.audit(certify.Problem(text), ["0.8 <= x <= 1.2"], jobs=1).certificate
+        rows = json.loads(json.dumps(audited._set.written(), default=str))
+        return wells.joined(json.loads(audited.text)["claims"]["invariant"] | {"set": rows}, centre) | {"problem": text}
+
+    def started(top, low, high, cover):
+        claims = top["claims"] | {"initial": starts.claim(cover, [(low, high)], [low])}
+        return top | {"problem": f"{top['problem']}[initial]\nx = [{low}, {high}]\n", "claims": claims}
+
+    gusts = scalar("x + 0.3*(x - x^3) + w", more="[disturbances]\nw = [-0.01, 0.01]\n")
+    unions = [started(joined(wells.WELLS), 1.3, 1.5, "k3c0"), started(joined(gusts), -1.5, -1.3, "k4c1")]
+    yield "joined sets, and orbits into each part", together(map(exported, unions)), None
+    yield "a joined set whose core repels", exported(joined(wells.WELLS, -0.4)), "true = true"
+    pushed = returns.sheared(more='[constraints]\nc = "x + w <= 1.7"')
+    true = [each for each in returns.VALID if each != returns.tracking()]
+    true += [tracking(), tracking(others=[("-1", "0")]), pushed]
+    true += [returns.returning(SEARCHED["every function"].text, [returns.core([0.1, 0], [0.6, 0.6])], ["k2"], [0, 0])]
+    yield "returning sets", together(map(exported, true)), None
+    yield "initial sets", together(map(exported, starts.VALID.values())), None
+
+    false = [each for name, (each, _) in returns.FORGED.items() if name in FALSE_RETURNS]
+    false += [tracking(centre="-y^2"), tracking(witness=(0, -0.1))]
+    yield "false returning sets", together(refuted(exported(each), "returned") for each in false), None
+    false = [starts.FORGED[name][0] for name in FALSE_STARTS]
+    yield "false initial sets", together(refuted(exported(each), "followed") for each in false), None
+    yield "a returning set under a tighter limit", exported(returns.FORGED["leaves X on the way"][0]), "true = true"
+    yield "an initial set with a longer horizon", exported(starts.growing("k4h", 4)), "true = true"
+    for name, written, old, new in [
+        ("a returning set's map", returns.sheared(), "1.5 * y", "2.5 * y"),
+        ("the horizon", starts.growing(), "N.to_nat 3", "N.to_nat 4"),
+        ("the initial set", starts.growing(), "x <= 1.5", "x <= 1.6"),
+        ("the box", starts.leaving(), "in_box state -> ", ""),
+    ]:
+        yield f"{name}, changed in the statement alone", exported(written).replace(old, new, 1), "expected to have type"
+
+
 def cases():
     """A name, the text, and the error that it must give, if any."""
     yield from format_3()
+    yield from tubes()
     yield "the valid samples", together(exported(each) for each in VALID.values() if each is not SAMPLED), None
     newer = [
         PLANT,
@@ -214,7 +281,8 @@ def main(folder):
     built, errors = compiles(
         folder,
         "Shared",
-        library.source("Statement") + library.checker("Tightened", "Certificate", "Contraction", "Worst", "Terminal"),
+        library.source("Statement")
+        + library.checker("Initial", "Tightened", "Certificate", "Contraction", "Worst", "Terminal"),
     )
     assert built, errors
     failures = 0
