@@ -13,15 +13,20 @@ def source(name: str) -> str:
 
 def words(statement: str) -> tuple[str, str]:
     """The file `Statement` in two parts: what this text uses, and the rest."""
-    needed, used, rest = set(re.findall(r"\w+", statement)), list[str](), list[str]()
+    needed, used, rest = _words_of(statement), list[str](), list[str]()
     for paragraph in reversed(source("Statement").strip().split("\n\n")):
         names = set(re.findall(r"^(?:Definition|Fixpoint) (\w+)", paragraph, re.MULTILINE))
         if names and not names & needed:
             rest.insert(0, paragraph)
         else:
             used.insert(0, paragraph)
-            needed |= set(re.findall(r"\w+", re.sub(r"\(\*.*?\*\)", "", paragraph)))
+            needed |= _words_of(paragraph)
     return "\n\n".join(used), "\n\n".join(rest)
+
+
+def _words_of(text: str) -> set[str]:
+    """Outside its comments."""
+    return set(re.findall(r"\w+", re.sub(r"\(\*.*?\*\)", "", text, flags=re.DOTALL)))
 
 
 def checker(*roots: str) -> str:

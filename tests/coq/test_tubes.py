@@ -33,6 +33,7 @@ def test_the_whole_question_stands_in_the_statement():
 def test_a_file_holds_only_the_theories_that_it_needs():
     text = str(exported(returns.sheared()))
     assert [f"Module {name}." in text for name in ("Returning", "Initial", "Tightened")] == [True, False, False]
+    assert "Definition times" not in text.partition("2. The checker")[0]
 
 
 def test_what_is_beyond_reach_is_named():

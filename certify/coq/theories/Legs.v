@@ -304,7 +304,7 @@ Section Legs.
       (implies_on n (also (in_sides (hull (n + disturbances Q) step_task)) (stated (counted_in K))) limits_facts)
       landed stepper allowed wait most Z = true -> leads E wait most x.
   Proof.
-    intros lands. induction most as [|most IH]; intros allowed wait Z x enters here; cbn [follow leads];
+    intros lands steps. induction steps as [|steps IH]; intros allowed wait Z x enters here; cbn [follow leads];
       (destruct (misses_set _ _ Z) eqn:left;
          [intros _ inside; destruct (misses_set_sound _ _ _ _ _ _ (describes_stated _ _) left here inside)|]);
       intros (entered & rest)%both inside; specialize (enters entered inside); (split; [assumption|]);
