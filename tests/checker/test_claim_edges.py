@@ -17,7 +17,7 @@ from certify.checker.document import read_document, read_set, written_set
 from certify.checker.enclosing import legs
 from certify.checker.fast import legs as fast_legs
 from certify.checker.fast import returns as fast_returns
-from certify.checker.further import convergence
+from certify.checker.further import convergence, decay
 from certify.problem.errors import InputError, OutOfTime, Rejected
 from certify.problem.work import Work
 
@@ -155,7 +155,7 @@ def test_decay_needs_a_slope_for_each_reachable_set():
     written = json.loads(STORED["decay.v1.json"])
     written["claims"]["decay"]["slopes"] *= 2
     with pytest.raises(InputError, match="entries"):
-        statements(document_of(written))
+        decay._read(document_of(written))
 
 
 def test_a_doubt_about_the_problem_reaches_whoever_reads_the_certificate():

@@ -20,6 +20,8 @@ OVERHEAD = 0.004  # seconds added to each test's price, as the CPU clock may tic
 NEIGHBOURS = (100, 20, 1)
 RAISING = (200, 10)  # if an exception passes through that statement or function, as with the forgery meant for it
 NEW = 10  # and if its file has just changed
+FOCUS = 50  # and if no test runs more of the module. That falls with the fourth power of its share
+AT_HOME = 10  # a factor on all that, for a test in the folder of the module's own package
 
 
 class Test:
@@ -34,7 +36,8 @@ class Campaign:
     def __init__(self, targets, items):
         FOLDER.mkdir(parents=True, exist_ok=True)
         self.targets, self.tests, self.reaching = targets, {}, defaultdict(list)
-        self.tracer, self.keys = cache(lambda: Tracer(targets)), {target.key for target in targets}
+        self.tracer, self.modules = cache(lambda: Tracer(targets)), {target.key: target.module for target in targets}
+        self.runs = defaultdict(Counter)  # for each module, how many of its statements each test runs
         imports = [name for path, some in groupby(items, lambda item: item.path) for name in self._add(path, [*some])]
         for name in dict.fromkeys(imports):  # once, and not in each fork
             with suppress(ImportError):
@@ -54,7 +57,7 @@ class Campaign:
 
         def current(item):
             passed, _, reached, _ = traces.get(item.nodeid, [False] * 4)
-            return not new and passed and reached.keys() <= self.keys
+            return not new and passed and reached.keys() <= self.modules.keys()
 
         if missing := [item for item in items if not current(item)]:
             print(f"tracing {len(missing)} tests of {path.relative_to(ROOT)}", flush=True)
@@ -70,6 +73,7 @@ class Campaign:
             self.tests[item.nodeid] = test = Test(item, version, seconds, new)
             imports += loaded
             for key, places in reached.items():
+                self.runs[self.modules[key]][test] += sum(place >= 0 for place in places)
                 for place in places:
                     self.reaching[key, place].append(test)
         return imports
@@ -91,11 +95,15 @@ class Campaign:
         near = [self.kills[place] for place in ((target.key, mutant.statement), target.label, target.module)]
         last, tried = self.last_killers.get((target.label, mutant.name)), set(tried)
         raising = [set(self.reaching[target.key, ~place]) for place in (mutant.statement, 0)]
+        runs = self.runs[target.module]
+        most, home = max(runs.values(), default=1), f"tests/{target.module.partition('.')[0]}/"
 
         def price(test):
             chance = 1 + sum(worth * kills.get(test.name, 0) for worth, kills in zip(NEIGHBOURS, near, strict=True))
             chance += sum(worth for worth, tests in zip(RAISING, raising, strict=True) if test in tests)
-            return (test.name != last) * (test.seconds + OVERHEAD) / (chance + NEW * test.new)
+            chance += NEW * test.new + FOCUS * (runs[test] / most) ** 4
+            chance *= AT_HOME if test.name.startswith(home) else 1
+            return (test.name != last) * (test.seconds + OVERHEAD) / chance
 
         reaching = self.reaching[target.key, mutant.statement]
         return sorted((test for test in reaching if test.version not in tried and test.sound is not False), key=price)

@@ -89,9 +89,11 @@ class Mutation:
     def report(self):
         """Prints the counts and the stale entries, and returns the exit status."""
         counts = Counter((self.mutants[label][0].module, label in self.killed) for label in self.chosen)
+        unsorted = Counter(self.mutants[label][0].module for label in self.unexplained)
         for module in dict.fromkeys(module for module, _ in counts):
             killed, alive = counts[module, True], counts[module, False]
             outcome = "" if self.options.list else f" {killed:5} killed {alive:5} survived"
+            outcome += f", {unsorted[module]} without a reason" * (module in unsorted)
             print(f"{module:36} {killed + alive:5} mutants{outcome}")
         listed = reasons.entries(self.text)
         stale = {entry: "no such mutant" for entry in listed if entry not in self.meant and self.wanted(entry)}
@@ -99,7 +101,8 @@ class Mutation:
         for entry, why in stale.items():
             print(f"stale ({why}): {entry}")
         moved = sum(entry != label for entry, label in self.meant.items())
-        print(f"{len(self.chosen)} mutants, of which {len(self.unexplained)} survive unexplained.", end=" ")
+        outcome = "none is tried" if self.options.list else f"{len(self.unexplained)} survive unexplained"
+        print(f"{len(self.chosen)} mutants, of which {outcome}.", end=" ")
         print(f"In survivors.txt, {len(stale)} entries are stale and {moved} have moved.")
         if self.options.tidy:
             kept = {entry: self.meant.get(entry, entry) for entry in listed if entry not in stale}
