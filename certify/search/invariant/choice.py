@@ -138,11 +138,10 @@ class Chooser:
         self._leader: list[_Entry] = []
         self._leads: list[float] = []  # the share that it held at each depth
 
-    def choices(self, last_design: int = limits.PULL_BACK) -> Iterator[Choice]:
+    def choices(self) -> Iterator[Choice]:
         """The best proved set and then, for a caller who will not have it, the next best."""
-        last_design = min(last_design, self.deepest, int(DESIGNED * self.sample.horizon))
         try:
-            for depth, following in ladder(last_design, self.thorough):
+            for depth, following in ladder(min(self.deepest, int(DESIGNED * self.sample.horizon)), self.thorough):
                 target = DepthTarget(depth, self._lead(depth, []), self.coverage, self.thorough, self.secured)
                 for tier in self.tiers:
                     self._design(tier, target)

@@ -15,7 +15,7 @@ from certify.search.aim import Aim
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.search import Search
 from certify.search.pipeline import saturation
-from certify.search.pipeline.tube import with_tubes
+from certify.search.pipeline.tube import tube_step
 
 Issued = TypeVar("Issued")
 # Writes a system's claims and notes as a certificate. It raises `Rejected` unless the checker accepts them.
@@ -91,8 +91,9 @@ def _first_accepted(search: Search, issue: Issue[Issued], remarks: dict[str, str
 
         converging = Converging(search)
     choices: Iterator[Choice] = converging.choices() if converging else search.choices()
-    for choice, tube_notes in with_tubes(search.sample, choices, aim):
+    for found in choices:
         try:
+            choice, tube_notes = tube_step(search.sample, found, aim)
             cost, cost_notes = dict[str, Any](), dict[str, str]()
             if system.cost:
                 from certify.search.pipeline.terminal_cost import with_terminal_cost

@@ -1,7 +1,6 @@
 """Enlarges a set that has margins by tubes: those that land in it or, if they fall short, in cores that return."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
 
@@ -22,61 +21,20 @@ from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import samples_sought
-from certify.search.invariant.choice import Choice, Chooser
-from certify.search.invariant.cores.ellipsoid import MOST_STATES, RobustEllipsoidMethod
-from certify.search.invariant.cores.fitted.method import RECIPES, FittedMethod
+from certify.search.invariant.choice import Choice
 from certify.search.invariant.cores.returning.frames import GENERATORS, best_hints
 from certify.search.invariant.cores.returning.rests import rest_at
 from certify.search.invariant.cores.returning.search import returning_set
-from certify.search.invariant.diagnosis import disturbance_trouble
-from certify.search.invariant.search import serving
 
 PROBES, FEW_PROBES = 500, 100  # beyond the core: to choose the steps, and to advise a tube
 TIME_CONSTANTS = 12  # of the slowest mode, after which a tube that has not landed hardly will
 UNHURRIED = 200  # steps, where no equilibrium tells the rate
 WORTH_ADVICE, WORTH_A_TUBE, WORTH_CORES = 0.1, 0.04, 0.02  # of the maximal robust set
-CHEAP_DEPTH = 1  # of the designs for a cheap core. A tightened set comes at this one
-ENOUGH = 0.96  # of it: tubes that hold so much leave too little for a better core to gain
 
 Notes = dict[str, str]
 
 
-def with_tubes(sample: MaximalSetSample, choices: Iterator[Choice], aim: Aim) -> Iterator[tuple[Choice, Notes]]:
-    """The choices, each enlarged. Under --tube one about a cheap core comes first, if that holds enough, or more."""
-    quick = _about_a_cheap_core(sample, aim)
-    if quick and quick[0].held >= ENOUGH * robust_share(sample) * samples_sought(sample):
-        yield quick
-        quick = None
-    try:
-        for found in choices:
-            best = _enlarged(sample, found, aim)
-            if quick and quick[0].held > best[0].held:
-                yield quick
-                quick = None
-            yield best
-    except Undecided:
-        if quick:
-            yield quick
-        raise
-
-
-def _about_a_cheap_core(sample: MaximalSetSample, aim: Aim) -> tuple[Choice, Notes] | None:
-    """Beyond the plane, the cover of a large curved core takes up to a minute, and tubes seldom need one to land in."""
-    if not (aim.tube and aim.may_return and sample.system.disturbances) or sample.system.cost:
-        return None
-    size, own = len(sample.scale), aim.for_the_core()
-    if not 2 < size <= MOST_STATES or disturbance_trouble(sample):
-        return None
-    cheap = [method for method in serving(aim.purpose) if method not in (FittedMethod, RobustEllipsoidMethod)]
-    # Failing those, an ellipsoid still spares a fit.
-    for methods in (cheap, [RobustEllipsoidMethod])[: 1 + (size in RECIPES)]:
-        chooser = Chooser(sample, own, [method(sample, own) for method in methods])
-        if found := next(chooser.choices(CHEAP_DEPTH), None):
-            return _enlarged(sample, found, aim)
-    return None
-
-
-def _enlarged(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choice, Notes]:
+def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choice, Notes]:
     """The choice, enlarged if that is wanted, or else with a note if that would give a much larger set."""
     core, disturbed = choice.description.with_margins, bool(sample.system.disturbances)
     if aim.smallest or core is None or not choice.description.has_margins or not (aim.tube or disturbed):

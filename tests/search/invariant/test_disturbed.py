@@ -23,7 +23,6 @@ from certify.search.invariant.candidates import DepthTarget
 from certify.search.invariant.cores.robust_shape import robust_ellipsoid
 from certify.search.invariant.cores.tightened.method import TightenedMethod
 from certify.search.invariant.cores.tightened.schedules import image
-from certify.search.pipeline import tube as tube_stage
 
 
 def text(states, dynamics, disturbances, more=""):
@@ -122,19 +121,18 @@ def test_along_a_chain_the_planned_deviations_are_no_less_than_the_checkers():
             assert all(float(checked[i, i]) <= 1.001 * planned[i, i] for i in range(32))
 
 
-def test_a_tube_fits_a_polynomial_beyond_the_plane_only_if_a_cheap_core_falls_short(monkeypatch):
+@pytest.mark.parametrize("tube", [False, True])
+def test_a_tube_fits_a_core_where_a_default_run_does(tube):
+    """A cheap core would serve the tubes here, but export would then write a smaller set."""
+
     def fitting(message):
         if message.startswith("fitting"):
             raise InterruptedError
 
     dynamics = {"x": "0.6*x + 0.5*y", "y": "0.6*y + 0.3*x*z", "z": "0.5*z + 0.4*sin(2*x) + w"}
     problem = text({x: [-1, 1] for x in dynamics}, dynamics, {"w": [-0.03, 0.03]})
-    tube = run(problem, tube=True, progress=fitting)
-    assert float(tube.notes["estimated robust coverage"]) >= 0.96
-    assert_invariant(tube)
-    monkeypatch.setattr(tube_stage, "ENOUGH", 2)
     with pytest.raises(InterruptedError):
-        run(problem, tube=True, progress=fitting)
+        run(problem, tube=tube, progress=fitting)
 
 
 def test_a_shaped_ellipsoid_withstands_what_no_trial_showed():
