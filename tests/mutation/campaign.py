@@ -3,6 +3,7 @@
 import gc
 import importlib
 import json
+import math
 from collections import Counter, defaultdict
 from contextlib import suppress
 from functools import cache
@@ -33,9 +34,10 @@ class Test:
 
 
 class Campaign:
-    def __init__(self, targets, items):
+    def __init__(self, targets, items, patience=1):
         FOLDER.mkdir(parents=True, exist_ok=True)
         self.targets, self.tests, self.reaching = targets, {}, defaultdict(list)
+        self.patience = patience  # a factor on the time after which a test hangs
         self.tracer, self.modules = cache(lambda: Tracer(targets)), {target.key: target.module for target in targets}
         self.runs = defaultdict(Counter)  # for each module, how many of its statements each test runs
         imports = [name for path, some in groupby(items, lambda item: item.path) for name in self._add(path, [*some])]
@@ -46,7 +48,7 @@ class Campaign:
         self.kills = defaultdict(Counter)
         for line in self.log.read_text().splitlines() if self.log.exists() else ():
             with suppress(ValueError):  # the line at which a run was stopped
-                self._remember(json.loads(line))
+                self.remember(json.loads(line))
         gc.freeze()  # or each fork would copy the whole heap to collect it
 
     def _add(self, path, items):
@@ -78,7 +80,7 @@ class Campaign:
                     self.reaching[key, place].append(test)
         return imports
 
-    def _remember(self, outcome):
+    def remember(self, outcome):
         self.outcomes[outcome["function"], outcome["fault"]] = outcome
         if killer := outcome["killer"]:
             self.last_killers[outcome["name"], outcome["fault"]] = killer
@@ -88,10 +90,15 @@ class Campaign:
     def outcome(self, target, mutant):
         """What is known of a mutant of this very function, or None. A kill lapses with its test."""
         outcome = self.outcomes.get((target.key, mutant.name))
-        return outcome if outcome and (not outcome["killer"] or outcome["killer"] in self.tests) else None
+        if not outcome or 0 < outcome["hung"] < self.patience:
+            return None
+        return outcome if not outcome["killer"] or outcome["killer"] in self.tests else None
 
-    def untried(self, target, mutant, tried):
-        """The tests that reach the mutant, by their time for a chance to kill it."""
+    def untried(self, target, mutant, tried, every=False):
+        """The tests that reach the mutant, by their time for a chance to kill it, and then perhaps every other one.
+
+        A trace misses what lies behind a cache that an earlier test has filled, and the end of a slow test.
+        """
         near = [self.kills[place] for place in ((target.key, mutant.statement), target.label, target.module)]
         last, tried = self.last_killers.get((target.label, mutant.name)), set(tried)
         raising = [set(self.reaching[target.key, ~place]) for place in (mutant.statement, 0)]
@@ -106,24 +113,26 @@ class Campaign:
             return (test.name != last) * (test.seconds + OVERHEAD) / chance
 
         reaching = self.reaching[target.key, mutant.statement]
-        return sorted((test for test in reaching if test.version not in tried and test.sound is not False), key=price)
+        tests = dict.fromkeys(sorted(reaching, key=price) + sorted(self.tests.values() if every else (), key=price))
+        return [test for test in tests if test.version not in tried and test.sound is not False]
 
     def attack(self, target, mutant, seconds, tried=()):
-        """Run tests until one fails, or they have taken so many seconds."""
+        """Run tests until one fails, or they have taken so many seconds, and return the outcome."""
         tried, killer, hung = list(tried), None, False
-        while not killer and (tests := self.untried(target, mutant, tried)):
-            told = in_fork(lambda tell, tests=tests: _run(target, mutant, tests, seconds, tell))
+        while not killer and (tests := self.untried(target, mutant, tried, every=seconds == math.inf)):
+            told = in_fork(lambda tell, tests=tests: _run(target, mutant, tests, seconds, self.patience, tell))
             passed = told.count("passed")
             tried += [test.version for test in tests[:passed]]
             if not told or told[-1] == "passed":
                 break
             if self._to_blame(tests[passed], cut_off=told[-1] == "started"):
-                killer, hung = tests[passed].name, told[-1] == "started"
+                killer, hung = tests[passed].name, told[-1] == "started" and self.patience
         outcome = {"function": target.key, "name": target.label, "module": target.module, "fault": mutant.name}
         outcome |= {"statement": mutant.statement, "killer": killer, "hung": hung, "tried": [] if killer else tried}
-        self._remember(outcome)
-        with self.log.open("a") as log:
-            log.write(f"\n{json.dumps(outcome)}")
+        self.remember(outcome)
+        with self.log.open("ab", buffering=0) as log:  # one write, as other workers append too
+            log.write(f"\n{json.dumps(outcome)}".encode())
+        return outcome
 
     def _to_blame(self, test, cut_off):
         """Whether the fault is why a test did not pass. Alone in a fork it may fail, or fill caches and be slow.
@@ -138,13 +147,13 @@ class Campaign:
         return test.sound
 
 
-def _run(target, mutant, tests, seconds, tell):
+def _run(target, mutant, tests, seconds, patience, tell):
     target.plant(mutant)  # if this fails, nothing is told, and the mutant is not killed
     for place, test in enumerate(tests):
         if place and test.seconds > seconds:
             return
         tell("started")
-        passed, spent = timed(test.item, test.limit)
+        passed, spent = timed(test.item, patience * test.limit)
         tell("passed" if passed else "failed")
         seconds -= spent
         if not passed:

@@ -7,8 +7,10 @@ import signal
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
+from multiprocessing import get_context
 
 from _pytest.runner import runtestprotocol
 from mutation.faults import statements
@@ -17,14 +19,16 @@ from mutation.targets import PROBES
 MEMORY = 4 * 2**30
 BLOCKED = 120  # seconds by the clock, for a test that waits and so uses no CPU
 SLOW = 1.0  # a test is traced for at most so long. If it takes longer, it counts as ten times that
+_TASK = []  # in a worker, which inherits what cannot be pickled
 
 
 def in_fork(task):
     """All that the task passes to its argument before it ends, crashes or is cut off."""
-    with tempfile.TemporaryFile("w+") as told:
+    with tempfile.TemporaryFile("w+") as told, tempfile.TemporaryDirectory() as scratch:
         if not (child := os.fork()):
             try:
                 os.setpgid(0, 0)
+                os.environ["PYTEST_DEBUG_TEMPROOT"] = scratch  # forks run side by side
                 resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
                 for stream in (0, 1, 2):
                     os.dup2(os.open(os.devnull, os.O_RDWR), stream)
@@ -49,6 +53,16 @@ def timed(item, seconds):
     passed = not any(report.failed for report in runtestprotocol(item, log=False, nextitem=None))
     signal.setitimer(signal.ITIMER_PROF, 0)
     return passed, time.process_time() - start
+
+
+def side_by_side(task, pieces, jobs):
+    """The task's result for each piece. The workers are forks, so they share the collected tests."""
+    with ProcessPoolExecutor(jobs, get_context("fork"), _TASK.append, [task]) as pool:
+        yield from pool.map(_work, pieces)
+
+
+def _work(piece):
+    return _TASK[-1](piece)
 
 
 class Tracer:

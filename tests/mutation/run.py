@@ -1,15 +1,17 @@
 """Mutation testing: plants one fault at a time in the trusted code, and lists those that no test finds.
 
-Each new mutant gets a short try. Each survivor that survivors.txt does not explain then gets a longer one, and a later
-run goes on with the tests that are left. So a slow test may yet kill a survivor. A test kills if it fails or hangs.
-The run fails on an unexplained survivor, and on a stale entry. build/mutants/ holds what is known.
+A test kills a mutant if it fails or hangs. Each new mutant gets a short try. Those that survive it, and have no reason
+in survivors.txt, get longer and longer tries, and at last meet every test. So timing and order decide how long a run
+takes, but not its verdict: it fails on an unexplained survivor, and on an entry that names no mutant.
+A listed mutant that fails a test in its short try is reported, for --tidy to drop. build/mutants/ holds what is known.
 """
 
 import argparse
+import math
 import os
 import sys
-import tempfile
 from collections import Counter
+from itertools import chain, groupby
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -20,10 +22,13 @@ import hypothesis
 import pytest
 from mutation import reasons
 from mutation.campaign import Campaign
+from mutation.forks import side_by_side
 from mutation.targets import ROOT, targets
 
 TESTS = ["tests/problem", "tests/checker", "tests/arithmetic"]
+OPTIONAL = "tests/arithmetic/test_references.py"  # a fresh clone skips it, so no kill may rest on it
 FIRST_TRY = 0.2  # CPU seconds
+LONGER_TRIES = (1.5, 10, math.inf)
 
 
 def cpu_time():
@@ -60,31 +65,44 @@ class Mutation:
         if session.testsfailed:
             raise session.Interrupted("some tests cannot be collected")
         warm_up()
-        campaign, explained = Campaign(self.targets, session.items), set(self.meant.values())
+        self.campaign = campaign = Campaign(self.targets, session.items, self.options.patience)
         warm_up()
-        started = cpu_time()
-        new = [label for label in self.chosen if self.options.again or not campaign.outcome(*self.mutants[label])]
-        for count, label in enumerate(new, 1):
-            campaign.attack(*self.mutants[label], FIRST_TRY)
-            if count % 200 == 0:
-                print(f"{count} of {len(new)} mutants are tried, after {cpu_time():.0f} s of CPU", flush=True)
-        first = cpu_time()
-        for label in self.chosen:
+        print(f"{cpu_time():.0f} s of CPU to start", flush=True)
+        new = [label for label in self.chosen if self.options.again or not self.outcome(label)]
+        self.round(new, FIRST_TRY, anew=True)
+        explained = set(self.meant.values())
+        self.unexplained = [label for label in self.chosen if label not in explained]
+        for seconds in sorted({min(each, self.options.seconds) for each in LONGER_TRIES} - {0}):
+            self.round(self.alive(self.unexplained), seconds)
+        self.unexplained = self.alive(self.unexplained)
+        self.killed = set(self.chosen) - set(self.alive(self.chosen))
+        # A mutant that is only slower hangs on one machine and not on another, so it keeps its reason.
+        self.killed -= {label for label in self.killed & explained if self.outcome(label)["hung"]}
+        for label in self.unexplained:
             target, mutant = self.mutants[label]
-            outcome = campaign.outcome(target, mutant)
-            if not outcome["killer"] and label not in explained and self.options.seconds:
-                campaign.attack(target, mutant, self.options.seconds, outcome["tried"])
-                outcome = campaign.outcome(target, mutant)
-            if outcome["killer"]:
-                self.killed.add(label)
-            elif label not in explained:
-                self.unexplained.append(label)
-                left = len(campaign.untried(target, mutant, outcome["tried"]))
-                reach = len(campaign.reaching[target.key, mutant.statement])
-                print(f"{label}\n    survived {reach - left} of the {reach} tests that reach it", flush=True)
-        print(f"CPU: {started:.1f} s to start, {first - started:.1f} s for {len(new)} first tries,", end=" ")
-        print(f"and {cpu_time() - first:.1f} s for longer ones")
+            left = len(campaign.untried(target, mutant, self.outcome(label)["tried"]))
+            reach = len(campaign.reaching[target.key, mutant.statement])
+            print(f"{label}\n    survived {reach - left} of the {reach} tests that reach it")
         return True
+
+    def outcome(self, label):
+        return self.campaign.outcome(*self.mutants[label])
+
+    def alive(self, labels):
+        return [label for label in labels if not self.outcome(label)["killer"]]
+
+    def round(self, labels, seconds, anew=False):
+        """Each round knows the killers of those before it. A worker takes neighbours, which the same tests kill."""
+
+        def attack(some):
+            tried = {label: () if anew else self.outcome(label)["tried"] for label in some}
+            return [self.campaign.attack(*self.mutants[label], seconds, tried[label]) for label in some]
+
+        functions = [[*some] for _, some in groupby(labels, lambda label: self.mutants[label][0])]
+        for count, outcome in enumerate(chain.from_iterable(side_by_side(attack, functions, self.options.jobs)), 1):
+            self.campaign.remember(outcome)
+            if count % 200 == 0 or count == len(labels):
+                print(f"{count} of {len(labels)} mutants are tried for {seconds} s", flush=True)
 
     def report(self):
         """Prints the counts and the stale entries, and returns the exit status."""
@@ -96,16 +114,18 @@ class Mutation:
             outcome += f", {unsorted[module]} without a reason" * (module in unsorted)
             print(f"{module:36} {killed + alive:5} mutants{outcome}")
         listed = reasons.entries(self.text)
-        stale = {entry: "no such mutant" for entry in listed if entry not in self.meant and self.wanted(entry)}
-        stale |= {entry: "killed" for entry, label in self.meant.items() if label in self.killed}
-        for entry, why in stale.items():
-            print(f"stale ({why}): {entry}")
+        stale = [entry for entry in listed if entry not in self.meant and self.wanted(entry)]
+        needless = [entry for entry, label in self.meant.items() if label in self.killed]
+        for why, entries in (("stale, as there is no such mutant", stale), ("needless, as a test kills it", needless)):
+            for entry in entries:
+                print(f"{why}: {entry}")
         moved = sum(entry != label for entry, label in self.meant.items())
         outcome = "none is tried" if self.options.list else f"{len(self.unexplained)} survive unexplained"
         print(f"{len(self.chosen)} mutants, of which {outcome}.", end=" ")
-        print(f"In survivors.txt, {len(stale)} entries are stale and {moved} have moved.")
+        print(f"In survivors.txt, {len(stale)} entries are stale, {len(needless)} are needless and {moved} have moved.")
+        print(f"{cpu_time():.0f} s of CPU in all")
         if self.options.tidy:
-            kept = {entry: self.meant.get(entry, entry) for entry in listed if entry not in stale}
+            kept = {entry: self.meant.get(entry, entry) for entry in listed if entry not in stale + needless}
             reasons.FILE.write_text(reasons.tidied(self.text, kept), encoding="utf-8")
         return int(bool(self.unexplained or (stale and not self.options.tidy)))
 
@@ -123,12 +143,18 @@ def warm_up():
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="only the mutants whose name has one of these parts")
-    parser.add_argument("--seconds", type=float, default=1.5, help="of CPU for the longer try (default: 1.5)")
+    parser.add_argument(
+        "--seconds", type=float, default=math.inf, help="of CPU for the longest try, while sorting (default: no limit)"
+    )
+    parser.add_argument(
+        "--patience", type=int, default=1, help="wait so many times as long for a hang, to find what is only slow"
+    )
+    parser.add_argument("--jobs", type=int, help="mutants tried at once (default: one for each core)")
     parser.add_argument("--tests", nargs="+", default=TESTS, metavar="PATH", help=f"(default: {' '.join(TESTS)})")
     parser.add_argument("--again", action="store_true", help="try known mutants anew, as after a test was weakened")
     parser.add_argument("--list", action="store_true", help="run no test: count the mutants, and find stale entries")
     parser.add_argument(
-        "--tidy", action="store_true", help="in survivors.txt, drop stale entries and rename moved ones"
+        "--tidy", action="store_true", help="in survivors.txt, drop stale and needless entries, and rename moved ones"
     )
     os.chdir(ROOT)
     mutation = Mutation(parser.parse_args())
@@ -136,10 +162,9 @@ def main():
         parser.error("no mutant has such a name")
     if not mutation.options.list:
         unused = [f"-pno:{name}" for name in ("cacheprovider", "logging", "xdist", "threadexception")]
-        with tempfile.TemporaryDirectory() as scratch:
-            words = ["-qq", "-s", "--disable-warnings", "--assert=plain", f"--basetemp={scratch}/tests", *unused]
-            if pytest.main([*words, *mutation.options.tests], plugins=[mutation]):
-                return 2
+        words = ["-qq", "-s", "--disable-warnings", "--assert=plain", f"--ignore={OPTIONAL}", *unused]
+        if pytest.main([*words, *mutation.options.tests], plugins=[mutation]):
+            return 2
     return mutation.report()
 
 
