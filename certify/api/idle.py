@@ -17,7 +17,7 @@ def idle_disturbances(system: System) -> list[str]:
     """Those with a single value, and those on which neither f nor a limit depends, nor where these are defined."""
     if system.flows:  # one may act within a step, though not on the map. A flow counts as disturbed in any case
         return []
-    nodes = [*system.successor, *system.guards, *(limit.written or limit.node for limit in system.limits)]
+    nodes = [*system.successor, *system.guards, *(limit.as_written for limit in system.limits)]
     used = set(system.graph.variables(*nodes))
     if not used.issuperset(system.graph.variables(*system.disturbance_nodes)):
         used |= _guarded_in_constraints(reread(system))

@@ -6,7 +6,7 @@ docs/reference/certificate.md specifies what it checks.
 
 # All that the rest of certify may import from here, by module. Any other name can change without regard to the search.
 PUBLIC = {
-    "enclosing.algebra": {"constant_value", "inverse", "never_positive", "semidefinite"},
+    "enclosing.algebra": {"constant_value", "exact_matrix", "inverse", "never_positive", "semidefinite"},
     "claims": {"check_document", "statements"},
     "further.convergence": {"MOST_BALLS"},
     "enclosing.convex": {"excess"},

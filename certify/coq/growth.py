@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from flint import fmpq_mat
 
 from certify.checker import fields
+from certify.checker.enclosing.algebra import exact_matrix
 from certify.checker.enclosing.intervals import exact, fraction
 from certify.coq.nodes import constant
 from certify.coq.script import Script, linear, matrix, number, numbers, packed
@@ -68,10 +69,6 @@ def ratios(outputs: Sequence[Fraction], variables: Sequence[Fraction]) -> Matrix
 
 def table(entries: fmpq_mat) -> Matrix:
     return [list(map(fraction, row)) for row in entries.tolist()]
-
-
-def exact_matrix(rows: Matrix) -> fmpq_mat:
-    return fmpq_mat([list(map(exact, row)) for row in rows])
 
 
 def inverted(entries: fmpq_mat) -> Matrix:

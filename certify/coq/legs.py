@@ -78,7 +78,7 @@ def chart(system: System, weight: Matrix, axes: Matrix, centre: Sequence[Entry] 
     """The coordinates weight·(y - centre) for the moving states y. A constant state is its own."""
     block, zero = Block(system, state=system.state_names), nodes.constant(Fraction(0))
     states = [f"(At 0 {index})" for index in range(len(system.states))]
-    moving = [index for index in range(len(states)) if index not in system.constant_states]
+    moving = system.moving_states
     middle = [block.term(parse_expression(c)).data if isinstance(c, str) else nodes.constant(c) for c in centre]
     offsets = dict(zip(moving, middle or [zero] * len(moving), strict=True))
 

@@ -9,13 +9,14 @@ from itertools import chain, product
 
 from certify.checker import fields
 from certify.checker.document import Document, read_set
+from certify.checker.enclosing.algebra import exact_matrix
 from certify.checker.enclosing.intervals import Interval, Unknown, enclose, exact, fraction
 from certify.checker.further import terminal
 from certify.checker.plant import at_target
 from certify.coq.costs import Costs, term_of
 from certify.coq.evidence import known, multipliers_on
 from certify.coq.formulas import Block
-from certify.coq.growth import Growth, Matrix, drift_script, exact_matrix, inverted, ratios, read_point, table
+from certify.coq.growth import Growth, Matrix, drift_script, inverted, ratios, read_point, table
 from certify.coq.nodes import constant
 from certify.coq.rows import Rows, limit_functions
 from certify.coq.script import Script, computed, linear, only

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpq_mat
-
 from certify.checker import fields
+from certify.checker.enclosing.algebra import exact_matrix
 from certify.checker.enclosing.intervals import Interval, Unknown, enclose, exact, fraction
 from certify.checker.kinds import tightened
 from certify.coq.evidence import known
@@ -93,7 +92,7 @@ class Tightened:
         for place, proof in enumerate(fields.items(proofs, len(phases))):
             rows = [*rows, *phases[place].cuts] if place else rows
             lines.append(Slopes(system, functions, rows, faces, proof).definition(f"slopes_{place}"))
-        weight = fmpq_mat([list(map(exact, row)) for row in self._tightening.weight])
+        weight = exact_matrix(self._tightening.weight)
         if not weight.det():
             raise BeyondReach("a singular weight")
         half_widths = [ZERO] * states + [(high - low) / 2 for low, high in self._box]

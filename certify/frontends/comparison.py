@@ -65,7 +65,7 @@ def compared_tables(
     graph, variables = system.graph, (*system.states, *system.disturbances, *system.inputs)
     limits: dict[str, int] = {}
     for limit in system.limits:
-        node = limit.node if limit.written is None else limit.written
+        node = limit.as_written
         limits[limit.name] = graph.apply("max", limits[limit.name], node) if limit.name in limits else node
     worst = []
     for label, parts in constraints:

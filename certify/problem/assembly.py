@@ -111,7 +111,7 @@ def _checked_plant(plant: System, space: Namespace) -> System:
         texts = {name: written for name, written in space.tables["target"].items() if not isinstance(written, list)}
         name = next(name for name, written in texts.items() if moving in space.tree(written).names())
         raise InputError(f"[target] {name}: expected a constant, but '{moving}' is a state that moves")
-    nodes = [*plant.successor, *plant.guards, *(limit.written or limit.node for limit in plant.limits)]
+    nodes = [*plant.successor, *plant.guards, *(limit.as_written for limit in plant.limits)]
     used = plant.graph.variables(*nodes, *(plant.names[name].node for name in plant.definitions))
     for index, name in enumerate(plant.noise, len(names) + len(plant.disturbances) - len(plant.noise)):
         if index in used:

@@ -36,6 +36,11 @@ class Limit(NamedTuple):
     written: int | None = None  # if it is a worst case: the node as written, with w
     exact: bool = True  # or else it only bounds that worst case, and may cut points off X
 
+    @property
+    def as_written(self) -> int:
+        """The node, with w if the limit has one."""
+        return self.node if self.written is None else self.written
+
     def __str__(self) -> str:
         return f"{self.function} {'<=' if self.sign > 0 else '>='} {write_number(self.sign * self.bound)}"
 

@@ -106,6 +106,11 @@ class System:
         return [index for index, node in enumerate(self.state_nodes) if self.successor[index] == node]
 
     @property
+    def moving_states(self) -> list[int]:
+        """The indices of the other states."""
+        return sorted(set(range(len(self.states))).difference(self.constant_states))
+
+    @property
     def own_state_names(self) -> list[str]:
         return self.state_names[: len(self.states) - len(self.set_points)]
 

@@ -1,7 +1,6 @@
 """The reader's entry: from the text of a problem file, and a plant's controller, to a `System`."""
 
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 
 from certify.problem import limits
@@ -9,18 +8,14 @@ from certify.problem.assembly import assemble
 from certify.problem.closing import close_loop
 from certify.problem.comparison import first_difference
 from certify.problem.errors import TooLarge
-from certify.problem.files import parse_toml, read_text
+from certify.problem.files import parse_toml
 from certify.problem.graph import Graph
 from certify.problem.model import System
 from certify.problem.plant import Controller, extended
 from certify.problem.scheme import Refinement, Scheme
 from certify.problem.tables import at, split_tables
 
-__all__ = ["close_loop", "difference", "load_system", "read_system", "reduced", "refined", "reread"]
-
-
-def load_system(path: str | PathLike[str]) -> System:
-    return read_system(read_text(path, limits.PROBLEM_BYTES), str(path))
+__all__ = ["close_loop", "difference", "read_system", "reduced", "refined", "reread"]
 
 
 def read_system(

@@ -1,9 +1,10 @@
 import pytest
 from problem_texts import problem_text
 
+from certify import Problem
 from certify.problem import limits
 from certify.problem.errors import InputError, TooLarge
-from certify.problem.reader import load_system, read_system
+from certify.problem.reader import read_system
 
 
 def equation(text, **tables):
@@ -177,7 +178,7 @@ def test_files_that_cannot_be_read(tmp_path):
     (tmp_path / "large").write_bytes(b"#" * (limits.PROBLEM_BYTES + 1))
     for name, cause in [("absent", "cannot read it"), ("binary", "this is not a text file"), ("large", "the file is")]:
         with pytest.raises(InputError, match=f"{name}: {cause}"):
-            load_system(tmp_path / name)
+            Problem.load(tmp_path / name)
 
 
 @pytest.mark.parametrize("text", ["[states", "a = 'b' c", "a = 1\na = 2"])

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from problem_texts import problem_text, system_of
 
+from certify import Problem
 from certify.problem.errors import InputError
-from certify.problem.reader import difference, load_system, read_system
+from certify.problem.reader import difference, read_system
 
 CLEAN = """\
 name = "swing"
@@ -40,9 +41,9 @@ equilibrium = [0, 0]
 def test_files_as_editors_save_them(tmp_path, encoding, newline):
     path = tmp_path / "p.toml"
     path.write_bytes(CLEAN.replace("swing", "Gerät").replace("\n", newline).encode(encoding))
-    system = load_system(path)
-    assert system.name == "Gerät"
-    assert difference(system.text, CLEAN) is None
+    problem = Problem.load(path)
+    assert problem.name == "Gerät"
+    assert difference(problem.text, CLEAN) is None
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,7 @@ def test_what_is_optional():
 
 def test_every_bundled_example_is_read():
     examples = [path for path in (files("certify") / "examples").iterdir() if path.name.endswith(".toml")]
-    assert "building" in [load_system(path).name for path in examples]
+    assert "building" in [Problem.load(path).name for path in examples]
 
 
 SCRAPS = [

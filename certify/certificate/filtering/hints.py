@@ -46,7 +46,7 @@ def hints_for(stages: Stages, description: CertifiedSet) -> Hints:
     candidates = _spread(rests[own:].T, np.ptp(box, axis=0)[own:], CANDIDATES * more)
     central = rests[:, np.argmin(np.abs(rests - rests.mean(1, keepdims=True)).sum(0))]
 
-    moving = [index for index in range(own) if index not in system.constant_states]
+    moving = system.moving_states
     frame, kept = np.eye(own), own * (GENERATORS if system.disturbances else 1)
     if isinstance(description, Returning) and system.disturbances:
         axes = np.array([list(map(nearest, row)) for row in description.frame])

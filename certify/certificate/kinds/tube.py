@@ -60,7 +60,7 @@ class TubeWalk:
 
     @cached_property
     def _landings(self) -> Landings:
-        moving = [index for index in range(len(self._tube.weight)) if index not in self._system.constant_states]
+        moving = self._system.moving_states
         weight = np.array([list(map(nearest, row)) for row in self._tube.weight])[np.ix_(moving, moving)]
         try:
             frame = np.linalg.inv(weight)

@@ -61,6 +61,10 @@ def never_positive(polynomial: Polynomial, tick: Callable[[], None] = untimed) -
     return semidefinite(negated, tick)
 
 
+def exact_matrix(rows: Sequence[Sequence[Fraction]]) -> fmpq_mat:
+    return fmpq_mat([list(map(exact, row)) for row in rows])
+
+
 def inverse(rows: Sequence[Sequence[fmpq]], obligation: str, singular: str) -> list[list[fmpq]]:
     """Its size is bounded first. With each row scaled to integers, a minor is about the product of their largest."""
     most, bits = min(limits.NUMBER_BITS, effort.INVERSE_BITS // len(rows) ** 2), 0

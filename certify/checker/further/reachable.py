@@ -12,6 +12,7 @@ from flint import fmpq_mat
 
 from certify.checker import effort, fields
 from certify.checker.document import Document
+from certify.checker.enclosing.algebra import exact_matrix
 from certify.checker.enclosing.convex import Convex, dense, excess, read_hull, read_point, read_rows
 from certify.checker.enclosing.cover import within
 from certify.checker.enclosing.intervals import ZERO, exact
@@ -101,7 +102,7 @@ def check_image(source: Convex, rows: Sequence[Row], proof: Any, obligation: str
     room = [exact(row.bound) - value for row, value in zip(rows, at_centre, strict=True)]
     for vertex in vertices if quadratic.products else vertices[:1]:
         source.work.tick()
-        secant = fmpq_mat([list(map(exact, row)) for row in quadratic.secant(vertex)])
+        secant = exact_matrix(quadratic.secant(vertex))
         reached = zip((normals * secant * spokes).tolist(), room, strict=True)
         require(all(max(values) <= most for values, most in reached), obligation, "a row fails at a pair of vertices")
 

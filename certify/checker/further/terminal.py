@@ -17,7 +17,7 @@ from flint import fmpq, fmpq_mat
 from certify.checker import effort, fields
 from certify.checker.document import Document, read_set
 from certify.checker.enclosing import taylor
-from certify.checker.enclosing.algebra import inverse, semidefinite
+from certify.checker.enclosing.algebra import exact_matrix, inverse, semidefinite
 from certify.checker.enclosing.convex import read_point
 from certify.checker.enclosing.cover import Rows, check_cover
 from certify.checker.enclosing.goals import Goal, within
@@ -151,7 +151,7 @@ def check(document: Document, work: Work) -> None:
     require(cost.steps >= description.pull_back, "steps", "x_M need not be in the core yet")
     lift, axes = Lift(system, description.observables, work.tick), _square(claim["axes"], len(system.steered))
     rows = [lift.excess(row) for row in description.rows]
-    forms = inverse(_matrix(axes).tolist(), "root", "the axes are singular")  # first, as it bounds their length too
+    forms = inverse(exact_matrix(axes).tolist(), "root", "the axes are singular")  # first: it bounds their length too
     try:
         _check_points(system, cost.slack, claim["far"], rows, list(lift.now_guards))
         with at("root"):
@@ -170,10 +170,6 @@ def check(document: Document, work: Work) -> None:
 
 def _square(written: Any, size: int) -> Matrix:
     return [read_point(row, size) for row in fields.items(written, size)]
-
-
-def _matrix(rows: Matrix) -> fmpq_mat:
-    return fmpq_mat([list(map(exact, row)) for row in rows])
 
 
 def _constants(system: System, nodes: Sequence[int]) -> list[Interval]:
@@ -225,7 +221,7 @@ def _check_near(
     ‖z‖²_G + 2·vᵀ·H·J·z + (1 − r/ε)·‖v‖²_H >= 0 for all z and v, and each J in the enclosure.
     """
     graph, size, count = system.graph, len(axes), len(system.target) - len(system.followed)
-    p, frame = _matrix(cost.weight), _matrix(axes)
+    p, frame = exact_matrix(cost.weight), exact_matrix(axes)
     require(
         p == p.transpose() and semidefinite(p.tolist(), work.tick), "weights", "P is not symmetric and semidefinite"
     )

@@ -38,7 +38,7 @@ class Core(NamedTuple):
         """Without X. The rows are the cut's, two for each row of the weight, and two for each constant state."""
         own = self.cut.observables if self.cut else [Observable(0, name) for name in system.state_names]
         texts = list(dict.fromkeys(each for each in (*self.centre, *self.widths) if isinstance(each, str)))
-        rows, moving = list(self.cut.rows if self.cut else ()), _moving(system)
+        rows, moving = list(self.cut.rows if self.cut else ()), system.moving_states
         for weights, width in zip(self.weight, self.widths, strict=True):
             for signed in ([-each for each in weights], weights):
                 terms, bound = dict(zip(moving, signed, strict=True)), Fraction(0)
@@ -56,7 +56,7 @@ class Core(NamedTuple):
     def shape(self, orbit: Orbit) -> Shape:
         """`orbit` starts at the states."""
         system, graph = orbit.system, orbit.system.graph
-        moving, region = _moving(system), self.as_rows(system)
+        moving, region = system.moving_states, self.as_rows(system)
         values = [orbit.value(observable) for observable in region.observables]
         excess = [
             graph.combine([(weight, values[place].node) for place, weight in row.terms.items()], -row.bound)
@@ -79,12 +79,8 @@ class Core(NamedTuple):
         return Shape(graph.program(chart), root, graph.program([*excess, *guards]), len(excess))
 
 
-def _moving(system: System) -> list[int]:
-    return [index for index in range(len(system.states)) if index not in system.constant_states]
-
-
 def read_matrix(written: Any, system: System) -> list[list[Fraction]]:
-    size = len(_moving(system))
+    size = len(system.moving_states)
     return [list(map(fields.number, fields.items(row, size))) for row in fields.items(written, size)]
 
 
@@ -106,7 +102,7 @@ def read_cores(system: System, written: list[Any], work: Work) -> list[Core]:
 
 
 def _read_core(system: System, written: dict[str, Any], work: Work) -> Core:
-    entry, size = fields.text if system.constant_states else fields.number, len(_moving(system))
+    entry, size = fields.text if system.constant_states else fields.number, len(system.moving_states)
     centre, widths = ([entry(each) for each in fields.items(written[key], size)] for key in ("centre", "widths"))
     sides = fields.items(written["ranges"], len(system.constant_states))
     ranges, cut = [list(map(fields.number, fields.items(side, 2))) for side in sides], written["cut"]

@@ -64,7 +64,7 @@ def _plane(system: System, asked: Sequence[int], held: Mapping[int, float], brok
     used = (
         index for node in nodes[: len(own) + (broken is not None)] for index in sorted(system.graph.variables(node))
     )
-    order = [*used, *(index for index in range(len(system.states)) if index not in system.constant_states)]
+    order = [*used, *system.moving_states]
     rest = [index for index in dict.fromkeys([*order, *range(len(system.states))]) if index not in (*asked, *held)]
     return [*asked, *rest][:2] if asked else sorted(rest[:2])
 

@@ -55,7 +55,7 @@ def _confirmed(system: System, conditions: Sequence[str], inner: Refuted) -> Ref
     draws = box_points(low, high, DRAWS, np.random.default_rng(0))
     size, names = len(system.states), [each.name for each in system.disturbances]
     for limit in [*system.limits, *system.conditions(conditions)]:
-        [node] = graph.substitute([limit.node if limit.written is None else limit.written], step)
+        [node] = graph.substitute([limit.as_written], step)
         heights = Floats.of(graph, [node])(np.vstack([np.zeros((size, draws.shape[1])), draws]))[0]
         best = draws[:, np.nan_to_num(heights, nan=-np.inf).argmax()]
         w = [min(max(Fraction(f"{at:.6g}"), first), last) for at, (first, last) in zip(best, root, strict=True)]

@@ -123,7 +123,7 @@ def _broken(system: System, found: Violation, here: Box, *, sure: bool) -> Viola
     broken, doubtful = [], False
     for limit in system.limits:
         try:
-            nodes = [limit.node if limit.written is None else limit.written, *limit.value.guards]
+            nodes = [limit.as_written, *limit.value.guards]
             low, high = _Strict(system, nodes)(here)[0]
         except _Undefined as failure:
             return found._replace(limit=limit, fault=str(failure))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpq_mat
 
 from certify.arithmetic.decimals import rounded_up
 from certify.arithmetic.floats import Array, to_float
+from certify.checker.enclosing.algebra import exact_matrix
 from certify.checker.enclosing.intervals import Interval, exact, fraction
 from certify.checker.further.terminal import deviations, target_parts
 from certify.problem.graph import ONE, ZERO
@@ -64,7 +64,7 @@ class Extent:
     def reaches(self, axes: Matrix) -> list[Reach]:
         """For each state: of its z if it is steered, and otherwise of itself."""
         found, steered = dict(self._followed), self.loop.steered
-        for index, row in zip(steered, fmpq_mat([list(map(exact, row)) for row in axes]).inv().tolist(), strict=True):
+        for index, row in zip(steered, exact_matrix(axes).inv().tolist(), strict=True):
             form = list(map(fraction, row))
             terms = dict(zip(steered, form, strict=True))
             for at in self._followed:

@@ -75,7 +75,7 @@ def closed(plant: System, options: LawOptions, work: Work, *, searching: bool = 
 
 
 def _moving(plant: System) -> list[int]:
-    if not (moving := sorted(set(range(len(plant.states))).difference(plant.constant_states))):
+    if not (moving := plant.moving_states):
         raise Undecided("the plant is uncontrollable: every state is constant, so no input has any effect")
     return moving
 

@@ -80,7 +80,7 @@ class Plant:
 
     def refutes_input(self, measured, set_points, u):
         plant, graph, applied = self.system.plant, self.system.graph, [Interval(*[exact(Fraction(u))] * 2)]
-        limits = [limit.written or limit.node for limit in plant.limits if limit.name in ("u", "mixed")]
+        limits = [limit.as_written for limit in plant.limits if limit.name in ("u", "mixed")]
         program = graph.program([*plant.successor, *limits, *plant.guards])
         for w, box in self.states(measured, set_points):
             try:
