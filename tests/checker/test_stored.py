@@ -51,6 +51,15 @@ def test_a_set_is_written_as_it_was_read(name):
     assert json.loads(text)["claims"]["set"] == MAIN[name]["set"]
 
 
+def test_a_filter_follows_the_returning_part_of_a_union_and_all_of_any_other_set():
+    joined, tube = (read_set(read_document(STORED[name])) for name in ("joined.v3.json", "tube.v2.json"))
+    written = MAIN["joined.v3.json"]["set"]["beside"]["set"]
+    assert joined.followed is joined.returning
+    assert joined.followed.enclosure == (written["generators"], joined.returning.frame)
+    assert tube.followed is tube
+    assert tube.enclosure is None
+
+
 def test_coq_mirrors_the_kinds_and_rules_that_it_has():
     assert {name: keys for name, (keys, _) in theorem.KINDS.items()}.items() <= {(k.name, k.keys) for k in KINDS}
     assert evidence.RULES.items() <= {(rule.name, rule.keys) for rule in RULES}

@@ -9,11 +9,10 @@ from scipy.linalg import schur, solve_discrete_lyapunov
 from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.rounding import above, below, nearest
 from certify.arithmetic.simulation import finite_range
-from certify.certificate.filtering.stages import Band, Stages, followed_part
+from certify.certificate.filtering.stages import Band, Stages
 from certify.certificate.membership import Membership
 from certify.checker.enclosing.intervals import fraction
 from certify.checker.kinds.certified_set import CertifiedSet
-from certify.checker.kinds.returning import Returning
 
 CANDIDATES = 32  # set points for `start`, and twice as many for each further range
 FEW_CANDIDATES = 8  # the same for `filter`
@@ -35,7 +34,7 @@ class Hints(NamedTuple):
 
 
 def hints_for(stages: Stages, description: CertifiedSet) -> Hints:
-    system, own, description = stages.system, stages.own, followed_part(description)
+    system, own, description = stages.system, stages.own, description.followed
     box = np.array(
         [finite_range(system, index) for index in range(own)] + list(map(inward, stages.bounds[: stages.states - own]))
     ).T
@@ -48,9 +47,10 @@ def hints_for(stages: Stages, description: CertifiedSet) -> Hints:
 
     moving = system.moving_states
     frame, kept = np.eye(own), own * (GENERATORS if system.disturbances else 1)
-    if isinstance(description, Returning) and system.disturbances:
-        axes = np.array([list(map(nearest, row)) for row in description.frame])
-        kept = max(kept, math.ceil(SPARE * description.generators))
+    if description.enclosure and system.disturbances:
+        generators, rows = description.enclosure
+        axes = np.array([list(map(nearest, row)) for row in rows])
+        kept = max(kept, math.ceil(SPARE * generators))
     else:
         axes = _axes(stages, moving, central, np.ptp(box, axis=0)[moving])
     if np.isfinite(axes).all():

@@ -10,12 +10,7 @@ from typing import NamedTuple
 from certify.checker.disturbances import disturbance_box
 from certify.checker.enclosing.intervals import Interval, enclose, fraction
 from certify.checker.enclosing.stepper import Stepper
-from certify.checker.kinds.certified_set import CertifiedSet
-from certify.checker.kinds.joined import Joined
-from certify.checker.kinds.returning import Returning
-from certify.checker.kinds.rows import RowSet
-from certify.checker.kinds.tightened import Tightened
-from certify.checker.kinds.tube import Tube
+from certify.checker.kinds.certified_set import CertifiedSet, MarginSet
 from certify.problem.graph import Program
 from certify.problem.model import System, Variable
 from certify.problem.observables import Observable, Orbit
@@ -63,11 +58,6 @@ def open_step(loop: System) -> Step:
     return Step(plant.successor, [each.node for each in plant.limits if each.node not in met], plant.guards)
 
 
-def followed_part(description: CertifiedSet) -> CertifiedSet:
-    """Of a union, the filter keeps to the part that returns, which is invariant by itself."""
-    return description.returning if isinstance(description, Joined) else description
-
-
 class Stages:
     """A zonotope is in S if it passes `entry`, or is the image of one that passes `open`; and then passes `loop`
     once at each step from 0 to some k <= `steps`, at which it is within.
@@ -102,17 +92,11 @@ class Stages:
         self.entry = self._stage((), first, ())
         self.loop = self._stage(system.successor, later, system.guards)
 
-        description = followed_part(description)
-        inner = description.inner if isinstance(description, Tube) else description
-        self.calm = self._tightened(inner) if isinstance(inner, Tightened) else []
-        self.steps = description.pull_back - len(self.calm)
-        if isinstance(inner, Returning):
-            cores = [core.as_rows(system) for core in inner.cores]
-        else:
-            assert inner.has_margins
-            assert inner.tightens == isinstance(inner, Tightened)
-            cores = [RowSet(inner.observables, inner.rows)]
-        self.cores = list(map(self._core, cores))
+        followed = description.followed
+        inner = followed.with_margins
+        self.calm = self._tightened(inner) if inner is not None and inner.tightens else []
+        self.steps = followed.pull_back - len(self.calm)
+        self.cores = list(map(self._core, followed.safe_cores(system)))
 
     @property
     def law(self) -> Program:
@@ -120,12 +104,12 @@ class Stages:
         assert self.system.law is not None
         return self.system.graph.program(self.system.law.inputs)
 
-    def _tightened(self, inner: Tightened) -> list[Stage]:
+    def _tightened(self, inner: MarginSet) -> list[Stage]:
         conditions, (successor, guards) = inner.conditions(self.system), self._calm
         shifts = list(inner.shifts(self.system))[:-1]
         return [self._stage(successor, conditions, guards, each) for each in shifts]
 
-    def _core(self, core: RowSet) -> list[Stage]:
+    def _core(self, core: MarginSet) -> list[Stage]:
         """Each row is tested at the first step of the undisturbed orbit that it looks at."""
         graph, rows, guards = self.system.graph, defaultdict(list), defaultdict[int, set[int]](set)
         for step, expression in core.observables:

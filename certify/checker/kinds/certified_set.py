@@ -1,7 +1,7 @@
 """What every kind of set can say of itself, so that no caller has to ask which kind it holds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -21,6 +21,7 @@ class CertifiedSet(ABC):
 
     keeps_core = True  # whether the core is invariant too
     tightens = False  # whether the way to the core asks for more than X
+    enclosure: tuple[int, Sequence[Sequence[Fraction]]] | None = None  # generators and frame, if tubes prove S
 
     @property
     def observables(self) -> tuple[Observable, ...]:
@@ -53,6 +54,11 @@ class CertifiedSet(ABC):
     def has_margins(self) -> bool:
         """Whether S itself is given by inequalities along the undisturbed orbit."""
         return self.with_margins is self
+
+    @property
+    def followed(self) -> "CertifiedSet":
+        """The part of S to which a safety filter keeps. It is invariant by itself."""
+        return self
 
     def safe_cores(self, system: System) -> "list[MarginSet]":
         """If the main claim holds, no orbit from the part of one of these in X ever leaves X."""

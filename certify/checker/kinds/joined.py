@@ -28,6 +28,10 @@ class Joined(Wrapper):
     def with_margins(self) -> MarginSet:
         return self.inner
 
+    @property
+    def followed(self) -> Returning:
+        return self.returning
+
     def prove(self, system: System, claim: Claim, work: Work) -> None:
         self.inner.prove(system, claim, work)
         with at("beside"):

@@ -43,6 +43,7 @@ class Returning(CertifiedSet):
 
     def __init__(self, system: System, cores: Sequence[Core], steps: int, generators: int, frame: Frame) -> None:
         self.system, self.cores, self.steps, self.generators, self.frame = system, cores, steps, generators, frame
+        self.enclosure = generators, frame
         self._shapes: dict[int, Shape] = {}
 
     @property
