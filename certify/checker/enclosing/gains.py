@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from flint import arb, arb_mat, ctx, fmpq
 
-from certify.checker.enclosing.intervals import PRECISION, Interval, Unknown
+from certify.checker.enclosing.intervals import PRECISION, Interval
 from certify.checker.enclosing.legs import DROPPED, Course, Leg
 from certify.checker.enclosing.plans import Plan
+from certify.checker.enclosing.returns import in_turn
 from certify.checker.enclosing.zonotopes import Tube, from_box, image
 from certify.problem.work import Work
 
@@ -53,17 +54,9 @@ def confirmed(batch: Batch) -> list[bool]:
                 break
         return False
 
-    verdicts: list[bool] = []
     with ctx.workprec(PRECISION):
         tube = Tube(course.stepper, course.generators, course.frame, tick)
-        for leg in batch.legs:
-            try:
-                verdicts.append(holds(leg))
-            except Unknown:
-                verdicts.append(False)
-            if not verdicts[-1]:
-                break
-    return verdicts
+        return in_turn(holds, batch.legs)
 
 
 def steepest(entries: Sequence[Interval], size: int) -> arb:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from flint import ctx
 
-from certify.checker.enclosing.intervals import PRECISION, Box, Interval, Unknown
+from certify.checker.enclosing.intervals import PRECISION, Box, Interval
 from certify.checker.enclosing.plans import Ends, Plan, plan_of
-from certify.checker.enclosing.returns import Shape
+from certify.checker.enclosing.returns import Shape, in_turn
 from certify.checker.enclosing.stepper import Stepper
 from certify.checker.enclosing.zonotopes import Frame, Tube, cut, from_box, image
 from certify.problem.graph import Program
@@ -89,17 +89,9 @@ def confirmed(batch: tuple[Course, Sequence[Leg], float | None]) -> list[bool]:
             return leg.end == HORIZON
         return all(form.range.high <= 0 for form in image(tests(leg.end), here, tick=tick))
 
-    verdicts: list[bool] = []
     with ctx.workprec(PRECISION):
         tube = Tube(stepper, course.generators, course.frame, tick)
-        for leg in legs:
-            try:
-                verdicts.append(holds(leg))
-            except Unknown:
-                verdicts.append(False)
-            if not verdicts[-1]:
-                break
-    return verdicts
+        return in_turn(holds, legs)
 
 
 def _beyond(side: Interval, ends: Ends) -> bool:

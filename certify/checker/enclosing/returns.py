@@ -68,16 +68,21 @@ def confirmed(batch: Batch) -> list[bool]:
         end = next(islice(tube.walk(start, leaf.steps, inside=True), leaf.steps, None), None)
         return end is not None and all(row.high <= 0 for row in excess(leaf.target, end))
 
-    verdicts: list[bool] = []
     with ctx.workprec(PRECISION):
         tube = Tube(batch.stepper, batch.generators, batch.frame, tick)
-        for leaf in batch.leaves:
-            try:
-                verdicts.append(holds(leaf))
-            except Unknown:
-                verdicts.append(False)
-            if not verdicts[-1]:
-                break
+        return in_turn(holds, batch.leaves)
+
+
+def in_turn(holds: Callable[[Leaf], bool], leaves: Iterable[Leaf]) -> list[bool]:
+    """The verdicts up to the first failure. What cannot be enclosed fails."""
+    verdicts: list[bool] = []
+    for leaf in leaves:
+        try:
+            verdicts.append(holds(leaf))
+        except Unknown:
+            verdicts.append(False)
+        if not verdicts[-1]:
+            break
     return verdicts
 
 
