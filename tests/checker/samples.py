@@ -2,9 +2,13 @@
 
 import copy
 import json
+from contextlib import contextmanager
+
+import pytest
 
 from certify.checker.claims import check_document
 from certify.checker.document import read_document
+from certify.problem.errors import Rejected
 from certify.problem.work import Work
 
 
@@ -82,6 +86,22 @@ def changed(original, *edits):
 
 def check(written, work=None):
     check_document(read_document(json.dumps(written)), work or Work())
+
+
+@contextmanager
+def failing(obligation):
+    """The block must be rejected, and for this obligation."""
+    with pytest.raises(Rejected) as failure:
+        yield
+    assert failure.value.obligation == obligation
+
+
+def failed(outcome):
+    """The obligation that the `command` fixture's run was rejected for."""
+    status, out, _ = outcome
+    verdict, obligation, *_ = out.split(": ")
+    assert (status, verdict) == (1, "Rejected")
+    return obligation
 
 
 BY_COVER = [by("direct", cover=0), by("direct", cover=0)]

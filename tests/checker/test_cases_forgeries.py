@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 import pytest
-from checker.samples import by, changed, noise, planar, scalar, segment
+from checker.samples import by, changed, failed, noise, planar, scalar, segment
 from checker.simulation import flaw
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -93,8 +93,7 @@ def test_a_true_claim_is_accepted(name, command):
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forgery_is_rejected_for_its_obligation(name, command):
     obligation, written = FORGERIES[name]
-    status, out, _ = command(written)
-    assert (status, out.split(": ")[:2]) == (1, ["Rejected", obligation])
+    assert failed(command(written)) == obligation
     assert flaw(written) == "not invariant"
 
 

@@ -7,6 +7,7 @@ from functools import reduce
 from operator import getitem
 
 import pytest
+from checker.samples import failing
 
 from certify.checker.claims import check_document, statements
 from certify.checker.document import read_document
@@ -267,9 +268,8 @@ def test_the_originals_are_valid(written):
 
 @pytest.mark.parametrize(("obligation", "written", "changes"), FORGERIES)
 def test_a_forgery_fails_its_obligation(obligation, written, changes):
-    with pytest.raises(Rejected) as failure:
+    with failing(obligation):
         check_document(document(edited(written, changes)), Work())
-    assert failure.value.obligation == obligation
 
 
 def test_the_norm_test_sees_more_than_entries_or_eigenvalues():

@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 from checker.robust_samples import BY_NORM
-from checker.samples import by, certificate, changed, faces, noise, row, rows_set, scalar
+from checker.samples import by, certificate, changed, faces, failed, noise, row, rows_set, scalar
 from checker.simulation import flaw
 
 import certify
@@ -107,8 +107,7 @@ def test_a_true_claim_is_accepted(name, command):
 def test_a_forgery_is_rejected_for_its_obligation(name, command):
     obligation, forge = FORGERIES[name]
     written = forge()
-    status, out, _ = command(written)
-    assert (status, out.split(": ")[:2]) == (1, ["Rejected", obligation])
+    assert failed(command(written)) == obligation
     assert command(changed(written, "/claims", {"invariant": written["claims"]["invariant"]}))[0] == 0
 
 
@@ -122,8 +121,7 @@ def test_a_forgery_is_rejected_for_its_obligation(name, command):
     ],
 )
 def test_a_forged_contraction_is_rejected(obligation, written, command):
-    status, out, _ = command(written)
-    assert (status, out.split(": ")[:2]) == (1, ["Rejected", obligation])
+    assert failed(command(written)) == obligation
     assert flaw(written) == "not invariant"
 
 

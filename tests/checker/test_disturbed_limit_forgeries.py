@@ -4,7 +4,7 @@ import json
 
 import pytest
 from checker.robust_samples import BY_NORM, in_tube
-from checker.samples import by, changed, check, faces, noise, scalar, segment
+from checker.samples import by, changed, check, faces, failing, noise, scalar, segment
 
 from certify.checker.claims import statements
 from certify.checker.document import read_document
@@ -66,9 +66,8 @@ CASES = {
 def test_the_worst_disturbance_counts(name):
     obligation, written, constraint, true, false = CASES[name]
     check(written(constraint.format(true)))
-    with pytest.raises(Rejected) as failure:
+    with failing(obligation):
         check(written(constraint.format(false)))
-    assert failure.value.obligation == obligation
 
 
 def test_the_w_that_breaks_a_limit_need_not_drive_the_step():

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 import pytest
-from checker.samples import by, certificate, changed, faces, planar, row, rows_set, scalar
+from checker.samples import by, certificate, changed, faces, failed, planar, row, rows_set, scalar
 from checker.simulation import flaw
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -60,8 +60,7 @@ def test_a_dose_never_goes_negative(command):
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forgery_is_rejected_for_its_obligation(name, command):
     obligation, wrong, written = FORGERIES[name]
-    status, out, _ = command(written)
-    assert (status, out.split(": ")[:2]) == (1, ["Rejected", obligation])
+    assert failed(command(written)) == obligation
     assert flaw(written) == wrong
 
 

@@ -3,11 +3,12 @@
 import json
 
 import pytest
+from checker.samples import failing
 from checker.test_initial_forgeries import claim
 
 from certify.checker.claims import check_document, statements
 from certify.checker.document import read_document
-from certify.problem.errors import InputError, Rejected, TooLarge
+from certify.problem.errors import InputError, TooLarge
 from certify.problem.reader import difference
 from certify.problem.work import Work
 
@@ -126,9 +127,8 @@ def test_valid(name):
 @pytest.mark.parametrize("name", FORGED)
 def test_forged(name):
     top, obligation = FORGED[name]
-    with pytest.raises(Rejected) as failure:
+    with failing(obligation):
         check(top)
-    assert failure.value.obligation == obligation
 
 
 @pytest.mark.parametrize("name", MALFORMED)

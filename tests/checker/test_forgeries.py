@@ -20,6 +20,7 @@ from checker.samples import (
     changed,
     component,
     faces,
+    failed,
     noise,
     planar,
     row,
@@ -355,8 +356,7 @@ FORGERIES = {
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forgery_is_rejected_for_its_obligation(name, command):
     obligation, wrong, written = FORGERIES[name]
-    status, out, _ = command(written)
-    assert (status, out.split(": ")[:2]) == (1, ["Rejected", obligation])
+    assert failed(command(written)) == obligation
     assert flaw(written) == wrong
 
 

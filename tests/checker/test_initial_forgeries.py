@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from checker.samples import noise, planar, scalar
+from checker.samples import failing, noise, planar, scalar
 from checker.test_returning_forgeries import UNIT, core, returning
 
 from certify.checker.claims import check_document, statements
@@ -125,9 +125,8 @@ def test_a_valid_claim_is_accepted(name, exact):
 @pytest.mark.parametrize("name", FORGED)
 def test_a_forgery_is_rejected(name, exact):
     certificate, obligation = FORGED[name]
-    with pytest.raises(Rejected) as caught:
+    with failing(obligation):
         check(certificate, exact)
-    assert caught.value.obligation == obligation
 
 
 @pytest.mark.parametrize(

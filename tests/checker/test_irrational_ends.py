@@ -3,7 +3,7 @@
 import mpmath
 import pytest
 from checker.robust_samples import BY_NORM, NOISE, bound, slopes
-from checker.samples import IDENTITY, changed, check, noise, row, rows_set, scalar
+from checker.samples import IDENTITY, changed, check, failing, noise, row, rows_set, scalar
 from checker.test_initial_forgeries import growing, initial
 from checker.test_mismatch_forgeries import HAIR
 from checker.test_returning_forgeries import core, returning
@@ -12,7 +12,6 @@ from flint import fmpq
 from certify.checker.disturbances import disturbance_box
 from certify.checker.enclosing.stepper import Stepper
 from certify.checker.further import mismatch, volume
-from certify.problem.errors import Rejected
 from certify.problem.reader import read_system
 
 BOXES = {
@@ -69,6 +68,5 @@ def test_without_the_hair_it_is_accepted(written):
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forgery_is_rejected_for_its_obligation(name):
     obligation, written = FORGERIES[name]
-    with pytest.raises(Rejected) as failure:
+    with failing(obligation):
         check(written)
-    assert failure.value.obligation == obligation

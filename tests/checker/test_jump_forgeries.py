@@ -5,7 +5,7 @@ import json
 import pytest
 from checker import robust_samples as robust
 from checker import test_constant_forgeries as constants
-from checker.samples import BY_COVER, BY_MODEL, IDENTITY, by, changed, check, component, scalar, segment
+from checker.samples import BY_COVER, BY_MODEL, IDENTITY, by, changed, check, component, failing, scalar, segment
 from checker.test_sampling import halving
 from checker.test_terminal_forgeries import of_plant
 
@@ -114,9 +114,8 @@ FORGERIES = {
 def test_a_hidden_jump_is_found(name):
     obligation, place, written = FORGERIES[name]
     check(written(7) | {"version": 2})
-    with pytest.raises(Rejected) as failure:
+    with failing(obligation):
         check(written(place) | {"version": 2})
-    assert failure.value.obligation == obligation
 
 
 @pytest.mark.parametrize(
@@ -135,9 +134,8 @@ def test_a_hidden_jump_is_found(name):
     ids=["identity", "quadratic", "corners of W", "vertices of X", "vertices of a step", "an idle branch"],
 )
 def test_no_exact_rule_looks_through_a_jump(obligation, written):
-    with pytest.raises(Rejected) as failure:
+    with failing(obligation):
         check(written | {"version": 2})
-    assert failure.value.obligation == obligation
 
 
 def test_a_goal_is_enclosed_case_by_case():

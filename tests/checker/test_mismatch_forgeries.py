@@ -1,11 +1,11 @@
 """Mismatch claims written out by hand, and for each obligation a forgery that only it catches."""
 
 import pytest
-from checker.samples import COVERING, changed, check, component, noise, scalar
+from checker.samples import COVERING, changed, check, component, failing, noise, scalar
 
 import certify
 from certify.certificate.writing import certificate_text
-from certify.problem.errors import InputError, Rejected
+from certify.problem.errors import InputError
 
 
 def claim(problem, *model, depth=0, observables=((0, "x"),), defined=None, covers=()):
@@ -107,9 +107,8 @@ def test_a_true_claim_is_accepted(name):
 @pytest.mark.parametrize("name", FORGED)
 def test_a_forgery_fails_its_obligation(name):
     obligation, forged = FORGED[name]
-    with pytest.raises(Rejected) as failure:
+    with failing(obligation):
         check(forged)
-    assert failure.value.obligation == obligation
 
 
 @pytest.mark.parametrize(

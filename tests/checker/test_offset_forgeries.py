@@ -1,7 +1,7 @@
 """Covers in offsets. The core is |e| <= 0.1 for e = x − y², along which a single box of (e, y) suffices."""
 
 import pytest
-from checker.samples import by, certificate, changed, faces, planar, row, rows_set
+from checker.samples import by, certificate, changed, faces, failed, planar, row, rows_set
 
 STEP = "y^2 + (x - y^2)/2 + {}*(x - y^2)^2"
 SIDES = [(-1, 1.5), (0, 1), (-0.1, 0.1)]  # of x, y and e
@@ -39,5 +39,4 @@ def test_an_honest_certificate_is_accepted_and_needs_version_3(command):
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forgery_is_rejected_for_its_obligation(name, command):
     obligation, *edits = FORGERIES[name]
-    status, out, _ = command(changed(HONEST, *edits))
-    assert (status, out.split(": ")[:2]) == (1, ["Rejected", obligation])
+    assert failed(command(changed(HONEST, *edits))) == obligation

@@ -19,9 +19,9 @@ from checker.robust_samples import (
     slopes,
     tightened,
 )
-from checker.samples import DISTURBED, IDENTITY, MAXIMAL, changed, check, noise, planar, row, scalar
+from checker.samples import DISTURBED, IDENTITY, MAXIMAL, changed, check, failing, noise, planar, row, scalar
 
-from certify.problem.errors import InputError, Rejected
+from certify.problem.errors import InputError
 from certify.problem.limits import PULL_BACK
 from certify.problem.work import Work
 
@@ -150,9 +150,8 @@ def test_a_valid_certificate_is_accepted_as_version_2_only(name):
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forgery_is_rejected_for_its_obligation(name):
     obligation, written = FORGERIES[name]
-    with pytest.raises(Rejected) as failure:
+    with failing(obligation):
         check(written)
-    assert failure.value.obligation == obligation
 
 
 @pytest.mark.parametrize("says", MALFORMED)

@@ -1,7 +1,7 @@
 """Grid and random coverings as evidence: valid ones written out rule by rule, and a forgery for each obligation."""
 
 import pytest
-from checker.samples import BY_MODEL, LIFTED, changed, check, component, noise, scalar, segment
+from checker.samples import BY_MODEL, LIFTED, changed, check, component, failing, noise, scalar, segment
 from checker.simulation import flaw
 
 from certify.problem.errors import InputError, Rejected, TooLarge
@@ -124,9 +124,8 @@ def test_a_valid_covering_is_accepted(name):
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forged_covering_is_rejected_for_its_own_fault(name):
     obligation, fault, certificate = FORGERIES[name]
-    with pytest.raises(Rejected) as caught:
+    with failing(obligation):
         check(certificate)
-    assert caught.value.obligation == obligation
     assert fault is UNSEEN or flaw(certificate) == fault
 
 
@@ -138,9 +137,8 @@ def test_a_component_that_shares_a_covering_is_checked_on_it():
     )
     check(shared)
     for path, value, obligation in (("model.1.proof.slope", "0.01", "slope"), ("model.1.high", "0.06", "samples")):
-        with pytest.raises(Rejected) as caught:
+        with failing(obligation):
             check(changed(shared, path, value))
-        assert caught.value.obligation == obligation
 
 
 def test_samples_that_the_map_loses_count_as_failed():

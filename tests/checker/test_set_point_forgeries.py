@@ -8,7 +8,7 @@ import json
 from functools import cache
 
 import pytest
-from checker.samples import changed
+from checker.samples import changed, failed
 
 import certify
 
@@ -81,8 +81,7 @@ def test_the_set_points_that_are_held_stop_at_a_narrow_gap():
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forgery_is_rejected_for_its_obligation(name, command):
     obligation, edits = FORGERIES[name]
-    status, out, _ = command(changed(honest(), *edits))
-    assert (status, out.split(": ")[:2]) == (1, ["Rejected", obligation])
+    assert failed(command(changed(honest(), *edits))) == obligation
 
 
 @pytest.mark.parametrize(
@@ -125,5 +124,4 @@ def test_the_root_allows_for_a_target_that_bends(command):
     written = json.loads(found.certificate.text)
     side, [[axis]] = written["claims"]["terminal_cost"]["root"][0], written["claims"]["terminal_cost"]["axes"]
     assert [float(side[end]) * float(axis) for end in ("low", "high")] == pytest.approx([-2.9, 1.9], abs=1e-4)
-    status, out, _ = command(changed(written, f"{COST}.root.0.low", f"-{side['high']}"))
-    assert (status, out.split(": ")[:2]) == (1, ["Rejected", "root"])
+    assert failed(command(changed(written, f"{COST}.root.0.low", f"-{side['high']}"))) == "root"

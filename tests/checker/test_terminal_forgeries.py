@@ -5,7 +5,7 @@ ends if P >= 5.32.
 """
 
 import pytest
-from checker.samples import by, changed, segment
+from checker.samples import by, changed, failed, segment
 
 PLANT = """
 [states]
@@ -102,8 +102,7 @@ def test_an_honest_certificate_is_accepted_and_shows_its_law(written, command):
 @pytest.mark.parametrize("name", FORGERIES)
 def test_a_forgery_is_rejected_for_its_obligation(name, command):
     obligation, written = FORGERIES[name]
-    status, out, _ = command(written)
-    assert (status, out.split(": ")[:2]) == (1, ["Rejected", obligation])
+    assert failed(command(written)) == obligation
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from checker.samples import failing
 from checker.test_constant_forgeries import BENT, EQUILIBRIUM, cover, edited, hull, scalar, slope
 from flint import ctx, fmpq
 from hypothesis import given, settings
@@ -15,7 +16,7 @@ from certify.checker.enclosing import gains
 from certify.checker.enclosing.intervals import PRECISION, Interval
 from certify.checker.fast import gains as fast
 from certify.checker.fast.doubles import Span
-from certify.problem.errors import InputError, Rejected, TooLarge
+from certify.problem.errors import InputError, TooLarge
 from certify.problem.work import Work
 
 # From 1 the slopes are 1.25, 1, 0.719 and 0.477, and then the orbit is in the ball. Over 0.35⁴, that makes 28.5.
@@ -120,9 +121,8 @@ def test_a_forgery_is_rejected(name, exact):
     written, obligation = FORGED[name]
     if "equilibrium" in written:
         check_document(document(edited(written, {"tube_decay": ...})), Work(exact=exact))
-    with pytest.raises(Rejected) as caught:
+    with failing(obligation):
         check_document(document(written), Work(exact=exact))
-    assert caught.value.obligation == obligation
 
 
 def test_the_first_pass_alone_confirms_a_valid_claim(monkeypatch):
