@@ -41,7 +41,7 @@ def checker(*roots: str) -> str:
         names = [name for name in match[1].split() if name != "Statement"]
         for name in names:
             include(name)
-        return f"Export {' '.join(names)}."
+        return f"Export {' '.join(names)}." if names else ""
 
     def others(match: re.Match[str]) -> str:
         libraries[f"From {match[1]} Require {match[3]}."] = None  # Coq loads libraries only outside modules

@@ -69,10 +69,11 @@ Lemma by_cases_sound z goals b depth : inside z b ->
 Proof.
   intros within. induction depth as [|depth IH]; intros g solved; cbn [by_cases]; [now apply judge_sound|].
   destruct (flat_map _ _) as [|test ?]; [now apply judge_sound|]. cbn [passes]. intros (first & second)%both.
-  pose proof (solves_resolved z g test solved) as known. rewrite <- orb_lazy_alt, orb_true_iff in first, second.
-  destruct (Rle_dec 0 (z test)); [destruct first as [other|] | destruct second as [other|]]; eauto;
+  pose proof (solves_resolved z g test solved) as known.
+  destruct (Rle_dec 0 (z test)); [rename first into taken; clear second | rename second into taken; clear first];
+    (destruct (passes (judge_of _ _) b) eqn:other; [exfalso | exact (IH _ known taken)]);
     apply (judge_sound z _ _ _ solved within), Forall_inv, Forall_inv in other;
-    cbn [positive_goal subject fst snd satisfies domain] in other; autorewrite with real in other; lra.
+    cbn [positive_goal subject fst snd satisfies domain] in other; evaluate in other; lra.
 Qed.
 
 (** A leaf that fails is halved again, since the search's arithmetic differs from this. *)
@@ -86,8 +87,10 @@ Fixpoint retrying (j : judge) (depth : nat) (b : box) : bool :=
 Lemma retrying_finds z j depth : forall b, inside z b -> retrying j depth b = true ->
   exists part, inside z part /\ passes j part = true.
 Proof.
-  induction depth as [|depth IH]; intros b within; cbn [retrying]; destruct (passes j b) eqn:passed; eauto; try easy.
-  destruct (widest _ b) as [(v, _)|]; [intros (? & ?)%both | easy]. destruct (halves_have_no_gap z b within v); eauto.
+  induction depth as [|depth IH]; intros b within; cbn [retrying]; destruct (passes j b) eqn:passed;
+    [now exists b | discriminate | now exists b |].
+  destruct (widest _ b) as [(v, _)|]; [intros (? & ?)%both | discriminate].
+  destruct (halves_have_no_gap z b within v) as [half|half]; apply (IH _ half); assumption.
 Qed.
 
 Lemma retrying_sound z g goals cases depth : solves z g ->
@@ -167,8 +170,9 @@ Lemma without_sound z leaf shown t : located z leaf t ->
 Proof.
   induction t as [|own b|b lower IHl upper IHu]; cbn [located without]; [easy | |].
   - intros (-> & ?). destruct (shown leaf b) eqn:?; [right | left; split]; eauto.
-  - intros (? & [[here|]%IHl|[here|]%IHu]); auto; left;
-      destruct (without shown lower), (without shown upper); cbn [located] in *; tauto.
+  - intros (within & [[here|]%IHl|[here|]%IHu]); try (right; assumption); left; clear IHl IHu;
+      destruct (without shown lower), (without shown upper);
+      first [contradiction | exact here | exact (conj within (or_introl here)) | exact (conj within (or_intror here))].
 Qed.
 
 Definition retries : nat := 16.
@@ -208,9 +212,10 @@ Proof.
     as any by (specialize (any t here); destruct t; [destruct here | exact any ..]). clear t here.
   induction depth as [|depth IH]; intros [| |b lower upper] here; try exact (alone _ here). cbn [settled].
   destruct here as (within & here). destruct (_ <=? _)%N; [destruct (_ <=? _)%N|]; intros (? & ?)%both;
-    [|destruct here; eauto ..].
-  destruct here as [here|here]; apply (without_sound _ _ (fun _ => by_model_on g goals b)) in here as [|(? & ? & ?)];
-    eauto using by_model_sound.
+    [|destruct here as [here|here]; apply (IH _ here); assumption ..].
+  destruct here as [here|here]; apply (without_sound _ _ (fun _ => by_model_on g goals b)) in here as
+    [here|(part & there & shown)];
+    solve [apply (IH _ here); assumption | exact (by_model_sound _ _ _ _ _ solved within there shown)].
 Qed.
 
 Definition row_of (leaf : token) : nat := match leaf with Excluded j => S j | _ => O end.

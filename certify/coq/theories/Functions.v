@@ -1,6 +1,5 @@
 (** * The functions of one argument: their domains, their ranges, and Taylor's theorem to order 3 *)
 Require Export Numbers.
-From Coquelicot Require Coquelicot.
 
 Inductive operation := Inv | Abs | Sqrt | Exp | Log | Sin | Cos | Tan | Atan | Tanh.
 Scheme Equality for operation.
@@ -108,12 +107,53 @@ Definition smooth (op : operation) (i : Range.t) : bool :=
 Definition coefficient (op : operation) (e : formula) (x : R) : R := formula_value e x (applied op x).
 
 Module Lagrange.
-  Notation defined_at := domain (only parsing). (* Coquelicot has a [domain] of its own *)
-  Local Set Warnings "-ambiguous-paths".
-  Import Coquelicot.Coquelicot.
+  Notation derives := derivable_pt_lim.
+
+  Lemma derives_equal f t d e : derives f t d -> d = e -> derives f t e.
+  Proof. now intros H <-. Qed.
+
+  Lemma derives_through g f t d e : derives f t d -> derives g (f t) e -> derives (fun t => g (f t)) t (e * d).
+  Proof. apply derivable_pt_lim_comp. Qed.
+
+  (** The derivative of a formula, where that of the value is [slope], and what it takes to have one. *)
+  Fixpoint formula_slope (e : formula) (x y slope : R) : R :=
+    let v e := formula_value e x y in let d e := formula_slope e x y slope in
+    match e with
+    | Argument => 1 | Value => slope | Integer _ => 0 | Of Sin => cos x | Of _ => - sin x
+    | Plus a b => d a + d b
+    | Times a b => d a * v b + v a * d b
+    | Over a (Integer z) => d a / IZR z
+    | Over a b => (d a * v b - d b * v a) / (v b * v b)
+    | Raised a n => IZR (Zpos n) * v a ^ pred (Pos.to_nat n) * d a
+    end.
+
+  Fixpoint regular (e : formula) (x y : R) : Prop :=
+    match e with
+    | Argument | Value | Integer _ | Of Sin | Of Cos => True | Of _ => False
+    | Plus a b | Times a b => regular a x y /\ regular b x y
+    | Over a (Integer _) | Raised a _ => regular a x y
+    | Over a b => regular a x y /\ regular b x y /\ formula_value b x y <> 0
+    end.
+
+  Lemma derives_formula f t slope e : derives f t slope -> regular e t (f t) ->
+    derives (fun t => formula_value e t (f t)) t (formula_slope e t (f t) slope).
+  Proof.
+    intros F. induction e as [| |z|a A b B|a A b B|a A b B|a A n|op]; intros fine.
+    - apply derivable_pt_lim_id.
+    - exact F.
+    - apply derivable_pt_lim_const.
+    - exact (derivable_pt_lim_plus _ _ _ _ _ (A (proj1 fine)) (B (proj2 fine))).
+    - exact (derivable_pt_lim_mult _ _ _ _ _ (A (proj1 fine)) (B (proj2 fine))).
+    - destruct b; try (destruct fine as (first & second & third);
+                       exact (derivable_pt_lim_div _ _ _ _ _ (A first) (B second) third)).
+      exact (derivable_pt_lim_div_scal _ _ _ _ (A fine)).
+    - cbn [formula_slope]. rewrite <- (positive_nat_Z n), <- INR_IZR_INZ.
+      exact (derives_through _ _ _ _ _ (A fine) (derivable_pt_lim_pow _ _)).
+    - destruct op; try contradiction; [apply derivable_pt_lim_sin | apply derivable_pt_lim_cos].
+  Qed.
 
   Definition chain (c0 c1 c2 c3 c4 : R -> R) (t : R) : Prop :=
-    is_derive c0 t (c1 t) /\ is_derive c1 t (2 * c2 t) /\ is_derive c2 t (3 * c3 t) /\ is_derive c3 t (4 * c4 t).
+    derives c0 t (c1 t) /\ derives c1 t (2 * c2 t) /\ derives c2 t (3 * c3 t) /\ derives c3 t (4 * c4 t).
 
   Lemma remainder c0 c1 c2 c3 c4 i a x : a ∈ i -> x ∈ i -> (forall t, t ∈ i -> chain c0 c1 c2 c3 c4 t) ->
     exists t, t ∈ i /\ c0 x = c0 a + c1 a * (x - a) + c2 a * (x - a) ^ 2 + c3 a * (x - a) ^ 3 + c4 t * (x - a) ^ 4.
@@ -124,10 +164,15 @@ Module Lagrange.
     set (slope t := 4 * (c4 t - m) * (x - t) ^ 3).
     assert (level : g a = g x) by (unfold g, m; field; lra).
     assert (derived : forall t, t ∈ i -> derivable_pt_lim g t (slope t)).
-    { intros t T. destruct (derivatives t T) as (D0 & D1 & D2 & D3). apply is_derive_Reals. unfold g, slope.
-      auto_derive; [repeat split; eexists; eassumption|].
-      rewrite (is_derive_unique (fun t : R => c0 t) _ _ D0), (is_derive_unique (fun t : R => c1 t) _ _ D1),
-        (is_derive_unique (fun t : R => c2 t) _ _ D2), (is_derive_unique (fun t : R => c3 t) _ _ D3). ring. }
+    { intros t T. destruct (derivatives t T) as (D0 & D1 & D2 & D3).
+      pose proof (derivable_pt_lim_minus _ _ t _ _ (derivable_pt_lim_const x t) (derivable_pt_lim_id t)) as D.
+      pose proof (fun c d n C => derivable_pt_lim_mult c _ t d _ C
+                    (derives_through _ _ _ _ _ D (derivable_pt_lim_pow _ n))) as term.
+      pose proof (fun f g d e => derivable_pt_lim_plus f g t d e) as sum.
+      apply (derives_equal _ _ _ _ (sum _ _ _ _ (sum _ _ _ _ (sum _ _ _ _
+        (sum _ _ _ _ D0 (derivable_pt_lim_mult _ _ _ _ _ D1 D)) (term _ _ 2%nat D2)) (term _ _ 3%nat D3))
+        (term _ _ 4%nat (derivable_pt_lim_const m t)))).
+      cbv [slope minus_fct fct_cte id pred INR]. ring. }
     assert (rolle : forall l u, l ∈ i -> u ∈ i -> l < u -> g l = g u -> exists t, t ∈ i /\ l < t < u /\ slope t = 0).
     { intros l u L U less same. destruct (MVT_cor2 g slope l u less) as (t & mean & between).
       - intros t T. apply derived, (Range.convex _ _ _ _ L U T).
@@ -139,17 +184,48 @@ Module Lagrange.
     apply Rmult_integral in flat as [flat|flat]; [lra | now apply (pow_nonzero _ 3) in other].
   Qed.
 
-  Lemma derivatives op t : op <> Abs -> defined_at (strictest op) t ->
+  Local Ltac worked_out :=
+    cbv [coefficients coefficient formula_value formula_slope regular applied fst Pos.to_nat Pos.iter_op Nat.add pred
+         Rsqr fct_cte id].
+
+  Lemma first_derivative op t : op <> Abs -> domain (strictest op) t ->
+    derives (applied op) t (coefficient op (fst (fst (fst (coefficients op)))) t).
+  Proof.
+    intros kinkless inside. destruct op; try contradiction; simpl in inside.
+    - apply (derives_equal _ _ _ _ (derivable_pt_lim_ext _ _ _ _ (fun x => Rmult_1_l (/ x))
+        (derivable_pt_lim_div _ _ t _ _ (derivable_pt_lim_const 1 t) (derivable_pt_lim_id t) inside))).
+      worked_out. now field.
+    - apply (derives_equal _ _ _ _ (derivable_pt_lim_sqrt t inside)), eq_sym, Rmult_1_l.
+    - apply derivable_pt_lim_exp.
+    - apply (derives_equal _ _ _ _ (derivable_pt_lim_ln t inside)), eq_sym, Rmult_1_l.
+    - apply derivable_pt_lim_sin.
+    - apply (derives_equal _ _ _ _ (derivable_pt_lim_cos t)). worked_out. ring.
+    - apply (derives_equal _ _ _ _
+        (derivable_pt_lim_div _ _ t _ _ (derivable_pt_lim_sin t) (derivable_pt_lim_cos t) inside)).
+      worked_out. unfold tan. now field.
+    - apply (derives_equal _ _ _ _ (derivable_pt_lim_atan t)), eq_sym, Rmult_1_l.
+    - assert (cosh t <> 0) as apart by (unfold cosh; pose proof (exp_pos t); pose proof (exp_pos (- t)); lra).
+      apply (derives_equal _ _ _ _
+        (derivable_pt_lim_div _ _ t _ _ (derivable_pt_lim_sinh t) (derivable_pt_lim_cosh t) apart)).
+      worked_out. unfold tanh. now field.
+  Qed.
+
+  Lemma derivatives op t : op <> Abs -> domain (strictest op) t ->
     let '(c1, c2, c3, c4) := coefficients op in
     chain (applied op) (coefficient op c1) (coefficient op c2) (coefficient op c3) (coefficient op c4) t.
   Proof.
-    intros kinkless inside.
-    assert (0 < 1 + t * (t * 1)) by nra. assert (0 < exp t + exp (- t)) by auto using Rplus_lt_0_compat, exp_pos.
-    destruct op; try (now destruct kinkless); clear kinkless; simpl in inside; try pose proof (sqrt_lt_R0 _ inside);
-      cbv [coefficients chain coefficient formula_value applied Pos.to_nat Pos.iter_op Nat.add tan tanh sinh cosh];
-      (split; [|split; [|split]]);
-      (auto_derive; [repeat split; repeat apply Rmult_integral_contrapositive_currified; lra | field; repeat split;
-        lra]).
+    intros kinkless inside. pose proof (first_derivative op t kinkless inside) as first.
+    assert (1 + t ^ 2 <> 0) by nra.
+    assert (op = Sqrt -> sqrt t <> 0) as root by (intros ->; apply Rgt_not_eq, sqrt_lt_R0, inside).
+    destruct op; try contradiction; simpl in inside; try apply Rgt_not_eq in inside; try specialize (root eq_refl);
+      (split; [exact first | split; [|split]]);
+      (eapply derives_equal; [apply (derives_formula _ _ _ _ first) | ]); clear first kinkless; worked_out;
+      lazymatch goal with |- _ = _ => field | _ => idtac end;
+      repeat lazymatch goal with
+             | |- True => exact I | |- _ /\ _ => split | |- IZR _ <> 0 => apply not_0_IZR; discriminate
+             | |- _ * _ <> 0 => apply Rmult_integral_contrapositive_currified | |- _ ^ _ <> 0 => apply pow_nonzero
+             | _ => assumption
+             end.
   Qed.
 End Lagrange.
 

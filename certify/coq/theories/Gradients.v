@@ -264,7 +264,7 @@ Section Curve.
           destruct (smooth _ _) eqn:fine; [|easy].
           apply (moves_one _ _ _ _ _ (weighs_model _ _ (encloses_formula _ _ _ _ _ (enclosed i) Y)) (moving i)).
           intros c. apply (rate_through (applied op)). generalize (Lagrange.derivatives op (Z 0 i) kinkless).
-          destruct (coefficients op) as (((c1, c2), c3), c4). intros chain. apply Derive.is_derive_Reals, chain.
+          destruct (coefficients op) as (((c1, c2), c3), c4). intros chain. apply chain.
           eapply in_domain_sound; [|apply (in_range _ _ _ (enclosed i))]. now destruct op.
       - destruct (sign_taken (sub (symbol i) (symbol j))) as (s & sign & size). cbn [node_gradient].
         apply (moves_two _ _ ((1 + s) * / 2) ((1 - s) * / 2) _ _ _ _ _) with (3 := moving i) (4 := moving j);
@@ -273,8 +273,8 @@ Section Curve.
         eapply rate_equal; [apply (rate_scaled (/ 2)), rate_plus;
           [apply (rate_plus _ _ _ _ C D) | apply size] | | ring].
         + apply (rate_equal _ _ _ _ (rate_plus _ _ _ _ C (rate_scaled (-1) _ _ D))); [|easy].
-          intros. autorewrite with real. ring.
-        + intros h. cbv beta. autorewrite with real. unfold Rmax, Rabs. destruct (Rle_dec _ _), (Rcase_abs _); lra.
+          intros. evaluate. ring.
+        + intros h. cbv beta. evaluate. unfold Rmax, Rabs. destruct (Rle_dec _ _), (Rcase_abs _); lra.
       - cbn [node_gradient]. generalize (valid test). destruct (known test) as (t, [G|]); [|easy].
         intros (T%in_range & s & _ & moved). cbn [fst] in T.
         destruct (Range.positive _) eqn:above; [|destruct (Range.positive (Range.neg _)) eqn:under; [|easy]];

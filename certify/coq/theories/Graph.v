@@ -266,7 +266,7 @@ Section Soundness.
 End Soundness.
 
 Create HintDb yields discriminated.
-#[global] Hint Opaque yields : yields.
+#[global] Hint Constants Opaque : yields.
 #[global] Hint Resolve yields_append yields_share : yields.
 
 (** Steps through a builder, and leaves what its result must satisfy, with all that is known of the parts. *)
@@ -293,13 +293,13 @@ Section Operations.
   Lemma yields_unscaled p : yields z (unscaled p) (fun r => value p = real (fst r) * z (snd r)).
   Proof.
     unfold unscaled. destruct p as [|i a [c|]]; [|destruct (is_const_spec z Exact.zero a) as [null|]|]; build;
-      simpl in *; rewrite ?null; autorewrite with real; lra.
+      simpl in *; rewrite ?null; evaluate; lra.
   Qed.
   Local Hint Resolve yields_quantity yields_seal yields_unscaled : yields.
 
   Lemma yields_multiply p q : yields z (multiply p q) (fun r => value r = value p * value q).
   Proof.
-    destruct p, q; unfold multiply; build; autorewrite with real; try ring.
+    destruct p, q; unfold multiply; build; evaluate; try ring.
     repeat match goal with H : _ = _ |- _ => rewrite H; clear H end.
     match goal with |- context [Pos.compare ?i ?j] => destruct (Pos.compare_spec i j) as [->| |] end; simpl; ring.
   Qed.
@@ -320,18 +320,18 @@ Section Operations.
 
   Lemma yields_raise p n : yields z (raise p n) (fun r => value r = value p ^ n).
   Proof.
-    destruct p, n as [|[|n]]; unfold raise; build; autorewrite with real; try ring.
+    destruct p, n as [|[|n]]; unfold raise; build; evaluate; try ring.
     cbn [node_value] in *. rewrite SuccNat2Pos.id_succ in *. congruence.
   Qed.
 
   Lemma yields_operate op p : yields z (operate op p) (fun r => value r = applied op (value p)).
   Proof.
-    destruct p; [destruct op|]; unfold operate; build; cbn [node_value] in *; try congruence; now autorewrite with real.
+    destruct p; [destruct op|]; unfold operate; build; cbn [node_value] in *; try congruence; now evaluate.
   Qed.
 
   Lemma yields_larger p q : yields z (larger p q) (fun r => value r = Rmax (value p) (value q)).
   Proof.
-    destruct p, q; unfold larger; build; [now autorewrite with real|..];
+    destruct p, q; unfold larger; build; [now evaluate|..];
       (destruct (_ <? _)%positive; [|rewrite Rmax_comm]); cbn [node_value] in *; congruence.
   Qed.
 
@@ -355,8 +355,8 @@ Section Operations.
   Proof.
     apply value_expand. intros i d. destruct (existsb _ _); [easy|]. unfold as_polynomial.
     destruct (Map.find _ _) as [[| | |j n| | |]|] eqn:found; intros [= <-]; rewrite (solved _ _ found); simpl;
-      autorewrite with real; try easy.
-    induction (Pos.to_nat n) as [|k IH]; simpl; autorewrite with real; now rewrite ?IH.
+      evaluate; try easy.
+    induction (Pos.to_nat n) as [|k IH]; simpl; evaluate; now rewrite ?IH.
   Qed.
 
   Lemma branches_sound p : forall q r, branches g p = Some (q, r) -> value p = Rmax (value q) (value r).
@@ -371,7 +371,7 @@ Section Operations.
       now rewrite (IH _ _ eq_refl), !(Rplus_comm _ (z i * _)). }
     destruct (Exact.leb_spec Exact.zero c) as [weight|]; [rewrite Exact.real_zero in weight | easy].
     destruct (Map.find _ _) as [[| | | |[]| |]|] eqn:found; try exact later; intros [= <- <-];
-      autorewrite with real; simpl; rewrite (solved _ _ found), <- moved, RmaxRmult by easy; simpl;
+      evaluate; simpl; rewrite (solved _ _ found), <- moved, RmaxRmult by easy; simpl;
       rewrite ?Exact.abs_max; ring.
   Qed.
 

@@ -113,7 +113,7 @@ Section Growth.
 
   Lemma yields_beyond z y : yields z (built_beyond y) (fun p => value z p = norm (away (vec (map (value z) y))) - 1).
   Proof.
-    unfold built_beyond. cbv zeta. build. autorewrite with real. f_equal. etransitivity; [eassumption|].
+    unfold built_beyond. cbv zeta. build. evaluate. f_equal. etransitivity; [eassumption|].
     apply dot_eq. intros. f_equal; rewrite value_weighted; apply dot_eq; intros; now rewrite value_offset.
   Qed.
   Local Hint Resolve yields_gaps yields_beyond : yields.
@@ -211,7 +211,7 @@ Section Growth.
       clear all.
       intros _ shown. cbn [premises conclusions] in shown. rewrite Forall_map, at_y in *.
       lapply shown; [clear shown; intros shown%Forall_inv | now apply H3]. cbn [true_of] in shown.
-      autorewrite with real in shown. enough (value z a2 = form m H g0) by (unfold share, epsilon; lra).
+      evaluate in shown. enough (value z a2 = form m H g0) by (unfold share, epsilon; lra).
       rewrite H0. apply form_eq. intros i _. split; [|easy]. rewrite value_nth, H1. fold (vec (map (value z) a0) i).
       rewrite H2, map_map. unfold g0, listed. f_equal. apply map_ext. intros j. unfold line.
       destruct (j <? k)%nat; [simpl; ring | now rewrite value_nth, at_y]. }
@@ -239,7 +239,7 @@ Section Growth.
     length (map (value z) y) = n -> in_region (vec (map (value z) y)) -> value z p <= 0).
   Proof.
     intros ok. unfold built_bound. build. pose proof (growth_sound _ ok H3 H4) as sound. rewrite <- H2 in sound.
-    autorewrite with real. rewrite H0, H1, (form_eq m _ H _ (vec (map (value z) a))),
+    evaluate. rewrite H0, H1, (form_eq m _ H _ (vec (map (value z) a))),
       (form_eq k _ G _ (away (vec (map (value z) y))));
       [fold epsilon; lra | intros; now rewrite ?value_nth, ?value_offset ..].
   Qed.

@@ -53,7 +53,7 @@ Proof.
     destruct (Exact.leb_spec top Exact.zero); [lra | easy]. }
   induction p as [c|i a IH [c|] _]; simpl; [intros ? [= <-]; nra | | easy].
   destruct (Map.find i B) as [(l, u)|] eqn:found, (largest B a); intros ? [= <-].
-  specialize (IH _ eq_refl). destruct (within _ _ _ found). autorewrite with real.
+  specialize (IH _ eq_refl). destruct (within _ _ _ found). evaluate.
   destruct (Exact.leb_spec Exact.zero c); [rewrite Rabs_right by lra | rewrite Rabs_left by lra]; nra.
 Qed.
 
@@ -109,6 +109,6 @@ Proof.
                  value z p < t * (real (most s) - real (least s))).
   { intros p (reach%(absorbed_grown _ _ _ _ B) & slower)%both.
     destruct (Exact.leb_spec (Exact.sub (most s) (least s)) (spread (box_of sides) p)); [easy|].
-    autorewrite with real in *. nra. }
+    evaluate in *. nra. }
   destruct (faces _ listed). apply proved, both in listed as ((_ & L%lags)%both & U%lags). simpl in face. lra.
 Qed.

@@ -1,10 +1,9 @@
 (** * Exact rationals, and intervals of machine floats, with the reals that they stand for *)
-From Coq Require Export Reals Lra Lia List Bool.
+Require Export Statement.
+From Coq Require Export Lra Lia Bool.
 From Coq Require QArith Qreals Floats.
 From Bignums Require BigQ.
 From Interval Require Xreal Basic Sig Primitive_ops Specific_ops Specific_bigint Interval Float Float_full.
-Export ListNotations.
-Open Scope R_scope.
 Open Scope lazy_bool_scope.
 
 (** Splits a hypothesis [a &&& b = true]. Unlike [&&], it computes b only if it must. *)
@@ -84,8 +83,19 @@ Module Exact.
   Definition fraction (a : t) : Q := BigQ.to_Q a.
 End Exact.
 Notation real := Exact.real.
-#[global] Hint Rewrite Exact.real_of_Q Exact.real_of_Z Exact.real_zero Exact.real_one Exact.real_add Exact.real_mul
-  Exact.real_neg Exact.real_sub Exact.real_inv Exact.real_max Exact.real_min Exact.real_abs Exact.real_pow : real.
+
+(** Works out each [real] of an operation. Choosing the equation by its shape is far quicker than trying them all. *)
+Ltac real_equation q :=
+  lazymatch q with
+  | Exact.of_Q ?a => constr:(Exact.real_of_Q a) | Exact.of_Z ?a => constr:(Exact.real_of_Z a)
+  | Exact.zero => Exact.real_zero | Exact.one => Exact.real_one
+  | Exact.add ?a ?b => constr:(Exact.real_add a b) | Exact.mul ?a ?b => constr:(Exact.real_mul a b)
+  | Exact.neg ?a => constr:(Exact.real_neg a) | Exact.sub ?a ?b => constr:(Exact.real_sub a b)
+  | Exact.inv ?a => constr:(Exact.real_inv a) | Exact.abs ?a => constr:(Exact.real_abs a)
+  | Exact.max ?a ?b => constr:(Exact.real_max a b) | Exact.min ?a ?b => constr:(Exact.real_min a b)
+  | Exact.pow ?a ?n => constr:(Exact.real_pow a n)
+  end.
+Ltac realize := repeat match goal with |- context [real ?q] => let E := real_equation q in rewrite E end.
 #[global] Opaque Exact.of_Q Exact.of_Z Exact.zero Exact.one Exact.add Exact.mul Exact.neg Exact.inv Exact.sub Exact.eqb
   Exact.leb Exact.max Exact.min Exact.abs.
 
@@ -194,7 +204,7 @@ Module Ranges (F : Sig.FloatOps with Definition radix := Zaux.radix2 with Defini
   Qed.
   Lemma exact_end_sound f q : exact_end f = Some q -> F.toX f = Xreal (real q).
   Proof.
-    unfold exact_end, F.toX. destruct (F.toF f) as [| |sign m [|e|e]]; intros [= <-]; now autorewrite with real.
+    unfold exact_end, F.toX. destruct (F.toF f) as [| |sign m [|e|e]]; intros [= <-]; now realize.
   Qed.
   Lemma ends_sound i l u x : ends i = Some (l, u) -> x ∈ i -> real l <= x <= real u.
   Proof.
@@ -305,6 +315,7 @@ Notation "x ∈ i" := (Range.holds i x) (at level 70).
   Range.of_exact Range.nonnegative Range.positive Range.ends Range.sqrt Range.exp Range.ln Range.sin Range.cos Range.tan
   Range.atan Range.tanh Fine.holds Fine.ends Fine.join Fine.of_exact Fine.pi.
 Create HintDb range discriminated.
+#[global] Hint Constants Opaque : range.
 #[global] Hint Resolve Range.in_whole Range.in_of_Z Range.in_zero Range.in_pi Range.in_neg Range.in_abs Range.in_add
   Range.in_sub Range.in_mul Range.in_inv Range.in_pow Range.in_meet Range.in_max Range.in_of_exact Range.in_sqrt
   Range.in_middle Range.in_top Range.in_mul_add Range.in_abs_add Range.in_exp Range.in_ln Range.in_sin Range.in_cos

@@ -120,7 +120,7 @@ Section Solution.
   Lemma known_from_sound facts : hold facts -> signed (known_from g facts).
   Proof.
     intros H. apply Forall_flat_map, Forall_flat_map. revert H. apply Forall_impl.
-    intros [p|p|] H; simpl in H; repeat constructor; apply (pieces_sound z g solved); autorewrite with real; lra.
+    intros [p|p|] H; simpl in H; repeat constructor; apply (pieces_sound z g solved); evaluate; lra.
   Qed.
 
   Lemma spans_under_sound table quantities : (forall i, spans (lookup None table i) (z i)) ->

@@ -86,7 +86,7 @@ Section Values.
 
   Lemma value_const c : value (Const c) = real c. Proof. reflexivity. Qed.
   Lemma value_nought : value nought = 0. Proof. apply Exact.real_zero. Qed.
-  Lemma value_symbol i : value (symbol i) = z i. Proof. simpl. autorewrite with real. ring. Qed.
+  Lemma value_symbol i : value (symbol i) = z i. Proof. simpl. realize. ring. Qed.
 
   Lemma is_const_spec c p : BoolSpec (value p = real c) True (is_const c p).
   Proof. destruct p as [d|]; simpl; [destruct (Exact.eqb_spec d c)|]; now constructor. Qed.
@@ -111,7 +111,7 @@ Section Values.
   Lemma value_scale c p : value (scale c p) = real c * value p.
   Proof.
     unfold scale. destruct (Exact.eqb_spec c Exact.zero) as [->|_]; [|destruct (Exact.eqb_spec c Exact.one) as [->|_]];
-      [simpl; autorewrite with real; ring .. | apply value_each, Exact.real_mul].
+      [simpl; realize; ring .. | apply value_each, Exact.real_mul].
   Qed.
 
   Lemma value_neg p : value (neg p) = - value p.
@@ -157,14 +157,29 @@ Section Values.
       try (destruct (Exact.leb_spec c Exact.zero); [lra | easy]).
     apply both in accepted as ((->%Pos.eqb_eq & pivot)%both & rest%IH).
     destruct (Exact.leb_spec Exact.zero c); [easy|].
-    rewrite value_sub, value_scale, value_mul in rest. autorewrite with real in rest.
+    rewrite value_sub, value_scale, value_mul in rest. revert rest. realize. intros rest.
     replace (value a + z j * (value b + z j * real c))
       with (value a - / (4 * real c) * (value b * value b) + real c * Rsqr (z j + value b / (2 * real c)))
       by (unfold Rsqr; field; lra).
     pose proof (Rle_0_sqr (z j + value b / (2 * real c))). nra.
   Qed.
 End Values.
-#[global] Hint Rewrite value_const value_nought value_symbol value_add value_scale value_neg value_sub value_shift
-  value_mul
-  : real.
+
+(** Like [realize], and for each [value] of an operation too. *)
+Ltac equation_within T :=
+  match T with
+  | context [value ?z ?p] =>
+    lazymatch p with
+    | Const ?c => constr:(value_const z c) | nought => constr:(value_nought z) | symbol ?i => constr:(value_symbol z i)
+    | add ?p ?q => constr:(value_add z p q) | sub ?p ?q => constr:(value_sub z p q) | neg ?p => constr:(value_neg z p)
+    | scale ?c ?p => constr:(value_scale z c p) | shift ?i ?p => constr:(value_shift z i p)
+    | mul ?p ?q => constr:(value_mul z p q)
+    end
+  | context [real ?q] => real_equation q
+  end.
+Tactic Notation "evaluate" := repeat lazymatch goal with |- ?T => let E := equation_within T in rewrite E end.
+Tactic Notation "evaluate" "in" hyp(H) := repeat (let T := type of H in let E := equation_within T in rewrite E in H).
+Tactic Notation "evaluate" "in" "*" :=
+  evaluate; repeat match goal with H : ?T |- _ => let E := equation_within T in rewrite E in H end.
+
 #[global] Opaque add scale neg sub shift mul nought symbol.

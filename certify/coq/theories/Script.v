@@ -4,6 +4,7 @@
     Nothing in a script is trusted. *)
 From Coq Require Export Uint63.
 Require Export Branches Cover Multipliers.
+Export R_sqrt.  (* Uint63 has a [sqrt] too *)
 Local Open Scope R_scope.
 
 (** ** Numbers and sums as a file holds them. Coq reads machine integers far faster than any other numerals *)
@@ -32,7 +33,7 @@ Definition exact (c : number) : Exact.t :=
   let r := ratio c in Exact.mul (Exact.of_Z (fst r)) (Exact.inv (Exact.of_Z (snd r))).
 
 Lemma real_exact c : real (exact c) = number_value c.
-Proof. unfold exact. now autorewrite with real. Qed.
+Proof. unfold exact. now evaluate. Qed.
 
 Fixpoint read (z : int -> polynomial) (s : sum) : polynomial :=
   match s with
@@ -49,7 +50,7 @@ Proof. now rewrite <- (value_nought z), map_nth. Qed.
 
 Lemma value_read z l s : value z (read (entry l) s) = sum_value (map (value z) l) s.
 Proof.
-  unfold entry. induction s; cbn [read sum_value]; autorewrite with real; rewrite ?real_exact, ?value_nth; congruence.
+  unfold entry. induction s; cbn [read sum_value]; evaluate; rewrite ?real_exact, ?value_nth; congruence.
 Qed.
 
 (** Several tokens to an integer, as its digits in some base from the lowest up, below a leading 1. *)
@@ -126,7 +127,7 @@ Definition goal_of (f : fact) : goal :=
 Lemma goal_of_sound z f : met z (goal_of f) -> true_of z f.
 Proof.
   destruct f; intros H%Forall_inv; cbn [goal_of positive_goal subject fst snd satisfies domain] in H;
-    autorewrite with real in H; rewrite Rminus_0_r in H; simpl; auto; lra.
+    evaluate in H; rewrite Rminus_0_r in H; simpl; auto; lra.
 Qed.
 
 (** A strict inequality is shown with the margin of the problem file's reader. *)
@@ -253,7 +254,7 @@ Section Run.
   Lemma taken_off s m p : sound s -> value z p <= value z (add p (combination s m)).
   Proof.
     intros ok. rewrite value_add. enough (0 <= value z (combination s m)) by lra.
-    induction m; cbn [combination]; autorewrite with real; unfold slack;
+    induction m; cbn [combination]; evaluate; unfold slack;
       auto using Rle_refl, Rplus_le_le_0_compat, Rmult_le_pos, Rmax_r, (slacks_hold _ ok).
   Qed.
 
@@ -280,7 +281,7 @@ Section Run.
     real (least f) - z (place f) <= value z (below f) /\ z (place f) - real (most f) <= value z (above f).
   Proof.
     intros ok. destruct side as ((i, (l, first)), (u, second)). cbn.
-    split; (eapply Rle_trans; [|now apply taken_off]); autorewrite with real; lra.
+    split; (eapply Rle_trans; [|now apply taken_off]); evaluate; lra.
   Qed.
 
   Lemma in_root s : sound s -> inside z (root s).
@@ -293,9 +294,11 @@ Section Run.
   Lemma cover_goal_sound s c : sound s -> met z (cover_goal s c) -> Forall (fun p => value z p <= 0) (cover_facts c).
   Proof.
     intros ok. destruct c as ((c, m), [width|]); unfold met, cover_facts; cbn [cover_goal subject demands fst snd];
-      rewrite value_collect, !Forall_cons_iff by easy; cbn [satisfies domain fst snd];
-        pose proof (taken_off s m (claimed c) ok);
-      autorewrite with real in *; intuition (auto; lra).
+      rewrite (value_collect _ _ solved); intros H; pose proof (Forall_inv H) as upper.
+    - apply Forall_inv_tail, Forall_inv in H. cbn [satisfies domain fst snd] in *. evaluate in *.
+      repeat (apply Forall_cons; [evaluate; lra|]). constructor.
+    - cbn [satisfies fst snd] in upper. rewrite Exact.real_zero in upper. pose proof (taken_off s m (claimed c) ok).
+      apply Forall_cons; [lra | constructor].
   Qed.
 
   Context (strict : Forall (fun p => value z p < 0) negative) (nested : keeps_sound z within).
@@ -311,7 +314,7 @@ Section Run.
     - now apply learn_sound, (Rle_trans _ _ _ (taken_off s m _ ok)), by_algebra_sound.
     - apply (never_positive_sound z) in accepted. rewrite value_multiply_out in accepted by easy.
       now apply learn_sound, (Rle_trans _ _ _ (taken_off s m _ ok)).
-    - intros [= <-]. apply learn_sound; [easy|]. autorewrite with real. nra.
+    - intros [= <-]. apply learn_sound; [easy|]. evaluate. nra.
     - apply learn_sound; [easy|]. revert accepted. apply by_pieces_sound, Forall_map, Forall_forall.
       auto using known_fact.
     - split; try apply ok. apply (box_sound _ _ accepted). intros f (side & <- & _)%in_map_iff. now apply faces_sound.
@@ -336,13 +339,13 @@ Section Run.
         try apply solves_on_one_side; try apply start; try rewrite value_neg; auto; lra.
     - exfalso. apply existsb_exists in accepted as (p & listed & equal%(same_sound z)).
       pose proof (slacks_hold _ ok (key i)). rewrite Forall_forall in strict. unfold slack in equal.
-      destruct listed as [<-|?%strict]; autorewrite with real in equal; lra.
+      destruct listed as [<-|?%strict]; evaluate in equal; lra.
   Qed.
 
   Lemma perform_all_sound steps : forall s t, sound s -> perform_all s steps = Some t -> sound t.
   Proof.
     induction steps as [|next steps IH]; simpl; intros s t ok; [now intros [= <-]|].
-    destruct (perform s next) eqn:performed; [eauto using perform_sound | easy].
+    destruct (perform s next) eqn:performed; [exact (IH _ _ (perform_sound _ _ _ ok performed)) | discriminate].
   Qed.
 End Run.
 
@@ -394,14 +397,14 @@ Proof.
       rewrite (same_sound z _ _ equal). eapply known_fact, run. }
     apply Forall_flat_map in targets. rewrite Forall_forall in *. intros f listed. specialize (targets f listed).
     destruct f as [p|p|op i result]; [now apply Forall_inv in targets | |].
-    + apply Forall_inv in targets. unfold margin in targets. autorewrite with real in targets. simpl. lra.
+    + apply Forall_inv in targets. unfold margin in targets. evaluate in targets. simpl. lra.
     + destruct (existsb (same_guard (Guard op i result)) assumed) eqn:given.
       * apply existsb_exists in given as ([| |other j ?] & H%hypotheses & equal); try easy.
         now apply both in equal as (->%Pos.eqb_eq & ->%internal_operation_dec_bl).
       * apply guards, filter_In. now rewrite given.
   - apply learn_all.
     + apply Forall_flat_map, Forall_forall. intros [p|p|] H%hypotheses; simpl in H; constructor; auto.
-      autorewrite with real. lra.
+      evaluate. lra.
     + split; simpl; [intros i; unfold lookup; rewrite Map.gempty, value_nought; lra | apply in_grown_empty | easy].
 Qed.
 #[global] Opaque proves.

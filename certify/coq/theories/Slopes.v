@@ -44,7 +44,7 @@ Lemma near_sound z k b p : Forall (true_of z) (near_facts k b p) ->
 Proof.
   unfold near_facts. rewrite Forall_flat_map, Forall_forall. intros H i small.
   specialize (H i ltac:(apply in_seq; lia)).
-  rewrite !Forall_cons_iff in H. cbn [true_of] in H. autorewrite with real in H. apply Rabs_le. lra.
+  rewrite !Forall_cons_iff in H. cbn [true_of] in H. evaluate in H. apply Rabs_le. lra.
 Qed.
 
 Section Slopes.
@@ -110,7 +110,7 @@ Section Slopes.
   Proof.
     unfold built_column. build. intros i small. eapply Rle_trans; [right | apply (near_sound _ _ _ _ H0 i small)].
     unfold answer. rewrite value_nth, H, map_map. do 4 f_equal. apply map_ext. intros k. unfold single.
-    destruct (k =? _)%nat; now autorewrite with real.
+    destruct (k =? _)%nat; now evaluate.
   Qed.
 
   Context (ok : slopes_accepted = true).

@@ -109,18 +109,18 @@ Lemma spans_point c : spans (point c) (real c).
 Proof. simpl. lra. Qed.
 
 Lemma spans_add s t x y : spans s x -> spans t y -> spans (span_add s t) (x + y).
-Proof. destruct s as [[]|], t as [[]|]; try easy. intros A B. apply spans_between. simpl in *. autorewrite with real.
+Proof. destruct s as [[]|], t as [[]|]; try easy. intros A B. apply spans_between. simpl in *. evaluate.
   lra. Qed.
 
 Lemma spans_max s t x y : spans s x -> spans t y -> spans (span_max s t) (Rmax x y).
 Proof.
-  destruct s as [[]|], t as [[]|]; try easy. simpl. autorewrite with real. unfold Rmax.
+  destruct s as [[]|], t as [[]|]; try easy. simpl. evaluate. unfold Rmax.
   repeat destruct (Rle_dec _ _); lra.
 Qed.
 
 Lemma spans_join s t x : spans s x \/ spans t x -> spans (span_join s t) x.
 Proof.
-  destruct s as [[]|], t as [[]|]; try easy. simpl. autorewrite with real. unfold Rmin, Rmax.
+  destruct s as [[]|], t as [[]|]; try easy. simpl. evaluate. unfold Rmin, Rmax.
   repeat destruct (Rle_dec _ _); lra.
 Qed.
 
@@ -128,7 +128,7 @@ Lemma spans_mul s t x y : spans s x -> spans t y -> spans (span_mul s t) (x * y)
 Proof.
   assert (side : forall k l u v, l <= v <= u -> Rmin (k * l) (k * u) <= k * v <= Rmax (k * l) (k * u))
     by (intros k l u v H; unfold Rmin, Rmax; destruct (Rle_dec _ _), (Rle_dec 0 k); nra).
-  destruct s as [(a, b)|], t as [(c, d)|]; try easy. intros A B. apply spans_between. autorewrite with real.
+  destruct s as [(a, b)|], t as [(c, d)|]; try easy. intros A B. apply spans_between. evaluate.
   pose proof (side (real a) _ _ _ B) as P. pose proof (side (real b) _ _ _ B) as Q. pose proof (side y _ _ _ A) as M.
   revert P Q M. generalize (Rmin (real a * real c) (real a * real d)), (Rmin (real b * real c) (real b * real d)),
     (Rmax (real a * real c) (real a * real d)), (Rmax (real b * real c) (real b * real d)).
@@ -137,7 +137,7 @@ Qed.
 
 Lemma spans_neg s x : spans s x -> spans (span_neg s) (- x).
 Proof.
-  intros H. replace (- x) with (real (Exact.of_Z (-1)) * x) by (autorewrite with real; ring).
+  intros H. replace (- x) with (real (Exact.of_Z (-1)) * x) by (evaluate; ring).
   apply spans_mul; auto using spans_point.
 Qed.
 
@@ -153,12 +153,12 @@ Qed.
 Lemma spans_pow s x n : spans s x -> spans (span_pow s n) (x ^ n).
 Proof.
   assert (up : forall s x, spans s x -> 0 <= x -> spans (rising s n) (x ^ n)).
-  { intros [(l, u)|] y H sign; [simpl in H | easy]. apply spans_between. autorewrite with real.
+  { intros [(l, u)|] y H sign; [simpl in H | easy]. apply spans_between. evaluate.
     split; apply pow_incr; [split; [apply Rmax_r | apply Rmax_lub]|]; lra. }
   intros H. apply (spans_select _ _ _ _ _ H); [auto | intros sign].
   replace (x ^ n) with (real (Exact.pow (Exact.of_Z (-1)) n) * (- x) ^ n).
   - apply spans_mul, up; auto using spans_point, spans_neg. lra.
-  - autorewrite with real. rewrite <- Rpow_mult_distr. f_equal. ring.
+  - evaluate. rewrite <- Rpow_mult_distr. f_equal. ring.
 Qed.
 
 Lemma spans_call op s x : spans s x -> spans (span_call op s) (applied op x).
@@ -166,7 +166,7 @@ Proof.
   intros H. pose proof (spans_image op _ _ H) as general.
   destruct op; try exact general; cbn [span_call applied].
   - destruct s as [(l, u)|]; [clear general | exact general].
-    destruct (Exact.leb_spec (Exact.mul l u) Exact.zero) as [|apart]; [easy|]. simpl in *. autorewrite with real in *.
+    destruct (Exact.leb_spec (Exact.mul l u) Exact.zero) as [|apart]; [easy|]. simpl in *. evaluate in *.
     destruct (Rlt_dec 0 (real l)); [split; apply Rinv_le_contravar; lra|].
     assert (real u < 0) by nra. split; apply Ropp_le_cancel; rewrite <- !Rinv_opp; apply Rinv_le_contravar; lra.
   - rewrite <- (Rmax_left _ _ (Rabs_pos x)), Exact.abs_max, <- Exact.real_zero.

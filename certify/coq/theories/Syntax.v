@@ -2,7 +2,7 @@
 
     Each formula of the statement has a twin here, whose meaning unfolds to exactly that formula. So Coq itself ties
     the two together, and then builds the graph from the twin. *)
-Require Export Statement Script.
+Require Export Script.
 
 Inductive expression :=
   | Local (i : N) | At (list_number i : N) | Int (z : Z) | Dec (digits : Z) (unit : positive) | Circle
@@ -50,6 +50,14 @@ Section Meaning.
   Definition values (b : block) : list R := map (meaning (named (names b) [])) (outputs b).
   Definition holds (b : block) : Prop := asserts (named (names b) []) (requires b).
 End Meaning.
+
+(** Facts that hold just where P does. These lemmas spare the proofs a rewriting with equivalences, which is slow. *)
+Lemma facts_app {A} (T : A -> Prop) a b (P Q : Prop) :
+  (Forall T a <-> P) -> (Forall T b <-> Q) -> (Forall T (a ++ b) <-> P /\ Q).
+Proof. pose proof (Forall_app T a b). tauto. Qed.
+
+Lemma facts_one {A} (T : A -> Prop) a (P : Prop) : (T a <-> P) -> (Forall T [a] <-> P).
+Proof. intros (forth & back). split; [intros H%Forall_inv | constructor]; auto. Qed.
 
 (** One node for a whole sum. Merging sums across steps would make each iterate as long as all before it. *)
 Definition sealed (p : polynomial) : builder polynomial :=
@@ -106,8 +114,8 @@ Section Building.
   Lemma yields_built locals e : yields z (built locals e) (fun p => value z p = meaning given (reals locals) e).
   Proof.
     induction e; cbn [built meaning]; build; rewrite ?value_nth;
-      repeat (autorewrite with real; match goal with H : value z _ = _ |- _ => rewrite H; clear H end);
-      autorewrite with real; try reflexivity.
+      repeat (evaluate; match goal with H : value z _ = _ |- _ => rewrite H; clear H end);
+      evaluate; try reflexivity.
     - now rewrite <- (map_nth reals).
     - now rewrite Ropp_Rmax, !Ropp_involutive.
     - repeat destruct (Rle_dec _ _); lra.
@@ -118,8 +126,8 @@ Section Building.
   Lemma yields_facts locals c :
     yields z (built_facts locals c) (fun l => Forall (true_of z) l <-> asserts given (reals locals) c).
   Proof.
-    induction c; cbn [built_facts asserts]; build; rewrite ?Forall_app, ?Forall_cons_iff, ?Forall_nil_iff;
-      cbn [true_of meaning] in *; intuition (congruence || lra).
+    induction c; cbn [built_facts asserts]; build; [now split | now apply facts_app | apply facts_one ..];
+      cbn [true_of meaning] in *; split; lra || congruence.
   Qed.
 
   Lemma yields_names names : forall locals,
@@ -218,11 +226,13 @@ Section System.
   Lemma yields_move x w : yields z (built_move x w) (steps_to x w).
   Proof.
     assert (part : forall n h, value z (scale (Exact.inv (Exact.of_Z n)) h) = value z h / IZR n)
-      by (intros; autorewrite with real; apply Rmult_comm).
+      by (intros; evaluate; apply Rmult_comm).
     unfold built_move, steps_to, successor, step_defined, euler, rk4, at_stages, right_side, length_of_step.
-    destruct (method Q); cbv zeta; build; cbn [fst snd map] in *; rewrite ?part, ?value_nth in *; rewrite ?Forall_app;
-      repeat match goal with H : _ <-> _ |- _ => rewrite H; clear H end;
-      repeat match goal with H : reals ?l = _ |- _ => is_var l; rewrite <- H; clear H end; easy.
+    destruct (method Q); cbv zeta; build; cbn [fst snd map] in *;
+      repeat match goal with H : context [value z (scale _ _)] |- _ => rewrite part in H end;
+      repeat match goal with H : context [value z (nth _ _ _)] |- _ => rewrite value_nth in H end; clear part;
+      repeat match goal with H : reals ?l = _ |- _ => destruct H end;
+      (split; [reflexivity | repeat apply facts_app; assumption]).
   Qed.
 
   Lemma yields_step x w : yields z (built_step x w) (steps_to x w).

@@ -9,7 +9,7 @@ Fixpoint weighted (k : nat) (a : nat -> Exact.t) (p : nat -> polynomial) : polyn
   match k with O => nought | S k => add (scale (a k) (p k)) (weighted k a p) end.
 
 Lemma value_weighted z k a p : value z (weighted k a p) = dot k (real_vector a) (fun j => value z (p j)).
-Proof. unfold dot, real_vector. induction k; cbn [weighted summed]; autorewrite with real; congruence. Qed.
+Proof. unfold dot, real_vector. induction k; cbn [weighted summed]; evaluate; congruence. Qed.
 
 Lemma vec_tabled (f : vector) k j : vec (map f (seq 0 k)) j = if (j <? k)%nat then f j else 0.
 Proof.
@@ -28,5 +28,5 @@ Fixpoint built_dot (k : nat) (p q : nat -> polynomial) : builder polynomial :=
 
 Lemma yields_dot z k p q :
   yields z (built_dot k p q) (fun r => value z r = dot k (fun i => value z (p i)) (fun i => value z (q i))).
-Proof. unfold dot. induction k; cbn [built_dot summed]; build; autorewrite with real; congruence. Qed.
+Proof. unfold dot. induction k; cbn [built_dot summed]; build; evaluate; congruence. Qed.
 #[global] Hint Resolve yields_dot : yields.

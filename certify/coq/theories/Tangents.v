@@ -112,7 +112,7 @@ Lemma slope_derives op x : op <> Abs -> domain (strictest op) x ->
   forall y, derivable_pt_lim (applied op) x (meaning [[x; y]; [0]] [] (slope_of op)).
 Proof.
   intros kinkless inside y. generalize (Lagrange.derivatives op x kinkless inside).
-  destruct (coefficients op) as (((c1, c2), c3), c4) eqn:known. intros (first%Derive.is_derive_Reals & _).
+  destruct (coefficients op) as (((c1, c2), c3), c4) eqn:known. intros (first & _).
   replace (meaning _ _ _) with (coefficient op c1 x); [easy|]. clear first.
   destruct op; try easy; injection known as <- _ _ _; unfold coefficient; simpl; unfold Rdiv; rewrite ?Rinv_mult; ring.
 Qed.

@@ -176,7 +176,7 @@ Section Soundness.
   Proof. now intros H <-. Qed.
 
   Lemma has_next a b k x y : has a (S k) x -> has b k y -> has (next a b) k (x + t k * y).
-  Proof. intros A B. destruct a, b; try (exists x, y; easy). simpl in *. subst. ring. Qed.
+  Proof. intros A B. destruct a, b; try (exists x, y; exact (conj A (conj B eq_refl))). simpl in *. subst. ring. Qed.
 
   Lemma has_scale s x p : x ∈ s -> forall k v, has p k v -> has (layer_scale s p) k (x * v).
   Proof.

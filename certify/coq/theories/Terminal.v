@@ -24,7 +24,7 @@ Section Built.
   Notation reals := (map (value z)).
 
   Lemma yields_inner a : forall b, yields z (built_inner a b) (fun r => value z r = inner (reals a) (reals b)).
-  Proof. induction a; intros [|q b]; cbn [built_inner map inner]; build; autorewrite with real; congruence. Qed.
+  Proof. induction a; intros [|q b]; cbn [built_inner map inner]; build; evaluate; congruence. Qed.
 
   Lemma value_errors a : forall b, reals (errors a b) = minus (reals a) (reals b).
   Proof. induction a as [|p a IH]; intros [|q b]; cbn [errors map minus]; now rewrite ?value_sub, ?IH. Qed.
@@ -124,7 +124,7 @@ Section Terminal.
   Proof.
     unfold built_rise, built_matrix, rise, stage, final, epsilon, f, centre. build. cbn [fst map] in *.
     match goal with S : steps_to _ _ _ _ _ |- _ => destruct S as (next & _) end.
-    autorewrite with real. rewrite value_nth, !value_errors in *. congruence.
+    evaluate. rewrite value_nth, !value_errors in *. congruence.
   Qed.
   Local Hint Resolve yields_rise : yields.
 

@@ -57,13 +57,13 @@ Fixpoint exact_dot (k : nat) (a b : nat -> Exact.t) : Exact.t :=
   match k with O => Exact.zero | S k => Exact.add (Exact.mul (a k) (b k)) (exact_dot k a b) end.
 
 Lemma real_dot k a b : real (exact_dot k a b) = dot k (real_vector a) (real_vector b).
-Proof. unfold dot, real_vector. induction k; cbn [exact_dot summed]; autorewrite with real; congruence. Qed.
+Proof. unfold dot, real_vector. induction k; cbn [exact_dot summed]; evaluate; congruence. Qed.
 
 Fixpoint squares (k : nat) (p : nat -> polynomial) : polynomial :=
   match k with O => nought | S k => let q := p k in add (mul q q) (squares k p) end.
 
 Lemma value_squares z k p v : (forall i, value z (p i) = v i) -> value z (squares k p) = dot k v v.
-Proof. intros H. unfold dot. induction k; cbn [squares summed]; autorewrite with real; rewrite ?H; congruence. Qed.
+Proof. intros H. unfold dot. induction k; cbn [squares summed]; evaluate; rewrite ?H; congruence. Qed.
 
 Section Checker.
   Context (Q : system) (C : tightening).
@@ -329,7 +329,7 @@ Section Checker.
       generalize (below_sound _ _ _ (below_sound _ _ _ invertible listed) state).
       match goal with |- Exact.eqb ?a ?b = _ -> _ => destruct (Exact.eqb_spec a b) as [equal|]; [intros _ | easy] end.
       rewrite real_dot in equal. etransitivity; [|symmetry; apply equal]. unfold single.
-      destruct (j =? i)%nat; now autorewrite with real.
+      destruct (j =? i)%nat; now evaluate.
     Qed.
 
     Lemma core_meets_sound cuts E shift shifts x : sloped cuts E = true -> core_meets cuts E shifts = true ->
@@ -380,12 +380,12 @@ Section Checker.
       destruct (Exact.leb_spec most Exact.one) as [enough|]; [|easy].
       set (z p := e (Nat.pred (Pos.to_nat p))). apply (never_positive_sound z) in smaller.
       assert (at_e : (fun j => value z (if (j <? n)%nat then symbol (Pos.of_succ_nat j) else nought)) = e).
-      { extensionality j. destruct (Nat.ltb_spec j n); autorewrite with real;
+      { extensionality j. destruct (Nat.ltb_spec j n); evaluate;
         [unfold z; now rewrite SuccNat2Pos.pred_id|].
         unfold e, difference. rewrite !vec_beyond by (rewrite ?(proj1 X); lia). ring. }
       rewrite value_sub, value_scale, (value_squares z N _ (W linear)), (value_squares z N _ (W e)) in smaller;
         try (intros i; rewrite value_weighted, ?at_e; try easy; apply dot_eq; intros; now rewrite value_weighted, at_e).
-      autorewrite with real in smaller, enough. destruct core as (_ & core). change (dot (W e) (W e) <= 1) in core.
+      evaluate in smaller; evaluate in enough. destruct core as (_ & core). change (dot (W e) (W e) <= 1) in core.
       change (dot v v <= 1).
       pose proof (cauchy N v (W linear)) as (V & _ & first).
       pose proof (cauchy N (fun i => Rabs (v i)) part) as (_ & P & second).
@@ -546,7 +546,7 @@ Section Checker.
       by (apply yields_all; intros; now build).
     unfold built_ellipsoid, in_ellipsoid. cbv zeta. build. cbn [snd].
     rewrite Forall_cons_iff, Forall_nil_iff, map_length.
-    cbn [true_of]. autorewrite with real. set (v := weighed _ _ _).
+    cbn [true_of]. evaluate. set (v := weighed _ _ _).
     enough (value z a0 = dot v v) by (intuition lra). etransitivity; [eassumption|]. apply dot_eq. intros i _.
     enough (forall a b : R, a = b -> a * a = b * b) as squared by (apply squared; rewrite value_weighted; apply dot_eq;
       intros; now rewrite value_sub, !value_nth, map_map). congruence.
