@@ -146,6 +146,16 @@ def test_tabled_values_are_within_their_bounds(op):
 
 
 @pytest.mark.parametrize(
+    ("op", "start", "span"), [("sin", -0.1, 0.2), ("sin", 2.0**45, 0.25), ("tanh", 0.95, 0.1), ("log", 0.25, 0.02)]
+)
+@pytest.mark.parametrize("last", [[], [np.nan], [1e9]])
+def test_many_points_get_the_values_that_few_do(op, start, span, last):
+    points = np.append(start + span * np.random.default_rng(0).random(1200), last)
+    few = np.concatenate([values_at(op, part) for part in np.array_split(points, 2)], axis=1)
+    np.testing.assert_array_equal(values_at(op, points), few)
+
+
+@pytest.mark.parametrize(
     "text", ["1/x", "log(x + 0.1)", "sqrt(x)", "tan(x + 1.4)", "tan(7*x + 1)", "0*sqrt(x)", "where(y >= 5, 1/x, 0)"]
 )
 def test_what_may_be_undefined_as_written_is_unknown(text):

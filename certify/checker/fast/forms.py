@@ -19,6 +19,8 @@ from certify.checker.fast.lines import Line, rule_for
 ROOM = 2 * SLACK
 BLOCK = 2**21  # coefficients that are worked on at once: enough to pay for numpy's calls
 _ONES = np.ones(MOST_SYMBOLS)
+# Once it has freed so large a block, glibc keeps a step's memory for the next. Page faults would double the time.
+np.empty(BLOCK)
 
 
 class Zonotopes(NamedTuple):
@@ -168,25 +170,28 @@ class _Sums:
         self.weights, self.sizes, self.offsets, self.floors = weights, sizes, offsets, ROOM * floors + TINY
         # A direction's place is among the zonotope's own variables, whose spreads are known, or else after them.
         units = np.eye(min(size, self.sources.stop), self.sources.stop)[first:, first:]
-        directions, kept = {_direction(unit): index for index, unit in enumerate(units, first)}, list(range(carried))
-        directions |= {_direction(weights[row]): size + row for row in kept}
+        kept = list(range(carried))
+        directions = {_direction(weights[row]): size + row for row in kept}
+        directions |= {_direction(unit): index for index, unit in enumerate(units, first)}
         for row in range(carried, len(sums)):
             if directions.setdefault(_direction(weights[row]), size + len(kept)) == size + len(kept):
                 kept.append(row)
         self.distinct, self.places = weights[kept], np.array([directions[_direction(row)] for row in weights], int)
+        self.measured = bool((self.places >= size).any())
 
     def run(self, rows: Array, facts: Array, spreads: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
         """Coefficients, centres, errors, how far the forms stray from the centres, and the two ends."""
         sources, (_, count, width) = rows[self.sources], rows.shape
-        coefficients = self.distinct @ sources.reshape(len(sources), count * width)
+        coefficients = self.distinct.dot(sources.reshape(len(sources), count * width))  # `@` is slow with one source
         coefficients = coefficients.reshape(len(self.distinct), count, width)
-        middles, radii = self.weights @ facts[:2, self.sources] + self.offsets, self.sizes @ facts[2:, self.sources]
-        error = radii[1] + self.floors
-        radii[1] = radii[0] + error
-        radii[0] = np.concatenate([spreads, _spreads(coefficients)]).take(self.places, 0) + error
-        lows, highs = middles - radii, middles + radii
-        low, high = np.maximum(lows[0], lows[1]), np.minimum(highs[0], highs[1])
-        return coefficients[: self.carried], middles[0], error, radii[0], low, high
+        centre, middle = (self.weights.dot(each) + self.offsets for each in facts[:2, self.sources])
+        error = self.sizes.dot(facts[3, self.sources]) + self.floors
+        radius = self.sizes.dot(facts[2, self.sources]) + error
+        if self.measured:
+            spreads = np.concatenate([spreads, _spreads(coefficients)])
+        reach = spreads.take(self.places, 0) + error
+        low, high = np.maximum(centre - reach, middle - radius), np.minimum(centre + reach, middle + radius)
+        return coefficients[: self.carried], centre, error, reach, low, high
 
 
 def _direction(weights: Array) -> bytes:

@@ -14,6 +14,7 @@ from certify.checker.fast.doubles import SLACK, TINY, Array, Mask, Span, outward
 
 GRID_BITS = 8
 MOST_POINTS = 50_000  # remembered for one function
+MANY_POINTS, MOST_COUNTED = 1000, 4096  # at once, and cells among them: then counting is quicker than searching
 # The grid has 2^GRID_BITS points in each unit of 2^e, where e is the exponent of x, clipped to these.
 GRID_EXPONENTS = {
     **dict.fromkeys(("exp", "sin", "cos", "tan"), (0, 0)),
@@ -51,8 +52,8 @@ def expand(op: str, x: Span, near: Array) -> Expansion:
 def values_at(op: str, x: Array) -> tuple[Array, Array]:
     """The function at these doubles, and bounds on the errors. NaN unless it is defined."""
     points = _on_grid(op, x, np.rint)
-    table, step = _look_up(op, points, _cell), x - points
-    return ((table[..., 3] * step + table[..., 2]) * step + table[..., 1]) * step + table[..., 0], table[..., 4]
+    table, step = _cells(op, points), x - points
+    return ((table[3] * step + table[2]) * step + table[1]) * step + table[0], table[4]
 
 
 def may_meet_pole(x: Span) -> Mask:
@@ -84,8 +85,23 @@ def _may_meet(x: Span, period: float, phase: Fraction) -> Mask:
 def _on_grid(op: str, x: Array, rounded: Callable[[Array], Array]) -> Array:
     """Every step is exact: x is scaled by a power of 2, and scaled down only if it is large."""
     least, most = GRID_EXPONENTS[op]
+    if least == most == 0:
+        return rounded(x * 2.0**GRID_BITS) * 2.0**-GRID_BITS
     shift = GRID_BITS - np.minimum(np.maximum(np.frexp(x)[1], least), most)
     return np.ldexp(rounded(np.ldexp(x, shift)), -shift)
+
+
+def _cells(op: str, points: Array) -> Array:
+    """Each point's cell, along a new first axis. Many points in a short stretch are counted off from its start.
+
+    They are multiples of 2^-GRID_BITS, so a short distance between two is exact, and so is the way back.
+    """
+    if GRID_EXPONENTS[op][0] == 0 and points.size > MANY_POINTS:
+        first = points.min()
+        if (count := (points.max() - first) * 2**GRID_BITS) < MOST_COUNTED:
+            table = _look_up(op, first + np.arange(count + 1) / 2**GRID_BITS, _cell)[:, :5]
+            return table.T.take(((points - first) * 2**GRID_BITS).astype(np.intp), 1, mode="clip")
+    return np.moveaxis(_look_up(op, points, _cell), -1, 0)
 
 
 def _look_up(op: str, points: Array, entry: Entry) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from certify.checker.enclosing.stepper import Stepper
-from certify.checker.fast.doubles import TINY, Indices, Mask, Span, above, below
+from certify.checker.fast.doubles import TINY, Array, Indices, Mask, Span, above, below
 from certify.checker.fast.forms import ROOM, Forms, Image, Zonotopes
 from certify.problem.work import untimed
 
@@ -104,31 +104,43 @@ class Tubes:
             fixed, lost = np.zeros((len(constant), count, width + size)), 0.0
             fixed[:, :, : before.generators.shape[2]] = before.generators[constant]
         if width + size <= self.generators or not size:
-            box, error = np.eye(size)[:, None, :] * error[:, :, None], np.zeros_like(error)
+            generators = np.concatenate([generators, np.eye(size)[:, None, :] * error[:, :, None]], axis=2)
+            error = np.zeros_like(error)
         else:
             flat = generators.reshape(size, -1)
-            sizes = np.abs(self._inverse @ flat)
-            loss = (sizes.sum(0) - sizes.max(0)).reshape(count, width)
+            sizes = self._inverse.dot(flat)
+            loss = np.abs(sizes, out=sizes).sum(0).reshape(count, width)
+            loss -= sizes.max(0).reshape(count, width)
             if constant:
                 loss[fixed[:, :, :width].any(0)] = np.inf
-            dropped, stay = np.ones(count * width), self.generators - size
-            order = np.argpartition(loss, width - stay - 1, axis=1)[:, width - stay :]
-            kept = order + width * np.arange(count)[:, None]
-            dropped[kept] = 0
-            radii = np.einsum("szg,zg->sz", sizes.reshape(generators.shape), dropped.reshape(count, width))
-            radii = (radii + np.abs(self._inverse) @ error) * (1 + ROOM)
-            generators, box = flat.take(kept, axis=1), self._frame[:, None, :] * radii.T
+            stay = self.generators - size
+            order = _ranked(loss, width - stay - 1)
+            # The last place is repeated, to make room for the box.
+            dropped, kept = order[:, : width - stay].T, order.take(np.arange(-stay, size) + width, 1, mode="clip")
+            radii = (sizes.take(dropped, 1).sum(1) + np.abs(self._inverse) @ error) * (1 + ROOM)
+            generators = flat.take(kept, 1, mode="clip")
+            np.multiply(self._frame[:, :, None], radii, out=generators[:, :, stay:].transpose(0, 2, 1), order="C")
             error = self._rest @ image.reach + self._floor
             if constant:
-                fixed = fixed[:, :, :width]
-                lost = (np.abs(fixed) * dropped.reshape(count, width)).sum(2) * (1 + ROOM)
-                fixed = np.concatenate(
-                    [np.take_along_axis(fixed, order[None], 2), np.zeros((len(fixed), count, size))], 2
-                )
-        moved = Zonotopes(centre, np.concatenate([generators, box], axis=2), error, low, high)
+                flat = fixed[:, :, :width].reshape(len(constant), -1)
+                fixed, lost = flat.take(kept, 1), np.abs(flat.take(dropped, 1)).sum(1) * (1 + ROOM)
+                fixed[:, :, stay:] = 0
+        moved = Zonotopes(centre, generators, error, low, high)
         if not constant:
             return moved
         error = np.where(image.defined, before.error[constant] * (1 + ROOM) + lost, np.nan)
         still = Zonotopes(before.centre[constant], fixed, error, before.low[constant], before.high[constant])
         places = np.argsort(self.stepper.moving + constant)
         return Zonotopes(*(np.concatenate(pair)[places] for pair in zip(moved, still, strict=True)))
+
+
+def _ranked(loss: Array, last: int) -> Indices:
+    """Each row's places in the flat table, once each, with those of about the least loss up to column `last`.
+
+    A place takes the low half of its loss's bits, since numpy moves values far faster than it ranks them.
+    """
+    keys = loss.view(np.int64) & -(2**32)
+    keys |= np.arange(loss.size).reshape(loss.shape)
+    keys.partition(last, axis=1)
+    keys &= 2**32 - 1
+    return keys
