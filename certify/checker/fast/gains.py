@@ -23,7 +23,7 @@ def gains(descent: Descent, found: Sequence[Leg], work: Work) -> Array:
     steps, ends = np.array([(leg.steps, leg.end) for leg in found]).T
     sides = np.reshape([nearest(end) for leg in found for side in leg.box for end in side], (len(found), -1, 2))
     starts, ended = legs.starts(0, *sides.T), np.zeros(len(found), dtype=bool)
-    (gain, largest), rates = np.ones((2, 2, len(found))), np.array([[1.0], [max(below(descent.rate), 0.0)]])
+    (gain, largest), rates = np.ones((2, 2, len(found))), np.array([[1.0], [max(0.0, below(descent.rate))]])
     if len(dropped := np.flatnonzero(ends == DROPPED)):
         ended[dropped] = legs.broken(0, starts.part(dropped))[steps[dropped], np.arange(len(dropped))]
 

@@ -5,6 +5,7 @@ import ctypes.util
 import itertools
 import math
 import platform
+from contextlib import contextmanager
 from fractions import Fraction
 
 import numpy as np
@@ -16,6 +17,7 @@ from certify.checker.fast.doubles import HUGE, Span, above, arithmetic_is_standa
 ENDS = sorted(sign * size for sign in (-1, 1) for size in (0.0, 1e-320, 1e-170, 0.1, 1 / 3, 1.0, 1.1, 7e9))
 PAIRS = list(itertools.combinations_with_replacement(ENDS, 2))
 SPANS = Span(*np.array(PAIRS).T)
+OTHER_MODES = {"down": 0x2000, "up": 0x4000, "to 0": 0x6000, "FTZ": 0x8000, "DAZ": 0x40}
 
 
 @pytest.fixture(autouse=True)
@@ -109,16 +111,23 @@ def test_a_maximum_that_drops_nan_is_noticed(monkeypatch):
     assert not arithmetic_is_standard()
 
 
-@pytest.mark.skipif((platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="sets the MXCSR register")
-@pytest.mark.parametrize("bits", [0x2000, 0x4000, 0x6000, 0x8000, 0x40], ids=["down", "up", "to 0", "FTZ", "DAZ"])
-def test_any_other_mode_is_noticed(bits):
+@contextmanager
+def in_mode(mode):
+    if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
+        pytest.skip("sets the MXCSR register")
     libm, usual, odd = ctypes.CDLL(ctypes.util.find_library("m")), (ctypes.c_uint32 * 8)(), (ctypes.c_uint32 * 8)()
     libm.fegetenv(usual)
     libm.fegetenv(odd)
-    odd[7] |= bits
+    odd[7] |= OTHER_MODES[mode]
     libm.fesetenv(odd)
     try:
-        noticed = not arithmetic_is_standard()
+        yield
     finally:
         libm.fesetenv(usual)
+
+
+@pytest.mark.parametrize("mode", OTHER_MODES)
+def test_any_other_mode_is_noticed(mode):
+    with in_mode(mode):
+        noticed = not arithmetic_is_standard()
     assert noticed
