@@ -146,8 +146,7 @@ def _samples(op: str, power: int, points: Array) -> tuple[Array, Array | float]:
 def _bend(op: str, power: int, x: Span, y: Span) -> Array:
     """A bound on |f''| over x, where f is in y, but for underflow."""
     if op == "pow":
-        far = np.maximum(x.high, -x.low)
-        return power * (power - 1) * (far if power == 3 else _samples(op, power - 2, far)[0])
+        return power * (power - 1) * _samples(op, power - 2, np.maximum(x.high, -x.low))[0]
     if op == "log":
         return 1 / x.low / x.low
     if op == "atan":

@@ -130,6 +130,11 @@ def test_a_bend_survives_underflow_and_cancellation():
     assert abs(mp.diff(mp.tanh, 19.5, 2)) <= lines._bend("tanh", 0, x, rounded)[0] < 1e-14
 
 
+def test_samples_that_round_together_leave_a_wider_gap_elsewhere():
+    [[line]] = lines_of([atom_of("sin")], [[(2.0**60, 2.0**60 + 512)]])
+    assert (line.low, line.high) == (-1, 1)
+
+
 def test_the_last_sample_is_the_end_itself():
     """The width rounds to 1, so low + width is 0."""
     [[line]] = lines_of([atom_of("inv")], [[(-1, -1e-20)]])

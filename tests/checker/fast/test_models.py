@@ -161,6 +161,20 @@ def test_a_variable_reaches_both_ends_of_a_lopsided_side():
     assert assert_encloses(program("x*y"), [((-1e-20, 1), (-1, 1e-20))])
 
 
+@pytest.mark.parametrize(("low", "high"), [(-1e-20, 1.0), (-1.0, 1e-20)])
+def test_a_constant_reaches_both_ends_of_a_lopsided_range(low, high):
+    model = models.constant(Span(np.array([low]), np.array([high])))
+    middle, error = Fraction(model.coefficients[0, 0]), Fraction(model.error[0])
+    assert middle - error <= low < high <= middle + error
+
+
+def test_a_gap_of_zero_picks_the_first_branch():
+    gap, first, second = (
+        models.constant(Span(*np.array(ends, float).T)) for ends in ([(0, 1), (-1, 0)], [(5, 5)] * 2, [(2, 2)] * 2)
+    )
+    assert np.transpose(models.chosen(gap, first, second).range).tolist() == [[5, 5], [2, 5]]
+
+
 def test_sign_is_any_slope_of_abs_at_zero():
     steps = Program((Node("var"), Node("sign", (0,))), (1,))
     boxes = [(side, (0, 0)) for side in [(0.5, 2), (-2, -0.5), (0, 1), (-1, 0), (-1, 1)]]
@@ -292,6 +306,16 @@ def test_sums_and_products_pay_for_their_own_rounding(error, scale, degree):
         assert float(left.range.low[column]) <= x <= float(left.range.high[column])
         assert_holds(total, column, t, mp.fdot(weights, [x, y]) + float(rest.low[0]))
         assert_holds(product, column, t, x * y)
+
+
+def test_a_range_pays_for_the_rounding_of_its_own_sum():
+    model = models._model(monomials.basis_of(frozenset({(0,)})), np.array([[1.0], [1e-20]]), np.zeros(1), EVERYTHING)
+    assert model.range.low < 1 < model.range.high
+
+
+def test_a_product_that_underflows_keeps_an_error():
+    small = models._model(monomials.basis_of(frozenset()), np.array([[1e-170]]), np.zeros(1), EVERYTHING)
+    assert models.product(small, small, EVERYTHING).error > 0
 
 
 @pytest.mark.parametrize("count", [2, 9000])

@@ -175,6 +175,7 @@ def test_legs_get_the_verdicts_of_their_twins(while_in_box, monkeypatch):
     found += [Leg(0, box("0 1", "-7 -6.5"), steps, OUTSIDE) for steps in (0, 1)]
     found += [Leg(0, box(x, "8 9.5"), 2, HORIZON) for x in ("-8 -6", "8 8.9", "8 9.1")]
     found += [Leg(0, box("0 1", y), 0, HORIZON) for y in ("-8.5 -8", "-9.5 -8")]
+    found += [Leg(1, box("0", y), 2, DROPPED) for y in ("2.9 4", "3.1 4")] + [Leg(1, box("0", "0 1"), 0, 2)]
     own = course(while_in_box)
     assert_twins(fast_legs, legs, lambda some: (own, some, None), found, lambda leg: max(leg.end, HORIZON))
 
@@ -195,6 +196,18 @@ def test_only_the_part_of_a_leg_in_the_box_is_followed():
     own = course(True)._replace(stepper=stepper, sure=[True] * 4, sources=[Source(SHAPES[0], [FREE] * 2, [True] * 4)])
     found = [Leg(0, box(x, "0 1"), 1, HORIZON) for x in ("-12 -8", "8 12")]
     assert fast_legs.confirmed((own, found, None)) == [True, True]
+
+
+def test_a_start_is_cut_to_bounds_that_are_rounded_outward():
+    bounds, seen = [(fmpq(-1, 3), fmpq(1, 10)), (fmpq(1, 10), fmpq(1, 3))], []
+    stepper, start = Stepper(program("x", "y"), 0, bounds, []), fast_box([-1, -1], [1, 1])
+    own = fast_legs.Legs(Course(stepper, 0, [], False, [], [Source(SHAPES[0], bounds, [])], []), Work())
+    own.follow(0, start, 0, lambda k, _, here: seen.append(here) or [True])
+    own.tubes.follow(start, 0, lambda k, _, here: seen.append(here) or [True], inside=True)
+    assert len(seen) == 2
+    for here in seen:
+        for (least, most), (low, high) in zip(bounds, exact_box(here.low[:, 0], here.high[:, 0]), strict=True):
+            assert least - fmpq(1, 10**15) < low < least < most < high < most + fmpq(1, 10**15)
 
 
 def test_following_tells_when_each_tube_ends_and_whether_it_leaves(monkeypatch):
@@ -250,7 +263,9 @@ def test_a_leg_may_be_too_long_or_too_late():
 def descent(rate):
     """The slopes need not be those of the map: they are only multiplied along its tubes."""
     stepper = Stepper(program("x/2", "y/2 + x/8"), 0, [FREE] * 2, [])
-    own = Course(stepper, 6, FRAME, False, [], [Source(SHAPES[0], [FREE] * 2, [])], [Haven(program("x^2 + y^2 - 2"), 1)])
+    own = Course(
+        stepper, 6, FRAME, False, [], [Source(SHAPES[0], [FREE] * 2, [])], [Haven(program("x^2 + y^2 - 2"), 1)]
+    )
     return gains.Descent(own, plan_of(program("x/3", "0.1", "-0.2", "log(y + 5)/3"), 2), rate)
 
 
@@ -275,6 +290,19 @@ def test_a_gain_is_the_largest_product_of_slopes_rounded_up():
     assert found == pytest.approx(true)
 
 
+@pytest.mark.parametrize("slopes", [(1.1, 1.1), (1.1, 1.7), (1.3, 1.9), (1e-200, 1e-200, 1e300, 1e300)])
+def test_a_product_of_slopes_pays_for_its_own_rounding(slopes, monkeypatch):
+    monkeypatch.setattr(fast_gains, "steepest", lambda *_, given=list(slopes): given.pop(0))
+    [spread], _ = fast_gains.gains(descent(fmpq(1)), [Leg(0, box("0", "0"), len(slopes), 0)], Work())
+    assert float(spread) >= rational(slopes).prod()
+
+
+def test_the_norms_of_the_middle_and_the_radius_are_added_with_room(monkeypatch):
+    monkeypatch.setattr(fast_gains, "_norms", lambda matrices: np.abs(matrices[..., 0, 0]))
+    low, high = np.sort(np.random.default_rng(0).uniform(-1, 1, (2, 1, 99)), axis=0)
+    assert (fast_gains.steepest(Span(low, high), 1) >= np.maximum(high, -low)).all()
+
+
 def test_no_leg_overshoots_a_rate_of_zero_by_a_finite_factor():
     assert fast_gains.gains(descent(fmpq(0)), [Leg(0, box("1", "0"), 1, 0)], Work())[1, 0] == np.inf
 
@@ -290,4 +318,4 @@ def test_a_norm_that_is_attained_is_still_bounded(low, high, scale):
         for bound, matrix in zip(bounds.tolist(), entries.T.tolist(), strict=True):
             row = arb_mat([matrix])
             assert (row * row.transpose())[0, 0] <= arb(bound) ** 2
-            assert bound < 1.000001 * np.hypot.reduce(matrix) + 1e-100
+            assert 0 <= bound < 1.000001 * np.hypot.reduce(matrix) + 1e-100
