@@ -32,8 +32,11 @@ examples: $(VENV)/.base
 reproduce: $(VENV)/.dev
 	$(BIN)/python proofs/paper/reproduce.py
 
+# Bytecode spares each command that a test starts a quarter of a second, even under PYTHONDONTWRITEBYTECODE.
+# With worksteal, neighbouring tests stay on one worker, and so share their searches.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n $(JOBS)
+	$(BIN)/python -m compileall -q certify
+	$(BIN)/python -m pytest -n $(JOBS) --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
