@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +19,13 @@ from certify.problem.errors import Rejected, TooLarge, Undecided
 from certify.problem.model import System, refuse_strict
 from certify.problem.work import Work
 from certify.proving.evidence import Evidence
-from certify.proving.verdict import Open, Proved
+from certify.proving.verdict import Open, Proved, Word
 from certify.search.assumptions.search import NAMES, AssumptionSearch
 from certify.sets.convex import ConvexSet
 from certify.sets.obstacles import Cause
 from certify.sets.points import as_vector
 from certify.workers.working import searching
 
-Verdict = Literal["proved", "refuted", "undecided"]
 SET_DEPTH = 12  # of the general search that A2 falls back on. Any set will do, and depth mostly adds size
 ANY_COVERAGE = 1e-6
 # The assumptions that rest on a claim.
@@ -37,7 +36,7 @@ RESTING = {"lipschitz": ["A1"], "interior": ["A2"], "decay": ["A3", "A4"], "tube
 class Assumptions:
     """The answer of `certify.assumptions`. Constants are exact upper bounds, and None unless they are proved."""
 
-    verdicts: Mapping[str, Verdict]  # of "A1" to "A4"
+    verdicts: Mapping[str, Word]  # of "A1" to "A4"
     reasons: Mapping[str, str]
     certificate: Certificate | None = None  # of all that is proved; the checker has accepted it
     lipschitz: Fraction | None = None  # L_f
@@ -51,7 +50,7 @@ class Assumptions:
     reachable: Sequence[Array | None] = field(default=(), repr=False)  # for plots: each R̄_k's vertices, as rows
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Word:
         """Proved if all four are, refuted if any is, and otherwise undecided."""
         found = set(self.verdicts.values())
         return "refuted" if "refuted" in found else "undecided" if "undecided" in found else "proved"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any
 
 from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate, as_certificate
 from certify.api.check import issue
@@ -23,13 +23,13 @@ from certify.frontends.shapes import (
     read_centre,
 )
 from certify.problem import limits
-from certify.problem.errors import InputError, Rejected, TooLarge
+from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System, refuse_strict
 from certify.problem.syntax import substituted
 from certify.problem.work import Work
 from certify.proving.evidence import Invariance
 from certify.proving.flow.standin import simulated
-from certify.proving.verdict import Open, Proved, Refuted, Verdict
+from certify.proving.verdict import Open, Proved, Refuted, Verdict, Word
 from certify.search.audit.decision import decide
 from certify.search.audit.largest import largest_scaling
 from certify.search.audit.nearest import nearest_set
@@ -44,7 +44,7 @@ from certify.workers.working import searching
 class Audit:
     """The answer of `certify.audit`. Numbers are exact, and fields that do not apply are empty."""
 
-    verdict: Literal["proved", "refuted", "undecided"]
+    verdict: Word
     reason: str  # the verdict's grounds, in words
     conditions: Sequence[str] = ()  # the set is X, cut by these
     certificate: Certificate | None = None  # if proved; the checker has accepted it
@@ -173,37 +173,41 @@ def _answer(
     work: Work,
     weight: Matrix | None = None,
 ) -> Audit:
-    states, disturbances = system.state_names, [each.name for each in system.disturbances]
     claims: dict[str, Any] = {}
     if weight and isinstance(verdict, Proved):
         work.progress("deciding the terminal cost")
         if isinstance(cost := decide_cost(system, list(texts), verdict.evidence, weight, work), Proved):
             claims["terminal_cost"] = {"steps": 0, **cost.evidence.written()}
         verdict = replace(verdict, reason=cost.reason) if isinstance(cost, Proved) else cost
-    if isinstance(verdict, Open):
-        region = dict(zip([*states, *disturbances], verdict.region, strict=False))
-        reason = verdict.reason + f"; {more_effort(work)}" * (verdict.cause is Cause.BUDGET)
-        return Audit(verdict="undecided", reason=reason, conditions=texts, region=region, warnings=warnings)
+    notes = {}
+    if isinstance(verdict, Proved):
+        main = {"set": {"kind": "audit", "conditions": list(texts)}, **verdict.evidence.written()}
+        claims, notes = {"invariant": main, **claims}, {"method": "audit", "leaves": str(verdict.evidence.leaves)}
+    return replace(audit_of(system, verdict, claims, notes, work), conditions=texts, warnings=warnings)
+
+
+def audit_of(
+    system: System, verdict: Verdict[Any], claims: Mapping[str, Any], notes: Mapping[str, str], work: Work
+) -> Audit:
+    """A proof counts only once the checker has accepted these claims."""
+    states, disturbances = system.state_names, [each.name for each in system.disturbances]
     if isinstance(verdict, Refuted):
         return Audit(
             verdict="refuted",
             reason=verdict.reason,
-            conditions=texts,
             point=dict(zip(states, verdict.point, strict=False)),
+            other_point=dict(zip(states, verdict.other_point, strict=False)),
             disturbance=dict(zip(disturbances, verdict.point[len(states) :], strict=False)),
             excess=verdict.excess,
-            warnings=warnings,
         )
-    claim = {"set": {"kind": "audit", "conditions": list(texts)}, **verdict.evidence.written()}
+    if isinstance(verdict, Open):
+        region = dict(zip([*states, *disturbances], verdict.region, strict=False))
+        reason = verdict.reason + f"; {more_effort(work)}" * (verdict.cause is Cause.BUDGET)
+        return Audit(verdict="undecided", reason=reason, region=region)
     try:
-        certificate = issue(
-            verdict.system or system,
-            {"invariant": claim, **claims},
-            {"method": "audit", "leaves": str(verdict.evidence.leaves)},
-            work,
-        )
+        certificate = issue(verdict.system or system, claims, notes, work)
     except (Rejected, TooLarge) as failure:
-        return _answer(
-            system, texts, Open(f"the checker did not accept the proof ({failure})", Cause.REFUSED), warnings, work
-        )
-    return Audit(verdict="proved", reason=verdict.reason, conditions=texts, certificate=certificate, warnings=warnings)
+        return Audit(verdict="undecided", reason=f"the checker did not accept the proof ({failure})")
+    except Undecided as obstacle:
+        return Audit(verdict="undecided", reason=str(obstacle))
+    return Audit(verdict="proved", reason=verdict.reason, certificate=certificate)

@@ -1,13 +1,13 @@
 """Auditing a Lipschitz constant that somebody else gives."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
-from certify.api.audit import Audit
+from certify.api.audit import Audit, audit_of
 from certify.api.certificate import DEFAULT_TIME_LIMIT
 from certify.api.check import issue
 from certify.api.problem import FilePath, Problem, fresh_system
-from certify.covers.budget import more_effort
 from certify.problem.errors import InputError, Rejected, TooLarge, Undecided
 from certify.problem.model import System, refuse_strict
 from certify.problem.numbers import read_number, require_short
@@ -15,10 +15,9 @@ from certify.problem.tables import at
 from certify.problem.work import Work
 from certify.proving.evidence import Evidence
 from certify.proving.undisturbed import Dynamics
-from certify.proving.verdict import Refuted
+from certify.proving.verdict import Open, Proved, Verdict
 from certify.search.assumptions.hull import Hull
 from certify.search.assumptions.lipschitz import EMPTY, judge_constant
-from certify.sets.obstacles import Cause, cause_of
 from certify.sets.simplex import Empty
 from certify.workers.working import searching
 
@@ -45,27 +44,15 @@ def audit_lipschitz(
             raise InputError("it must not be negative")
     warnings = ["f is the undisturbed map, with w at the centre of W"] if system.disturbances else []
     with searching(time_limit, jobs, scheduler, progress, effort) as work:
+        found: Verdict[Evidence]
         try:
             found = judge_constant(Hull(dynamics_of(system, work)), bound)
-            if isinstance(found, Refuted):
-                return Audit(
-                    verdict="refuted",
-                    reason=found.reason,
-                    point=dict(zip(system.state_names, found.point, strict=False)),
-                    other_point=dict(zip(system.state_names, found.other_point, strict=False)),
-                    excess=found.excess,
-                    warnings=warnings,
-                )
-            certificate = issue(system, {"lipschitz": found.evidence.written()}, {}, work)
         except Empty:
-            return Audit(verdict="undecided", reason=EMPTY, warnings=warnings)
+            found = Open(EMPTY)
         except (Undecided, TooLarge) as obstacle:
-            reason = str(obstacle) + f"; {more_effort(work)}" * (cause_of(obstacle) is Cause.BUDGET)
-            return Audit(verdict="undecided", reason=reason, warnings=warnings)
-        except Rejected as failure:
-            reason = f"the checker did not accept the proof ({failure})"
-            return Audit(verdict="undecided", reason=reason, warnings=warnings)
-    return Audit(verdict="proved", reason=found.reason, certificate=certificate, warnings=warnings)
+            found = Open.at(obstacle)
+        claims = {"lipschitz": found.evidence.written()} if isinstance(found, Proved) else {}
+        return replace(audit_of(system, found, claims, {}, work), warnings=warnings)
 
 
 def dynamics_of(system: System, work: Work) -> Dynamics:

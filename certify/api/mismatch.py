@@ -20,6 +20,7 @@ from certify.lifting import dictionary
 from certify.lifting.basis import Basis
 from certify.lifting.fit import FITS, require_fit
 from certify.lifting.sampling import given_plan
+from certify.output.terminal import observable_text
 from certify.problem import limits
 from certify.problem.errors import InputError, Rejected, Undecided
 from certify.problem.observables import Lift
@@ -131,7 +132,7 @@ def mismatch(
 
 
 def _given_model(lift: Lift, model: Any, samples: Any, fit: str) -> Matrix | None:
-    states, names = lift.system.state_names, [_label(*each) for each in lift.observables]
+    states, names = lift.system.state_names, list(map(observable_text, lift.observables))
     if model is not None and samples is not None:
         raise InputError("give a model, or samples to fit one to, but not both")
     if fit != FITS[0] and (model is not None or samples is not None):
@@ -159,10 +160,6 @@ def _independent(lift: Lift) -> Basis:
     return basis
 
 
-def _label(step: int, expression: str) -> str:
-    return f"{expression} after {step} step{'s' * (step > 1)}" if step else expression
-
-
 def _result(bound: Bound, covering: str) -> Mismatch:
     claim = bound.claim
     return Mismatch(
@@ -176,7 +173,7 @@ def _result(bound: Bound, covering: str) -> Mismatch:
             {"terms": each.terms, "disturbances": each.disturbances, "offset": each.offset} for each in claim.model
         ),
         components=tuple(
-            Component(_label(*observable), each.low, each.high)
+            Component(observable_text(observable), each.low, each.high)
             for observable, each in zip(claim.observables, claim.model, strict=True)
         ),
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any
 
 from certify.api.certificate import DEFAULT_TIME_LIMIT, Certificate
 from certify.api.check import issue
@@ -18,6 +18,7 @@ from certify.output.orbit import Orbit, orbit_csv
 from certify.problem.errors import InputError, Undecided
 from certify.problem.model import System
 from certify.problem.work import Work
+from certify.proving.verdict import Word
 from certify.search.initial.diagnosis import Unsettled
 from certify.search.initial.replay import Violation
 from certify.search.initial.starts import texts_of
@@ -29,7 +30,7 @@ from certify.workers.working import searching
 class Reach:
     """The answer of `certify.reach`. Numbers are exact, but for `share`, and fields that do not apply are empty."""
 
-    verdict: Literal["proved", "refuted", "undecided"]
+    verdict: Word
     reason: str  # the verdict's grounds, in words
     certificate: Certificate | None = None  # if proved; the checker has accepted it
     law: Mapping[str, str] = field(default_factory=dict)  # of a plant

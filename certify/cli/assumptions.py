@@ -3,21 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from certify.cli.common import (
-    NOT_KEPT,
-    STATUS,
-    Commands,
-    add_json_option,
-    add_quiet_option,
-    add_work_options,
-    command,
-    progress,
-    require_output,
-    saved,
-    say,
-    say_json,
-    work_options,
-)
+from certify.cli import flags
+from certify.cli.common import NOT_KEPT, STATUS, Commands, command, require_output, saved, say, say_json
 from certify.problem.numbers import write_number
 
 if TYPE_CHECKING:
@@ -51,11 +38,8 @@ CONSTANTS = {
 def add(commands: Commands) -> argparse.ArgumentParser:
     summary = "prove or refute the paper's assumptions A1 to A4"
     parser = command(commands, "assumptions", summary, DETAILS, "building.toml", "building.toml -o constants.json")
-    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
     parser.add_argument("-o", "--output", metavar="CERT", help="write a certificate of whatever is proved")
-    add_json_option(parser)
-    add_quiet_option(parser)
-    add_work_options(parser)
+    flags.add_search(parser, effort=False)
     return parser
 
 
@@ -67,7 +51,7 @@ def execute(options: argparse.Namespace) -> int:
         require_output(options.output, options.problem)
     from certify.api.assumptions import assumptions
 
-    result = assumptions(problem, progress=None if options.quiet else progress(), **work_options(options))
+    result = assumptions(problem, **flags.search(options))
     written = saved(result.certificate, options.output)
     if options.json:
         say_json(**_as_json(problem, result, written))

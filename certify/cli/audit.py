@@ -4,24 +4,8 @@ import argparse
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from certify.cli.common import (
-    NOT_KEPT,
-    STATUS,
-    Commands,
-    add_effort_option,
-    add_json_option,
-    add_quiet_option,
-    add_work_options,
-    command,
-    progress,
-    require_output,
-    saved,
-    say,
-    say_json,
-    work_options,
-)
-from certify.cli.mismatch import add_observable_option
-from certify.cli.plant import add_law_options, law_options
+from certify.cli import flags
+from certify.cli.common import NOT_KEPT, STATUS, Commands, command, require_output, saved, say, say_json, verdict_lines
 from certify.problem.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,12 +29,11 @@ def add(commands: Commands) -> argparse.ArgumentParser:
         "building.toml --lipschitz 1.5402",
     )
     parser = command(commands, "audit", "prove or refute that a given set is invariant", DETAILS, *examples)
-    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
     parser.add_argument("--set", action="append", default=[], metavar="COND", help="an inequality; may be repeated")
     parser.add_argument("--polytope", nargs="+", metavar="FILE", help="A·x <= b: a file each for A and b, or one")
     parser.add_argument("--vertices", metavar="FILE", help="the convex hull of these points, one in each row")
     parser.add_argument("--set-of", metavar="CERT", help="the set of this certificate, whose map may be another")
-    add_observable_option(parser)
+    flags.add_observable(parser)
     parser.add_argument("--ellipsoid", metavar="FILE", help="the P of (x - centre)ᵀ·P·(x - centre) <= level")
     parser.add_argument("--level", metavar="C", help="the ellipsoid's level: a number, or a constant expression")
     parser.add_argument("--centre", "--center", metavar="X1,X2,…", help="of the ellipsoid, and of the scaling")
@@ -58,11 +41,9 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--nearest", action="store_true", help="if the set fails narrowly, prove one just beside it")
     parser.add_argument("--lipschitz", metavar="L", help="audit this Lipschitz constant of f on X instead of a set")
     parser.add_argument("-o", "--output", metavar="CERT", help="write the certificate here, if proved")
-    add_json_option(parser)
-    add_quiet_option(parser)
-    add_law_options(parser, tuned=False)
-    add_effort_option(parser)
-    add_work_options(parser)
+    text = "decide too whether (x - x*)ᵀ·P·(x - x*) falls enough"
+    flags.add_law(parser).add_argument("--terminal-cost", metavar="FILE", help=text)
+    flags.add_search(parser)
     parse = parser.parse_known_args
     parser.parse_known_args = lambda words, space: parse(_joined(words), space)  # type: ignore[assignment,method-assign]
     return parser
@@ -86,21 +67,16 @@ def execute(options: argparse.Namespace) -> int:
     files = options.polytope or []
     if len(files) > 2:
         raise InputError(f"--polytope takes one file or two, but got {len(files)}")
-    others = [
-        each
-        for each in (options.ellipsoid, options.vertices, options.set_of, options.gain, options.terminal_cost)
-        if each
-    ]
+    others = (options.ellipsoid, options.vertices, options.set_of, options.gain, options.terminal_cost)
     if options.output:
         require_output(options.output, options.problem, *files, *others)
-    work = {"progress": None if options.quiet else progress(), "effort": options.effort, **work_options(options)}
     if options.lipschitz is not None:
         wishes = (options.level, options.centre, options.largest, options.nearest, options.observable, options.saturate)
-        if options.set or files or others or any(wishes):
+        if options.set or files or any(others) or any(wishes):
             raise InputError("--lipschitz audits a constant on all of X, so it takes no set")
         from certify.api.lipschitz import audit_lipschitz
 
-        result = audit_lipschitz(problem, options.lipschitz, **work)
+        result = audit_lipschitz(problem, options.lipschitz, **flags.search(options))
     else:
         from certify.api.audit import audit
 
@@ -116,8 +92,8 @@ def execute(options: argparse.Namespace) -> int:
             vertices=options.vertices,
             set_of=options.set_of,
             observables=options.observable,
-            **law_options(options),
-            **work,
+            **flags.law(options),
+            **flags.search(options),
         )
     written = saved(result.certificate, options.output)
     if options.json:
@@ -142,19 +118,11 @@ def _as_json(result: "Audit", written: str | None) -> dict[str, Any]:
 
 
 def _as_lines(name: str, result: "Audit", written: str | None) -> list[str]:
-    from certify.output.terminal import indented, table
     from certify.problem.numbers import write_number
     from certify.sets.points import point_text, region_text
 
-    facts = {
-        label: point_text(list(values), list(values.values()))
-        for label, values in (
-            ("point", result.point),
-            ("other point", result.other_point),
-            ("disturbance", result.disturbance),
-        )
-        if values
-    }
+    points = {"point": result.point, "other point": result.other_point, "disturbance": result.disturbance}
+    facts = {label: point_text(list(each), each.values()) for label, each in points.items() if each}
     if result.region:
         facts["left open"] = region_text(result.region)
     if result.level is not None:
@@ -165,13 +133,8 @@ def _as_lines(name: str, result: "Audit", written: str | None) -> list[str]:
     if result.certificate:
         facts["certificate"] = f"written to {written}" if written else NOT_KEPT
     claims = [_clipped(claim) for claim in result.certificate.claims] if result.certificate else []
-    return [
-        f"{result.verdict.capitalize()} for {name}: {result.reason}.",
-        *indented(claims),
-        *(["", *table(facts)] if facts else []),
-        *([""] if result.warnings else []),
-        *(f"Warning: {warning}." for warning in result.warnings),
-    ]
+    warnings = [f"Warning: {warning}." for warning in result.warnings]
+    return [*verdict_lines(name, result.verdict, result.reason, claims, facts), *[""] * bool(warnings), *warnings]
 
 
 def _clipped(claim: str) -> str:

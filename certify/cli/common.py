@@ -5,7 +5,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
 
@@ -33,31 +33,6 @@ def command(commands: Commands, name: str, summary: str, details: str, *examples
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-
-
-def add_work_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--time-limit", type=float, default=600.0, metavar="S", help="seconds, at most (default: 600)")
-    parser.add_argument("--jobs", type=int, metavar="N", help="processes to use (default: one for each core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="send the covers to this Dask cluster, and trust it")
-
-
-def add_effort_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--effort", type=float, default=1.0, metavar="F", help="multiply every budget by F")
-
-
-def add_json_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON, with exact numbers as strings")
-
-
-def add_quiet_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
-
-
-def work_options(options: argparse.Namespace) -> dict[str, Any]:
-    from certify.workers.working import available_cores
-
-    jobs = available_cores() if options.jobs is None else options.jobs
-    return {"time_limit": options.time_limit, "jobs": jobs, "scheduler": options.scheduler}
 
 
 def say(*lines: str, file: TextIO | None = None) -> None:
@@ -103,6 +78,14 @@ def progress() -> Callable[[str], None]:
     return lambda message: say(f"[{time.perf_counter() - started:5.1f} s] {message}", file=sys.stderr)
 
 
+def verdict_lines(
+    name: str, verdict: str, reason: str, claims: Sequence[str], facts: Mapping[str, object]
+) -> list[str]:
+    from certify.output.terminal import indented, table
+
+    return [f"{verdict.capitalize()} for {name}: {reason}.", *indented(claims), *(["", *table(facts)] if facts else [])]
+
+
 def saved(certificate: "Certificate | None", path: str | None) -> str | None:
     """The path, if there was a certificate to write to it."""
     if certificate and path:
@@ -110,11 +93,11 @@ def saved(certificate: "Certificate | None", path: str | None) -> str | None:
     return path if certificate else None
 
 
-def require_output(output: str, *inputs: str) -> None:
+def require_output(output: str, *inputs: str | None) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace an input."""
     from certify.certificate.writing import require_writable
 
     require_writable(output)
-    for path in inputs:
+    for path in filter(None, inputs):
         if os.path.exists(output) and os.path.exists(path) and os.path.samefile(output, path):
             raise InputError(f"{output}: writing it would replace the input; choose another name with -o")

@@ -3,7 +3,8 @@
 import argparse
 import sys
 
-from certify.cli.common import PROVED, Commands, add_work_options, command, require_output, say, work_options
+from certify.cli import flags
+from certify.cli.common import PROVED, Commands, command, require_output, say
 
 DETAILS = """\
 The file stands alone, and gives margins g(x) that are all <= 0 exactly on the set, the
@@ -35,7 +36,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument(
         "--prefix", metavar="NAME", help="for C or a filter: begin each name with NAME_, to link several"
     )
-    add_work_options(parser)
+    flags.add_work(parser)
     return parser
 
 
@@ -48,7 +49,7 @@ def execute(options: argparse.Namespace) -> int:
     require_output(options.output, options.certificate)
     document = document_of(certificate)
     request = requested(document, options.output, options.to, options.tolerance, options.prefix)
-    check(certificate, **work_options(options))
+    check(certificate, **flags.work(options))
     rows, described, depth, warnings, beside, removed, theorems = Exporter(document).write(request)
     saved = f", down from {described}" if rows < described else ""
     margins = f"depth {depth}, {rows} margin{'s' * (rows != 1)}{saved}"

@@ -3,21 +3,10 @@
 import argparse
 from decimal import Decimal
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from certify.cli.common import (
-    PROVED,
-    Commands,
-    add_quiet_option,
-    add_work_options,
-    command,
-    progress,
-    require_output,
-    saved,
-    say,
-    say_json,
-    work_options,
-)
+from certify.cli import flags
+from certify.cli.common import PROVED, Commands, command, require_output, saved, say, say_json
 
 if TYPE_CHECKING:
     from certify.api.mismatch import Mismatch
@@ -41,36 +30,14 @@ def add(commands: Commands) -> argparse.ArgumentParser:
         'vanderpol.toml --observable "x1^2*x2" --model A.csv',
     )
     parser = command(commands, "mismatch", "compare a model's sampled and certified mismatch", DETAILS, *examples)
-    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
     parser.add_argument("--depth", type=int, metavar="M", help="the last iterate of the lift")
-    add_observable_option(parser)
     parser.add_argument("--model", metavar="FILE", help="your own A, for T⁺ ≈ A·T")
     parser.add_argument("--samples", metavar="FILE", help="fit A to these rows: x, or x and its successor")
-    add_covering_options(parser)
-    parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
+    flags.add_lift(parser)
     parser.add_argument("--check", action="store_true", help="have the independent checker prove the bound too")
     parser.add_argument("-o", "--output", metavar="CERT", help="check the bound, and write its certificate here")
-    parser.add_argument("--json", action="store_true", help="print JSON, with the model and exact numbers as strings")
-    add_quiet_option(parser)
-    add_work_options(parser)
+    flags.add_search(parser, effort=False)
     return parser
-
-
-def add_observable_option(parser: argparse.ArgumentParser) -> None:
-    text = "a function of the states, which follows them in the lift; may be repeated"
-    parser.add_argument("--observable", action="append", default=[], metavar="EXPR", help=text)
-
-
-def add_covering_options(parser: argparse.ArgumentParser) -> None:
-    kinds = ["adaptive", "grid", "random"]
-    parser.add_argument("--covering", choices=kinds, default=kinds[0], help="how to bound the mismatch")
-    parser.add_argument("--step", metavar="ETA", help="η of a grid or random covering (default: chosen to suit)")
-    parser.add_argument("--confidence", type=float, metavar="P", help="that the random draw covers (default: 0.99)")
-    parser.add_argument("--seed", type=int, metavar="N", help="of the random draw (default: 0)")
-
-
-def covering_options(options: argparse.Namespace) -> dict[str, Any]:
-    return {key: getattr(options, key) for key in ("covering", "step", "confidence", "seed")}
 
 
 def execute(options: argparse.Namespace) -> int:
@@ -78,20 +45,17 @@ def execute(options: argparse.Namespace) -> int:
 
     problem = Problem.load(options.problem)
     if options.output is not None:
-        require_output(options.output, options.problem, options.model or "", options.samples or "")
+        require_output(options.output, options.problem, options.model, options.samples)
     from certify.api.mismatch import mismatch
 
     result = mismatch(
         problem,
         options.depth,
-        observables=options.observable,
         model=options.model,
         samples=options.samples,
-        fit=options.fit,
         check=options.check or options.output is not None,
-        progress=None if options.quiet else progress(),
-        **covering_options(options),
-        **work_options(options),
+        **flags.lift(options),
+        **flags.search(options),
     )
     saved(result.certificate, options.output)
     if options.json:

@@ -2,25 +2,11 @@
 
 import argparse
 import math
+import os
 from typing import TYPE_CHECKING, Any
 
-from certify.cli.common import (
-    NOT_KEPT,
-    STATUS,
-    Commands,
-    add_effort_option,
-    add_json_option,
-    add_quiet_option,
-    add_work_options,
-    command,
-    progress,
-    require_output,
-    saved,
-    say,
-    say_json,
-    work_options,
-)
-from certify.cli.plant import add_law_options, law_options
+from certify.cli import flags
+from certify.cli.common import NOT_KEPT, STATUS, Commands, command, require_output, saved, say, say_json, verdict_lines
 from certify.problem.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,7 +23,6 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser = command(
         commands, "reach", "prove or refute that all orbits from an initial set are safe", DETAILS, *examples
     )
-    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
     parser.add_argument("--steps", type=int, metavar="N", help="ask for steps 0 to N only (default: for ever)")
     parser.add_argument(
         "--while-in-box", action="store_true", help="follow an orbit until it leaves the states' bounds"
@@ -46,23 +31,18 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--orbit", metavar="CSV", help="write the orbit that fails here, if refuted")
     parser.add_argument("--report", metavar="FILE", help="draw the tubes or that orbit: .html, .png, .svg or .pdf")
     parser.add_argument("--states", metavar="A,B", help="the plane that the report shows")
-    add_json_option(parser)
-    add_quiet_option(parser)
-    add_law_options(parser, tuned=False, costed=False)
-    add_effort_option(parser)
-    add_work_options(parser)
+    flags.add_law(parser)
+    flags.add_search(parser)
     return parser
 
 
 def execute(options: argparse.Namespace) -> int:
-    import os
-
     from certify.api.problem import Problem, system_of
     from certify.api.reach import reach
 
     problem = Problem.load(options.problem)
     outputs = [each for each in (options.output, options.orbit, options.report) if each]
-    states = [name.strip() for name in options.states.split(",")] if options.states else None
+    states = flags.plane(options)
     if options.report:
         from certify.api.report import chosen_kind, chosen_slice
 
@@ -71,18 +51,11 @@ def execute(options: argparse.Namespace) -> int:
     elif states:
         raise InputError("--states chooses the plane of a report, so it needs --report")
     for output in outputs:
-        require_output(output, options.problem, *filter(None, [options.gain]))
+        require_output(output, options.problem, options.gain)
     if len(set(map(os.path.realpath, outputs))) < len(outputs):
         raise InputError("two outputs have the same name")
-    result = reach(
-        problem,
-        steps=options.steps,
-        while_in_box=options.while_in_box,
-        effort=options.effort,
-        progress=None if options.quiet else progress(),
-        **law_options(options),
-        **work_options(options),
-    )
+    asked = {"steps": options.steps, "while_in_box": options.while_in_box}
+    result = reach(problem, **asked, **flags.law(options), **flags.search(options))
     written = {"certificate": saved(result.certificate, options.output)}
     written["orbit"] = options.orbit if result.point else None
     if written["orbit"]:
@@ -105,7 +78,6 @@ def _as_json(result: "Reach") -> dict[str, Any]:
 
 def _as_lines(name: str, result: "Reach", written: dict[str, str | None]) -> list[str]:
     from certify.api.reach import orbit_facts
-    from certify.output.terminal import indented, table
     from certify.sets.points import region_text
 
     law = ", ".join(f"{key} = {text}" for key, text in result.law.items())
@@ -121,8 +93,4 @@ def _as_lines(name: str, result: "Reach", written: dict[str, str | None]) -> lis
         facts["certificate"] = NOT_KEPT
     facts |= {key: f"written to {path}" for key, path in written.items() if path}
     claims = result.certificate.claims if result.certificate else []
-    return [
-        f"{result.verdict.capitalize()} for {name}: {result.reason}.",
-        *indented(claims),
-        *(["", *table(facts)] if facts else []),
-    ]
+    return verdict_lines(name, result.verdict, result.reason, claims, facts)

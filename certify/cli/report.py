@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from certify.cli.common import PROVED, Commands, add_work_options, command, require_output, say, work_options
+from certify.cli import flags
+from certify.cli.common import PROVED, Commands, command, require_output, say
 from certify.problem.errors import InputError
 
 DETAILS = """\
@@ -19,7 +20,7 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("-o", "--output", metavar="FILE", help="where to write (default: NAME.html beside it)")
     parser.add_argument("--states", metavar="A,B", help="show the plane of these states")
     parser.add_argument("--at", action="append", default=[], metavar="NAME=VALUE", help="hold a state at this value")
-    add_work_options(parser)
+    flags.add_work(parser)
     return parser
 
 
@@ -31,11 +32,11 @@ def execute(options: argparse.Namespace) -> int:
     certificate = Certificate.load(options.certificate)
     output = options.output or f"{str(Path(options.certificate).with_suffix('')).removesuffix('.cert')}.html"
     require_output(output, options.certificate)
-    states = [name.strip() for name in options.states.split(",")] if options.states else None
+    states = flags.plane(options)
     held = dict(_held(entry) for entries in options.at for entry in entries.split(","))
     chosen_kind(output)
     chosen_slice(document_of(certificate).system, states, held)
-    check(certificate, **work_options(options)).report(output, states, at=held)
+    check(certificate, **flags.work(options)).report(output, states, at=held)
     say(f"Checked, and written to {output}.")
     return PROVED
 

@@ -3,22 +3,8 @@
 import argparse
 from pathlib import Path
 
-from certify.cli.common import (
-    PROVED,
-    Commands,
-    add_effort_option,
-    add_json_option,
-    add_quiet_option,
-    add_work_options,
-    command,
-    progress,
-    require_output,
-    say,
-    say_json,
-    work_options,
-)
-from certify.cli.mismatch import add_covering_options, add_observable_option, covering_options
-from certify.cli.plant import add_law_options, law_options
+from certify.cli import flags
+from certify.cli.common import PROVED, Commands, command, require_output, say, say_json
 from certify.cli.show import as_json
 
 DETAILS = """\
@@ -30,7 +16,6 @@ only after the checker has accepted it."""
 def add(commands: Commands) -> argparse.ArgumentParser:
     summary = "find an invariant set and write its certificate"
     parser = command(commands, "run", summary, DETAILS, "building.toml", "building.toml --max-depth 2 -o set.json")
-    parser.add_argument("problem", metavar="PROBLEM", help="the problem file")
     parser.add_argument("-o", "--output", metavar="CERT", help="where to write (default: NAME.cert.json beside it)")
     parser.add_argument("--max-depth", type=int, metavar="D", help="give the largest set found within this depth")
     parser.add_argument("--max-rows", type=int, metavar="N", help="allow N inequalities beyond X's own limits")
@@ -39,15 +24,12 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     parser.add_argument("--tube", action="store_true", help="all that surely reaches a core: larger, but no margins")
     parser.add_argument("--smallest", action="store_true", help="with disturbances: the error set of tube MPC")
     parser.add_argument("--volume", action="store_true", help="prove a lower bound on coverage (up to 3 states)")
-    add_observable_option(parser)
     parser.add_argument("--converges", action="store_true", help="also prove that every orbit from the set converges")
-    parser.add_argument("--fit", choices=["least-squares", "minimax"], default="least-squares", help="how to fit")
-    add_law_options(parser, tuned=True)
-    add_covering_options(parser)
-    add_quiet_option(parser)
-    add_json_option(parser)
-    add_effort_option(parser)
-    add_work_options(parser)
+    plant = flags.add_law(parser)
+    plant.add_argument("--law", choices=["lqr", "largest"], default="lqr", help="largest: tune the gain for size")
+    plant.add_argument("--cost-at-most", type=float, metavar="C", help="times LQR's cost, for that (default: 1.5)")
+    flags.add_lift(parser)
+    flags.add_search(parser)
     return parser
 
 
@@ -57,7 +39,7 @@ def execute(options: argparse.Namespace) -> int:
 
     problem = Problem.load(options.problem)
     output = options.output or str(Path(options.problem).with_suffix(".cert.json"))
-    require_output(output, options.problem, options.gain or "")
+    require_output(output, options.problem, options.gain)
     from certify.api.certificate import held_set_points
     from certify.api.run import run
 
@@ -71,13 +53,9 @@ def execute(options: argparse.Namespace) -> int:
         smallest=options.smallest,
         volume=options.volume,
         converges=options.converges,
-        observables=options.observable,
-        fit=options.fit,
-        effort=options.effort,
-        progress=None if options.quiet else progress(),
-        **law_options(options),
-        **covering_options(options),
-        **work_options(options),
+        **flags.law(options),
+        **flags.lift(options),
+        **flags.search(options),
     )
     certificate.save(output)
     if options.json:

@@ -3,7 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from certify.cli.common import PROVED, Commands, add_json_option, command, say, say_json
+from certify.cli import flags
+from certify.cli.common import PROVED, Commands, command, say, say_json
 
 if TYPE_CHECKING:
     from certify.api.certificate import Certificate
@@ -15,13 +16,13 @@ def add(commands: Commands) -> argparse.ArgumentParser:
     summary = "print a certificate's problem, claims and set"
     parser = command(commands, "show", summary, DETAILS, "building.cert.json", "building.cert.json --json")
     parser.add_argument("certificate", metavar="CERT", help="the certificate")
-    add_json_option(parser)
+    flags.add_json(parser)
     return parser
 
 
 def execute(options: argparse.Namespace) -> int:
     from certify.api.certificate import Certificate, description_of, document_of, held_set_points
-    from certify.output import mismatch, terminal
+    from certify.output import terminal
 
     certificate = Certificate.load(options.certificate)
     if options.json:
@@ -38,7 +39,7 @@ def execute(options: argparse.Namespace) -> int:
         *(["", *terminal.set_lines(description)] if description else []),
         *terminal.table(terminal.set_point_facts(held)),
         *terminal.terminal_cost_lines(document),
-        *mismatch.model_lines(document),
+        *terminal.model_lines(document),
         *(["", "Notes of the search (not proved)", *terminal.table(notes)] if notes else []),
     )
     return PROVED
@@ -46,12 +47,11 @@ def execute(options: argparse.Namespace) -> int:
 
 def as_json(certificate: "Certificate") -> dict[str, object]:
     from certify.api.certificate import description_of, document_of, held_set_points
-    from certify.output import mismatch, terminal
+    from certify.output.as_json import controller_json, questions_json, set_json
 
     _, system, claims, notes = document = document_of(certificate)
     description = description_of(certificate) if "invariant" in claims else None
     about: dict[str, object] = {"name": system.name, "states": system.state_names, "claims": certificate.claims}
-    about |= terminal.set_json(description) | ({"depth": certificate.depth} if description else {})
-    about |= terminal.controller_json(document, held_set_points(certificate)) | mismatch.model_json(document)
-    about |= terminal.initial_json(document)
+    about |= set_json(description) | ({"depth": certificate.depth} if description else {})
+    about |= controller_json(document, held_set_points(certificate)) | questions_json(document)
     return {**about, "notes": notes, "problem": system.text}

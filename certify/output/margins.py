@@ -13,6 +13,7 @@ from certify.checker.kinds.certified_set import MarginSet
 from certify.problem.model import System
 from certify.problem.observables import Row
 from certify.problem.polynomials import linear_form
+from certify.sets.frame import dense
 
 _ENTRIES = 2**21  # rows times points in one block
 
@@ -164,9 +165,7 @@ class Margins:
 
     @cached_property
     def _matrix(self) -> tuple[Array, Array]:
-        weights = np.zeros((len(self.rows), len(self.observables)))
-        for number, row in enumerate(self.rows):
-            weights[number, list(row.terms)] = [to_float(weight) for weight in row.terms.values()]
+        weights = dense([row.terms for row in self.rows], len(self.observables))
         return weights, np.array([to_float(row.bound) for row in self.rows]).reshape(-1, 1)
 
 

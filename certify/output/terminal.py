@@ -1,8 +1,8 @@
 """Problems, sets and summaries as plain text."""
 
-import json
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,8 @@ from certify.checker.document import Document
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.problem import arrays
 from certify.problem.constants import approximate
-from certify.problem.model import System
+from certify.problem.inequalities import Limit
+from certify.problem.model import System, Variable
 from certify.problem.numbers import write_number
 from certify.problem.observables import Observable, printable
 from certify.problem.plant import noise_of
@@ -45,49 +46,29 @@ def _parameter(system: System, name: str) -> str:
     return f"{text[:60]}… ({arrays.described(size)})" if size and len(text) > LONGEST_ARRAY else text
 
 
-def _constant(system: System, node: int) -> str:
+def is_rounded(system: System, node: int) -> bool:
+    """Whether `constant_text` is, as it must be for an irrational number."""
+    return system.graph.value(node) is None and not system.graph.variables(node)
+
+
+def constant_text(system: System, node: int) -> str:
     """A number or, for a target that follows set points, an expression in those."""
     if system.graph.variables(node):
         return text_of(system.graph, node, system.state_names)
     value = approximate(system.graph, node)
-    return f"{printable(value):.17g}" if system.graph.value(node) is None else write_number(value)
+    return f"{printable(value):.17g}" if is_rounded(system, node) else write_number(value)
 
 
-def _terminal_cost(document: Document) -> "TerminalCost | None":
+def _marked(system: System, node: int) -> str:
+    return "≈ " * is_rounded(system, node) + constant_text(system, node)
+
+
+def terminal_cost_of(document: Document) -> "TerminalCost | None":
     if "terminal_cost" not in document.claims:
         return None
     from certify.checker.further.terminal import read_terminal_cost
 
     return read_terminal_cost(document)
-
-
-def _marked(system: System, node: int) -> str:
-    rounded = system.graph.value(node) is None and not system.graph.variables(node)
-    return "≈ " * rounded + _constant(system, node)
-
-
-def controller_json(document: Document, held: Held) -> dict[str, Any]:
-    system, cost = document.system, _terminal_cost(document)
-    if not system.controller:
-        return {}
-    found: dict[str, Any] = {"law": dict(system.controller.law)}
-    found["target"] = {name: _constant(system, node) for name, node in system.target.items()}
-    if held:
-        found["set_points"] = {
-            name: list(map(write_number, parts[0])) if parts else None for name, parts in held.items()
-        }
-    if cost:
-        weight = [list(map(write_number, row)) for row in cost.weight]
-        found["terminal_cost"] = {"steps": cost.steps, "weight": weight, "slack": write_number(cost.slack)}
-    return found
-
-
-def initial_json(document: Document) -> dict[str, Any]:
-    if "initial" not in document.claims:
-        return {}
-    from certify.checker.further.initial import read_question
-
-    return {"initial": read_question(document)._asdict()}
 
 
 def set_point_facts(parts: Held) -> dict[str, str]:
@@ -101,10 +82,39 @@ def set_point_facts(parts: Held) -> dict[str, str]:
 
 
 def terminal_cost_lines(document: Document) -> list[str]:
-    if not (cost := _terminal_cost(document)):
+    if not (cost := terminal_cost_of(document)):
         return []
     rows = (" ".join(f"{printable(entry):12.6g}" for entry in row) for row in cost.weight)
     return ["", "P of the terminal cost, rounded for reading (--json has it exactly)", *indented(rows)]
+
+
+def model_lines(document: Document) -> list[str]:
+    if "mismatch" not in document.claims:
+        return []
+    from certify.checker.further.mismatch import read_mismatch
+
+    lines = ["", "The linear model, rounded for reading (--json has it exactly)"]
+    for index, each in enumerate(read_mismatch(document).model):
+        terms = [(weight, f"*T{place}") for place, weight in sorted(each.terms.items())]
+        terms += [(weight, f"*{document.system.disturbances[at].name}") for at, weight in sorted(each.effects.items())]
+        text = " ".join(_term(weight, name) for weight, name in [*terms, (each.offset, "")] if weight)
+        lines.append(f"  T{index}⁺ ≈ {text.removeprefix('+ ') or 0}")
+    return lines
+
+
+def _term(weight: Fraction, name: str) -> str:
+    size = f"{Decimal(abs(weight.numerator)) / weight.denominator:.6g}"  # a float could overflow
+    return f"{'-' if weight < 0 else '+'} {(size + name).removeprefix('1*')}"
+
+
+def _ranges(variables: Iterable[Variable]) -> list[str]:
+    return [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in variables]
+
+
+def constraints_of(system: System) -> Sequence[Limit]:
+    """The limits besides the bounds of the states and inputs, which come first."""
+    bounds = sum((each.low is not None) + (each.high is not None) for each in (*system.states, *system.inputs))
+    return system.stated_limits[bounds:]
 
 
 def problem_lines(system: System) -> list[str]:
@@ -114,16 +124,14 @@ def problem_lines(system: System) -> list[str]:
     equation = "d{}/dt = {}" if rule else "{}⁺ = {}"
     sections = {
         "Parameters": [f"{name} = {_parameter(system, name)}" for name in system.parameters],
-        "States": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.states],
-        "Inputs": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.inputs],
-        "Disturbances W": [f"{each.name} in [{each.low_text}, {each.high_text}]" for each in system.own_disturbances],
+        "States": _ranges(system.states),
+        "Inputs": _ranges(system.inputs),
+        "Disturbances W": _ranges(system.own_disturbances),
         "Definitions": [f"{name} = {tree.text}" for name, tree in system.definitions.items()],
         "Dynamics": [equation.format(name, tree.text) for name, tree in system.dynamics.items()],
         "Constraints": [
             f"{limit.name}: {limit}" + " (strict, so read with a margin of 1e-12)" * limit.strict
-            for limit in system.stated_limits[
-                sum((each.low is not None) + (each.high is not None) for each in (*system.states, *system.inputs)) :
-            ]
+            for limit in constraints_of(system)
         ],
     }
     followed = [system.state_names[index] for index in system.followed]
@@ -135,7 +143,7 @@ def problem_lines(system: System) -> list[str]:
     sections["Noise"] = [f"the law sees {name} + {noise_of(name)}" for name in system.noise]
     if initial := system.initial:
         sections["Initial set"] = [
-            *(f"{each.name} in [{each.low_text}, {each.high_text}]" for each in initial.ranges),
+            *_ranges(initial.ranges),
             *(f"{each.name}: {each}" for each in initial.conditions if each.name not in system.state_names),
         ]
     for name, weight in zip("QR", system.cost or (), strict=False):
@@ -173,25 +181,10 @@ def set_lines(description: CertifiedSet) -> list[str]:
     return lines + ([f"    … and {len(rows) - SHOWN_ROWS} more"] if len(rows) > SHOWN_ROWS else [])
 
 
-def set_json(description: CertifiedSet | None) -> dict[str, Any]:
-    if description is None:
-        return dict.fromkeys(["depth", "rows", "pull_back", "has_margins", "observables", "inequalities"])
-    return {
-        "depth": description.depth,
-        "rows": len(description.rows),
-        **description.json(),
-        "has_margins": description.has_margins,
-        "observables": [observable._asdict() for observable in description.observables],
-        "inequalities": [row.json() for row in description.rows],
-        **({"returning": cores} if (cores := returning_cores(description)) else {}),
-    }
-
-
 def returning_cores(description: CertifiedSet) -> list[dict[str, Any]]:
     """As the certificate has them."""
     written = {} if description.keeps_core else description.written()
-    cores = (written["beside"]["set"] if "beside" in written else written).get("cores", [])
-    return list(json.loads(json.dumps(cores, default=write_number)))
+    return list((written["beside"]["set"] if "beside" in written else written).get("cores", []))
 
 
 def summary_lines(name: str, claims: Sequence[str], facts: Mapping[str, object]) -> list[str]:

@@ -36,6 +36,10 @@ class CounterexampleSearch:
     def relative(self, points: Array) -> Array:
         return np.nan_to_num(self.heights(points) / self.sizes[:, None], nan=-np.inf, neginf=-np.inf)
 
+    def seen(self) -> Array:
+        """Each target's relative height at the samples, and where the climbs have ended."""
+        return self.relative(np.hstack([self.region.points, self.tops]))
+
     def search(self, starts: Array, most_climbs: int = MOST_CLIMBS) -> Breach | None:
         """The worst breach that climbing from the best of the starts finds."""
         if not self.targets or not starts.shape[1]:

@@ -52,8 +52,7 @@ class DirectProof:
         self.open = [number for number, outcome in enumerate(self.outcomes) if not outcome.proof]
         self.targets = [subject.goals[number] for number in self.open]
         self.heights = Floats.of(subject.graph, self.targets)
-        sampled = self.heights(region.points)
-        self.sizes = typical_sizes(sampled)
+        self.sizes = typical_sizes(self.heights(region.points))
         self._factored: dict[int, Factored] = {}
         self._branch_covers: Sequence[Tree] = ()
 
@@ -181,7 +180,7 @@ class DirectProof:
 
     def _by_cover(self, fitted: list[Multipliers], budget: Budget) -> Invariance:
         subject, region, graph = self.subject, self.region, self.subject.graph
-        known, proofs = [*subject.rows, *subject.faces], [each.proof for each in self.outcomes]
+        proofs = [each.proof for each in self.outcomes]
         goals: list[int] = []
         for number, multipliers in zip(self.open, fitted, strict=True):
             if number in self._factored:
@@ -189,8 +188,7 @@ class DirectProof:
                 goals += parts
                 continue
             multipliers = self.outcomes[number].multipliers or multipliers
-            taken = ((-weight, known[row]) for row, weight in multipliers.items())
-            goals.append(graph.combine([(ONE, subject.goals[number]), *taken]))
+            goals.append(self.rules.less(subject.goals[number], multipliers))
             proofs[number] = Direct(multipliers, 0)
         guards, trees = guards_outside(subject.lift, goals), []
         if goals or guards:

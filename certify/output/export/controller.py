@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from certify.checker.further.terminal import TerminalCost
+from certify.output.terminal import constraints_of
 from certify.problem.constants import approximate
 from certify.problem.model import System, Variable
 from certify.problem.stage_cost import StageCost, quadratic_form
@@ -32,8 +33,7 @@ class ControllerCode:
         def open_loop(nodes: list[int]) -> list[int]:
             return graph.substitute(plant.undisturbed(nodes), dict(enumerate(point[size:], first)))
 
-        bounds = sum((each.low is not None) + (each.high is not None) for each in (*plant.states, *plant.inputs))
-        self.constraints = open_loop([limit.node for limit in plant.stated_limits[bounds:]])
+        self.constraints = open_loop([limit.node for limit in constraints_of(plant)])
         step = "The next state of the open plant" + ", by the map that approximates its flow" * loop.flows + "."
         self.routines = [
             Routine("step", step, True, open_loop(list(plant.successor))),

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from certify.arithmetic.floats import Array, Floats
 from certify.checker.further.terminal import TerminalCost
 from certify.output.export.controller import ControllerCode
+from certify.output.report.fields import grid
 from certify.output.report.pictures import panels_of
 from certify.output.report.scene import Scene, View
 from certify.output.report.style import LIMIT, PLAIN, PROVED, PROVED_FILL, shown
@@ -22,13 +23,13 @@ def controller_picture(scene: Scene, views: Sequence[View], cost: TerminalCost |
     system, code = scene.system, ControllerCode(scene.system, cost)
     routines = {each.name: Floats.of(system.graph, each.outputs) for each in code.everything}
     views = [view for view in views if view.close_up] or views
-    grids = [_Grid(scene, view) for view in views[: MOST_SLICES if cost else 1]]
-    drawn = [(grid, "terminal cost", _terminal_cost(routines, cost.steps, grid.points)) for grid in grids if cost]
-    inputs = zip(code.plant.input_names[:MOST_INPUTS], routines["law"](grids[0].points), strict=False)
-    drawn += [(grids[0], f"the law of {shown(name)}", values) for name, values in inputs]
+    planes = [_Plane(scene, view) for view in views[: MOST_SLICES if cost else 1]]
+    drawn = [(plane, "terminal cost", _terminal_cost(routines, cost.steps, plane.points)) for plane in planes if cost]
+    inputs = zip(code.plant.input_names[:MOST_INPUTS], routines["law"](planes[0].points), strict=False)
+    drawn += [(planes[0], f"the law of {shown(name)}", values) for name, values in inputs]
     figure, panels = panels_of(len(drawn), (3.6, 3.2), 0.0)
-    for ax, (grid, title, values) in zip(panels, drawn, strict=True):
-        grid.draw(ax, values)
+    for ax, (plane, title, values) in zip(panels, drawn, strict=True):
+        plane.draw(ax, values)
         ax.set_title(title, fontsize="medium", **PLAIN)
     return figure
 
@@ -42,15 +43,14 @@ def _terminal_cost(routines: dict[str, Floats], steps: int, points: Array) -> Ar
         return total + routines["tail"](points)[0]
 
 
-class _Grid:
+class _Plane:
     def __init__(self, scene: Scene, view: View) -> None:
         assert scene.margins is not None
         system, states = scene.system, list(view.states)
         self.names = [system.state_names[state] for state in states]
         self.target = Floats.of(system.graph, [system.target[name] for name in self.names])(view.point[:, None])[:, 0]
-        self.mesh = np.meshgrid(*(np.linspace(view.low[state], view.high[state], TICKS) for state in states))
-        self.points = view.point[:, None].repeat(self.mesh[0].size, axis=1)
-        self.points[states] = np.reshape(self.mesh, (len(states), -1))
+        ticks, self.points = grid(view, TICKS ** len(states))
+        self.mesh = np.meshgrid(*ticks)
         self.excess = scene.margins.worst(self.points).clip(-1, 1).reshape(self.mesh[0].shape)
 
     def draw(self, ax: Axes, values: Array) -> None:

@@ -171,18 +171,12 @@ def _draw_initial(ax: Axes, subject: Subject) -> None:
 def time_picture(subject: Subject) -> Figure:
     """A panel for each state, for each function that a limit bounds, and for each disturbance of a failing orbit."""
     system, size = subject.system, len(subject.point)
-    count, pushes = size + len(functions_of(system)), range(len(system.disturbances) if subject.orbit else 0)[:4]
     nodes = [*system.state_nodes, *functions_of(system)]
-    broken = (
-        [nodes.index(limit.value.node)]
-        if subject.orbit and (limit := subject.orbit.limit) and limit.value.node in nodes
-        else []
-    )
-    chosen = sorted(
-        list(dict.fromkeys([*broken, *subject.plane, *range(size, count)[:4], *range(count)]))[
-            : MOST_PANELS - len(pushes)
-        ]
-    )
+    pushes = range(len(system.disturbances) if subject.orbit else 0)[:4]
+    limit = subject.orbit and subject.orbit.limit
+    broken = [nodes.index(limit.value.node)] if limit and limit.value.node in nodes else []
+    by_interest = dict.fromkeys([*broken, *subject.plane, *range(size, len(nodes))[:4], *range(len(nodes))])
+    chosen = sorted(list(by_interest)[: MOST_PANELS - len(pushes)])
     figure, panels = panels_of(len(chosen) + len(pushes), (3.6 if chosen[1:] else 6.0, 2.3), 0.2)
     for ax, series in zip(panels, chosen, strict=False):
         _draw_series(ax, subject, series)

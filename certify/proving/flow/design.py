@@ -124,17 +124,13 @@ class _Design:
         return [end if end is None else fraction(end) for end in ends]
 
     def _side(self, values: Array, variable: Variable | None, share: float) -> Range:
-        graph, ends = self.system.graph, []
-        bounds = [
-            None if node is None else constant_bounds(graph, node)
-            for node in (variable[1:3] if variable else (None, None))
-        ]
-        whole = float(bounds[1][1] - bounds[0][0]) if bounds[0] and bounds[1] else 0
+        """About the values, with this share of their extent to spare, but within the variable's bounds."""
+        nodes = variable[1:3] if variable else (None, None)
+        least, most = (None if node is None else constant_bounds(self.system.graph, node) for node in nodes)
+        whole = float(most[1] - least[0]) if least and most else 0
         pad = share * max(np.ptp(values), 0.1 * min(whole, 1e3 * abs(values).max()), 0.01 * abs(values).max()) or share
-        ends = [short(values.min() - pad, pad / 10, math.floor), short(values.max() + pad, pad / 10, math.ceil)]
-        return max(ends[0], bounds[0][0]) if bounds[0] else ends[0], min(ends[1], bounds[1][1]) if bounds[1] else ends[
-            1
-        ]
+        low, high = short(values.min() - pad, pad / 10, math.floor), short(values.max() + pad, pad / 10, math.ceil)
+        return max(low, least[0]) if least else low, min(high, most[1]) if most else high
 
     def _on_paths(self, flow: Flow, points: Array, each: int) -> Array:
         """The points at so many times in each part, and at the end. Time after time, side by side."""

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from certify.arithmetic.floats import Array, Floats, to_float
-from certify.arithmetic.simulation import Simulator
+from certify.arithmetic.floats import Array, Floats
+from certify.arithmetic.simulation import Simulator, float_bounds, float_value
 from certify.problem.constants import approximate
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
@@ -21,7 +21,7 @@ PROBES, USUAL = 200, 0.9  # a slope that is rare may be one at a pole
 
 
 def step_length(system: System) -> float:
-    return to_float(approximate(system.graph, system.field.step))
+    return float_value(system, system.field.step)
 
 
 def with_held(system: System, pairs: Array) -> Array:
@@ -40,14 +40,7 @@ def stiffness(system: System, points: Array) -> float:
 
 def box_of(system: System) -> tuple[Array, Array]:
     """Of the states, disturbances and inputs. A side that has no end gets one nearby."""
-    ends = [
-        [
-            side if node is None else to_float(approximate(system.graph, node))
-            for node, side in zip(each[1:3], (-np.inf, np.inf), strict=True)
-        ]
-        for each in (*system.states, *system.disturbances, *system.inputs)
-    ]
-    low, high = np.array(ends).T
+    low, high = float_bounds(system, (*system.states, *system.disturbances, *system.inputs))
     near = np.clip(0, low, high)
     return np.where(np.isfinite(low), low, near - 1), np.where(np.isfinite(high), high, near + 1)
 

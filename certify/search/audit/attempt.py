@@ -45,6 +45,11 @@ class GivenSet(Subject):
         super().__init__(system, within_limits(system, self.limits, 0), work)
 
 
+def shortened(limit: Limit) -> str:
+    text = str(limit)
+    return text if len(text) <= LONGEST_ROW else f"{text[:80]} … {text[-30:]}"
+
+
 class Attempt:
     def __init__(self, subject: GivenSet, region: Region) -> None:
         self.subject, self.region, self.work = subject, region, subject.work
@@ -84,15 +89,14 @@ class Attempt:
     def _explained(self, breach: Breach) -> Refuted:
         row, excess = self.rows[breach.target], rounded_down(breach.excess)
         limit = self.subject.limits[row]
-        text = str(limit) if len(str(limit)) <= LONGEST_ROW else f"{str(limit)[:80]} … {str(limit)[-30:]}"
         source = limit.name if row >= len(self.subject.system.limits) else f"X, {limit.name}"
         amount = f"{'' if excess == breach.excess else 'at least '}{amount_text(excess)}"
-        reason = f"the successor of this point breaks {text} ({source}) by {amount}"
+        reason = f"the successor of this point breaks {shortened(limit)} ({source}) by {amount}"
         return Refuted(reason + self._rounding_remark(breach), breach.point, excess)
 
     def _rounding_remark(self, breach: Breach) -> str:
         """If no row is seen to fail by more than rounding explains."""
-        seen = self.breaches.relative(np.hstack([self.region.points, self.breaches.tops])).max()
+        seen = self.breaches.seen().max()
         small = breach.excess <= ROUNDING * self.breaches.sizes[breach.target] and seen <= ROUNDING
         if not small or len(self.subject.limits) == len(self.subject.system.limits):
             return ""
@@ -127,7 +131,7 @@ class Attempt:
             return self._left_open(failure)
 
     def _promising(self) -> bool:
-        heights = self.breaches.relative(np.hstack([self.region.points, self.breaches.tops]))
+        heights = self.breaches.seen()
         return len(self.region.box) <= FEW_VARIABLES and bool(heights.max(initial=-np.inf) < -CLEAR_MARGIN)
 
     def _left_open(self, failure: NotCovered) -> Open:
@@ -147,7 +151,7 @@ class Attempt:
             return "a condition is undefined on part of X, which a proof cannot exclude; add bounds that leave it out"
         if not self.rows:
             return f"f could not be shown to be defined throughout: {failure}"
-        heights = self.breaches.relative(np.hstack([self.region.points, self.breaches.tops])).max(1)
+        heights = self.breaches.seen().max(1)
         tightest = int(heights.argmax())
         row = str(self.subject.limits[self.rows[tightest]])[:LONGEST_ROW]
         if heights[tightest] > -NEARLY:

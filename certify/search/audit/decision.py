@@ -46,9 +46,8 @@ def _by_rows(system: System, conditions: Sequence[str], work: Work) -> tuple[Ver
         return Open.at(empty), []
     except Undecided as obstacle:
         return Open.at(obstacle, box), warnings
-    return Open(
-        "no point of the set was found: it may be empty, or too thin to hold a rational point", Cause.NO_POINT, box
-    ), []
+    reason = "no point of the set was found: it may be empty, or too thin to hold a rational point"
+    return Open(reason, Cause.NO_POINT, box), []
 
 
 def _for_the_flow(subject: GivenSet, conditions: Sequence[str], region: Region) -> Verdict[Invariance]:

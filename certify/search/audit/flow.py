@@ -20,7 +20,7 @@ from certify.proving.flow.design import Demand, as_map
 from certify.proving.flow.solutions import broken
 from certify.proving.flow.standin import stiffness, with_held
 from certify.proving.verdict import Open, Proved, Refuted, Verdict
-from certify.search.audit.attempt import BUDGET, LONGEST_ROW, GivenSet
+from certify.search.audit.attempt import BUDGET, GivenSet, shortened
 from certify.sets.points import as_box
 from certify.sets.region import Region
 
@@ -51,15 +51,14 @@ class FlowAttempt:
         found = broken(self.system, as_box(breach.point[:size]), [breach.point[size:]], self.work, self.conditions)
         if not found:
             return None
-        text, excess = str(found.limit), rounded_down(found.excess)
-        text = text if len(text) <= LONGEST_ROW else f"{text[:80]} … {text[-30:]}"
+        text, excess = shortened(found.limit), rounded_down(found.excess)
         when = "after one step" if found.time == 1 else f"at {found.time} of the step"
         reason = f"the exact flow from this point breaks {text} ({found.limit.name}) {when}"
         return Refuted(f"{reason}, by at least {amount_text(excess)}", breach.point, excess)
 
     def prove(self) -> Verdict[Invariance]:
         points = np.hstack([self.region.points, self.breaches.tops])
-        heights = self.breaches.relative(points)[self.first_end :].max(1)
+        heights = self.breaches.seen()[self.first_end :].max(1)
         # A row that a constant state meets with equality needs no room.
         error = float(np.clip(-heights[heights != 0].max(initial=-1) / SPARE, *ERRORS))
         system = as_map(self.system, Demand(points[:, None], error, 0, PAD), self.work)

@@ -112,7 +112,7 @@ def bound_by_samples(fit: Fit, request: Request, work: Work) -> Bound:
         steepness = sampled.typical_steepness(system.graph, fit.root, rows, fit.residuals)
         plan = sampled.plan_with_cells(request, fit.root, steepness, DEFAULT_CELLS)
         plan.require_at_most(MOST_POINTS)
-    work.progress(f"covering with {plan.points:,} points, ε = {to_float(plan.radius):.4g}")
+    work.progress(f"covering with {plan.points:,} points, ε ≈ {to_float(plan.radius):.4g}")
     covering = sampled.sample_bounds(system.graph, plan, rows, fit.residuals, BUDGET.share(1 / 10), work)
     ranges, proofs = [(-size, size) for size in covering.bounds], sample_proofs(covering, fit.inexact[0])
     return Bound(_claim(fit, defined, ranges, proofs, []), max(covering.largest), covering)

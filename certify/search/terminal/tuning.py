@@ -53,7 +53,7 @@ class Tuning:
             if not (growth := np.exp(_log_volume(tried) - volume)) > 1:
                 break
             best, sample, volume = move, tried, _log_volume(tried)
-            work.progress(f"tuning the law: its maximal set is {np.exp(volume - first):.2f} times that of LQR")
+            work.progress(f"tuning the law: its maximal set is about {np.exp(volume - first):.2f} times that of LQR")
             if growth < GAIN:
                 break
         return self.gain(best)

@@ -9,7 +9,8 @@ import pytest
 import certify
 from certify.checker import plant
 from certify.checker.claims import statements
-from certify.checker.document import read_document
+from certify.checker.document import Document, read_document
+from certify.output.as_json import controller_json
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 from certify.search.aim import LawOptions
@@ -29,6 +30,12 @@ def loop(states, dynamics, **more):
 def test_a_target_is_exact_or_marked(target, shown):
     system = loop({"x": (0, 2e10)}, {"x": "x + u"}, target={"x": target}, cost={"Q": [1], "R": [1]})
     assert shown in " ".join(plant.describe(system))
+
+
+@pytest.mark.parametrize(("target", "rounded"), [("1/3", None), ("sqrt(2)", ["x"])])
+def test_json_names_the_targets_that_it_rounds(target, rounded):
+    system = loop({"x": (0, 2)}, {"x": "x + u"}, target={"x": target})
+    assert controller_json(Document("c.json", system, {}, {}), {}).get("target_rounded") == rounded
 
 
 def test_the_drift_of_a_disturbed_target_is_at_the_centre():
