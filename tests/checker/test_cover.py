@@ -5,12 +5,16 @@ from functools import partial
 from itertools import islice
 
 import pytest
-from checker.samples import DIRECT, LIFTED, changed, check
+from checker.samples import DIRECT, LIFTED, changed, check, scalar
 from flint import fmpq
 
+from certify.checker import effort
+from certify.checker.enclosing import cover
 from certify.checker.enclosing.cover import BATCH, RETRIES, Goal, check_leaves, leaves, retrying, violated, within
 from certify.checker.enclosing.intervals import Interval
-from certify.problem.errors import Rejected
+from certify.checker.fast import leaves as fast
+from certify.problem import limits
+from certify.problem.errors import Rejected, TooLarge
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 
@@ -97,3 +101,35 @@ def test_a_leaf_is_bisected_a_bounded_number_of_times(halvings, passes):
     )
     root = box((0, 1), (0, 1), (5, 5))  # x is unused and z has no width, so only y is worth splitting
     assert retrying(goal, root, Work())(root) is passes
+
+
+def goal_of(text, low, high):
+    system = read_system(scalar(text))
+    return Goal(system.graph.program(system.successor), partial(within, [(low, high)]))
+
+
+def test_a_constant_that_fails_has_no_side_to_split():
+    assert not retrying(goal_of("2", None, 1), box((0, 1)), Work())(box((0, 1)))
+
+
+@pytest.mark.parametrize(("module", "limit", "most"), [(effort, "COVER_LEAVES", 4), (limits, "COVER_DEPTH", 2)])
+def test_a_tree_may_be_as_large_as_its_limits(module, limit, most, monkeypatch):
+    monkeypatch.setattr(module, limit, most)
+    assert len(list(leaves(full_tree(2), box((0, 1)), "cover"))) == 4
+    with pytest.raises(TooLarge):
+        next(leaves("s0 s0 s0 b b b s0 b b", box((0, 1)), "cover"))
+
+
+@pytest.mark.parametrize(("depth", "exact", "passes"), [(0, False, 0), (3, False, 1), (3, True, 0)])
+def test_floats_are_used_only_on_a_large_cover_and_never_when_exact(depth, exact, passes, monkeypatch):
+    seen = []
+    monkeypatch.setattr(cover, "WORTH_A_PASS", 100)
+    monkeypatch.setattr(fast, "doubtful_in_tree", lambda *args: seen.append(args) or [])
+    cover.check_cover(full_tree(depth), box((0, 1)), [], goal_of("x", 0, 1), Work(exact=exact), "cover")
+    assert len(seen) == passes
+
+
+@pytest.mark.usefixtures("always_a_pass")
+def test_the_first_pass_confirms_no_sample_that_plain_intervals_would_not():
+    found = [(box((0, 1)), "sample")]
+    assert list(cover.doubtful_samples(iter(found), box((0, 1)), goal_of("x^2 - x", -1, fmpq(1, 2)), Work())) == found

@@ -7,8 +7,10 @@ import mpmath
 import pytest
 from flint import arb, ctx, fmpq
 
+from certify.checker import effort
 from certify.checker.enclosing import intervals, taylor
 from certify.checker.enclosing.intervals import PRECISION, Interval, Unknown, above, below, exact, steps_of
+from certify.problem.errors import TooLarge
 from certify.problem.reader import read_system
 
 SYSTEM = read_system('[states]\nx = [-1, 1]\ny = [-1, 1]\n[dynamics]\nx = "x"\ny = "y"')
@@ -247,11 +249,36 @@ def test_interval_operations_are_exact_on_short_numbers():
         assert left.times(right) == (min(corners), max(corners))
 
 
+def test_kinks_and_jumps_have_their_exact_ranges():
+    def value(op, *args):
+        return intervals.Step(op, (), 0, (), fmpq(0)).interval(args, [])
+
+    for a, b in itertools.permutations([span(1, 3), span(2, 4)]):
+        assert (value("min", a, b), value("max", a, b)) == (span(1, 3), span(2, 4))
+        gaps = span(0, 1), span(-1, "-1/2"), span(-1, 0), span(-1, 1)
+        assert [value("where", gap, a, b) for gap in gaps] == [a, b, span(1, 4), span(1, 4)]
+
+
+@pytest.mark.parametrize(("side", "radius"), [((0, 1), 0), ((-1, "-1/2"), 0), ((-1, 0), 1), ((-1, 1), 1)])
+def test_a_model_errs_by_half_a_jump_and_only_across_it(side, radius):
+    model = last_model("where(x >= 0, y + 2, y)", (span(*side), span(0, 1)))
+    assert float(model.terms[0][0].rad()) == pytest.approx(radius, abs=1e-6)
+
+
+def test_only_the_coefficients_that_are_held_at_once_are_limited(monkeypatch):
+    monkeypatch.setattr(effort, "TAYLOR_TERMS", 10)
+    box = (span(0, 1), span(0, 1))
+    taylor.enclose(program("sin(sin(sin(sin(x))))"), box)
+    with pytest.raises(TooLarge):
+        taylor.enclose(program("sin(x + y)"), box)
+
+
 def test_long_numbers_are_rounded_outward():
     long = Fraction(1, 3) + Fraction(1, 7**200)
     low, high = span(long, long).scaled(1)
     assert low < exact(long) < high
-    assert max(low.height_bits(), high.height_bits()) < 2 * PRECISION
+    for ends in (span(long, long), span(0, long), span(long, 1)):
+        assert max(end.height_bits() for end in ends.scaled(1)) < 2 * PRECISION
 
 
 @pytest.mark.parametrize("sign", [">=", ">", "<=", "<"])

@@ -74,6 +74,18 @@ def test_a_bend_is_the_second_derivative_at_a_point_and_bounds_it_on_a_range(nam
         assert low < high or mpmath.almosteq(bend, most, 1e-20)
 
 
+def test_the_bend_of_a_high_power_is_rounded_up():
+    assert lines._bend(Atom("pow", (), 13), side("0 1/3"), side("0 1")) >= fmpq(13 * 12, 3**11)
+
+
+@pytest.mark.parametrize(("name", "text"), [(3, "-9/8 -1"), (4, "-9/8 -1"), ("log", "1/2 9/16"), ("exp", "2 9/4")])
+def test_the_rest_of_a_line_is_nearly_the_least_possible(name, text):
+    (atom, function, _), x = smooth(name), side(text)
+    rest, (low, high) = lines.line_of(atom, [x]).rest, map(real, x)
+    sag = abs((function(low) + function(high)) / 2 - function((low + high) / 2))
+    assert sag <= real(rest.high - rest.low) <= 1.2 * sag
+
+
 @pytest.mark.parametrize(
     ("name", "text"),
     [

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from checker.samples import failing
+from checker.samples import failing, planar
 from checker.test_constant_forgeries import BENT, EQUILIBRIUM, cover, edited, hull, scalar, slope
 from flint import ctx, fmpq
 from hypothesis import given, settings
@@ -97,6 +97,10 @@ FORGED = {
     "A3 fails on the way": (changed(overshoot="28"), "tube"),
     "the steep side of a kink": (changed(KINKED, **LOOSE | {"spread": "3.2"}), "tube"),
     "a tube stops short of the ball": (changed(cover="s0 k3 k3"), "tube"),
+    "a tube ends in a corner of the ball's box": (
+        sheared(cover="k4") | {"problem": planar("x/2", "y/2").replace("2, 2", "1, 1")},
+        "tube",
+    ),
     "a tube meets a jump": (changed(scalar("x/4 + where(x >= 0.9, 0.01, 0)"), **LOOSE), "tube"),
     "a jump on a leaf's edge": (changed(scalar("x/4 + where(x >= 1, 0.01, 0)"), **LOOSE), "tube"),
     "a jump outside X": (
@@ -129,6 +133,11 @@ def test_the_first_pass_alone_confirms_a_valid_claim(monkeypatch):
     monkeypatch.setattr(gains, "confirmed", None)
     for written in ACCEPTED.values():
         check_document(document(written), Work())
+
+
+def test_an_exact_check_has_no_first_pass(monkeypatch):
+    monkeypatch.setattr(fast, "confirmed", None)
+    check_document(document(VALID), Work(exact=True))
 
 
 @pytest.mark.parametrize(
