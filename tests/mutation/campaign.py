@@ -2,13 +2,16 @@
 
 import gc
 import importlib
+import inspect
 import json
 import math
 from collections import Counter, defaultdict
 from contextlib import suppress
 from functools import cache
 from itertools import groupby
+from types import CodeType
 
+import numpy as np
 from mutation.forks import Tracer, in_fork, timed
 from mutation.targets import ROOT, digest
 
@@ -22,21 +25,34 @@ NEIGHBOURS = (100, 20, 1)
 RAISING = (200, 10)  # if an exception passes through that statement or function, as with the forgery meant for it
 NEW = 10  # and if its file has just changed
 FOCUS = 50  # and if no test runs more of the module. That falls with the fourth power of its share
-AT_HOME = 10  # a factor on all that, for a test in the folder of the module's own package
+NARROW = 5000  # and so much, divided by the number of statements that it runs in all
+NAMING = 300  # and if it calls the function by name
+AT_HOME = 10  # a factor on all that, for a test in the folder of the module's own package, or one that imports it
+TWIN = 100  # and a divisor for a test's second run, with the first pass,
+FIRST_PASS = ("checker.fast", "checker.enclosing")  # unless the module is in one of these
+
+
+def _names(code):
+    return set(code.co_names).union(*(_names(each) for each in code.co_consts if isinstance(each, CodeType)))
 
 
 class Test:
-    def __init__(self, item, version, seconds, new):
-        self.item, self.name, self.seconds, self.new = item, item.nodeid, seconds, new
+    def __init__(self, item, version, seconds, worth):
+        self.item, self.name, self.seconds, self.worth = item, item.nodeid, seconds, worth
         self.version = digest(version + self.name)[:8]
         self.limit = HANG * seconds + GRACE
-        self.sound = None  # whether it passes in a fork of its own; found when it first kills
+        self.sound = None  # whether it passes in a fork, once that is known
 
 
 class Campaign:
-    def __init__(self, targets, items, patience=1):
+    """Tests go by their numbers, in arrays: to touch thousands of objects after a fork costs more than a test."""
+
+    def __init__(self, targets, chosen, items, patience=1, narrowed=False):
+        """Only the `chosen` targets can be attacked. If the items are `narrowed`, kills by other files' tests stand."""
         FOLDER.mkdir(parents=True, exist_ok=True)
-        self.targets, self.tests, self.reaching = targets, {}, defaultdict(list)
+        self.chosen, self.narrowed = {target.key for target in chosen}, narrowed
+        self.tests, self.numbers, self.reaching = [], {}, defaultdict(list)  # a number by name, and by version
+        self.texts, self.naming, self.unsound = {}, defaultdict(list), []
         self.patience = patience  # a factor on the time after which a test hangs
         self.tracer, self.modules = cache(lambda: Tracer(targets)), {target.key: target.module for target in targets}
         self.runs = defaultdict(Counter)  # for each module, how many of its statements each test runs
@@ -44,6 +60,9 @@ class Campaign:
         for name in dict.fromkeys(imports):  # once, and not in each fork
             with suppress(ImportError):
                 importlib.import_module(name)
+        self.seconds = np.array([test.seconds + OVERHEAD for test in self.tests])
+        self.families = np.unique([test.name.partition("[")[0] for test in self.tests], return_inverse=True)[1]
+        self.worth = {module: self._worth(module) for module in {target.module for target in chosen}}
         self.log, self.outcomes, self.last_killers = FOLDER / "outcomes.jsonl", {}, {}
         self.kills = defaultdict(Counter)
         for line in self.log.read_text().splitlines() if self.log.exists() else ():
@@ -53,7 +72,8 @@ class Campaign:
 
     def _add(self, path, items):
         """A file's tests are traced again only if it has changed, or a function that they reach has."""
-        file, version = FOLDER / f"{digest(str(path.relative_to(ROOT)))}.json", digest(path.read_text("utf-8"))
+        self.texts[name := str(path.relative_to(ROOT))] = text = path.read_text("utf-8")
+        file, version = FOLDER / f"{digest(name)}.json", digest(text)
         saved = json.loads(file.read_text()) if file.exists() else {"version": None, "traces": {}}
         new, traces = saved["version"] != version, saved["traces"]
 
@@ -62,7 +82,7 @@ class Campaign:
             return not new and passed and reached.keys() <= self.modules.keys()
 
         if missing := [item for item in items if not current(item)]:
-            print(f"tracing {len(missing)} tests of {path.relative_to(ROOT)}", flush=True)
+            print(f"tracing {len(missing)} tests of {name}", flush=True)
             traces |= zip([item.nodeid for item in missing], self.tracer().trace(missing), strict=True)
             file.with_suffix(".part").write_text(json.dumps({"version": version, "traces": traces}))
             file.with_suffix(".part").replace(file)
@@ -72,17 +92,34 @@ class Campaign:
             if not passed:
                 print(f"left out, as it fails without any fault: {item.nodeid}", flush=True)
                 continue
-            self.tests[item.nodeid] = test = Test(item, version, seconds, new)
+            worth = 1 + NEW * new + NARROW / (10 + sum(map(len, reached.values())))
+            number, test = len(self.tests), Test(item, version, seconds, worth)
+            self.tests.append(test)
+            self.numbers[test.name] = self.numbers[test.version] = number
             imports += loaded
-            for key, places in reached.items():
-                self.runs[self.modules[key]][test] += sum(place >= 0 for place in places)
-                for place in places:
-                    self.reaching[key, place].append(test)
+            for word in _names(inspect.unwrap(item.function).__code__):
+                self.naming[word].append(number)
+            for key in self.chosen & reached.keys():
+                self.runs[self.modules[key]][number] += sum(place >= 0 for place in reached[key])
+                for place in reached[key]:
+                    self.reaching[key, place].append(number)
         return imports
+
+    def _worth(self, module):
+        """What each test's chance starts from for any mutant of the module, and the factor on it."""
+        runs = np.array([self.runs[module][number] for number in range(len(self.tests))])
+        start = np.array([test.worth for test in self.tests]) + FOCUS * (runs / runs.max(initial=1)) ** 4
+        folder = f"tests/{module.partition('.')[0]}/"
+        home = {name for name, text in self.texts.items() if name.startswith(folder) or f".{module} import" in text}
+        factor = np.array([AT_HOME if test.name.partition("::")[0] in home else 1 for test in self.tests])
+        twins = np.array(["[first pass" in test.name for test in self.tests])
+        return start, factor if module.startswith(FIRST_PASS) else np.where(twins, factor / TWIN, factor)
 
     def remember(self, outcome):
         self.outcomes[outcome["function"], outcome["fault"]] = outcome
         if killer := outcome["killer"]:
+            if killer in self.numbers:
+                self.tests[self.numbers[killer]].sound = True
             self.last_killers[outcome["name"], outcome["fault"]] = killer
             for place in ((outcome["function"], outcome["statement"]), outcome["name"], outcome["module"]):
                 self.kills[place][killer] += 1
@@ -92,41 +129,55 @@ class Campaign:
         outcome = self.outcomes.get((target.key, mutant.name))
         if not outcome or 0 < outcome["hung"] < self.patience:
             return None
-        return outcome if not outcome["killer"] or outcome["killer"] in self.tests else None
+        killer = outcome["killer"]
+        stands = not killer or killer in self.numbers or (self.narrowed and killer.partition("::")[0] not in self.texts)
+        return outcome if stands else None
 
-    def untried(self, target, mutant, tried, every=False):
-        """The tests that reach the mutant, by their time for a chance to kill it, and then perhaps every other one.
+    def untried(self, target, mutant, tried, seconds):
+        """The tests that reach the mutant and fit the time, cheapest chance first. With no limit, all others follow.
 
         A trace misses what lies behind a cache that an earlier test has filled, and the end of a slow test.
         """
-        near = [self.kills[place] for place in ((target.key, mutant.statement), target.label, target.module)]
-        last, tried = self.last_killers.get((target.label, mutant.name)), set(tried)
-        raising = [set(self.reaching[target.key, ~place]) for place in (mutant.statement, 0)]
-        runs = self.runs[target.module]
-        most, home = max(runs.values(), default=1), f"tests/{target.module.partition('.')[0]}/"
+        start, factor = self.worth[target.module]
+        chance = start.copy()
+        for worth, place in zip(NEIGHBOURS, ((target.key, mutant.statement), target.label, target.module), strict=True):
+            kills = {self.numbers[name]: count for name, count in self.kills[place].items() if name in self.numbers}
+            chance[list(kills)] += worth * np.sqrt(list(kills.values()))
+        for worth, place in zip(RAISING, (mutant.statement, 0), strict=True):
+            chance[self.reaching[target.key, ~place]] += worth
+        chance[self.naming[target.tree.name]] += NAMING
+        price = self.seconds / (chance * factor)
+        if (last := self.last_killers.get((target.label, mutant.name))) in self.numbers:
+            price[self.numbers[last]] = 0
+        reaching = np.array(self.reaching[target.key, mutant.statement], dtype=int)
+        groups = [reaching, np.setdiff1d(range(len(self.tests)), reaching)] if seconds == math.inf else [reaching]
+        order = np.concatenate([self._varied(group, price) for group in groups])
+        done = [self.numbers[version] for version in tried if version in self.numbers]
+        return order[~np.isin(order, done + self.unsound) & (self.seconds[order] <= seconds)].tolist()
 
-        def price(test):
-            chance = 1 + sum(worth * kills.get(test.name, 0) for worth, kills in zip(NEIGHBOURS, near, strict=True))
-            chance += sum(worth for worth, tests in zip(RAISING, raising, strict=True) if test in tests)
-            chance += NEW * test.new + FOCUS * (runs[test] / most) ** 4
-            chance *= AT_HOME if test.name.startswith(home) else 1
-            return (test.name != last) * (test.seconds + OVERHEAD) / chance
-
-        reaching = self.reaching[target.key, mutant.statement]
-        tests = dict.fromkeys(sorted(reaching, key=price) + sorted(self.tests.values() if every else (), key=price))
-        return [test for test in tests if test.version not in tried and test.sound is not False]
+    def _varied(self, numbers, price):
+        """By price, which rises for each further case of one test: after some have passed, the rest tend to."""
+        numbers = numbers[np.lexsort((price[numbers], self.families[numbers]))]
+        families = self.families[numbers]
+        earlier = np.arange(len(numbers)) - np.searchsorted(families, families)
+        return numbers[np.argsort(price[numbers] * np.sqrt(1 + earlier), kind="stable")]
 
     def attack(self, target, mutant, seconds, tried=()):
         """Run tests until one fails, or they have taken so many seconds, and return the outcome."""
         tried, killer, hung = list(tried), None, False
-        while not killer and (tests := self.untried(target, mutant, tried, every=seconds == math.inf)):
+        while not killer and (numbers := self.untried(target, mutant, tried, seconds)):
+            tests = map(self.tests.__getitem__, numbers)
             told = in_fork(lambda tell, tests=tests: _run(target, mutant, tests, seconds, self.patience, tell))
             passed = told.count("passed")
-            tried += [test.version for test in tests[:passed]]
+            for number in numbers[:passed]:
+                self.tests[number].sound = True
+                tried.append(self.tests[number].version)
             if not told or told[-1] == "passed":
                 break
-            if self._to_blame(tests[passed], cut_off=told[-1] == "started"):
-                killer, hung = tests[passed].name, told[-1] == "started" and self.patience
+            if self._to_blame(test := self.tests[numbers[passed]], cut_off=told[-1] == "started"):
+                killer, hung = test.name, told[-1] == "started" and self.patience
+            elif not test.sound:
+                self.unsound.append(numbers[passed])
         outcome = {"function": target.key, "name": target.label, "module": target.module, "fault": mutant.name}
         outcome |= {"statement": mutant.statement, "killer": killer, "hung": hung, "tried": [] if killer else tried}
         self.remember(outcome)
@@ -149,12 +200,10 @@ class Campaign:
 
 def _run(target, mutant, tests, seconds, patience, tell):
     target.plant(mutant)  # if this fails, nothing is told, and the mutant is not killed
-    for place, test in enumerate(tests):
-        if place and test.seconds > seconds:
-            return
+    for test in tests:
         tell("started")
         passed, spent = timed(test.item, patience * test.limit)
         tell("passed" if passed else "failed")
         seconds -= spent
-        if not passed:
+        if not passed or seconds <= 0:
             return

@@ -27,7 +27,7 @@ from mutation.targets import ROOT, targets
 
 TESTS = ["tests/problem", "tests/checker", "tests/arithmetic"]
 OPTIONAL = "tests/arithmetic/test_references.py"  # a fresh clone skips it, so no kill may rest on it
-FIRST_TRY = 0.2  # CPU seconds
+FIRST_TRY, LISTED_TRY = 0.2, 0.05  # CPU seconds
 LONGER_TRIES = (1.5, 10, math.inf)
 
 
@@ -65,12 +65,14 @@ class Mutation:
         if session.testsfailed:
             raise session.Interrupted("some tests cannot be collected")
         warm_up()
-        self.campaign = campaign = Campaign(self.targets, session.items, self.options.patience)
+        chosen, narrowed = {self.mutants[label][0] for label in self.chosen}, self.options.tests != TESTS
+        self.campaign = campaign = Campaign(self.targets, chosen, session.items, self.options.patience, narrowed)
         warm_up()
         print(f"{cpu_time():.0f} s of CPU to start", flush=True)
         new = [label for label in self.chosen if self.options.again or not self.outcome(label)]
-        self.round(new, FIRST_TRY, anew=True)
         explained = set(self.meant.values())
+        self.round([label for label in new if label not in explained], FIRST_TRY, anew=True)
+        self.round([label for label in new if label in explained], LISTED_TRY, anew=True)
         self.unexplained = [label for label in self.chosen if label not in explained]
         for seconds in sorted({min(each, self.options.seconds) for each in LONGER_TRIES} - {0}):
             self.round(self.alive(self.unexplained), seconds)
@@ -80,9 +82,9 @@ class Mutation:
         self.killed -= {label for label in self.killed & explained if self.outcome(label)["hung"]}
         for label in self.unexplained:
             target, mutant = self.mutants[label]
-            left = len(campaign.untried(target, mutant, self.outcome(label)["tried"]))
-            reach = len(campaign.reaching[target.key, mutant.statement])
-            print(f"{label}\n    survived {reach - left} of the {reach} tests that reach it")
+            reaching, tried = campaign.reaching[target.key, mutant.statement], set(self.outcome(label)["tried"])
+            met = sum(campaign.tests[number].version in tried for number in reaching)
+            print(f"{label}\n    survived {met} of the {len(reaching)} tests that reach it")
         return True
 
     def outcome(self, label):
@@ -150,7 +152,9 @@ def main():
         "--patience", type=int, default=1, help="wait so many times as long for a hang, to find what is only slow"
     )
     parser.add_argument("--jobs", type=int, help="mutants tried at once (default: one for each core)")
-    parser.add_argument("--tests", nargs="+", default=TESTS, metavar="PATH", help=f"(default: {' '.join(TESTS)})")
+    parser.add_argument(
+        "--tests", nargs="+", default=TESTS, metavar="PATH", help="try only these, for a quick start while sorting"
+    )
     parser.add_argument("--again", action="store_true", help="try known mutants anew, as after a test was weakened")
     parser.add_argument("--list", action="store_true", help="run no test: count the mutants, and find stale entries")
     parser.add_argument(
