@@ -1,6 +1,7 @@
 """Each error bound against its own contract, in exact arithmetic, with no slack from the steps around it."""
 
 import math
+import operator
 import random
 from fractions import Fraction as F
 from types import SimpleNamespace
@@ -46,6 +47,26 @@ def test_a_ball_holds_both_ends_wherever_its_centre_was_rounded_to():
     ends = np.sort(np.array([*near, *zip(draws(300), draws(300, 1), strict=True)]).T, axis=0)
     for low, high, centre, radius in zip(*ends, *centre_and_radius(ends), strict=True):
         assert F(radius) >= max(F(high) - F(centre), F(centre) - F(low))
+        assert radius <= (high - low) / 2 + 1e-14
+
+
+def test_widened_ends_pass_what_underflow_could_hide():
+    (low,), (high,) = widen(np.zeros((2, 1)))
+    assert low < 0 < high
+
+
+def test_each_end_moves_by_its_own_error():
+    assert rounding.spread(np.zeros((2, 1)), np.array([[1.0], [2.0]])).tolist() == [[-1], [2]]
+
+
+@pytest.mark.parametrize(
+    ("directed", "operation"), [(rounding.directed_sum, operator.add), (rounding.directed_product, operator.mul)]
+)
+def test_a_directed_operation_gives_the_nearest_floats_on_either_side(directed, operation):
+    nearly_exact = [(1 + i * 2.0**-30, 1 + j * 2.0**-30) for i in (-1, 1) for j in (-1, 1)]
+    left, right = np.array([*zip(draws(60), draws(60, 1), strict=True), *nearly_exact, (1e-30, 1), (1, -1e-30)]).T
+    for a, b, ends in zip(left, right, directed(left, right).T, strict=True):
+        assert ends.tolist() == ends_of(operation(F(a), F(b)))[:, 0].tolist()
 
 
 def test_a_processor_that_flushes_small_numbers_is_refused(monkeypatch):
@@ -129,8 +150,37 @@ def test_two_balls_about_zero(op, function):
 
 def test_a_product_of_wide_balls_is_exact_but_for_rounding():
     ball = (3.0, 0.5)
-    assert float(evaluate("mul", ball, (-5.0, 2.0))[1]) == pytest.approx(3.5 * 7 - 15)
+    assert list(map(float, evaluate("mul", ball, (-5.0, 2.0)))) == pytest.approx([-15, 3.5 * 7 - 15])
     assert float(evaluate("mul", ball, ball)[1]) == pytest.approx(3.5**2 - 9)
+
+
+def test_the_spare_of_a_ball_pays_for_the_longest_sum():
+    assert Balls(np.zeros((1, 1)), np.zeros((1, 1)), 5).spare >= Affine([F(1)] * 5).error
+
+
+def test_a_sum_of_balls_weighs_each_centre_and_radius():
+    found = evaluate("sum", (1.0, 0.5), (2.0, 0.25), affine=Affine([F(3), F(-4)], F(1)))
+    assert tuple(map(float, found)) == pytest.approx((-4, 2.5))
+
+
+@pytest.mark.parametrize(
+    ("gap", "expected"), [((2.0, 1.0), (5, 0.5)), ((-2.0, 1.0), (-3, 0.25)), ((-1.0, 1.0), (-3, 8.75))]
+)
+def test_a_jump_takes_one_branch_only_if_its_gap_cannot_be_zero(gap, expected):
+    centre, radius = evaluate("where", gap, (5.0, 0.5), (-3.0, 0.25))
+    assert centre == expected[0]
+    assert expected[1] * (1 + 2.0**-51) <= radius <= expected[1] + 1e-9
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_a_jump_is_undefined_if_any_argument_is(place):
+    balls = [(2.0, math.inf if each == place else 0.5) for each in range(3)]
+    assert not evaluate("where", *balls)[1] < math.inf
+
+
+def test_a_wave_pays_for_reducing_its_angle(monkeypatch):
+    monkeypatch.setattr(elementary, "reduction_error", lambda _: 0.125)
+    assert evaluate("sin", (0.5, 0.0))[1] >= 0.125
 
 
 def test_constants_pay_for_their_own_rounding():

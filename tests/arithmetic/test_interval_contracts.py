@@ -10,6 +10,7 @@ from mpmath import mp
 
 from certify.arithmetic import elementary, intervals, series
 from certify.arithmetic.intervals import Intervals, SharpIntervals
+from certify.arithmetic.steps import Affine, Step
 
 NAN, U = math.nan, F(1, 2**53)
 
@@ -40,6 +41,47 @@ def test_an_unknown_end_is_as_good_as_an_infinite_one():
     assert apply("inv", NAN, -2) == pytest.approx((-0.5, 0))
     assert apply("tanh", NAN, NAN) == (-1, 1)
     assert apply("atan", NAN, NAN) == pytest.approx((-math.pi / 2, math.pi / 2))
+
+
+@pytest.mark.parametrize("op", ["sin", "tan", "atan", "tanh"])
+@pytest.mark.parametrize("x", [5e-324, -0.7, 0.7])
+def test_a_function_pays_for_rounding_and_underflow_on_both_sides(op, x):
+    low, high = apply(op, x, x)
+    with mp.workprec(2400 if 0 < x < 1e-300 else 80):
+        assert low < getattr(mp, op)(x) < high
+
+
+def test_the_arc_tangent_is_cut_off_only_beyond_its_limit():
+    assert apply("atan", 1, math.inf)[1] > mp.pi / 2
+
+
+def test_a_wave_pays_for_reducing_its_angle(monkeypatch):
+    monkeypatch.setattr(elementary, "reduction_error", lambda _: 0.125)
+    assert apply("sin", 0, 0) == (-0.125, 0.125)
+
+
+@pytest.mark.parametrize(("gap", "expected"), [((0, 1), [3, 4]), ((-1, 0), [1, 4]), ((-1, -0.5), [1, 2])])
+def test_a_jump_takes_its_first_branch_at_zero(gap, expected):
+    args = [ends(*gap), ends(3, 4), ends(1, 2)]
+    assert Intervals(*args[:2]).evaluate(Step(0, "where", (), 0, None), args)[:, 0].tolist() == expected
+
+
+def test_an_odd_power_keeps_its_sign():
+    assert intervals.power(ends(-2, 1), 3)[:, 0] == pytest.approx([-8, 1])
+
+
+def test_a_sum_pays_for_each_term_whatever_cancels():
+    (low,), (high,) = intervals.combine(Affine([F(1, 3), F(1, 3)]), [ends(-1, -1), ends(1, 1)])
+    assert low < -U < U < high
+    (low,), (high,) = intervals.combine(Affine([F(1)], F(1, 3)), [ends(0, 0)])
+    assert low < F(1, 3) < high
+
+
+def test_a_sharp_root_is_the_nearest_float_on_each_side():
+    for square in (2, 3, 4, 5, 7, 0.1, 0.25):
+        low, high = apply("sqrt", square, 9 * square, SharpIntervals)
+        assert F(low) ** 2 <= square < F(math.nextafter(low, 9)) ** 2
+        assert F(math.nextafter(high, 0)) ** 2 < 9 * square <= F(high) ** 2
 
 
 def test_an_exponential_that_overflows_keeps_a_lower_end():

@@ -9,6 +9,7 @@ import pytest
 from arithmetic.arithmetics import program_of
 
 from certify.arithmetic.blas import dot
+from certify.arithmetic.steps import compile_steps
 from certify.arithmetic.tape import Tape
 from certify.problem.graph import Graph
 
@@ -132,3 +133,8 @@ def test_large_matrix_products_are_taken_in_pieces(shape):
     rng = np.random.default_rng(0)
     matrix, columns = rng.random(shape), rng.random((300, 2001))
     np.testing.assert_allclose(dot(matrix, columns), matrix @ columns)
+
+
+def test_each_value_is_dropped_once():
+    steps = compile_steps(program_of("sin(x)*x + y"))
+    assert sorted(place for step in steps for place in step.last_uses) == list(range(len(steps)))

@@ -9,7 +9,7 @@ from arithmetic.arithmetics import ARITHMETICS, program_of
 from certify.arithmetic import taylor
 from certify.arithmetic.intervals import Intervals
 from certify.arithmetic.monomials import basis_of
-from certify.arithmetic.rounding import TINY, UNIT, widen
+from certify.arithmetic.rounding import OUTWARD, TINY, UNIT, widen
 from certify.arithmetic.steps import Affine, Step
 
 LINE, BOXES = basis_of([(), (0,)]), 60
@@ -119,3 +119,31 @@ def test_a_function_that_falls_back_to_its_range_keeps_no_other_term():
     models = taylor.TaylorModels(Intervals(x[:1], x[1:]), 2)
     variable = models.evaluate(Step(0, "var", (), 0, Affine([])), [])
     assert not models.evaluate(Step(1, "sin", (0,), 0, Affine([])), [variable]).polynomial.rows[1:-1].any()
+
+
+def model(centre, slope):
+    return taylor.Model(taylor.Polynomial(LINE, np.array([[centre], [slope], [TINY]])), centre + slope * OUTWARD)
+
+
+@pytest.mark.parametrize(("centre", "rows"), [(1, [5, 1, 0]), (-1, [1, 2, 5]), (-2, [-3, 3, 0])])
+def test_a_jump_is_its_first_branch_from_zero_on_and_their_mean_where_it_may_be_either(centre, rows):
+    found = taylor._chosen(model(centre, 1.0), model(5.0, 1.0), model(-3.0, 3.0))
+    assert found.rows[:, 0] == pytest.approx(rows)
+
+
+def test_the_reach_of_a_jump_allows_for_underflow(monkeypatch):
+    monkeypatch.setattr(taylor, "_blend", lambda *args: args[-1])
+    assert taylor._chosen(model(0.0, 1.0), model(0.0, 0.0), model(0.0, 0.0))[1] >= TINY
+
+
+def test_a_kink_is_half_way_between_its_chord_and_its_corner():
+    assert taylor._kink("abs", [model(0.125, 0.25)]).rows[:, 0] == pytest.approx([5 / 32, 1 / 8, 3 / 32])
+
+
+def test_a_model_is_the_same_beside_one_that_falls_back_to_its_range():
+    def sine(low, high):
+        models = taylor.TaylorModels(Intervals(np.array([low]), np.array([high])), 2)
+        variable = models.evaluate(Step(0, "var", (), 0, Affine([])), [])
+        return models.evaluate(Step(1, "sin", (0,), 0, Affine([])), [variable]).polynomial.rows[:, 0]
+
+    assert sine([0.5, -50.0], [0.6, 50.0]) == pytest.approx(sine([0.5], [0.6]))

@@ -6,9 +6,11 @@ import pytest
 from checker.samples import failing
 from checker.test_initial_forgeries import claim
 
+from certify.checker import effort
 from certify.checker.claims import check_document, statements
 from certify.checker.document import read_document
-from certify.problem.errors import InputError, TooLarge
+from certify.problem import limits
+from certify.problem.errors import InputError, Rejected, TooLarge
 from certify.problem.reader import difference
 from certify.problem.work import Work
 
@@ -63,6 +65,17 @@ def hopping(intervals):
     return found | {"claims": {"initial": claim("k3h", [(0.4, 0.41)], [0.4], 3)}}
 
 
+def coupled(bound, rate="-y"):
+    """The slope of x' in y is -1, or ranges from -1 to 0."""
+    text = (
+        problem(rate).replace("[dynamics]", 'y = [0, 1]\n[dynamics]\ny = "-y"').replace("x = [0.4", "y = 0.5\nx = [0.4")
+    )
+    top = flow(text, limits=[watch("0.05")] * 4, region=[["-1", "1"], ["0", "1"]])
+    top["flow"]["remainder"] = {"x": "0.01", "y": "0.01"}
+    top["flow"]["proof"] |= {"slopes": [{"1": bound} if bound else {}, {"1": "-1"}], "defects": ["0.002"] * 2}
+    return top | {"claims": {"initial": claim("k3h", [(0.4, 0.5), (0.5, 0.5)], [0.4, 0.5], 3)}}
+
+
 def check(top):
     check_document(document := read_document(json.dumps(top)), Work())
     return document
@@ -76,14 +89,22 @@ VALID = {
     "a kink": loose("-abs(x - 0.3)"),
     "a jump beyond the region": loose("where(x >= 0, -x, 1)", region=[["0.1", "0.8"]]),
     "a held jump": loose("u", '[definitions]\nu = "-0.1*sign(x)"', '"u"', region=[["-1", "1"], ["-0.1", "0.1"]]),
+    "a coupling": coupled("1"),
+    "a coupling that varies": coupled("1.001", "-y^2/2"),
     "a disturbance": pushed("0.005"),
     "a held value": holding(),
+    "a held value in a side of no width": loose(
+        "u", '[definitions]\nu = "max(x - 2, -0.1)"', '"u"', region=[["-1", "1"], ["-0.1", "-0.1"]]
+    ),
     "a held value in a term that cancels": holding(constraint="x/2 + 0*sqrt(u + 2) <= 1", spreads=()),
     "in the box": flow(leaves_box=True, while_in_box=True, limits=[watch("0.002", 1, ["0"])] * 2),
 }
 FORGED = {
     "the slope": (flow(slope="-1.1"), "slopes"),
     "a slope that varies": (loose("x^2", slope="1.9"), "slopes"),
+    "the size of a coupling": (coupled("0.9"), "slopes"),
+    "the size of a coupling that varies": (coupled("0.9", "-y^2/2"), "slopes"),
+    "a coupling left out": (coupled(None), "slopes"),
     "a jump": (loose("where(x >= 0.8, -0.01, 0) - x"), "slopes"),
     "a root of 0": (loose("-0.1*sqrt(abs(x))", slope="1000"), "slopes"),
     "an undefined term that cancels": (flow(problem("0*sqrt(x) - x")), "slopes"),
@@ -92,10 +113,20 @@ FORGED = {
     "the defect at a kink": (loose("1 - abs(x - 0.3)", defect="0.002"), "defects"),
     "the remainder": (flow(remainder="0.00016"), "remainder"),
     "the remainder's growth": (flow(problem("x"), "1", remainder="0.00018"), "remainder"),
+    "a growth beyond all bounds": (flow(slope="1e300"), "remainder"),
     "the remainder in the margin": (flow(limits=[watch("0.0001")] * 2), "limits"),
     "a limit between samples": (hopping(["0.00001"]), "limits"),
     "the margin as a limit": (hopping(["0.003"]), "tube"),
     "the looks as limits": (hopping(["0.0001", 8, ["0"] * 7]), "tube"),
+    "a pole about the path": (
+        flow(
+            problem(more='[constraints]\nc = "1/x <= 50"'),
+            remainder="1",
+            region=[["0.4", "0.5"]],
+            limits=[watch("2")] * 3,
+        ),
+        "limits",
+    ),
     "the spread": (pushed("0.004"), "limits"),
     "the region as a limit": (flow(region=[["0.35", "1"]]), "tube"),
     "a held value's range as a limit": (holding(("-0.45", "1")), "tube"),
@@ -114,6 +145,8 @@ MALFORMED = {
     "a limit left out": flow(limits=[watch()]),
     "a look left out": holding(spreads=()),
     "an empty region": flow(region=[["1", "-1"]]),
+    "a number for a truth": flow(while_in_box=0),
+    "an empty side": holding(("1", "-1")),
     "no parts": flow(parts=0),
     "a derivative across a kink": loose("-abs(x - 0.3)", order=3),
 }
@@ -137,10 +170,10 @@ def test_malformed(name):
         check(MALFORMED[name])
 
 
-@pytest.mark.parametrize(("limits", "parts", "words"), [(100, 64, "looks"), (400, 1, "cells")])
-def test_too_many_looks_are_refused_before_any_is_taken(limits, parts, words):
-    more = "".join(f'c{k} = "x + {k}*x^2 <= 999"\n' for k in range(1, limits - 1))
-    watches = [watch("0.002", 256, ["0"] * 255)] * limits
+@pytest.mark.parametrize(("count", "parts", "words"), [(100, 64, "looks"), (400, 1, "cells")])
+def test_too_many_looks_are_refused_before_any_is_taken(count, parts, words):
+    more = "".join(f'c{k} = "x + {k}*x^2 <= 999"\n' for k in range(1, count - 1))
+    watches = [watch("0.002", 256, ["0"] * 255)] * count
     with pytest.raises(TooLarge, match=words):
         read_document(json.dumps(flow(problem("sin(x)", f"[constraints]\n{more}"), limits=watches, parts=parts)))
 
@@ -162,3 +195,24 @@ def test_problems_are_compared_by_field_step_and_what_is_held():
     assert difference(problem("-x"), problem("-2*x", step=0.05))
     assert difference(problem("1", law("u"), '"u"'), problem("1", law("u")))
     assert difference(problem("u", law("u"), '"u"'), problem("u", law("-x"), '"u"'))
+
+
+def test_a_negative_bound_on_the_size_of_a_slope_is_named():
+    with pytest.raises(Rejected, match="negative"):
+        check(coupled("-0.5"))
+
+
+@pytest.mark.parametrize(("module", "name", "words"), [(limits, "LOOK_OPERATIONS", "looks"), (effort, "ROWS", "cells")])
+def test_the_effort_grows_with_the_looks_and_with_the_parts(module, name, words, monkeypatch):
+    def read(intervals, parts):
+        read_document(
+            json.dumps(
+                flow(problem("sin(x)"), limits=[watch("0", intervals, ["0"] * (intervals - 1))] * 2, parts=parts)
+            )
+        )
+
+    monkeypatch.setattr(module, name, {"looks": 500, "cells": 20}[words])
+    read(2, 1)
+    for counts in ((40, 1), (2, 40)):
+        with pytest.raises(TooLarge, match=words):
+            read(*counts)
