@@ -122,6 +122,24 @@ def test_each_operation_encloses_mpmath_and_the_engines_agree(text):
         assert abs(fast - slow) <= 0.3 * slow + 1e-7
 
 
+@pytest.mark.parametrize("own_symbols", [True, False])
+@pytest.mark.parametrize("first", ["x*y", "abs(x - 0.25)", "sin(x)"])
+def test_errors_survive_a_long_chain_whose_sums_use_few_of_its_atoms(first, own_symbols):
+    text = first
+    for _ in range(16):
+        text = f"max({text}, -50) + x/8 - y/4"
+    system = system_of(f"{text} + {first}")
+    program = system.graph.program(system.successor[:1])
+    image = Forms(plan_of(program, 2), own_symbols=own_symbols).image(fast_box([0, -1], [0.5, 2]))
+    centre, row, error, low, high = (each[0, 0] for each in image)
+    assert len(row) == 2 + 17 * own_symbols
+    points = list(product((-1, 0, 1), repeat=2))
+    values = np.array([float(truth(program, [0.25 + s / 4, 0.5 + 1.5 * t])[0]) for s, t in points])
+    room = error + np.abs(row[2:]).sum()
+    assert 0.5 * room < np.abs(values - centre - points @ row[:2]).max() <= room
+    assert low <= values.min() <= values.max() <= high
+
+
 @pytest.mark.parametrize("text", ["x*y", "x^5", "1/x", "sqrt(x)", "log(x)", "tan(x)", "tanh(x)", "cos(x)", "atan(x)"])
 def test_a_smooth_error_is_of_second_order(text):
     system = system_of(text)

@@ -80,14 +80,18 @@ class Image(NamedTuple):
 
 
 class Forms:
-    """Runs a plan whose variables are a zonotope's, and then any point of the box `fresh`."""
+    """Runs a plan whose variables are a zonotope's, and then any point of the box `fresh`.
 
-    def __init__(self, plan: Plan, fresh: Box = (), carried: int | None = None) -> None:
+    Without `own_symbols`, the atoms' errors only add up. That is far cheaper, and enough for tiny zonotopes.
+    """
+
+    def __init__(self, plan: Plan, fresh: Box = (), carried: int | None = None, *, own_symbols: bool = True) -> None:
         require_affordable(plan, 0)
         self.plan, self._atoms, self._size = plan, plan.atoms, plan.variables - len(fresh)
+        self._symbols = len(fresh) + (plan.atoms if own_symbols else 0)
         self._levels, start = [], plan.variables
         for level in plan.levels:
-            self._levels.append(_Level(level, start, self._size))
+            self._levels.append(_Level(level, start, self._size, own_symbols))
             start += len(level)
         self._outputs = _Sums(plan.outputs, len(plan.outputs) if carried is None else carried, self._size)
         low, high = np.reshape([nearest(end) for side in fresh for end in side], (-1, 2, 1)).transpose(1, 0, 2)
@@ -118,7 +122,7 @@ class Forms:
         centre, generators, error, low, high = block
         (size, count, old), variables = generators.shape, self.plan.variables
         assert size == self._size
-        rows = np.zeros((variables + self._atoms, count, old + variables - size + self._atoms))
+        rows = np.zeros((variables + self._atoms, count, old + self._symbols))
         # For each atom: its centre, the middle and radius of its range, and its error with ROOM times its size.
         facts = np.empty((4, len(rows), count))
         rows[:size, :, :old] = generators
@@ -159,20 +163,21 @@ class _Sums:
     """Sums of atoms. Only the first ones need their coefficients; of the others, each direction is measured once."""
 
     def __init__(self, sums: Sequence[Sum], carried: int, size: int) -> None:
-        used = [atom for each in sums for atom in each.weights]
-        first = min(used, default=0)
-        self.sources, self.carried = slice(first, max(used, default=0) + 1), carried
-        weights, sizes = np.zeros((2, len(sums), self.sources.stop - first))
+        used = sorted({atom for each in sums for atom in each.weights}) or [0]
+        span = range(used[0], used[-1] + 1)
+        scattered = len(span) > 2 * len(used) + 8  # then copying those that are used saves more than it costs
+        self.sources = np.array(used) if scattered else slice(span.start, span.stop)
+        columns = {atom: column for column, atom in enumerate(used if scattered else span)}
+        self.carried, (weights, sizes) = carried, np.zeros((2, len(sums), len(columns)))
         for row, each in enumerate(sums):
             for atom, weight in each.weights.items():
-                weights[row, atom - first], sizes[row, atom - first] = _rounded(weight)
+                weights[row, columns[atom]], sizes[row, columns[atom]] = _rounded(weight)
         offsets, floors = np.reshape([_rounded(each.offset) for each in sums], (-1, 2, 1)).transpose(1, 0, 2)
         self.weights, self.sizes, self.offsets, self.floors = weights, sizes, offsets, ROOM * floors + TINY
         # A direction's place is among the zonotope's own variables, whose spreads are known, or else after them.
-        units = np.eye(min(size, self.sources.stop), self.sources.stop)[first:, first:]
         kept = list(range(carried))
         directions = {_direction(weights[row]): size + row for row in kept}
-        directions |= {_direction(unit): index for index, unit in enumerate(units, first)}
+        directions |= {_direction(np.eye(1, len(columns), columns[atom])[0]): atom for atom in columns if atom < size}
         for row in range(carried, len(sums)):
             if directions.setdefault(_direction(weights[row]), size + len(kept)) == size + len(kept):
                 kept.append(row)
@@ -181,12 +186,12 @@ class _Sums:
 
     def run(self, rows: Array, facts: Array, spreads: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
         """Coefficients, centres, errors, how far the forms stray from the centres, and the two ends."""
-        sources, (_, count, width) = rows[self.sources], rows.shape
+        sources, facts, (_, count, width) = rows[self.sources], facts[:, self.sources], rows.shape
         coefficients = self.distinct.dot(sources.reshape(len(sources), count * width))  # `@` is slow with one source
         coefficients = coefficients.reshape(len(self.distinct), count, width)
-        centre, middle = (self.weights.dot(each) + self.offsets for each in facts[:2, self.sources])
-        error = self.sizes.dot(facts[3, self.sources]) + self.floors
-        radius = self.sizes.dot(facts[2, self.sources]) + error
+        centre, middle = (self.weights.dot(each) + self.offsets for each in facts[:2])
+        error = self.sizes.dot(facts[3]) + self.floors
+        radius = self.sizes.dot(facts[2]) + error
         if self.measured:
             spreads = np.concatenate([spreads, _spreads(coefficients)])
         reach = spreads.take(self.places, 0) + error
@@ -208,8 +213,8 @@ def _rounded(weight: Interval) -> tuple[float, float]:
 class _Level:
     """The sums are each atom's first argument, then the second of those that have one, and so on."""
 
-    def __init__(self, atoms: Sequence[Atom], start: int, size: int) -> None:
-        self.start, self.stop = start, start + len(atoms)
+    def __init__(self, atoms: Sequence[Atom], start: int, size: int, own_symbols: bool) -> None:
+        self.start, self.stop, self.own_symbols = start, start + len(atoms), own_symbols
         self.binary = sum(atom.op in BINARY for atom in atoms)
         slots = [(k, number) for k in range(4) for number, atom in enumerate(atoms) if k < len(atom.args)]
         self.sums = _Sums([atoms[number].args[k] for k, number in slots], len(atoms) + self.binary, size)
@@ -241,6 +246,9 @@ class _Level:
             own[:binary] += steep * errors[others]
             reach[:binary] += steep * reaches[others]
         own += ROOM * (size + own) + TINY
-        _diagonal(rows, self.start, self.stop, shift)[...] = own
         facts[0, here], facts[1, here], facts[2, here] = centre, (low + high) * 0.5, np.abs(high - low) * 0.5
         facts[3, here] = ROOM * (size + np.abs(centre) + reach + own)
+        if self.own_symbols:
+            _diagonal(rows, self.start, self.stop, shift)[...] = own
+        else:
+            facts[3, here] += own
