@@ -133,3 +133,10 @@ def test_floats_are_used_only_on_a_large_cover_and_never_when_exact(depth, exact
 def test_the_first_pass_confirms_no_sample_that_plain_intervals_would_not():
     found = [(box((0, 1)), "sample")]
     assert list(cover.doubtful_samples(iter(found), box((0, 1)), goal_of("x^2 - x", -1, fmpq(1, 2)), Work())) == found
+
+
+def test_a_function_of_a_jump_sees_no_value_between_the_branches():
+    goal = goal_of("(x/8 + where(x >= 0, 1, -1))^2", fmpq(1, 2), None)
+    cover.check_cover("b", box((-1, 1)), [], goal, Work(), "cover")
+    with pytest.raises(Rejected):
+        cover.check_cover("b", box((-1, 1)), [], goal._replace(accepts=partial(within, [(2, None)])), Work(), "cover")

@@ -74,6 +74,11 @@ def test_a_bend_is_the_second_derivative_at_a_point_and_bounds_it_on_a_range(nam
         assert low < high or mpmath.almosteq(bend, most, 1e-20)
 
 
+def test_an_even_power_dips_between_the_points_of_a_level_line():
+    end, tiny = fmpq(1, 3), fmpq(1, 7**100)
+    assert lines.line_of(Atom("pow", (), 4), [Interval(-end - tiny, end + 2 * tiny)]).rest.low <= 0
+
+
 def test_the_bend_of_a_high_power_is_rounded_up():
     assert lines._bend(Atom("pow", (), 13), side("0 1/3"), side("0 1")) >= fmpq(13 * 12, 3**11)
 
