@@ -51,7 +51,7 @@ class Tubes:
             except np.linalg.LinAlgError:
                 self._inverse = self._frame * np.nan
             # g = frame·(inverse·g) + the rest. This bounds the rest, with the roundings of all three products.
-            rounding = (np.abs(self._frame) + TINY) @ np.abs(self._inverse) * ((size + 2) * 2.0**-50)
+            rounding = np.abs(self._frame) @ np.abs(self._inverse) * ((size + 2) * 2.0**-50)
             self._rest = (np.abs(np.eye(size) - self._frame @ self._inverse) + rounding) * (1 + ROOM)
             self._floor = TINY * (1 + np.abs(self._frame).sum(1, keepdims=True))
 

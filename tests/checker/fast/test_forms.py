@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pytest
@@ -102,6 +103,12 @@ def test_a_sum_holds_its_exact_form_and_range_and_little_more(name, error, scale
                 assert (sides, found.reach[output, column] >= reach) == ([low, high], True)
 
 
+def test_two_sums_share_a_measurement_just_if_they_are_equal_but_for_the_sign():
+    found = {each: forms._direction(np.array(each)) for each in product([-3.0, -2.0, -1.0, 0.0, 1.0, 2.0], repeat=2)}
+    for (a, b), other in product(found, repeat=2):
+        assert (found[a, b] == found[other]) == (other in [(a, b), (-a, -b)])
+
+
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_a_weight_or_an_offset_may_be_any_number_in_its_interval(sign):
     sums = [total("-1.5 -1"), total("0 0.5"), total("2 3"), total("1", offset="-3 -2"), total("1", offset="0 1")]
@@ -143,10 +150,12 @@ def test_an_atom_pays_for_the_roundings_of_its_line_and_of_the_sums_that_use_it(
     assert image.generators[0, 0, 2] >= abs(line.error) + 2000 * ROUNDING * abs(number)
 
 
-def test_a_product_that_underflows_is_not_zero():
-    low, high = Forms(plan_for("1e50*(x*y)", "x^9")).ranges(single(*[(1e-170, [0], 0, 1e-170, 1e-170)] * 2))
-    assert (low < -1e-280).all()
-    assert (high > 1e-280).all()
+def test_a_line_or_a_disturbance_that_underflows_is_not_zero(monkeypatch):
+    monkeypatch.setattr(forms, "rule_for", lambda atoms: lambda *ranges: Line(0.0, 0.0, 0.0, 0.0, 0.0))
+    zero = single((0, [0], 0, 0, 0))
+    assert Forms(plan_for("x^2"), [between(0)]).image(zero).generators.sum() > 0
+    for weight in ("7", "1e400"):
+        assert not Forms(Plan(2, [], [total("", weight)]), [between("1e-330")]).ranges(zero).high <= 1e-300
 
 
 NESTED = [
@@ -191,6 +200,12 @@ def test_an_atom_that_is_undefined_or_too_large_makes_its_zonotope_unknown():
     assert (np.isnan([*image.ranges, image.carried.low.repeat(2, 0)]) == ~image.defined).all()
 
 
+def test_it_is_the_size_that_must_not_be_too_large():
+    run = Forms(Plan(1, [], [total("1")])).run
+    assert run(single((0, [HUGE / 4], 0, -HUGE / 4, HUGE / 4))).defined
+    assert not run(single((HUGE, [0], 0, HUGE, HUGE))).defined
+
+
 @pytest.mark.parametrize("weight", ["1e61", "-1e61", "1e400", "0 1e50"])
 def test_a_vast_weight_gives_no_range(weight):
     assert np.isnan(Forms(Plan(1, [], [total(weight)])).ranges(single((1, [0], 0, 1, 1)))).all()
@@ -206,7 +221,7 @@ def test_another_mode_of_rounding_proves_nothing_even_if_it_is_set_later(mode):
 
 def test_odd_arithmetic_proves_nothing(monkeypatch):
     monkeypatch.setattr(forms, "arithmetic_is_standard", lambda: False)
-    assert not Forms(plan_for("x")).run(drawn(2)).defined.any()
+    assert not Forms(plan_for("x")).run(drawn(2, scale=0)).defined.any()
 
 
 def test_more_symbols_than_the_allowance_pays_for_are_refused():
@@ -251,5 +266,6 @@ def test_joined_zonotopes_keep_their_own_symbols():
 
 def test_blocks_change_no_range(monkeypatch):
     whole = Forms(plan_for("x*y", "x")).ranges(drawn(2))
+    assert Forms(plan_for("x*y", "x")).block(drawn(2)) > 1000
     monkeypatch.setattr(forms, "BLOCK", 1)
     assert np.array(Forms(plan_for("x*y", "x")).ranges(drawn(2))) == pytest.approx(np.array(whole))

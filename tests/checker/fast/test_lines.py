@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 import pytest
 from checker.test_zonotopes import FUNCTIONS, exact_box, mp
-from flint import ctx, fmpq
+from flint import arb, ctx, fmpq
 
 from certify.checker.enclosing.intervals import PRECISION
 from certify.checker.enclosing.lines import line_of
@@ -24,6 +24,7 @@ SMOOTH = {
     "inv": [*POSITIVE, *NEGATIVE, (0.01, 90)],
     "tan": [*POSITIVE, *NEGATIVE, (-1, 1.3), (2, 4)],
 }
+HORNER = 6 * 2.0**-53  # the roundings in a cubic
 WAVES = [(start, start + width) for start in (-3.3, -1.7, -1, 0.3, 1.45) for width in (0, 0.3, 1, 2.5, 4, 11)]
 
 
@@ -179,4 +180,17 @@ def test_a_tabled_value_has_a_close_bound_to_the_edge_of_its_cell(op, point, cel
     points = point + cell * np.array([-0.999, -0.3, 0, 0.7, 0.999]) / 2 ** (functions.GRID_BITS + 1)
     for x, value, error in zip(points, *functions.values_at(op, points), strict=True):
         assert abs(FUNCTIONS[op](mp.mpf(x)) - value) <= error < 1e-8 * (abs(value) + (op == "sin"))
-        assert error >= 6 * 2.0**-53 * abs(value)  # Horner's rule rounds six times
+
+
+def test_a_tabled_value_pays_for_rounding_and_underflow_however_flat_the_function(monkeypatch):
+    monkeypatch.setattr(functions, "_tables", {})
+    values, errors = functions.values_at("tanh", np.arange(-20, 20, 0.25))
+    assert (errors >= HORNER * np.abs(values)).all()
+    assert functions.values_at("exp", np.array([-800.0]))[1] > 0
+
+
+@pytest.mark.parametrize("stray", [-(2.0**-49), 2.0**-49])
+def test_the_last_coefficient_may_stray_to_either_side_within_a_cell(stray, monkeypatch):
+    third = arb(stray) * 8 ** (functions.GRID_BITS + 1)
+    monkeypatch.setattr(functions.taylor, "series", lambda op, x: [arb(1), arb(0), arb(0), third * int(x.rad() > 0)])
+    assert functions._cell("exp", 0.0)[4] >= abs(stray) + HORNER

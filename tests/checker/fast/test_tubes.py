@@ -58,6 +58,10 @@ def assert_reduced(frame, generators, scale=1.0, error=0.0, pinned=(1, 0, 0)):
     after = tubes._reduced(before, Image(moved, reach, Span(-ends, ends), np.ones(2, bool)))
     assert after.generators.shape[2] == min(max(generators, 2), 7)
     assert np.array_equal([after.centre, after.low, after.high], [centre, -ends, ends])
+    if generators < 7:  # the rest, and the worst roundings of the products by the inverse and by the frame
+        frame, inverse = rational(tubes._frame), rational(tubes._inverse)
+        rest = abs(np.eye(2, dtype=int) - frame @ inverse) + abs(frame) @ abs(inverse) * Fraction(3, 2**53)
+        assert (rational(after.error[::2]) >= rest @ rational(reach)).all()
     for column in range(2):
         assert_within((rows[:, column], errors[:, column]), (after.generators[:, column], after.error[:, column]))
     return after
@@ -84,10 +88,21 @@ def test_any_frame_loses_no_point(frame, scale):
     assert_reduced(frame, 2, scale)
 
 
-@pytest.mark.parametrize("factor", [0.5, [[1, -1], [2, 1]]])
+@pytest.mark.parametrize("factor", [0.5, 1e-9, 1e-7, 3, [[1, -1], [2, 1]]])
 def test_the_inverse_of_the_frame_is_only_a_hint(factor, monkeypatch):
     monkeypatch.setattr(np.linalg, "inv", lambda frame, inv=np.linalg.inv: inv(frame) * factor)
     assert_reduced(FRAME, 2, error=0.3)
+
+
+def test_the_sums_of_what_is_dropped_pay_for_4000_roundings():
+    """The constant state has only a generator in the first zonotope, and hardly more than an error in the second."""
+    rows, errors = np.ones((3, 2, 1)), np.zeros((3, 2))
+    rows[1, 1], errors[1, 1] = 1e-30, 1
+    before = Zonotopes(0 * errors, rows, errors, errors - 9, errors + 9)
+    image = Image(Zonotopes(*(each[::2] for each in before)), np.ones((2, 2)), None, np.ones(2, bool))
+    after = Tubes(BESIDE_A_CONSTANT, 2)._reduced(before, image)
+    assert min(after.generators[::2].sum(2).min(), after.error[1, 0]) >= 1 + 4000 * 2.0**-53
+    assert after.error[1, 1] > 1
 
 
 @pytest.mark.parametrize(("generators", "frame"), [(2, None), (4, FRAME), (7, FRAME), (30, FRAME)])
@@ -243,6 +258,18 @@ def test_a_zonotope_is_in_no_core_if_none_is_named():
         lambda core: fast_returns.CoreForms(SHAPES[core]), np.array([1, -1, 0]), Zonotopes.from_boxes(points, points)
     )
     assert there.tolist() == [True, False, True]
+
+
+def test_a_tube_ends_at_its_first_chance_unless_a_part_of_it_has_left_x():
+    low = np.array([[0, 0, 0, 0.0], [-3, -6.1, -1, -6.1]])
+    high = np.array([[0, 0, 0, 0.0], [-3, -6.1, -1, -5]])
+    landed = Tubes(DRIFT, 6).follow(Zonotopes.from_boxes(low, high), 4, lambda k, _, z: (z.high[1] < -2) & (k > 0))
+    assert landed.tolist() == [1, NEVER, 2, NEVER]
+
+
+def test_a_state_without_a_bound_is_not_cut():
+    stepper = Stepper(program("x/2", "y/2"), 0, [FREE] * 2, [])
+    assert Tubes(stepper, 6).follow(fast_box([-1, -1], [1, 1]), 1, lambda k, *_: [k == 1], inside=True) == [1]
 
 
 def test_a_start_counts_as_in_x_only_if_the_caller_says_so():
