@@ -189,8 +189,10 @@ def test_a_tabled_value_pays_for_rounding_and_underflow_however_flat_the_functio
     assert functions.values_at("exp", np.array([-800.0]))[1] > 0
 
 
-@pytest.mark.parametrize("stray", [-(2.0**-49), 2.0**-49])
-def test_the_last_coefficient_may_stray_to_either_side_within_a_cell(stray, monkeypatch):
-    third = arb(stray) * 8 ** (functions.GRID_BITS + 1)
-    monkeypatch.setattr(functions.taylor, "series", lambda op, x: [arb(1), arb(0), arb(0), third * int(x.rad() > 0)])
-    assert functions._cell("exp", 0.0)[4] >= abs(stray) + HORNER
+@pytest.mark.parametrize("stray", [-(2.0**-48), 2.0**-48])
+def test_no_term_of_a_cells_error_cancels_another(stray, monkeypatch):
+    """At the cell's edge the cubic is 1 - 1, and its last term may be off by `stray`."""
+    steep = arb(2) ** (functions.GRID_BITS + 1)
+    third = stray * steep**3
+    monkeypatch.setattr(functions.taylor, "series", lambda op, x: [arb(1), -steep, arb(0), third * int(x.rad() > 0)])
+    assert functions._cell("exp", 0.0)[4] >= abs(stray) + 2 * HORNER

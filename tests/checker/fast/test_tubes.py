@@ -324,9 +324,14 @@ def test_a_product_of_slopes_pays_for_its_own_rounding(slopes, monkeypatch):
     assert float(spread) >= rational(slopes).prod()
 
 
+def test_the_norm_of_a_single_entry_is_at_least_its_size():
+    entries = np.random.default_rng(0).normal(size=20)
+    assert (fast_gains._norms(entries[:, None, None]) >= np.abs(entries)).all()
+
+
 def test_the_norms_of_the_middle_and_the_radius_are_added_with_room(monkeypatch):
     monkeypatch.setattr(fast_gains, "_norms", lambda matrices: np.abs(matrices[..., 0, 0]))
-    low, high = np.sort(np.random.default_rng(0).uniform(-1, 1, (2, 1, 99)), axis=0)
+    low, high = np.sort(np.random.default_rng(0).normal(size=(2, 1, 99)) ** 3, axis=0)
     assert (fast_gains.steepest(Span(low, high), 1) >= np.maximum(high, -low)).all()
 
 
