@@ -187,7 +187,8 @@ class _Sums:
     def run(self, rows: Array, facts: Array, spreads: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
         """Coefficients, centres, errors, how far the forms stray from the centres, and the two ends."""
         sources, facts, (_, count, width) = rows[self.sources], facts[:, self.sources], rows.shape
-        coefficients = self.distinct.dot(sources.reshape(len(sources), count * width))  # `@` is slow with one source
+        # `@` is slow with one source. There `dot` takes 0·NaN for 0, but `Forms.run` looks at every atom itself.
+        coefficients = self.distinct.dot(sources.reshape(len(sources), count * width))
         coefficients = coefficients.reshape(len(self.distinct), count, width)
         centre, middle = (self.weights.dot(each) + self.offsets for each in facts[:2])
         error = self.sizes.dot(facts[3]) + self.floors

@@ -70,6 +70,7 @@ SUMS = {
         2,
     ),
     "later variables": ([total("", "1/3", "1"), total("", "", "1"), total("", "-1"), total("", "1", "1")], 1),
+    "a disturbance after a narrow sum": ([total("1/100"), total("", "", "", "1")], 1),
     "one variable": ([total("1"), total("-1")], 0),
     "only disturbances": ([total("", "", "", "", "1"), total("", "", "", "", "1/3", offset="-33.4")], None),
     "only constants": ([total(offset="1/3"), total(offset="1e-330")], None),
@@ -198,6 +199,10 @@ def test_an_atom_that_is_undefined_or_too_large_makes_its_zonotope_unknown():
         image = Forms(plan_for("x", "log(x) + exp(y)"), carried=1).run(Zonotopes.from_boxes(ends, ends))
     assert image.defined.tolist() == [True, False, False, False, False, True]
     assert (np.isnan([*image.ranges, image.carried.low.repeat(2, 0)]) == ~image.defined).all()
+
+
+def test_a_weight_of_zero_does_not_hide_what_is_unknown():
+    assert np.isnan(Forms(Plan(1, [], [total("0")])).ranges(single((math.nan, [0], 0, 0, 0)))).all()
 
 
 def test_it_is_the_size_that_must_not_be_too_large():

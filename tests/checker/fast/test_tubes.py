@@ -330,9 +330,8 @@ def test_the_norm_of_a_single_entry_is_at_least_its_size():
 
 
 def test_the_norms_of_the_middle_and_the_radius_are_added_with_room(monkeypatch):
-    monkeypatch.setattr(fast_gains, "_norms", lambda matrices: np.abs(matrices[..., 0, 0]))
-    low, high = np.sort(np.random.default_rng(0).normal(size=(2, 1, 99)) ** 3, axis=0)
-    assert (fast_gains.steepest(Span(low, high), 1) >= np.maximum(high, -low)).all()
+    monkeypatch.setattr(fast_gains, "_norms", lambda matrices: np.array([1, 1e-20]))
+    assert fast_gains.steepest(Span(*np.ones((2, 1, 1))), 1) > 1
 
 
 def test_no_leg_overshoots_a_rate_of_zero_by_a_finite_factor():
