@@ -81,8 +81,9 @@ def children_of(pid):
 
 @pytest.mark.skipif(not Path(f"/proc/self/task/{os.getpid()}/children").exists(), reason="needs Linux's process list")
 def test_ctrl_c_leaves_no_process_and_no_file(tmp_path):
-    (problem := tmp_path / "p.toml").write_text(examples.text("julia"))
-    words = [sys.executable, "-m", "certify", "run", problem, "--volume", "--jobs", "2"]
+    (problem := tmp_path / "p.toml").write_text(examples.text("building"))
+    grid = ["--depth", "5", "--covering", "grid", "--step", "0.005"]  # the workers start at once, and take long
+    words = [sys.executable, "-m", "certify", "mismatch", problem, *grid, "-o", tmp_path / "c.json", "--jobs", "2"]
     process = subprocess.Popen(
         words,
         stderr=subprocess.PIPE,

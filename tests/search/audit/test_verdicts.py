@@ -183,11 +183,12 @@ def test_the_largest_scaling_is_found_to_four_digits():
 
 def test_any_set_can_be_scaled_and_a_disturbance_may_need_a_larger_one():
     defined = problem("x = [-3, 3]", 'x = "x^3 + w"', definitions='u = "2e0*x"', disturbances="w = [-0.288, 0.288]")
-    result = certify.audit(defined, "exp(u^2) <= exp(0.04)", largest=True, jobs=1)
-    assert result.scale == pytest.approx(8, abs=0.01)  # 0.8³ + 0.288 = 0.8
+    narrow = "exp(u^2) <= exp(0.36)"  # 0.3³ + 0.288 > 0.3
+    result = certify.audit(defined, narrow, largest=True, jobs=1)
+    assert result.scale == pytest.approx(8 / 3, rel=1e-3)  # 0.8³ + 0.288 = 0.8
     assert result.certificate.contains([[0.79], [0.81]]).tolist() == [True, False]
-    scaled = certify.audit(defined, "exp(u^2) <= exp(0.04)", largest=True, centre=[0], jobs=1)
-    assert (scaled.level, scaled.scale) == (None, pytest.approx(8, abs=0.01))
+    scaled = certify.audit(defined, narrow, largest=True, centre=[0], jobs=1)
+    assert (scaled.level, scaled.scale) == (None, pytest.approx(8 / 3, rel=1e-3))
 
 
 def test_without_any_scaling_that_holds_the_set_itself_is_refuted():

@@ -74,7 +74,7 @@ def test_effort_decides_an_audit_and_the_message_names_it():
 
 
 def test_a_run_says_what_more_effort_may_gain(tmp_path):
-    certify.Problem.example("vanderpol").save(tmp_path / "p.toml")
+    certify.Problem.example("cubic").save(tmp_path / "p.toml")
     _, out, _ = command("run", tmp_path / "p.toml", "--max-depth", 0, "--effort", 1e-5, "--jobs", 1, "-q")
     assert "--effort 4e-05" in out
 
