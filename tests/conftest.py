@@ -4,7 +4,8 @@ import gc
 
 from hypothesis import HealthCheck, settings
 
-gc.set_threshold(20_000)  # at Python's 700, a worker spends seconds in walking all the tests and libraries that it holds
+# At Python's own threshold of 700, a worker spends seconds in walking all the tests and libraries that it holds.
+gc.set_threshold(20_000)
 
 # The same examples on every run and machine, however busy it is.
 settings.register_profile(

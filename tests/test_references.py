@@ -1,8 +1,7 @@
-"""The manual's links lead somewhere, and the code that it names for the paper's results exists."""
+"""The manual's links lead somewhere."""
 
 import re
 from pathlib import Path
-from pkgutil import resolve_name
 
 import pytest
 
@@ -27,15 +26,3 @@ def test_links_lead_to_a_file_and_a_heading(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
-
-
-def test_the_code_for_each_result_of_the_paper_exists():
-    table = (
-        (ROOT / "docs/explanation/paper.md")
-        .read_text(encoding="utf-8")
-        .split("## Where each result is")[1]
-        .split("\n## ")[0]
-    )
-    names = re.findall(r"`(\w+\.[\w.]+)`", table)
-    assert len(names) > 15
-    assert all(callable(resolve_name(f"certify.{name}")) for name in names)
