@@ -3,9 +3,8 @@
 import json
 import re
 from fractions import Fraction
-from functools import reduce
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
@@ -55,4 +54,4 @@ def test_the_page_names_only_code_that_exists():
     names = re.findall(r"`((?:search\.\w+|sets|covers|dynamics|proving|lifting|checker)\.\w+)\.([\w.]+)`", PAGE)
     assert len(names) > 20
     for module, name in names:
-        assert callable(reduce(getattr, name.split("."), import_module(f"certify.{module}")))
+        assert callable(resolve_name(f"certify.{module}.{name}"))
