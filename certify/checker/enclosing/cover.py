@@ -117,8 +117,7 @@ def check_leaves(found: Iterator[Leaf], judge: Callable[[list[Leaf]], list[bool]
         batch = sent.popleft()
         for (box, token), passed in zip(batch, verdicts, strict=False):
             if passed is not True:
-                place = " × ".join(f"[{roughly(low)}, {roughly(high)}]" for low, high in box)
-                raise Rejected(obligation, f"the leaf {place} does not bear out its reason {token[:40]!r}")
+                raise Rejected(obligation, f"the leaf {box_text(box)} does not bear out its reason {token[:40]!r}")
         require(len(verdicts) == len(batch), obligation, "some leaves were not checked")
         done += len(batch)
         work.advance(f"{done:,} leaves of a cover are checked exactly")
@@ -133,8 +132,13 @@ def _next(count: int, found: Iterator[Leaf], work: Work) -> list[Leaf]:
     return some
 
 
-def roughly(value: fmpq) -> str:
-    return f"{Decimal(int(value.p)) / int(value.q):.6g}"  # a float could overflow
+def box_text(box: Box) -> str:
+    return " × ".join(f"[{_roughly(low)}, {_roughly(high)}]" for low, high in box)
+
+
+def _roughly(value: fmpq) -> str:
+    digits = f"{Decimal(int(value.p)) / int(value.q):.6g}"  # a float could overflow
+    return digits if fmpq(*Decimal(digits).as_integer_ratio()) == value else f"≈{digits}"
 
 
 def check_cover(tree: str, root: Box, domain: Domain, goal: Goal, work: Work, obligation: str) -> None:

@@ -12,7 +12,7 @@ from certify.checker import effort, fields
 from certify.checker.disturbances import disturbance_box
 from certify.checker.document import Document, read_set
 from certify.checker.enclosing import legs
-from certify.checker.enclosing.cover import leaves, numbered, roughly
+from certify.checker.enclosing.cover import box_text, leaves, numbered
 from certify.checker.enclosing.intervals import Box, Interval, exact, steps_of
 from certify.checker.enclosing.legs import DROPPED, HORIZON, OUTSIDE, Course, Haven, Leg, Source
 from certify.checker.enclosing.plans import FREE, Ends, bounds_of
@@ -161,8 +161,7 @@ def _check_legs(course: Course, found: list[Leg], work: Work) -> None:
         share = min(SHARE, 1 + SHARE_COEFFICIENTS // (course.stepper.size * (course.generators + 1)))
         found = list(doubtful(found, batch, confirmed, share, work))
     for leg in doubtful(found, batch, legs.confirmed, EXACT_SHARE, work):
-        place = " × ".join(f"[{roughly(low)}, {roughly(high)}]" for low, high in leg.box)
-        place = f"the leaf {place} of {f'trap {leg.source - 1}' if leg.source else 'the initial set'}"
+        place = f"the leaf {box_text(leg.box)} of {f'trap {leg.source - 1}' if leg.source else 'the initial set'}"
         if leg.end == DROPPED:
             raise Rejected("cover", f"{place} may meet condition {leg.steps}")
         raise Rejected("tube", f"the tube from {place} may break a limit, or miss its end at step {leg.steps}")

@@ -15,7 +15,7 @@ from certify.checker import effort, fields
 from certify.checker.document import Document
 from certify.checker.enclosing import gains
 from certify.checker.enclosing.convex import read_hull
-from certify.checker.enclosing.cover import leaves, numbered, roughly
+from certify.checker.enclosing.cover import box_text, leaves, numbered
 from certify.checker.enclosing.gains import Batch, Descent
 from certify.checker.enclosing.intervals import Box, exact, fraction
 from certify.checker.enclosing.legs import DROPPED, Course, Haven, Leg, Source
@@ -110,7 +110,7 @@ def _check_legs(whole: Batch, work: Work) -> None:
         share = min(SHARE, 1 + SHARE_COEFFICIENTS // (course.stepper.size * (course.generators + 1)))
         found = list(doubtful(found, batch, confirmed, share, work))
     for leg in doubtful(found, batch, gains.confirmed, EXACT_SHARE, work):
-        place = " × ".join(f"[{roughly(low)}, {roughly(high)}]" for low, high in leg.box)
+        place = box_text(leg.box)
         if leg.end == DROPPED:
             raise Rejected("cover", f"the leaf {place} may meet row {leg.steps} of the hull")
         faults = f"meet a break in f, be steeper than the constants allow, or miss the ball at step {leg.steps}"

@@ -15,7 +15,7 @@ from flint import ctx
 from certify.checker import effort, fields
 from certify.checker.disturbances import disturbance_box
 from certify.checker.enclosing import returns
-from certify.checker.enclosing.cover import leaves, numbered, roughly
+from certify.checker.enclosing.cover import box_text, leaves, numbered
 from certify.checker.enclosing.intervals import PRECISION, Box, Interval, Unknown, enclose, exact
 from certify.checker.enclosing.returns import Batch, Return, Shape
 from certify.checker.enclosing.stepper import MOST_GENERATORS, MOST_STEPS, Stepper
@@ -125,8 +125,7 @@ class Returning(CertifiedSet):
             share = min(SHARE, 1 + SHARE_COEFFICIENTS // (self.stepper.size * (widest + 1)))
             found = list(returns.doubtful(found, batch, confirmed, share, work))
         for leaf in returns.doubtful(found, batch, returns.confirmed, EXACT_SHARE, work):
-            place = " × ".join(f"[{roughly(low)}, {roughly(high)}]" for low, high in leaf.box)
-            place = f"the leaf {place} of core {leaf.source}"
+            place = f"the leaf {box_text(leaf.box)} of core {leaf.source}"
             if not leaf.steps:
                 raise Rejected("cover", f"{place} may meet row {leaf.target} of its cut")
             raise Rejected("return", f"{place} may leave X, or miss core {leaf.target} at step {leaf.steps}")
