@@ -12,6 +12,7 @@ from certify.dynamics import maximal_set
 from certify.problem.errors import InputError, Undecided
 from certify.problem.reader import read_system
 from certify.search.invariant import search
+from certify.search.invariant.cores.returning import sections
 from certify.search.invariant.cores.tightened.method import TightenedMethod
 
 
@@ -121,3 +122,12 @@ def test_a_tube_run_adds_other_attractors_and_exports_the_set_of_a_default_run(m
 @pytest.mark.usefixtures("no_margins")
 def test_a_hint_keeps_the_set_to_its_basin():
     assert list(run(WELLS + "[hints]\nequilibrium = [-1]\n").contains([[-1.5], [1.5]])) == [True, False]
+
+
+def test_no_slab_is_laid_across_a_move_whose_norm_underflows():
+    halving = 0.5 ** np.arange(1100)
+    paths = np.stack([np.ones(1100), halving])[:, :, None]
+    slabs = list(sections._slabs(paths, 1.0))
+    assert slabs
+    for _, axes, _ in slabs:
+        assert axes.T @ axes == pytest.approx(np.eye(2))

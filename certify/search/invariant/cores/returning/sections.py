@@ -62,7 +62,7 @@ def _slabs(paths: Array, radius: float) -> Iterator[tuple[Array, Array, float]]:
     before, later = paths[:, :-1].reshape(len(paths), -1), paths[:, 1:].reshape(len(paths), -1)
     for place in np.random.default_rng(13).integers(before.shape[1], size=PLACES):
         point, move = before[:, [place]], later[:, place] - before[:, place]
-        if not move.any():
+        if abs(move).max() < 1e-100:  # at rest, or so nearly that its norm would underflow
             continue
         axes = np.linalg.svd(move[:, None])[0]
         axes[:, 0] = normal = move / np.linalg.norm(move)
