@@ -171,11 +171,13 @@ Record course := Course {
 Definition halvings : nat := 12.
 #[global] Opaque halvings.
 
-Definition root_spans (s : source) : list span := map (fun '(l, u) => Some (exact l, exact u)) (root_sides s).
+Definition root_ends (s : source) : list ends := map (fun '(l, u) => ends_of (Some (exact l, exact u))) (root_sides s).
 
-Fixpoint root_box (inputs : list positive) (sides : list span) : box :=
-  match inputs, sides with i :: inputs, Some (l, u) :: sides => new_side i l u :: root_box inputs sides | _, _ =>
-    [] end.
+Fixpoint root_box (inputs : list positive) (sides : list ends) : box :=
+  match inputs, sides with
+  | i :: inputs, (Some l, Some u) :: sides => new_side i (Exact.neg l) u :: root_box inputs sides
+  | _, _ => []
+  end.
 
 Definition side_range (b : box) (i : positive) : Range.t :=
   match find (fun s => Pos.eqb (input s) i) b with Some s => Range.join (near_low s) (near_high s) | None =>
@@ -183,8 +185,8 @@ Definition side_range (b : box) (i : positive) : Range.t :=
 
 Lemma in_root_box z inputs : forall sides, spanned sides (map z inputs) -> inside z (root_box inputs sides).
 Proof.
-  induction inputs as [|i inputs IH]; intros [|[(l, u)|] sides] H; try constructor; [apply on_new_side | apply IH];
-    apply H.
+  induction inputs as [|i inputs IH]; intros [|([l|], [u|]) sides] H; try constructor;
+    [apply on_new_side, (spans_span_of (Some l, Some u)) | apply IH]; apply H.
 Qed.
 
 Lemma in_side_range z b i : inside z b -> z i ∈ side_range b i.
@@ -224,12 +226,12 @@ Section Legs.
     let x := firstn n xs in let w := skipn n xs in
     a <- limits_facts x;; b <- built_holds [w] (disturbance_box Q);; r <- built_step Q x w;;
     done (Obligations (fst r) (a ++ b) (snd r)).
-  Definition pushes : list span :=
+  Definition pushes : list ends :=
     hull (disturbances Q) (fun w => b <- built_holds [w] (disturbance_box Q);; done (Obligations w b [])).
 
   Definition stepper : zonotope -> option zonotope :=
     let step := prepared (n + disturbances Q) step_task in let reduce := reduced n (budget K) (frame K) in
-    let sides := map rounded pushes in
+    let sides := map range_within pushes in
     if undoes n (home (frame K)) (there (frame K)) && (length sides =? disturbances Q)%nat
     then fun Z => match step (extended Z sides) with Some next => reduce next | None => None end
     else fun _ => None.
@@ -242,7 +244,7 @@ Section Legs.
     fun C s =>
       let forth := there (coordinates s) in let inputs := numbered 0 (length (outputs forth)) in
       let back := mapped n (home (coordinates s)) in let empty := misses_set n C in
-      let first := allowed (also C (within_root forth (root_spans s))) in
+      let first := allowed (also C (within_root forth (root_ends s))) in
       let passes leaf b :=
         match back (boxed (map (side_range b) inputs)) with
         | Some Z => empty Z |||
@@ -253,8 +255,8 @@ Section Legs.
           end
         | None => false
         end in
-      (undoes n (home (coordinates s)) forth &&& confined n C forth (root_spans s))
-      &&& on_tree (tokens (radix s) (words s)) (root_box inputs (root_spans s))
+      (undoes n (home (coordinates s)) forth &&& confined n C forth (root_ends s))
+      &&& on_tree (tokens (radix s) (words s)) (root_box inputs (root_ends s))
             (every (fun leaf => retrying (Judge (fun _ => true) (passes leaf)) halvings)).
 
   Lemma describes_limits : describes n limits_facts lawful lawful.
@@ -278,12 +280,12 @@ Section Legs.
     unfold stepper. cbv zeta. destruct (_ && _) eqn:fine; [|discriminate].
     apply andb_true_iff in fine as (inverse & counted%Nat.eqb_eq).
     destruct (prepared _ _ _) as [wide|] eqn:run; [|discriminate]. intros ok here X W.
-    assert (sides : Forall2 Range.holds (map rounded pushes) w).
+    assert (sides : Forall2 Range.holds (map range_within pushes) w).
     { destruct W as (M & W). assert (within : spanned pushes w).
       { unfold pushes. rewrite <- M. apply (hull_sound _ _ _ True). intros z ws.
         apply (yields_bind _ _ _ _ _ (yields_holds _ _ _)). intros b. apply yields_done. intros B <-. cbn in *. tauto. }
       rewrite <- M in counted. revert within counted. generalize pushes. clear.
-      induction w as [|v w IH]; intros [|s sides] H [=]; constructor; [apply in_rounded | apply IH]; assumption ||
+      induction w as [|v w IH]; intros [|s sides] H [=]; constructor; [apply in_range_within | apply IH]; assumption ||
         apply H. }
     destruct (prepared_sound _ _ _ _ _ _ _ run (contains_extended _ _ sides _ _ here) (fun _ => step_performed _ _ X W))
       as (_ & ? & ?). eauto using reduced_sound.

@@ -1,8 +1,8 @@
 (** * Facts about the points of a zonotope
 
-    A fact that may hold with equality is first tried exactly, once,
-      from what is assumed. The rest are left to doubles. *)
-Require Export Zonotopes Runs.
+    A fact that may hold with equality is first tried exactly, once, from what is assumed. The rest are left to
+    doubles. *)
+Require Export Ends Zonotopes Runs.
 
 Definition compiled (n : nat) {A} (parts : list polynomial -> builder A) : option (A * graph) :=
   let first := Pos.of_succ_nat n in
@@ -38,33 +38,29 @@ Qed.
 Definition split_up (g : graph) : polynomial -> list polynomial := pieces g 6.
 Definition known_from (g : graph) (facts : list fact) := flat_map (split_up g) (excesses nought facts).
 
-Definition spans_under (g : graph) (inputs : Map.t span) (quantities : list polynomial) : positive -> span :=
-  execute None (program (fun n known => node_span known n) g (rev' (snd (needed g quantities)))) inputs.
+Definition ends_under (g : graph) (inputs : Map.t ends) (quantities : list polynomial) : positive -> ends :=
+  execute unbounded (program (fun n known => node_ends known n) g (rev' (snd (needed g quantities)))) inputs.
 
-Fixpoint ceiling (constants : positive -> span) (known : list polynomial) (p : polynomial) : option Exact.t :=
+Fixpoint ceiling (constants : positive -> ends) (known : list polynomial) (p : polynomial) : cap :=
   match known with
   | [] => None
-  | k :: known => match polynomial_span constants (sub p k), ceiling constants known p with
-                  | Some (_, u), Some v => Some (Exact.min u v) | Some (_, u), None => Some u | None, best => best
-                  end
+  | k :: known => lower_cap (snd (polynomial_ends constants (sub p k))) (ceiling constants known p)
   end.
 
-Definition on_inputs {A} (side : option Exact.t -> option Exact.t -> A) g (inputs : list positive) known : list A :=
-  let constants := spans_under g (Map.empty _) known in
-  map (fun i => side (ceiling constants known (neg (symbol i))) (ceiling constants known (symbol i))) inputs.
+Definition input_ends (g : graph) (inputs : list positive) (known : list polynomial) : list ends :=
+  let constants := ends_under g (Map.empty _) known in
+  map (fun i => (ceiling constants known (neg (symbol i)), ceiling constants known (symbol i))) inputs.
 
-Definition up_to (u : option Exact.t) := match u with Some u => at_most Range.whole (Range.of_exact u) | _ =>
-  Range.whole end.
-Definition input_ranges := on_inputs (fun l u => Range.meet (Range.neg (up_to l)) (up_to u)).
-Definition spans_given (g : graph) (inputs : list positive) (known : list polynomial) :=
-  spans_under g (loaded inputs
-    (on_inputs (fun l u => match l, u with Some l, Some u => Some (Exact.neg l, u) | _, _ => None end) g inputs known)).
+Definition up_to (u : cap) := match u with Some u => at_most Range.whole (Range.of_exact u) | _ => Range.whole end.
+Definition range_within (e : ends) : Range.t := Range.meet (Range.neg (up_to (fst e))) (up_to (snd e)).
+Definition input_ranges g inputs known := map range_within (input_ends g inputs known).
+Definition ends_given g inputs known := ends_under g (loaded inputs (input_ends g inputs known)).
 
-Definition evidently (exact : positive -> span) (known : list polynomial) (p : polynomial) : bool :=
-  match polynomial_span exact p with Some (_, u) => Exact.leb u Exact.zero | None => false end
+Definition evidently (exact : positive -> ends) (known : list polynomial) (p : polynomial) : bool :=
+  match snd (polynomial_ends exact p) with Some u => Exact.leb u Exact.zero | None => false end
   ||| existsb (fun k => never_positive 0 (sub p k)) known.
 
-Definition evident (exact : positive -> span) (known : list polynomial) (assumed : list fact) (f : fact) : bool :=
+Definition evident (exact : positive -> ends) (known : list polynomial) (assumed : list fact) (f : fact) : bool :=
   match f with
   | AtMost p => evidently exact known p
   | Below p => existsb (fun h => match h with Below q => same p q | _ => false end) assumed
@@ -78,14 +74,14 @@ Definition bears_out (f : fact) (r : Range.t) : bool :=
 
 Definition left_open (g : graph) (inputs : list positive) (assumed shown : list fact) : list fact :=
   let goals := flat_map (fun f => match f with AtMost p => map AtMost (split_up g p) | _ => [f] end) shown in
-  let known := known_from g assumed in let exact := spans_given g inputs known (map about goals) in
+  let known := known_from g assumed in let exact := ends_given g inputs known (map about goals) in
   filter (fun f => negb (evident exact known assumed f)) goals.
 
 Definition refutes (g : graph) (inputs : list positive) (known : list polynomial) : zonotope -> bool :=
   let run := carried g inputs known in fun Z => existsb (fun f => Range.positive (reach f)) (snd (run Z)).
 
 (** Each face is evident, or else nothing lies beyond it. *)
-Fixpoint confines g inputs (exact : positive -> span) (known faces : list polynomial) : bool :=
+Fixpoint confines g inputs (exact : positive -> ends) (known faces : list polynomial) : bool :=
   match faces with
   | [] => true
   | p :: faces =>
@@ -94,13 +90,14 @@ Fixpoint confines g inputs (exact : positive -> span) (known faces : list polyno
     &&& confines g inputs exact (p :: known) faces
   end.
 
-Fixpoint spanned (sides : list span) (x : list R) : Prop :=
-  match sides, x with s :: sides, v :: x => spans s v /\ spanned sides x | _, _ => True end.
+Fixpoint spanned (sides : list ends) (x : list R) : Prop :=
+  match sides, x with s :: sides, v :: x => within_ends s v /\ spanned sides x | _, _ => True end.
 
-Fixpoint faces_about (sides : list span) (x : list polynomial) : list polynomial :=
+Definition face_at (u : cap) (p : polynomial) := match u with Some u => [sub p (Const u)] | None => [] end.
+
+Fixpoint faces_about (sides : list ends) (x : list polynomial) : list polynomial :=
   match sides, x with
-  | Some (l, u) :: sides, p :: x => sub (Const l) p :: sub p (Const u) :: faces_about sides x
-  | None :: sides, _ :: x => faces_about sides x
+  | s :: sides, p :: x => (face_at (fst s) (neg p) ++ face_at (snd s) p) ++ faces_about sides x
   | _, _ => []
   end.
 
@@ -111,8 +108,10 @@ Section Solution.
 
   Lemma faces_about_sound sides : forall x, signed (faces_about sides x) <-> spanned sides (map (value z) x).
   Proof.
-    induction sides as [|[(l, u)|] sides IH]; intros [|p x]; cbn [faces_about spanned map spans];
-      rewrite ?Forall_nil_iff, ?Forall_cons_iff, ?IH, ?value_sub; cbn [value]; intuition lra.
+    assert (face : forall u p, signed (face_at u p) <-> capped u (value z p)).
+    { intros [u|] p; [apply facts_one; rewrite value_sub; simpl; lra | split; constructor]. }
+    induction sides as [|s sides IH]; intros [|p x]; try (split; constructor; fail).
+    apply facts_app; [apply facts_app; [rewrite <- value_neg|]; apply face | apply IH].
   Qed.
 
   Context (g : graph) (solved : solves z g) (inputs : list positive).
@@ -123,49 +122,41 @@ Section Solution.
     intros [p|p|] H; simpl in H; repeat constructor; apply (pieces_sound z g solved); evaluate; lra.
   Qed.
 
-  Lemma spans_under_sound table quantities : (forall i, spans (lookup None table i) (z i)) ->
-    forall i, spans (spans_under g table quantities i) (z i).
-  Proof. apply (execute_sound _ _ spans _ _ _ solved). intros. now apply spans_node. Qed.
+  Lemma ends_under_sound table quantities : (forall i, within_ends (lookup unbounded table i) (z i)) ->
+    forall i, within_ends (ends_under g table quantities i) (z i).
+  Proof. apply (execute_sound _ _ within_ends _ _ _ solved). intros. now apply within_node. Qed.
 
-  Let under (u : option Exact.t) (v : R) := match u with Some u => v <= real u | None => True end.
-
-  Lemma on_inputs_sound {A} (P : A -> R -> Prop) side known : signed known ->
-    (forall l u v, under l (- v) -> under u v -> P (side l u) v) ->
-      Forall2 P (on_inputs side g inputs known) (map z inputs).
+  Lemma input_ends_sound known : signed known -> Forall2 within_ends (input_ends g inputs known) (map z inputs).
   Proof.
-    intros H sides. unfold on_inputs. set (constants := spans_under _ _ _).
-    assert (fine : forall i, spans (constants i) (z i))
-      by (apply spans_under_sound; intros; unfold lookup; now rewrite Map.gempty).
-    clearbody constants. assert (bound : forall p, under (ceiling constants known p) (value z p)).
-    { intros p. induction H as [|k known K _ IH]; [exact Logic.I|]. cbn [ceiling].
-      pose proof (spans_polynomial _ _ (sub p k) fine) as S. rewrite value_sub in S.
-      destruct (polynomial_span _ _) as [(l, u)|]; [|exact IH].
-      destruct (ceiling _ _ _); unfold under, spans in *; [rewrite Exact.real_min; apply Rmin_glb|]; lra. }
-    apply Forall2_maps. intros i. apply sides; rewrite <- (value_symbol z i), <- ?value_neg; apply bound.
+    intros H. unfold input_ends. set (constants := ends_under _ _ _).
+    assert (fine : forall i, within_ends (constants i) (z i))
+      by (apply ends_under_sound; intros; unfold lookup; rewrite Map.gempty; apply within_unbounded).
+    clearbody constants. assert (bound : forall p, capped (ceiling constants known p) (value z p)).
+    { intros p. induction H as [|k known K _ IH]; [exact Logic.I | apply capped_lower; [|exact IH]].
+      apply (capped_below _ _ _ (proj2 (within_polynomial _ _ _ fine))). rewrite value_sub. lra. }
+    apply Forall2_maps. intros i. split; rewrite <- (value_symbol z i), <- ?value_neg; apply bound.
+  Qed.
+
+  Lemma in_range_within e x : within_ends e x -> x ∈ range_within e.
+  Proof.
+    assert (half : forall u v, capped u v -> v ∈ up_to u)
+      by (intros [u|] v H; [apply (in_at_most _ _ _ (real u))|]; auto with range).
+    intros (L%half%Range.in_neg & U%half). rewrite Ropp_involutive in L. now apply Range.in_meet.
   Qed.
 
   Lemma in_input_ranges known : signed known -> Forall2 Range.holds (input_ranges g inputs known) (map z inputs).
-  Proof.
-    assert (half : forall u v, under u v -> v ∈ up_to u)
-      by (intros [u|] v H; [apply (in_at_most _ _ _ (real u))|]; auto with range).
-    intros H. apply (on_inputs_sound _ _ _ H). intros l u v L%half%Range.in_neg U%half. rewrite Ropp_involutive in L.
-    now apply Range.in_meet.
-  Qed.
+  Proof. intros H%input_ends_sound. unfold input_ranges. induction H; constructor; auto using in_range_within. Qed.
 
-  Lemma spans_given_sound known quantities : signed known -> forall i,
-    spans (spans_given g inputs known quantities i) (z i).
-  Proof.
-    intros H. apply spans_under_sound, (loaded_sound spans); [exact (fun _ => Logic.I)|].
-    apply (on_inputs_sound _ _ _ H).
-    intros [l|] [u|] v; unfold under, spans; rewrite ?Exact.real_neg; auto. lra.
-  Qed.
+  Lemma ends_given_sound known quantities : signed known ->
+    forall i, within_ends (ends_given g inputs known quantities i) (z i).
+  Proof. intros H. apply ends_under_sound, (loaded_sound _ _ _ _ within_unbounded), input_ends_sound, H. Qed.
 
-  Lemma evidently_sound exact known p : (forall i, spans (exact i) (z i)) -> signed known ->
+  Lemma evidently_sound exact known p : (forall i, within_ends (exact i) (z i)) -> signed known ->
     evidently exact known p = true -> value z p <= 0.
   Proof.
     intros fine H. unfold evidently. rewrite <- orb_lazy_alt. intros [bound|among]%orb_true_iff.
-    - pose proof (spans_polynomial _ _ p fine) as S. destruct (polynomial_span _ _) as [(l, u)|]; [|discriminate].
-      pose proof Exact.real_zero. unfold spans in S. destruct (Exact.leb_spec u Exact.zero); [lra | discriminate].
+    - destruct (within_polynomial _ _ p fine) as (_ & S). destruct (snd _) as [u|]; [|discriminate].
+      pose proof Exact.real_zero. unfold capped in S. destruct (Exact.leb_spec u Exact.zero); [lra | discriminate].
     - apply existsb_exists in among as (k & listed & gap%(never_positive_sound z)). rewrite value_sub in gap.
       rewrite Forall_forall in H. specialize (H k listed). lra.
   Qed.
@@ -173,7 +164,7 @@ Section Solution.
   Lemma left_open_sound assumed shown : hold assumed -> hold (left_open g inputs assumed shown) -> hold shown.
   Proof.
     intros given. pose proof (known_from_sound _ given) as known. unfold left_open. cbv zeta.
-    set (goals := flat_map _ shown). pose proof (spans_given_sound _ (map about goals) known) as fine. intros rest.
+    set (goals := flat_map _ shown). pose proof (ends_given_sound _ (map about goals) known) as fine. intros rest.
     enough (H : hold goals).
     { apply Forall_flat_map in H. revert H. apply Forall_impl. intros [p|p|] H; try exact (Forall_inv H).
       rewrite Forall_map in H. exact (proj1 (pieces_sound z g solved _ _) H). }
@@ -204,7 +195,7 @@ Section Solution.
     apply orb_true_iff in found as [sign|]; [pose proof (Range.positive_sound _ _ sign V); lra | eauto].
   Qed.
 
-  Lemma confines_sound exact faces : (forall i, spans (exact i) (z i)) ->
+  Lemma confines_sound exact faces : (forall i, within_ends (exact i) (z i)) ->
     forall known, confines g inputs exact known faces = true -> signed known -> signed faces.
   Proof.
     intros fine. induction faces as [|p faces IH]; [constructor|]. intros known (first & rest)%both H.
@@ -265,9 +256,9 @@ Proof.
 Qed.
 
 (** An exact box about the quantities. *)
-Definition hull (n : nat) (t : task) : list span :=
+Definition hull (n : nat) (t : task) : list ends :=
   match compiled n t with
-  | Some (o, g) => map (polynomial_span (spans_given g (numbered 0 n) (known_from g (assumed o)) (quantities o)))
+  | Some (o, g) => map (polynomial_ends (ends_given g (numbered 0 n) (known_from g (assumed o)) (quantities o)))
     (quantities o)
   | None => []
   end.
@@ -276,10 +267,10 @@ Lemma hull_sound t x y G : performs t x y G -> spanned (hull (length x) t) y.
 Proof.
   intros does. unfold hull. destruct (compiled _ t) as [(o, g)|] eqn:run; [|exact Logic.I].
   destruct (compiled_sound _ _ _ _ _ run does) as (z & solved & _ & given & <- & _).
-  generalize (spans_given_sound z g solved (numbered 0 (length x)) _ (quantities o)
+  generalize (ends_given_sound z g solved (numbered 0 (length x)) _ (quantities o)
     (known_from_sound z g solved _ given)).
-  generalize (spans_given g (numbered 0 (length x)) (known_from g (assumed o)) (quantities o)). intros exact fine.
-  clear does. induction (quantities o); cbn [map spanned]; auto using spans_polynomial.
+  generalize (ends_given g (numbered 0 (length x)) (known_from g (assumed o)) (quantities o)). intros exact fine.
+  clear does. induction (quantities o); cbn [map spanned]; auto using within_polynomial.
 Qed.
 
 Definition mapped (n : nat) (b : block) := prepared n (fun xs => y <- built_values [xs] b;; done (Obligations y [] [])).
@@ -303,8 +294,8 @@ Section Sets.
 
   Definition stated (b : block) : demands_on := fun xs => built_holds [xs] b.
   Definition also (C D : demands_on) : demands_on := fun xs => a <- C xs;; b <- D xs;; done (a ++ b).
-  Definition in_sides (sides : list span) : demands_on := fun xs => done (map AtMost (faces_about sides xs)).
-  Definition within_root (forth : block) (sides : list span) : demands_on := fun xs => y <- built_values [xs] forth;;
+  Definition in_sides (sides : list ends) : demands_on := fun xs => done (map AtMost (faces_about sides xs)).
+  Definition within_root (forth : block) (sides : list ends) : demands_on := fun xs => y <- built_values [xs] forth;;
     in_sides sides y.
 
   Lemma describes_weaken C (P G P' G' : list R -> Prop) : describes C P G -> (forall x, P' x -> P x) ->
@@ -366,11 +357,11 @@ Section Sets.
   Qed.
 
   (** In the coordinates [forth], the set lies in a box. *)
-  Definition confined (C : demands_on) (forth : block) (sides : list span) : bool :=
+  Definition confined (C : demands_on) (forth : block) (sides : list ends) : bool :=
     match compiled n (fun xs => l <- C xs;; y <- built_values [xs] forth;; done (l, y)) with
     | Some (r, g) =>
       let known := known_from g (fst r) in let faces := faces_about sides (snd r) in
-      confines g (numbered 0 n) (spans_given g (numbered 0 n) known faces) known faces
+      confines g (numbered 0 n) (ends_given g (numbered 0 n) known faces) known faces
     | None => false
     end.
 
@@ -385,7 +376,7 @@ Section Sets.
     - intros z xs. apply (yields_bind _ _ _ _ _ (H z xs)). intros l.
     apply (yields_bind _ _ _ _ _ (yields_values _ _ _)).
       intros y. apply yields_done. intros Y L X. split; [now apply (L x) | now rewrite <- X].
-    - apply faces_about_sound, (confines_sound z g solved _ _ _ (spans_given_sound z g solved _ _ _ facts) _ ok facts).
+    - apply faces_about_sound, (confines_sound z g solved _ _ _ (ends_given_sound z g solved _ _ _ facts) _ ok facts).
   Qed.
 
   (** A point, whose entries are constant expressions, is in the set. *)
