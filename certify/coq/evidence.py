@@ -5,14 +5,14 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import product
 from math import comb, prod
-from typing import Any
+from typing import Any, NamedTuple
 
 from certify.checker import fields
 from certify.checker.enclosing.intervals import Interval, exact, fraction
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.checker.kinds.row_proof import KEYS
 from certify.checker.rules import corners
-from certify.checker.rules.cases import read_gap
+from certify.checker.rules.cases import flattened, on_side, read_gap
 from certify.checker.rules.factor import divided
 from certify.coq import nodes
 from certify.coq.growth import rate_of
@@ -21,7 +21,7 @@ from certify.coq.text import BeyondReach, listed
 from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.observables import Lift, Row
-from certify.problem.polynomials import Expander
+from certify.problem.polynomials import Expander, linear_form
 
 RULES = {
     "linear": ("multipliers",),
@@ -37,9 +37,22 @@ RULES = {
     "factor": ("multipliers", "row", "state", "quotient", "rest"),
 }
 _ROW_RULES = ("identity", "quadratic", "direct", "factor", "cases")
+_PARTS = ("rest", "quotient")
 MODEL_RULES = {"identity": (), "cover": ("cover",)}
 
 Name = tuple[str, int]  # of a fact, before it has a number
+
+
+class _Branch(NamedTuple):
+    """A script for the part of the core that cases have chosen."""
+
+    script: Script
+    known: Sequence[int]  # the node of each known row, less the kinks that the cases decide
+    rows: Sequence[tuple[int, int]] = ()  # the fact of each row that cases have added, and its node
+
+    @property
+    def facts(self) -> list[int]:
+        return [fact for fact, _ in self.rows]
 
 
 def known(value: Any, *keys: str) -> dict[str, Any]:
@@ -115,7 +128,7 @@ class Evidence:
         self._waiting: list[list[tuple[str, list[Name]]]] = [[] for _ in self._trees]
         self._facts: dict[Name, int] = {}
         self._sides: list[list[int]] = []  # the facts that put each disturbance between rational ends
-        self._divisions: list[tuple[Name, str, list[tuple[int, Fraction]], int, Name, Name]] = []
+        self._divisions: list[tuple[Name, str, Any, Name, Name]] = []
 
         self._root(faces)
         domain = self._domain_facts = self._domain()
@@ -125,12 +138,8 @@ class Evidence:
         self._model()
         lifted = self._successors()
         self._covers(domain)
-        for name, claim, multipliers, row, rest, quotient in self._divisions:
-            # The goal is rest + row·quotient, and the slacks are -rest, -row and the quotient.
-            others = linear([*multipliers, (self._facts[rest], Fraction(1))])
-            self._facts[name] = self.script.add(
-                f"Algebra {claim} (Factor {row} {only(self._facts[quotient])} {others})"
-            )
+        for name, claim, proof, rest, quotient in self._divisions:
+            self._facts[name] = self._multiplied(self._whole, claim, proof, self._facts[rest], self._facts[quotient])
         for place, proof in lifted.items():
             (self._lifted if proof["rule"] == "lifted" else self._norm)(place, proof)
         self.script.results += [self._facts["row", place] for place in range(len(self._rows))]
@@ -144,8 +153,8 @@ class Evidence:
         back = [graph.combine([(2, state), (-1, node)]) for state, node in zip(states, forth, strict=True)]
         return [nodes.block(self._system, each) for each in (forth, back)]
 
-    def _multipliers(self, proof: Any) -> list[tuple[int, Fraction]]:
-        return multipliers_on(proof["multipliers"], self._known)
+    def _multipliers(self, proof: Any, added: Sequence[int] = ()) -> list[tuple[int, Fraction]]:
+        return multipliers_on(proof["multipliers"], [*self._known, *added])
 
     def _excess(self, row: Row) -> str:
         return f"(Own {linear(((self._now + place, weight) for place, weight in row.terms.items()), -row.bound)})"
@@ -180,71 +189,97 @@ class Evidence:
         if rule == "direct":
             self._leave(proof["cover"], f"({claim}, {linear(self._multipliers(proof))}, None)", name)
         elif rule == "factor":
-            self._divide(name, claim, proof)
+            parts = self._parts(self._whole, self._node(name), proof)
+            for node, key in zip(parts, _PARTS, strict=True):
+                self._prove(("node", node), self._own(node), proof[key])
+            self._divisions.append((name, claim, proof, ("node", parts[0]), ("node", parts[1])))
         elif rule == "cases":
-            self._facts[name] = self._in_branch(self.script, claim, proof, ())
+            self._facts[name] = self._in_branch(self._whole, claim, self._node(name), proof)
         else:
             self._facts[name] = self.script.add(f"Algebra {claim} {linear(self._multipliers(proof))}")
 
-    def _in_branch(self, script: Script, claim: str, proof: Any, rows: Sequence[tuple[int, int]]) -> int:
-        """Prove a claim at once. `rows` has the fact of each row that cases have added, and the quantity of its gap."""
-        rule, facts = _rule(proof, RULES), [fact for fact, _ in rows]
+    def _in_branch(self, branch: _Branch, claim: str, node: int, proof: Any) -> int:
+        """Prove at once the claim that the node is <= 0."""
+        graph, script = self._system.graph, branch.script
+        rule = _rule(proof, RULES, *_ROW_RULES, "empty", "corners")
         if rule == "cases":
-            gap, sides = self._quantity(read_gap(self._system, proof["gap"]).node), []
-            for key in ("below", "above"):
-                side = script.branch()
-                self._in_branch(side, claim, proof[key], [*rows, (side.latest, gap)])
+            gap, sides = read_gap(self._system, proof["gap"]).node, []
+            nodes = flattened(graph, [node, *branch.known])
+            for key, row in (("below", gap), ("above", graph.combine([(-1, gap)]))):
+                side, (goal, *rest) = script.branch(), on_side(graph, nodes, row, strict=key == "below")
+                self._in_branch(
+                    _Branch(side, [*rest, row], [*branch.rows, (side.latest, row)]), claim, goal, proof[key]
+                )
                 sides.append(side.steps)
-            return script.add(f"Cases {claim} (Own {only(gap)})\n    {sides[0]}\n    {sides[1]}")
+            return script.add(f"Cases {claim} {self._own(gap)}\n    {sides[0]}\n    {sides[1]}")
         if rule == "empty":
-            absurd = linear([], 1)
+            absurd, goal = linear([], 1), graph.constant(1)
             if proof["row"] is not None:
-                place = fields.index(proof["row"], len(self._known) + len(rows)) - len(self._known)
-                absurd = linear([(rows[place][1], Fraction(-1))]) if place >= 0 else "Zero"
-            return script.add(f"Absurd {claim} {self._in_branch(script, f'(Own {absurd})', proof['proof'], rows)}")
-        if rule not in ("identity", "quadratic", "direct"):
-            raise BeyondReach(f"the rule {fields.shown(rule)} within cases")
-        multipliers = linear(multipliers_on(proof["multipliers"], [*self._known, *facts]))
+                row = fields.index(proof["row"], len(branch.known))
+                place, goal = row - len(self._known), graph.combine([(-1, branch.known[row])])
+                absurd = linear([(self._quantity(branch.rows[place][1]), Fraction(-1))]) if place >= 0 else "Zero"
+            return script.add(f"Absurd {claim} {self._in_branch(branch, f'(Own {absurd})', goal, proof['proof'])}")
+        if rule == "corners":
+            return self._corners(branch, claim, node, proof)
+        if rule == "factor":
+            parts = zip(self._parts(branch, node, proof), _PARTS, strict=True)
+            rest, quotient = (self._in_branch(branch, self._own(part), part, proof[key]) for part, key in parts)
+            return self._multiplied(branch, claim, proof, rest, quotient)
+        multipliers = linear(self._multipliers(proof, branch.facts))
         if rule != "direct":
             return script.add(f"Algebra {claim} {multipliers}")
-        tree = self._trees[fields.index(proof["cover"], len(self._trees))]
-        return script.cover([f"({claim}, {multipliers}, None)"], 1, tree, [*self._domain_facts, *facts], last=False)
+        tree, rows = self._trees[fields.index(proof["cover"], len(self._trees))], [*self._domain_facts, *branch.facts]
+        return script.cover([f"({claim}, {multipliers}, None)"], 1, tree, rows, last=False)
 
     def _quantity(self, node: int) -> int:
         if node not in self.nodes:
             self.nodes.append(node)
         return self._next + self._size + len(self.functions) + self.nodes.index(node)
 
-    def _divide(self, name: Name, claim: str, proof: Any) -> None:
-        """The rest and the quotient become quantities, and their identity is proved once their signs are."""
-        graph, rows = self._system.graph, self._known_nodes
+    def _own(self, node: int) -> str:
+        return f"(Own {only(self._quantity(node))})"
+
+    def _parts(self, branch: _Branch, node: int, proof: Any) -> tuple[int, int]:
+        """Of the factor rule: the rest, and the quotient's negative."""
+        graph, rows = self._system.graph, branch.known
         taken = [(-weight, rows[j]) for j, weight in fields.sparse(proof["multipliers"], len(rows)).items()]
         row, state = fields.index(proof["row"], len(rows)), fields.index(proof["state"], self._states)
-        if not (parts := divided(graph, graph.combine([(1, self._node(name)), *taken]), rows[row], state)):
+        if not (parts := divided(graph, graph.combine([(1, node), *taken]), rows[row], state)):
             raise BeyondReach("a division by a row in which the state is no term")
-        first = len(self.nodes)
-        self.nodes += [parts[0], graph.combine([(-1, parts[1])])]
-        for place, key in enumerate(("rest", "quotient"), first):
-            self._prove(
-                ("node", place), f"(Own {only(self._next + self._size + len(self.functions) + place)})", proof[key]
-            )
-        self._divisions.append(
-            (name, claim, self._multipliers(proof), self._known[row], ("node", first), ("node", first + 1))
-        )
+        if branch.rows and not self._calls(parts) <= self._calls([*self._written, *(row for _, row in branch.rows)]):
+            raise BeyondReach("the rule 'factor' within cases that rewrite the argument of a function")
+        return parts[0], graph.combine([(-1, parts[1])])
+
+    def _calls(self, nodes: Sequence[int]) -> set[int]:
+        """To Coq's algebra each is a symbol, which it tells from any other."""
+        graph = self._system.graph
+        return {each for each in graph.needed(nodes) if graph.nodes[each].op not in ("sum", "mul", "pow", "var", "pi")}
+
+    def _multiplied(self, branch: _Branch, claim: str, proof: Any, rest: int, quotient: int) -> int:
+        """The goal is rest + row·quotient, and the slacks are -rest, -row and the quotient."""
+        others = linear([*self._multipliers(proof, branch.facts), (rest, Fraction(1))])
+        row = [*self._known, *branch.facts][proof["row"]]
+        return branch.script.add(f"Algebra {claim} (Factor {row} {only(quotient)} {others})")
 
     def _node(self, name: Name) -> int:
         """What the fact says to be <= 0, in the problem's graph."""
         kind, place = name
         if kind == "row":
             return self._lift.excess(self._rows[place], after_step=True)
-        return self._system.limits[place].node if kind == "limit" else self.nodes[place]
+        return self._system.limits[place].node if kind == "limit" else place
 
     @cached_property
     def _lift(self) -> Lift:
         return Lift(self._system, self._observables)
 
     @cached_property
-    def _known_nodes(self) -> list[int]:
+    def _written(self) -> list[int]:
+        """The goals and the known rows, before any cases."""
+        later = (self._lift.excess(row, after_step=True) for row in self._rows)
+        return [*later, *(limit.node for limit in self._system.limits), *self._whole.known]
+
+    @cached_property
+    def _whole(self) -> _Branch:
         system = self._system
         domain = [fields.row(entry, self._size, "multipliers") for entry in self._claim["domain"]]
         faces = [
@@ -253,7 +288,7 @@ class Evidence:
             for sign, end in ((-1, disturbance.low), (1, disturbance.high))
             if end is not None
         ]
-        return [*map(self._lift.excess, [*self._rows, *domain]), *faces]
+        return _Branch(self.script, [*map(self._lift.excess, [*self._rows, *domain]), *faces])
 
     def _leave(self, cover: Any, claim: str, *names: Name) -> None:
         self._waiting[fields.index(cover, len(self._trees))].append((claim, list(names)))
@@ -287,7 +322,8 @@ class Evidence:
             if _rule(proof, RULES, *rules) in ("lifted", "norm"):
                 lifted[place] = proof
             elif proof["rule"] == "corners":
-                self._corners(place, proof)
+                goal = self._node(("row", place))
+                self._facts["row", place] = self._corners(self._whole, f"(Target {place})", goal, proof)
             elif proof["rule"] == "contraction":
                 multipliers = [(self._contracted[place], Fraction(1)), (place, rate_of(proof["ball"]))]
                 self._facts["row", place] = self.script.add(f"Algebra (Target {place}) {linear(multipliers)}")
@@ -295,32 +331,39 @@ class Evidence:
                 self._prove(("row", place), f"(Target {place})", proof)
         return lifted
 
-    def _corners(self, place: int, proof: Any) -> None:
+    def _corners(self, branch: _Branch, claim: str, node: int, proof: Any) -> int:
         """The goal is a sum of its corners times Bernstein polynomials, which are products of W's slacks."""
         graph, box = self._system.graph, outward(self._system)
         degrees = [fields.index(each, corners.MOST_DEGREE + 1) for each in fields.items(proof["degrees"], len(box))]
-        terms = corners.terms_of(
-            graph, Expander(graph).expand([(1, self._node(("row", place)))]), self._states, degrees
-        )
+        terms = corners.terms_of(graph, Expander(graph).expand([(1, node)]), self._states, degrees)
         if terms is None or any(degree and low == high for degree, (low, high) in zip(degrees, box, strict=True)):
             raise BeyondReach("the rule 'corners' for this row, or for a disturbance with no width")
         values = corners.at_corners(terms, degrees, [Interval(*map(exact, ends)) for ends in box])
         picks = list(product(*(range(degree + 1) for degree in degrees)))
-        total = "Zero"
+        rows, total = [*range(len(self._rows)), *(self._cut(branch.script, *each) for each in branch.rows)], "Zero"
         for pick, (weights, constant), written in zip(
             picks, values, fields.items(proof["multipliers"], len(picks)), strict=True
         ):
             corner = self._excess(
                 Row({state: fraction(weight) for state, weight in weights.items()}, -fraction(constant))
             )
-            fact = self.script.add(f"Linear {corner} {linear(self._multipliers({'multipliers': written}))}")
+            fact = branch.script.add(f"Linear {corner} {linear(multipliers_on(written, rows))}")
             sides = list(zip(pick, degrees, box, self._sides, strict=True))
             term = linear([], prod(comb(degree, ups) / (high - low) ** degree for ups, degree, (low, high), _ in sides))
             for ups, degree, _, (lower, upper) in sides:
                 for side in [lower] * ups + [upper] * (degree - ups):
                     term = f"(Factor {side} {term} Zero)"
             total = f"(Factor {fact} {term} {total})"
-        self._facts["row", place] = self.script.add(f"Algebra (Target {place}) {total}")
+        return branch.script.add(f"Algebra {claim} {total}")
+
+    def _cut(self, script: Script, fact: int, row: int) -> int:
+        """A branch's row as one on the observables, or 0 <= 0 unless it is affine in the states."""
+        form, offset = linear_form(self._system.graph, [(1, row)])
+        states = self._system.state_nodes
+        if not form.keys() <= set(states):
+            return script.add("Linear (Own Zero) Zero")
+        excess = self._excess(Row({states.index(state): weight for state, weight in form.items()}, -offset))
+        return script.add(f"Algebra {excess} {only(fact)}")
 
     def _lifted(self, place: int, proof: Any) -> None:
         """The lifted rule is a linear proof, in which the row's own weights are multipliers on the model."""
@@ -343,7 +386,8 @@ class Evidence:
         """The cover for definedness goes last, and takes the guards that no other has met."""
         defined = self._claim["defined"]
         last = None if defined is None else fields.index(defined, len(self._trees))
-        for cover in sorted(range(len(self._trees)), key=lambda cover: cover == last):
+        wanted = [cover for cover, claims in enumerate(self._waiting) if claims and cover != last]  # not a branch's
+        for cover in wanted if last is None else [*wanted, last]:
             claims = [claim for claim, _ in self._waiting[cover]]
             names = [name for _, names in self._waiting[cover] for name in names]
             first = self.script.cover(claims, len(names), self._trees[cover], domain, last=cover == last)

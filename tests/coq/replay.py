@@ -27,6 +27,7 @@ from checker import test_set_point_forgeries as set_points
 from checker import test_terminal_forgeries as terminal
 from checker.samples import BY_COVER, DISTURBED, LIFTED, SAMPLED, VALID, by, changed, scalar, segment
 from checker.test_forgeries import FORGERIES
+from coq.samples import factored
 from proved import problem, proved
 
 import certify
@@ -83,7 +84,7 @@ AFFINE_IN_W = [
     *("at the upper end of W", "at the lower end of W", "from below", "at each end, for some x"),
     *("in a tube's core", "in a tightened set"),
 ]
-FALSE_CASES = ("false", "the other branch", "a gap that is off")
+FALSE_CASES = ("false", "the other branch", "a gap that is off", "corners")
 FALSE_RETURNS = [
     *("no step", "later than K", "a gap in the tree", "outside X at the end", "undefined on the way", "an empty core"),
     *("a larger disturbance", "a disturbance that changes", "the other branch of a jump", "a witness beyond X"),
@@ -101,6 +102,13 @@ FALSE_STARTS = [
     *("the box cuts a range", "the box cuts an unbounded set", "a leaf that meets the set is dropped"),
     *("the set is empty", "a condition is undefined"),
 ]
+TOUCHING = {  # the next x, and the bounds of x
+    "clip(x/2 - 3*y, 0.1, 1)": "[0.1, 1]",
+    "y^2 + max(y, 0)": "[0, 1]",
+    "tanh(90*y)": "[-1, 1]",
+    "sqrt(1 + 4*abs(y)) - 1": "[0, 1]",
+    "where(y > 0, cos(y), 0.1*sin(y))": "[-1, 1]",
+}
 KINKED = problem(SQUARE, 'x = "y"; y = "x/2 + y/4"', constraints='c = "max(abs(x + y), sqrt(2 + x)) <= 1.7"')
 PLANT = changed(
     segment(scalar("sin(x) + u", more='[inputs]\nu = [-3, 3]\n[discretize]\nmethod = "rk4"\nstep = 0.25\n')),
@@ -118,6 +126,11 @@ CHANGES = {
     "a wider disturbance": changed(DISTURBED, "/problem", DISTURBED["problem"].replace("0.5", "0.6")),
     "a bound that is missed by 1e-30": segment(scalar("x^3 + 1e-30"), successors=BY_COVER, covers=["b"]),
 }
+
+
+def unbounded(step, bounds):
+    states, initial = f'x = {bounds}; y = ["-inf", "inf"]', "x = [0.2, 0.5]; y = [0, 0.3]"
+    return problem(states, f'x = "{step}"; y = "y/2"', initial=initial)
 
 
 def exported(written):
@@ -143,11 +156,6 @@ def refuted(text, name="replayed"):
     return f"{text[: lemma.start()]}Goal {lemma[1]} = false. vm_cast_no_check (eq_refl false). Qed.\nEnd Evidence."
 
 
-def within_reach_of(certificates):
-    """Within cases, Coq has no rule for corners or factors."""
-    return [each for each in certificates if not re.search('"corners"|"factor"', json.dumps(each))]
-
-
 def format_3():
     """Terminal costs, and the rules and limits that came with them."""
     costs = [terminal.HONEST, terminal.SLACK, terminal.moved(terminal.SLACK, "1e-9"), set_points.honest()]
@@ -170,14 +178,15 @@ def format_3():
         return balls.disc(dynamics, balls.contracted(radius="1"))
 
     true = [disc("x/2"), disc("abs(x)/2 + max(x, 0.1)/9"), (STORED / "contraction.v2.json").read_text("utf-8")]
-    true += [offsets.HONEST, *within_reach_of(branches.VALID.values())]
+    true += [offsets.HONEST, *branches.VALID.values(), factored("min(x, 0.5) - 0.5*x/(1 + x)")]
     limits = [limited.CASES[name] for name in AFFINE_IN_W]
     true += [written(text.format(bound)) for _, written, text, bound, _ in limits]
     yield "balls, offsets, cases and limits with w", together(map(exported, true)), None
     yield "braking", exported(proved("braking").text), None
     false = [disc("1.2*x^3"), disc("x/2 + 0.6"), disc("x/2 + where(x >= 0, 0.6, 0)")]
+    false += [factored(f"min(x, 0.5) - {loss}") for loss in ("1.01*x/(1 + x)", "0.5*x/(1 + x) - 1e-30")]
     false += [written(text.format(bound)) for _, written, text, _, bound in limits]
-    false += within_reach_of(each for name, (_, each) in branches.FORGERIES.items() if name.startswith(FALSE_CASES))
+    false += [each for name, (_, each) in branches.FORGERIES.items() if name.startswith(FALSE_CASES)]
     yield "the same, made false", together(refuted(exported(each)) for each in false), None
     tighter = exported(limited.unit("x + w <= 1.25")).replace("w <= 1.25", "w <= 1.2")
     yield "a limit with w changed in the statement alone", tighter, "expected to have type"
@@ -212,6 +221,13 @@ def tubes():
     true += [returns.returning(SEARCHED["every function"].text, [returns.core([0.1, 0], [0.6, 0.6])], ["k2"], [0, 0])]
     yield "returning sets", together(map(exported, true)), None
     yield "initial sets", together(map(exported, starts.VALID.values())), None
+    touching = [certify.reach(unbounded(*each), jobs=1).certificate.text for each in TOUCHING.items()]
+    yield "limits that a step meets with equality", together(map(exported, touching)), None
+    false = []
+    for step, bounds in list(TOUCHING.items())[:2]:
+        written = json.loads(certify.reach(unbounded(step, bounds), steps=2, jobs=1).certificate.text)
+        false.append(written | {"problem": unbounded(f"{step} - 1e-30", bounds).text})
+    yield "the same, missed by 1e-30", together(refuted(exported(each), "followed") for each in false), None
 
     false = [each for name, (each, _) in returns.FORGED.items() if name in FALSE_RETURNS]
     false += [tracking(centre="-y^2"), tracking(witness=(0, -0.1))]

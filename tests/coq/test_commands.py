@@ -13,6 +13,7 @@ import pytest
 from checker.samples import AFFINE, DIRECT, DISTURBED, IDENTITY, SAMPLED, changed, scalar, segment
 from checker.test_terminal_forgeries import HONEST as PLANT
 from commands import certify
+from coq.samples import factored
 
 from certify import Certificate, InputError
 from certify.checker.document import read_document
@@ -38,12 +39,7 @@ def test_the_file_opens_with_the_problem_and_ends_with_the_theorem(saved, tmp_pa
     assert re.findall(r"^Theorem (\w+)", text, re.MULTILINE)[-1] == "invariant"
     assert "forall x w, S x -> W w -> defined x w /\\ S (f x w)." in text[-300:]
     assert not re.search(r"\b(Admitted|admit|Axiom|Parameter)\b", text)
-    assert set(re.findall(r"^(?:From (\w+) )?Require", text, re.MULTILINE)) == {
-        "Coq",
-        "Bignums",
-        "Coquelicot",
-        "Interval",
-    }
+    assert set(re.findall(r"^(?:From (\w+) )?Require", text, re.MULTILINE)) == {"Coq", "Bignums", "Interval"}
 
 
 def test_the_top_has_what_must_be_compared_and_nothing_else():
@@ -65,6 +61,11 @@ def test_a_terminal_cost_beyond_reach_leaves_the_main_claim():
     found = parts(read_document(json.dumps(changed(PLANT, "/claims.terminal_cost.axes", [["0"]]))))
     assert (found.theorems, found.left_out) == (["invariant"], {"terminal_cost": "Coq cannot replay a singular matrix"})
     assert "stage_cost" not in found.statement
+
+
+def test_the_cover_of_a_branch_is_replayed_only_there():
+    written = json.dumps(factored("min(x, 0.5) - 0.5*x/(1 + x)"))
+    assert len(re.findall(r"\bCover \[\(", parts(read_document(written)).proof)) == 3
 
 
 def test_progress_follows_what_coqc_has_checked():
@@ -104,6 +105,7 @@ def test_nothing_is_written_for_a_refusal(written, options, status, message, sav
         (changed(AFFINE, "model.0.novel", 1), "the key 'novel'"),
         (changed(DIRECT, "covers.0", "s0 b n3"), "the token 'n3'"),
         (changed(DISTURBED, "set.pull_back", 1), "pulled-back"),
+        (factored("x*cos(min(x, 0.5))"), "the rule 'factor' within cases that rewrite"),
         (segment(scalar("x/2*x^(x - x)")), "the exponent 'x - x'"),
         (changed(segment(scalar("sinh(" * 40 + "x" + ")" * 40)), "/version", 2), "an expression that is so long"),
     ],
