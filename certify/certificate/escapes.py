@@ -1,4 +1,4 @@
-"""Single orbits, whose rounding errors travel in zonotopes. A turning map would inflate boxes."""
+"""Proofs that one disturbed orbit from a point fails."""
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -9,40 +9,17 @@ import numpy as np
 
 from certify.arithmetic import floats
 from certify.arithmetic.rounding import Floats, Mask, centre_and_radius
-from certify.arithmetic.simulation import Simulator
 from certify.arithmetic.tape import Tape
 from certify.certificate.core_test import CoreTest
 from certify.certificate.kinds.walk import Columns
-from certify.checker.enclosing.stepper import MOST_GENERATORS, Stepper
+from certify.certificate.rounded_orbits import Places, RoundedOrbits
 from certify.checker.fast.forms import Zonotopes
-from certify.checker.fast.zonotopes import Tubes
-from certify.problem.errors import TooLarge
 from certify.problem.model import System
 from certify.problem.observables import Row
 
 _CORNERS = 8  # of W, that are tried as constant disturbances
 
 Test = Callable[[int, Columns, Zonotopes], Mask]  # of the tubes from some of the points, at a step
-
-
-def about(centre: Floats, radius: Floats) -> Zonotopes:
-    return Zonotopes.from_boxes(centre - radius, centre + radius)
-
-
-def ball_about(zonotopes: Zonotopes) -> tuple[Floats, Floats]:
-    return centre_and_radius(np.array([zonotopes.low, zonotopes.high]))
-
-
-def orbit_tubes(system: System, successor: Sequence[int], steps: int, times: int = 1) -> Tubes | None:
-    """For a map of the first variables, with no limits. None if it is too large."""
-    stepper, box = Stepper(system.graph.program(successor), 0, [(None, None)] * len(successor), []), Simulator(system)
-    widths = (box.high - box.low)[stepper.moving]  # else the largest state's errors would swamp the others
-    each = min(6 + steps // 100, 60) * times  # too few let errors compound
-    generators = min(each * len(successor), MOST_GENERATORS // 2)
-    try:
-        return Tubes(stepper, generators, np.diag(np.where(np.isfinite(widths) & (widths > 0), widths, 1)))
-    except TooLarge:
-        return None
 
 
 class Escapes:
@@ -72,8 +49,13 @@ class Escapes:
         low, high, _ = Tape(system.graph.program(nodes)).intervals([[0.0]], [[0.0]])
         return centre_and_radius(np.array([low, high]).reshape(2, len(choices), len(sides)).transpose(0, 2, 1))
 
+    @cached_property
+    def _orbits(self) -> RoundedOrbits | None:
+        """They carry w as constant states."""
+        return RoundedOrbits.of(self._system, [*self._system.successor, *self._system.disturbance_nodes])
+
     def leave(self, columns: Columns, centre: Floats, radius: Floats, steps: int, clear: Test | None) -> Mask:
-        """Whose orbits surely fail. One that is undefined on the way fails too, so the tubes need no guards."""
+        """Whose orbits surely fail. One that is undefined on the way fails too, so no guard is needed."""
         left, size = np.zeros(len(columns), dtype=bool), len(centre)
         if not len(columns):
             return left
@@ -81,22 +63,22 @@ class Escapes:
         chosen, ends = exits.argmin(0), exits.min(0)
         tried = np.flatnonzero((ends <= steps) | (clear is not None))
         pushes = [each[:, chosen[tried]] for each in self._constants]
-        here = about(np.vstack([centre[:, tried], pushes[0]]), np.vstack([radius[:, tried], pushes[1]]))
-
-        successor = [*self._system.successor, *self._system.disturbance_nodes]  # w is carried as constant states
-        tubes = orbit_tubes(self._system, successor, int(ends[tried].max(initial=0)))
+        here = Places.about(np.vstack([centre[:, tried], pushes[0]]), np.vstack([radius[:, tried], pushes[1]]))
+        last = np.full((2, len(here.centre), len(columns)), np.nan)  # balls, where the orbits seem to fail
         for step in range(steps + 1):
             if (due := ends[tried] == step).any():
-                left[tried[due]] = self._allowed.on_balls(*ball_about(here.part(due)))[1]
+                last[:, :, tried[due]] = here.part(due).balls()
             if clear and not due.all():
-                sure = clear(step, columns[tried[~due]], Zonotopes(*(each[:size, ~due] for each in here)))
+                sure = clear(step, columns[tried[~due]], Zonotopes(*(each[:size, ~due] for each in here.boxes())))
                 left[tried[~due]] = sure & (step == steps)
                 due[~due] = ~sure
-            if due.all() or not tubes:
+            if due.all() or not self._orbits:
                 break
-            tried, (here, _, defined) = tried[~due], tubes.step(here.part(~due) if due.any() else here)
-            if not defined.all():
+            tried, here = tried[~due], self._orbits.after(here.part(~due) if due.any() else here, step)
+            if not (defined := (here.low <= here.high).all(0)).all():
                 tried, here = tried[defined], here.part(defined)
+        reached = np.isfinite(last).all((0, 1))
+        left[reached] = self._allowed.on_balls(*last[:, :, reached])[1]
         return left
 
     def _exits(self, centre: Floats, steps: int) -> Columns:

@@ -4,7 +4,7 @@ import numpy as np
 from flint import ctx
 
 from certify.arithmetic.rounding import Floats, Mask
-from certify.certificate.escapes import Escapes, Test, about
+from certify.certificate.escapes import Escapes, Test
 from certify.certificate.kinds.walk import INSIDE, OUTSIDE, UNKNOWN, Columns, Points, Verdicts, open_in
 from certify.checker.enclosing.intervals import PRECISION
 from certify.checker.enclosing.stepper import MOST_GENERATORS, Stepper
@@ -34,10 +34,10 @@ class Landings:
 
     def first(self, points: Floats, arrived: Test) -> Columns:
         """For each point, a step at which its tube has surely arrived, or NEVER."""
-        landed = np.full(points.shape[1], NEVER)
+        landed, starts = np.full(points.shape[1], NEVER), Zonotopes.from_boxes(points, points)
         for count in self._counts:
             rest = np.flatnonzero(landed == NEVER)
-            landed[rest] = self._follow(count, rest, about(points[:, rest], 0 * points[:, rest]), arrived, False)
+            landed[rest] = self._follow(count, rest, starts.part(rest), arrived, False)
         return landed
 
     def settle(
@@ -45,8 +45,8 @@ class Landings:
     ) -> None:
         """Orbits are followed for `beyond` steps more, in search of one that leaves X."""
         for part, centre, radius in points.balls(open_in(verdicts)):
-            starts, own = about(centre, radius), np.full(len(part), UNKNOWN, dtype=np.int8)
-            within = self._within(points, part, starts)
+            starts = Zonotopes.from_boxes(centre - radius, centre + radius)
+            within, own = self._within(points, part, starts), np.full(len(part), UNKNOWN, dtype=np.int8)
             for count in self._counts:
                 rest = np.flatnonzero(within & (own == UNKNOWN))
                 own[rest[self._follow(count, part[rest], starts.part(rest), arrived, True) != NEVER]] = INSIDE

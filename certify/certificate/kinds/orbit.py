@@ -1,6 +1,6 @@
 """Membership of a set with margins: follow the undisturbed orbit through its conditions until it is in the core.
 
-Points go through ever dearer arithmetic until one decides: balls and intervals of doubles, zonotopes, rationals.
+Points go through ever dearer arithmetic until one decides: balls and intervals of doubles, ellipsoids, rationals.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,6 @@ from certify.arithmetic import floats
 from certify.arithmetic.rounding import Floats, Mask
 from certify.arithmetic.tape import Tape
 from certify.certificate.core_test import CoreTest
-from certify.certificate.escapes import about, ball_about, orbit_tubes
 from certify.certificate.kinds.walk import (
     INSIDE,
     MATRIX_ENTRIES,
@@ -26,9 +25,9 @@ from certify.certificate.kinds.walk import (
     Verdicts,
     open_in,
 )
+from certify.certificate.rounded_orbits import Places, RoundedOrbits
 from certify.checker.enclosing.branches import SWITCHES
 from certify.checker.enclosing.intervals import Box
-from certify.checker.fast.zonotopes import Tubes
 from certify.checker.kinds.certified_set import MarginSet
 from certify.problem.model import System
 from certify.problem.observables import Lift, Orbit, Row
@@ -37,8 +36,8 @@ from certify.sets.points import as_box, as_vector
 
 PRECISIONS = (128, 512, 2048)  # bits, for the points that doubles leave open
 ROUNDING = 1e-12  # of a row's terms: without this room, no float would seem to lie in a flat set
+_LOOK = 64  # steps in floats, after which the orbits that have failed or arrived are dropped
 _LONG = 16  # steps from which boxes may have outgrown the errors that they hold
-_RICHER = (2, 10)  # times the usual generators. Where f shears, few let errors compound, and rationals cost far more
 
 
 class OrbitWalk:
@@ -52,10 +51,10 @@ class OrbitWalk:
         if len(open_in(verdicts)) and self.steps and not self._description.tightens:
             for part, centre, radius in points.balls(open_in(verdicts)):
                 verdicts[part[self._arrive_sharply(centre, radius)]] = INSIDE
-        for tubes in self._tubes if self.steps >= _LONG and len(points.finite(open_in(verdicts))) else ():
-            most = max(MATRIX_ENTRIES // (len(points.doubles) * tubes.generators), 1)
+        if self.steps >= _LONG and len(points.finite(open_in(verdicts))) and self._orbits:
+            most = max(MATRIX_ENTRIES // len(points.doubles) ** 2, 1)
             for part, centre, radius in points.balls(open_in(verdicts), most):
-                verdicts[part] = self._in_doubles(centre, radius, tubes)
+                verdicts[part] = self._in_doubles(centre, radius, self._orbits)
         for index in open_in(verdicts).tolist():
             verdicts[index] = self._retry(points.doubles[:, index], index, points.exact)
 
@@ -93,11 +92,19 @@ class OrbitWalk:
         )
 
         def holds(points: Floats) -> Mask:
-            kept = np.ones(points.shape[1], bool)
-            for shift in self.rounded_shifts:
+            inside, active = np.zeros(points.shape[1], bool), np.arange(points.shape[1])
+            kept = ~inside
+            for step, shift in enumerate(self.rounded_shifts):
+                if step and step % _LOOK == 0:
+                    inside[active] = there = kept & in_core(points)
+                    active, points = active[going := kept & ~there], points[:, going]
+                    kept = kept[going]
+                if not len(active):
+                    return inside
                 points, excess = np.split(advance(points), [len(system.states)])
                 kept &= np.all(excess[: len(shift)] + shift <= ROUNDING * abs(points).max(0), axis=0)
-            return kept & in_core(points)
+            inside[active] = kept & in_core(points)
+            return inside
 
         return holds
 
@@ -132,19 +139,18 @@ class OrbitWalk:
         return self._tightened[step]
 
     @cached_property
-    def _tubes(self) -> list[Tubes]:
-        successor = self._system.undisturbed(self._system.successor)
-        return [tubes for times in _RICHER if (tubes := orbit_tubes(self._system, successor, self.steps, times))]
+    def _orbits(self) -> RoundedOrbits | None:
+        return RoundedOrbits.of(self._system, self._system.undisturbed(self._system.successor))
 
     def _looks_for_core(self, step: int) -> bool:
         """Looking early saves steps. Do it so seldom that it never costs more than they do."""
         return step == self.steps or (step + 1) % -(-self._core.cost // self._limits.cost) == 0
 
-    def _in_doubles(self, centre: Floats, radius: Floats, tubes: Tubes | None) -> Verdicts:
+    def _in_doubles(self, centre: Floats, radius: Floats, orbits: RoundedOrbits | None) -> Verdicts:
         verdicts = np.full(centre.shape[1], UNKNOWN, dtype=np.int8)
         active = np.arange(centre.shape[1])
         clean = np.ones(len(active), dtype=bool)  # every iterate so far is surely in X
-        here = about(centre, radius) if tubes else None
+        here = Places.about(centre, radius) if orbits else None
         for step in range(self.steps + 1):
             arrived = np.zeros(len(active), dtype=bool)
             if self._looks_for_core(step):
@@ -156,8 +162,8 @@ class OrbitWalk:
             within, left, successor, radius = self._conditions(step).on_balls(centre, radius)
             verdicts[active[left]] = OUTSIDE
             clean &= within
-            if tubes and here:
-                successor, radius = ball_about(here := tubes.step(here).after)
+            if orbits and here:
+                successor, radius = (here := orbits.after(here, step)).balls()
             centre, going = successor, ~arrived & ~left & (radius < np.inf).all(0)
             if not going.any():
                 break

@@ -1,5 +1,6 @@
 """Membership of a tube's set: a point is in the set within, or its disturbed orbits are followed until they are."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,7 @@ from certify.problem.observables import Lift
 from certify.problem.work import Work
 
 _STRIDE = 4  # steps between tests against the core
+_MANY = 128  # tubes, whose step takes about twice as long as that of one
 
 
 class TubeWalk:
@@ -71,32 +73,38 @@ class TubeWalk:
     def _arrived(self, step: int, _: Columns, there: Zonotopes) -> Mask:
         inside = np.zeros(there.number, dtype=bool)
         if step == self._tube.steps or (step and step % self._stride == 0):
-            try:
-                return self._in_inner(there) if self._tube.inner.pull_back else self._in_core(there)
-            except TooLarge:
-                pass
+            likely = self._seems_within(np.clip(there.centre, there.low, there.high))
+            with suppress(TooLarge):
+                inside[likely] = self._all_in_inner(here := there.part(likely)) or self._in_inner(here)
         return inside
 
-    def _in_core(self, zonotopes: Zonotopes) -> Mask:
-        return np.asarray((self._rows.ranges(zonotopes).high <= 0).all(0))
+    def _all_in_inner(self, here: Zonotopes) -> bool:
+        """Tubes gather as they settle, so one box about them all may do."""
+        if here.number < _MANY:
+            return False
+        box = Zonotopes.from_boxes(here.low.min(1, keepdims=True), here.high.max(1, keepdims=True))
+        return bool(self._in_inner(box.widened(max(here.generators.shape[2], len(here.low)))).all())
 
-    def _in_inner(self, zonotopes: Zonotopes) -> Mask:
+    def _in_inner(self, here: Zonotopes) -> Mask:
         """A tightened set takes undisturbed steps of its own."""
-        inside, active = np.zeros(zonotopes.number, dtype=bool), np.flatnonzero(self._seems_within(zonotopes.centre))
-        here, calm = zonotopes.part(active), self._calm
-        calm.generators = max(here.generators.shape[2], len(calm.stepper.moving))
+        inside, active, symbols = np.zeros(here.number, dtype=bool), np.arange(here.number), here.generators.shape[2]
         for step, shifts in enumerate(self._inner.rounded_shifts):
             if step % (2 * _STRIDE) == 0 and len(active):
                 inside[active] = there = self._in_core(here)
                 here, active = here.part(~there), active[~there]
             if not len(active):
-                return inside
-            here, conditions, going = calm.step(here)
+                break
+            self._calm.generators = max(symbols, len(self._calm.stepper.moving))
+            here, conditions, going = self._calm.step(here)
             going &= (conditions.high[: len(shifts)] < -shifts).all(0)  # strictly, so that their rounding cannot matter
             if not going.all():
                 here, active = here.part(going), active[going]
-        inside[active] = self._in_core(here)
+        if len(active):
+            inside[active] = self._in_core(here)
         return inside
+
+    def _in_core(self, zonotopes: Zonotopes) -> Mask:
+        return np.asarray((self._rows.ranges(zonotopes).high <= 0).all(0))
 
     @cached_property
     def _rows(self) -> Forms:
