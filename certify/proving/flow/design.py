@@ -36,7 +36,7 @@ AT_KINKS = 10  # times the error that is accepted. It falls only with the square
 KINKED_PARTS = 16  # at most, unless the field is stiff
 OVERESTIMATE = 2  # of a defect, by its cover
 MISSED, TRIES = 5, 3  # times the error that is wanted: a scheme that is worth refining
-LOSS = 0.004  # of the orbits, that the margin of one limit may cost
+LOSS, FEW_LIMITS = 0.004, 4  # of the orbits, that the margin of one limit may cost. More limits share that of so many
 INTERVALS = (1, 2, 4, 8, 16, 32)
 BULGE = 1.5  # times what samples show: a margin that a small cover proves
 NEAR = 0.05  # of a limit's range: a path that stays further from it needs no margin
@@ -210,7 +210,8 @@ class _Design:
         values = Floats.of(flow.graph, [each.node for each in flow.watched])(self.orbits.reshape(variables, -1))
         rooms = -np.nan_to_num(values, nan=-np.inf, neginf=-np.inf).reshape(-1, steps, count).max(1)
         ranges = self._ranges(flow)
-        found = np.quantile(np.minimum(rooms, ranges[:, None]), self.demand.loss, axis=1)
+        loss = self.demand.loss * FEW_LIMITS / max(len(rooms), FEW_LIMITS)
+        found = np.quantile(np.minimum(rooms, ranges[:, None]), loss, axis=1)
         if not self.demand.loss:
             passing = Floats.of(flow.graph, [each.node for each in flow.watched])(self.between)
             found = np.fmin(found, -passing.max(1)) / 4
