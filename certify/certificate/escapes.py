@@ -75,7 +75,7 @@ class Escapes:
             if due.all() or not self._orbits:
                 break
             tried, here = tried[~due], self._orbits.after(here.part(~due) if due.any() else here, step)
-            if not (defined := (here.low <= here.high).all(0)).all():
+            if not (defined := np.asarray((here.low <= here.high).all(0))).all():
                 tried, here = tried[defined], here.part(defined)
         reached = np.isfinite(last).all((0, 1))
         left[reached] = self._allowed.on_balls(*last[:, :, reached])[1]

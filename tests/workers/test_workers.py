@@ -12,11 +12,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from checker.test_returning_forgeries import sheared
 from commands import certify as command
 from proved import proved
 
 import certify
 from certify import examples
+from certify.checker.claims import check_document
+from certify.checker.document import read_document
 from certify.covers.adaptive import find_cover
 from certify.covers.budget import Budget
 from certify.covers.subdivision import BLOCK
@@ -110,6 +113,33 @@ def cluster():
         yield client
 
 
+@pytest.fixture(params=["cores", "cluster"])
+def shared(request, monkeypatch):
+    """Work that is all done elsewhere, and the answers that come back."""
+    monkeypatch.setattr("certify.workers.working.WORTH_SHARING", 0)
+    scheduler = request.getfixturevalue("cluster").scheduler.address if request.param == "cluster" else None
+    answers = []
+    with working(None, 2, scheduler) as work:
+        yield work._replace(map=lambda *task: (answers.append(each) or each for each in work.map(*task))), answers
+
+
+def test_workers_share_the_tubes_of_a_large_cover(shared):
+    (work, answers), cover = shared, " ".join(["s0"] * 2047 + ["k2"] * 2048)
+    check_document(read_document(json.dumps(sheared(cover))), work)
+    assert answers == [[True] * 1024] * 2
+    with pytest.raises(certify.Rejected, match="miss core 0 at step 1"):
+        check_document(read_document(json.dumps(sheared(cover[:-1] + "1"))), work)
+    assert answers[2:] == [[True] * 1024, [True] * 1023 + [False], [False]]
+
+
+@pytest.mark.parametrize("shared", ["cluster"], indirect=True)
+@pytest.mark.parametrize("name", ["initial", "tube_decay"])
+def test_workers_follow_the_tubes_of_other_claims(shared, name):
+    work, answers = shared
+    check_document(read_document((Path(__file__).parents[1] / f"checker/stored/{name}.v3.json").read_text()), work)
+    assert any(each and set(each) == {True} for each in answers)
+
+
 def killing_a_worker(work, client, after):
     """The same work, except that one worker is killed outright once some results are in."""
     victim, seen = next(iter(client.run(os.getpid).values())), []
@@ -132,9 +162,6 @@ def test_a_cluster_redoes_the_search_of_a_killed_worker(cluster, alone):
 
 
 def test_a_cluster_still_finds_a_false_leaf_after_a_worker_is_killed(cluster, many_leaves):
-    from certify.checker.claims import check_document
-    from certify.checker.document import read_document
-
     cluster.wait_for_workers(2)
     with working(None, None, cluster.scheduler.address) as work:
         troubled, seen = killing_a_worker(work, cluster, after=2)
