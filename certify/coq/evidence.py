@@ -206,9 +206,9 @@ class Evidence:
             gap, sides = read_gap(self._system, proof["gap"]).node, []
             nodes = flattened(graph, [node, *branch.known])
             for key, row in (("below", gap), ("above", graph.combine([(-1, gap)]))):
-                side, (goal, *rest) = script.branch(), on_side(graph, nodes, row, strict=key == "below")
+                side, (goal, *rows) = script.branch(), on_side(graph, nodes, row, strict=key == "below")
                 self._in_branch(
-                    _Branch(side, [*rest, row], [*branch.rows, (side.latest, row)]), claim, goal, proof[key]
+                    _Branch(side, [*rows, row], [*branch.rows, (side.latest, row)]), claim, goal, proof[key]
                 )
                 sides.append(side.steps)
             return script.add(f"Cases {claim} {self._own(gap)}\n    {sides[0]}\n    {sides[1]}")
@@ -228,8 +228,10 @@ class Evidence:
         multipliers = linear(self._multipliers(proof, branch.facts))
         if rule != "direct":
             return script.add(f"Algebra {claim} {multipliers}")
-        tree, rows = self._trees[fields.index(proof["cover"], len(self._trees))], [*self._domain_facts, *branch.facts]
-        return script.cover([f"({claim}, {multipliers}, None)"], 1, tree, rows, last=False)
+        tree = self._trees[fields.index(proof["cover"], len(self._trees))]
+        return script.cover(
+            [f"({claim}, {multipliers}, None)"], 1, tree, [*self._domain_facts, *branch.facts], last=False
+        )
 
     def _quantity(self, node: int) -> int:
         if node not in self.nodes:
