@@ -8,6 +8,7 @@ from math import comb, prod
 from typing import Any, NamedTuple
 
 from certify.checker import fields
+from certify.checker.enclosing.branches import SWITCHES
 from certify.checker.enclosing.intervals import Interval, exact, fraction
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.checker.kinds.row_proof import KEYS
@@ -203,15 +204,7 @@ class Evidence:
         graph, script = self._system.graph, branch.script
         rule = _rule(proof, RULES, *_ROW_RULES, "empty", "corners")
         if rule == "cases":
-            gap, sides = read_gap(self._system, proof["gap"]).node, []
-            nodes = flattened(graph, [node, *branch.known])
-            for key, row in (("below", gap), ("above", graph.combine([(-1, gap)]))):
-                side, (goal, *rows) = script.branch(), on_side(graph, nodes, row, strict=key == "below")
-                self._in_branch(
-                    _Branch(side, [*rows, row], [*branch.rows, (side.latest, row)]), claim, goal, proof[key]
-                )
-                sides.append(side.steps)
-            return script.add(f"Cases {claim} {self._own(gap)}\n    {sides[0]}\n    {sides[1]}")
+            return self._cases(branch, claim, node, proof)
         if rule == "empty":
             absurd, goal = linear([], 1), graph.constant(1)
             if proof["row"] is not None:
@@ -228,10 +221,21 @@ class Evidence:
         multipliers = linear(self._multipliers(proof, branch.facts))
         if rule != "direct":
             return script.add(f"Algebra {claim} {multipliers}")
-        tree = self._trees[fields.index(proof["cover"], len(self._trees))]
-        return script.cover(
-            [f"({claim}, {multipliers}, None)"], 1, tree, [*self._domain_facts, *branch.facts], last=False
-        )
+        tree, rows = self._trees[fields.index(proof["cover"], len(self._trees))], [*self._domain_facts, *branch.facts]
+        return script.cover([f"({claim}, {multipliers}, None)"], 1, tree, rows, last=False)
+
+    def _cases(self, branch: _Branch, claim: str, node: int, proof: Any) -> int:
+        graph, gap, sides = self._system.graph, read_gap(self._system, proof["gap"]).node, []
+        smooth = [each for each in self._calls([node, *branch.known]) if graph.nodes[each].op not in SWITCHES]
+        nodes = flattened(graph, [node, *branch.known, *smooth])
+        for key, row in (("below", gap), ("above", graph.combine([(-1, gap)]))):
+            side, (goal, *rest) = branch.script.branch(), on_side(graph, nodes, row, strict=key == "below")
+            rows, calls = rest[: len(branch.known)], list(filter(graph.variables, rest[len(branch.known) :]))
+            if len(set(calls)) < len(calls):
+                raise BeyondReach("cases that make two calls of a function the same")
+            self._in_branch(_Branch(side, [*rows, row], [*branch.rows, (side.latest, row)]), claim, goal, proof[key])
+            sides.append(side.steps)
+        return branch.script.add(f"Cases {claim} {self._own(gap)}\n    {sides[0]}\n    {sides[1]}")
 
     def _quantity(self, node: int) -> int:
         if node not in self.nodes:

@@ -85,6 +85,11 @@ AFFINE_IN_W = [
     *("in a tube's core", "in a tightened set"),
 ]
 FALSE_CASES = ("false", "the other branch", "a gap that is off", "corners")
+FOLDED = [  # each is x + 0.5 where x < 0.5, and 1 elsewhere
+    "min(x + 0.5, 1) + (min(x, 0.5) - x)/max(x, 0.5)*max(0.5 - x, 0)",
+    "1 + min(x - 0.5, 0)/(8*max(x, 0.5)^3)",
+    "min(x + 0.5, 1) + where(x > 0, min(x, 0.5) + max(x, 0.5), x + 0.5) - x - 0.5",
+]
 FALSE_RETURNS = [
     *("no step", "later than K", "a gap in the tree", "outside X at the end", "undefined on the way", "an empty core"),
     *("a larger disturbance", "a disturbance that changes", "the other branch of a jump", "a witness beyond X"),
@@ -179,11 +184,13 @@ def format_3():
 
     true = [disc("x/2"), disc("abs(x)/2 + max(x, 0.1)/9"), (STORED / "contraction.v2.json").read_text("utf-8")]
     true += [offsets.HONEST, *branches.VALID.values(), factored("min(x, 0.5) - 0.5*x/(1 + x)")]
+    true += [branches.upper(dynamics, branches.STOP) for dynamics in FOLDED]
     limits = [limited.CASES[name] for name in AFFINE_IN_W]
     true += [written(text.format(bound)) for _, written, text, bound, _ in limits]
     yield "balls, offsets, cases and limits with w", together(map(exported, true)), None
     yield "braking", exported(proved("braking").text), None
     false = [disc("1.2*x^3"), disc("x/2 + 0.6"), disc("x/2 + where(x >= 0, 0.6, 0)")]
+    false += [branches.upper(f"{dynamics} + 1e-30", branches.STOP) for dynamics in FOLDED]
     false += [factored(f"min(x, 0.5) - {loss}") for loss in ("1.01*x/(1 + x)", "0.5*x/(1 + x) - 1e-30")]
     false += [written(text.format(bound)) for _, written, text, _, bound in limits]
     false += [each for name, (_, each) in branches.FORGERIES.items() if name.startswith(FALSE_CASES)]

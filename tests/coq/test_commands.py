@@ -106,6 +106,7 @@ def test_nothing_is_written_for_a_refusal(written, options, status, message, sav
         (changed(DIRECT, "covers.0", "s0 b n3"), "the token 'n3'"),
         (changed(DISTURBED, "set.pull_back", 1), "pulled-back"),
         (factored("x*cos(min(x, 0.5))"), "the rule 'factor' within cases that rewrite"),
+        (factored("x + sin(min(x, 0.5)) - sin(x)"), "cases that make two calls of a function the same"),
         (segment(scalar("x/2*x^(x - x)")), "the exponent 'x - x'"),
         (changed(segment(scalar("sinh(" * 40 + "x" + ")" * 40)), "/version", 2), "an expression that is so long"),
     ],

@@ -29,11 +29,25 @@ Definition branch (g : graph) (row : polynomial) (strict : bool) (n : node) : op
   | None => None
   end.
 
+(** What is left of a node once a branch has made an argument constant, or the two sides of a jump equal. *)
+Definition folded (plain : polynomial -> polynomial) (n : node) : option polynomial :=
+  let given i (p : Exact.t -> polynomial) := match plain (symbol i) with Const c => Some (p c) | _ => None end in
+  match n with
+  | Call Inv i => given i (fun c => Const (Exact.inv c))
+  | Power i k => given i (fun c => Const (Exact.pow c (Pos.to_nat k)))
+  | Product i j => match given i (fun c => scale c (symbol j)) with
+                   | None => given j (fun c => scale c (symbol i)) | found => found
+                   end
+  | Select _ i j => if same (plain (symbol i)) (plain (symbol j)) then Some (symbol i) else None
+  | _ => None
+  end.
+
 (** From the inside outward, since a gap may hold other kinks. *)
 Definition on_one_side (g : graph) (row : polynomial) (strict : bool) : graph :=
-  let row := multiply_out g [] row in
+  let row := multiply_out g [] row in let depth := fuel g in
+  let simpler g n := match branch g row strict n with None => folded (expand (as_sum g) depth) n | found => found end in
   Pos.peano_rect _ g (fun i g =>
-    match match Map.find i (nodes g) with Some n => branch g row strict n | None => None end with
+    match match Map.find i (nodes g) with Some n => simpler g n | None => None end with
     | Some p => Graph (Map.add i (Sum p) (nodes g)) (users g) (unused g)
     | None => g
     end) (unused g).
@@ -66,15 +80,31 @@ Section Soundness.
       (destruct strict; [intros chosen; apply (taken false chosen); nra | discriminate]).
   Qed.
 
+  Lemma folded_sound plain n p : (forall q, value z (plain q) = value z q) -> folded plain n = Some p ->
+    node_value z n = value z p.
+  Proof.
+    intros keeps.
+    assert (at_node : forall i, z i = value z (plain (symbol i))) by (intros; now rewrite keeps, value_symbol).
+    destruct n as [| |i j|i k|[] i| |test i j]; try discriminate; cbn [folded node_value applied].
+    - generalize (at_node i), (at_node j). destruct (plain (symbol i)); [|destruct (plain (symbol j))];
+        intros I J [= <-]; rewrite value_scale, value_symbol; [now rewrite I | rewrite J; apply Rmult_comm].
+    - rewrite at_node. destruct (plain _); intros [= <-]. symmetry. apply Exact.real_pow.
+    - rewrite at_node. destruct (plain _); intros [= <-]. symmetry. apply Exact.real_inv.
+    - destruct (same _ _) eqn:equal; intros [= <-]. apply (same_sound z) in equal.
+      rewrite <- !at_node in equal. rewrite value_symbol. now destruct (Rle_dec _ _).
+  Qed.
+
   Theorem solves_on_one_side g row : solves z g -> holds row -> solves z (on_one_side g row strict).
   Proof.
-    unfold on_one_side. intros solved side.
+    unfold on_one_side. generalize (fuel g). intros depth solved side.
     assert (plain : holds (multiply_out g [] row)) by (unfold holds; now rewrite value_multiply_out).
     induction (unused g) as [|i IH] using Pos.peano_ind; [exact solved|]. rewrite Pos.peano_rect_succ.
-    destruct (Map.find i _) as [n|] eqn:found; [destruct (branch _ _ _ n) as [p|] eqn:taken|]; try exact IH.
-    intros j m. cbn [nodes]. destruct (Pos.eq_dec j i) as [->|other]; [rewrite Map.gss | rewrite Map.gso by exact other;
-      apply IH].
-    intros [= <-]. rewrite (IH _ _ found). exact (branch_sound _ _ _ _ IH plain taken).
+    set (h := Pos.peano_rect _ _ _ _) in *. clearbody h. destruct (Map.find i _) as [n|] eqn:found; [|exact IH].
+    destruct (match branch _ _ _ n with None => _ | _ => _ end) as [p|] eqn:simpler; [|exact IH].
+    intros j m. cbn [nodes]. destruct (Pos.eq_dec j i) as [->|other]; [|rewrite Map.gso by exact other; apply IH].
+    rewrite Map.gss. intros [= <-]. rewrite (IH _ _ found). destruct (branch _ _ _ n) eqn:taken.
+    - apply (branch_sound h _ _ _ IH plain). congruence.
+    - revert simpler. apply folded_sound. intros q. now apply value_sums.
   Qed.
 End Soundness.
 #[global] Opaque on_one_side.

@@ -345,11 +345,14 @@ Section Operations.
 
   Context (g : graph) (solved : solves z g).
 
-  Lemma value_collect p : value (collect g p) = value p.
+  Lemma value_sums depth p : value (expand (as_sum g) depth p) = value p.
   Proof.
     apply value_expand. intros i d. unfold as_sum. destruct (Map.find _ _) as [[]|] eqn:found; intros [= <-].
     apply (solved _ _ found).
   Qed.
+
+  Lemma value_collect p : value (collect g p) = value p.
+  Proof. apply value_sums. Qed.
 
   Lemma value_multiply_out closed p : value (multiply_out g closed p) = value p.
   Proof.
