@@ -63,8 +63,11 @@ HELD = {"definitions": 'a = "w*x"\nb = "w*x"', "discretize": 'method = "exact"\n
     [
         ("x/2", {"constraints": 'c = "x + 0*sqrt(x + 2 - w) <= 1"'}),
         ("-x", {"constraints": 'c = "a - b <= 0.01"', **HELD}),
+        ("x/2 + 0*x^w", {}),
+        ("x/2", {"definitions": 'n = "w + 1"\nunused = "x^n"'}),
+        ("x/2", {"constraints": 'c = "x + 0*x^w <= 1"'}),
     ],
-    ids=["on where a limit is defined", "within a step"],
+    ids=["on where a limit is defined", "within a step", "as an exponent", "of a definition", "of a constraint"],
 )
 def test_a_disturbance_may_act_though_no_value_of_the_map_shows_it(rate, tables):
     calm = certify.run(problem("x = [-1, 1]", f'x = "{rate}"', parameters="w = 0", **tables), jobs=1)
