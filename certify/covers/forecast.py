@@ -4,21 +4,29 @@ import math
 
 import numpy as np
 
-from certify.covers.adaptive import BoundsTest, Enclosed
+from certify.covers.adaptive import BoundsTest, Enclosed, NotCovered
 from certify.covers.budget import Budget
-from certify.covers.subdivision import Boxes, Turn, subdivide
+from certify.covers.subdivision import Boxes, Turn, chosen, subdivide
 from certify.problem.work import Work
+from certify.sets.obstacles import Cause
 
-FOLLOWED = 200  # open boxes of each level, which stand for all the others
+FOLLOWED = 400  # open boxes of each level, which stand for all the others
 
 
 def forecast(test: BoundsTest, most: float, work: Work) -> float:
-    """Knuth's estimate of the size of a tree. It is infinite as soon as it passes `most`."""
+    """Knuth's estimate of the size of a tree. It is infinite as soon as it passes `most`.
+
+    Raises `NotCovered` at a counterexample.
+    """
     leaves = weight = 1.0
 
     def thinning(boxes: Boxes, found: Enclosed, room: int) -> Turn:
         nonlocal leaves, weight
         open_ = np.flatnonzero((found.reason == 0) & ~(found.defined & test.within(found.low, found.high)))
+        failing = open_[(found.in_domain & ~test.within(found.at_centre, found.at_centre))[open_]]
+        if len(failing):
+            low, high = test.place(chosen(boxes, failing[:1]))
+            raise NotCovered(Cause.VIOLATED, "a bound fails", (low / 2 + high / 2)[:, 0])
         leaves += weight * len(open_)
         if leaves > most or (found.side[open_] < 0).any():
             leaves = math.inf

@@ -3,7 +3,7 @@ import math
 import pytest
 from problem_texts import system_of
 
-from certify.covers.adaptive import BoundsTest, cover_by, nonpositive
+from certify.covers.adaptive import BoundsTest, NotCovered, cover_by, nonpositive
 from certify.covers.budget import Budget
 from certify.covers.forecast import forecast
 from certify.problem.work import Work
@@ -23,5 +23,8 @@ def test_a_forecast_is_near_the_size_of_the_cover():
     assert forecast(ring("1e-6"), math.inf, Work()) == pytest.approx(leaves, rel=0.3)
 
 
-def test_a_cover_that_cannot_close_is_given_up():
-    assert forecast(ring("-0.01"), 1e9, Work()) == math.inf
+def test_a_cover_that_is_too_large_or_cannot_close_is_given_up():
+    assert forecast(ring("1e-6"), 100, Work()) == math.inf
+    with pytest.raises(NotCovered) as failure:
+        forecast(ring("-0.01"), 1e9, Work())
+    assert abs((failure.value.point**2).sum() - 0.5) < 0.23

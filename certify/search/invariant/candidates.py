@@ -52,6 +52,7 @@ class Candidate(ABC):
     effort: float  # breaks ties: the smaller is tried first
     most_pull_back: int = limits.PULL_BACK  # it may change while the core is proved
     premium: float = 0.0  # a share of it: short of the goal, a shallower set that is so much smaller is preferred
+    to_beat: float = 0.0  # samples, set before its proof: if it shrinks to fewer, a proved set is better
     safe: bool = False  # whether its proof is cheap and all but sure. The first such is proved at once, as a floor
 
     @abstractmethod

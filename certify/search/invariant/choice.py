@@ -33,6 +33,7 @@ DEEPEST_DISTURBED = 12  # of a lift, which cannot be pulled back then; deeper on
 PLATEAU = 0.003  # a share too small to be worth more depth, where the goal is out of reach
 ROBUST_PLATEAU = 0.008  # the same with disturbances, where a step of depth takes a far larger cover
 CONTENT = (NEARLY, 0.95, 0.5)  # of the goal, with disturbances: enough after 0, 1 and 2 depths that gained nothing
+BARREN = 4  # depths at which no core holds a sample, after which only one that returns is likely to
 WORTH_A_PROOF = 0.8  # of a proved set's depth: a candidate that holds no more must be as shallow as this
 DESIGNED = 0.08  # of the horizon: cores are designed up to this depth, and only pulled back beyond it
 LONG_TRIES = 3  # cores of one kind with too many rows, after which that kind is given up
@@ -148,7 +149,7 @@ class Chooser:
                     while best := self._prove_best(within=following if tier is self.tiers[-1] else depth + 0.25):
                         yield self._take(best)
                 self._leads.append(lead := self._lead(depth, []))
-                self.work.progress(f"depth {depth}: the best candidate may hold {lead:.1%} of the sample")
+                self.work.progress(f"depth {depth}: the best candidate may hold about {lead:.1%} of the sample")
                 if self._deeper_is_needless():
                     break
             self._settle_for_less()
@@ -174,8 +175,10 @@ class Chooser:
         """Deep lifts with disturbances take long to design and to prove, and beyond the plane seldom do better."""
         if self.aim.max_depth is not None or not self.sample.system.disturbances:
             return False
-        if len(self.sample.system.states) > 2 and any(entry.candidate.premium for entry in self._entries):
-            return True
+        if len(self.sample.system.states) > 2:
+            barren = self.aim.may_return and len(self._leads) >= BARREN and not any(self._leads)
+            if barren or any(entry.candidate.premium for entry in self._entries):
+                return True
         stalls = sum(lead + PLATEAU > self._leads[-1] for lead in self._leads[-len(CONTENT) : -1])
         # A coverage that the user named is given up only on a whole plateau.
         patient = self.aim.coverage is not None and stalls < len(CONTENT) - 1
@@ -234,13 +237,16 @@ class Chooser:
         """Take a closer look at a candidate or, after that, prove it."""
         if entry.examined:
             depth = entry.standing()[1]
-            self.work.progress(f"proving a set of depth {depth} that would hold {self._share(entry.held(depth)):.1%}")
+            share = self._share(entry.held(depth))
+            self.work.progress(f"proving a set of depth {depth} that would hold about {share:.1%}")
             self._prove(entry)
         else:
             entry.examined = True
             entry.use(entry.candidate.holds_closely)
 
     def _prove(self, entry: _Entry) -> bool:
+        proved = (each for each in self._entries if each.core)
+        entry.candidate.to_beat = max(((1 - each.candidate.premium) * each.standing()[0] for each in proved), default=0)
         try:
             entry.core = self._short_enough(entry.candidate, entry.candidate.prove())
         except OutOfTime:

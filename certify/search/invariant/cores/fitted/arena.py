@@ -21,6 +21,7 @@ LATEST = 2000  # steps
 FEW_ORBITS = 200  # that are followed so far, unless the window is to lie about them
 SETTLED_PADDING = 0.1  # of the sample's extent, about where the orbits settle
 BRAKING = 10  # no row may be approached faster than so many times its distance, per radius of travel
+GENTLE_BRAKING = 3  # the same, where a cover cannot afford to trace the faces of X
 CLEARANCE = 3e-3  # of a row's range, per radius of travel: by so much it must hold at the next step
 DRAWS = 4000  # of the window, for each state
 BISECTIONS = 16  # which bring a draw onto an edge of X
@@ -50,6 +51,7 @@ class Arena:
         self._excess = Floats.of(system.graph, self._rows)
         self._step = Floats.of(system.graph, [*system.successor, *system.guards])
         self.settled = settled
+        self.gentle = self.size > 2 and bool(system.disturbances)  # whether the cover is so dear that it comes first
 
     def _window(self, room: Array, most_faces: int) -> list[Row]:
         """Narrow `low` and `high` by the faces that cut off most, and return these as rows."""
@@ -70,7 +72,7 @@ class Arena:
         self._ranges = np.ptp(self._excess(self._inner), axis=1, keepdims=True)
         pairs = self.paired(np.hstack([self.draws(count, 3 * OVERSHOOT), self.draws(count)]))
         cutting = ~self._invariant_faces(pairs)[:, None]
-        self.multipliers = cutting * max(1 - BRAKING * self.pace, 0)
+        self.multipliers = cutting * max(1 - (GENTLE_BRAKING if self.gentle else BRAKING) * self.pace, 0)
         self._clearance = cutting * CLEARANCE * self.pace * self._ranges
         self.exits = pairs[:, self.step(pairs)[1]]
         drawn = self.draws(DRAWS)

@@ -28,6 +28,7 @@ ANCHORS, ANCHOR_PRICE = 200, 0.005  # points where orbits end up, which keep the
 GIVING_UP = 2  # how fast a safe point loses its weight as B rises there, so that the objective is nearly the volume
 CAREFUL, BRISK, HASTY = 0.15, 0.34, 0.5  # paces of the shaping; the first while the conditions conflict
 MOST_MENDING_ROUNDS = 14
+SCOURINGS, HUNTS_A_STATE = 5, 2  # rounds before a proof; and the hunts in each, for each state beyond two
 ENOUGH = 0.5  # of a margin: the most that a hunt may find missing in a finished fit
 YIELDING, LEAST_MARGIN = 0.7, 0.05  # the factor on a margin that cannot be had, and on all: less is too hard to prove
 STRIDES = (0.05, 0.03, 0.015, 0.007, 0.003)  # of the window, by which hunters climb
@@ -104,6 +105,14 @@ class Barrier:
             self._refit()
         return False
 
+    def scour(self) -> None:
+        """Hunt much harder. Beyond the plane, one hunt often misses a spot on an edge of X, at which a cover swells."""
+        for _ in range(SCOURINGS):
+            if max(self._hunt(cornered=True) for _ in range(HUNTS_A_STATE * (self.arena.size - 2))) < ENOUGH:
+                return
+            self._refit()
+            self.mend()
+
     def _between(self, ends: tuple[float, float]) -> float:
         return float(ends[0] * (ends[1] / ends[0]) ** self._progress)
 
@@ -131,13 +140,15 @@ class Barrier:
         rising = np.where(exits, np.inf, (after * self(successors) - before * now) / self.margin)
         return 1 + np.minimum(-now / self._outside, rising)
 
-    def _hunt(self) -> float:
+    def _hunt(self, *, cornered: bool = False) -> float:
         """Add pairs that lack some margin to the cuts, and return the worst shortfall."""
         arena, count = self.arena, self._hunters
         arena.sample.work.tick()
-        states = arena.draws(6 * count, OVERSHOOT)
+        states = arena.draws(6 * count, OVERSHOOT * (arena.rng.uniform(1, 5) if cornered else 1))
         if (inside := self(states) <= 0).any() and not inside.all():
             inner, outer = (arena.some(states[:, side], 3 * count) for side in (inside, ~inside))
+            if cornered:  # so that the edge is met on the same faces
+                outer = np.where((inner == arena.low[:, None]) | (inner == arena.high[:, None]), inner, outer)
             edge = last_inside(lambda each: self(each) <= 0, inner, outer, bisections=10)
             states = np.hstack([states, edge[:, arena.holds(edge)]])
         exits = arena.exits[:, np.argsort(self(arena.exits[: arena.size]))[: count // 2]]

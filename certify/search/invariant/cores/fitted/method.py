@@ -1,28 +1,30 @@
 """A fitted core: X cut by one polynomial inequality. It has depth 0, and needs no equilibrium."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from certify.arithmetic.floats import Array, short
 from certify.checker.kinds.rows import RowSet
-from certify.covers.adaptive import BoundsTest, nonpositive
+from certify.covers.adaptive import Bounds, BoundsTest
 from certify.covers.budget import Budget
 from certify.covers.forecast import forecast
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE, ZERO
-from certify.problem.observables import Lift, Observable, Row
-from certify.proving.direct import prove_invariant
+from certify.problem.observables import Observable, Row
+from certify.proving.direct import DirectProof, prove_invariant
 from certify.proving.evidence import Invariance
+from certify.proving.subject import Subject
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method
 from certify.search.invariant.cores.fitted.arena import Arena
 from certify.search.invariant.cores.fitted.barrier import BRISK, CAREFUL, HASTY, Barrier, Recipe
 from certify.search.invariant.resting import on_a_line
-from certify.sets.constants import disturbance_root
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.polytope import Multipliers
+from certify.sets.region import Region
 
 # In the plane a cover can trace the set's edge. Beyond it, κ must be nearly constant, so that the cover need not.
 TRACING = Recipe(degree=12, stiffness=3e-7, margin=0.2, rise=1.0, gains=(1.0, 8.0))
@@ -37,6 +39,7 @@ RECIPES = {
 }
 BUDGETS = {1: Budget(1e8), 2: Budget(8e8), 3: Budget(30e8), 4: Budget(35e8)}  # 1e8 is about a second
 FORESEEN = 0.7  # of the budget: a forecast may well be short by the rest
+THRIFTY = 0.4  # of it, for the first two fits in a gentle arena, where a little volume saves many leaves
 FORESIGHT = 8  # see `Budget`
 HEAD_START = (0, 1) * 3  # a level of few boxes costs as much as one of a hundred
 HOPELESS = 100  # times the budget, beyond which a forecast is not followed
@@ -49,6 +52,11 @@ SETTLED_ENOUGH = 0.985  # of the goal: with a core that reaches so much, none is
 ON_A_LINE = 0.75  # the same where orbits end on a line, as a polynomial has no margin where its edge meets that
 LONG = 4  # a depth at which other cores have many rows
 FEWEST_SAFE = 20  # points, below which there is nothing to fit
+
+
+def _flattened(recipe: Recipe) -> Recipe:
+    """With κ nearer still to 1, the goal holds further out, which saves two leaves in three. It needs a small W."""
+    return recipe._replace(margin=0.12, rise=0.08, gains=(0.3, 0.12))
 
 
 def best_fit(arena: Arena, recipes: Sequence[Recipe], first_try: Recipe | None, pace: float = BRISK) -> Barrier | None:
@@ -77,12 +85,32 @@ def best_fit(arena: Arena, recipes: Sequence[Recipe], first_try: Recipe | None, 
     return None
 
 
+class Overdraft(Obstacle):
+    def __init__(self, excess: float) -> None:
+        super().__init__(Cause.BUDGET, "the cover of a fitted polynomial would pass its budget")
+        self.excess = excess  # the cover that is foreseen, over what the budget allows
+
+
+class ForeseenProof(DirectProof):
+    """It starts no cover that is foreseen to cost more than `most`."""
+
+    def __init__(self, subject: Subject, region: Region, most: Budget) -> None:
+        super().__init__(subject, region)
+        self._most = most
+
+    def _test(self, goals: Sequence[int], bounds: Bounds, sizes: Array) -> BoundsTest:
+        test, work = super()._test(goals, bounds, sizes), self.subject.work
+        most = self._most.leaves(test.cost, work.effort)
+        if (leaves := forecast(test, HOPELESS * most, work)) > most:
+            raise Overdraft(min(leaves / most, HOPELESS))
+        return test
+
+
 class FittedCandidate(Candidate):
     depth, effort = 0, 20.0
 
     def __init__(self, arena: Arena, barrier: Barrier | None) -> None:
         self.arena, self.barrier, self.sample = arena, barrier, arena.sample
-        self._excess = 0.0  # the last cover that was foreseen, in budgets
 
     def holds(self, points: Array) -> Array:
         return self.barrier.holds(points) if self.barrier else np.zeros(points.shape[1], bool)
@@ -92,11 +120,15 @@ class FittedCandidate(Candidate):
         if not barrier:
             raise Obstacle(Cause.OTHER, "no polynomial was found that cuts off every orbit that leaves")
         for attempt in range(ATTEMPTS):
+            if self.arena.size > 2:
+                barrier.scour()
             description, multipliers = self._description(barrier), self._multipliers(barrier)
             try:
                 return Core(
                     description,
-                    self._evidence(description, multipliers),
+                    self._evidence(
+                        description, multipliers, THRIFTY if self.arena.gentle and attempt < 2 else FORESEEN
+                    ),
                     f"fitted polynomial of degree {barrier.basis.degree}",
                 )
             except Obstacle as obstacle:
@@ -104,18 +136,20 @@ class FittedCandidate(Candidate):
             if attempt == ATTEMPTS - 1 or (failure.point is None and failure.cause is not Cause.BUDGET):
                 break
             work.progress(f"fitting again, since {failure}")
-            if not (barrier.smooth(max(self._excess, 2)) if failure.point is None else barrier.mend(failure.point)):
+            saving = max(failure.excess, 2) if isinstance(failure, Overdraft) else 2
+            refitted = barrier.smooth(saving) if failure.point is None else barrier.mend(failure.point)
+            if not refitted or barrier.holds(self.sample.points).sum() < self.to_beat:
                 break
         raise failure
 
-    def _evidence(self, description: RowSet, multipliers: dict[int, Multipliers]) -> Invariance:
+    def _evidence(self, description: RowSet, multipliers: dict[int, Multipliers], foreseen: float) -> Invariance:
         """In the plane a forecast costs about as much as the usual cover, so that is tried first."""
         arena, system, budget = self.arena, self.sample.system, BUDGETS[self.arena.size]
         seeds = np.hstack([arena.late[:, :100], arena.safe])
 
-        def proof(budget: Budget) -> Invariance:
+        def proof(budget: Budget, start: Callable[[Subject, Region], DirectProof] = DirectProof) -> Invariance:
             last = len(description.rows) - 1
-            return prove_invariant(system, description, seeds, budget, self.sample.work, multipliers, last)
+            return prove_invariant(system, description, seeds, budget, self.sample.work, multipliers, last, start)
 
         if arena.size <= 2:
             try:
@@ -123,10 +157,7 @@ class FittedCandidate(Candidate):
             except Obstacle as failure:
                 if failure.cause is not Cause.BUDGET:
                     raise
-        self._excess = self._overdraft(description, multipliers)
-        if self._excess > 1:
-            raise Obstacle(Cause.BUDGET, "the cover of a fitted polynomial would pass its budget")
-        return proof(budget)
+        return proof(budget, partial(ForeseenProof, most=budget.share(foreseen)))
 
     def _description(self, barrier: Barrier) -> RowSet:
         observables, rows = self.arena.description.observables, self.arena.description.rows
@@ -138,17 +169,6 @@ class FittedCandidate(Candidate):
         """Each row's on itself, for which the fit has allowed. Without them a cover is many times larger."""
         own = enumerate([*self.arena.multipliers[:, 0], barrier.multiplier])
         return {row: {row: short(weight, (1 - weight) / 100, math.floor)} for row, weight in own if weight}
-
-    def _overdraft(self, description: RowSet, multipliers: dict[int, Multipliers]) -> float:
-        """The cover that is foreseen for the polynomial's row, over what the budget allows."""
-        system, work, last = self.sample.system, self.sample.work, len(description.rows) - 1
-        lift = Lift(system, description.observables)
-        rows, later = list(map(lift.excess, description.rows)), lift.excess(description.rows[last], after_step=True)
-        goal = system.graph.combine([(ONE, later), (-multipliers[last][last], rows[last])])
-        root = [*self.arena.box, *disturbance_root(system)]
-        test = BoundsTest(system.graph, root, rows, [goal], nonpositive(1))
-        most = FORESEEN * BUDGETS[self.arena.size].leaves(test.cost, work.effort)
-        return min(forecast(test, HOPELESS * most, work) / most, HOPELESS)
 
 
 class FittedMethod(Method):
@@ -188,5 +208,7 @@ class FittedMethod(Method):
             # Elsewhere the cover or the pull-back costs far more than the fit, and gains from a careful one.
             hurried = self.size == 2 and self.sample.system.disturbances and self.aim.max_depth is None
             first_try, pace = (QUICK, BRISK) if hurried else (None, CAREFUL)
+            if arena.gentle:
+                recipes = [_flattened(recipes[0]), *recipes]
             some = arena.safe.shape[1] >= FEWEST_SAFE
             yield FittedCandidate(arena, best_fit(arena, recipes, first_try, pace) if some else None)
