@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from certify.arithmetic.floats import Array, short
 from certify.certificate.kinds.tube import TubeWalk
 from certify.certificate.membership import Membership
 from certify.checker.enclosing.stepper import Stepper
+from certify.checker.fast.forms import Zonotopes
 from certify.checker.fast.zonotopes import NEVER
 from certify.checker.kinds.certified_set import MarginSet
 from certify.checker.kinds.joined import Joined
@@ -22,16 +23,26 @@ from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import samples_sought
 from certify.search.invariant.choice import Choice
-from certify.search.invariant.cores.returning.frames import GENERATORS, best_hints
+from certify.search.invariant.cores.returning.frames import GENERATORS, Hints, best_hints
 from certify.search.invariant.cores.returning.rests import rest_at
 from certify.search.invariant.cores.returning.search import returning_set
 
 PROBES, FEW_PROBES = 500, 100  # beyond the core: to choose the steps, and to advise a tube
 TIME_CONSTANTS = 12  # of the slowest mode, after which a tube that has not landed hardly will
+NEARBY = 400  # steps that tell the best frame, where the core is large and tubes land soon
+SETTLED = 0.05  # of the scale: so near the equilibrium, a tube may be in a returning core
 UNHURRIED = 200  # steps, where no equilibrium tells the rate
 WORTH_ADVICE, WORTH_A_TUBE, WORTH_CORES = 0.1, 0.04, 0.02  # of the maximal robust set
 
 Notes = dict[str, str]
+
+
+class Missed(NamedTuple):
+    """The probes whose tubes did not land, in this frame and within so many steps."""
+
+    points: Array
+    frame: Array
+    steps: int
 
 
 def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choice, Notes]:
@@ -40,17 +51,20 @@ def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choic
     if aim.smallest or core is None or not choice.description.has_margins or not (aim.tube or disturbed):
         return choice, {}
     robust, best = robust_share(sample) * samples_sought(sample), choice
+    missed: Missed | None = None
     if not (aim.tube or sample.system.own_disturbances or aim.max_rows is not None or aim.fixed or aim.observables):
         return _past_the_remainder(sample, choice, core, aim, robust)
     if not aim.tube and choice.held >= (1 - WORTH_ADVICE) * robust:
         return choice, {}
     try:
         if disturbed:
-            best = _in_tube(sample, choice, core, aim.max_depth, PROBES if aim.tube else FEW_PROBES)
+            best, missed = _in_tube(sample, choice, core, aim.max_depth, PROBES if aim.tube else FEW_PROBES)
         # A terminal cost needs every orbit to reach the core.
         if aim.tube and aim.may_return and not sample.system.cost and best.held < (1 - WORTH_CORES) * robust:
-            joined = _joined(sample, choice, core, aim.max_depth)
-            best = joined if joined.held > best.held + WORTH_CORES / 2 * robust else best
+            worth = WORTH_CORES / 2 * robust
+            if missed is None or _savable(sample, missed) * (sample.count - best.held) > worth:
+                joined = _joined(sample, choice, core, aim.max_depth)
+                best = joined if joined.held > best.held + worth else best
     except OutOfTime:
         return (best, {"tube": "cut short, as the time limit was reached"}) if aim.tube else (choice, {})
     if aim.tube:
@@ -65,7 +79,7 @@ def _past_the_remainder(
     """Only its remainder keeps the set of an undisturbed flow from being pulled back. A tube does that in its place."""
     if choice.held < min((1 - WORTH_A_TUBE) * robust, (aim.coverage or 1) * sample.count):
         with suppress(OutOfTime):
-            best = _in_tube(sample, choice, core, aim.max_depth, PROBES)
+            best, _ = _in_tube(sample, choice, core, aim.max_depth, PROBES)
             if best.held > choice.held + WORTH_CORES * robust:
                 share = choice.held / best.held
                 return best, {"margins": f"`export` writes those of the core, which is about {share:.0%} of this set"}
@@ -76,33 +90,55 @@ def _beyond(sample: MaximalSetSample, core: MarginSet) -> Array:
     return sample.points[:, ~Membership(sample.system, core).in_floats()(sample.points)]
 
 
-def _in_tube(sample: MaximalSetSample, choice: Choice, core: MarginSet, max_depth: int | None, probes: int) -> Choice:
+def _in_tube(
+    sample: MaximalSetSample, choice: Choice, core: MarginSet, max_depth: int | None, probes: int
+) -> tuple[Choice, Missed | None]:
     """The choice itself, if no tube lands in it from beyond."""
     beyond, attractor = _beyond(sample, core), sample.attractor
     steps = sample.last_exit + (math.ceil(TIME_CONSTANTS / (1 - attractor.rate)) if attractor else UNHURRIED)
     steps = min(steps, (limits.PULL_BACK if max_depth is None else max_depth) - core.depth)
     if steps < 1 or not beyond.size:
-        return choice
+        return choice, None
     sample.work.progress("following tubes from beyond the set")
     try:
         with np.errstate(all="ignore"):
-            weight = _weight(sample)
+            frame = _frame(sample, NEARBY if 2 * choice.held > sample.count else None)
+            weight = tuple(tuple(map(short, row, 1e-4 / abs(frame).sum(1))) for row in np.linalg.inv(frame))
             landings = TubeWalk(sample.system, Tube(core, steps, weight), sample.work).landings(beyond[:, :probes])
     except TooLarge:
-        return choice
+        return choice, None
     if (landings == NEVER).all():
-        return choice
+        return choice, None
     held = sample.count - math.ceil(beyond.shape[1] * (landings == NEVER).mean())
     tube, tried = Tube(core, int(landings.max()), weight), sample.count * len(landings) // beyond.shape[1]
-    return Choice(choice.core._replace(description=tube), 0, held, tried)
+    return Choice(choice.core._replace(description=tube), 0, held, tried), Missed(
+        beyond[:, :probes][:, landings == NEVER], frame, steps
+    )
 
 
-def _weight(sample: MaximalSetSample) -> tuple[tuple[Fraction, ...], ...]:
-    """The inverse of the frame in which tubes stay narrow."""
+def _frame(sample: MaximalSetSample, most_steps: int | None) -> Array:
+    """That in which tubes stay narrow, for so many steps or for ever."""
     frame, stepper = np.diag(sample.scale), Stepper.of(sample.system)
     if sample.attractor and (rest := rest_at(sample, stepper.moving, sample.centre[:, None])):
+        rest = rest._replace(start=rest.start._replace(steps=min(rest.start.steps, most_steps or rest.start.steps)))
         frame[np.ix_(stepper.moving, stepper.moving)] = best_hints(sample, stepper, rest, GENERATORS[:1]).frame
-    return tuple(tuple(map(short, row, 1e-4 / abs(frame).sum(1))) for row in np.linalg.inv(frame))
+    return frame
+
+
+def _savable(sample: MaximalSetSample, missed: Missed) -> float:
+    """At most this share of those points would reach a returning core: the others' tubes burst on the way to any."""
+    if not sample.attractor or len(sample.fastest) < sample.count or sample.system.constant_states:
+        return 1.0
+
+    def settled(_: int, __: Array, there: Zonotopes) -> Array:
+        return np.asarray((abs(there.centre.T - sample.centre) < SETTLED * sample.scale).all(1))
+
+    points = missed.points[:, :FEW_PROBES]
+    try:
+        tubes = Hints.of(missed.frame, GENERATORS[-1]).tubes(Stepper.of(sample.system), sample.work)
+        return float((tubes.follow(Zonotopes.from_boxes(points, points), missed.steps, settled) != NEVER).mean())
+    except TooLarge:
+        return 1.0
 
 
 def _joined(sample: MaximalSetSample, choice: Choice, core: MarginSet, max_depth: int | None) -> Choice:
