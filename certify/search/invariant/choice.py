@@ -17,7 +17,7 @@ from certify.arithmetic.floats import Array
 from certify.certificate.membership import Membership
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.checker.kinds.pulled_back import pulled_back
-from certify.dynamics.adversary import robust_share
+from certify.dynamics.adversary import pace, robust_share
 from certify.dynamics.horizon import kept_step
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
@@ -33,7 +33,7 @@ DEEPEST_DISTURBED = 12  # of a lift, which cannot be pulled back then; deeper on
 PLATEAU = 0.003  # a share too small to be worth more depth, where the goal is out of reach
 ROBUST_PLATEAU = 0.008  # the same with disturbances, where a step of depth takes a far larger cover
 CONTENT = (NEARLY, 0.95, 0.5)  # of the goal, with disturbances: enough after 0, 1 and 2 depths that gained nothing
-BARREN = 4  # depths at which no core holds a sample, after which only one that returns is likely to
+BARREN = 4  # depths without a gain: more will bring none, if no core holds a sample or the steps are short
 WORTH_A_PROOF = 0.8  # of a proved set's depth: a candidate that holds no more must be as shallow as this
 DESIGNED = 0.08  # of the horizon: cores are designed up to this depth, and only pulled back beyond it
 LONG_TRIES = 3  # cores of one kind with too many rows, after which that kind is given up
@@ -176,8 +176,9 @@ class Chooser:
         if self.aim.max_depth is not None or not self.sample.system.disturbances:
             return False
         if len(self.sample.system.states) > 2:
-            barren = self.aim.may_return and len(self._leads) >= BARREN and not any(self._leads)
-            if barren or any(entry.candidate.premium for entry in self._entries):
+            stuck = len(self._leads) >= BARREN and self._leads[-1] < self._leads[-BARREN] + PLATEAU
+            barren = stuck and (not self._leads[-1] or pace(self.sample) * self.deepest < 1)
+            if (barren and self.aim.may_return) or any(entry.candidate.premium for entry in self._entries):
                 return True
         stalls = sum(lead + PLATEAU > self._leads[-1] for lead in self._leads[-len(CONTENT) : -1])
         # A coverage that the user named is given up only on a whole plateau.

@@ -8,14 +8,18 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, short
 from certify.checker.enclosing.stepper import MOST_GENERATORS, Stepper
+from certify.checker.fast.forms import Zonotopes
 from certify.checker.fast.zonotopes import Tubes
 from certify.dynamics.attractors import lyapunov_matrix
 from certify.dynamics.maximal_set import MaximalSetSample
+from certify.problem.errors import TooLarge
 from certify.problem.work import Work
 from certify.search.invariant.cores.returning.designs import DIGITS, after
 from certify.search.invariant.cores.returning.rests import Rest
 
 GENERATORS = (10, 25, 60)  # for each state, and for two more
+LAST_RESORT = 200  # of them. Each step adds some, so a short step can need so many
+WORTH_MORE_PROBES = 0.2  # of the probes that were missed, which other hints must save
 ROUNDNESS = 0.01  # of a frame's spread, that does not come from the disturbances
 NARROW, WIDE = 1.25, 1.5  # times the linearised tube: up to these, no other frame is tried, and no more generators
 WORTH_MORE = 0.85  # of the width, to which more generators must bring it
@@ -46,6 +50,8 @@ def best_hints(sample: MaximalSetSample, stepper: Stepper, rest: Rest, counts: S
     frames = [scale[:, None] * each for each in _frames(rest)]
     best, least = Hints.of(frames[0], counts[0]), np.inf
     for count in counts if linear else ():
+        if count == LAST_RESORT and (least < np.inf or rest.start.steps < count):
+            break
         widths = []
         for frame in frames:
             tubes = Hints.of(frame, count).tubes(stepper, sample.work)
@@ -59,6 +65,41 @@ def best_hints(sample: MaximalSetSample, stepper: Stepper, rest: Rest, counts: S
         elif least < np.inf:
             break
         if least <= WIDE:
+            break
+    return best
+
+
+def better_hints(
+    sample: MaximalSetSample, hints: Hints, rest: Rest | None, missed: Array, steps: int, wanted: float
+) -> Hints | None:
+    """With the fewest more generators that let this share of the `missed` points' tubes last for so many steps.
+
+    Far from the rest, the slope is another, as where an input saturates. So the frame is chosen again, too.
+    """
+    stepper = Stepper.of(sample.system)
+
+    def lasting(hints: Hints, points: Array) -> Array:
+        last = np.zeros(points.shape[1])
+
+        def never(step: int, numbers: Array, _: Zonotopes) -> Array:
+            last[numbers] = step
+            return np.zeros(len(numbers), bool)
+
+        hints.tubes(stepper, sample.work).follow(Zonotopes.from_boxes(points, points), steps, never)
+        return last
+
+    if rest:
+        frames = (Hints.of(sample.scale[stepper.moving, None] * each, GENERATORS[0]) for each in _frames(rest))
+        hints = hints._replace(frame=max(frames, key=lambda each: lasting(each, missed).sum()).frame)
+    best, least, bursting = None, (1 - WORTH_MORE_PROBES) * missed.shape[1], missed
+    for count in (each for each in (*GENERATORS, LAST_RESORT) if each > hints.each):
+        try:
+            bursting = bursting[:, lasting(hints._replace(each=count), bursting) < steps]
+        except TooLarge:
+            break
+        if bursting.shape[1] <= least:
+            best, least = hints._replace(each=count), bursting.shape[1] - 1
+        if bursting.shape[1] <= (1 - wanted) * missed.shape[1]:
             break
     return best
 

@@ -1,6 +1,7 @@
 """The search for a returning set: a core for each attractor, and then the steps in which the sample reaches one."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -12,7 +13,7 @@ from certify.checker.fast.zonotopes import NEVER
 from certify.checker.kinds.parallelotopes import Core as Parallelotope
 from certify.checker.kinds.returning import Returning
 from certify.covers.budget import Budget, more_effort, tube_cost
-from certify.dynamics.adversary import robust_share
+from certify.dynamics.adversary import robust_samples, robust_share
 from certify.dynamics.census import EQUILIBRIUM, PERIODIC, LimitSet
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.constants import approximate
@@ -24,7 +25,7 @@ from certify.search.invariant.cores.returning import sections
 from certify.search.invariant.cores.returning.covering import Proved, prove
 from certify.search.invariant.cores.returning.designs import Design, first_to_return
 from certify.search.invariant.cores.returning.families import Family
-from certify.search.invariant.cores.returning.frames import GENERATORS, Hints, best_hints
+from certify.search.invariant.cores.returning.frames import GENERATORS, LAST_RESORT, Hints, best_hints, better_hints
 from certify.search.invariant.cores.returning.rests import Rest, ladders, rest_at
 from certify.sets.obstacles import Cause, Obstacle
 
@@ -33,6 +34,7 @@ SECTIONS = 3  # that are covered, for one attractor
 NEGLIGIBLE = 0.002  # of the sample
 PROBING, FEWEST_PROBES, MOST_PROBES = 1e9, 100, 600  # coefficients for the probes, and their number
 ENOUGH = 0.95  # of the estimated robust set: with less, more generators are tried
+MISSED_PROBES = 16  # that tell how many more
 LATER = 1.3  # times the steps of the slowest probe, for the states that are slower still
 
 
@@ -41,42 +43,36 @@ def returning_set(sample: MaximalSetSample, max_depth: int | None, sought: Array
     stepper, sought = Stepper.of(sample.system), sample.points if sought is None else sought
     if not sought.size or not stepper.moving:
         raise Undecided("no simulated orbit moves and stays in X")
-    found: list[Choice] = []
-    counts, failure = list(GENERATORS), Undecided()
-    while counts:
-        sample.work.progress("seeking cores that return" + ", with more generators" * bool(found))
+    sample.work.progress("seeking cores that return")
+    with np.errstate(all="ignore"):
         try:
-            with np.errstate(all="ignore"):
-                cores = _Cores(sample, stepper, max_depth, counts)
-                cores.seek()
-                found += [cores.choice(sought)] if cores.proved else []
+            cores = _Cores(sample, stepper, max_depth)
+            cores.seek()
+            if not cores.proved:
+                raise cores.failure
+            found, landed = cores.choice(sought)
         except TooLarge as error:
-            failure = Undecided(f"the problem is too large for tubes: {error}")
-            break
-        except OutOfTime:
-            if found:
-                break
-            raise
-        failure = cores.failure
+            raise Undecided(f"the problem is too large for tubes: {error}") from None
         # Only disturbances crowd a tube with generators.
-        if (
-            not found
-            or not stepper.disturbances
-            or found[-1].held >= ENOUGH * robust_share(sample) * samples_sought(sample)
-        ):
-            break
-        counts = [] if len(found) > 1 else [each for each in counts if each > cores.hints.each]
-    if not found:
-        raise failure
-    return max(found, key=lambda choice: choice.held)
+        if stepper.disturbances:
+            with suppress(TooLarge, OutOfTime):
+                if hints := cores.better_hints(found, sought[:, : len(landed)], landed):
+                    sample.work.progress("seeking cores that return, with more generators")
+                    cores = _Cores(sample, stepper, max_depth, hints)
+                    cores.seek()
+                    if cores.proved and (other := cores.choice(sought)[0]).held > found.held:
+                        return other
+    return found
 
 
 class _Cores:
-    """Those that are proved so far. All share the hints of the first."""
+    """Those that are proved so far. All share the hints of the first, unless some are `given`."""
 
-    def __init__(self, sample: MaximalSetSample, stepper: Stepper, max_depth: int | None, counts: list[int]) -> None:
+    def __init__(
+        self, sample: MaximalSetSample, stepper: Stepper, max_depth: int | None, given: Hints | None = None
+    ) -> None:
         self.sample, self.stepper, self.deepest = sample, stepper, MOST_STEPS if max_depth is None else max_depth
-        self.counts = counts
+        self._given = given
         self.proved: list[Proved] = []
         self.failure = Obstacle(Cause.EMPTY, "the orbits settle nowhere that attracts those near it")
         self._patience = 0  # the most steps that a design was given
@@ -85,9 +81,11 @@ class _Cores:
     def _tune(self, rest: Rest | None) -> None:
         sample, stepper = self.sample, self.stepper
         if not self.proved:
-            plain = Hints.of(np.diag(sample.scale[stepper.moving]), self.counts[0])
-            self.hints = best_hints(sample, stepper, rest, self.counts) if rest else plain
-            self.tubes = self.hints.tubes(stepper, sample.work)
+            if rest and not self._given:
+                self.hints = best_hints(sample, stepper, rest, (*GENERATORS, LAST_RESORT))
+            else:
+                self.hints = self._given or Hints.of(np.diag(sample.scale[stepper.moving]), GENERATORS[0])
+            self._rest, self.tubes = rest, self.hints.tubes(stepper, sample.work)
 
     def seek(self) -> None:
         if self.stepper.constant:
@@ -153,7 +151,8 @@ class _Cores:
     def _reached(self, point: Array) -> bool:
         return bool(self.proved) and self._landings(point, self._patience)[0] != NEVER
 
-    def choice(self, sought: Array) -> Choice:
+    def choice(self, sought: Array) -> tuple[Choice, Array]:
+        """With the steps at which the first of those points land."""
         sample = self.sample
         sample.work.progress("following tubes from the sample to the cores")
         cost = self._patience * tube_cost(self.stepper, self.tubes.generators)
@@ -163,7 +162,22 @@ class _Cores:
         evidence = Returns(self._witness(self.proved[0].core), [each.cover for each in self.proved])
         core = Core(self._set(steps), evidence, "returning core" + "s" * (len(self.proved) > 1))
         held = sample.count - math.ceil(sought.shape[1] * (landed == NEVER).mean())
-        return Choice(core, 0, held, sample.count * len(landed) // sought.shape[1])
+        return Choice(core, 0, held, sample.count * len(landed) // sought.shape[1]), landed
+
+    def better_hints(self, found: Choice, probes: Array, landed: Array) -> Hints | None:
+        """None if the set is large enough, or if no others promise a larger one."""
+        sample, missed = self.sample, landed == NEVER
+        lacking = ENOUGH * robust_share(sample) * samples_sought(sample) - found.held
+        if lacking <= 0:
+            return None
+        # No tube can help a point that the disturbances do drive out.
+        doomed = sample.points[:, np.flatnonzero(~robust_samples(sample))]
+        hopeful = probes[:, missed & ~np.isin(probes, doomed).all(0)][:, :MISSED_PROBES]
+        if not hopeful.size:
+            return None
+        steps = self._patience if missed.all() else max(int(np.median(landed[~missed])), sample.last_exit)
+        wanted = lacking / (lacking + (1 - ENOUGH) * robust_share(sample) * samples_sought(sample))
+        return better_hints(sample, self.hints, self._rest, hopeful, steps, (1 + wanted) / 2)
 
     def _witness(self, core: Parallelotope) -> list[Fraction]:
         """The centre, in the middle of the ranges."""
