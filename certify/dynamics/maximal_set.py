@@ -85,6 +85,13 @@ class MaximalSetSample:
             self.scale = np.where(reach > 0, reach, self.scale)
         self._choose_attractor()
 
+    def inherit(self, wider: "MaximalSetSample", share: float, last_exit: int) -> None:
+        """The given points are this share of a sample of nearly the same map. The others had left X by that step."""
+        self.independent, self.bounded, self.horizon = wider.independent, wider.bounded, wider.horizon
+        self.volume, self.last_exit = wider.volume and share * wider.volume, max(wider.last_exit, last_exit)
+        if not wider.attractors:  # a census would follow every orbit to the horizon
+            self.limit_sets = wider.limit_sets
+
     def _with_slack(self) -> System:
         """No float meets an equation, so the limits that make X flat get a little room."""
         graph, limits = self.system.graph, list(self.system.limits)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
 from math import factorial
 
 from certify.problem.derivatives import along, slope_guards
@@ -46,17 +47,19 @@ class Path:
         self._rates = {index: graph.multiply(length, field.derivative[index]) for index in self.moving}
         start = {index: graph.variable(index) for index in self.moving}
         self._terms = [start, *(self._taylor() if self.smooth else self._heun())]
+        # Every limit asks for the same times. The points are shared, so nobody may change one.
+        self.at, self.between = cache(self._at), cache(self._between)
         self._starts, end = [start], self._within_part(graph.constant(1))
         for _ in range(parts):
             self._starts.append(self._from(self._starts[-1], end))
 
-    def at(self, time: Fraction) -> Point:
+    def _at(self, time: Fraction) -> Point:
         """At this share of the step."""
         part, rest = divmod(time * self.parts, 1)
         start = self._starts[part]
         return self._from(start, self._within_part(self.graph.constant(rest))) if rest else start
 
-    def between(self, first: Fraction, last: Fraction) -> Point:
+    def _between(self, first: Fraction, last: Fraction) -> Point:
         """From one time to another in the same part, as the clock goes from 0 to 1."""
         part, rest = divmod(first * self.parts, 1)
         assert 0 < (last - first) * self.parts <= 1 - rest

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -11,24 +11,28 @@ from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import Simulator
 from certify.certificate.membership import Membership
 from certify.checker.kinds.certified_set import CertifiedSet
-from certify.dynamics.maximal_set import MaximalSetSample
-from certify.dynamics.orbits import LEAVES, fates
+from certify.dynamics.maximal_set import ENDS, MaximalSetSample
+from certify.dynamics.orbits import HORIZON, LEAVES, fates
 from certify.problem.errors import TooLarge, Undecided
 from certify.problem.flow import held_limits
 from certify.problem.model import System
+from certify.problem.paths import switches
 from certify.problem.work import Work
 from certify.proving.flow.standin import Fine, simulated, stiffness, visited, with_held
 from certify.search.aim import Aim, Purpose
-from certify.search.invariant.candidates import Method
+from certify.search.invariant.candidates import Candidate, DepthTarget, Method
 from certify.search.invariant.cores.ellipsoid import RobustEllipsoidMethod
 from certify.search.invariant.cores.fitted.method import FittedMethod
 from certify.search.invariant.cores.lifted.plan import LiftedMethod
 from certify.search.invariant.cores.tightened.method import setting_of
 from certify.search.invariant.diagnosis import explain
+from certify.search.invariant.notes import attractors_text
 from certify.search.invariant.search import serving
 
 DRIFT = 2e-3  # of the set's half extent: what the remainders of all steps together may move a state
 SLOWEST, FASTEST, UNKNOWN = 1e-3, 0.3, 0.02  # of an error's decay in a step
+SETTLING = 5  # time constants, after which an orbit has shown which limits it comes near
+ENOUGH = 0.9  # of the goal: a set that leaves too little for a polynomial to gain
 ORBITS, MOST_STEPS = 1500, 150
 TRIED, MOST_PARTS, TURN = 1000, 120, 0.1  # for the note: points; parts of all steps; what the fastest mode moves in one
 LOOKS = 8  # in a step, to tell which orbits the map gives up needlessly
@@ -46,21 +50,60 @@ def for_maximal_set(system: System, work: Work) -> tuple[MaximalSetSample, float
     points, steps = sample.points, min(sample.last_exit + 10, MOST_STEPS)
     starts = points[:, [*points.argmin(1), *points.argmax(1), *range(min(ORBITS, sample.count))]]
     orbits = visited(sample.simulator, starts, _calm(sample.simulator)[:, None].repeat(steps, axis=1))
-    decay = np.clip(1 - sample.attractor.rate, SLOWEST, FASTEST) if sample.attractor else UNKNOWN
-    mapped, points = MaximalSetSample(as_map(system, Demand(orbits, DRIFT * decay), work), work), points[:, :ORBITS]
-    kept = fates(mapped.simulator, mapped.attractors, points, work, mapped.horizon).attractor != LEAVES
+    decay = _decay(sample)
+    mapped = as_map(system, Demand(orbits, DRIFT * decay), work)
+    # The map is dear to simulate, and its orbits are the flow's. So it is asked only which of those it gives up.
+    horizon = min(2 * sample.last_exit + math.ceil(SETTLING / decay), sample.horizon)
+    fate = fates(Simulator(mapped), sample.attractors, points, work, horizon)
+    kept = fate.attractor != LEAVES
+    if not kept.any():
+        raise Undecided(_too_near(sample))
+    narrowed = MaximalSetSample(mapped, work, given=(points[:, kept], sample.scale))
+    narrowed.inherit(sample, float(kept.mean()), int(fate.time[~kept].max(initial=0)))
     with np.errstate(all="ignore"):
         lost = ~_fails(sample, points[:, ~kept], LOOKS, LOOKS * MOST_PARTS) if not kept.all() else kept[:0]
-    return mapped, float(kept.sum() / max(kept.sum() + lost.sum(), 1))
+    return narrowed, float(kept.sum() / (kept.sum() + lost.sum()))
+
+
+def _decay(sample: MaximalSetSample) -> float:
+    """Of an error, in a step. With constant states, it is that at the steady states where the orbits end."""
+    rate, constant = sample.attractor.rate if sample.attractor else 1, sample.system.constant_states
+    if constant:
+        ends = fates(sample.simulator, [], sample.points[:, :ENDS], sample.work, sample.horizon).last
+        slopes = np.delete(np.delete(sample.simulator.map.jacobian(ends), constant, 1), constant, 2)
+        rate = abs(np.linalg.eigvals(np.nan_to_num(slopes))).max(initial=0) or 1
+    return float(np.clip(1 - rate, SLOWEST, FASTEST)) if rate < 1 else UNKNOWN
+
+
+def _too_near(sample: MaximalSetSample) -> str:
+    excess = sample.simulator.excess(sample.points)
+    ends = sample.simulator.excess(sample.at(min(sample.horizon, HORIZON))[:, :ENDS])
+    limit = sample.system.limits[int((ends.max(1) / (np.ptp(excess, axis=1) + 1e-300)).argmax())]
+    return (
+        f"the simulated solutions tend to {attractors_text(sample)}, on or too near the limit {limit}. A proof for the "
+        "exact flow needs room there for its remainder: widen that limit, even if no solution can pass it"
+    )
 
 
 def methods_for(sample: MaximalSetSample, aim: Aim) -> Sequence[type[Method]] | None:
-    """Beyond the plane, a large core of this map is too dear for so small a disturbance."""
+    """Beyond the plane, or after many parts, a large core of this map is too dear for so small a disturbance."""
+    system, methods = sample.system, serving(aim.purpose)
     plain = aim.max_depth is None and aim.max_rows is None and aim.purpose is Purpose.MARGINS
-    if plain and len(sample.scale) > 2 and setting_of(sample) and not sample.system.constant_states:
-        dear = (FittedMethod, LiftedMethod, RobustEllipsoidMethod)
-        return [each for each in serving(aim.purpose) if each not in dear]
+    if not plain or not setting_of(sample) or system.constant_states:
+        return None
+    if len(sample.scale) > 2:
+        return [each for each in methods if each not in (FittedMethod, LiftedMethod, RobustEllipsoidMethod)]
+    if system.scheme and system.scheme.parts > 1 and not switches(system.graph, system.field):
+        return [_LateFitted if each is FittedMethod else each for each in methods]
     return None
+
+
+class _LateFitted(FittedMethod):
+    """It waits until the tightened pull-back has fallen short."""
+
+    def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
+        if target.depth > 1 and not target.secured(ENOUGH * target.goal):
+            yield from super().candidates(target)
 
 
 def _calm(simulator: Simulator) -> Array:
