@@ -148,6 +148,8 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
         defects = list(map(_size, fields.items(proof["defects"], size)))
     with at("covers"):
         trees = fields.record(proof["covers"], "slopes", "defects", "limits")
+        own, count = trees["limits"], len(flow.watched)
+        of_limits = [own] * count if isinstance(own, str) else fields.items(own, count)
     sides = [Interval(exact(low), exact(high)) for low, high in scheme.region]
     root = (
         *sides[: len(plain.states)],
@@ -156,7 +158,7 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
         *[Interval(ZERO, ONE)] * 2,
     )
 
-    def cover(name: str, domain: Sequence[int], goals: Sequence[Bound]) -> None:
+    def cover(name: str, tree: Any, domain: Sequence[int], goals: Sequence[Bound]) -> None:
         ends = {goal: (_end(goal[1]), _end(goal[2])) for goal in goals}
         for goal, (low, high) in list(ends.items()):  # no rounded arithmetic would confirm a constant at its bound
             if (value := graph.value(goal[0])) is not None:
@@ -164,14 +166,15 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
                 del ends[goal]
         if ends:
             goal_of_leaves = Goal(graph.program([node for node, *_ in ends]), partial(within, list(ends.values())))
-            check_cover(fields.text(trees[name]), root, Rows(graph.program(domain)), goal_of_leaves, work, name)
+            check_cover(fields.text(tree), root, Rows(graph.program(domain)), goal_of_leaves, work, name)
 
     entries, guards = slopes(flow)
     goals: list[Bound] = [
         (entries[i][j], None if i == j else -bounds[i][j], bounds[i][j]) for i in range(size) for j in range(size)
     ]
     require(all(low is None or low <= 0 for _, low, _ in goals), "slopes", "a bound on a size is negative")
-    cover("slopes", [limit.node for limit in flow.limits], [*goals, *((guard, None, None) for guard in guards)])
+    goals += [(guard, None, None) for guard in guards]
+    cover("slopes", trees["slopes"], [limit.node for limit in flow.limits], goals)
     try:
         needed = errors(flow, bounds, defects)
     except Unknown:
@@ -181,15 +184,14 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
     domain = premises(flow, [watch.intervals for watch in scheme.watches])
     sums, guards = flow.path.defects()
     goals = [(node, None, most) for node, most in zip(sums.values(), defects, strict=True)]
-    cover("defects", domain, [*goals, *((guard, None, None) for guard in guards)])
-    goals = []
-    for limit, (intervals, margin, most) in zip(flow.watched, scheme.watches, strict=True):
+    cover("defects", trees["defects"], domain, [*goals, *((guard, None, None) for guard in guards)])
+    for limit, (intervals, margin, most), tree in zip(flow.watched, scheme.watches, of_limits, strict=True):
         work.tick()
         found, guards = gaps(flow, limit, intervals, remainder)
         met = (graph.apply("min", value, graph.combine([(1, bulge)], -margin)) for value, bulge in found)
-        goals += [(node, None, Fraction(0)) for node in met] + [(guard, None, None) for guard in guards]
+        goals = [(node, None, Fraction(0)) for node in met] + [(guard, None, None) for guard in guards]
         goals += [(node, None, each) for node, each in zip(spreads(flow, limit, intervals), most, strict=True)]
-    cover("limits", domain, goals)
+        cover("limits", tree, domain, goals)
 
 
 def describe(system: System, scheme: Scheme, reach: str | None) -> list[str]:

@@ -76,6 +76,12 @@ def coupled(bound, rate="-y"):
     return top | {"claims": {"initial": claim("k3h", [(0.4, 0.5), (0.5, 0.5)], [0.4, 0.5], 3)}}
 
 
+def with_trees(trees):
+    top = flow()
+    top["flow"]["proof"]["covers"]["limits"] = trees
+    return top
+
+
 def check(top):
     check_document(document := read_document(json.dumps(top)), Work())
     return document
@@ -91,6 +97,7 @@ VALID = {
     "a held jump": loose("u", '[definitions]\nu = "-0.1*sign(x)"', '"u"', region=[["-1", "1"], ["-0.1", "0.1"]]),
     "a coupling": coupled("1"),
     "a coupling that varies": coupled("1.001", "-y^2/2"),
+    "a cover for each limit": with_trees(["b", "s0 b b"]),
     "a disturbance": pushed("0.005"),
     "a held value": holding(),
     "a held value in a side of no width": loose(
@@ -127,6 +134,8 @@ FORGED = {
         ),
         "limits",
     ),
+    "the cover of the first limit": (with_trees(["x0", "b"]), "limits"),
+    "the cover of the last limit": (with_trees(["b", "x0"]), "limits"),
     "the spread": (pushed("0.004"), "limits"),
     "the region as a limit": (flow(region=[["0.35", "1"]]), "tube"),
     "a held value's range as a limit": (holding(("-0.45", "1")), "tube"),
@@ -143,6 +152,7 @@ MALFORMED = {
     "no remainder": flow() | {"flow": flow()["flow"] | {"remainder": {}}},
     "a negative margin": flow(limits=[watch("-1")] * 2),
     "a limit left out": flow(limits=[watch()]),
+    "a cover left out": with_trees(["s0 b b"]),
     "a look left out": holding(spreads=()),
     "an empty region": flow(region=[["1", "-1"]]),
     "a number for a truth": flow(while_in_box=0),

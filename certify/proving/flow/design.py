@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from certify.arithmetic.floats import Array, Floats, short
 from certify.checker.enclosing.intervals import fraction, steps_of
 from certify.checker.enclosing.plans import FREE, bounds_of
 from certify.checker.flow import MOST_PARTS, premises
-from certify.problem.errors import Undecided
+from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.flow import Flow
 from certify.problem.model import System, Variable
 from certify.problem.numbers import write_number
@@ -28,12 +28,14 @@ from certify.sets.sample import box_points
 
 PAD = 0.1  # of the orbits' extent, on each side of the region
 INPUT_PAD = 1.0  # the same for an input, which a filter may want at its bound
+STRIP, STEEPER = 0.04, 3  # of the region: orbits are given up in it, if slopes grow by such a factor towards its face
 KEPT, DRAWS = 2000, 2000  # of the visited states, and of points in the region
 ORDERS = (2, 3, 4, 5, 6, 8)
 COMPOSING = 1.5  # the power of the parts in a map's cost, since enclosures widen with each
 STABLE, RESOLVED = 2.0, 0.7  # how far the fastest mode moves in a part: at most, and for an estimate of the error
 AT_KINKS = 10  # times the error that is accepted. It falls only with the square of the parts there
 KINKED_PARTS = 16  # at most, unless the field is stiff
+FAR_TRIED = 8  # parts, up to which an estimate is repeated with more
 OVERESTIMATE = 2  # of a defect, by its cover
 MISSED, TRIES = 5, 3  # times the error that is wanted: a scheme that is worth refining
 LOSS, FEW_LIMITS = 0.004, 4  # of the orbits, that the margin of one limit may cost. More limits share that of so many
@@ -74,6 +76,16 @@ def require_lipschitz(system: System, work: Work) -> None:
             prove_slopes(flow, np.vstack([points, np.zeros((2, DRAWS))]), work)
 
 
+class _Attempt(NamedTuple):
+    missed: float  # the remainder, in times the error that is wanted
+    flow: Flow
+    seeds: Array
+    margins: Array  # that would do
+    intervals: Sequence[int]
+    defects: Proved
+    remainder: list[Fraction]
+
+
 class _Design:
     def __init__(self, system: System, demand: Demand, work: Work) -> None:
         self.system, self.demand, self.work, self.rng = system, demand, work, np.random.default_rng(26)
@@ -82,11 +94,8 @@ class _Design:
         variables, steps, count = demand.orbits.shape
         states = with_held(system, demand.orbits.reshape(variables, -1))
         self.orbits = np.vstack([states, np.zeros((2, steps * count))]).reshape(-1, steps, count)
-        known = self.orbits.reshape(len(self.orbits), -1)[:, np.isfinite(states).all(0)]
-        if not known.size:
-            raise Undecided("no simulated solution of the differential equation starts within the limits")
-        extremes = known[:, np.append(known.argmin(1), known.argmax(1))]
-        self.points = np.hstack([extremes, known[:, self.rng.permutation(known.shape[1])[:KEPT]]])
+        self.points, self.walls = self._some_points(), list[tuple[int, int, Fraction]]()
+        self._keep_clear()
         self.smooth = not switches(system.graph, system.field)
         speed = stiffness(system, self.points[:, -200:])
         self.fewest = max(math.ceil(speed / STABLE), 1)
@@ -100,6 +109,36 @@ class _Design:
         self.between = np.hstack([self.points, times[:, within]])
         self.region = self._region(self.between)
 
+    def _some_points(self) -> Array:
+        known = self.orbits.reshape(len(self.orbits), -1)
+        if not (known := known[:, np.isfinite(known).all(0)]).size:
+            raise Undecided("no simulated solution of the differential equation starts within the limits")
+        extremes = known[:, np.append(known.argmin(1), known.argmax(1))]
+        return np.hstack([extremes, known[:, self.rng.permutation(known.shape[1])[:KEPT]]])
+
+    def _keep_clear(self) -> None:
+        """Walls off a face of the region at which the slopes blow up, as those of a tank do when it is empty."""
+        system, (low, high) = self.system, as_columns(self._region(self.points))
+        field, size, widths = Floats.of(system.graph, system.field.derivative), len(system.states), high - low
+
+        def steep(index: int, place: float, inner: float) -> bool:
+            slopes = []
+            for value in (place, inner):
+                points = self.points[:, -200:].copy()
+                points[index] = value
+                slopes.append((abs(field.jacobian(points, size)[:, :, index]) / (widths[:size] + 1e-300)).max())
+            return bool(np.isfinite(slopes[1]) and not slopes[0] <= STEEPER * slopes[1])
+
+        for index, (side, sign) in product(moving_states(system.graph, system.field), enumerate((-1, 1))):
+            face, reach = (low, high)[side][index], np.fmax.reduce(sign * self.orbits[index], axis=0)
+            clear = ~(reach > sign * face - STRIP * widths[index]) | (not self.demand.loss)
+            if clear.mean() > 0.5 and steep(index, face, last := sign * np.nanmax(reach[clear], initial=-np.inf)):
+                places = [last + (face - last) / 2**halvings for halvings in range(1, 5)]
+                wall = next((each for each in places if not steep(index, each, last)), places[-1])
+                self.walls.append((index, side, short(wall, abs(wall - last) / 10)))
+                self.orbits = self.orbits[:, :, clear]
+                self.points = self._some_points()
+
     def _flow(self, order: int, parts: int) -> Flow:
         return Flow(self.system, Scheme(order, parts, self.region, self.demand.while_in_box))
 
@@ -110,6 +149,9 @@ class _Design:
         for index, state in enumerate(system.states):
             leaves = demand.while_in_box and index not in system.constant_states
             sides.append(self._side(points[index], None if leaves else state, demand.pad))
+        for index, side, wall in self.walls:
+            low, high = sides[index]
+            sides[index] = (low, min(high, wall)) if side else (max(low, wall), high)
         for index, label in zip(field.held, field.labels, strict=True):
             bounded = None if demand.while_in_box else inputs.get(label)
             low, high = self._side(points[index], bounded, INPUT_PAD if bounded else demand.pad)
@@ -159,50 +201,76 @@ class _Design:
         slopes = prove_slopes(flow, self._seeds(flow), self.work)
         scale = np.ptp(as_columns(self.region), axis=0)[moving] / 2
         wanted = self.demand.error * scale * (1 if self.smooth else AT_KINKS)
-        order, parts = self._cheapest(slopes, wanted)
-        for tries_left in reversed(range(TRIES)):
-            flow = self._flow(order, parts)
-            seeds, rooms = self._seeds(flow), self._rooms(flow)
-            intervals, bulges = self._intervals(flow, seeds, rooms)
-            # What a defect of the wanted size does to the errors tells how much less each must be.
-            growth = (as_vector(remainder_for(flow, slopes.bounds, list(map(Fraction, wanted)))) / wanted).max()
-            defects = prove_defects(flow, intervals, seeds, wanted / growth / 2, self.work)
-            remainder = remainder_for(flow, slopes.bounds, defects.bounds)
-            if (missed := (as_vector(remainder) / wanted).max()) < MISSED or not tries_left or not self.smooth:
-                break
-            order, parts = (order + 1, parts) if missed < MISSED**2 else (order, min(2 * parts, MOST_PARTS))
+        _, flow, seeds, margins, intervals, defects, remainder = self._refined(slopes, wanted)
         if not (as_vector(remainder) < scale).all():
             raise Undecided(
                 "the flow's remainder was not bounded closely enough; shorten the step, or narrow the bounds"
             )
-        watches, cover = prove_limits(flow, intervals, remainder, seeds, np.maximum(rooms, BULGE * bulges), self.work)
+        watches, covers = prove_limits(flow, intervals, remainder, seeds, margins, self.work)
         proof = {
             "slopes": [
                 {str(j): write_number(each) for j, each in enumerate(slopes.bounds[i * size :][:size]) if each}
                 for i in range(size)
             ],
             "defects": list(map(write_number, defects.bounds)),
-            "covers": {"slopes": slopes.cover, "defects": defects.cover, "limits": cover},
+            "covers": {"slopes": slopes.cover, "defects": defects.cover, "limits": covers},
         }
         named = {self.system.state_names[index]: each for index, each in zip(moving, remainder, strict=True)}
         return flow.scheme._replace(remainder=named, watches=tuple(watches), proof=proof)
 
+    def _refined(self, slopes: Proved, wanted: Array) -> _Attempt:
+        """A finer path has wider enclosures, and may do worse. The best so far is then kept."""
+        order, parts = self._cheapest(slopes, wanted)
+        best = self._attempt(order, parts, slopes, wanted)
+        for _ in range(TRIES - 1 if self.smooth else 0):
+            if best.missed < MISSED:
+                break
+            order, parts = (order + 1, parts) if best.missed < MISSED**2 else (order, min(2 * parts, MOST_PARTS))
+            try:
+                finer = self._attempt(order, parts, slopes, wanted)
+            except OutOfTime:
+                raise
+            except Undecided:
+                break
+            if not finer.missed < best.missed:
+                break
+            best = finer
+        return best
+
+    def _attempt(self, order: int, parts: int, slopes: Proved, wanted: Array) -> _Attempt:
+        flow = self._flow(order, parts)
+        seeds, rooms = self._seeds(flow), self._rooms(flow)
+        intervals, bulges = self._intervals(flow, seeds, rooms)
+        # What a defect of the wanted size does to the errors tells how much less each must be.
+        growth = (as_vector(remainder_for(flow, slopes.bounds, list(map(Fraction, wanted)))) / wanted).max()
+        defects = prove_defects(flow, intervals, seeds, wanted / growth / 2, self.work)
+        remainder = remainder_for(flow, slopes.bounds, defects.bounds)
+        missed = float((as_vector(remainder) / wanted).max())
+        return _Attempt(missed, flow, seeds, np.maximum(rooms, BULGE * bulges), intervals, defects, remainder)
+
     def _cheapest(self, slopes: Proved, wanted: Array) -> tuple[int, int]:
         """The order and the parts that cost least, among those that seem accurate enough."""
-        found, parts = [], self.fewest
+        found, tried = [], self.resolved
         most = MOST_PARTS if self.smooth else min(max(KINKED_PARTS, 2 * self.resolved), MOST_PARTS)
         for order in ORDERS if self.smooth else [2]:
-            self.work.tick()
-            flow = self._flow(order, self.resolved)
-            defects = Floats.of(flow.graph, list(flow.path.defects()[0].values()))(self._seeds(flow))
-            largest = np.nan_to_num(defects, nan=0, posinf=1e100).max(1) * OVERESTIMATE
-            missed = (as_vector(remainder_for(flow, slopes.bounds, list(map(Fraction, largest)))) / wanted).max()
-            parts = math.ceil(np.clip(self.resolved * missed ** (1 / order), self.fewest, 4 * MOST_PARTS))
-            size = len(flow.graph.needed(flow.path.at(Fraction(1, self.resolved)).values()))
+            flow, parts = self._needed(order, tried, slopes, wanted)
+            # An estimate from parts that reach past a singularity of the solution is far too high.
+            while order > 2 and parts > 2 * tried and 2 * tried <= FAR_TRIED:
+                flow, parts = self._needed(order, tried := 2 * tried, slopes, wanted)
+            size = len(flow.graph.needed(flow.path.at(Fraction(1, tried)).values()))
             found.append((size * parts**COMPOSING, order, min(parts, most)))
             if parts == self.fewest or size * self.fewest**COMPOSING > min(found)[0]:
                 break
         return min(found)[1:]
+
+    def _needed(self, order: int, tried: int, slopes: Proved, wanted: Array) -> tuple[Flow, int]:
+        """How many parts this order needs, by the sampled defects of so many."""
+        self.work.tick()
+        flow = self._flow(order, tried)
+        defects = Floats.of(flow.graph, list(flow.path.defects()[0].values()))(self._seeds(flow))
+        largest = np.nan_to_num(defects, nan=0, posinf=1e100).max(1) * OVERESTIMATE
+        missed = (as_vector(remainder_for(flow, slopes.bounds, list(map(Fraction, largest)))) / wanted).max()
+        return flow, math.ceil(np.clip(tried * missed ** (1 / order), self.fewest, 4 * MOST_PARTS))
 
     def _rooms(self, flow: Flow) -> Array:
         """For each watched limit, a margin that costs few of the orbits."""

@@ -1,9 +1,9 @@
-"""The three covers that prove a scheme. Each gives the least bounds that its budget allows, or ones that will do."""
+"""The covers that prove a scheme. Each gives the least bounds that its budget allows, or ones that will do."""
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from certify.arithmetic.floats import Array
 from certify.checker import flow as obligations
 from certify.checker.enclosing.intervals import PRECISION, Unknown, fraction
 from certify.covers.adaptive import NotCovered
-from certify.covers.budget import Budget
+from certify.covers.budget import Budget, leaf_cost
 from certify.covers.maxima import Goals, MeasureTest, maximise
 from certify.problem.errors import Undecided
 from certify.problem.flow import Flow
@@ -64,11 +64,10 @@ def _steepest(on_diagonal: Array, low: Array, high: Array) -> Array:
     return np.where(on_diagonal, high, np.maximum(high, -low))
 
 
-def _margins(ends: Sequence[int], low: Array, high: Array) -> Array:
-    """From the values and the bulges on all cells, which `ends` shares out among the limits; and then the spreads."""
-    values, bulges, spreads = np.split(high, [ends[-1], 2 * ends[-1]])
-    needed = np.where(values < -1e-3 * (high - low)[: ends[-1]], 0, bulges)
-    return np.vstack([*(needed[first:last].max(0) for first, last in pairwise(ends)), spreads])
+def _margins(cells: int, low: Array, high: Array) -> Array:
+    """One from the values and the bulges on all cells, and then the spreads."""
+    values, bulges, spreads = np.split(high, [cells, 2 * cells])
+    return np.vstack([np.where(values < -1e-3 * (high - low)[:cells], 0, bulges).max(0), spreads])
 
 
 def _above(value: float, unit: float) -> Fraction:
@@ -128,27 +127,34 @@ def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Ar
 
 def prove_limits(
     flow: Flow, intervals: Sequence[int], remainder: Sequence[Fraction], seeds: Array, enough: Array, work: Work
-) -> tuple[list[Watch], str]:
-    """`enough` has a margin for each watched limit that costs hardly anything."""
-    graph, cells, spreads, guards = flow.graph, [], [], []
-    for limit, count in zip(flow.watched, intervals, strict=True):
-        found, own = obligations.gaps(flow, limit, count, remainder)
-        cells.append(found)
-        spreads.append(obligations.spreads(flow, limit, count))
-        guards += own
-    ends, gaps = [0, *accumulate(map(len, cells))], [gap for own in cells for gap in own]
-    felt = {node: unit for own, unit in zip(spreads, enough, strict=True) for node in own if graph.value(node) != 0}
-    nodes = [*(gap.value for gap in gaps), *(gap.bulge for gap in gaps), *felt]
+) -> tuple[list[Watch], list[str]]:
+    """`enough` has a margin for each watched limit that costs hardly anything.
 
-    measure = partial(_margins, ends)
-    goals, units = Goals(nodes, guards, measure), np.append(enough, list(felt.values()))
-    domain = obligations.premises(flow, intervals)
-    upper, cover = _or_undecided(
-        lambda: _bounded(flow, domain, goals, seeds, units, LIMITS, work), "a limit within a step"
-    )
-    bounds = [_above(max(most, 0), unit) for most, unit in zip(upper, units, strict=True)]
-    spread = dict(zip(felt, bounds[len(cells) :], strict=True))
-    return [
-        Watch(count, margin, tuple(spread.get(node, Fraction(0)) for node in own))
-        for count, margin, own in zip(intervals, bounds, spreads, strict=False)
-    ], cover
+    Each limit has a cover of its own. One for all would need the product of their splits.
+    """
+    graph, premises, left = flow.graph, obligations.premises(flow, intervals), LIMITS.operations
+    watches, covers = [], list[str]()
+    for limit, count, unit in zip(flow.watched, intervals, enough, strict=True):
+        gaps, guards = obligations.gaps(flow, limit, count, remainder)
+        spreads = obligations.spreads(flow, limit, count)
+        felt = [node for node in spreads if graph.value(node) != 0]
+        nodes = [*(gap.value for gap in gaps), *(gap.bulge for gap in gaps), *felt]
+        goals, units = Goals(nodes, guards, partial(_margins, len(gaps))), np.full(1 + len(felt), unit)
+        budget = LIMITS._replace(operations=left / math.sqrt(len(intervals) - len(covers)))  # most need far less
+        prove = partial(_bounded, flow, _own_rows(flow, premises, nodes), goals, seeds, units, budget, work)
+        upper, cover = _or_undecided(prove, f"the limit {limit} within a step")
+        margin, *bounds = (_above(max(most, 0), unit) for most in upper)
+        spread = dict(zip(felt, bounds, strict=True))
+        watches.append(Watch(count, margin, tuple(spread.get(node, Fraction(0)) for node in spreads)))
+        covers.append(cover)
+        left = max(left - cover.count(" ") / 2 * leaf_cost(graph, nodes), 0)
+    return watches, covers
+
+
+def _own_rows(flow: Flow, premises: Sequence[int], goals: Sequence[int]) -> list[int]:
+    """The looks of other limits are left idle, where they would cost more than the goals do."""
+    graph = flow.graph
+    if leaf_cost(graph, premises) <= leaf_cost(graph, goals):
+        return list(premises)
+    known = {*graph.needed(goals), *(limit.node for limit in flow.limits)}
+    return [row if row in known else graph.constant(-1) for row in premises]
