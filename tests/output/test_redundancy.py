@@ -55,3 +55,16 @@ def test_a_limit_that_only_a_needle_breaks_stays(tmp_path):
     inside = exported(certificate, tmp_path, "py")(points).max(1) <= 0
     assert inside.tolist() == certificate.contains(points).tolist()
     assert not inside[:2].any()
+
+
+def test_the_states_stay_bounded_where_a_flow_has_a_tighter_limit_for_a_bound(tmp_path):
+    """Within the bounds the constraint implies that limit. Beyond them it holds again, and orbits come back in."""
+    loop = problem(
+        "x = [-1.5, 1.5]; y = [-1, 1]; z = [-1, 1]",
+        'x = "2*y - x"; y = "-y"; z = "-z"',
+        constraints='band = "(x^2 - 1)*(x^2 - 2.4) >= 0"',
+        discretize='method = "exact"\nstep = 0.2',
+    )
+    certificate, points = certify.run(loop, jobs=1), np.outer(np.linspace(-9, 9, 37), [1, 0, 0])
+    assert certificate.depth
+    assert (exported(certificate, tmp_path, "py")(points).max(1) <= 0).tolist() == (abs(points[:, 0]) < 1).tolist()
