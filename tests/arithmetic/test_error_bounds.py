@@ -163,12 +163,13 @@ def test_a_sum_of_balls_weighs_each_centre_and_radius():
     assert tuple(map(float, found)) == pytest.approx((-4, 2.5))
 
 
+@pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(
-    ("gap", "expected"), [((2.0, 1.0), (5, 0.5)), ((-2.0, 1.0), (-3, 0.25)), ((-1.0, 1.0), (-3, 8.75))]
+    ("gap", "expected"), [((0.5, 0.25), (5, 0.5)), ((-2.0, 1.0), (-3, 0.25)), ((-1.0, 1.0), (-3, 8.75))]
 )
-def test_a_jump_takes_one_branch_only_if_its_gap_cannot_be_zero(gap, expected):
-    centre, radius = evaluate("where", gap, (5.0, 0.5), (-3.0, 0.25))
-    assert centre == expected[0]
+def test_a_jump_takes_one_branch_only_if_its_gap_cannot_be_zero(gap, expected, sign):
+    centre, radius = evaluate("where", gap, (sign * 5.0, 0.5), (sign * -3.0, 0.25))
+    assert centre == sign * expected[0]
     assert expected[1] * (1 + 2.0**-51) <= radius <= expected[1] + 1e-9
 
 

@@ -60,10 +60,17 @@ def test_a_wave_pays_for_reducing_its_angle(monkeypatch):
     assert apply("sin", 0, 0) == (-0.125, 0.125)
 
 
+def jump(*args):
+    return Intervals(*args[:2]).evaluate(Step(0, "where", (), 0, None), args)[:, 0].tolist()
+
+
 @pytest.mark.parametrize(("gap", "expected"), [((0, 1), [3, 4]), ((-1, 0), [1, 4]), ((-1, -0.5), [1, 2])])
 def test_a_jump_takes_its_first_branch_at_zero(gap, expected):
-    args = [ends(*gap), ends(3, 4), ends(1, 2)]
-    assert Intervals(*args[:2]).evaluate(Step(0, "where", (), 0, None), args)[:, 0].tolist() == expected
+    assert jump(ends(*gap), ends(3, 4), ends(1, 2)) == expected
+
+
+def test_a_jump_in_doubt_holds_both_branches_whichever_is_higher():
+    assert jump(ends(-1, 1), ends(1, 2), ends(3, 4)) == [1, 4]
 
 
 def test_an_odd_power_keeps_its_sign():

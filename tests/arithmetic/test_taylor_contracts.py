@@ -131,6 +131,11 @@ def test_a_jump_is_its_first_branch_from_zero_on_and_their_mean_where_it_may_be_
     assert found.rows[:, 0] == pytest.approx(rows)
 
 
+def test_a_jump_in_doubt_reaches_as_far_if_its_second_branch_is_the_higher():
+    found = taylor._chosen(model(-1, 1.0), model(-3.0, 3.0), model(5.0, 1.0))
+    assert found.rows[:, 0] == pytest.approx([1, 2, 5])
+
+
 def test_the_reach_of_a_jump_allows_for_underflow(monkeypatch):
     monkeypatch.setattr(taylor, "_blend", lambda *args: args[-1])
     assert taylor._chosen(model(0.0, 1.0), model(0.0, 0.0), model(0.0, 0.0))[1] >= TINY

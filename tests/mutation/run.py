@@ -165,7 +165,7 @@ def main():
     if not mutation.chosen:
         parser.error("no mutant has such a name")
     if not mutation.options.list:
-        unused = [f"-pno:{name}" for name in ("cacheprovider", "logging", "xdist", "threadexception")]
+        unused = [f"-pno:{name}" for name in ("cacheprovider", "faulthandler", "logging", "xdist", "threadexception")]
         words = ["-qq", "-s", "--disable-warnings", "--assert=plain", f"--ignore={OPTIONAL}", *unused]
         if pytest.main([*words, *mutation.options.tests], plugins=[mutation]):
             return 2
