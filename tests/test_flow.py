@@ -92,6 +92,14 @@ def test_reach_decides_for_the_flow():
     assert 0 < refuted.excess <= refuted.point["v"] - 1
 
 
+def test_reach_refutes_what_only_the_map_with_its_remainders_notices():
+    """x = t - t² is 0 at both samples, and 1/4 between them."""
+    held = {"definitions": {"u": "-2*v"}, "rule": {"hold": ["u"]}, "constraints": {"low": "x <= 0.2499"}}
+    refuted = certify.reach(spring("u", 1, initial={"x": 0, "v": 1}, **held), steps=1, jobs=1)
+    assert (refuted.verdict, refuted.limit) == ("refuted", "low")
+    assert 0 < refuted.excess <= Fraction(1, 10_000)
+
+
 @pytest.mark.parametrize(
     ("term", "words"), [("sign(v)", "sign.v. jumps"), ("sqrt(abs(v))", r"sqrt.abs.v.. has no bounded slope")]
 )

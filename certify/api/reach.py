@@ -113,7 +113,7 @@ def reach(
         region = dict(zip(system.state_names, found.region, strict=True))
         return Reach(verdict="undecided", reason=found.reason, law=_law(system), share=found.share, region=region)
     reason = f"every orbit from the initial set is safe {question.words()}"
-    reason += ", under the exact flow and at all times" * system.flows
+    reason += ", under the exact flow and between the samples too" * system.flows
     return Reach(verdict="proved", reason=reason, certificate=found, law=_law(system))
 
 

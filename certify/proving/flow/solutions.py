@@ -65,7 +65,7 @@ def broken(
     limits = held_limits(plain, bounds=not while_in_box)
     later = [] if ends is None else [*(each for each in plain.limits if each.exact), *plain.conditions(ends)]
     with np.errstate(all="ignore"):
-        pairs = _simulated(system, start, plan)
+        pairs = _simulated(plain, start, plan)
         for step, time, place, share in _suspects(plain, pairs, limits, later, last):
             error = float(np.clip(share / SPARE / (step + 1), *ERRORS))
             try:
