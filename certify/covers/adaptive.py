@@ -92,8 +92,11 @@ class BoundsTest:
             if len(rows_at_centre):
                 # Where the goal fails at a centre outside the domain, only exclusion can close the box.
                 depth = np.nan_to_num(rows_at_centre / spread[goals:], nan=-1)
-                hopeless = ~self.within(at_centre, at_centre) & (depth.max(0) > 0)
-                culprit = np.where(hopeless, goals + depth.argmax(0), culprit)
+                row = goals + depth.argmax(0)
+                # So too where it barely holds: halving only the goal's own variables would trace its zeros for ever.
+                own, others = ((boxes.width * self._uses[which].T).max(0) for which in (culprit, row))
+                hopeless = ~self.within(at_centre, at_centre) | (own * LOPSIDED**2 < others)
+                culprit = np.where(hopeless & (depth.max(0) > 0), row, culprit)
             widths = boxes.width * self._uses[culprit].T
             side = best_sides(weights[culprit, :, each].T, spread[culprit, each], widths)
         return Enclosed(

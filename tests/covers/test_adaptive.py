@@ -40,6 +40,12 @@ def test_only_the_variable_that_matters_is_split():
     assert "s1" not in found.tree.written()
 
 
+def test_a_zero_of_the_goal_beyond_the_domain_is_not_traced():
+    """The goal holds at every centre left of its zero, and only halving y shows that the domain is x <= 0.4."""
+    found, _ = cover("x - 0.5 + 1e-20", 0, ["x - 0.6 + (sin(9*y)^2 + cos(9*y)^2)/5"])
+    assert {"s1", "x0"} <= set(found.tree.written().split())
+
+
 def test_a_spike_that_samples_miss_is_found():
     with pytest.raises(NotCovered, match="a bound fails") as failure:
         cover("exp(-1e12*(x - 0.3137)^2)", 0.5)

@@ -126,7 +126,7 @@ def _frame(sample: MaximalSetSample, most_steps: int | None) -> Array:
 
 
 def _savable(sample: MaximalSetSample, missed: Missed) -> float:
-    """At most this share of those points would reach a returning core: the others' tubes burst on the way to any."""
+    """About the largest share of those points that a returning core would save: the others' tubes burst first."""
     if not sample.attractor or len(sample.fastest) < sample.count or sample.system.constant_states:
         return 1.0
 

@@ -11,8 +11,9 @@ from certify.arithmetic.simulation import Simulator
 from certify.dynamics import maximal_set
 from certify.problem.errors import InputError, Undecided
 from certify.problem.reader import read_system
+from certify.problem.work import Work
 from certify.search.invariant import search
-from certify.search.invariant.cores.returning import sections
+from certify.search.invariant.cores.returning import frames, sections
 from certify.search.invariant.cores.tightened.method import TightenedMethod
 
 
@@ -104,6 +105,14 @@ def test_a_failure_names_what_the_tubes_did():
     """Affine forms cannot tell that the two jumps cancel."""
     with pytest.raises(Undecided, match="Nor was a core shown to return: even the tube from where orbits rest"):
         run(problem({"x": "x/2 + 3*sign(w) - 3*sign(w^3) + w"}, 0.1))
+
+
+def test_more_generators_are_asked_for_only_where_they_save_tubes():
+    text = problem({"x": "v", "v": "-sin(x) - 0.5*v + w"}, 0.1, euler(0.1))
+    sample = maximal_set.MaximalSetSample(read_system(text), Work())
+    few, safe, doomed = frames.Hints.of(np.eye(2), 1), np.array([[0.5], [0.0]]), np.array([[1.9], [1.9]])
+    assert frames.better_hints(sample, few, None, safe, 200, 1).each in frames.GENERATORS
+    assert frames.better_hints(sample, few, None, doomed, 200, 1) is None
 
 
 def test_a_tube_run_adds_other_attractors_and_exports_the_set_of_a_default_run(monkeypatch, tmp_path):
