@@ -77,7 +77,6 @@ def _with_remainders(tables: Tables, refinement: Refinement) -> Tables:
         name = f"{state}_remainder"
         while name in taken:
             name += "_"
-        taken.add(name)
         entries.insert(place, (name, [write_number(-size), write_number(size)]))
     return tables | {"disturbances": dict(entries)}
 

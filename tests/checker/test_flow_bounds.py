@@ -7,13 +7,14 @@ import mpmath
 import pytest
 from problem_texts import is_defined, system_of, values_at
 
+from certify.checker import plant
 from certify.checker.enclosing.intervals import fraction
 from certify.checker.flow import errors, gaps, premises, spreads
 from certify.problem.errors import InputError
 from certify.problem.flow import Flow
 from certify.problem.plant import Controller
-from certify.problem.reader import close_loop, reduced
-from certify.problem.scheme import Scheme, Watch
+from certify.problem.reader import close_loop, reduced, refined
+from certify.problem.scheme import Refinement, Scheme, Watch
 
 WIDE, W = (F(-9), F(9)), {"w": [0, 2]}
 
@@ -136,8 +137,8 @@ def test_the_map_is_defined_only_where_its_path_and_its_looks_are():
 
 
 def test_the_plant_of_a_map_steps_under_any_input_and_its_remainder_comes_before_the_noise():
-    plant = system({"x": "u"}, inputs={"u": [-1, 1]}, noise={"x": [-1, 1]})
-    loop = close_loop(plant, Controller({"u": "-x/2"}, {"u": F(0)}))
+    opened = system({"x": "u"}, inputs={"u": [-1, 1]}, noise={"x": [-1, 1]})
+    loop = close_loop(opened, Controller({"u": "-x/2"}, {"u": F(0)}))
     found = mapped(loop, [Watch(1, F(0), ())] * 2)
     assert values_at(found.graph, found.successor, (1, F(1, 16), F(1, 2))) == [F(5, 16)]
     assert values_at(found.graph, found.plant.successor, (1, F(1, 16), F(1, 2), 3)) == [F(65, 16)]
@@ -176,3 +177,28 @@ def test_the_looks_at_a_linear_field_are_plain_sums_under_the_names_of_the_probl
     found = mapped(system({"x": "u"}, ["u"], definitions={"u": "1 - x"}), [Watch(2, F(0), (F(0),))] * 2)
     for limit in found.limits[:4]:
         assert (limit.name, found.graph.nodes[limit.node].args) == ("x", tuple(found.state_nodes))
+
+
+def test_a_remainder_takes_a_name_that_nothing_else_has():
+    problem = system({"x": "x_remainder + x_remainder_"}, disturbances={"x_remainder": [0, 1], "x_remainder_": [0, 1]})
+    found = mapped(problem, [Watch(1, F(0), ())] * 2)
+    assert [each.name for each in found.disturbances] == ["x_remainder", "x_remainder_", "x_remainder__"]
+    assert values_at(found.graph, found.successor, (0, 1, F(1, 2), F(1, 8))) == [F(13, 8)]
+
+
+@pytest.mark.parametrize("parts", [1, 3])
+def test_the_stand_in_for_a_flow_is_rk4_in_parts_and_defined_where_the_field_is_at_the_start(parts):
+    found = refined(system({"x": "0*sqrt(x) - x"}, step=3), Refinement(parts))
+    assert values_at(found.graph, found.successor, [1]) == [{1: F(11, 8), 3: F(3, 8) ** 3}[parts]]
+    assert [is_defined(found.graph, found.guards, [x]) for x in (-1, 1)] == [False, True]
+
+
+@pytest.mark.parametrize(("parts", "merged"), [(1, True), (2, False)])
+def test_the_sums_of_a_stand_in_are_merged_only_in_a_single_part(parts, merged):
+    found = refined(system({"x": "y", "y": "x"}), Refinement(parts))
+    assert (found.graph.nodes[found.successor[0]].args == tuple(found.state_nodes)) == merged
+
+
+def test_no_drift_of_the_target_is_stated_for_the_stand_in():
+    loop = close_loop(system({"x": "u"}, inputs={"u": [-1, 1]}), Controller({"u": "-x"}, {"u": F(0)}))
+    assert plant.describe(loop)[-1] == "The target (x*, u*) is x = 0, u = 0."

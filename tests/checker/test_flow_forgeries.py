@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from checker.samples import failing
+from checker.samples import BY_COVER, failing, segment
 from checker.test_initial_forgeries import claim
 
 from certify.checker import effort
@@ -82,6 +82,11 @@ def with_trees(trees):
     return top
 
 
+def invariant(**changes):
+    text = problem().partition("[initial]")[0]
+    return flow(text, **changes) | {"claims": segment(text, "0.5", successors=BY_COVER, covers=["s0 b b"])["claims"]}
+
+
 def check(top):
     check_document(document := read_document(json.dumps(top)), Work())
     return document
@@ -89,6 +94,7 @@ def check(top):
 
 VALID = {
     "smooth": flow(),
+    "an invariant set": invariant(),
     "in parts": flow(parts=2, defect="0.00005", remainder="0.00005"),
     "a narrower region": flow(region=[["0", "0.6"]], defect="0.00011", remainder="0.00011"),
     "growth": flow(problem("x"), "1", remainder="0.00019"),
@@ -149,6 +155,7 @@ MALFORMED = {
     "no scheme": {key: value for key, value in flow().items() if key != "flow"},
     "another method": flow(problem(method="rk4")),
     "an old version": flow() | {"version": 2},
+    "an old version, with no other new word": invariant() | {"version": 2},
     "no remainder": flow() | {"flow": flow()["flow"] | {"remainder": {}}},
     "a negative margin": flow(limits=[watch("-1")] * 2),
     "a limit left out": flow(limits=[watch()]),
@@ -194,6 +201,19 @@ def test_the_solution_is_promised_only_for_as_long_as_the_claim_reaches():
         [line] = (line for line in statements(check(top)) if "exists" in line)
         assert "only at steps 0 to 3" in line
         assert "at all times" not in line
+
+
+@pytest.mark.parametrize(
+    ("claims", "when"),
+    [
+        (invariant()["claims"], "at all times"),
+        ({"initial": claim("b")}, "at all times"),
+        ({"initial": claim("b", while_in_box=True)}, "only for as long as it stays within"),
+    ],
+)
+def test_a_claim_for_ever_promises_the_solution_at_all_times_unless_it_may_leave_the_box(claims, when):
+    [line] = (line for line in statements(read_document(json.dumps(flow() | {"claims": claims}))) if "exists" in line)
+    assert when in line
 
 
 def test_problems_are_compared_by_field_step_and_what_is_held():

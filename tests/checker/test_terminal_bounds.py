@@ -160,6 +160,16 @@ def test_the_stated_drift_of_a_target_is_the_largest_rounded_up(gap):
     assert steadiness.endswith("|f(x*) − x*| ≤ 1.1 and |law(x*) − u*| ≤ 2.")
 
 
+@pytest.mark.parametrize(
+    ("law", "target", "shown"),
+    [("0", "x_target", False), ("0*sqrt(x_target)", "0*sqrt(x_target)", False), ("0", "0*sqrt(x_target)", True)],
+)
+def test_a_target_is_shown_as_written_only_if_it_may_be_undefined_where_the_law_is_not(law, target, shown):
+    opened = read_system(scalar("u", more="[inputs]\nu = [-1, 1]\n[target]\nx = [0, 1]"))
+    lines = plant.describe(close_loop(opened, Controller({"u": law}, {"u": target})))
+    assert any("as written" in line for line in lines) == shown
+
+
 def cut_at(bound):
     return changed(SLACK, "set.observables", [[0, "x"], [0, f"x + {HAIR}"]], "set.rows", [row({1: 1}, bound)])
 

@@ -3,7 +3,8 @@ from fractions import Fraction as F
 import pytest
 from problem_texts import PRECISE, is_defined, precise, system_of, values_at
 
-from certify.problem.reader import read_system
+from certify.problem.plant import Controller
+from certify.problem.reader import close_loop, read_system
 
 
 def euler(slope, x, h):
@@ -92,6 +93,21 @@ def test_the_field_has_a_variable_for_what_is_held():
     assert field.derivative == (slope, graph.constant(0))
     assert (field.held, field.guards) == ({2: system.function("r - x").node}, {root})
     assert field.step == system.function("0.1").node
+
+
+def test_a_held_constant_is_a_variable_only_if_a_filter_could_change_it():
+    opened = system_of(
+        states={"x": [-1, 1]},
+        inputs={"u": [-1, 1]},
+        definitions={"power": "2", "both": ["x", "3*x"]},
+        dynamics={"x": "u + x^power + both[0]*both[1]"},
+        discretize={"method": "rk4", "step": 1, "hold": ["power", "both"]},
+    )
+    loop = close_loop(opened, Controller({"u": "0.5"}, {"u": F(0)}))
+    field = loop.vector_field
+    assert field.labels == ("held value 1, in both", "held value 2, in both", "u")
+    assert values_at(loop.graph, field.held.values(), [2]) == [2, 6, F(1, 2)]
+    assert values_at(loop.graph, field.derivative, [3, 5, 7, 100]) == [144]
 
 
 def test_a_state_is_constant_only_if_it_never_moves():
