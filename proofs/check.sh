@@ -23,7 +23,7 @@ Terminal.points_sound
 Orbits.invariant_O_k_is_maximal
 Counterexample.the_printed_theorem_is_false"
 {
-    echo 'Require Contraction Counterexample Initial Terminal Tightened Worst.'
+    echo 'Require Contraction Counterexample Flow Initial Terminal Tightened Worst.'
     echo 'Definition everything :='
     printf '  let _ := @%s in\n' $names
     echo '  I. Print Assumptions everything.'
