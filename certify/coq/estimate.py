@@ -17,6 +17,7 @@ _PER_COEFFICIENT = 7e-8  # of a Taylor model, for each operand on each leaf
 _FUNCTION = 40  # operands that cost as much as one sin or tanh
 _PER_GENERATOR = 1.4e-7  # for each operand in each step of a tube
 _PER_CURVE = 4e-4  # to bound one smooth function in such a step. The rest of the step costs as much
+_PER_FLOW = 7e-6  # for each operand of the map, on each leaf of an exact flow's covers
 _CURVES = ("inv", "sqrt", "exp", "log", "sin", "cos", "tan", "atan", "tanh")
 
 
@@ -31,6 +32,8 @@ def seconds(document: Document, parts: Parts, text: str) -> float:
     leaves = sum(tree.count("b") for tree in _trees(claims))
     own = len(parts.statement) + len(parts.proof)
     covers = leaves * (operands + 500) * coefficients * _PER_COEFFICIENT
+    if system.scheme:
+        covers += sum(tree.count("b") for tree in _trees(system.scheme.proof["covers"], True)) * operands * _PER_FLOW
     return _START + _PER_CHARACTER * (len(text) - own) + _PER_EVIDENCE * own + covers + _tubes(system, claims)
 
 
@@ -62,6 +65,8 @@ class Stages:
         marks = {
             CHECKER: "proving its checker sound",
             "\nModule Evidence.": "replaying the main claim",
+            "\nDefinition equation :=": "tying the exact flow to its map",
+            "\n(** The claims, for the map. *)": "replaying the main claim",
             "\nDefinition costs :=": "replaying the terminal cost",
             "\nDefinition start_cover_legs": "replaying the orbits from the initial set",
             "\nEnd Evidence.": "matching the statement",

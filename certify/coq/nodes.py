@@ -1,8 +1,10 @@
 """Nodes of the problem's graph as a block of theories/Syntax.v, for quantities that the evidence derives."""
 
-from collections.abc import Sequence
+from bisect import bisect
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import reduce
+from itertools import accumulate
 
 from certify.coq.text import BeyondReach, listed
 from certify.problem.graph import Program
@@ -18,23 +20,38 @@ def constant(value: Fraction) -> str:
 
 def block(system: System, nodes: Sequence[int]) -> str:
     """A block of x and w, whose results are the nodes."""
-    names, results = _named(system.graph.program(nodes), len(system.states))
-    return f"(Block {names} {listed(results)} Always)"
+    return grouped(system, [len(system.states)], nodes)
+
+
+def grouped(system: System, sizes: Sequence[int], nodes: Sequence[int], guards: Iterable[int] = ()) -> str:
+    """A block of lists of so many variables, and then of the rest. It says where the guards are defined."""
+    partial = [system.graph.nodes[guard] for guard in guards]
+    names, results = _named(system.graph.program([*nodes, *(each.args[0] for each in partial)]), sizes)
+    domains = (
+        f"(Both (Defined {each.op.title()} {at}) " for each, at in zip(partial, results[len(nodes) :], strict=True)
+    )
+    return f"(Block {names} {listed(results[: len(nodes)])} {''.join(domains)}Always{')' * len(partial)})"
 
 
 def inequalities(system: System, nodes: Sequence[int]) -> str:
     """A block which says that each node is <= 0."""
-    names, results = _named(system.graph.program(nodes), len(system.states))
+    names, results = _named(system.graph.program(nodes), [len(system.states)])
     return f"(Block {names} [] {''.join(f'(Both (Le {each} (Int 0)) ' for each in results)}Always{')' * len(results)})"
 
 
-def _named(program: Program, states: int) -> tuple[str, list[str]]:
+def merged(block: str) -> str:
+    """The same block, in which each sum takes in the terms of its inner sums."""
+    return block.replace("(Whole ", "(")
+
+
+def _named(program: Program, sizes: Sequence[int]) -> tuple[str, list[str]]:
     """A name for each step, and the outputs among them."""
-    names = []
+    names, starts = [], list(accumulate(sizes, initial=0))
     for place, (op, args, index, weights, offset) in enumerate(program.steps):
         parts = [f"(Local {place - 1 - arg})" for arg in args]
         if op == "var":
-            names.append(f"At 0 {index}" if index < states else f"At 1 {index - states}")
+            group = bisect(starts, index) - 1
+            names.append(f"At {group} {index - starts[group]}")
         elif op == "pi":
             names.append("Circle")
         elif op == "sum":

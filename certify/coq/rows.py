@@ -128,7 +128,7 @@ def observed(
 
 def limit_functions(system: System, limits: Sequence[Limit]) -> str:
     """A block of x with the function of each limit. A worst case has no text."""
-    if any(limit.written is not None for limit in system.limits):
+    if system.flows or any(limit.written is not None for limit in system.limits):
         return nodes.block(system, [limit.value.node for limit in limits])
     block = Block(system, state=system.state_names)
     return block.data([block.term(parse_expression(limit.function)) for limit in limits])

@@ -7,7 +7,9 @@ from certify.coq import nodes
 from certify.coq.formulas import Block, entries, formula_definition, given_definition
 from certify.coq.terms import binary, numeral
 from certify.coq.text import BeyondReach, identifier, wrapped
+from certify.problem.inequalities import Limit
 from certify.problem.model import InitialSet, System, Variable
+from certify.problem.numbers import write_number
 from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality
 
 Chain = tuple[str, list[Comparison]]  # the links of a variable's bounds or of a constraint, under its name
@@ -15,7 +17,7 @@ _METHODS = {"euler": "Euler", "rk4": "RK4"}
 NOTHING = "(Block [] [] Always)"
 
 
-def _bounds(variables: Sequence[Variable]) -> list[Chain]:
+def bounds(variables: Sequence[Variable]) -> list[Chain]:
     chains = []
     for variable in variables:
         name, links = Tree("name", variable.name, (), variable.name), []
@@ -44,14 +46,17 @@ class Statement:
         self.auxiliary: list[str] = []  # what only the set uses
         # For each inequality in X and in the conditions, the name under which the reader lists its pieces.
         self.inequalities: dict[str, list[str]] = {"conditions": []}
-        self._limits = _bounds(system.states)
+        self._limits = bounds(system.states)
         self._limits += [(name, parse_inequality(text)) for name, text in system.constraints.items()]
         rule = system.discretization
+        self._step_length = parse_expression(rule.step) if rule else None
+        self._held = list(dict.fromkeys(rule.hold)) if rule and rule.method != "euler" else []
+        self._state()
+
+    def _state(self) -> None:
+        system, rule = self._system, self._system.discretization
         if rule and rule.method not in _METHODS:
             raise BeyondReach(f"the method {rule.method!r}")
-        self._step_length = parse_expression(rule.step) if rule else None
-        self._held = list(dict.fromkeys(rule.hold)) if rule and rule.method == "rk4" else []
-
         box = self._disturbance_box()
         limits = self.written_limits = self._region("The limits.", "X", self._limits)
         # For each inequality of the twin's X, the limits that are its pieces.
@@ -83,25 +88,32 @@ class Statement:
     def starts(self, initial: InitialSet) -> str:
         """Define the initial set, and return its twin."""
         chains = [(name, parse_inequality(text)) for name, text in initial.inequalities.items()]
-        ranges = [("", links) for _, links in _bounds(initial.ranges)]
+        ranges = [("", links) for _, links in bounds(initial.ranges)]
         return self._region("The initial set.", "starts", [*ranges, *chains])
 
     def question(self, horizon: int | None, while_in_box: bool) -> tuple[str, str]:
         """Define what is asked of the initial set. Returns that claim, and the twin of where orbits count."""
-        box, premise, remark = NOTHING, "", "Every orbit from the state is defined and in X at steps 0 to `steps`"
-        if while_in_box and (bounds := _bounds(self._system.states)):
-            box = self._region("The states' bounds.", "in_box", [("", links) for _, links in bounds])
+        box, premise, (remark, now, step) = NOTHING, "", self._safety()
+        if while_in_box and (chains := bounds(self._system.states)):
+            box = self._region("The states' bounds.", "in_box", [("", links) for _, links in chains])
             premise, remark = "in_box state -> ", f"{remark}, or until it leaves the bounds"
-        step = f"defined {self._arguments} /\\ safe steps (f {self._arguments})"
         self.definitions.append(
-            f"(** {remark}. *)\nFixpoint safe (steps : nat) (state : list R) : Prop :=\n  {premise}X state /\\\n"
-            "  match steps with\n  | O => True\n"
-            f"  | S steps => {'forall disturbance, W disturbance -> ' * bool(self._disturbances)}{step}\n  end."
+            f"(** {remark}. *)\nFixpoint safe (steps : nat) (state : list R) : Prop :=\n  {premise}{now} /\\\n"
+            f"  match steps with\n  | O => True\n  | S steps => {step}\n  end."
         )
         if horizon is not None:
             self._define("The last step that is asked about.", "horizon", "", "nat", f"  N.to_nat {horizon}")
         within = "(steps <= horizon)%nat -> " * (horizon is not None)
         return f"(exists x, starts x) /\\ forall x steps, starts x -> {within}safe steps x", box
+
+    def _safety(self) -> tuple[str, str, str]:
+        """A remark on `safe`, what that asks of the state, and what of a step."""
+        step = f"{self._for_all}defined {self._arguments} /\\ safe steps (f {self._arguments})"
+        return "Every orbit from the state is defined and in X at steps 0 to `steps`", "X state", step
+
+    @property
+    def _for_all(self) -> str:
+        return "forall disturbance, W disturbance -> " * bool(self._disturbances)
 
     def limits_named(self, name: str) -> list[int]:
         return [place for place, limit in enumerate(self._system.limits) if limit.name == name]
@@ -126,6 +138,13 @@ class Statement:
         self.auxiliary.append(definition(remark, name, "state", "list R", block.vector(terms) if terms else "  []"))
         return block.data([term for _, term in terms])
 
+    def curved(self, limits: Sequence[Limit]) -> str:
+        """Define the excesses of the limits that a set tightens besides its rows, and return their twin."""
+        if any(limit.written is not None for limit in limits):
+            raise BeyondReach("a tightened set under a curved constraint that uses a disturbance")
+        texts = [(each.name, f"{each.sign}*({each.function}) - ({write_number(each.bound)})") for each in limits]
+        return self.functions("curved", "The limits that are not affine, which the set tightens too.", texts)
+
     def _define(self, remark: str, name: str, arguments: str, kind: str, body: str) -> None:
         self.definitions.append(definition(remark, name, arguments, kind, body))
 
@@ -137,7 +156,7 @@ class Statement:
         if name in ("X", "starts"):
             size = f"  length state = {len(self._states)}%nat /\\\n"
         if name == "X":
-            states = len(_bounds(self._system.states))  # a state's bounds show its name themselves
+            states = len(bounds(self._system.states))  # a state's bounds show its name themselves
             if any(limit.written is not None for limit in self._system.limits):
                 block, size = self._block(), f"{size}  forall disturbance, W disturbance ->\n"
         parts, self.inequalities[name] = [], []
@@ -152,7 +171,7 @@ class Statement:
     def _disturbance_box(self) -> str:
         if not self._disturbances:
             return NOTHING
-        block, chains = Block(self._system, disturbance=self._disturbances), _bounds(self._system.disturbances)
+        block, chains = Block(self._system, disturbance=self._disturbances), bounds(self._system.disturbances)
         parts = [("", block.links(links)[0]) for _, links in chains]
         size = f"  length disturbance = {len(chains)}%nat /\\\n"
         self._define("The disturbances.", "W", "disturbance", "Prop", size + block.condition(parts))
@@ -207,7 +226,7 @@ class Statement:
         block.open([*system.parameters, *system.definitions])
         for tree in [*system.dynamics.values(), *filter(None, [self._step_length])]:
             block.term(tree)
-        for _, links in [*self._limits, *_bounds(system.disturbances)]:
+        for _, links in [*self._limits, *bounds(system.disturbances)]:
             block.links(links)
         remark = "Coq's functions are total. This says that each operation in the problem is defined as written."
         self._define(remark, name, self._arguments, "Prop", block.condition(block.guards))

@@ -1,15 +1,19 @@
 """The exported file: the statement, the checker, the set, the evidence, and the theorems that follow."""
 
 from collections.abc import Callable, Mapping, Sequence
+from operator import methodcaller
 from typing import Any, NamedTuple
 
 from certify.checker import fields
 from certify.checker.document import Document, read_set, written_set
+from certify.checker.further.initial import read_question
 from certify.checker.kinds.certified_set import MarginSet
 from certify.checker.kinds.joined import Joined
 from certify.checker.kinds.returning import Returning
 from certify.coq import library
+from certify.coq.equation import Reduced
 from certify.coq.evidence import known
+from certify.coq.flow import Link
 from certify.coq.initial import Initial
 from certify.coq.returning import ROWS, Cores, Havens
 from certify.coq.rows import Rows
@@ -111,11 +115,9 @@ def content(document: Document) -> str:
 
 def parts(document: Document) -> Parts:
     """Raises `BeyondReach` if the main claim uses a rule that Coq does not replay. It need not have been checked."""
-    if document.system.flows:
-        raise BeyondReach('the exact flow (method = "exact")')
     left_out = {name: "Coq has no theorem for it" for name in document.claims if name not in _CLAIMS}
     while True:  # a claim that is given up may have added to the statement
-        file = _File(document)
+        file = (_FlowFile if document.system.flows else _File)(document)
         for name, add in _CLAIMS.items():
             try:
                 if name in document.claims.keys() - left_out.keys() or name == file.main:
@@ -132,8 +134,9 @@ def parts(document: Document) -> Parts:
 class _File:
     """Each claim adds its definitions, its evidence and its theorems."""
 
-    def __init__(self, document: Document) -> None:
-        self._document, self._system, self._statement = document, document.system, Statement(document.system)
+    def __init__(self, document: Document, statement: Statement | None = None) -> None:
+        self._document, self._system = document, document.system
+        self._statement = statement or Statement(document.system)
         self.main = "initial" if "initial" in document.claims and "invariant" not in document.claims else "invariant"
         self._evidence = ["Local Open Scope uint63_scope.", f"Definition problem := {self._statement.system}."]
         self._theories, self._definitions, self._theorems = list[str](), list[str](), list[Theorem]()
@@ -217,8 +220,7 @@ class _File:
         folded = wrapped(" ".join(f"Checker.{name}" for name in dict.fromkeys(formers)))
         sections = [
             "(** * 3. The set *)",
-            *statement.auxiliary,
-            *self._definitions,
+            *self._set(),
             _EVIDENCE,
             _module("Evidence", evidence),
             f"Strategy 1000 [{_LEFT_FOLDED}\n{folded}].\nStrategy expand [{_UNFOLDED}].",
@@ -228,11 +230,54 @@ class _File:
         problem, names = f"{comment(self._system.name)}\n\n{statement}\n", [each.name for each in theorems]
         return Parts(problem, self._theories, "\n\n".join(sections) + "\n", names, left_out)
 
+    def _set(self) -> list[str]:
+        return [*self._statement.auxiliary, *self._definitions]
+
+
+class _FlowFile(_File):
+    """Each claim is replayed for the disturbed map, and then carried over to the differential equation."""
+
+    def __init__(self, document: Document) -> None:
+        self._kinds = _kinds(written_set(document)) if "invariant" in document.claims else []
+        self._reduced = Reduced(document.system, merge="tightened" in self._kinds)
+        super().__init__(document, self._reduced)
+        self._link = Link(document.system, self._reduced.equation)
+        self._evidence[1:] = ["Import Reduced.", *self._link.evidence, "(** The claims, for the map. *)"]
+        self._worst = False  # the link shows the limits for every w
+
+    def invariant(self) -> None:
+        if "audit" in self._kinds:
+            raise BeyondReach("an audit of the exact flow")
+        super().invariant()
+        remark = "S is not empty. From S, every solution meets the limits throughout the step, and ends in S."
+        claim, proof = self._reduced.equation.invariance, self._link.invariant(self._theorems.pop().proof)
+        self._theorems.append(Theorem("invariant", remark, claim, proof))
+
+    def terminal_cost(self) -> None:
+        raise BeyondReach("a terminal cost of the exact flow")
+
+    def initial(self) -> None:
+        super().initial()
+        found = self._theorems.pop()
+        self._theorems.append(found._replace(proof=self._link.initial(found.proof, *read_question(self._document))))
+
+    def parts(self, left_out: Mapping[str, str]) -> Parts:
+        self._theories.insert(0, "Flow")  # first, so that it hides no name that the others' evidence uses
+        return super().parts(left_out)
+
+    def _set(self) -> list[str]:
+        remark = "(** The disturbed map that stands for the flow. The theorems do not ask you to trust it. *)"
+        inner = _module("Reduced", [f"\n{each}" for each in super()._set()])
+        return [f"{remark}\n{inner}", *["Definition S : list R -> Prop := Reduced.S."] * (self.main == "invariant")]
+
+
+def _kinds(written: Any) -> list[Any]:
+    """Of a set, and of its cores."""
+    return [written.get("kind"), *_kinds(written.get("core"))] if isinstance(written, dict) else []
+
 
 _CLAIMS: dict[str, Callable[[_File], None]] = {
-    "invariant": _File.invariant,
-    "terminal_cost": _File.terminal_cost,
-    "initial": _File.initial,
+    name: methodcaller(name) for name in ("invariant", "terminal_cost", "initial")
 }
 
 

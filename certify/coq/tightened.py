@@ -15,7 +15,6 @@ from certify.coq.statement import Statement
 from certify.coq.text import BeyondReach, listed, long_list, wrapped
 from certify.problem.graph import ONE, ZERO
 from certify.problem.model import System
-from certify.problem.numbers import write_number
 from certify.problem.observables import Row, affine_row
 
 
@@ -35,10 +34,7 @@ class Tightened:
         self._curved = [limit for limit, row in zip(system.limits, rows, strict=True) if row is None]
         self._first = [*(row for row in rows if row is not None), *self._tightening.phases[0].cuts]
         self._box = outward(system)
-        if any(limit.written is not None for limit in self._curved):
-            raise BeyondReach("a tightened set under a curved constraint that uses a disturbance")
-        texts = [(each.name, f"{each.sign}*({each.function}) - ({write_number(each.bound)})") for each in self._curved]
-        twin = statement.functions("curved", "The limits that are not affine, which the set tightens too.", texts)
+        twin = statement.curved(self._curved)
         self.data = [
             f"Definition middle := {numbers(self._tightening.centre)}.",
             long_list("weight", "(list number)", list(map(numbers, self._tightening.weight))),
@@ -120,8 +116,12 @@ class Tightened:
 
     def _about_middle(self, functions: int) -> Script:
         script = Script("about_middle", 0)
-        for _ in range(2 * len(self._box) + 2 * functions):
+        for _ in range(2 * len(self._box) + 2 * functions * (not self._system.flows)):
             script.by_algebra()
+        if self._system.flows:  # a step in parts is vast once it is multiplied out, so it is only enclosed
+            claims = [f"(Target {len(script.results) + place}, Zero, None)" for place in range(2 * functions)]
+            first = script.cover(claims, len(claims), "b", [], last=True)
+            script.results += range(first, first + len(claims))
         return script
 
     def _about_limits(self, statement: Statement) -> Script:

@@ -1,4 +1,4 @@
-"""Replays small certificates in Coq, and forgeries, which must fail. It takes a minute or two, so pytest leaves it out.
+"""Replays small certificates in Coq, and forgeries, which must fail. It takes a few minutes, so pytest leaves it out.
 
 The checker is compiled once, as the exporter writes it, and shared by all but the last two cases.
 """
@@ -17,6 +17,7 @@ from checker import test_cases_forgeries as branches
 from checker import test_convergence_forgeries as balls
 from checker import test_disturbed_limit_forgeries as limited
 from checker import test_factor_forgeries as factors
+from checker import test_flow_forgeries as flows
 from checker import test_initial_forgeries as starts
 from checker import test_joined_forgeries as wells
 from checker import test_norm_forgeries as norms
@@ -113,6 +114,50 @@ TOUCHING = {  # the next x, and the bounds of x
     "tanh(90*y)": "[-1, 1]",
     "sqrt(1 + 4*abs(y)) - 1": "[0, 1]",
     "where(y > 0, cos(y), 0.1*sin(y))": "[-1, 1]",
+}
+FLOWS = {
+    "a held law, a constant state, an irrational step, and limits that use w and the law": problem(
+        "x = [-1, 1]; goal = [-0.1, 0.1]",
+        'x = "u + abs(w) + sin(x)/(4 + x) + sqrt(2 + goal)/9"; goal = "0"',
+        disturbances="w = [-0.05, 0.05]",
+        definitions='gains = "[2, 1 + goal]"; u = "clip(gains[0]*(goal - x), -1.5, 1.5)"',
+        constraints='pushed = "x + w < 0.95"; power = "u*x >= -1.2"',
+        discretize='method = "exact"; step = "pi/30"; hold = ["u", "gains"]',
+    ),
+    "a plant with noise": problem(
+        "x = [-1, 1]",
+        'x = "x/2 + u"',
+        inputs="u = [-2, 2]",
+        noise="x = [-0.01, 0.01]",
+        cost="Q = [1]; R = [1]",
+        discretize='method = "exact"; step = 0.1',
+    ),
+    "kinks": problem("x = [-1, 1]", 'x = "clip(-3*x, -1, 1) + x^3/4"', discretize='method = "exact"; step = 0.1'),
+}
+PUSHED = {"disturbances": "w = [-0.1, 0.1]", "discretize": 'method = "exact"; step = 0.1'}
+SPRING = problem(  # it is sampled five times a period
+    "x = [-2, 1]; v = [-3, 3]",
+    'x = "v"; v = "-x - 0.3*v + w"',
+    **PUSHED | {"discretize": 'method = "exact"; step = 1.2'},
+)
+PENDULUM = problem(
+    "x = [-1, 1]; y = [-2, 2]",
+    'x = "y"; y = "2*sin(x) + u + w"',
+    definitions='u = "clip(-6*x - 4*y, -4, 4)"',
+    disturbances="w = [-0.1, 0.1]",
+    discretize='method = "exact"; step = 0.1; hold = ["u"]',
+)
+FALSE_LINKS = {  # of x' = -x, as the checker in Coq is given it
+    "another field": ("[(Neg (At 0 0))]", "[(At 0 0)]"),
+    "another step": ("[(Dec (1) 10)]", "[(Dec (2) 10)]"),
+    "a tighter limit": ("(Le (Int (-1)) (At 0 0))", "(Le (Dec (35) 100) (At 0 0))"),
+    "a map with less error than the remainder": ("(Dec (19) 100000)", "(Dec (18) 100000)"),
+    "a remainder below the defect": ("[(P 19 5)]", "[(P 16 5)]"),
+    "a state that is called still": ("[(P 19000019 11)]", "[(P 0 0)]"),
+    "weights that fall too fast": ("[[(M 1 1);", "[[(M 2 1);"),
+    "a time in no cell": ("Flow.Cell 0 (P 0 0) (P 1 0)", "Flow.Cell 0 (P 0 0) (P 9 1)"),
+    "a look with more room than the map leaves": ("1 (P 0 0) false (P 2 3)", "1 (P 0 0) false (P 2 1)"),
+    "a path of a lower order": ("Defects.Taylor 2", "Defects.Taylor 3"),
 }
 KINKED = problem(SQUARE, 'x = "y"; y = "x/2 + y/4"', constraints='c = "max(abs(x + y), sqrt(2 + x)) <= 1.7"')
 PLANT = changed(
@@ -252,10 +297,50 @@ def tubes():
         yield f"{name}, changed in the statement alone", exported(written).replace(old, new, 1), "expected to have type"
 
 
+def exact_flows():
+    """The link from the differential equation to its map, which `flowed` checks."""
+    apart = flows.holding()
+    apart["flow"]["proof"]["covers"]["limits"] = ["b", "s0 b b", "b"]
+    started = [*flows.VALID.values(), apart]
+    for rate, options in ("w - x", {}), ("1 + w", {"while_in_box": True}):
+        pushed = problem("x = [-1, 1]", f'x = "{rate}"', initial="x = [0.3, 0.4]", **PUSHED)
+        started.append(certify.reach(pushed, jobs=1, **options).certificate.text)
+    yield "exact flows from an initial set", together(map(exported, started)), None
+    found = [certify.run(each, jobs=1).text for each in FLOWS.values()]
+    found += [spring := certify.run(SPRING, jobs=1).text, certify.run(PENDULUM, tube=True, jobs=1).text]
+    assert "Orbits.tube f" in exported(found[-1])
+    yield "invariant sets of exact flows", together(map(exported, found)), None
+    for name, text, old, new in [
+        ("field", spring, "- 0.3*v", "+ 0.3*v"),
+        ("disturbance", spring, "[-0.1, 0.1]", "[-1, 1]"),
+        ("limit", found[0], "x + w < 0.95", "x + w < 0.05"),
+    ]:
+        assert old in text
+        yield f"a set under a flow with another {name}", exported(text.replace(old, new)), "true = true"
+
+    wrong = ("slopes", "defects", "limits")
+    forged = flows.FORGED | {"a root of 0": (flows.loose("-0.1*sqrt(abs(x))"), "slopes")}  # with a remainder to match
+    false = [exported(each) for each, obligation in forged.values() if obligation in wrong]
+    true = exported(flows.flow(remainder="0.00019"))
+    for old, new in FALSE_LINKS.values():
+        assert old in true
+        false.append(true.replace(old, new))
+    yield "false flows", together(refuted(each, "flowed") for each in false), None
+    for name, text, old, new in [
+        ("field", true, "(* x *) - x ]", "(* x *) 9 * x ]"),
+        ("limit", true, "-1 <= x <= 1.", "0.35 <= x <= 1."),
+        ("step", exported(spring), "R :=\n  1.2.", "R :=\n  0.6."),
+        ("hold", exported(found[1]), "(y t) disturbance (held_values state", "(y t) disturbance (held_values (y t)"),
+    ]:
+        assert old in text
+        yield f"a flow's {name}, changed in the statement alone", text.replace(old, new, 1), "expected to have type"
+
+
 def cases():
     """A name, the text, and the error that it must give, if any."""
     yield from format_3()
     yield from tubes()
+    yield from exact_flows()
     yield "the valid samples", together(exported(each) for each in VALID.values() if each is not SAMPLED), None
     newer = [
         PLANT,
@@ -305,7 +390,7 @@ def main(folder):
         folder,
         "Shared",
         library.source("Statement")
-        + library.checker("Initial", "Tightened", "Certificate", "Contraction", "Worst", "Terminal"),
+        + library.checker("Flow", "Initial", "Tightened", "Certificate", "Contraction", "Worst", "Terminal"),
     )
     assert built, errors
     failures = 0

@@ -1,16 +1,20 @@
 """The statement is all that a reader trusts, so Coq must find in it the values that the problem has."""
 
+import json
 import re
 import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
+from checker import test_flow_forgeries as flows
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpmath import acos, asin, atan, cos, cosh, exp, log, mpf, pi, sin, sinh, sqrt, tan, tanh
 
+from certify.checker.document import read_document
 from certify.coq import library
+from certify.coq.equation import Equation
 from certify.coq.statement import Statement
 from certify.coq.text import RESERVED, comment, identifier
 from certify.problem.reader import read_system
@@ -102,13 +106,33 @@ def stages():
     ]
 
 
+def solutions():
+    """Under the held u = -x, the solution from 0.5 is a line. It is not the line of a steeper slope."""
+    opening = "intros t _. split; [easy|]. intros [|i] H; [|now apply le_S_n in H]"
+    line = "apply (derivable_pt_lim_plus (fun _ => 0.5) _ _ 0); [apply derivable_pt_lim_const | apply scaled]"
+    return read_document(json.dumps(flows.holding())).system, [
+        "Lemma scaled c t : derivable_pt_lim (fun t => c * t) t c.",
+        "rewrite <- (Rmult_1_r c) at 1. apply (derivable_pt_lim_scal id), derivable_pt_lim_id. Qed.",
+        f"Lemma line c t : derivable_pt_lim (fun t => 0.5 + c * t) t (0 + c). {line}. Qed.",
+        "Goal solves [0.5] (fun t => [0.5 + Ropp 0.5 * t]). split; [f_equal; lra|].",
+        f"{opening}. replace (nth _ _ _) with (0 + Ropp 0.5) by (opened; lra). apply line. Qed.",
+        "Goal ~ solves [0.5] (fun t => [0.5 + -1 * t]). intros (_ & H). destruct (H 0.1) as (_ & D); [opened; lra|].",
+        "generalize (uniqueness_limite _ _ _ _ (D O (le_n _)) (line _ _)). opened. lra. Qed.",
+        "Goal allowed [-0.5] [0.5] /\\ ~ allowed [-0.5] [0.6]. opened. intuition lra. Qed.",
+    ]
+
+
 @pytest.mark.skipif(not has_coq(), reason="needs Coq and its Interval library")
 def test_coq_finds_the_problems_values_in_the_statement(tmp_path):
     modules, goals = [], []
-    for case in (formulas, names, stages):
+    for case in (formulas, names, stages, solutions):
         text, own = case()
-        system = read_system(text)
-        modules += [f"Module {case.__name__}.", comment(system.name), str(Statement(system))]
+        system = read_system(text) if isinstance(text, str) else text
+        modules += [
+            f"Module {case.__name__}.",
+            comment(system.name),
+            str((Equation if system.flows else Statement)(system)),
+        ]
         modules.append(f"End {case.__name__}.")
         goals += [f"Import {case.__name__}.", *own]
     (tmp_path / "values.v").write_text("\n".join([library.source("Statement"), *modules, PREAMBLE, *goals]), "utf-8")
