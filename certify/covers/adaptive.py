@@ -92,11 +92,12 @@ class BoundsTest:
             if len(rows_at_centre):
                 # Where the goal fails at a centre outside the domain, only exclusion can close the box.
                 depth = np.nan_to_num(rows_at_centre / spread[goals:], nan=-1)
-                row = goals + depth.argmax(0)
-                # So too where it barely holds: halving only the goal's own variables would trace its zeros for ever.
-                own, others = ((boxes.width * self._uses[which].T).max(0) for which in (culprit, row))
-                hopeless = ~self.within(at_centre, at_centre) | (own * LOPSIDED**2 < others)
-                culprit = np.where(hopeless & (depth.max(0) > 0), row, culprit)
+                hopeless = ~self.within(at_centre, at_centre)
+                if len(thin := np.flatnonzero(boxes.width.min(0) * LOPSIDED**2 < boxes.width.max(0))):
+                    spent, spent_rows = self._spent(boxes.width[:, thin], culprit[thin], depth[:, thin] > 0)
+                    hopeless[thin] |= spent
+                    depth[:, thin] *= ~spent_rows
+                culprit = np.where(hopeless & (depth.max(0) > 0), goals + depth.argmax(0), culprit)
             widths = boxes.width * self._uses[culprit].T
             side = best_sides(weights[culprit, :, each].T, spread[culprit, each], widths)
         return Enclosed(
@@ -108,6 +109,18 @@ class BoundsTest:
             np.all(rows_at_centre <= 0, axis=0),
             at_centre,
         )
+
+    def _spent(self, widths: Array, goal: Array, broken: Array) -> tuple[Array, Array]:
+        """Whether each box's goal, and each row, uses only sides far narrower than one that might help.
+
+        One that is 0 at the box's edge would otherwise have its own variables halved for ever.
+        """
+        reach = np.zeros((len(self._uses), widths.shape[1]))
+        for uses, width in zip(self._uses.T, widths, strict=True):
+            reach[uses] = np.maximum(reach[uses], width)
+        own, rows = reach[goal, np.arange(len(goal))], reach[len(reach) - len(broken) :]
+        least = np.maximum(own, (rows * broken).max(0)) / LOPSIDED**2
+        return own < least, rows < least
 
 
 def best_sides(weights: Array, spread: Array, widths: Array) -> Array:

@@ -46,6 +46,12 @@ def test_a_zero_of_the_goal_beyond_the_domain_is_not_traced():
     assert {"s1", "x0"} <= set(found.tree.written().split())
 
 
+def test_a_row_that_touches_the_box_gives_way_to_one_that_can_exclude_it():
+    """The first row is always the most clearly broken at a centre, but holds on the face y = -1."""
+    found, _ = cover("x - 0.45", 0, ["y + 1", "x - 0.6 + (sin(90*x)^2 + cos(90*x)^2)/5"])
+    assert "x1" in found.tree.written().split()
+
+
 def test_a_spike_that_samples_miss_is_found():
     with pytest.raises(NotCovered, match="a bound fails") as failure:
         cover("exp(-1e12*(x - 0.3137)^2)", 0.5)
