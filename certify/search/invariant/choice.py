@@ -178,7 +178,9 @@ class Chooser:
         if len(self.sample.system.states) > 2:
             stuck = len(self._leads) >= BARREN and self._leads[-1] < self._leads[-BARREN] + PLATEAU
             barren = stuck and (not self._leads[-1] or pace(self.sample) * self.deepest < 1)
-            if (barren and self.aim.may_return) or any(entry.candidate.premium for entry in self._entries):
+            # A tube must not change the core, which is what `export` writes.
+            barren = barren and self.aim._replace(tube=False).may_return
+            if barren or any(entry.candidate.premium for entry in self._entries):
                 return True
         stalls = sum(lead + PLATEAU > self._leads[-1] for lead in self._leads[-len(CONTENT) : -1])
         # A coverage that the user named is given up only on a whole plateau.
