@@ -1,7 +1,7 @@
 from fractions import Fraction as F
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from certify.problem import limits
@@ -37,6 +37,9 @@ def test_a_decimal_is_written_where_there_is_one(value, text):
 
 
 @given(st.integers(), st.integers(0, 400), st.integers(0, 400), st.sampled_from([1, 1, 3]))
+@example(1, 400, 0, 1)  # as a decimal, its exponent would be past the limit
+@example(1, 0, 400, 1)
+@example(1, 400, 400, 1)
 def test_written_numbers_read_back(top, twos, fives, rest):
     value = F(top, 2**twos * 5**fives * rest)
     assert read_number(write_number(value)) == value
