@@ -63,8 +63,8 @@ class Equation(Statement):
 
     def _flows(self, given: str, end: str) -> str:
         return (
-            f"defined {given} /\\ forall y, solves {given} y ->\n"
-            f"    (forall t, 0 <= t <= step -> allowed {given} (y t)) /\\ {end} (y step)"
+            f"defined {given} /\\ (exists y, solves {given} y) /\\\n"
+            f"    forall y, solves {given} y -> (forall t, 0 <= t <= step -> allowed {given} (y t)) /\\ {end} (y step)"
         )
 
     @property
@@ -73,7 +73,7 @@ class Equation(Statement):
         return f"(exists x, S x) /\\\n  forall {given}, {premise} -> allowed {given} x /\\ {self._flows(given, 'S')}"
 
     def _safety(self) -> tuple[str, str, str]:
-        remark = "Every solution from the state is allowed throughout so many steps"
+        remark = "For so many steps from the state there is a solution, and each is allowed throughout"
         return remark, f"{self._for_all}allowed {self._arguments} state", self._flows(self._arguments, "safe steps")
 
 

@@ -249,7 +249,7 @@ class _FlowFile(_File):
         if "audit" in self._kinds:
             raise BeyondReach("an audit of the exact flow")
         super().invariant()
-        remark = "S is not empty. From S, every solution meets the limits throughout the step, and ends in S."
+        remark = "S is not empty. From S there is a solution, and each meets the limits throughout and ends in S."
         claim, proof = self._reduced.equation.invariance, self._link.invariant(self._theorems.pop().proof)
         self._theorems.append(Theorem("invariant", remark, claim, proof))
 

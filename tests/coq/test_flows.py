@@ -22,6 +22,7 @@ def test_the_statement_has_the_equation_and_nothing_of_the_scheme():
     statement = exported(flows.holding()).statement
     for part in ("(* u *) u ]", "(* sum *) u + x <= 1", "t (derivative (y t) (held_values state))"):
         assert part in statement
+    assert "(exists y, solves state y)" in statement
     assert "forall t, 0 <= t <= step -> allowed state (y t)" in statement
     assert exported(flows.VALID["in parts"]).statement == exported(flows.VALID["a narrower region"]).statement
     assert "W (disturbance : list R) : Prop :=\n  length disturbance = 1%nat" in exported(flows.pushed("1")).statement

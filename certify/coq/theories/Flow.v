@@ -1,5 +1,5 @@
 (** * The exact flow keeps to its disturbed map: proofs/flow.md and certify/checker/flow.py *)
-Require Export Defects Checks Weights Orbits.
+Require Export Existence Defects Checks Weights Orbits.
 
 (** ** The scheme *)
 
@@ -52,6 +52,9 @@ Proof.
   - destruct (Exact.leb_spec Exact.one (exact (cell_to c))); [rewrite Exact.real_one in *; lra|].
     destruct (IH _ rest) as (other & u & ? & ?); [lra|]. exists other, u. simpl. auto.
 Qed.
+
+(** No slope may be steeper, so that the field is Lipschitz. *)
+Definition steepest := Exact.of_Z (10 ^ 30).
 
 Section Flow.
   (* P is the problem, whose limits are of y, w and what is held. Q is the map. *)
@@ -131,7 +134,8 @@ Section Flow.
     r <- built_about w h y;;
     let slope i := nth i (fst d) nought in let most i := Const (exacts2 (slope_table F) i j) in
     bounding (fst r) (snd r) (slope_tree F) (listing n (fun i => sub (slope i) (most i))
-      ++ listing n (fun i => if (i =? j)%nat then nought else sub (neg (slope i)) (most i))) (snd d).
+      ++ listing n (fun i => sub (neg (slope i)) (if (i =? j)%nat then Const steepest else most i))
+      ++ listing n (fun i => sub (most i) (Const steepest))) (snd d).
 
   (** A path begins at its start, and the states that count as still are so. *)
   Definition built_identities (first : positive) (s w h y : list polynomial) : builder unit :=
@@ -587,8 +591,8 @@ Section Flow.
 
     Lemma column v i j : within w h (listing n v) -> (i < n)%nat -> (j < n)%nat -> still j = false ->
       let M := real_table (slope_table F) i j in
-      exists d, moves (fun t => (rates w h (listing n (with_entry j t v))).[i]) (v j) d /\ d <= M /\
-        (i <> j -> - M <= d).
+      exists d, moves (fun t => (rates w h (listing n (with_entry j t v))).[i]) (v j) d /\
+        (d <= M /\ (i <> j -> - M <= d)) /\ - real steepest <= d <= real steepest.
     Proof using ok W.
       intros here row own moving. destruct all_accepted as (_ & (_ & run)%both & _).
       apply (fun H => below_sound _ _ _ H own) in run.
@@ -605,7 +609,8 @@ Section Flow.
       destruct (about (v j)) as (root & rows); rewrite ?given; [easy | |].
       { cbn [c nth]. unfold listing. erewrite map_ext; [exact here|]. intros k. unfold with_entry.
         now destruct (Nat.eqb_spec k j) as [->|]. }
-      destruct (bounds _ root rows) as ((upper & lower)%Forall_app & guards). eexists. split.
+      destruct (bounds _ root rows) as ((upper & (lower & flat)%Forall_app)%Forall_app & guards).
+      eexists. split.
       - eapply moves_equal; [apply (derives (fun t => t) (v j)) with (j := i); [|easy] | intros t; cbv beta;
           now rewrite value_nth, field_is, !given | easy].
         intros t k input. rewrite !(proj2 (family _)) by easy. cbn [c concat]. set (place := Nat.pred _).
@@ -613,9 +618,9 @@ Section Flow.
           [rewrite !app_nth1, !nth_listing by now rewrite ?listing_length ..| now rewrite !(app_nth2 (listing _ _)),
             !listing_length by now rewrite listing_length];
           unfold with_entry; destruct (Nat.eqb_spec place j); easy || lia.
-      - generalize (Forall_listing _ _ _ upper i row), (Forall_listing _ _ _ lower i row).
-        unfold real_table, real_vector.
-        destruct (Nat.eqb_spec i j); rewrite !value_sub, ?value_neg; cbn [value]; intros; split; easy || lra.
+      - generalize (Forall_listing _ _ _ upper i row), (Forall_listing _ _ _ lower i row),
+          (Forall_listing _ _ _ flat i row). unfold real_table, real_vector.
+        destruct (Nat.eqb_spec i j); rewrite !value_sub, ?value_neg; cbn [value]; intros; repeat split; easy || lra.
     Qed.
 
     Context (looked : looks_hold w h x).
@@ -665,10 +670,86 @@ Section Flow.
       fold start. fold p. ring.
     Qed.
 
-    Context (y : R -> list R) (solved : solution_from x w y).
+    Lemma begins k : on_path w h (start k) 0 = start k.
+    Proof using ok X W. apply (identities _ 0), start_counted. Qed.
+
+    Let middle j := if still j then 0 else (real (E j) + real (wide j)) / 2.
+
+    Lemma middle_is j : (j < n)%nat -> 0 <= middle j <= real (wide j) /\
+      (still j = true \/ real (E j) < middle j < real (wide j)).
+    Proof using ok.
+      intros (? & room & _)%numbers_sound. unfold middle, still in *.
+      destruct (Exact.eqb_spec (wide j) Exact.zero) as [->|]; [rewrite Exact.real_zero; split; [lra | now left]|].
+      destruct room; [easy | split; [|right]; lra].
+    Qed.
+
+    Lemma columns k s v i j : (k < K)%nat -> 0 <= s <= 1 ->
+      (forall j, (j < n)%nat -> Rabs (v j - (on_path w h (start k) s).[j]) <= real (wide j)) ->
+      (i < n)%nat -> (j < n)%nat -> real (wide j) <> 0 -> let M := real_table (slope_table F) i j in
+      exists d, moves (fun t => (rates w h (listing n (with_entry j t v))).[i]) (v j) d /\
+        (d <= M /\ (i <> j -> - M <= d)) /\ - real steepest <= d <= real steepest.
+    Proof using ok X W looked.
+      intros. apply column; [now apply (about_path k s) | easy | easy|]. unfold still.
+      destruct (Exact.eqb_spec (wide j) Exact.zero); [now rewrite Exact.real_zero in * | easy].
+    Qed.
+
+    Lemma rates_alike u v i : (forall j, (j < n)%nat -> u j = v j) ->
+      (rates w h (listing n u)).[i] = (rates w h (listing n v)).[i].
+    Proof using. intros same. do 2 f_equal. apply map_ext_in. intros j (_ & ?)%in_seq. auto. Qed.
+
+    (** A curve that solves the equation while it is near the path stays near it. Its field is read at [seen]. *)
+    Section Drift.
+      Context (y seen : R -> list R) (from : y 0 = x).
+      Let error k s j := (y (INR k + s)).[j] - (on_path w h (start k) s).[j].
+      Context (follows : forall t, 0 <= t <= INR K -> length (y t) = n /\ length (seen t) = n /\
+        forall j, (j < n)%nat -> moves (fun t => (y t).[j]) t (rates w h (seen t)).[j]).
+      Context (itself : forall k s, (k < K)%nat -> 0 <= s <= 1 ->
+        (forall j, (j < n)%nat -> Rabs (error k s j) <= middle j) -> seen (INR k + s) = y (INR k + s)).
+
+      Lemma error_small k s j : (k < K)%nat -> 0 <= s <= 1 -> (j < n)%nat ->
+        Rabs (error k s j) <= middle j /\ Rabs (error k s j) <= real (E j).
+      Proof using ok X W looked from follows itself.
+        destruct (finite_choice (fun _ _ => 0) _ _ (proj1 covers_sound)) as (d & defects).
+        pose proof (fun k s part range => follows _ (within_parts K k s part range)) as solves.
+        assert (starts : forall j, error O 0 j = 0).
+        { intros i. unfold error. rewrite begins, Rplus_0_r. change (INR 0) with 0. rewrite from. apply Rminus_eq_0. }
+        assert (continues : forall k j, error (S k) 0 j = error k 1 j).
+        { intros m i. unfold error. now rewrite begins, S_INR, Rplus_0_r. }
+        apply (drift_bounded n (real_table (slope_table F)) K error
+          (fun k s j => (rates w h (seen (INR k + s))).[j] - ((rates w h (on_path w h (start k) s)).[j] - d j k s))
+          (fun k s j => d j k s) (real_vector (exacts (defect_bounds F))) (real_vector E) middle); auto; clear k s j.
+        - intros k s j part range own. apply moves_minus; [|now apply defects].
+          now apply (moves_shifted (fun t => (y t).[j])), solves.
+        - intros k s j sign part range own near unit_sign side. rewrite itself by easy.
+          assert (sign * d j k s <= Rabs (d j k s)) by (apply signed_below; unfold Rabs; destruct (Rcase_abs _); lra).
+          pose proof (by_axes n j (fun v => (rates w h (listing n v)).[j]) (vec (on_path w h (start k) s))
+                        (real_vector wide) (real_table (slope_table F) j)) as lipschitz. cbv zeta in lipschitz.
+          refine (_ (lipschitz _ _ (vec (y (INR k + s))) sign _ unit_sign side)); clear lipschitz.
+          + rewrite (listing_is n _ (y (INR k + s))), (listing_is n _ (on_path w h (start k) s));
+              auto using path_counted; [unfold error, vec; lra | now apply solves].
+          + intros u v. apply rates_alike.
+          + intros v i close I moving. destruct (columns k s v j i) as (slope & ? & ? & _); eauto.
+          + intros i I. eapply Rle_trans; [now apply near | now apply middle_is].
+        - intros j own. now apply defects.
+        - intros j own. now apply numbers_sound.
+        - intros j own. destruct (middle_is j own) as (size & [stays|]); [right | now left].
+          assert (level : forall k s, (k < K)%nat -> 0 <= s <= 1 -> error k s j = error k 0 j).
+          { intros k s part range. unfold error. set (f s := (y (INR k + s)).[j]). fold (f s) (f 0).
+            rewrite begins, (proj1 (proj2 (proj2 (identities _ s (start_counted k))) j own stays)).
+            assert (rest : forall t, 0 <= t <= s -> moves f t 0).
+            { intros t ?. destruct (solves k t part) as (_ & sized & derives); [lra|].
+              apply (moves_shifted (fun t => (y t).[j])), (moves_equal _ _ _ _ _ (derives j own));
+                [easy | symmetry; now apply (identities _ 0 sized)]. }
+            assert (f s - f 0 <= 0 - 0 /\ 0 - 0 <= f s - f 0); [split | lra];
+              [apply (rises_less f (fun _ => 0)) | apply (rises_less (fun _ => 0) f)];
+              try easy; intros; exists 0, 0; auto using moves_const, Rle_refl. }
+          assert (null : forall k, (k < K)%nat -> error k 0 j = 0)
+            by (induction k; intros; [easy | rewrite continues, level; (apply IHk; lia) || lia || lra]).
+          intros k s part range. now rewrite level, null, Rabs_R0.
+      Qed.
+    End Drift.
+
     Let unit := part_length P C.
-    Let at_time k s := y (INR k * unit + s * unit).
-    Let error k s j := (at_time k s).[j] - (on_path w h (start k) s).[j].
 
     Lemma unit_is : 0 < unit /\ length_of_step P = INR K * unit.
     Proof using ok X W.
@@ -676,87 +757,94 @@ Section Flow.
       split; [apply Rdiv_lt_0_compat; [apply (identities x 0 x_counted) | easy] | field; lra].
     Qed.
 
-    Lemma solution_moves k s : (k < K)%nat -> 0 <= s <= 1 -> length (at_time k s) = n /\
-      forall j, (j < n)%nat -> moves (fun s => (at_time k s).[j]) s (rates w h (at_time k s)).[j].
-    Proof using ok X W solved.
-      intros part%le_INR range. rewrite S_INR in part. pose proof (pos_INR k). destruct unit_is as (positive & whole).
-      destruct (proj2 solved (INR k * unit + s * unit)) as (? & derives); [rewrite whole; nra|]. split; [easy|].
-      intros j own.
-      apply (moves_equal _ _ _ _ _ (moves_later _ _ _ _ _ (Rlt_le _ _ positive)
-        (moves_derivable _ _ _ (derives j own)))); [easy|].
-      unfold rates. rewrite (proj1 (arrival zeros (repeat_length _ _))), <- (map_nth (Rmult unit)), Rmult_0_r.
-      reflexivity.
+    Lemma rates_are y j : (rates w h y).[j] = unit * (right_side P x w y).[j].
+    Proof using ok X W.
+      unfold rates. now rewrite (proj1 (arrival zeros (repeat_length _ _))), <- (map_nth (Rmult unit)), Rmult_0_r.
     Qed.
 
-    Lemma error_small k s j : (k < K)%nat -> 0 <= s <= 1 -> (j < n)%nat ->
-      Rabs (error k s j) <= real (wide j) /\ Rabs (error k s j) <= real (E j).
-    Proof using ok X W looked solved.
-      destruct (finite_choice (fun _ _ => 0) _ _ (proj1 covers_sound)) as (d & defects).
-      destruct numbers_sound as (_ & _ & numbers & _).
-      assert (begins : forall k, on_path w h (start k) 0 = start k) by (intros; apply (identities _ 0), start_counted).
-      assert (starts : forall j, error O 0 j = 0).
-      { intros i. unfold error, at_time. rewrite begins, !Rmult_0_l, Rplus_0_r, (proj1 solved). apply Rminus_eq_0. }
-      assert (continues : forall k j, error (S k) 0 j = error k 1 j).
-      { intros m i. unfold error, at_time. rewrite begins, S_INR. do 3 f_equal. ring. }
-      apply (drift_bounded n (real_table (slope_table F)) K error
-        (fun k s j => (rates w h (at_time k s)).[j] - ((rates w h (on_path w h (start k) s)).[j] - d j k s))
-        (fun k s j => d j k s) (real_vector (exacts (defect_bounds F))) (real_vector E) (real_vector wide)); auto;
-          clear k s j.
-      - intros k s j part range own. apply moves_minus; [now apply solution_moves | now apply defects].
-      - intros k s j sign part range own near unit_sign side.
-        assert (sign * d j k s <= Rabs (d j k s)) by (apply signed_below; unfold Rabs; destruct (Rcase_abs _); lra).
-        pose proof (by_axes n j (fun v => (rates w h (listing n v)).[j]) (vec (on_path w h (start k) s))
-                      (real_vector wide) (real_table (slope_table F) j)) as lipschitz. cbv zeta in lipschitz.
-        refine (_ (lipschitz _ _ (vec (at_time k s)) sign near unit_sign side)); clear lipschitz.
-        + rewrite (listing_is n _ (at_time k s)), (listing_is n _ (on_path w h (start k) s)); auto using path_counted;
-            [unfold error, vec; lra | now apply solution_moves].
-        + intros u v same. do 2 f_equal. apply map_ext_in. intros i (_ & ?)%in_seq. auto.
-        + intros v i close I moving. apply column; [now apply (about_path k s) | easy | easy|]. unfold still.
-          destruct (Exact.eqb_spec (wide i) Exact.zero); [now rewrite Exact.real_zero in * | easy].
-      - intros j own. now apply defects.
-      - intros j own. now apply numbers.
-      - intros j own. destruct (numbers j own) as (_ & [stays|] & _); [right | now left].
-        assert (level : forall k s, (k < K)%nat -> 0 <= s <= 1 -> error k s j = error k 0 j).
-        { intros k s part range. unfold error.
-          rewrite begins, (proj1 (proj2 (proj2 (identities _ s (start_counted k))) j own stays)).
-          assert (rest : forall t, 0 <= t <= s -> moves (fun s => (at_time k s).[j]) t 0).
-          { intros t ?. destruct (solution_moves k t part) as (sized & derives); [lra|].
-            apply (moves_equal _ _ _ _ _ (derives j own)); [easy | symmetry; now apply (identities _ 0 sized)]. }
-          assert ((at_time k s).[j] - (at_time k 0).[j] <= 0 - 0 /\ 0 - 0 <= (at_time k s).[j] - (at_time k 0).[j]);
-            [split | lra];
-            [apply (rises_less (fun s => (at_time k s).[j]) (fun _ => 0))
-              | apply (rises_less (fun _ => 0) (fun s => (at_time k s).[j]))];
-            try easy; intros; exists 0, 0; auto using moves_const, Rle_refl. }
-        assert (null : forall k, (k < K)%nat -> error k 0 j = 0)
-          by (induction k; intros; [easy | rewrite continues, level; (apply IHk; lia) || lia || lra]).
-        intros k s part range. rewrite level, null by easy. rewrite <- (nth_repeat 0 n j) at 1. now apply zeros_small.
+    Lemma solution_exists : exists y, solution_from x w y.
+    Proof using ok X W looked.
+      destruct unit_is as (positive & whole). pose proof (pos_INR K) as forward.
+      pose proof (proj1 numbers_sound) as some.
+      set (c t j := end_to_end (fun k s => (on_path w h (start k) s).[j]) K (clamped 0 (INR K) t)).
+      assert (placed : forall k s j, (k < K)%nat -> 0 <= s <= 1 -> c (INR k + s) j = (on_path w h (start k) s).[j]).
+      { intros k s j ? ?. unfold c. rewrite clamped_is, end_to_end_is; auto using within_parts.
+        intros. now rewrite begins. }
+      assert (somewhere : forall t, exists k s, (k < K)%nat /\ 0 <= s <= 1 /\
+                forall j, c t j = (on_path w h (start k) s).[j]).
+      { intros t. destruct (in_some_part K _ some (clamped_within _ _ t forward)) as (k & s & ? & ? & time).
+        exists k, s. do 2 (split; [easy|]). intros j. rewrite <- placed, <- time by easy. unfold c.
+        now rewrite (clamped_is _ _ (clamped _ _ _)) by now apply clamped_within. }
+      destruct (solved_about n (INR K) (real steepest) (fun v => vec (rates w h (listing n v))) c middle
+                  (real_vector wide) (vec x) forward) as (z & solved).
+      - unfold steepest. rewrite Exact.real_of_Z. now apply IZR_le.
+      - apply rates_alike.
+      - intros t v i j near I J moving. destruct (somewhere t) as (k & s & part & range & there).
+        destruct (columns k s v i j) as (d & ? & _ & ?); eauto. intros m. rewrite <- there. apply near.
+      - intros t j own. apply (continuous_until _ (end_to_end _ K)); [easy|]. intros u _. apply end_to_end_continuous.
+        destruct (proj1 covers_sound j own) as (d & _ & derives). intros. now apply derives.
+      - intros j own. destruct (middle_is j own) as (? & [stays|]); (split; [easy|]); [right | now left].
+        assert (level : forall k s, (on_path w h (start k) s).[j] = x.[j]).
+        { induction k as [|k IH]; intros s;
+            rewrite (proj1 (proj2 (proj2 (identities _ s (start_counted _))) j own stays)); [easy | apply IH]. }
+        intros t u. destruct (somewhere t) as (? & ? & _ & _ & ->), (somewhere u) as (? & ? & _ & _ & ->).
+        now rewrite !level.
+      - set (y t := listing n (z t)). set (seen t := listing n (nearest c middle t (z t))).
+        assert (from : y 0 = x) by (apply listing_is; [apply x_counted | apply solved]).
+        assert (derives : forall t j, 0 <= t <= INR K -> (j < n)%nat ->
+                  derivable_pt_lim (fun t => (y t).[j]) t (rates w h (seen t)).[j]).
+        { intros t j ? own. apply (derivable_pt_lim_ext (fun t => z t j)); [|now apply solved].
+          intros u. symmetry. now apply nth_listing. }
+        assert (itself : forall k s, (k < K)%nat -> 0 <= s <= 1 ->
+          (forall j, (j < n)%nat -> Rabs ((y (INR k + s)).[j] - (on_path w h (start k) s).[j]) <= middle j) ->
+          seen (INR k + s) = y (INR k + s)).
+        { intros k s ? ? near. apply map_ext_in. intros j (_ & own)%in_seq. specialize (near j own). unfold y in near.
+          rewrite nth_listing, <- placed in near by easy. unfold nearest. rewrite clamped_is; [ring|].
+          unfold Rabs in near. destruct (Rcase_abs _); lra. }
+        exists (fun t => y (/ unit * t)). split; [now rewrite Rmult_0_r|]. intros t range.
+        split; [apply listing_length|]. intros j own. assert (/ unit * unit = 1) by (field; lra).
+        assert (time : 0 <= / unit * t <= INR K)
+          by (pose proof (Rinv_0_lt_compat _ positive); rewrite whole in range; nra).
+        replace (right_side _ _ _ _).[j] with ((rates w h (seen (/ unit * t))).[j] * (/ unit * 1)).
+        { apply (derivable_pt_lim_comp (fun t => / unit * t) (fun t => (y t).[j])); [|now apply derives].
+          apply (derivable_pt_lim_scal id), derivable_pt_lim_id. }
+        destruct (in_some_part K _ some time) as (k & s & ? & ? & ->).
+        rewrite itself, rates_are; try easy; [field; lra|].
+        intros i ?. apply (error_small y seen from); try easy. intros u ?.
+        do 2 (split; [apply listing_length|]). auto using moves_derivable.
     Qed.
 
-    Lemma solution_keeps : (forall t, 0 <= t <= length_of_step P -> allowed x w (y t)) /\
+    Lemma solution_keeps y : solution_from x w y -> (forall t, 0 <= t <= length_of_step P -> allowed x w (y t)) /\
       exists v, in_W Q v /\ y (length_of_step P) = successor Q x v.
-    Proof using ok X W looked solved.
-      destruct unit_is as (positive & ->). pose proof (proj1 numbers_sound) as some. split.
-      - intros t range. assert (exists k s, (k < K)%nat /\ 0 <= s <= 1 /\ t = INR k * unit + s * unit)
-          as (k & s & part & S & ->).
-        { induction some as [|m _ IH]; [exists O | destruct (Rle_dec t (INR m * unit));
-            [destruct IH as (k & s & ? & ?); [lra | exists k, s; auto] | exists m]];
-            [exists (t / unit - INR 0) | exists (t / unit - INR m)]; assert (t / unit * unit = t) by (field; lra);
-            rewrite S_INR in range; (split; [lia | change (INR 0) with 0 in *; nra]). }
-        destruct (solution_moves k s part S) as (sized & _). apply within_allowed; [easy|].
-        fold (at_time k s). rewrite <- (listing_is n (vec (at_time k s)) _ sized) by easy.
-        apply (about_path k s); try easy.
-        intros j own. now apply error_small.
+    Proof using ok X W looked.
+      destruct unit_is as (positive & whole). pose proof (proj1 numbers_sound) as some. intros (from & solved).
+      rewrite whole in *. set (error k s j := (y ((INR k + s) * unit)).[j] - (on_path w h (start k) s).[j]).
+      assert (near : forall k s j, (k < K)%nat -> 0 <= s <= 1 -> (j < n)%nat ->
+                Rabs (error k s j) <= real (wide j) /\ Rabs (error k s j) <= real (E j)).
+      { intros k s j ? ? own. destruct (middle_is j own) as (? & _).
+        destruct (error_small (fun t => y (t * unit)) (fun t => y (t * unit))) with (k := k) (s := s) (j := j);
+          try easy; [now rewrite Rmult_0_l | | unfold error; lra].
+        intros t ?. destruct (solved (t * unit)) as (? & derives); [nra|]. do 2 (split; [easy|]). intros i I%derives.
+        rewrite <- (Rplus_0_l (t * unit)) in I at 1. rewrite rates_are.
+        apply (moves_equal _ _ _ _ _ (moves_later _ _ _ _ _ (Rlt_le _ _ positive) (moves_derivable _ _ _ I))); [|easy].
+        intros. now rewrite Rplus_0_l. }
+      split.
+      - intros t range. destruct (solved t range) as (sized & _). assert (time : t / unit * unit = t) by (field; lra).
+        destruct (in_some_part K (t / unit) some) as (k & s & ? & ? & share); [nra|]. apply within_allowed; [easy|].
+        rewrite <- (listing_is n (vec (y t)) _ sized), <- time, share by easy. apply (about_path k s); try easy.
+        intros j own. now apply near.
       - set (k := Nat.pred K). assert (last : K = S k) by lia. assert (0 <= 1 <= 1) by lra.
         destruct (proj2 (arrival (listing n (error k 1)) (listing_length _ _))) as (? & ends);
-          try (intros j own; rewrite nth_listing by easy; apply error_small; easy || lia).
-        eexists. split; [eassumption|]. rewrite ends, last, S_INR, Rmult_plus_distr_r. symmetry.
-        apply listing_is; [apply solution_moves; easy || lia|]. intros j own. rewrite nth_listing by easy.
-        apply Rplus_minus.
+          try (intros j own; rewrite nth_listing by easy; apply near; easy || lia).
+        eexists. split; [eassumption|]. rewrite ends. symmetry.
+        apply listing_is; [apply solved; pose proof (pos_INR K); nra|]. intros j own.
+        rewrite nth_listing, last, S_INR by easy. apply Rplus_minus.
     Qed.
   End Step.
 
-  (** The step from x is defined, and every solution is allowed throughout and ends in A. *)
-  Definition flows_into (A : list R -> Prop) (x w : list R) : Prop := step_defined Q x (without_error w) /\
+  (** The step from x is defined and has a solution. Every solution is allowed throughout, and ends in A. *)
+  Definition flows_into (A : list R -> Prop) (x w : list R) : Prop :=
+    step_defined Q x (without_error w) /\ (exists y, solution_from x w y) /\
     forall y, solution_from x w y -> (forall t, 0 <= t <= length_of_step P -> allowed x w (y t)) /\
       A (y (length_of_step P)).
 
@@ -768,10 +856,11 @@ Section Flow.
     (forall v, in_W Q v -> step_defined Q x v /\ A (successor Q x v)) -> flows_into A x w.
   Proof using ok.
     intros X W inside steps. destruct (calm_arrival x w X W) as ((? & next)%steps & ends). split; [easy|].
-    intros y solved.
-    destruct (solution_keeps x w X W) with (y := y) as (? & v & (_ & ?)%steps & ->); auto.
-    apply premises_hold; try easy. rewrite <- ends.
-    destruct inside as [none|inside]; [unfold carries, values; rewrite none; constructor | apply premises_hold; auto].
+    assert (looked : looks_hold w (values [x; w] (varying C)) x).
+    { apply premises_hold; try easy. rewrite <- ends.
+      destruct inside as [none|]; [unfold carries, values; rewrite none; constructor | apply premises_hold; auto]. }
+    split; [now apply solution_exists|]. intros y solved.
+    now destruct (solution_keeps x w X W looked y solved) as (? & v & (_ & ?)%steps & ->).
   Qed.
 
   Theorem flow_claim A : robust (successor Q) (step_defined Q) (in_X Q) (in_W Q) A ->
@@ -801,8 +890,8 @@ Section Flow.
     induction k as [|k IH]; intros x here; [apply (worded x (fun w => allowed x w x /\ True))
       | apply (worded x (fun w => allowed x w x /\ flows_into (flows_safely k) x w))]; intros inside w W;
       destruct (opened _ _ here inside) as (X & steps); (split; [now apply start_allowed|]); [easy|].
-    destruct (step_flows (kept k) x w X W) as (? & each); [|easy|].
+    destruct (step_flows (kept k) x w X W) as (? & ? & each); [|easy|].
     - revert always opened. case bounded; [now left | right]. intros y later. now apply (opened _ _ later).
-    - split; [easy|]. intros y (? & ?)%each. auto.
+    - do 2 (split; [easy|]). intros y (? & ?)%each. auto.
   Qed.
 End Flow.
