@@ -136,6 +136,11 @@ def _end(end: Fraction | None) -> fmpq | None:
     return None if end is None else exact(end)
 
 
+def _trees(written: Any, count: int) -> list[str]:
+    """One text stands for all."""
+    return [written] * count if isinstance(written, str) else list(map(fields.text, fields.items(written, count)))
+
+
 def check(plain: System, scheme: Scheme, work: Work) -> None:
     """`plain` is the problem as it was read, with no remainder. The scheme must have passed `as_map`."""
     flow, remainder = Flow(plain, scheme), list(scheme.remainder.values())
@@ -148,8 +153,7 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
         defects = list(map(_size, fields.items(proof["defects"], size)))
     with at("covers"):
         trees = fields.record(proof["covers"], "slopes", "defects", "limits")
-        own, count = trees["limits"], len(flow.watched)
-        of_limits = [own] * count if isinstance(own, str) else fields.items(own, count)
+        of_states, of_limits = _trees(trees["defects"], size), _trees(trees["limits"], len(flow.watched))
     sides = [Interval(exact(low), exact(high)) for low, high in scheme.region]
     root = (
         *sides[: len(plain.states)],
@@ -183,8 +187,11 @@ def check(plain: System, scheme: Scheme, work: Work) -> None:
         require(least <= exact(given), "remainder", f"that of {name} may be larger than its bound")
     domain = premises(flow, [watch.intervals for watch in scheme.watches])
     sums, guards = flow.path.defects()
-    goals = [(node, None, most) for node, most in zip(sums.values(), defects, strict=True)]
-    cover("defects", trees["defects"], domain, [*goals, *((guard, None, None) for guard in guards)])
+    for tree in dict.fromkeys(of_states):
+        goals = [
+            (node, None, most) for node, most, own in zip(sums.values(), defects, of_states, strict=True) if own == tree
+        ]
+        cover("defects", tree, domain, [*goals, *((guard, None, None) for guard in guards)])
     for limit, (intervals, margin, most), tree in zip(flow.watched, scheme.watches, of_limits, strict=True):
         work.tick()
         found, guards = gaps(flow, limit, intervals, remainder)

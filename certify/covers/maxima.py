@@ -28,6 +28,7 @@ class Goals(NamedTuple):
     guards: Sequence[int]
     measure: Callable[[Array, Array], Array]  # from the ends of the nodes on boxes, to bounds shaped (goals, boxes)
     cost: float = 100  # of the measure on one leaf
+    poles: Sequence[int] = ()  # inner first: nodes that make the goals undefined where they may be 0
 
 
 class Maxima(NamedTuple):
@@ -55,8 +56,11 @@ class MeasureTest:
         self.cost = leaf_cost(graph, shown) + NODE_COST * len(goals.nodes) + goals.cost
         self._tape = Tape(graph.program([*shown, *domain]))
         self._values, self._domain = Floats.of(graph, goals.nodes), Floats.of(graph, domain)
-        self._uses = np.zeros((1 + len(domain), len(root)), bool)  # by the goals, then by each row
-        for place, used in enumerate([graph.variables(*shown), *map(graph.variables, domain)]):
+        self._poles = Tape(graph.program(goals.poles))
+        self._uses = np.zeros(
+            (1 + len(domain) + len(goals.poles), len(root)), bool
+        )  # by the goals, each row, each pole
+        for place, used in enumerate([graph.variables(*shown), *map(graph.variables, [*domain, *goals.poles])]):
             self._uses[place, used] = [root[index][0] < root[index][1] for index in used]
 
     def at(self, points: Array) -> Array:
@@ -82,7 +86,18 @@ class MeasureTest:
         # Shares say nothing of how much the terms explain, so they never count as telling.
         side = best_sides(score, score.sum(0) * 2 / TELLING, boxes.width * (self._uses[0] | self._uses[culprit]).T)
         upper = np.where(finite, self.goals.measure(*ends), np.inf)
+        if self.goals.poles and len(lost := np.flatnonzero(~finite & (culprit == 0))):
+            side[lost] = self._off_poles(low[:, lost], high[:, lost], boxes.width[:, lost], side[lost])
         return Measured(exclusions((enclosure.low - CLEARLY * spread)[first:]), side, upper, centre, self.at(centre))
+
+    def _off_poles(self, low: Array, high: Array, widths: Array, otherwise: Array) -> Array:
+        """The side that narrows the first pole which is in reach. The goals have no terms to go by there."""
+        found, weights = self._poles.taylor(low, high)
+        reached, each = found.defined & (found.low <= 0) & (found.high >= 0), np.arange(low.shape[1])
+        pole = reached.argmax(0)
+        uses = self._uses[len(self._uses) - len(reached) + pole].T
+        side = best_sides(weights[pole, :, each].T, (found.high - found.low)[pole, each], widths * uses)
+        return np.where(reached.any(0) & (side >= 0), side, otherwise)
 
 
 def maximise(

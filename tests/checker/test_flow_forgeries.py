@@ -76,9 +76,10 @@ def coupled(bound, rate="-y"):
     return top | {"claims": {"initial": claim("k3h", [(0.4, 0.5), (0.5, 0.5)], [0.4, 0.5], 3)}}
 
 
-def with_trees(trees):
-    top = flow()
-    top["flow"]["proof"]["covers"]["limits"] = trees
+def with_trees(trees, key="limits", **proof):
+    top = flow() if key == "limits" else coupled("1")
+    top["flow"]["proof"]["covers"][key] = trees
+    top["flow"]["proof"] |= proof
     return top
 
 
@@ -104,6 +105,7 @@ VALID = {
     "a coupling": coupled("1"),
     "a coupling that varies": coupled("1.001", "-y^2/2"),
     "a cover for each limit": with_trees(["b", "s0 b b"]),
+    "a cover for each defect": with_trees(["b", "s0 b b"], "defects"),
     "a disturbance": pushed("0.005"),
     "a held value": holding(),
     "a held value in a side of no width": loose(
@@ -142,6 +144,9 @@ FORGED = {
     ),
     "the cover of the first limit": (with_trees(["x0", "b"]), "limits"),
     "the cover of the last limit": (with_trees(["b", "x0"]), "limits"),
+    "the cover of the last defect": (with_trees(["b", "x0"], "defects"), "defects"),
+    "the first defect in its own cover": (with_trees(["b", "s0 b b"], "defects", defects=["0", "0.002"]), "defects"),
+    "the last defect in its own cover": (with_trees(["b", "s0 b b"], "defects", defects=["0.002", "0"]), "defects"),
     "the spread": (pushed("0.004"), "limits"),
     "the region as a limit": (flow(region=[["0.35", "1"]]), "tube"),
     "a held value's range as a limit": (holding(("-0.45", "1")), "tube"),

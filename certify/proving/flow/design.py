@@ -11,7 +11,7 @@ import numpy as np
 from certify.arithmetic.floats import Array, Floats, short
 from certify.checker.enclosing.intervals import fraction, steps_of
 from certify.checker.enclosing.plans import FREE, bounds_of
-from certify.checker.flow import MOST_PARTS, premises
+from certify.checker.flow import MOST_PARTS, premises, spreads
 from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.flow import Flow
 from certify.problem.model import System, Variable
@@ -41,6 +41,7 @@ MISSED, TRIES = 5, 3  # times the error that is wanted: a scheme that is worth r
 LOSS, FEW_LIMITS = 0.004, 4  # of the orbits, that the margin of one limit may cost. More limits share that of so many
 INTERVALS = (1, 2, 4, 8, 16, 32)
 BULGE = 1.5  # times what samples show: a margin that a small cover proves
+KINKED_SPREAD = 4  # times what a disturbance does in half a step
 NEAR = 0.05  # of a limit's range: a path that stays further from it needs no margin
 
 
@@ -240,7 +241,7 @@ class _Design:
     def _attempt(self, order: int, parts: int, slopes: Proved, wanted: Array) -> _Attempt:
         flow = self._flow(order, parts)
         seeds, rooms = self._seeds(flow), self._rooms(flow)
-        intervals, bulges = self._intervals(flow, seeds, rooms)
+        intervals, bulges = self._intervals(flow, seeds, np.maximum(rooms, self._price_of_looks(flow, seeds)))
         # What a defect of the wanted size does to the errors tells how much less each must be.
         growth = (as_vector(remainder_for(flow, slopes.bounds, list(map(Fraction, wanted)))) / wanted).max()
         defects = prove_defects(flow, intervals, seeds, wanted / growth / 2, self.work)
@@ -291,6 +292,13 @@ class _Design:
         slopes = Floats.of(flow.graph, [each.node for each in flow.watched]).jacobian(self.points[:, values.argmax(1)])
         across = np.einsum("iij,j->i", abs(slopes), sides)
         return np.nan_to_num(np.where(across > 0, across, np.ptp(values, axis=1)), nan=1) + 1e-300
+
+    def _price_of_looks(self, flow: Flow, seeds: Array) -> Array:
+        """Across kinks, the bound on what a disturbance adds at a look is several times the truth."""
+        if self.smooth or not self.system.disturbances:
+            return np.zeros(len(flow.watched))
+        halfway = Floats.of(flow.graph, [spreads(flow, limit, 2)[0] for limit in flow.watched])(seeds)
+        return np.asarray(KINKED_SPREAD * np.nan_to_num(halfway).max(1))
 
     def _intervals(self, flow: Flow, seeds: Array, rooms: Array) -> tuple[Sequence[int], Array]:
         """For each watched limit, the fewest on which it keeps close enough to its chords; and how close."""

@@ -18,6 +18,7 @@ from certify.covers.budget import Budget, leaf_cost
 from certify.covers.maxima import Goals, MeasureTest, maximise
 from certify.problem.errors import Undecided
 from certify.problem.flow import Flow
+from certify.problem.graph import PARTIAL
 from certify.problem.scheme import Watch
 from certify.problem.work import Work
 from certify.proving.flow.faults import fault
@@ -34,7 +35,7 @@ DIGITS = 3
 
 class Proved(NamedTuple):
     bounds: list[Fraction]
-    cover: str
+    cover: str | list[str]
 
 
 def root_of(flow: Flow) -> Root:
@@ -46,7 +47,9 @@ def _bounded(
     flow: Flow, domain: Sequence[int], goals: Goals, seeds: Array, enough: Array, budget: Budget, work: Work
 ) -> tuple[Array, str]:
     """Bounds on the goals. One that is below `enough` is not worth improving."""
-    test = MeasureTest(flow.graph, root_of(flow), domain, goals)
+    graph, needed = flow.graph, flow.graph.needed([*goals.nodes, *goals.guards])
+    poles = dict.fromkeys(graph.nodes[node].args[0] for node in needed if graph.nodes[node].op in PARTIAL - {"tan"})
+    test = MeasureTest(graph, root_of(flow), domain, goals._replace(poles=list(poles)))
 
     def aim(attained: Array) -> Array:
         return np.maximum(np.where(attained > 0, attained * CLOSE, attained / CLOSE), enough)
@@ -119,10 +122,23 @@ def _or_undecided(prove: Callable[[], tuple[Array, str]], what: str) -> tuple[Ar
 
 
 def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Array, work: Work) -> Proved:
-    sums, guards = flow.path.defects()
-    goals, domain = Goals(list(sums.values()), guards, _highest), obligations.premises(flow, intervals)
-    upper, cover = _or_undecided(lambda: _bounded(flow, domain, goals, seeds, enough, DEFECTS, work), "the remainder")
-    return Proved([_above(max(most, 0), unit) for most, unit in zip(upper, enough, strict=True)], cover)
+    """States whose defects have different variables get covers of their own, as limits do."""
+    graph, (sums, guards), premises = flow.graph, flow.path.defects(), obligations.premises(flow, intervals)
+    nodes = list(sums.values())
+    used = [frozenset(graph.variables(node, *guards)) for node in nodes]
+    widest = sorted(used, key=len, reverse=True)
+    groups = [next(each for each in widest if own <= each) for own in used]
+    upper, covers, budget = np.zeros(len(nodes)), {}, DEFECTS.share(len(set(groups)) ** -0.5)
+    for group in dict.fromkeys(groups):
+        own = [place for place, each in enumerate(groups) if each == group]
+        domain = [row if group.issuperset(graph.variables(row)) else graph.constant(-1) for row in premises]
+        goals = Goals([nodes[place] for place in own], guards, _highest)
+        prove = partial(
+            _bounded, flow, domain if len(own) < len(nodes) else premises, goals, seeds, enough[own], budget, work
+        )
+        upper[own], covers[group] = _or_undecided(prove, "the remainder")
+    bounds = [_above(max(most, 0), unit) for most, unit in zip(upper, enough, strict=True)]
+    return Proved(bounds, [covers[group] for group in groups] if len(covers) > 1 else covers[groups[0]])
 
 
 def prove_limits(

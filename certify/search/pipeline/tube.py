@@ -16,6 +16,7 @@ from certify.checker.kinds.certified_set import MarginSet
 from certify.checker.kinds.joined import Joined
 from certify.checker.kinds.returning import Returning
 from certify.checker.kinds.tube import Tube
+from certify.covers.budget import tube_cost
 from certify.dynamics.adversary import robust_share
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
@@ -25,7 +26,7 @@ from certify.search.invariant.candidates import samples_sought
 from certify.search.invariant.choice import Choice
 from certify.search.invariant.cores.returning.frames import GENERATORS, Hints, best_hints
 from certify.search.invariant.cores.returning.rests import rest_at
-from certify.search.invariant.cores.returning.search import returning_set
+from certify.search.invariant.cores.returning.search import PROBING, returning_set
 
 PROBES, FEW_PROBES = 500, 100  # beyond the core: to choose the steps, and to advise a tube
 TIME_CONSTANTS = 12  # of the slowest mode, after which a tube that has not landed hardly will
@@ -77,13 +78,28 @@ def _past_the_remainder(
     sample: MaximalSetSample, choice: Choice, core: MarginSet, aim: Aim, robust: float
 ) -> tuple[Choice, Notes]:
     """Only its remainder keeps the set of an undisturbed flow from being pulled back. A tube does that in its place."""
-    if choice.held < min((1 - WORTH_A_TUBE) * robust, (aim.coverage or 1) * sample.count):
-        with suppress(OutOfTime):
-            best, _ = _in_tube(sample, choice, core, aim.max_depth, PROBES)
-            if best.held > choice.held + WORTH_CORES * robust:
-                share = choice.held / best.held
-                return best, {"margins": f"`export` writes those of the core, which is about {share:.0%} of this set"}
-    return choice, {}
+    best, enough = choice, min((1 - WORTH_A_TUBE) * robust, (aim.coverage or 1) * sample.count)
+    if choice.held >= enough:
+        return choice, {}
+    with suppress(OutOfTime):
+        if aim.may_return and choice.held <= len(sample.fastest) < enough:  # a tube would hold one basin of several
+            best = _joined(sample, choice, core, aim.max_depth)
+        if best is choice:
+            best, _ = _in_tube(sample, choice, core, aim.max_depth, _affordable(sample))
+    if best.held <= choice.held + WORTH_CORES * robust:
+        return choice, {}
+    share = choice.held / best.held
+    size = f"about {share:.0%}" if share >= 0.01 else "under 1%"
+    return best, {"margins": f"`export` writes those of the core, which is {size} of this set"}
+
+
+def _affordable(sample: MaximalSetSample) -> int:
+    """How many probes. The map of a flow may be very dear."""
+    try:
+        stepper = Stepper.of(sample.system)
+    except TooLarge:
+        return FEW_PROBES
+    return int(np.clip(PROBING / UNHURRIED / tube_cost(stepper, 10 * stepper.size), FEW_PROBES, PROBES))
 
 
 def _beyond(sample: MaximalSetSample, core: MarginSet) -> Array:

@@ -43,7 +43,7 @@ class MaximalCandidate(Candidate):
             self.following, self.overspent = self._after(failure), failure.cause is Cause.BUDGET
             raise
         exact = not system.disturbances and not any(limit.strict for limit in system.limits)
-        return Core(description, evidence, "maximal set", maximal=exact)
+        return Core(description, evidence, "limits with margins" if system.flows else "maximal set", maximal=exact)
 
     def _after(self, failure: Obstacle) -> int | None:
         """Samples miss the last slivers of O_k. The orbit that refutes it tells how much longer some stay."""
