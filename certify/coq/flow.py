@@ -50,6 +50,8 @@ class Link:
         self._watches = dict(zip(flow.watched, self._scheme.watches, strict=True))
         proof = known(self._scheme.proof, "slopes", "defects", "covers")
         trees, self._looks = known(proof["covers"], "slopes", "defects", "limits"), self._known_looks()
+        if isinstance(trees["defects"], list):
+            raise BeyondReach("an exact flow whose states have a cover each for their defects")
         size, sides = len(system.states), self._scheme.region
         ends = [*sides[:size], *outward(self._plain), *sides[size:]]
         self.evidence = [
