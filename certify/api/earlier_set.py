@@ -9,9 +9,10 @@ from certify.checker.kinds.certified_set import MarginSet
 from certify.frontends.tables import problem_text
 from certify.output.export.listing import Language, Listing
 from certify.problem.errors import InputError, TooLarge
+from certify.problem.graph import PARTIAL, Graph
 from certify.problem.model import System
 from certify.problem.numbers import write_number
-from certify.problem.observables import Lift, Orbit
+from certify.problem.observables import Lift, Observable, Orbit
 from certify.problem.reader import read_system
 
 LONGEST_WRITTEN_OUT = 20_000  # characters; the text of an orbit grows exponentially unless its steps have names
@@ -28,7 +29,8 @@ def earlier_set(certificate: Certificate, system: System) -> tuple[System, list[
     prefix = "earlier"
     while any(name.startswith(prefix) for name in system.names):
         prefix += "_"
-    nodes = _excesses(old, margined)
+    nodes, guards = _excesses(old, margined)
+    roots, others = _hidden(old.graph, guards, nodes)
     language = Language(
         variable=old.state_names.__getitem__,
         number=lambda value: f"({write_number(value)})",
@@ -38,8 +40,9 @@ def earlier_set(certificate: Certificate, system: System) -> tuple[System, list[
         where="where({} >= 0, {}, {})",
         prefix=prefix,
     )
-    code = Listing(old.graph, nodes, language)
-    texts = [f"{code[node]} <= 0" for node in nodes]
+    code = Listing(old.graph, [*nodes, *roots, *others], language)
+    texts = [f"{code[node]} <= 0" for node in nodes] + [f"{code[node]} >= 0" for node in roots]
+    texts += [f"0*({code[node]}) <= 1" for node in others]
     if not code.assignments:
         return system, texts
     tables = tomllib.loads(system.text.removeprefix("\ufeff"), parse_float=Decimal)
@@ -58,13 +61,23 @@ def earlier_set(certificate: Certificate, system: System) -> tuple[System, list[
     return extended, texts
 
 
-def _excesses(system: System, description: MarginSet) -> list[int]:
-    """Functions of the states that are all <= 0 just on the set."""
+def _excesses(system: System, description: MarginSet) -> tuple[list[int], list[int]]:
+    """Functions of the states. The set is where the first are all <= 0, and the second are defined."""
     graph, orbit, conditions = system.graph, Orbit(system, system.state_nodes), description.conditions(system)
     nodes = []
     for step, shifts in zip(range(description.pull_back), description.shifts(system), strict=False):
         later = graph.substitute(conditions[: len(shifts)], dict(enumerate(orbit.point(step))))
         nodes += [graph.combine([(1, node)], shift) for node, shift in zip(later, shifts, strict=True)]
     lift = Lift(system, description.observables)
-    core = [lift.excess(row) for row in description.rows]
-    return list(dict.fromkeys(nodes + graph.substitute(core, dict(enumerate(orbit.point(description.pull_back))))))
+    last = dict(enumerate(orbit.point(description.pull_back)))
+    nodes += graph.substitute([lift.excess(row) for row in description.rows], last)
+    on_the_way = orbit.value(Observable(description.pull_back, system.state_names[0])).guards
+    return list(dict.fromkeys(nodes)), [*on_the_way, *graph.substitute(sorted(lift.now_guards), last)]
+
+
+def _hidden(graph: Graph, guards: list[int], nodes: list[int]) -> tuple[list[int], list[int]]:
+    """What must be defined, though none of the nodes shows it: the arguments of the roots, and all else."""
+    shown = set(graph.needed(nodes))
+    hidden = [each for each in graph.needed(guards) if each not in shown and graph.nodes[each].op in PARTIAL]
+    roots = [graph.nodes[each].args[0] for each in hidden if graph.nodes[each].op == "sqrt"]
+    return roots, [each for each in hidden if graph.nodes[each].op != "sqrt"]

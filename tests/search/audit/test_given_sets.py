@@ -149,6 +149,25 @@ def test_the_set_of_a_certificate_keeps_its_own_map():
         audit(problem("x = [-1, 1]", 'x = "x/2"'), set_of=old)
 
 
+@pytest.mark.parametrize(
+    "tables",
+    [{"definitions": 'unused = "sqrt(x + 0.25)"'}, {"constraints": 'c = "x + 0*log(x + 0.25) <= 1"'}],
+    ids=["a root", "a logarithm"],
+)
+@pytest.mark.parametrize("steps", [0, 2])
+def test_an_earlier_set_ends_where_its_problem_is_undefined(tables, steps):
+    """The set is [-0.25, 1], though each of its rows holds on [-1, 1]."""
+    rows = [{"terms": {"1": sign}, "bound": "1"} for sign in ("1", "-1")]
+    written = {"kind": "rows", "observables": [[0, "x"], [int(not steps), "x"]], "rows": rows, "pull_back": steps}
+    top = {"format": "certify-certificate", "version": 2, "claims": {"invariant": {"set": written}}}
+    old = certify.Certificate(json.dumps(top | {"problem": problem("x = [-1, 1]", 'x = "x/2"', **tables).text}))
+    mirrored = audit(problem("x = [-1, 1]", 'x = "-x"'), set_of=old)
+    assert mirrored.verdict == "refuted"
+    assert old.contains([mirrored.point["x"]])
+    kept = audit(problem("x = [-1, 1]", 'x = "x^2/2"'), set_of=old).certificate
+    assert kept.contains([[-0.3], [-0.2], [1]]).tolist() == [False, True, True]
+
+
 def test_an_earlier_set_may_jump_and_may_need_definitions(monkeypatch):
     old = audit(HALVING, "sin(x + y)^2 + sin(x + y) + where(x >= 0, x, -2*x) <= 5").certificate
     points = np.random.default_rng(0).uniform(-9, 9, (200, 2))
