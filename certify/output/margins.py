@@ -10,7 +10,6 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, Floats, to_float
 from certify.checker.kinds.certified_set import MarginSet
-from certify.problem.inequalities import Limit
 from certify.problem.model import System
 from certify.problem.observables import Row
 from certify.problem.polynomials import linear_form
@@ -25,7 +24,6 @@ class Stage(NamedTuple):
     node: int
     steps: tuple[int, ...]
     label: str
-    bounding: bool  # whether it holds a state within its bound
     shifts: tuple[Fraction, ...] = ()  # none if it is not tightened
 
 
@@ -179,11 +177,10 @@ def margins_of(system: System, description: MarginSet) -> Margins:
     for node in (graph.nodes[guard] for guard in guards):
         if node.op in ("sqrt", "log"):
             labels.setdefault(graph.combine([(-1, node.args[0])]), f"the argument of a {node.op} is not negative")
-    bounds = _bounding(system)
     steps = tuple(range(pull_back))
-    stages = tuple(Stage(node, steps, label, node in bounds) for node, label in labels.items() if steps)
+    stages = tuple(Stage(node, steps, label) for node, label in labels.items() if steps)
     if description.tightens:
-        stages = _tightened_stages(system, description, bounds)
+        stages = _tightened_stages(system, description)
     order = sorted(range(len(description.observables)), key=lambda index: description.observables[index].step)
     place = {index: new for new, index in enumerate(order)}
     observables = []
@@ -194,20 +191,7 @@ def margins_of(system: System, description: MarginSet) -> Margins:
     return Margins(system, stages, tuple(observables), rows, pull_back, description.depth if guards else 0)
 
 
-def _bounding(system: System) -> set[int]:
-    """Limits that imply the states' bounds. Under a flow, a tighter one of another name may take a bound's place."""
-    sides: dict[int, list[Limit]] = {}
-    for limit in system.limits:
-        sides.setdefault(system.graph.combine([(limit.sign, limit.value.node)]), []).append(limit)
-    found = set[int]()
-    for stated in system.stated_limits:
-        if stated.name in system.state_names:
-            alike = sides.get(system.graph.combine([(stated.sign, stated.value.node)]), [])
-            found.update([limit.node for limit in alike if limit.bound <= stated.bound][:1])
-    return found
-
-
-def _tightened_stages(system: System, description: MarginSet, bounds: set[int]) -> tuple[Stage, ...]:
+def _tightened_stages(system: System, description: MarginSet) -> tuple[Stage, ...]:
     """Of conditions that differ only by a constant, each step after the first keeps the tightest."""
     nodes, shifts = description.conditions(system), list(description.shifts(system))[:-1]
     forms = [linear_form(system.graph, [(1, node)]) for node in nodes]
@@ -222,7 +206,7 @@ def _tightened_stages(system: System, description: MarginSet, bounds: set[int]) 
     for number, node in enumerate(nodes):
         limit = system.limits[number] if number < len(system.limits) else None
         own = tuple(now[number] if number < len(now) else Fraction(0) for now in shifts)
-        stages.append(Stage(node, tuple(steps[number]), str(limit or "a cut of the proof"), node in bounds, own))
+        stages.append(Stage(node, tuple(steps[number]), str(limit or "a cut of the proof"), own))
     return tuple(stage for stage in stages if stage.steps)
 
 

@@ -7,6 +7,9 @@ from proved import problem
 
 import certify
 from certify.output.export.implication import Question, by_cover, by_multipliers
+from certify.output.export.redundancy import shortened
+from certify.output.margins import Margins, Stage
+from certify.output.outline import Site, outline_of
 from certify.problem.reader import read_system
 
 
@@ -68,3 +71,15 @@ def test_the_states_stay_bounded_where_a_flow_has_a_tighter_limit_for_a_bound(tm
     certificate, points = certify.run(loop, jobs=1), np.outer(np.linspace(-9, 9, 37), [1, 0, 0])
     assert certificate.depth
     assert (exported(certificate, tmp_path, "py")(points).max(1) <= 0).tolist() == (abs(points[:, 0]) < 1).tolist()
+
+
+@pytest.mark.parametrize("bound", ["x - 1", "3*x - pi", "x^3 - 1", "x + x^3 - 2", "x - 1 - y^2"])
+def test_no_bound_is_assumed_that_the_margins_do_not_keep(bound):
+    """Within the problem's box, the circle implies every other stage. The stages may not have that box."""
+    system = read_system(problem("x = [-1, 1]; y = [-1, 1]", 'x = "0"; y = "0"').text)
+    texts = ("-x - 1", bound, "-y - 1", "y - 1", "(x^2 + y^2 - 0.25)*(4 - x)")
+    stages = tuple(Stage(system.function(text).node, (0,), text) for text in texts)
+    whole, site = Margins(system, stages, (), (), 1, 0), Site(np.zeros(2), [(-1, 1)] * 2)
+    with np.errstate(all="ignore"):
+        short = shortened(whole, site, outline_of(whole, site))
+    assert (short.worst(np.array([[0.4, 5], [0, 0]])) <= 0).tolist() == [True, False]

@@ -1,6 +1,6 @@
 """Leaves out the inequalities that are proved to follow from the others. The set stays exactly the same.
 
-Every proof works within a box on the states, so the inequalities that hold the states in that box always stay.
+Every proof works within a box on the states. That is read off some of the inequalities, which then always stay.
 """
 
 from dataclasses import replace
@@ -16,6 +16,7 @@ from certify.arithmetic.tape import Tape
 from certify.output.export.implication import Question, by_cover, by_multipliers, keep_the_violated
 from certify.output.margins import Margins
 from certify.output.outline import Outline, Site, outline_of, scaled
+from certify.problem.graph import Graph
 from certify.problem.model import System
 from certify.problem.observables import Row
 
@@ -27,13 +28,13 @@ _WINDOWS = (1, 2, 3, 5, 8)
 
 def shortened(margins: Margins, site: Site, outline: Outline) -> Margins:
     """The inequalities of a checked claim, scaled, less those that follow."""
-    box = state_box(margins.system)
+    box, faces = _stated_box(margins)
     margins = scaled(replace(margins, rows=_short_core(margins, site)), outline)
     if margins.pull_back and np.isfinite(box).all():
         if not any(stage.shifts for stage in margins.stages):  # even with shifts of 0, a cut starts at its own step
             margins = _without_late_stages(margins, box)
         if margins.cost - margins.count <= _MOST_OPERATIONS:
-            bounding = [not step and margins.stages[number].bounding for step, number in margins.schedule]
+            bounding = [not step and number in faces for step, number in margins.schedule]
             margins = _pruned(margins, box, [*bounding, *[False] * len(margins.rows)], outline)
     return _without_unused(margins)
 
@@ -43,11 +44,36 @@ def state_box(system: System) -> Array:
     box = np.array([[-np.inf], [np.inf]]).repeat(len(system.states), axis=1)
     for index, state in enumerate(system.states):
         for side, node in enumerate((state.low, state.high)):
-            if node is not None and (value := system.graph.value(node)) is not None:
-                box[side, index] = (below, above)[side](value)
-            elif node is not None:
-                box[side, index] = Tape(system.graph.program([node])).intervals([[0]], [[0]])[side].item()
+            if node is not None:
+                box[side, index] = _outward(system.graph, node, side)
     return box
+
+
+def _outward(graph: Graph, constant: int, side: int) -> float:
+    if (value := graph.value(constant)) is not None:
+        return (below, above)[side](value)
+    return float(Tape(graph.program([constant])).intervals([[0]], [[0]])[side].item())
+
+
+def _stated_box(margins: Margins) -> tuple[Array, set[int]]:
+    """The box to which the stages hold the first point, and the stages that are its faces.
+
+    They need not be the states' own bounds: under a flow, tighter limits take the places of those.
+    """
+    graph, faces = margins.system.graph, {}
+    box = np.array([[-np.inf], [np.inf]]).repeat(len(margins.system.states), axis=1)
+    for number, stage in enumerate(margins.stages):
+        if 0 not in stage.steps or any(stage.shifts[:1]) or len(used := graph.variables(stage.node)) != 1:
+            continue
+        node, variable = graph.nodes[stage.node], graph.variable(index := used[0])
+        terms = dict(zip(node.args, node.weights, strict=True)) if node.op == "sum" else {stage.node: Fraction(1)}
+        if not (weight := terms.pop(variable, 0)) or graph.variables(*terms):
+            continue
+        bound = graph.combine(((-each / weight, arg) for arg, each in terms.items()), -node.offset / weight)
+        end = _outward(graph, bound, side := int(weight > 0))
+        if end < box[side, index] if side else end > box[side, index]:
+            box[side, index], faces[side, index] = end, number
+    return box, set(faces.values())
 
 
 def _orbit(margins: Margins, steps: int) -> list[dict[int, int]]:
