@@ -1,5 +1,6 @@
 """What the filter in Python tries. The twin of the exported c/choices.c, but that it proves many trials at once."""
 
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -10,13 +11,14 @@ from certify.arithmetic.rounding import nearest
 from certify.certificate.filtering.hints import hints_for, inward
 from certify.certificate.filtering.proofs import Prover
 from certify.certificate.filtering.stages import Stages
-from certify.checker.enclosing.intervals import PRECISION, Unknown, evaluator, fraction
+from certify.checker.enclosing.intervals import PRECISION, ZERO, Box, Interval, Unknown, fraction, steps_of
 from certify.checker.kinds.certified_set import CertifiedSet
 from certify.problem.model import System
 from certify.sets.points import as_box
 
 PARTS = 16  # of the way to what is wanted, and then of one part
 ROUNDS = 2
+FINEST = 1024  # bits, for a law whose value is in doubt
 
 
 class Filter:
@@ -25,7 +27,8 @@ class Filter:
     def __init__(self, system: System, description: CertifiedSet) -> None:
         self.stages = stages = Stages(system, description)
         self.hints = hints_for(stages, description)
-        self._prover, self._law = Prover(stages, self.hints), evaluator(stages.law)
+        self._prover, self._law = Prover(stages, self.hints), stages.law
+        self._steps = steps_of(self._law)
         self._low, self._high = np.array([(-np.inf, np.inf)] * stages.own + list(map(inward, stages.bounds))).T
 
     def start(self, y: Array) -> Array | None:
@@ -47,14 +50,23 @@ class Filter:
         return self._under_law(y)
 
     def _under_law(self, y: Array) -> Array:
-        """In intervals, since doubles could make a root of 0 undefined."""
-        try:
-            with ctx.workprec(PRECISION):
-                values = self._law(as_box(map(Fraction, y.tolist())))
-            inputs = np.nan_to_num([nearest(fraction(low + high) / 2) for low, high in values])
-        except Unknown:  # outside S
-            inputs = np.zeros(self.stages.inputs)
+        """In intervals, since doubles could make a root of 0 undefined, or take the wrong side of a jump."""
+        point, inputs = as_box(map(Fraction, y.tolist())), np.zeros(self.stages.inputs)
+        for bits in (PRECISION, FINEST):
+            with suppress(Unknown), ctx.workprec(bits):  # the law may be undefined outside S
+                values = self._law_at(point, ties=bits == FINEST)
+                inputs = np.nan_to_num([nearest(fraction(low + high) / 2) for low, high in values])
+                if all(nearest(fraction(low)) == nearest(fraction(high)) for low, high in values):
+                    break
         return np.append(y, inputs.clip(self._low[len(y) :], self._high[len(y) :]))
+
+    def _law_at(self, point: Box, *, ties: bool) -> list[Interval]:
+        """With `ties`, what cannot be told from 0 is 0. No precision decides a jump or a root that is exactly there."""
+        values: list[Interval] = []
+        for step in self._steps:
+            value = step.interval([values[arg] for arg in step.args], point)
+            values.append(Interval(ZERO, ZERO) if ties and value.low < 0 <= value.high else value)
+        return [values[output] for output in self._law.outputs]
 
     def _elsewhere(self, trial: Array, count: int) -> Array:
         """The trial, and then the same with other set points."""

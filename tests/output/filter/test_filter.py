@@ -325,3 +325,18 @@ def test_a_false_certificate_gives_no_filter(tmp_path):
     for call in (lambda: forged.start([0]), lambda: forged.export(tmp_path / "filter.c", "filter")):
         with pytest.raises(certify.Rejected):
             call()
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        "where(sin(x)^2 + cos(x)^2 >= 1, 0.25, -0.25)",
+        "where(sin(x)^2 + cos(x)^2 > 1, -0.25, 0.25)",
+        "where(sin(x)^2 + cos(x)^2 >= 1 + 1e-60, -0.25, 0.25)",
+        "0.25 + sqrt(sqrt(2*x^2) - sqrt(2)*x)",
+        "0.25 + 1e40*(sin(x)^2 + cos(x)^2 - 1)",
+    ],
+)
+def test_a_law_in_doubt_gives_its_own_value_in_python(law):
+    system = closed('[states]\nx = [-1, 1]\n[inputs]\nu = [-1, 1]\n[dynamics]\nx = "x/2 + u"', u=law)
+    assert Guard(system, within_limits(system, system.limits, 0)).filter([0.3], [], [np.nan]).inputs == [0.25]
