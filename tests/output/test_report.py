@@ -1,6 +1,7 @@
 """Reports and pictures show the certified set, and keep a problem's text as text."""
 
 import io
+import json
 import os
 import re
 import shutil
@@ -68,6 +69,17 @@ def test_the_solid_colour_is_the_certified_set(sample, name):
     assert not (solid & ~inside).any()
     assert solid[inside].mean() > 0.85
     assert inside.mean() > 0.15
+
+
+def test_a_returning_core_is_solid_only_within_the_limits():
+    loop = problem("x = [-2, 2]; y = [-2, 2]", 'x = "x/8"; y = "y/8"', constraints='c = "x + y^3 <= 0.5"')
+    unit = [["1", "0"], ["0", "1"]]
+    core = {"centre": ["0", "0"], "weight": unit, "widths": ["1", "1"], "ranges": [], "cut": None}
+    written = {"kind": "returning", "steps": 1, "generators": 2, "frame": unit, "cores": [core]}
+    claims = {"invariant": {"set": written, "witness": ["0", "0"], "covers": ["k1"]}}
+    top = {"format": "certify-certificate", "version": 3, "problem": loop.text, "claims": claims}
+    _, pixels = drawn(certify.Certificate(json.dumps(top)))
+    assert painted(pixels([[0.8, 0.8], [-0.8, -0.6]]), PROVED_FILL).tolist() == [False, True]
 
 
 def test_what_is_only_simulated_is_hatched(sample):

@@ -10,10 +10,12 @@ from certify.arithmetic.floats import Array
 from certify.arithmetic.simulation import Simulator
 from certify.certificate.kinds.walk import Holds
 from certify.certificate.membership import Membership
-from certify.checker.kinds.certified_set import CertifiedSet
+from certify.checker.kinds.certified_set import CertifiedSet, MarginSet
+from certify.checker.kinds.rows import RowSet, within_limits
 from certify.output.margins import margins_of
 from certify.output.outline import Box, outline_of, scaled, site_of
 from certify.problem.model import System
+from certify.problem.observables import Row
 
 MOST_PLANES = 6
 _MOST_COMPARED = 30  # states among which planes are chosen
@@ -48,7 +50,8 @@ class Scene:
         self.tubes: Holds | None = None  # the test of a set that has no margins; `margins` are then of a part
         self.tube_steps = 0
         if description:
-            part, site = description.with_margins or description.core, site_of(system, description, claim)
+            part = description.with_margins or _within_limits(system, description.core)
+            site = site_of(system, description, claim)
             margins = margins_of(system, part)
             self.box = site.box
             self.tube_steps = description.pull_back - part.pull_back
@@ -125,6 +128,13 @@ class Scene:
             if len(orbit) > 10 and (np.ptp(orbit[-10:], axis=0) <= 0.002 * np.ptp(orbit, axis=(0, 2))[:, None]).all():
                 break
         return np.array(orbit)
+
+
+def _within_limits(system: System, core: MarginSet) -> RowSet:
+    """A returning core may reach beyond X, and is in S only within it."""
+    limits, first = within_limits(system, system.limits, 0), len(core.observables)
+    rows = (Row({first + index: weight for index, weight in terms.items()}, bound) for terms, bound in limits.rows)
+    return RowSet([*core.observables, *limits.observables], [*core.rows, *rows])
 
 
 def spread_out(points: Array, count: int) -> Array:
