@@ -18,8 +18,9 @@ from certify.sets.frame import dense
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Core:
-    """The core is H·T(x) <= h, and S is the states that reach it after `pull_back` steps within X.
+    """The core is H·T(x) <= h, and a pulled-back S is the states that reach it after `pull_back` steps within X.
 
+    Under disturbances or an exact flow, S asks for more than that, so these arrays are no test of membership.
     If the proof has a linear model, T(f(x, w)) - A·T(x) - E·w - c lies in [low, high] on the core. Numbers are rounded.
     Of a returning set this is the first core, not yet cut by X, and it need not be invariant.
     """

@@ -212,9 +212,11 @@ def describe(system: System, scheme: Scheme, reach: str | None) -> list[str]:
         if reach
         else "at all times, between the samples too"
     )
+    uses_w = any(limit.written is not None for limit in system.stated_limits)
     return [
         f"f is the exact flow of the differential equation for a step of {step}{holding}.",
         f"The solution exists, is unique, and meets every limit {when}.",
-        f"Observables, margins and tubes use an approximating map (order {scheme.order}, {scheme.parts} "
-        f"part{'s' * (scheme.parts > 1)}), whose proved remainder counts as a disturbance.",
+        *["Between the samples, a constraint that uses a disturbance is proved only for the w of that step."] * uses_w,
+        f"Observables, margins and tubes use a smaller X and an approximating map (order {scheme.order}, "
+        f"{scheme.parts} part{'s' * (scheme.parts > 1)}), whose proved remainder counts as a disturbance.",
     ]

@@ -221,6 +221,14 @@ def test_a_claim_for_ever_promises_the_solution_at_all_times_unless_it_may_leave
     assert when in line
 
 
+@pytest.mark.parametrize("factor", ["w", "1"])
+def test_between_the_samples_a_constraint_is_promised_only_for_the_held_disturbance(factor):
+    text = problem(more=f'[disturbances]\nw = [0, 1]\n[constraints]\nc = "{factor}*x^2 <= 2"')
+    lines = statements(read_document(json.dumps(flow(text, limits=[watch()] * 3))))
+    assert any("only for the w of that step" in line for line in lines) is (factor == "w")
+    assert "use a smaller X" in lines[-1]
+
+
 def test_problems_are_compared_by_field_step_and_what_is_held():
     def law(constraint):
         return f'[definitions]\nu = "-x"\n[constraints]\nc = "{constraint} <= 2"'

@@ -156,9 +156,9 @@ def _declarations(plant: ControllerCode) -> list[str]:
     lines.append('#ifdef __cplusplus\nextern "C" {\n#endif')
     lines += [f"extern const double margins_{name}[{len(values)}];" for name, values in plant.vectors.items()]
     lines += [f"{_head(routine)}; /* {routine.remark} */" for routine in plant.routines]
-    lines += ["double terminal_cost(const double *x); /* On S, it falls by at least the stage cost. */"] * bool(
-        plant.tail
-    )
+    if plant.tail:
+        lines.append("/* On S, an undisturbed step under the law lowers it by the stage cost or more, less a slack. */")
+        lines.append("double terminal_cost(const double *x);")
     lines.append("/* Each has a row for each value, with its derivatives by x and then by any u. */")
     lines += [f"{c_slopes.head_of(routine)};" for routine in plant.routines]
     lines += [f"{c_slopes.TERMINAL_HEAD};"] * bool(plant.tail)

@@ -47,7 +47,10 @@ def _table(values, x):
 _TERMINAL_COST = '''
 
 def terminal_cost(x):
-    """On S, it falls by at least the stage cost under the law. Each function here takes a point, or one in each row."""
+    """On S, an undisturbed step under the law lowers it by the stage cost or more, less the certificate's slack.
+
+    Each function here takes a point, or one in each row.
+    """
     total = 0.0
     for _ in range(TERMINAL_STEPS):
         u = law(x)
