@@ -19,7 +19,8 @@ from certify.proving.flow.standin import simulated
 from certify.sets.sample import Body, box_points, cloud, last_inside
 
 FINER = 10  # than a search needs: the parts in which an exact flow is simulated
-BISECTIONS = 30  # towards the edge. Nearer to it, only slow exact arithmetic could place a point
+BISECTIONS = 30  # towards the edge
+EXACT_BISECTIONS = 16  # the first ones. After them, a deep set would leave many points to slow exact arithmetic
 DRAWS = 4000  # from X, to find the parts of S that the witness does not lead to
 WIDENINGS = 12  # in search of a box about S where X has none
 POOL = 600  # samples that a strategy chooses among
@@ -65,6 +66,9 @@ def samples(
     def holds(points: Array) -> Array:
         return np.asarray(membership.classify(points, None) == 1)
 
+    def holds_in_doubles(points: Array) -> Array:
+        return np.asarray(membership.classify(points, lambda _: None) == 1)
+
     rng, witness = np.random.default_rng(seed), description.witness(document.system, document.claims["invariant"])
     start = np.array([[to_float(each)] for each in witness])
     if not holds(start).all():
@@ -74,7 +78,9 @@ def samples(
     # Differences of samples follow the set's shape, and each is made long enough to leave the box.
     sides = (body.high - body.low)[:, None]
     ways = second - third + 1e-3 * np.ptp(known, axis=1)[:, None] * rng.normal(size=first.shape)
-    ends = last_inside(holds, first, first + 2 * ways / np.maximum(abs(ways / sides).max(0), 1e-300), BISECTIONS)
+    ways = 2 * ways / np.maximum(abs(ways / sides).max(0), 1e-300)
+    ends = last_inside(holds, first, first + ways, EXACT_BISECTIONS)
+    ends = last_inside(holds_in_doubles, ends, ends + ways / 2**EXACT_BISECTIONS, BISECTIONS - EXACT_BISECTIONS)
     between = first + rng.uniform(size=count) ** 2 * (ends - first)
     inner = np.where(holds(between), between, first)
     return np.where(np.arange(count) >= count - round(edge * count), ends, inner).T

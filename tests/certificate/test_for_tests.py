@@ -8,6 +8,7 @@ from hypothesis import find, settings
 from proved import problem
 
 import certify
+from certify.certificate.kinds.orbit import OrbitWalk
 
 HALVING = problem("x = [-inf, inf]; y = [-9, 9]", 'x = "x/2"; y = "y/2"')
 
@@ -52,6 +53,15 @@ def test_samples_lie_in_the_set_and_all_along_its_edge(thin):
     assert np.ptp(points[:, 1]) > 1.5
     assert (points == thin.sample(100, edge=0.4)).all()
     assert thin.sample(0).shape == (0, 2)
+
+
+def test_samples_go_no_nearer_to_the_edge_than_doubles_can_tell(thin, monkeypatch):
+    monkeypatch.setattr("certify.api.points.BISECTIONS", 64)
+    monkeypatch.setattr("certify.api.points.cloud", lambda *_: np.array([[0, 0.5, -0.5]] * 2))
+    monkeypatch.delattr(OrbitWalk, "_in_rationals")
+    points = thin.sample(10, edge=1)
+    assert thin.contains(points).all()
+    assert level(points).min() > 1 - 1e-9
 
 
 def test_the_strategy_finds_a_fault_at_the_edge(thin, monkeypatch):
