@@ -155,4 +155,4 @@ if __name__ == "__main__":
     loop = Loop(path, int(count))
     race = CONTESTANTS[name](loop, *settings)
     width = loop.relative(race())
-    print(json.dumps({"rate": int(count) * STEPS / best_time(race, 3, time.process_time), "width": width}))
+    print(json.dumps({"rate": int(count) * STEPS / best_time(race, 5, time.process_time), "width": width}))

@@ -1,6 +1,7 @@
 """Our kernels beside other tools, each in a process of its own."""
 
 import runpy
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -55,8 +56,8 @@ def membership_rows(folder: Path) -> Iterator[list[object]]:
         margins = runpy.run_path(str(folder / "exported.py"))["margins"]
         points = np.random.default_rng(0).uniform(*window, (POINTS, 2))
         blocks = np.array_split(points, POINTS // 2048)  # plain numpy is fastest on blocks that fit the cache
-        ours = best_time(lambda: certificate.contains(points))  # noqa: B023
-        plain = best_time(lambda: [(margins(block) <= 0).all(1) for block in blocks])  # noqa: B023
+        ours = best_time(lambda: certificate.contains(points), 5, time.process_time)  # noqa: B023
+        plain = best_time(lambda: [(margins(block) <= 0).all(1) for block in blocks], 5, time.process_time)  # noqa: B023
         yield [name, f"{1e9 * ours / POINTS:.0f}", f"{1e9 * plain / POINTS:.0f}", f"{ours / plain:.1f}"]
 
 
