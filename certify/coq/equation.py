@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from certify.coq import nodes
 from certify.coq.formulas import Block
-from certify.coq.statement import NOTHING, Statement, bounds, definition
+from certify.coq.statement import NOTHING, Chain, Statement, bounds, definition
 from certify.coq.text import wrapped
 from certify.problem.inequalities import Limit
 from certify.problem.model import InitialSet, System
@@ -61,6 +61,10 @@ class Equation(Statement):
         self._define("The limits.", "X", arguments, "Prop", size + block.condition(parts))
         return block.data([], parts)
 
+    def conditions(self, chains: Sequence[Chain]) -> str:
+        remark = "The set that is audited: the limits at a sample, and then the conditions."
+        return self._region(remark, "conditions", [*self._limits, *chains])
+
     def _flows(self, given: str, end: str) -> str:
         return (
             f"defined {given} /\\ (exists y, solves {given} y) /\\\n"
@@ -79,6 +83,8 @@ class Equation(Statement):
 
 class Reduced(Statement):
     """The disturbed map, as the nodes of the checker's own graph. What the reader sees is the `equation`."""
+
+    as_stated = "unlimited"
 
     def __init__(self, system: System, *, merge: bool) -> None:
         """theories/Slopes.v merges all sums, and would not know the map again unless they are merged here too."""
@@ -103,6 +109,17 @@ class Reduced(Statement):
 
     def __str__(self) -> str:
         return str(self.equation)
+
+    def conditions(self, chains: Sequence[Chain]) -> str:
+        """They repeat the problem's limits, since the map's are tighter and must not cut an audited set."""
+        twin = self.equation.conditions(chains)
+        self.inequalities = {"X": [], "conditions": self.equation.inequalities["conditions"]}
+        kept = (
+            "(states problem) (disturbances problem) Discrete (step_length problem) (held problem) (dynamics problem)"
+        )
+        body = wrapped(f"System {kept} (operations problem) {NOTHING} (disturbance_box problem)")
+        self.auxiliary.append(f"Definition {self.as_stated} :=\n{body}.")
+        return twin
 
     def starts(self, initial: InitialSet) -> str:
         return self.equation.starts(initial)

@@ -30,12 +30,12 @@ class Rows:
         self._system, self._statement, self._set, self._written = system, statement, description, written
         if system.disturbances and (description.pull_back or written["kind"] == "maximal"):
             raise BeyondReach("a pulled-back or maximal set under disturbances")
-        if written["kind"] == "audit" and any(limit.written is not None for limit in system.limits):
+        if written["kind"] == "audit" and any(limit.written is not None for limit in system.stated_limits):
             raise BeyondReach("an audit under a constraint that uses a disturbance")
         self.theories = ["Certificate"]
         texts = written.get("conditions", [])
         cuts = [(f"condition {place}", parse_inequality(text)) for place, text in enumerate(texts, 1)]
-        self._cut_limits = system.conditions(texts)
+        self._row_limits = [*system.stated_limits, *system.conditions(texts)]
         conditions = statement.conditions(cuts) if written["kind"] == "audit" else NOTHING
         observables, twins = observed(system, statement, description.observables, "g")
         rows = [linear(row.terms.items(), -row.bound) for row in description.rows]
@@ -69,7 +69,7 @@ class Rows:
         for places in self._statement.pieces:
             evidence.script.by_pieces(evidence.limit_facts[place] for place in places)
         for name in self._statement.inequalities["conditions"]:
-            evidence.script.by_pieces(len(system.limits) + place for place in _named(name, self._cut_limits))
+            evidence.script.by_pieces(_named(name, self._row_limits))
         functions = limit_functions(system, list(evidence.functions.values()))
         derived = nodes.block(system, evidence.nodes)
         point = known(claim["witness"], "point", "radius")["point"]
@@ -92,7 +92,9 @@ class Rows:
         if self._written["kind"] != "rows":
             steps = self._written.get("steps", 0)
             lines.append(str(self._converse(steps)))
-            lines.append(computed("complete", f"converse_accepted problem certificate {steps} converse"))
+            lines.append(
+                computed("complete", f"converse_accepted {self._statement.as_stated} certificate {steps} converse")
+            )
         return lines
 
     def _converse(self, steps: int) -> Script:
@@ -100,7 +102,7 @@ class Rows:
         names = [*self._statement.inequalities["X"], *self._statement.inequalities["conditions"]]
         script = Script("converse", (steps + 1) * len(names))
         for step in range(steps + 1):
-            for limit in [*self._system.limits, *self._cut_limits]:
+            for limit in self._row_limits:
                 script.by_pieces(step * len(names) + place for place, name in enumerate(names) if name == limit.name)
         return script
 

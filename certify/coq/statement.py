@@ -38,6 +38,8 @@ def definition(remark: str, name: str, arguments: str, kind: str, body: str) -> 
 class Statement:
     """Its text is for the reader, and `system` is their twin for the checker."""
 
+    as_stated = "problem"  # the twin that has no limits but those of `inequalities["X"]`
+
     def __init__(self, system: System) -> None:
         self._system = system
         self._states, self._disturbances = system.state_names, [each.name for each in system.disturbances]

@@ -85,6 +85,12 @@ _FURTHER = {
 }
 
 
+_UNCUT = (
+    "fun x => conj (fun here => conj (proj1 here) (proj2 (proj1 (proj2 sound x _ here (proj2 (proj1 sound)))))) "
+    "(fun H => converse_sound unlimited certificate 0 _ x complete (conj (conj (proj1 H) Logic.I) (proj2 H)))"
+)
+
+
 class Parts(NamedTuple):
     """What comes before the checker, the last files of it that are needed, and what comes after it."""
 
@@ -238,17 +244,22 @@ class _FlowFile(_File):
     """Each claim is replayed for the disturbed map, and then carried over to the differential equation."""
 
     def __init__(self, document: Document) -> None:
-        self._kinds = _kinds(written_set(document)) if "invariant" in document.claims else []
-        self._reduced = Reduced(document.system, merge="tightened" in self._kinds)
+        kinds = _kinds(written_set(document)) if "invariant" in document.claims else []
+        self._reduced = Reduced(document.system, merge="tightened" in kinds)
         super().__init__(document, self._reduced)
         self._link = Link(document.system, self._reduced.equation)
         self._evidence[1:] = ["Import Reduced.", *self._link.evidence, "(** The claims, for the map. *)"]
         self._worst = False  # the link shows the limits for every w
 
     def invariant(self) -> None:
-        if "audit" in self._kinds:
-            raise BeyondReach("an audit of the exact flow")
         super().invariant()
+        if _FURTHER["audit"] in self._theorems:
+            self._theorems[self._theorems.index(_FURTHER["audit"])] = Theorem(
+                "audited",
+                "S is the set that is audited.",
+                f"forall x, S x <-> length x = {len(self._system.states)}%nat /\\ conditions x",
+                _UNCUT,
+            )
         remark = "S is not empty. From S there is a solution, and each meets the limits throughout and ends in S."
         claim, proof = self._reduced.equation.invariance, self._link.invariant(self._theorems.pop().proof)
         self._theorems.append(Theorem("invariant", remark, claim, proof))

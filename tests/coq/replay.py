@@ -309,6 +309,8 @@ def exact_flows():
     found = [certify.run(each, jobs=1).text for each in FLOWS.values()]
     found += [spring := certify.run(SPRING, jobs=1).text, certify.run(PENDULUM, tube=True, jobs=1).text]
     assert "Orbits.tube f" in exported(found[-1])
+    limited = problem("x = [-1, 1]", 'x = "w - x"', constraints='c = "abs(x - 0.1) <= 0.8"', **PUSHED)
+    found.append(audited := certify.audit(limited, ["-0.5 <= x <= 0.6"], jobs=1).certificate.text)
     yield "invariant sets of exact flows", together(map(exported, found)), None
     for name, text, old, new in [
         ("field", spring, "- 0.3*v", "+ 0.3*v"),
@@ -330,6 +332,7 @@ def exact_flows():
         ("field", true, "(* x *) - x ]", "(* x *) 9 * x ]"),
         ("limit", true, "-1 <= x <= 1.", "0.35 <= x <= 1."),
         ("step", exported(spring), "R :=\n  1.2.", "R :=\n  0.6."),
+        ("audit", exported(audited), "x <= 0.6", "x <= 0.65"),
         ("hold", exported(found[1]), "(y t) disturbance (held_values state", "(y t) disturbance (held_values (y t)"),
     ]:
         assert old in text
