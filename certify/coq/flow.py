@@ -50,8 +50,6 @@ class Link:
         self._watches = dict(zip(flow.watched, self._scheme.watches, strict=True))
         proof = known(self._scheme.proof, "slopes", "defects", "covers")
         trees, self._looks = known(proof["covers"], "slopes", "defects", "limits"), self._known_looks()
-        if isinstance(trees["defects"], list):
-            raise BeyondReach("an exact flow whose states have a cover each for their defects")
         size, sides = len(system.states), self._scheme.region
         ends = [*sides[:size], *outward(self._plain), *sides[size:]]
         self.evidence = [
@@ -64,7 +62,8 @@ class Link:
             f"flow_curve flow_limits {listed([f'({number(low)}, {number(high)})' for low, high in ends])}",
             self._drift(proof),
             f"flow_looks {self._embedding()} {self._carried()}",
-            *(self._tree(name, trees[name]) for name in ("slopes", "defects")),
+            self._tree("slopes", trees["slopes"]),
+            self._defect_covers(trees["defects"]),
             self._limit_covers(trees["limits"]),
         ]
         self.evidence += [
@@ -140,6 +139,15 @@ class Link:
             if ONE not in flow.looks(limit, intervals):
                 found.append(flow.graph.combine([(1, limit.node)], margin))
         return nodes.block(self._plain, found)
+
+    def _defect_covers(self, written: Any) -> str:
+        """One tree serves all states, or each that moves names its own."""
+        moving = self._flow.path.moving
+        texts = list(map(fields.text, fields.items(written, len(moving)) if isinstance(written, list) else [written]))
+        distinct = list(dict.fromkeys(texts)) or ["b"]
+        own = dict(zip(moving, map(distinct.index, texts), strict=False))
+        trees = [self._tree(f"defects_{place}", text) for place, text in enumerate(distinct)]
+        return f"{listed(trees)} {listed([f'{own.get(index, 0)}%nat' for index in range(self._sizes[0])])}"
 
     def _limit_covers(self, written: Any) -> str:
         """One tree serves all limits, or each that is watched has its own."""

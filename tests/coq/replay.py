@@ -301,7 +301,9 @@ def exact_flows():
     """The link from the differential equation to its map, which `flowed` checks."""
     apart = flows.holding()
     apart["flow"]["proof"]["covers"]["limits"] = ["b", "s0 b b", "b"]
-    started = [*flows.VALID.values(), apart]
+    coupled = flows.coupled("1")
+    coupled["flow"]["proof"]["covers"]["defects"] = ["b", "s1 b b"]
+    started = [*flows.VALID.values(), apart, coupled]
     for rate, options in ("w - x", {}), ("1 + w", {"while_in_box": True}):
         pushed = problem("x = [-1, 1]", f'x = "{rate}"', initial="x = [0.3, 0.4]", **PUSHED)
         started.append(certify.reach(pushed, jobs=1, **options).certificate.text)
@@ -323,6 +325,8 @@ def exact_flows():
     wrong = ("slopes", "defects", "limits")
     forged = flows.FORGED | {"a root of 0": (flows.loose("-0.1*sqrt(abs(x))"), "slopes")}  # with a remainder to match
     false = [exported(each) for each, obligation in forged.values() if obligation in wrong]
+    coupled["flow"]["proof"]["defects"][1] = "0.0001"
+    false.append(exported(coupled))
     true = exported(flows.flow(remainder="0.00019"))
     for old, new in FALSE_LINKS.values():
         assert old in true

@@ -25,7 +25,7 @@ Record flowing := Flowing {
   looks : list look;
   embedding : block;  (* of w and the error: the map's disturbance *)
   carried : block;  (* of x and w: quantities that are <= 0 in the map's X, which the looks assume of its successor *)
-  slope_tree : list token; defect_tree : list token; limit_covers : list watch
+  slope_tree : list token; defect_trees : list (list token); tree_of_state : list nat; limit_covers : list watch
 }.
 
 Definition cells (F : flowing) : list cell := flat_map watch_cells (limit_covers F).
@@ -193,6 +193,16 @@ Section Flow.
       copied Plain (after_inputs (part_inputs P C)) source
         (fun i => nth (Nat.pred (Pos.to_nat i)) given nought) ps) (seq 0 K).
 
+  (** A guard goes with the tree of the first state that it uses. *)
+  Definition first_state (g : graph) (p : polynomial) : nat :=
+    let used := fst (needed g [p]) in hd O (filter (fun j => Map.mem (Pos.of_succ_nat j) used) (seq 0 n)).
+
+  Definition built_sums (root : box) (rows : list polynomial) (excess : nat -> polynomial) (guards : list polynomial) :=
+    let last := list_max (tree_of_state F) in let owns c j := (nth j (tree_of_state F) O =? c)%nat in
+    inspect (fun g => build_all (fun c => bounding root rows (nth c (defect_trees F) [])
+      (listing n (fun j => if owns c j then excess j else nought))
+      (filter (fun p => owns c (if (last =? 0)%nat then O else first_state g p)) guards)) (seq 0 (S last))).
+
   Definition built_covers (defects : list polynomial * list polynomial * graph) (w h x e : list polynomial) b s :=
     about <- built_about w h x;; r <- built_looks w h x;;
     let root := fst about ++ boxed 0 [(b, (Exact.zero, Exact.one)); (s, (Exact.zero, Exact.one))] ++ error_box wide e in
@@ -200,7 +210,7 @@ Section Flow.
     guards <- built_in_parts (snd defects) w h (fst r) s b (snd (fst defects));;
     let excess j := sub (weighted K (fun _ => Exact.one) (fun k => nth j (nth k sizes []) nought))
       (Const (exacts (defect_bounds F) j)) in
-    _ <- bounding root (snd r) (defect_tree F) (listing n excess) (concat guards);;
+    _ <- built_sums root (snd r) excess (concat guards);;
     _ <- build_all (built_cells root w h e (snd r) (fst r) s) (limit_covers F);; done tt.
 
   Definition weights_accepted (i : nat) : bool :=
@@ -435,6 +445,24 @@ Section Flow.
         rewrite value_sub. pose proof (mixed_nonpositive rows (snd r) H4). lra. }
       induction H0; [easy|]. apply Forall_app in goals as (? & ?). auto.
     Qed.
+
+    Lemma yields_sums root rows excess guards : yields z (built_sums root rows excess guards) (fun _ =>
+      inside z root -> nonpositive z rows -> nonpositive z (listing n excess) /\ Forall (apart z) guards).
+    Proof.
+      apply yields_inspect. intros g. eapply yields_weaken; [apply yields_all; intros c; apply yields_bounding|].
+      cbv beta. intros r H _ here known.
+      match type of H with Forall2 ?R ?l _ => assert (each : forall c, In c l -> R c tt) end.
+      { induction H; [easy|]. intros c [<-|]; [easy | now apply IHForall2]. }
+      assert (owned : forall j, In (nth j (tree_of_state F) O) (seq 0 (S (list_max (tree_of_state F))))).
+      { intros j. apply in_seq. destruct (nth_in_or_default j (tree_of_state F) O) as [listed | ->]; [|lia].
+        apply (proj1 (Forall_forall _ _) (proj1 (list_max_le _ _) (le_n _))) in listed. lia. }
+      split; [apply Forall_map|]; apply Forall_forall.
+      - intros j (_ & own)%in_seq. destruct (each _ (owned j) here known) as (sums & _).
+        generalize (Forall_listing _ _ _ sums j own). now rewrite Nat.eqb_refl.
+      - intros p listed. set (j := if (list_max (tree_of_state F) =? 0)%nat then O else first_state g p).
+        eapply Forall_forall; [apply (each _ (owned j) here known)|]. apply filter_In. split; [easy | apply Nat.eqb_refl].
+    Qed.
+    Local Hint Resolve yields_sums : yields.
 
     Context (source : graph) (Z : list (list R) -> valuation).
     Context (family : forall given, solves (Z given) source /\ extends (part_inputs P C) (Z given) given).
