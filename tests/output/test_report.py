@@ -17,6 +17,7 @@ from flint import fmpq
 from proved import problem
 
 import certify
+from certify.api.certificate import document_of
 from certify.checker.enclosing import cover
 from certify.checker.enclosing.intervals import Interval
 
@@ -26,7 +27,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from certify.output.report.covers import leaves
-from certify.output.report.style import BEYOND, PROVED_FILL, SIMULATED
+from certify.output.report.style import BEYOND, LIMIT, PROVED_FILL, SIMULATED
 
 BROWSER_FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -80,6 +81,17 @@ def test_a_returning_core_is_solid_only_within_the_limits():
     top = {"format": "certify-certificate", "version": 3, "problem": loop.text, "claims": claims}
     _, pixels = drawn(certify.Certificate(json.dumps(top)))
     assert painted(pixels([[0.8, 0.8], [-0.8, -0.6]]), PROVED_FILL).tolist() == [False, True]
+
+
+def test_the_limits_of_a_flow_are_drawn_as_stated():
+    exact = {"constraints": 'c = "x <= 0.5"', "discretize": 'method = "exact"\nstep = 0.5'}
+    found = certify.run(problem("x = [-1, 1]; y = [-1, 1]", 'x = "-x"; y = "-y"', **exact), jobs=1)
+    system = document_of(found).system
+    tightest = float(min(each.bound for each in system.limits if each.name == "c"))
+    assert tightest < 0.5
+    ax, _ = drawn(found)
+    [edge] = [each for each in ax.collections if colors.same_color(each.get_edgecolor()[:1], [LIMIT])]
+    assert abs(edge.get_paths()[0].vertices[:, 0].max() - 0.5) < (0.5 - tightest) / 4
 
 
 def test_what_is_only_simulated_is_hatched(sample):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from certify.arithmetic.floats import Array
+from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.simulation import CALL, follow
 from certify.output.report.scene import Scene, View
 
@@ -42,10 +42,10 @@ def fields_of(scene: Scene, view: View, views: int) -> Fields:
     step_cost = scene.simulator.step_cost
     steps = _SHAPING_STEPS + _TUBE_STEP * scene.tube_steps
     ticks, points = grid(view, affordable(steps * step_cost + (scene.margins.cost if scene.margins else 0), views))
-    excess = np.nan_to_num(scene.simulator.excess(points), nan=np.inf, posinf=np.inf)
-    # Each limit is measured by how much room it leaves, so that none drowns the others near a corner.
-    room = np.where(np.isfinite(excess), -excess, 0).max(1, keepdims=True)
-    room = np.where(room > 0, room, 1)
+    limits, room = _worst_share(scene.simulator.excess(points))
+    if scene.system.flows:  # its map asks for more than the user's X
+        stated = Floats.of(scene.system.graph, [limit.node for limit in scene.system.stated_limits])
+        limits, _ = _worst_share(stated(points))
     budget = 3 * _OPERATIONS // (step_cost * views)
     staying = _staying(scene, room, points, budget)
     proved = np.clip(scene.margins.worst(points), -1, 1) if scene.margins else None
@@ -53,7 +53,15 @@ def fields_of(scene: Scene, view: View, views: int) -> Fields:
         tried = (proved > 0) & (staying <= 0)
         proved[tried] = ~scene.tubes(points[:, tried])
         proved = np.where(proved > 0, 1.0, -1.0)
-    return Fields(ticks, points, np.clip((excess / room).max(0, initial=-1), -1, 1), staying, proved)
+    return Fields(ticks, points, limits, staying, proved)
+
+
+def _worst_share(excess: Array) -> tuple[Array, Array]:
+    """Each limit is measured by the room that it leaves, which comes second, so that none drowns the others."""
+    excess = np.nan_to_num(excess, nan=np.inf, posinf=np.inf)
+    room = np.where(np.isfinite(excess), -excess, 0).max(1, keepdims=True)
+    room = np.where(room > 0, room, 1)
+    return np.clip((excess / room).max(0, initial=-1), -1, 1), room
 
 
 def _staying(scene: Scene, room: Array, points: Array, budget: int) -> Array:

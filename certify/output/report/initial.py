@@ -59,8 +59,8 @@ def failed_subject(orbit: Orbit, asked: Sequence[int]) -> Subject:
 
 def _plane(system: System, asked: Sequence[int], held: Mapping[int, float], broken: int | None) -> list[int]:
     """By default, the states of the broken limit and then of the other constraints."""
-    nodes = [*([] if broken is None else [broken]), *(each.node for each in reversed(system.limits))]
-    own = [each for each in system.limits if each.name not in system.state_names]
+    nodes = [*([] if broken is None else [broken]), *(each.node for each in reversed(system.stated_limits))]
+    own = [each for each in system.stated_limits if each.name not in system.state_names]
     used = (
         index for node in nodes[: len(own) + (broken is not None)] for index in sorted(system.graph.variables(node))
     )
@@ -111,7 +111,7 @@ def draw_plane(ax: Axes, subject: Subject) -> None:
         seen.append(path[plane].T)
         place = path[:, -1].copy()
     place[list(subject.held)] = list(subject.held.values())
-    limits = [each.node for each in system.limits if shown_limits.issuperset(system.graph.variables(each.node))]
+    limits = [each.node for each in system.stated_limits if shown_limits.issuperset(system.graph.variables(each.node))]
     limits += [subject.orbit.limit.node] if subject.orbit and subject.orbit.limit else []
     low, high = _window(subject, np.vstack(seen))
     ticks, excess = _field(system, limits, place, plane, low, high)
@@ -202,7 +202,7 @@ def _draw_series(ax: Axes, subject: Subject, series: int) -> None:
             ax.plot(len(values) - 1, values[-1], **_BROKEN)
     if series < size:
         ax.plot([0, 0], subject.box[series], color=START, linewidth=3, marker="_", zorder=3.5)
-    own = [each for each in system.limits if each.value.node == node]
+    own = [each for each in system.stated_limits if each.value.node == node]
     levels = [(each.sign, float(each.sign * each.bound)) for each in own]
     if series < size:
         ends = zip((-1, 1), system.states[series][1:3], strict=True)

@@ -35,7 +35,7 @@ class Track(NamedTuple):
 def curved(system: System) -> list[Limit]:
     """The limits that do not just bound one state."""
     nodes, states = faces(system), system.state_nodes
-    return [each for each in system.limits if each.node not in nodes and each.value.node not in states]
+    return [each for each in system.stated_limits if each.node not in nodes and each.value.node not in states]
 
 
 def functions_of(system: System) -> list[int]:
