@@ -1,7 +1,7 @@
 """A certificate, as the API hands it about."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from os import PathLike
@@ -42,6 +42,7 @@ class Certificate:
         self._document = read_document(text, source)
         self._checked = False
         self._own: System | None = None
+        self._foreign: Collection[str] = ()
 
     @classmethod
     def load(cls, path: FilePath) -> "Certificate":
@@ -68,7 +69,7 @@ class Certificate:
     def claims(self) -> list[str]:
         """What is claimed, in words. After a check against a problem, they use that problem's names."""
         with at(self._document.source):
-            return statements(self._document, self._own)
+            return statements(self._document, self._own, self._foreign)
 
     @property
     def notes(self) -> dict[str, str]:
@@ -288,6 +289,6 @@ def description_of(certificate: Certificate) -> CertifiedSet:
     return certificate._set
 
 
-def mark_checked(certificate: Certificate, own: System | None = None) -> None:
+def mark_checked(certificate: Certificate, own: System | None = None, foreign: Collection[str] = ()) -> None:
     """Record that `check_document` has accepted its document, perhaps as one about the user's own problem."""
-    certificate._checked, certificate._own = True, own
+    certificate._checked, certificate._own, certificate._foreign = True, own, foreign

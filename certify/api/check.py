@@ -32,13 +32,14 @@ def check(
     """
     certificate = as_certificate(certificate)
     own = None if problem is None else system_of(as_problem(problem))
+    varying = list(own.disturbed_names) if own else []  # the certificate may have an idle one as a constant
     if own and len(own.disturbances) > len(document_of(certificate).system.own_disturbances):
         from certify.api.idle import without_idle
 
         own = without_idle(own)
     with working(time_limit, jobs, scheduler, progress) as work:
         check_document(document_of(certificate), work._replace(exact=exact), own.text if own else None)
-    mark_checked(certificate, own)
+    mark_checked(certificate, own, varying)
     return certificate
 
 

@@ -1,5 +1,6 @@
 """Checks every claim of a certificate."""
 
+from collections.abc import Collection
 from importlib import import_module
 from typing import Any
 
@@ -66,15 +67,17 @@ def _check_flow(document: Document, work: Work) -> None:
     flow.check(refined(document.system, Refinement()), scheme, work)
 
 
-def statements(document: Document, own: System | None = None) -> list[str]:
+def statements(document: Document, own: System | None = None, foreign: Collection[str] = ()) -> list[str]:
     """What the claims say, in words. This proves nothing.
 
-    `own` is the user's statement of the same problem. The words then use its names and its discretisation.
+    `own` is the user's statement of the same problem. The words then use its discretisation, and its names but for
+    the `foreign` ones, which have another meaning in the user's file.
     """
     scheme = document.system.scheme
     if own is not None:
         controller = document.system.controller
-        document = _in_names_of(close_loop(own, controller) if controller else own, document)
+        own = close_loop(own, controller) if controller else own
+        document = _in_names(own.names.keys() - set(foreign), document)._replace(system=own)
     lines = [line for kind in CLAIMS if kind in document.claims for line in _module(kind).describe(document)]
     lines += plant.describe(document.system)
     if scheme:
@@ -89,12 +92,12 @@ def statements(document: Document, own: System | None = None) -> list[str]:
     return lines
 
 
-def _in_names_of(own: System, document: Document) -> Document:
-    """The same claims about the user's problem. Only an audit's conditions and a lift are told with names."""
+def _in_names(known: Collection[str], document: Document) -> Document:
+    """The same claims, in the known names. Only an audit's conditions and a lift are told with names."""
     claims = document.claims
     if "invariant" in claims and (written := written_set(document))["kind"] == "audit":
-        conditions = document.system.reworded(written["conditions"], own.names)
+        conditions = document.system.reworded(written["conditions"], known)
         claims = claims | {"invariant": claims["invariant"] | {"set": written | {"conditions": conditions}}}
     if "mismatch" in claims:
-        claims = claims | {"mismatch": _module("mismatch").in_names_of(own, document)}
-    return document._replace(system=own, claims=claims)
+        claims = claims | {"mismatch": _module("mismatch").in_names(known, document)}
+    return document._replace(claims=claims)

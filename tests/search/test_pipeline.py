@@ -55,6 +55,14 @@ def test_a_disturbance_that_acts_makes_another_problem(term, tables):
         certify.check(certify.run(shear(), maximal=True, jobs=1), shear(term, **tables), jobs=1)
 
 
+def test_a_claim_is_not_told_with_the_name_of_an_idle_disturbance():
+    twice = {"definitions": 'd = "2*w"'}
+    calm = problem("x = [-1, 1]", 'x = "x/2"', parameters="w = 0.25", **twice)
+    audited = certify.audit(calm, ["x <= w", "x >= -d"], jobs=1).certificate
+    own = problem("x = [-1, 1]", 'x = "x/2"', disturbances="w = [0.25, 1]", **twice)
+    assert "S is X, cut by: x <= 0.25; x >= -(2*0.25)" in certify.check(audited, own, jobs=1).claims
+
+
 HELD = {"definitions": 'a = "w*x"\nb = "w*x"', "discretize": 'method = "exact"\nstep = 0.1\nhold = ["a"]'}
 
 

@@ -3,7 +3,7 @@
 The domain, the residuals and the guards are all built here, from the problem. proofs/mismatch.md has the argument.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
@@ -166,9 +166,9 @@ def describe(document: Document) -> list[str]:
     return [*lines, "The claim is about this model's error alone: it gives no invariant set."]
 
 
-def in_names_of(own: System, document: Document) -> dict[str, Any]:
-    """The claim, with each name that the user's problem lacks written out."""
+def in_names(known: Collection[str], document: Document) -> dict[str, Any]:
+    """The claim, with each name that is not known written out."""
     observables = read_mismatch(document).observables
-    texts = document.system.reworded([f"0 <= {text}" for _, text in observables], own.names)
+    texts = document.system.reworded([f"0 <= {text}" for _, text in observables], known)
     pairs = [[step, text.removeprefix("0 <= ")] for (step, _), text in zip(observables, texts, strict=True)]
     return document.claims["mismatch"] | {"observables": pairs}
