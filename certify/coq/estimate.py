@@ -10,10 +10,10 @@ from certify.coq.theorem import CHECKER, Parts
 from certify.problem.model import System
 
 # Seconds, fitted to the replays of docs/explanation/figures.md.
-_START = 3.0
-_PER_CHARACTER = 9e-5  # of the checker's proofs
-_PER_EVIDENCE = 1.5e-5  # for each character that follows them
-_PER_COEFFICIENT = 7e-8  # of a Taylor model, for each operand on each leaf
+_START = 1.0
+_PER_CHARACTER = 3.5e-5  # of the checker's proofs
+_PER_EVIDENCE = 1e-5  # for each character that follows them
+_PER_COEFFICIENT = 5.5e-8  # of a Taylor model, for each operand on each leaf
 _FUNCTION = 40  # operands that cost as much as one sin or tanh
 _PER_GENERATOR = 1.4e-7  # for each operand in each step of a tube
 _PER_CURVE = 4e-4  # to bound one smooth function in such a step. The rest of the step costs as much
