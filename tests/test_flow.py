@@ -109,11 +109,13 @@ def test_a_field_that_is_not_lipschitz_is_named(term, words):
         scheme_for(read_system(spring(f"-x - v - 0.1*{term}", 0.1).text), Demand(starts[:, None], 1e-3), Work())
 
 
-def test_the_region_keeps_clear_of_an_empty_tank():
+def test_the_region_keeps_clear_of_an_empty_tank(tmp_path):
     rule = {"method": "exact", "step": 0.05}
     tank = certify.Problem.from_dict({"states": {"h": [0, 2]}, "dynamics": {"h": "1 - sqrt(h)"}, "discretize": rule})
     found = certify.run(tank, jobs=1)
     assert [bool(found.contains([level])) for level in (0, 0.1, 1.9)] == [False, True, True]
+    found.export(tmp_path / "tank.json")
+    assert "exact flow" in (tmp_path / "tank.json").read_text()
 
 
 def test_a_discretised_run_says_what_the_flow_breaks():

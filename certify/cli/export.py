@@ -58,6 +58,8 @@ def execute(options: argparse.Namespace) -> int:
         "filter": f"a safety filter that looks up to {depth + 1} step{'s' * (depth > 0)} ahead",
     }.get(request.to, margins)
     say(f"Checked, and written to {options.output}: {held}.")
+    if document.system.flows:
+        say("Its claim is for the exact flow, between the samples too.")
     if beside:
         say(f"Beside it: {', '.join(path.name for path in beside)}.")
     if removed:

@@ -11,6 +11,7 @@ from certify.problem.numbers import write_number
 
 FORMAT, VERSION = "certify-set", 1
 VERSION_WITH_JUMPS = 2  # a reader of version 1 does not know `where`
+FLOW = "The set is proved for the exact flow, whose limits hold between the samples too. `map` only approximates it."
 
 
 def content(margins: Margins, tolerance: float, plant: ControllerCode | None = None) -> str:
@@ -48,6 +49,7 @@ def content(margins: Margins, tolerance: float, plant: ControllerCode | None = N
         "observables": [{"step": step, "expression": code[node]} for step, node in observables],
         "H": {key: [entry[part] for entry in entries] for part, key in enumerate(("row", "column", "value"))},
         "h": [write_number(bound) for bound in bounds],
+        **({"flow": FLOW} if system.flows else {}),
         **({"plant": _controller(plant, language)} if plant else {}),
     }
     return "{\n" + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()) + "\n}\n"

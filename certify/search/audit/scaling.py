@@ -19,6 +19,7 @@ from certify.sets.forms import Forms, degree
 from certify.sets.points import Point, as_columns, decimals
 from certify.sets.region import Region
 
+FEW_PIECES = 2  # into which kinks split a condition
 LEVEL_DIGITS = 1e-6  # of its height above the centre, to which a level is written
 
 
@@ -26,12 +27,17 @@ def scaled_conditions(system: System, conditions: Sequence[str], centre: Point, 
     """The conditions of {centre + scale·(x - centre) : x meets the given ones}."""
     if scale == 1:
         return list(conditions)
-    forms, found = Forms(system.graph), []
-    for limit in system.conditions(conditions):
-        bound = scaled_bound(forms, limit, centre, scale)
-        found.append(
-            _substituted(system, str(limit), centre, scale) if bound is None else str(limit._replace(bound=bound))
-        )
+    forms, found, pieces = Forms(system.graph), [], system.conditions(conditions)
+    for number, text in enumerate(conditions, 1):
+        limits = [limit for limit in pieces if limit.name == f"condition {number}"]
+        bounds = [scaled_bound(forms, limit, centre, scale) for limit in limits]
+        if bounds.count(None) > FEW_PIECES:  # each would repeat the whole text
+            found.append(_substituted(system, text, centre, scale))
+            continue
+        for limit, bound in zip(limits, bounds, strict=True):
+            found.append(
+                _substituted(system, str(limit), centre, scale) if bound is None else str(limit._replace(bound=bound))
+            )
     return found
 
 

@@ -8,6 +8,9 @@ from proved import problem
 from scipy.linalg import solve_discrete_lyapunov
 
 import certify
+from certify.arithmetic.floats import Floats
+from certify.problem.reader import read_system
+from certify.search.audit.scaling import scaled_conditions
 
 SQUARE, PLANE, LINE = "x = [-1, 1]; y = [-1, 1]", "x = [-inf, inf]; y = [-inf, inf]", "x = [-1, 1]"
 ROTATION = ("0.6*x - 0.8*y", "0.8*x + 0.6*y")
@@ -213,3 +216,12 @@ def test_a_polytope_in_many_states_is_proved_by_the_lift():
     answer = certify.audit(chain, f"{' + '.join(names)} <= 2.3", jobs=1)
     assert answer.verdict == "proved"
     assert '"rule": "lifted"' in answer.certificate.text
+
+
+def test_a_condition_of_many_pieces_is_scaled_as_a_whole():
+    system = read_system('[states]\nx = [-2, 2]\ny = [-2, 2]\n[dynamics]\nx = "x/2"\ny = "y/2"\n')
+    given = ["abs(x^3 + x) + abs(y) <= 2", "x <= 1"]
+    whole, _ = scaled = scaled_conditions(system, given, [Fraction(0)] * 2, Fraction(1, 2))
+    assert whole.count("abs") == 2
+    excess = Floats.of(system.graph, [limit.node for limit in system.conditions(scaled)])
+    assert excess(np.array([[0.5, -0.5, 0.0], [0.0, 0.0, 1.0]])).max(0) == pytest.approx(0)
