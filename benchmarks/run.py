@@ -16,6 +16,7 @@ PARTS = (
     "tubes",
     "engine",
     "reach",
+    "flow",
     "scale",
     "growth",
     "handover",
