@@ -86,13 +86,14 @@ def _too_near(sample: MaximalSetSample) -> str:
 
 
 def methods_for(sample: MaximalSetSample, aim: Aim) -> Sequence[type[Method]] | None:
-    """Beyond the plane, or after many parts, a large core of this map is too dear for so small a disturbance."""
+    """Beyond the plane, or after many parts, a large core of this map is dear. With few states it is a last resort."""
     system, methods = sample.system, serving(aim.purpose)
     plain = aim.max_depth is None and aim.max_rows is None and aim.purpose is Purpose.MARGINS
     if not plain or not setting_of(sample) or system.constant_states:
         return None
     if len(sample.scale) > 2:
-        return [each for each in methods if each not in (FittedMethod, LiftedMethod, RobustEllipsoidMethod)]
+        cheap = [each for each in methods if each not in (FittedMethod, LiftedMethod, RobustEllipsoidMethod)]
+        return [*cheap, _LateFitted] if len(sample.scale) == 3 else cheap
     if system.scheme and system.scheme.parts > 1 and not switches(system.graph, system.field):
         return [_LateFitted if each is FittedMethod else each for each in methods]
     return None
