@@ -211,4 +211,7 @@ class FittedMethod(Method):
             if arena.gentle:
                 recipes = [_flattened(recipes[0]), *recipes]
             some = arena.safe.shape[1] >= FEWEST_SAFE
-            yield FittedCandidate(arena, best_fit(arena, recipes, first_try, pace) if some else None)
+            barrier = best_fit(arena, recipes, first_try, pace) if some else None
+            if some and hurried and not barrier and self.sample.system.flows:  # whose other cores are dearer still
+                barrier = best_fit(arena, recipes, None, CAREFUL)
+            yield FittedCandidate(arena, barrier)
