@@ -70,8 +70,8 @@ def test_an_audit_sees_between_the_samples(tmp_path):
     assert "exact flow" in refuted.reason
     proved = certify.audit(spring("-x - v", 0.5), "x^2 + x*v + v^2 <= 0.5", jobs=1)
     assert certify.check(proved.certificate, spring("-x - v", 0.5), exact=True, jobs=1)
-    with pytest.raises(certify.InputError, match="exact flow"):
-        proved.certificate.export(tmp_path / "spring.v")
+    proved.certificate.export(tmp_path / "spring.v")
+    assert "Flow.flow_accepted" in "".join(each.read_text() for each in tmp_path.rglob("*.v"))
 
 
 def test_a_field_of_zeros_is_undecided():
