@@ -33,7 +33,8 @@ def seconds(document: Document, parts: Parts, text: str) -> float:
     own = len(parts.statement) + len(parts.proof)
     covers = leaves * (operands + 500) * coefficients * _PER_COEFFICIENT
     if system.scheme:
-        covers += sum(tree.count("b") for tree in _trees(system.scheme.proof["covers"], True)) * operands * _PER_FLOW
+        own_trees = list(system.scheme.proof["covers"].values())
+        covers += sum(tree.count("b") for tree in _trees(own_trees, within=True)) * operands * _PER_FLOW
     return _START + _PER_CHARACTER * (len(text) - own) + _PER_EVIDENCE * own + covers + _tubes(system, claims)
 
 

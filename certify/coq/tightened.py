@@ -17,6 +17,8 @@ from certify.problem.graph import ONE, ZERO
 from certify.problem.model import System
 from certify.problem.observables import Row, affine_row
 
+_FOR_DOUBLES = 10**10  # a step in parts is enclosed in doubles, so its value needs so many times the slack
+
 
 class Tightened:
     """It has the same parts as `Rows`."""
@@ -138,7 +140,8 @@ class Tightened:
         except Unknown:
             raise BeyondReach("an ellipsoid at whose centre f may be undefined") from None
         middles = [round(fraction(value.low), 30) for value in values]
-        return f"({numbers(middles)}, {numbers(slack(max(map(abs, (each, *centre)))) for each in middles)})"
+        wider = _FOR_DOUBLES if system.flows else 1
+        return f"({numbers(middles)}, {numbers(wider * slack(max(map(abs, (each, *centre)))) for each in middles)})"
 
 
 def _cut(row: Row) -> str:

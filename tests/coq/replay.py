@@ -134,6 +134,12 @@ FLOWS = {
     ),
     "kinks": problem("x = [-1, 1]", 'x = "clip(-3*x, -1, 1) + x^3/4"', discretize='method = "exact"; step = 0.1'),
 }
+FLOWS["a lagging motor, with a tightened set and a step in parts"] = problem(
+    "x = [-1, 1]; v = [-3, 3]; z = [-9, 9]",
+    'x = "v"; v = "sin(x) + z"; z = "20*(u - z)"',
+    definitions='u = "-6*x - 4*v"',
+    discretize='method = "exact"; step = 0.1; hold = ["u"]',
+)
 PUSHED = {"disturbances": "w = [-0.1, 0.1]", "discretize": 'method = "exact"; step = 0.1'}
 SPRING = problem(  # it is sampled five times a period
     "x = [-2, 1]; v = [-3, 3]",
@@ -310,7 +316,7 @@ def exact_flows():
     yield "exact flows from an initial set", together(map(exported, started)), None
     found = [certify.run(each, jobs=1).text for each in FLOWS.values()]
     found += [spring := certify.run(SPRING, jobs=1).text, certify.run(PENDULUM, tube=True, jobs=1).text]
-    assert "Orbits.tube f" in exported(found[-1])
+    assert {"rows", "tightened", "tube"} <= {json.loads(each)["claims"]["invariant"]["set"]["kind"] for each in found}
     limited = problem("x = [-1, 1]", 'x = "w - x"', constraints='c = "abs(x - 0.1) <= 0.8"', **PUSHED)
     found.append(audited := certify.audit(limited, ["-0.5 <= x <= 0.6"], jobs=1).certificate.text)
     yield "invariant sets of exact flows", together(map(exported, found)), None

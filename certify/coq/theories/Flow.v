@@ -460,7 +460,8 @@ Section Flow.
       - intros j (_ & own)%in_seq. destruct (each _ (owned j) here known) as (sums & _).
         generalize (Forall_listing _ _ _ sums j own). now rewrite Nat.eqb_refl.
       - intros p listed. set (j := if (list_max (tree_of_state F) =? 0)%nat then O else first_state g p).
-        eapply Forall_forall; [apply (each _ (owned j) here known)|]. apply filter_In. split; [easy | apply Nat.eqb_refl].
+        eapply Forall_forall; [apply (each _ (owned j) here known)|]. apply filter_In.
+        split; [easy | apply Nat.eqb_refl].
     Qed.
     Local Hint Resolve yields_sums : yields.
 
