@@ -31,6 +31,7 @@ Module Exact.
   Definition min (a b : t) : t := if leb a b then a else b.
   Definition abs (a : t) : t := max a (neg a).
   Fixpoint pow (a : t) (n : nat) : t := match n with O => one | S k => mul a (pow a k) end.
+  Definition denominator (a : t) : t := match a with BigQ.Qz _ => one | BigQ.Qq _ d => BigQ.Qz (BigZ.Pos d) end.
   Definition long (a : t) : bool :=
     match a with
     | BigQ.Qz n => (400 <? BigZ.log2 (BigZ.abs n))%bigZ

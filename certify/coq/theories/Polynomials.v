@@ -67,14 +67,34 @@ Fixpoint expand (definition : positive -> option polynomial) (fuel : nat) (p : p
   | _, _ => p
   end.
 
-(** The identity and quadratic rules: a constant, after completing one square at a time. *)
-Fixpoint never_positive (fuel : nat) (p : polynomial) : bool :=
+Definition below_zero (c : Exact.t) : bool := negb (Exact.leb Exact.zero c).
+
+(** Completes one square at a time. Dividing by the last pivot, as Bareiss does, keeps integers integers,
+    which spares the greatest common divisors of long fractions. *)
+Fixpoint eliminated (fuel : nat) (last : Exact.t) (p : polynomial) : bool :=
   match p, fuel with
   | Const c, _ => Exact.leb c Exact.zero
   | Horner i a (Horner j b (Const c)), S fuel =>
-    Pos.eqb i j &&& negb (Exact.leb Exact.zero c)
-    &&& never_positive fuel (sub a (scale (Exact.inv (Exact.mul (Exact.of_Z 4) c)) (mul b b)))
+    Pos.eqb i j &&& below_zero c &&& below_zero last
+    &&& let half := scale (Exact.inv (Exact.of_Z 2)) b in
+        eliminated fuel c (scale (Exact.inv last) (sub (scale c a) (mul half half)))
   | _, _ => false
+  end.
+
+(** A multiple of k that clears the denominators of p. *)
+Fixpoint clearing (p : polynomial) (k : Exact.t) : Exact.t :=
+  match p with
+  | Const c => Exact.mul k (Exact.denominator (Exact.mul k c))
+  | Horner _ a b => clearing a (clearing b k)
+  end.
+
+(** The identity and quadratic rules. *)
+Definition never_positive (fuel : nat) (p : polynomial) : bool :=
+  match p, fuel with
+  | Horner _ _ (Horner _ _ (Const _)), S _ =>
+    let k := Exact.mul (Exact.of_Z 2) (clearing p Exact.one) in
+    below_zero (Exact.neg k) &&& eliminated fuel (Exact.neg Exact.one) (scale k p)
+  | _, _ => eliminated 0 Exact.one p
   end.
 
 Fixpoint value (z : positive -> R) (p : polynomial) : R :=
@@ -150,18 +170,30 @@ Section Values.
     destruct (definition i) eqn:found; [rewrite IH; auto using value_replace | now rewrite value_add, value_shift, !IH].
   Qed.
 
-  Theorem never_positive_sound fuel : forall p, never_positive fuel p = true -> value p <= 0.
+  Lemma below_zero_sound c : below_zero c = true -> real c < 0.
+  Proof. unfold below_zero. rewrite <- Exact.real_zero. now destruct (Exact.leb_spec Exact.zero c). Qed.
+
+  Lemma eliminated_sound fuel : forall last p, eliminated fuel last p = true -> value p <= 0.
   Proof.
     pose proof Exact.real_zero.
-    induction fuel as [|fuel IH]; intros [c|i a [|j b [c|]]] accepted; try easy; simpl in *;
+    induction fuel as [|fuel IH]; intros last [c|i a [|j b [c|]]] accepted; try easy; cbn [eliminated value] in *;
       try (destruct (Exact.leb_spec c Exact.zero); [lra | easy]).
-    apply both in accepted as ((->%Pos.eqb_eq & pivot)%both & rest%IH).
-    destruct (Exact.leb_spec Exact.zero c); [easy|].
-    rewrite value_sub, value_scale, value_mul in rest. revert rest. realize. intros rest.
+    apply both in accepted as (((->%Pos.eqb_eq & pivot%below_zero_sound)%both & earlier%below_zero_sound)%both & rest%IH).
+    rewrite value_scale, value_sub, value_mul, !value_scale in rest. revert rest. realize.
+    set (r := / real last * _). intros rest.
     replace (value a + z j * (value b + z j * real c))
-      with (value a - / (4 * real c) * (value b * value b) + real c * Rsqr (z j + value b / (2 * real c)))
-      by (unfold Rsqr; field; lra).
-    pose proof (Rle_0_sqr (z j + value b / (2 * real c))). nra.
+      with (r * (- real last / - real c) + real c * Rsqr (z j + value b / (2 * real c)))
+      by (unfold r, Rsqr; field; lra).
+    assert (0 < - real last / - real c) by (apply Rdiv_lt_0_compat; lra).
+    pose proof (Rle_0_sqr (z j + value b / (2 * real c))). clearbody r. nra.
+  Qed.
+
+  Theorem never_positive_sound fuel p : never_positive fuel p = true -> value p <= 0.
+  Proof.
+    unfold never_positive. generalize (Exact.mul (Exact.of_Z 2) (clearing p Exact.one)). intros k.
+    destruct p as [c|i a [|j b [c|]]], fuel; try apply eliminated_sound.
+    intros (sign%below_zero_sound & scaled%eliminated_sound)%both.
+    rewrite Exact.real_neg in sign. rewrite value_scale in scaled. nra.
   Qed.
 End Values.
 
