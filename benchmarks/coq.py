@@ -33,10 +33,12 @@ def compiled(path: Path, text: str) -> str:
 
 def replayed(name: str, text: str, folder: Path, remarks: list[str]) -> list[object]:
     document = read_document(text)
-    claim = document.claims["invariant"]
-    kind, trees = claim["set"]["kind"], claim.get("covers", []) + [phase["cover"] for phase in claim.get("slopes", [])]
+    claim, initial, cost = (document.claims.get(key, {}) for key in ("invariant", "initial", "terminal_cost"))
+    trees = [*claim.get("covers", []), *initial.get("covers", []), cost.get("cover", "")]
+    trees += [phase["cover"] for phase in claim.get("slopes", [])]
     leaves = sum((len(tree.split()) + 1) // 2 for tree in trees)
-    row = [f"`{name}`", len(document.system.states), kind, certify.Certificate(text).rows, f"{leaves:,}"]
+    kind, rows = (claim["set"]["kind"], certify.Certificate(text).rows) if claim else ("none", 0)
+    row = [f"`{name}`", len(document.system.states), kind, rows, f"{leaves:,}"]
     try:
         statement, theories, proof, *_ = parts(document)
     except certify.InputError as refusal:
