@@ -44,8 +44,7 @@ def main(folder: Path, given: Sequence[Path] = ()) -> None:
         (folder / f"{name}.toml").write_text(examples.text(name))
     disturbed = [*(HERE / "problems" / f"{name}.toml" for name in DISTURBED), *given]
     table(HEADER, (row(problem, folder) for problem in disturbed))
-    short = [HERE / "problems" / "three_states_disturbed.toml", *(folder / f"{name}.toml" for name in SHORT)]
-    table(HEADER, (row(problem, folder, "--max-rows", 4) for problem in short))
+    table(HEADER, (row(folder / f"{name}.toml", folder, "--max-rows", 4) for name in SHORT))
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ class Arena:
         self._excess = Floats.of(system.graph, self._rows)
         self._step = Floats.of(system.graph, [*system.successor, *system.guards])
         self.settled = settled
-        self.gentle = self.size > 2 and bool(system.disturbances)  # whether the cover is so dear that it comes first
+        self.gentle = self.size > 3 and bool(system.disturbances)  # whether the cover is so dear that it comes first
 
     def _window(self, room: Array, most_faces: int) -> list[Row]:
         """Narrow `low` and `high` by the faces that cut off most, and return these as rows."""
