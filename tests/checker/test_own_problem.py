@@ -68,6 +68,13 @@ def test_a_name_that_the_user_lacks_is_written_out(tmp_path, name):
         check(Certificate(certificate.text), Problem(squares(parameters={name: 1})), jobs=1)
 
 
+def test_a_name_that_means_something_else_to_the_user_is_written_out():
+    document = audited(squares(parameters={"edge": 0.5}), ["abs(x) <= edge"])
+    kept, replaced = ("\n".join(statements(document, document.system, foreign)) for foreign in ((), ["edge"]))
+    assert "abs(x) <= edge" in kept
+    assert replaced == kept.replace("edge", "0.5")
+
+
 def test_an_invisible_space_cannot_join_two_exponents():
     assert statements(audited(squares(), ["x²\u200b³ ≤ 1", "x² ≤ 1"]))[1] == "S is X, cut by: x^(2) ^(3) <= 1; x² ≤ 1"
 
