@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from certify.coq.formulas import Block
+from certify.coq.formulas import Block, Value, entries
 from certify.coq.statement import Statement, definition
 from certify.coq.terms import Term, numeral
 from certify.coq.text import listed
@@ -47,27 +47,37 @@ class Costs:
     def target(self, of: str) -> str:
         return f"(target_{of}{self.argument})" if self.argument else f"target_{of}"
 
-    def _vector(self, remark: str, name: str, arguments: str, entries: Sequence[tuple[str, Any]]) -> str:
+    def _vector(self, remark: str, name: str, arguments: str, labelled: Sequence[tuple[str, Any]]) -> str:
         block = Block(self._system, state=self._system.state_names)
-        terms = [(label, term_of(block, written)) for label, written in entries]
+        terms = [(label, term_of(block, written)) for label, written in labelled]
         self._statement.definitions.append(definition(remark, name, arguments, "list R", block.vector(terms)))
         return block.data([term for _, term in terms])
 
-    def _weight(self, remark: str, name: str, written: Sequence[Any]) -> str:
+    def _weight(self, remark: str, name: str, written: Any) -> str:
         block = Block(self._system)
-        if isinstance(written[0], list):
-            rows = [[term_of(block, each) for each in row] for row in written]
+        value = _value_of(block, written)
+        assert isinstance(value, list)
+        if isinstance(value[0], list):
+            rows = list(map(entries, value))
             body = block.array("", [list(row) for row in rows])
         else:
-            diagonal = [term_of(block, each) for each in written]
-            rows = [[each if i == j else numeral("0") for j in range(len(written))] for i, each in enumerate(diagonal)]
+            diagonal = entries(value)
+            rows = [[each if i == j else numeral("0") for j in range(len(value))] for i, each in enumerate(diagonal)]
             body = block.array("diagonal", list(diagonal))
         self._statement.definitions.append(definition(remark, name, "", "list (list R)", body))
         return listed(list(map(block.data, rows)))
 
 
-def term_of(block: Block, written: Any) -> Term:
-    """A number or a text, of the problem file or of the certificate."""
-    return block.term(
+def _value_of(block: Block, written: Any) -> Value:
+    """A vector or a matrix may be a list, or one expression."""
+    if isinstance(written, list):
+        return [_value_of(block, each) for each in written]
+    return block.value(
         parse_expression(write_number(written) if isinstance(written, Fraction) else expression_text(written))
     )
+
+
+def term_of(block: Block, written: Any) -> Term:
+    """A number or a text, of the problem file or of the certificate."""
+    (term,) = entries(_value_of(block, written))
+    return term

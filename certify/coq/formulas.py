@@ -50,7 +50,7 @@ def given_definition(system: System, name: str) -> str:
     value = Block(system).value(system.parameters[name])
     assert isinstance(value, list)
     if isinstance(value[0], Term):
-        return f"Definition {identifier(name)} :=\n{wrapped(_whole(value).real)}."
+        return f"Definition {identifier(name)} :=\n{wrapped(_whole(list(value)).real)}."
     return f"Definition {identifier(name)} := [\n" + ";\n".join(wrapped(_whole(row).real) for row in value) + "]."
 
 
@@ -77,6 +77,8 @@ class Block:
         self._twins: list[str] = []  # the twin names each entry of a vector
         self._written = 0
         self._guards: dict[str, Term] = {}
+        # The names that use a held variable. In the graph, which is about the start of a step, x - held may be 0.
+        self._lagging = {name for name in arguments.get("held", ()) if system.graph.variables(system.names[name].node)}
         for number, (argument, names) in enumerate(arguments.items()):
             places = iter(range(sum(len(arrays.entries(system.graph, system.names[name].node)) for name in names)))
             for name in names:
@@ -128,6 +130,8 @@ class Block:
         for name, tree in self._trees.items() if needed else ():
             if name in needed:
                 self._values[name] = self._local(name, self._value(tree, self._values))
+                if not self._lagging.isdisjoint(tree.names()):
+                    self._lagging.add(name)
 
     def links(self, links: Sequence[Comparison]) -> tuple[Term, int]:
         """A chain of comparisons, and the number of inequalities in it."""
@@ -232,11 +236,11 @@ class Block:
             value = graph.value(next(nodes))
             if value is None or value.denominator != 1:
                 return term
-            if any(graph.variables(names[name].node) for name in tree.names() if name in names):
+            if any(name in self._lagging or graph.variables(names[name].node) for name in names.keys() & tree.names()):
                 raise BeyondReach(f"the exponent {tree.text[:80]!r}, which is an integer though it uses a variable")
             return Term(str(value), "", _INTEGER)
 
-        return self._each(worked_out, written)
+        return self._each(worked_out, list(written) if isinstance(written, list) else written)
 
     def _power(self, base: Term, exponent: Term) -> Term:
         return functions.power(self._guard, base, exponent, int(exponent.real) if exponent.level == _INTEGER else None)

@@ -11,7 +11,7 @@ _KEYWORDS = """_ Axiom CoFixpoint Definition Eval Fixpoint Hypothesis IF Paramet
     return then using where with"""
 # Every word that a formula can hold besides the user's. A name that hid one of these would change its meaning.
 _OURS = """state disturbance held length nat True PI Rabs Rle_dec Rlt_dec Rmax Rmin Rpower atan clip cos exp interp ln
-    sin sqrt tan tanh Formula Given entry inner map minus plus times"""
+    sin sqrt tan tanh Formula Given diagonal entry inner map minus plus times"""
 RESERVED = frozenset(f"{_KEYWORDS} {_OURS}".split())
 _LETTERS = "A-Za-z_À-ÖØ-öø-ÿΑ-ΡΣ-Ωα-ωА-я"  # those that every Coq takes for letters
 _CHUNK = 100  # Coq reads a long list in quadratic time

@@ -274,7 +274,7 @@ class _FlowFile(_File):
 
     def parts(self, left_out: Mapping[str, str]) -> Parts:
         self._theories.insert(0, "Flow")  # first, so that it hides no name that the others' evidence uses
-        return super().parts(left_out)
+        return super().parts({**left_out, "uniqueness": "its theorems are about every solution, however many exist"})
 
     def _set(self) -> list[str]:
         remark = "(** The disturbed map that stands for the flow. The theorems do not ask you to trust it. *)"

@@ -216,9 +216,8 @@ def format_3():
     """Terminal costs, and the rules and limits that came with them."""
     costs = [terminal.HONEST, terminal.SLACK, terminal.moved(terminal.SLACK, "1e-9"), set_points.honest()]
     costs += [changed(terminal.HONEST, "set.pull_back", 1, f"{terminal.COST}.steps", 1)]
-    costs += [
-        terminal.of_plant("Q = [1]\nR = [1]", weights) for weights in ('Q = ["pi/4"]\nR = [0]', "Q = [[1]]\nR = [[1]]")
-    ]
+    weights = ['Q = ["pi/4"]\nR = [0]', "Q = [[1]]\nR = [[1]]", 'Q = "[2]/2"\nR = "[[1]]"']
+    costs += [terminal.of_plant("Q = [1]\nR = [1]", each) for each in weights]
     yield "terminal costs", together(map(exported, costs)), None
     for name, (each, options) in PLANTS.items():
         yield name, exported(certify.run(each, jobs=1, **options).text), None

@@ -28,6 +28,10 @@ def test_the_statement_has_the_equation_and_nothing_of_the_scheme():
     assert "W (disturbance : list R) : Prop :=\n  length disturbance = 1%nat" in exported(flows.pushed("1")).statement
 
 
+def test_uniqueness_is_named_as_left_out():
+    assert [list(exported(each).left_out) for each in (flows.flow(), LIFTED)] == [["uniqueness"], []]
+
+
 def test_bounds_that_may_be_left_are_no_limits():
     limits, _, question = exported(flows.VALID["in the box"]).statement.partition("Definition in_box")
     assert "-1 <= x <= 1" not in limits

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -14,10 +15,12 @@ from mpmath import acos, asin, atan, cos, cosh, exp, log, mpf, pi, sin, sinh, sq
 
 from certify.checker.document import read_document
 from certify.coq import library
+from certify.coq.costs import Costs
 from certify.coq.equation import Equation
 from certify.coq.statement import Statement
-from certify.coq.text import RESERVED, comment, identifier
-from certify.problem.reader import read_system
+from certify.coq.text import RESERVED, BeyondReach, comment, identifier
+from certify.problem.plant import Controller
+from certify.problem.reader import close_loop, read_system
 
 
 def has_coq():
@@ -38,6 +41,7 @@ FORMULAS = {
     "where(x >= 0.3, 1, 2) + where(x > 0.3, 10, 20) + where(x < y, 100, 200) + 1000*sign(x - y)": -879,
     "interp(x, [-1, 0, 0.5, 2], [5, 1, 2, 0]) + 10*interp(9, [0, 1], [1, 2])": 1 + 2 * X + 20,
     "([[1, 2], [3, x]] @ [[y, 1], [2, 3]] @ [1, 2])[1] + [x, y] @ ([2, 3]^[2, -1]/2)": 3 * Y + 10 * X + 6 + Y / 6,
+    "([x, y]^(A @ [1, 1]) + B)[1] + B @ [x, y]": Y**2 + 4 + 3 * X + 4 * Y,
     "min(y, 2, x) + 10*max(x, y, -1) + 100*clip(y, 0, 0.5)": X + 10 * Y + 50,
 }
 # Words of Coq and of the statement, constructors, and letters of many scripts.
@@ -69,7 +73,8 @@ def near(term, value):
 
 def formulas():
     states = ["x", "y", *(f"z{number}" for number in range(len(FORMULAS) - 2))]
-    text = table("states", dict.fromkeys(states, "[-1, 1]"))
+    text = table("parameters", {"A": "[[1, 0], [1, 1]]", "b": "[3, 4]", "B": '"b"'})
+    text += table("states", dict.fromkeys(states, "[-1, 1]"))
     text += table("dynamics", {state: f'"{formula}"' for state, formula in zip(states, FORMULAS, strict=True)})
     return text, [near(f"(f [0.3; 0.7]).[{place}]", value) for place, value in enumerate(FORMULAS.values())]
 
@@ -150,6 +155,42 @@ def test_each_operation_as_written_is_said_to_be_defined():
     conditions = defined.rpartition(" in\n")[2].removesuffix(".").split("/\\")
     expected = ["0 <= 2", "cos x <> 0", "0 <= x + 1", "x <> 0", "w <> 0", "0 < x + 2", "a <> 0", "0 < 2 - x", "0 < 3"]
     assert sorted(map(str.strip, conditions)) == sorted(expected)
+
+
+@pytest.mark.parametrize("method", ["rk4", "exact"])
+@pytest.mark.parametrize("exponent", ["2 + x - h", "where(x >= h, 2, 3)", "[2 + gap, 1][0]"])
+def test_an_exponent_that_is_an_integer_only_at_the_start_of_a_step_is_not_stated_as_one(method, exponent):
+    def stated(exponent):
+        system = read_system(
+            f'[states]\nx = [1, 2]\n[definitions]\nh = "x"\ntwo = "2"\ngap = "x - h"\nd = "{exponent}"\n'
+            f'[dynamics]\nx = "1 - x^d"\n[discretize]\nmethod = "{method}"\nstep = 0.1\nhold = ["h", "two"]'
+        )
+        if not system.flows:
+            return str(Statement(system))
+        return str(Equation(replace(system, scheme=read_document(json.dumps(flows.flow())).system.scheme)))
+
+    assert "1 - x ^ 3" in stated("two + 1")
+    with pytest.raises(BeyondReach, match="the exponent 'd'"):
+        stated(exponent)
+
+
+@pytest.mark.parametrize(
+    ("weight", "body"),
+    [
+        ('"q1"', "diagonal [3; 4]"),
+        ('"M"', "[[2; 1]; [1; 5]]"),
+        ('"[q, 7]"', "let q := 0.5 in diagonal [q; 7]"),
+        ('["diagonal", 1]', "let diagonal' := 6 in diagonal [diagonal'; 1]"),
+    ],
+)
+def test_a_weight_is_stated_however_it_is_written(weight, body):
+    plant = read_system(
+        "[parameters]\nq = 0.5\nq1 = [3, 4]\nM = [[2, 1], [1, 5]]\ndiagonal = 6\n[states]\nx = [-1, 1]\ny = [-1, 1]\n"
+        f'[inputs]\nu = [-1, 1]\n[dynamics]\nx = "y/2"\ny = "u"\n[cost]\nQ = {weight}\nR = [1]'
+    )
+    system = close_loop(plant, Controller({"u": "0"}, {"u": "0"}, ()))
+    Costs(system, statement := Statement(system))
+    assert f"Definition Q_weight : list (list R) := {body}." in " ".join(str(statement).split())
 
 
 WORDS = st.sampled_from(NAMES) | st.text("us1e_é速", min_size=1, max_size=3).filter(str.isidentifier)
