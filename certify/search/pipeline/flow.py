@@ -24,6 +24,7 @@ from certify.search.invariant.candidates import Candidate, DepthTarget, Method
 from certify.search.invariant.cores.ellipsoid import RobustEllipsoidMethod
 from certify.search.invariant.cores.fitted.method import FittedMethod
 from certify.search.invariant.cores.lifted.plan import LiftedMethod
+from certify.search.invariant.cores.slanted import SlantedMethod
 from certify.search.invariant.cores.tightened.method import setting_of
 from certify.search.invariant.diagnosis import explain
 from certify.search.invariant.notes import attractors_text
@@ -88,9 +89,11 @@ def _too_near(sample: MaximalSetSample) -> str:
 def methods_for(sample: MaximalSetSample, aim: Aim) -> Sequence[type[Method]] | None:
     """Beyond the plane, or after many parts, a large core of this map is dear. With few states it is a last resort."""
     system, methods = sample.system, serving(aim.purpose)
-    plain = aim.max_depth is None and aim.max_rows is None and aim.purpose is Purpose.MARGINS
-    if not plain or not setting_of(sample) or system.constant_states:
+    if aim.purpose is not Purpose.MARGINS or not setting_of(sample) or system.constant_states:
         return None
+    methods.append(SlantedMethod)
+    if aim.max_depth is not None or aim.max_rows is not None:
+        return methods
     if len(sample.scale) > 2:
         cheap = [each for each in methods if each not in (FittedMethod, LiftedMethod, RobustEllipsoidMethod)]
         return [*cheap, _LateFitted] if len(sample.scale) == 3 else cheap

@@ -34,6 +34,7 @@ NEARBY = 400  # steps that tell the best frame, where the core is large and tube
 SETTLED = 0.05  # of the scale: so near the equilibrium, a tube may be in a returning core
 UNHURRIED = 200  # steps, where no equilibrium tells the rate
 WORTH_ADVICE, WORTH_A_TUBE, WORTH_CORES = 0.1, 0.04, 0.02  # of the maximal robust set
+LITTLE = 0.5  # of it: a flow's set that holds less gets a tube, even with disturbances of its own
 
 Notes = dict[str, str]
 
@@ -53,7 +54,8 @@ def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choic
         return choice, {}
     robust, best = robust_share(sample) * samples_sought(sample), choice
     missed: Missed | None = None
-    if not (aim.tube or sample.system.own_disturbances or aim.max_rows is not None or aim.fixed or aim.observables):
+    unasked = not sample.system.own_disturbances or (sample.system.flows and choice.held < LITTLE * robust)
+    if unasked and not (aim.tube or aim.max_rows is not None or aim.fixed or aim.observables):
         return _past_the_remainder(sample, choice, core, aim, robust)
     if not aim.tube and choice.held >= (1 - WORTH_ADVICE) * robust:
         return choice, {}
@@ -82,7 +84,8 @@ def _past_the_remainder(
     if choice.held >= enough:
         return choice, {}
     with suppress(OutOfTime):
-        if aim.may_return and choice.held <= len(sample.fastest) < enough:  # a tube would hold one basin of several
+        # A tube would hold one basin of several, and only the core's own set points.
+        if aim.may_return and (sample.system.constant_states or choice.held <= len(sample.fastest) < enough):
             best = _joined(sample, choice, core, aim.max_depth)
         if best is choice:
             best, _ = _in_tube(sample, choice, core, aim.max_depth, _affordable(sample))

@@ -23,6 +23,7 @@ SETTLED_PADDING = 0.1  # of the sample's extent, about where the orbits settle
 BRAKING = 10  # no row may be approached faster than so many times its distance, per radius of travel
 GENTLE_BRAKING = 3  # the same, where a cover cannot afford to trace the faces of X
 CLEARANCE = 3e-3  # of a row's range, per radius of travel: by so much it must hold at the next step
+FACE_DIGITS = 1e-3  # of a constant state's range
 DRAWS = 4000  # of the window, for each state
 BISECTIONS = 16  # which bring a draw onto an edge of X
 FURTHEST = 0.3  # radii from the safe points, beyond which a doomed point counts as no further
@@ -31,10 +32,13 @@ FURTHEST = 0.3  # radii from the safe points, beyond which a doomed point counts
 class Arena:
     """The window lies about the whole sample or, if `settled`, only about where its orbits end up.
 
+    Given some `room`, it leaves out the values of the constant states at which orbits end with less than that share of
+    the usual distance from the limits.
+
     Arrays hold a point in each column: a state, or a pair of a state and a disturbance.
     """
 
-    def __init__(self, sample: MaximalSetSample, settled: bool, most_faces: int) -> None:
+    def __init__(self, sample: MaximalSetSample, settled: bool, most_faces: int, room: float = 0.0) -> None:
         self.sample, self.simulator, system = sample, sample.simulator, sample.system
         self.size, self.pace, self.rng = len(system.states), pace(sample), np.random.default_rng(5)
         self.late = sample.points if settled else sample.points[:, :FEW_ORBITS]
@@ -43,7 +47,8 @@ class Arena:
         self._inner = self.late if settled else sample.points
         self.low, self.high = self.simulator.low.copy(), self.simulator.high.copy()
         limits = within_limits(system, system.limits, 0)
-        faces = self._window(SETTLED_PADDING * settled * 2 * sample.scale, most_faces)
+        self._narrowed, faces = bool(room), self._ranges_with(room) if room else []
+        faces += self._window(SETTLED_PADDING * settled * 2 * sample.scale, max(most_faces - len(faces), 0))
         self.description = limits.cut_by(faces)
         self.bounded = bool(np.isfinite(self.high - self.low).all())
         lift = Lift(system, limits.observables)
@@ -52,6 +57,37 @@ class Arena:
         self._step = Floats.of(system.graph, [*system.successor, *system.guards])
         self.settled = settled
         self.gentle = self.size > 3 and bool(system.disturbances)  # whether the cover is so dear that it comes first
+
+    def _constant(self, nodes: list[int]) -> Array:
+        system = self.sample.system
+        return np.array([set(system.graph.variables(node)) <= set(system.constant_states) for node in nodes], bool)
+
+    def _ranges_with(self, room: float) -> list[Row]:
+        """Narrow `low` and `high` in the constant states, each time by the face that loses least."""
+        system, late, points = self.sample.system, self.late, self._inner
+        moving = ~self._constant([limit.node for limit in system.limits])
+        ranges = np.ptp(self.simulator.excess(points), axis=1, keepdims=True) + 1e-300
+        rooms = (-self.simulator.excess(late) / ranges)[moving].min(0, initial=1)
+        sides = [(index, sign) for index in system.constant_states for sign in (-1, 1)]
+        along = np.array([sign * late[index] for index, sign in sides])
+        kept, cut, cramped = np.ones(len(rooms), bool), set(), rooms < room * np.median(rooms)
+        while len(waiting := np.flatnonzero(kept & cramped)):
+            left = kept & (along < along[:, [waiting[rooms[waiting].argmin()]]])
+            if not (counts := (left & ~cramped).sum(1)).any():
+                break
+            kept = left[counts.argmax()]
+            cut.add(counts.argmax())
+        rows = []
+        for place, (index, sign) in enumerate(sides):
+            ends, reach, unit = self.high if sign > 0 else self.low, along[place, kept].max(), np.ptp(points[index])
+            if place in cut:
+                rows.append(Row({index: Fraction(sign)}, bound := short(reach, FACE_DIGITS * unit, math.ceil)))
+                ends[index] = sign * to_float(bound)
+        self.late, self._inner = late[:, kept], points[:, self._in_window(points)]
+        return rows
+
+    def _in_window(self, states: Array) -> Array:
+        return np.all((self.low[:, None] <= states) & (states <= self.high[:, None]), axis=0)
 
     def _window(self, room: Array, most_faces: int) -> list[Row]:
         """Narrow `low` and `high` by the faces that cut off most, and return these as rows."""
@@ -82,8 +118,9 @@ class Arena:
         else:
             robust = robust_samples(sample)
             tried = sample.points[:, : len(robust)]
-            self.safe = tried[:, robust]
-            self.doomed = np.hstack([tried[:, ~robust], drawn[:, ~self._staying(drawn)]])
+            within = self._in_window(tried) | (not self._narrowed)
+            self.safe = tried[:, robust & within]
+            self.doomed = np.hstack([tried[:, ~robust & within], drawn[:, ~self._staying(drawn)]])
         self.remoteness = self._remoteness()
 
     def _invariant_faces(self, pairs: Array) -> Array:
@@ -91,7 +128,7 @@ class Arena:
         now, later = self._excess(pairs), self._excess(self._step(pairs))
         along = ((now == 0) & (later == 0)).sum(1) > (now == 0).sum(1) / 2
         approached = (self._excess(self.late) > -CLEARANCE * self._ranges).any(1)
-        return (later <= 0).all(1) & (along | approached)
+        return (later <= 0).all(1) & (along | approached | (self._narrowed & self._constant(self._rows)))
 
     def _staying(self, states: Array) -> Array:
         sample = self.sample

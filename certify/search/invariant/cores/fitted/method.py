@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,7 @@ WORTH_A_DEGREE = 0.015  # of those points, that a longer polynomial must gain
 SETTLED_ENOUGH = 0.985  # of the goal: with a core that reaches so much, none is fitted about the attractor
 ON_A_LINE = 0.75  # the same where orbits end on a line, as a polynomial has no margin where its edge meets that
 LONG = 4  # a depth at which other cores have many rows
+ROOMS = (0.2, 0.4, 0.7)  # of the usual room about a steady state: set points with less are left out, in turn
 FEWEST_SAFE = 20  # points, below which there is nothing to fit
 
 
@@ -94,8 +96,8 @@ class Overdraft(Obstacle):
 class ForeseenProof(DirectProof):
     """It starts no cover that is foreseen to cost more than `most`."""
 
-    def __init__(self, subject: Subject, region: Region, most: Budget) -> None:
-        super().__init__(subject, region)
+    def __init__(self, subject: Subject, region: Region, most: Budget, **more: Any) -> None:
+        super().__init__(subject, region, **more)
         self._most = most
 
     def _test(self, goals: Sequence[int], bounds: Bounds, sizes: Array) -> BoundsTest:
@@ -188,6 +190,9 @@ class FittedMethod(Method):
             yield from () if target.secured(SETTLED_ENOUGH * target.goal) else self._fitted(recipes, settled=True)
         if not self._offered and self._due(target):
             self._offered = True
+            if sample.system.flows and sample.system.constant_states and self.size > 2:
+                yield from self._clear_of_limits(recipes[-1 if self.size > 3 else 0])
+                return
             unasked = self.aim.max_depth is None and self.aim.max_rows is None
             if unasked and on_a_line(sample) and target.secured(ON_A_LINE * target.goal):
                 return
@@ -201,9 +206,22 @@ class FittedMethod(Method):
             return True
         return self.size <= 3 if target.thorough else self.size == 2 and target.depth >= LONG
 
+    def _clear_of_limits(self, recipe: Recipe) -> Iterator[Candidate]:
+        """B must be well below 0 wherever an orbit rests, and so it cannot cut a line of equilibria. Faces do that."""
+        for room in ROOMS:
+            if (arena := Arena(self.sample, False, self._most_faces, room)).bounded:
+                arena.survey()
+                if arena.safe.shape[1] >= FEWEST_SAFE and (barrier := best_fit(arena, [recipe], None)):
+                    yield FittedCandidate(arena, barrier)
+                    if barrier.holds(arena.safe).mean() >= ENOUGH:
+                        return
+
+    @property
+    def _most_faces(self) -> int:
+        return 2 * self.size if self.aim.max_rows is None else self.aim.max_rows - 1
+
     def _fitted(self, recipes: Sequence[Recipe], settled: bool) -> Iterator[Candidate]:
-        most_faces = 2 * self.size if self.aim.max_rows is None else self.aim.max_rows - 1
-        if most_faces >= 0 and (arena := Arena(self.sample, settled, most_faces)).bounded:
+        if self._most_faces >= 0 and (arena := Arena(self.sample, settled, self._most_faces)).bounded:
             arena.survey()
             # Elsewhere the cover or the pull-back costs far more than the fit, and gains from a careful one.
             hurried = self.size == 2 and self.sample.system.disturbances and self.aim.max_depth is None
