@@ -1,5 +1,7 @@
 """The exact flow from end to end, against closed forms and mpmath's integrator."""
 
+import json
+import re
 from fractions import Fraction
 
 import mpmath
@@ -9,10 +11,16 @@ import pytest
 import certify
 from certify.arithmetic.floats import Floats
 from certify.checker import flow as obligations
+from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.flow import Flow
+from certify.problem.numbers import write_number
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 from certify.proving.flow.design import Demand, scheme_for
+from certify.search.aim import Aim
+from certify.search.invariant.cores.slanted import SlantedMethod
+from certify.search.invariant.search import Search
+from certify.search.pipeline.stages import main_claim
 
 PLANE = {"x": [-2, 1], "v": [-3, 3]}
 
@@ -120,3 +128,31 @@ def test_the_region_keeps_clear_of_an_empty_tank(tmp_path):
 
 def test_a_discretised_run_says_what_the_flow_breaks():
     assert 'method = "exact"' in certify.run(spring(method="rk4"), jobs=1).notes["true flow"]
+
+
+def test_a_plant_with_set_points_has_a_core_with_margins_that_keeps_clear_of_the_limits():
+    plant = {"inputs": {"u": [-1, 1]}, "target": {"x": [-0.5, 1]}, "cost": {"Q": [1, 1], "R": [1]}}
+    certificate = certify.run(spring("u - sin(x) - v", 0.2, **plant))
+    assert certificate.notes["method"].startswith("fitted polynomial of degree 4")
+    # At rest u is sin(x), and x meets its bound at the highest set point.
+    assert re.search(r"about [89]\d% of this set, .* x from -0.5 to 0.[789]", certificate.notes["margins"])
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "step"),
+    [
+        ({"x": "v", "v": "w + (2 + cos(x))*u", "z": "-2*z"}, 0.02),
+        ({"x": "v", "v": "w + sin(z) - sin(x) - v", "z": "0"}, 0.2),
+    ],
+)
+def test_an_ellipsoid_is_covered_in_offsets_from_a_high_gain_or_from_a_line_of_equilibria(dynamics, step):
+    states, rule = {name: [-1, 1] for name in dynamics}, {"method": "euler", "step": step}
+    problem = {"states": states, "disturbances": {"w": [-1e-4, 1e-4]}, "dynamics": dynamics, "discretize": rule}
+    if "u" in dynamics["v"]:
+        problem |= {"definitions": {"u": "z - 10*(x + v)"}, "constraints": {"input": "-2 <= u <= 2"}}
+    system = read_system(certify.Problem.from_dict(problem).text)
+    search = Search(sample := MaximalSetSample(system, Work()), Aim(max_depth=0), [SlantedMethod])
+    choice = next(search.choices())
+    assert any(choice.core.evidence.offsets)
+    assert choice.held > 0.05 * sample.count
+    choice.description.prove(system, json.loads(json.dumps(main_claim(choice), default=write_number)), Work())

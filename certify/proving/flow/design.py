@@ -82,6 +82,7 @@ class _Attempt(NamedTuple):
     flow: Flow
     seeds: Array
     margins: Array  # that would do
+    dear: Array  # whether each costs more than it should, with the looks that it has
     intervals: Sequence[int]
     defects: Proved
     remainder: list[Fraction]
@@ -202,12 +203,12 @@ class _Design:
         slopes = prove_slopes(flow, self._seeds(flow), self.work)
         scale = np.ptp(as_columns(self.region), axis=0)[moving] / 2
         wanted = self.demand.error * scale * (1 if self.smooth else AT_KINKS)
-        _, flow, seeds, margins, intervals, defects, remainder = self._refined(slopes, wanted)
+        _, flow, seeds, margins, dear, intervals, defects, remainder = self._refined(slopes, wanted)
         if not (as_vector(remainder) < scale).all():
             raise Undecided(
                 "the flow's remainder was not bounded closely enough; shorten the step, or narrow the bounds"
             )
-        watches, covers = prove_limits(flow, intervals, remainder, seeds, margins, self.work)
+        watches, covers = prove_limits(flow, intervals, remainder, seeds, margins, dear, self.work)
         proof = {
             "slopes": [
                 {str(j): write_number(each) for j, each in enumerate(slopes.bounds[i * size :][:size]) if each}
@@ -247,7 +248,8 @@ class _Design:
         defects = prove_defects(flow, intervals, seeds, wanted / growth / 2, self.work)
         remainder = remainder_for(flow, slopes.bounds, defects.bounds)
         missed = float((as_vector(remainder) / wanted).max())
-        return _Attempt(missed, flow, seeds, np.maximum(rooms, BULGE * bulges), intervals, defects, remainder)
+        margins = np.maximum(rooms, np.where(dear := bulges > rooms, 1, BULGE) * bulges)
+        return _Attempt(missed, flow, seeds, margins, dear, intervals, defects, remainder)
 
     def _cheapest(self, slopes: Proved, wanted: Array) -> tuple[int, int]:
         """The order and the parts that cost least, among those that seem accurate enough."""

@@ -28,6 +28,7 @@ from certify.sets.points import Root, as_columns, as_vector
 
 SLOPES, DEFECTS, LIMITS = Budget(2e7, 2000), Budget(1e8, 20_000), Budget(6e7, 20_000)
 CLOSE = 1.3  # times a value that is attained: a bound that is good enough
+CLOSER = 1.05  # the same for a margin that costs much of the set
 SHORT = 10  # times a defect that would do: one cover for all states has fallen short
 UNFELT = 0.05  # a slope that, over a step, moves an error by this share of itself
 PAD = 1.02  # the checker's enclosures differ a little from ours
@@ -45,7 +46,14 @@ def root_of(flow: Flow) -> Root:
 
 
 def _bounded(
-    flow: Flow, domain: Sequence[int], goals: Goals, seeds: Array, enough: Array, budget: Budget, work: Work
+    flow: Flow,
+    domain: Sequence[int],
+    goals: Goals,
+    seeds: Array,
+    enough: Array,
+    budget: Budget,
+    work: Work,
+    close: float = CLOSE,
 ) -> tuple[Array, str]:
     """Bounds on the goals. One that is below `enough` is not worth improving."""
     graph, needed = flow.graph, flow.graph.needed([*goals.nodes, *goals.guards])
@@ -53,7 +61,7 @@ def _bounded(
     test = MeasureTest(graph, root_of(flow), domain, goals._replace(poles=list(poles)))
 
     def aim(attained: Array) -> Array:
-        return np.maximum(np.where(attained > 0, attained * CLOSE, attained / CLOSE), enough)
+        return np.maximum(np.where(attained > 0, attained * close, attained / close), enough)
 
     unit = np.maximum(abs(aim(test.at(seeds).max(1, initial=-np.inf))), abs(enough)) + 1e-300
     found = maximise(test, seeds, aim, unit, budget, work)
@@ -154,22 +162,28 @@ def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Ar
 
 
 def prove_limits(
-    flow: Flow, intervals: Sequence[int], remainder: Sequence[Fraction], seeds: Array, enough: Array, work: Work
+    flow: Flow,
+    intervals: Sequence[int],
+    remainder: Sequence[Fraction],
+    seeds: Array,
+    enough: Array,
+    dear: Array,
+    work: Work,
 ) -> tuple[list[Watch], list[str]]:
-    """`enough` has a margin for each watched limit that costs hardly anything.
+    """`enough` has a margin for each watched limit that costs hardly anything or, if it is `dear`, is needed.
 
     Each limit has a cover of its own. One for all would need the product of their splits.
     """
     graph, premises, left = flow.graph, obligations.premises(flow, intervals), LIMITS.operations
     watches, covers = [], list[str]()
-    for limit, count, unit in zip(flow.watched, intervals, enough, strict=True):
+    for limit, count, unit, close in zip(flow.watched, intervals, enough, np.where(dear, CLOSER, CLOSE), strict=True):
         gaps, guards = obligations.gaps(flow, limit, count, remainder)
         spreads = obligations.spreads(flow, limit, count)
         felt = [node for node in spreads if graph.value(node) != 0]
         nodes = [*(gap.value for gap in gaps), *(gap.bulge for gap in gaps), *felt]
         goals, units = Goals(nodes, guards, partial(_margins, len(gaps))), np.full(1 + len(felt), unit)
         budget = LIMITS._replace(operations=left / math.sqrt(len(intervals) - len(covers)))  # most need far less
-        prove = partial(_bounded, flow, _own_rows(flow, premises, nodes), goals, seeds, units, budget, work)
+        prove = partial(_bounded, flow, _own_rows(flow, premises, nodes), goals, seeds, units, budget, work, close)
         upper, cover = _or_undecided(prove, f"the limit {limit} within a step")
         margin, *bounds = (_above(max(most, 0), unit) for most in upper)
         spread = dict(zip(felt, bounds, strict=True))

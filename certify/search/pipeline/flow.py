@@ -89,17 +89,17 @@ def _too_near(sample: MaximalSetSample) -> str:
 def methods_for(sample: MaximalSetSample, aim: Aim) -> Sequence[type[Method]] | None:
     """Beyond the plane, or after many parts, a large core of this map is dear. With few states it is a last resort."""
     system, methods = sample.system, serving(aim.purpose)
-    if aim.purpose is not Purpose.MARGINS or not setting_of(sample) or system.constant_states:
+    if aim.purpose is not Purpose.MARGINS:
         return None
     methods.append(SlantedMethod)
-    if aim.max_depth is not None or aim.max_rows is not None:
+    if aim.max_depth is not None or aim.max_rows is not None or not setting_of(sample) or system.constant_states:
         return methods
     if len(sample.scale) > 2:
         cheap = [each for each in methods if each not in (FittedMethod, LiftedMethod, RobustEllipsoidMethod)]
         return [*cheap, _LateFitted] if len(sample.scale) == 3 else cheap
     if system.scheme and system.scheme.parts > 1 and not switches(system.graph, system.field):
         return [_LateFitted if each is FittedMethod else each for each in methods]
-    return None
+    return methods
 
 
 class _LateFitted(FittedMethod):

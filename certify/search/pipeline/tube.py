@@ -9,6 +9,7 @@ import numpy as np
 from certify.arithmetic.floats import Array, short
 from certify.certificate.kinds.tube import TubeWalk
 from certify.certificate.membership import Membership
+from certify.certificate.set_points import held_parts
 from certify.checker.enclosing.stepper import Stepper
 from certify.checker.fast.forms import Zonotopes
 from certify.checker.fast.zonotopes import NEVER
@@ -21,6 +22,8 @@ from certify.dynamics.adversary import robust_share
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
+from certify.problem.model import System
+from certify.problem.numbers import write_number
 from certify.search.aim import Aim
 from certify.search.invariant.candidates import samples_sought
 from certify.search.invariant.choice import Choice
@@ -70,6 +73,8 @@ def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choic
                 best = joined if joined.held > best.held + worth else best
     except OutOfTime:
         return (best, {"tube": "cut short, as the time limit was reached"}) if aim.tube else (choice, {})
+    if aim.tube and best is not choice and sample.system.flows:
+        return best, _core_notes(sample.system, core, choice.held / best.held)
     if aim.tube:
         return best, {"tube": "left out, as it would add hardly any of the simulated points"} if best is choice else {}
     gain = f"--tube would give a coverage of about {best.held / max(sample.count, 1):.2f}, but no margins to export"
@@ -79,7 +84,7 @@ def tube_step(sample: MaximalSetSample, choice: Choice, aim: Aim) -> tuple[Choic
 def _past_the_remainder(
     sample: MaximalSetSample, choice: Choice, core: MarginSet, aim: Aim, robust: float
 ) -> tuple[Choice, Notes]:
-    """Only its remainder keeps the set of an undisturbed flow from being pulled back. A tube does that in its place."""
+    """Its remainder keeps the set of a flow from being pulled back. A tube does that in its place."""
     best, enough = choice, min((1 - WORTH_A_TUBE) * robust, (aim.coverage or 1) * sample.count)
     if choice.held >= enough:
         return choice, {}
@@ -91,9 +96,18 @@ def _past_the_remainder(
             best, _ = _in_tube(sample, choice, core, aim.max_depth, _affordable(sample))
     if best.held <= choice.held + WORTH_CORES * robust:
         return choice, {}
-    share = choice.held / best.held
+    return best, _core_notes(sample.system, core, choice.held / best.held)
+
+
+def _core_notes(system: System, core: MarginSet, share: float) -> Notes:
     size = f"about {share:.0%}" if share >= 0.01 else "under 1%"
-    return best, {"margins": f"`export` writes those of the core, which is {size} of this set"}
+    spans = (
+        f"{name} from {write_number(low)} to {write_number(high)}"
+        for name, parts in held_parts(system, Membership(system, core)).items()
+        for low, high in parts[:1]
+    )
+    held = f", and holds the set points {text}" if (text := ", ".join(spans)) else ""
+    return {"margins": f"`export` writes those of the core, which is {size} of this set{held}"}
 
 
 def _affordable(sample: MaximalSetSample) -> int:

@@ -48,12 +48,10 @@ class EllipsoidCandidate(Candidate):
         system, names = self.sample.system, self.sample.system.state_names
         observables = tuple(Observable(0, text) for text in (*names, self.ellipsoid.level_text(names)))
         description = RowSet(observables, (Row({len(names): ONE}, ONE),))
-        seeds, suggested = self.seeds(), None if self.rate is None else diagonalising(self.rate)
+        seeds = np.column_stack([self.ellipsoid.centre, self._trials()[: len(names), ::10]])
+        suggested = None if self.rate is None else diagonalising(self.rate)
         evidence = prove_invariant(system, description, seeds, proof_budget(system), self.sample.work, suggested)
         return Core(description, evidence, "ellipsoid")
-
-    def seeds(self) -> Array:
-        return np.column_stack([self.ellipsoid.centre, self._trials()[: len(self.ellipsoid.centre), ::10]])
 
     def _trials(self) -> Array:
         """Points (x, w), many of them on the edge."""

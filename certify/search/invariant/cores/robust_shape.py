@@ -1,10 +1,14 @@
 """The largest or smallest ellipsoid that seems to withstand the disturbances. A Lyapunov design seldom does."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from certify.arithmetic.floats import Array
 from certify.dynamics.attractors import Attractor
 from certify.dynamics.maximal_set import MaximalSetSample
+from certify.problem.work import Work
 from certify.sets.ellipsoid import Ellipsoid
 
 TRIALS = 3000  # points (x, w) in each round, half of them near the worst so far
@@ -15,45 +19,66 @@ NEARBY = 0.15  # in radii: how far a trial moves from one of the worst
 HOPELESS = 1e3  # an excess that stands for an undefined successor
 
 
+class Surroundings(NamedTuple):
+    """A loop about an equilibrium, with an ellipsoid there that its linearisation shrinks."""
+
+    ellipsoid: Ellipsoid
+    rate: float
+    step: Callable[[Array], Array]  # of points (x, w)
+    disturbances: Callable[[int, np.random.Generator], Array]
+    excess: Callable[[Array], Array]
+    normals: Array  # of the limits, at the centre
+
+    @classmethod
+    def of(cls, sample: MaximalSetSample, attractor: Attractor) -> "Surroundings":
+        loop = sample.simulator
+        normals = loop.excess.jacobian(attractor.point[:, None])[0]
+        return cls(attractor.ellipsoid, attractor.rate, loop.disturbed_map, loop.disturbances, loop.excess, normals)
+
+
 def robust_ellipsoid(
     sample: MaximalSetSample, attractor: Attractor, margin: float, *, smallest: bool = False
 ) -> Ellipsoid | None:
+    return ellipsoid_in(Surroundings.of(sample, attractor), margin, sample.work, smallest=smallest)
+
+
+def ellipsoid_in(loop: Surroundings, margin: float, work: Work, *, smallest: bool = False) -> Ellipsoid | None:
     """On the trials, the squared norm of each successor stays below 1 by this share of the linearised decay."""
     from scipy.linalg import solve_triangular
     from scipy.optimize import minimize
 
-    simulator, size, rng = sample.simulator, len(attractor.point), np.random.default_rng(3)
-    start, triangle = np.linalg.inv(attractor.ellipsoid.factor), np.tril_indices(size, -1)
-    column = attractor.point[:, None]
-    normals, rooms = simulator.excess.jacobian(column)[0], -simulator.excess(column)[:, 0]
+    first, normals = loop.ellipsoid, loop.normals
+    size, rng = len(first.centre), np.random.default_rng(3)
+    start, triangle = np.linalg.inv(first.factor), np.tril_indices(size, -1)
+    rooms = -loop.excess(first.centre[:, None])[:, 0]
 
     def own(design: Array) -> Array:
-        """The axes, in those of the attractor. A design holds the logarithms of a diagonal, a shift, and a triangle."""
+        """The axes, in those of the first. A design holds the logarithms of a diagonal, a shift, and a triangle."""
         axes = np.diag(np.exp(design[:size]))
         axes[triangle] = design[2 * size :]
         return axes
 
     def shape(design: Array) -> tuple[Array, Array]:
-        return attractor.point + start @ design[size : 2 * size], start @ own(design)
+        return first.centre + start @ design[size : 2 * size], start @ own(design)
 
     def excess(design: Array, trials: Array) -> Array:
         centre, axes = shape(design)
         points = centre[:, None] + axes @ trials[:size]
-        offsets = simulator.disturbed_map(np.vstack([points, trials[size:]])) - centre[:, None]
-        later = solve_triangular(own(design), attractor.ellipsoid.factor @ offsets, lower=True, check_finite=False)
-        growth = ((later**2).sum(0) - 1) / (1 - attractor.rate) + margin
-        beyond = (simulator.excess(points) / rooms[:, None]).max(0, initial=-1) + (1 - WITHIN) / 2
+        offsets = loop.step(np.vstack([points, trials[size:]])) - centre[:, None]
+        later = solve_triangular(own(design), first.factor @ offsets, lower=True, check_finite=False)
+        growth = ((later**2).sum(0) - 1) / (1 - loop.rate) + margin
+        beyond = (loop.excess(points) / rooms[:, None]).max(0, initial=-1) + (1 - WITHIN) / 2
         return np.nan_to_num(np.minimum(np.maximum(growth, beyond), HOPELESS), nan=HOPELESS)
 
     def slack(design: Array, trials: Array) -> Array:
         centre, axes = shape(design)
-        reach = normals @ (centre - attractor.point) + np.linalg.norm(normals @ axes, axis=1)
+        reach = normals @ (centre - first.centre) + np.linalg.norm(normals @ axes, axis=1)
         return np.append(-excess(design, trials), WITHIN - reach / rooms)
 
     def draws(design: Array, kept: Array) -> tuple[Array, float]:
         """The worst of some new trials, and its excess."""
         fresh = Ellipsoid(np.zeros(size), np.eye(size)).points(np.minimum(rng.uniform(0.3, 4, TRIALS), 1), rng)
-        trials = np.vstack([fresh, simulator.disturbances(TRIALS, rng)])
+        trials = np.vstack([fresh, loop.disturbances(TRIALS, rng)])
         if kept.size:
             worst = kept[:, np.argsort(-excess(design, kept))[rng.integers(KEPT, size=TRIALS // 2)]]
             worst[:size] += NEARBY * rng.uniform(size=TRIALS // 2) * fresh[:, : TRIALS // 2]
@@ -67,7 +92,7 @@ def robust_ellipsoid(
     slope[:size], bounds = 1 if smallest else -1, [(-8.0, 8.0)] * size + [(None, None)] * (len(design) - size)
     kept = draws(design, np.zeros(0))[0]
     for _ in range(ROUNDS):
-        sample.work.tick()
+        work.tick()
         rule = {"type": "ineq", "fun": slack, "args": (kept,)}
         options = {"maxiter": ITERATIONS, "ftol": 1e-4}
         found = minimize(slope.dot, design, jac=lambda _: slope, bounds=bounds, constraints=rule, options=options).x
@@ -76,7 +101,7 @@ def robust_ellipsoid(
         design = found
         more, worst = draws(design, kept)
         if worst < margin / 4 and slack(design, kept).min() > (WITHIN - 1) / 4:
-            factor = solve_triangular(own(design), attractor.ellipsoid.factor, lower=True)
+            factor = solve_triangular(own(design), first.factor, lower=True)
             return Ellipsoid(shape(design)[0], np.linalg.qr(factor).R)
         kept = np.hstack([kept, more])
     return None

@@ -23,6 +23,7 @@ SETTLED_PADDING = 0.1  # of the sample's extent, about where the orbits settle
 BRAKING = 10  # no row may be approached faster than so many times its distance, per radius of travel
 GENTLE_BRAKING = 3  # the same, where a cover cannot afford to trace the faces of X
 CLEARANCE = 3e-3  # of a row's range, per radius of travel: by so much it must hold at the next step
+AT_REST = 1e-5  # of the scale, in a step
 FACE_DIGITS = 1e-3  # of a constant state's range
 DRAWS = 4000  # of the window, for each state
 BISECTIONS = 16  # which bring a draw onto an edge of X
@@ -65,6 +66,10 @@ class Arena:
     def _ranges_with(self, room: float) -> list[Row]:
         """Narrow `low` and `high` in the constant states, each time by the face that loses least."""
         system, late, points = self.sample.system, self.late, self._inner
+        for _ in range(LATEST):
+            late, before = self.simulator.map(late), late
+            if not (abs(late - before).max(1) > AT_REST * self.sample.scale).any():
+                break
         moving = ~self._constant([limit.node for limit in system.limits])
         ranges = np.ptp(self.simulator.excess(points), axis=1, keepdims=True) + 1e-300
         rooms = (-self.simulator.excess(late) / ranges)[moving].min(0, initial=1)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -96,8 +95,8 @@ class Overdraft(Obstacle):
 class ForeseenProof(DirectProof):
     """It starts no cover that is foreseen to cost more than `most`."""
 
-    def __init__(self, subject: Subject, region: Region, most: Budget, **more: Any) -> None:
-        super().__init__(subject, region, **more)
+    def __init__(self, subject: Subject, region: Region, most: Budget) -> None:
+        super().__init__(subject, region)
         self._most = most
 
     def _test(self, goals: Sequence[int], bounds: Bounds, sizes: Array) -> BoundsTest:
@@ -190,11 +189,11 @@ class FittedMethod(Method):
             yield from () if target.secured(SETTLED_ENOUGH * target.goal) else self._fitted(recipes, settled=True)
         if not self._offered and self._due(target):
             self._offered = True
-            if sample.system.flows and sample.system.constant_states and self.size > 2:
-                yield from self._clear_of_limits(recipes[-1 if self.size > 3 else 0])
-                return
             unasked = self.aim.max_depth is None and self.aim.max_rows is None
             if unasked and on_a_line(sample) and target.secured(ON_A_LINE * target.goal):
+                return
+            if sample.system.flows and sample.system.constant_states and self.size > 2 and on_a_line(sample):
+                yield from self._clear_of_limits(recipes)
                 return
             # Where it can be pulled back freely, a few steps do more than a higher degree.
             whole = target.thorough or self.aim.max_rows is not None
@@ -206,15 +205,21 @@ class FittedMethod(Method):
             return True
         return self.size <= 3 if target.thorough else self.size == 2 and target.depth >= LONG
 
-    def _clear_of_limits(self, recipe: Recipe) -> Iterator[Candidate]:
+    def _clear_of_limits(self, recipes: Sequence[Recipe]) -> Iterator[Candidate]:
         """B must be well below 0 wherever an orbit rests, and so it cannot cut a line of equilibria. Faces do that."""
+        boxes = []
         for room in ROOMS:
-            if (arena := Arena(self.sample, False, self._most_faces, room)).bounded:
+            arena = Arena(self.sample, False, self._most_faces, room)
+            if arena.bounded and arena.box not in boxes:
+                boxes.append(arena.box)
                 arena.survey()
+                recipe = recipes[0 if self.size == 3 else 1]  # of degree 4
                 if arena.safe.shape[1] >= FEWEST_SAFE and (barrier := best_fit(arena, [recipe], None)):
                     yield FittedCandidate(arena, barrier)
                     if barrier.holds(arena.safe).mean() >= ENOUGH:
                         return
+        if len(boxes) == 1:  # it is not the limits that are in the way
+            yield from self._fitted(recipes[1:], settled=False)
 
     @property
     def _most_faces(self) -> int:
