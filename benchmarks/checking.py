@@ -21,10 +21,9 @@ def measured(certificate: Path, way: str = "default") -> dict[str, float]:
 
 
 def inside(certificate: str, way: str) -> None:
-    """Checks in this process, with numpy already loaded, and times the main claim's covers apart."""
+    """Checks in this process, with numpy already loaded, and times the covers of the rows apart."""
     import numpy  # noqa: F401
 
-    from certify.checker import invariant
     from certify.checker.claims import check_document
     from certify.checker.document import read_document
     from certify.checker.enclosing import cover
@@ -44,7 +43,7 @@ def inside(certificate: str, way: str) -> None:
         figures["exact"] += len(arguments[-1])
         return judge(*arguments)
 
-    invariant.check_cover, cover._judge = timed, counted
+    cover.check_cover, cover._judge = timed, counted
     if way == "always":
         cover.WORTH_A_PASS = 0
     try:
