@@ -180,7 +180,7 @@ def thin_sides(shape: Ellipsoid, moving: Sequence[int]) -> dict[int, Array]:
     axes, size = np.linalg.inv(shape.factor), len(shape.centre)
 
     def forms(chosen: list[int]) -> Array:
-        found, others = np.eye(size), np.delete(np.arange(size), chosen)
+        found, others = np.eye(size), [at for at in range(size) if at not in chosen]
         found[np.ix_(chosen, others)] = -np.linalg.lstsq(axes[others].T, axes[chosen].T)[0].T
         return found
 
