@@ -108,6 +108,22 @@ def test_reach_refutes_what_only_the_map_with_its_remainders_notices():
     assert 0 < refuted.excess <= Fraction(1, 10_000)
 
 
+def test_reach_finds_the_disturbances_that_break_a_limit_between_the_samples():
+    """x peaks at 1/4 under the gentlest braking, and at 2/9 or less at every other corner of W."""
+    pushes = {"a": [-1.5, -1], "b": [0.5, 0.75], "c": [-0.75, -0.5]}
+    more = {"disturbances": pushes, "constraints": {"low": "x <= 0.24"}, "initial": {"x": 0, "v": 1}}
+    refuted = certify.reach(spring("a - b + c", 1, **more), steps=1, jobs=1)
+    assert (refuted.verdict, refuted.limit) == ("refuted", "low")
+    assert refuted.disturbances[0] == {"a": -1, "b": 0.5, "c": -0.5}
+    assert 0.009 < refuted.excess <= Fraction(1, 100)
+
+
+def test_a_solution_that_blows_up_within_a_step_is_undecided():
+    tables = {"states": {"x": ["-inf", "inf"]}, "dynamics": {"x": "x^2"}, "initial": {"x": 1}}
+    problem = certify.Problem.from_dict(tables | {"discretize": {"method": "exact", "step": 1.01}})
+    assert certify.reach(problem, steps=1, jobs=1).verdict == "undecided"
+
+
 @pytest.mark.parametrize(
     ("term", "words"), [("sign(v)", "sign.v. jumps"), ("sqrt(abs(v))", r"sqrt.abs.v.. has no bounded slope")]
 )

@@ -107,7 +107,7 @@ class _Design:
         self.region = self._region(self.points)
         rough = self._flow(4 if self.smooth else 2, self.resolved)
         times = self._on_paths(rough, self.points, 4)
-        within = np.all(Fine(system, rough.stated).excess(times) <= 0, axis=0)
+        within = np.all(Fine(system, rough.stated).excess(times) <= 0, axis=0) & np.isfinite(times).all(0)
         self.between = np.hstack([self.points, times[:, within]])
         self.region = self._region(self.between)
 

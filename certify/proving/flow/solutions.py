@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
+from certify.arithmetic.simulation import float_bounds
 from certify.checker import flow as obligations
 from certify.checker.enclosing.intervals import ONE, ZERO, Box, Interval, exact, fraction
 from certify.checker.enclosing.plans import FREE, plan_of
@@ -34,6 +35,7 @@ TIMES = 48  # of a step, at which a limit is looked at
 FINER = 4  # than a search needs: the parts in which the solution is simulated
 SPARE = 30  # times the errors of all steps, that an excess must be
 ERRORS = (1e-10, 1e-4)  # in one step, of the solution's extent
+CORNERS, HELD = 32, 100_000  # pairs of opposite corners of W: at one step, and at all steps together
 GENERATORS, CELLS = 30, 16  # for each variable; and of a step, on each of which the solution is shown in the box
 
 
@@ -69,7 +71,8 @@ def broken(
         for step, time, place, share in _suspects(plain, pairs, limits, later, last):
             error = float(np.clip(share / SPARE / (step + 1), *ERRORS))
             try:
-                solution = _Solution(plain, Demand(pairs[:, : step + 1, None], error, 0, while_in_box=True), work)
+                demand = Demand(_over_corners(plain, pairs[:, : step + 1]), error, 0, while_in_box=True)
+                solution = _Solution(plain, demand, work)
                 if found := solution.broken(start, plan[: step + 1], time, [*limits, *later][place], while_in_box):
                     return found
             except OutOfTime:
@@ -87,6 +90,17 @@ def _simulated(system: System, start: Box, plan: Sequence[Point]) -> Array:
         pairs[:, step] = [*state, *as_vector(disturbance)]
         state = advance(pairs[:, step, None])[:, 0]
     return pairs
+
+
+def _over_corners(system: System, pairs: Array) -> Array:
+    """The solution, and its states with corners of W. A scheme's region must hold each step under every w."""
+    low, high = (each[:, None, None] for each in float_bounds(system, system.disturbances))
+    count = min(CORNERS, 1 + HELD // pairs.shape[1]) * bool(system.disturbances)
+    orbits = pairs[:, :, None].repeat(1 + 2 * count, axis=2)
+    upper = np.random.default_rng(26).random(orbits[len(system.states) :, :, 1:].shape) < 0.5
+    upper[:, :, 1::2] = ~upper[:, :, ::2]
+    orbits[len(system.states) :, :, 1:] = np.where(upper, high, low)
+    return orbits
 
 
 def _suspects(

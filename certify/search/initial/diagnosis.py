@@ -62,6 +62,12 @@ def _causes(search: Search, found: Try) -> list[str]:
     if nearest and nearest.limit < len(limits) and -math.inf < nearest.excess:
         limit = limits[nearest.limit]
         named = f"'{limit.name}' ({limit}) at step {len(nearest.plan) - 1}"
+        if nearest.excess > 0 and search.system.scheme:
+            return [
+                f"an orbit breaks the margin that a proof for the flow needs from {named}, but no solution was shown "
+                "to break the limit itself",
+                "loosen that limit a little, or shrink the initial set",
+            ]
         if nearest.excess > 0:
             return [f"in floats an orbit breaks {named}, but no exact replay confirms it", "rounding may be the cause"]
         if nearest.closeness > -GRAZING:
