@@ -57,9 +57,8 @@ class MeasureTest:
         self._tape = Tape(graph.program([*shown, *domain]))
         self._values, self._domain = Floats.of(graph, goals.nodes), Floats.of(graph, domain)
         self._poles = Tape(graph.program(goals.poles))
-        self._uses = np.zeros(
-            (1 + len(domain) + len(goals.poles), len(root)), bool
-        )  # by the goals, each row, each pole
+        # By the goals, then by each row, then by each pole.
+        self._uses = np.zeros((1 + len(domain) + len(goals.poles), len(root)), bool)
         for place, used in enumerate([graph.variables(*shown), *map(graph.variables, [*domain, *goals.poles])]):
             self._uses[place, used] = [root[index][0] < root[index][1] for index in used]
 

@@ -1,10 +1,14 @@
 """Whether orbits come to rest on a limit or along a line, by simulation, and what to say if there is then no set."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from certify.arithmetic.floats import Array
 from certify.dynamics.census import DEGENERATE, EQUILIBRIUM, LINE
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.dynamics.steady import involved
+from certify.problem.model import System
 from certify.problem.observables import affine_row
 from certify.proving.branches import affine_in_pieces
 
@@ -16,6 +20,11 @@ SHOWN_LIMITS = 4
 
 def on_a_line(sample: MaximalSetSample) -> bool:
     return not sample.attractor and bool(sample.limit_sets) and sample.limit_sets[0].kind == LINE
+
+
+def never_changing(system: System, nodes: Iterable[int]) -> Array:
+    """Which of the nodes use only constant states."""
+    return np.array([set(system.graph.variables(node)) <= set(system.constant_states) for node in nodes], bool)
 
 
 def comes_to_rest(sample: MaximalSetSample) -> bool:

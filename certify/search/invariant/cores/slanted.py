@@ -28,7 +28,7 @@ from certify.proving.offsets import OffsetProof
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method
 from certify.search.invariant.cores.fitted.arena import Arena
 from certify.search.invariant.cores.robust_shape import Surroundings, ellipsoid_in
-from certify.search.invariant.resting import on_a_line
+from certify.search.invariant.resting import never_changing, on_a_line
 from certify.sets.ellipsoid import Ellipsoid
 from certify.sets.obstacles import Cause, Obstacle
 from certify.sets.points import as_vector, decimals
@@ -62,9 +62,8 @@ class _Line:
 
     def __init__(self, sample: MaximalSetSample, rests: Array) -> None:
         system, self.sample, self.rests = sample.system, sample, rests
-        self.constant = list(system.constant_states)
-        self.moving = [at for at in range(len(rests)) if at not in self.constant]
-        self.own = np.array([set(system.graph.variables(each.node)) <= set(self.constant) for each in system.limits])
+        self.constant, self.moving = list(system.constant_states), list(system.moving_states)
+        self.own = never_changing(system, (each.node for each in system.limits))
         self.low, self.high = rests[self.constant].min(1), rests[self.constant].max(1)
         self.centre = rests.mean(1)
         offsets = rests - self.centre[:, None]

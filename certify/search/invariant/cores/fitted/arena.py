@@ -11,6 +11,7 @@ from certify.dynamics.adversary import Adversary, pace, robust_samples
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.dynamics.orbits import LEAVES, fates
 from certify.problem.observables import Lift, Row
+from certify.search.invariant.resting import never_changing
 from certify.sets.points import Root
 from certify.sets.sample import OVERSHOOT, box_points, last_inside
 
@@ -59,10 +60,6 @@ class Arena:
         self.settled = settled
         self.gentle = self.size > 3 and bool(system.disturbances)  # whether the cover is so dear that it comes first
 
-    def _constant(self, nodes: list[int]) -> Array:
-        system = self.sample.system
-        return np.array([set(system.graph.variables(node)) <= set(system.constant_states) for node in nodes], bool)
-
     def _ranges_with(self, room: float) -> list[Row]:
         """Narrow `low` and `high` in the constant states, each time by the face that loses least."""
         system, late, points = self.sample.system, self.late, self._inner
@@ -70,7 +67,7 @@ class Arena:
             late, before = self.simulator.map(late), late
             if not (abs(late - before).max(1) > AT_REST * self.sample.scale).any():
                 break
-        moving = ~self._constant([limit.node for limit in system.limits])
+        moving = ~never_changing(system, (limit.node for limit in system.limits))
         ranges = np.ptp(self.simulator.excess(points), axis=1, keepdims=True) + 1e-300
         rooms = (-self.simulator.excess(late) / ranges)[moving].min(0, initial=1)
         sides = [(index, sign) for index in system.constant_states for sign in (-1, 1)]
@@ -133,7 +130,9 @@ class Arena:
         now, later = self._excess(pairs), self._excess(self._step(pairs))
         along = ((now == 0) & (later == 0)).sum(1) > (now == 0).sum(1) / 2
         approached = (self._excess(self.late) > -CLEARANCE * self._ranges).any(1)
-        return (later <= 0).all(1) & (along | approached | (self._narrowed & self._constant(self._rows)))
+        return (later <= 0).all(1) & (
+            along | approached | (self._narrowed & never_changing(self.sample.system, self._rows))
+        )
 
     def _staying(self, states: Array) -> Array:
         sample = self.sample
