@@ -1,11 +1,13 @@
 """Real processes and a real cluster, all on this machine's loopback."""
 
 import json
+import multiprocessing.connection
 import os
 import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from fractions import Fraction
 from pathlib import Path
@@ -76,6 +78,42 @@ def test_a_dead_process_fails_the_command():
         list(work.map(die_elsewhere, [os.getpid()] * 4))
 
 
+def die_in_mid_answer(parent):
+    """The process writes the first half of its next message, and no more."""
+    assert os.getpid() != parent
+
+    def half(pipe, message, *_):
+        os.write(pipe.fileno(), (2 * len(message)).to_bytes(4) + bytes(message))
+        os._exit(1)
+
+    multiprocessing.connection.Connection._send_bytes = half
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its pipes have no descriptor")
+@pytest.mark.parametrize("shared", ["cores"], indirect=True)
+def test_half_an_answer_is_not_waited_for(shared):
+    with pytest.raises(certify.Undecided, match="worker process died"):
+        list(shared[0].map(die_in_mid_answer, [os.getpid()]))
+
+
+def test_work_can_be_dropped_while_long_answers_are_under_way(monkeypatch):
+    monkeypatch.setattr("certify.workers.local.WORTH_SHARING", 0)
+    before = set(multiprocessing.active_children()), threading.active_count()
+    for _ in range(10):
+        with working(None, 2, None) as work:
+            assert next(work.map(bytes, [1_000_000] * 100)) == bytes(1_000_000)
+    assert set(multiprocessing.active_children()) <= before[0]
+    assert threading.active_count() <= before[1]
+
+
+@pytest.mark.parametrize("shared", ["cores"], indirect=True)
+def test_a_fault_in_a_worker_comes_back_as_itself_and_the_others_go_on(shared):
+    work, _ = shared
+    with pytest.raises(ValueError, match=r"(?s)invalid literal.*in run_packed"):
+        list(work.map(int, ["1", "two", "3", "4"]))
+    assert list(work.map(int, map(str, range(50)))) == list(range(50))
+
+
 def children_of(pid):
     return [
         int(each) for task in Path(f"/proc/{pid}/task").iterdir() for each in (task / "children").read_text().split()
@@ -116,7 +154,7 @@ def cluster():
 @pytest.fixture(params=["cores", "cluster"])
 def shared(request, monkeypatch):
     """Work that is all done elsewhere, and the answers that come back."""
-    monkeypatch.setattr("certify.workers.working.WORTH_SHARING", 0)
+    monkeypatch.setattr("certify.workers.local.WORTH_SHARING", 0)
     scheduler = request.getfixturevalue("cluster").scheduler.address if request.param == "cluster" else None
     answers = []
     with working(None, 2, scheduler) as work:
