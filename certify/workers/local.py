@@ -10,8 +10,10 @@ import sys
 import threading
 import time
 import traceback
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +21,6 @@ from certify.problem.errors import Undecided
 from certify.workers.tasks import ordered_results, run_packed
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future
     from multiprocessing.connection import Connection
 
 WORTH_SHARING = 0.05  # seconds of work done here before any process is started
@@ -51,50 +52,88 @@ def _answer(function: bytes, item: bytes) -> bytes | Exception:
         return error
 
 
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Python prints and then forgets an interrupt that comes during a fork."""
+    heard: list[int] = []
+    ending = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    handled = [each for each in ending if callable(signal.getsignal(each))]
+    handlers = {
+        each: signal.signal(each, lambda number, _: heard.append(number))
+        for each in (handled if threading.current_thread() is threading.main_thread() else ())
+    }
+    try:
+        yield
+    finally:
+        for each, handler in handlers.items():
+            signal.signal(each, handler)
+        for number in heard:
+            signal.raise_signal(number)
+
+
+@dataclass
+class _Piece:
+    question: tuple[bytes, bytes]
+    answer: bytes | Exception | None = None
+
+
 class _Pool:
-    def __init__(self, jobs: int) -> None:
+    """Only an idle worker is written to, so neither end waits for the other. There is no lock to be left held."""
+
+    def __init__(self) -> None:
+        self._processes: dict[Connection, Any] = {}
+        self._idle: list[Connection] = []
+        self._busy: dict[Any, _Piece] = {}
+        self._waiting = deque[_Piece]()
+        self._broken = False
+
+    def grow_to(self, workers: int) -> None:
         import multiprocessing
-        from concurrent.futures import ThreadPoolExecutor
-        from queue import SimpleQueue
 
-        self._context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        self._couriers = ThreadPoolExecutor(jobs)  # its threads start later, so no process is forked from among them
-        self._idle: SimpleQueue[Connection] = SimpleQueue()
-        self._processes: list[Any] = []
+        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        while len(self._processes) < workers:
+            ours, theirs = context.Pipe()
+            with _signals_deferred(), theirs:
+                process = context.Process(target=_serve, args=(theirs, os.getpid()), daemon=True)
+                process.start()
+                self._processes[ours] = process
+            self._idle.append(ours)
 
-    def add_worker(self) -> None:
-        ours, theirs = self._context.Pipe()
-        with theirs:
-            process = self._context.Process(target=_serve, args=(theirs, os.getpid()), daemon=True)
-            process.start()
-        self._processes.append(process)
-        self._idle.put(ours)
+    def submit(self, function: bytes, item: bytes) -> _Piece:
+        self._waiting.append(piece := _Piece((function, item)))
+        self._exchange(0)
+        return piece
 
-    def submit(self, function: bytes, item: bytes) -> "Future[bytes]":
-        return self._couriers.submit(self._ask, function, item)
+    def result(self, piece: _Piece) -> bytes:
+        while piece.answer is None:
+            self._exchange(None)
+        if isinstance(piece.answer, Exception):
+            raise piece.answer
+        return piece.answer
 
-    def _ask(self, function: bytes, item: bytes) -> bytes:
-        pipe = self._idle.get()
-        try:
-            pipe.send((function, item))
-            answer = pipe.recv()
-        except Exception:
-            pipe.close()  # what is left in it must never pass for the answer to another piece
-            raise Undecided("a worker process died, perhaps for lack of memory; try again with --jobs 1") from None
-        finally:
-            self._idle.put(pipe)
-        if isinstance(answer, Exception):
-            raise answer
-        return answer
+    def _exchange(self, patience: float | None) -> None:
+        from multiprocessing.connection import wait
+
+        if not self._broken:
+            self._broken = True  # after any failure, what is left in a pipe must not pass for another piece's answer
+            with suppress(EOFError, OSError):
+                ready: list[Any] = wait(list(self._busy), patience)
+                for pipe in ready:
+                    self._busy.pop(pipe).answer = pipe.recv()
+                self._idle += ready
+                while self._idle and self._waiting:
+                    pipe, piece = self._idle.pop(), self._waiting.popleft()
+                    self._busy[pipe] = piece
+                    pipe.send(piece.question)
+                self._broken = False
+        if self._broken:
+            raise Undecided("a worker process died, perhaps for lack of memory; try again with --jobs 1")
 
     def close(self) -> None:
-        for process in self._processes:
+        for pipe, process in self._processes.items():
             process.kill()
-        self._couriers.shutdown(cancel_futures=True)
-        for process in self._processes:
             process.join()
-        while not self._idle.empty():
-            self._idle.get().close()
+            pipe.close()
 
 
 class LocalWorkers:
@@ -103,27 +142,18 @@ class LocalWorkers:
     def __init__(self, jobs: int) -> None:
         self.jobs = jobs
         self._spent = 0.0
-        self._pool: _Pool | None = None
+        self._pool = _Pool()
+        self.close = self._pool.close
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         rest = iter(items)
         for item in rest:
             if self.jobs > 1 and self._spent >= WORTH_SHARING:
-                shared = ordered_results(self._submit, lambda future: future.result(), window=4 * self.jobs)
+                self._pool.grow_to(self.jobs)
+                shared = ordered_results(self._pool.submit, self._pool.result, window=4 * self.jobs)
                 yield from shared(function, chain([item], rest))
                 return
             started = time.perf_counter()
             result = function(item)
             self._spent += time.perf_counter() - started
             yield result
-
-    def _submit(self, function: bytes, item: bytes) -> "Future[bytes]":
-        if self._pool is None:
-            self._pool = _Pool(self.jobs)
-            for _ in range(self.jobs):
-                self._pool.add_worker()
-        return self._pool.submit(function, item)
-
-    def close(self) -> None:
-        if self._pool:
-            self._pool.close()

@@ -7,7 +7,6 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 from fractions import Fraction
 from pathlib import Path
@@ -98,12 +97,11 @@ def test_half_an_answer_is_not_waited_for(shared):
 
 def test_work_can_be_dropped_while_long_answers_are_under_way(monkeypatch):
     monkeypatch.setattr("certify.workers.local.WORTH_SHARING", 0)
-    before = set(multiprocessing.active_children()), threading.active_count()
+    before = set(multiprocessing.active_children())
     for _ in range(10):
         with working(None, 2, None) as work:
             assert next(work.map(bytes, [1_000_000] * 100)) == bytes(1_000_000)
-    assert set(multiprocessing.active_children()) <= before[0]
-    assert threading.active_count() <= before[1]
+    assert set(multiprocessing.active_children()) <= before
 
 
 @pytest.mark.parametrize("shared", ["cores"], indirect=True)
@@ -112,6 +110,28 @@ def test_a_fault_in_a_worker_comes_back_as_itself_and_the_others_go_on(shared):
     with pytest.raises(ValueError, match=r"(?s)invalid literal.*in run_packed"):
         list(work.map(int, ["1", "two", "3", "4"]))
     assert list(work.map(int, map(str, range(50)))) == list(range(50))
+
+
+INTERRUPTED_FORK = """
+import multiprocessing, os, signal
+from certify.workers import local, working
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+interrupt = lambda: signal.raise_signal(signal.SIGINT)
+os.register_at_fork(after_in_parent=interrupt, after_in_child=interrupt)
+local.WORTH_SHARING = 0
+try:
+    with working.working(None, 2, None) as work:
+        print(list(work.map(abs, [1, 2, 3])))
+except KeyboardInterrupt:
+    print("interrupted", multiprocessing.active_children())
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only there")
+def test_ctrl_c_during_a_fork_is_not_lost():
+    done = subprocess.run([sys.executable, "-c", INTERRUPTED_FORK], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == ("interrupted []\n", "")
 
 
 def children_of(pid):
