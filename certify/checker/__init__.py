@@ -67,7 +67,7 @@ PUBLIC = {
     "fast.zonotopes": {"NEVER", "Tubes"},
     "rules.offsets": {"in_offsets"},
     "rules.norm": {"at_model"},
-    "plant": {"at_target"},
+    "plant": {"at_target", "steadiness"},
     "enclosing.slope_bounds": {"settled"},
     "enclosing.taylor": {"enclose"},
     "further.terminal": {

@@ -63,17 +63,22 @@ def at_target(system: System, nodes: list[int]) -> list[int]:
     return system.graph.substitute(system.undisturbed(nodes), point)
 
 
-def _steadiness(system: System) -> str:
+def steadiness(system: System) -> list[str]:
+    """Bounds on each entry of |f(x*) − x*| and of |law(x*) − u*|. Raises `Unknown` if f may be undefined at x*."""
     graph, size = system.graph, len(system.states)
     found = [*system.successor, *(system.names[name].node for name in list(system.target)[size:])]
     gaps = [graph.combine([(1, one), (-1, other)]) for one, other in zip(found, system.target.values(), strict=True)]
+    with ctx.workprec(PRECISION):
+        values = enclose(graph.program(at_target(system, [*gaps, *system.guards])), [])[: len(gaps)]
+    sizes = [max(-value.low, value.high) for value in values]
+    return [rounded_up(max(part)) for part in (sizes[:size], sizes[size:])]
+
+
+def _steadiness(system: System) -> str:
     try:
-        with ctx.workprec(PRECISION):
-            values = enclose(graph.program(at_target(system, [*gaps, *system.guards])), [])[: len(gaps)]
+        drift, error = steadiness(system)
     except Unknown:
         return "f may be undefined at x*."
-    sizes = [max(-value.low, value.high) for value in values]
-    drift, error = (rounded_up(max(part)) for part in (sizes[:size], sizes[size:]))
     where = "With w at the centre of W, in" if system.disturbances else "In"
     return f"{where} each entry, |f(x*) − x*| ≤ {drift} and |law(x*) − u*| ≤ {error}."
 

@@ -1,19 +1,16 @@
 """A plant's law, target and stage cost, as the theorem `terminal_cost` states them. The reader trusts this too."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
-from certify.coq.formulas import Block, Value, entries
+from certify.coq.formulas import Block, entries
 from certify.coq.statement import Statement, definition
 from certify.coq.terms import Term, numeral
 from certify.coq.text import listed
 from certify.problem.files import parse_toml
 from certify.problem.model import System
-from certify.problem.numbers import write_number
 from certify.problem.plant import set_point_of
-from certify.problem.syntax import parse_expression
-from certify.problem.tables import expression_text, split_tables
+from certify.problem.tables import split_tables
 
 
 class Costs:
@@ -55,7 +52,7 @@ class Costs:
 
     def _weight(self, remark: str, name: str, written: Any) -> str:
         block = Block(self._system)
-        value = _value_of(block, written)
+        value = block.read(written)
         assert isinstance(value, list)
         if isinstance(value[0], list):
             rows = list(map(entries, value))
@@ -68,16 +65,7 @@ class Costs:
         return listed(list(map(block.data, rows)))
 
 
-def _value_of(block: Block, written: Any) -> Value:
-    """A vector or a matrix may be a list, or one expression."""
-    if isinstance(written, list):
-        return [_value_of(block, each) for each in written]
-    return block.value(
-        parse_expression(write_number(written) if isinstance(written, Fraction) else expression_text(written))
-    )
-
-
 def term_of(block: Block, written: Any) -> Term:
     """A number or a text, of the problem file or of the certificate."""
-    (term,) = entries(_value_of(block, written))
+    (term,) = entries(block.read(written))
     return term

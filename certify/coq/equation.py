@@ -68,6 +68,7 @@ class Equation(Statement):
     def _flows(self, given: str, end: str) -> str:
         return (
             f"defined {given} /\\ (exists y, solves {given} y) /\\\n"
+            f"    (forall y z t, solves {given} y -> solves {given} z -> 0 <= t <= step -> y t = z t) /\\\n"
             f"    forall y, solves {given} y -> (forall t, 0 <= t <= step -> allowed {given} (y t)) /\\ {end} (y step)"
         )
 
@@ -77,7 +78,7 @@ class Equation(Statement):
         return f"(exists x, S x) /\\\n  forall {given}, {premise} -> allowed {given} x /\\ {self._flows(given, 'S')}"
 
     def _safety(self) -> tuple[str, str, str]:
-        remark = "For so many steps from the state there is a solution, and each is allowed throughout"
+        remark = "For so many steps from the state there is just one solution, which is allowed throughout"
         return remark, f"{self._for_all}allowed {self._arguments} state", self._flows(self._arguments, "safe steps")
 
 

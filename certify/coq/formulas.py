@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from functools import partial, reduce
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from certify.coq import functions
 from certify.coq.terms import ATOM, Term, binary, both, call, is_numeral, made, negated, numeral, require_short
@@ -11,8 +12,10 @@ from certify.coq.text import BeyondReach, comment, identifier, listed, wrapped
 from certify.problem import arrays
 from certify.problem.functions import FORMULAS
 from certify.problem.model import System
+from certify.problem.numbers import write_number
 from certify.problem.scope import evaluate_any
 from certify.problem.syntax import ARITY, PI, Comparison, Tree, parse_expression
+from certify.problem.tables import expression_text
 
 _INTEGER = -1  # the level of an exponent that has been worked out
 _MOST_WRITTEN = 200_000_000  # characters of data, in all the parts of a block's expressions
@@ -116,6 +119,14 @@ class Block:
     def value(self, tree: Tree) -> Value:
         self.open(tree.names())
         return self._value(tree, self._values)
+
+    def read(self, written: Any) -> Value:
+        """An entry of the problem file or of the certificate. A vector or a matrix may be a list, or one expression."""
+        if isinstance(written, list):
+            return list(map(self.read, written))
+        return self.value(
+            parse_expression(write_number(written) if isinstance(written, Fraction) else expression_text(written))
+        )
 
     def term(self, tree: Tree) -> Term:
         (term,) = entries(self.value(tree))

@@ -7,10 +7,12 @@ from certify.coq import nodes
 from certify.coq.formulas import Block, entries, formula_definition, given_definition
 from certify.coq.terms import binary, numeral
 from certify.coq.text import BeyondReach, identifier, wrapped
+from certify.problem.files import parse_toml
 from certify.problem.inequalities import Limit
 from certify.problem.model import InitialSet, System, Variable
 from certify.problem.numbers import write_number
 from certify.problem.syntax import Comparison, Tree, parse_expression, parse_inequality
+from certify.problem.tables import split_tables
 
 Chain = tuple[str, list[Comparison]]  # the links of a variable's bounds or of a constraint, under its name
 _METHODS = {"euler": "Euler", "rk4": "RK4"}
@@ -230,6 +232,9 @@ class Statement:
             block.term(tree)
         for _, links in [*self._limits, *bounds(system.disturbances)]:
             block.links(links)
+        if system.plant and system.controller:
+            tables = split_tables(parse_toml(system.plant.text))
+            block.read([*tables["target"].values(), *system.controller.target.values(), *tables["cost"].values()])
         remark = "Coq's functions are total. This says that each operation in the problem is defined as written."
         self._define(remark, name, self._arguments, "Prop", block.condition(block.guards))
         return block.data([], block.guards)

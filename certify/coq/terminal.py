@@ -12,7 +12,7 @@ from certify.checker.document import Document, read_set
 from certify.checker.enclosing.algebra import exact_matrix
 from certify.checker.enclosing.intervals import Interval, Unknown, enclose, exact, fraction
 from certify.checker.further import terminal
-from certify.checker.plant import at_target
+from certify.checker.plant import at_target, steadiness
 from certify.coq.costs import Costs, term_of
 from certify.coq.evidence import known, multipliers_on
 from certify.coq.formulas import Block
@@ -57,17 +57,27 @@ class Terminal:
         ):
             weight[row][column] = cost.weight[i][j]
         rows, slack = [[term_of(block, each) for each in row] for row in weight], term_of(block, cost.slack)
-        step, after = ("(fun x => f x W_centre)", "f x W_centre") if system.disturbances else ("f", "f x")
+        step, w = ("(fun x => f x W_centre)", " W_centre") if system.disturbances else ("f", "")
         last = f"(fun state => quadratic P_weight (minus state {self._costs.target('state')}))"
         value = f"cost_to_go {step} (fun x => stage_cost x (law x)) {last} (N.to_nat {cost.steps}) x"
         self.definitions = [
             definition("", "P_weight", "", "list (list R)", block.array("", [list(row) for row in rows])),
             definition("The terminal cost.", "V", "x", "R", wrapped(value)),
         ]
-        self.claim = "S target_state /\\ " * (not system.followed) + (
-            f"forall x, S x -> 0 <= V x /\\ V ({after}) - V x + stage_cost x (law x) <= {slack.real}"
+        self.remark = "On S, the terminal cost is defined, is not negative, and falls by the stage cost."
+        self.claim = (
+            f"forall x, S x -> defined x{w} /\\ 0 <= V x /\\ V (f x{w}) - V x + stage_cost x (law x) <= {slack.real}"
         )
-        twins = [*self._costs.twins, listed(list(map(block.data, rows))), block.data([slack])]
+        gaps = [] if system.followed else [term_of(block, each) for each in self._steadiness()]
+        if gaps:
+            self.remark = f"The target is in S, and nearly steady.\n    {self.remark}"
+            self.claim = (
+                f"S target_state /\\\n"
+                f"  Forall (fun gap => Rabs gap <= {gaps[0].real}) (minus (f target_state{w}) target_state) /\\\n"
+                f"  Forall (fun gap => Rabs gap <= {gaps[1].real}) (minus (law target_state) target_input) /\\\n"
+                f"  {self.claim}"
+            )
+        twins = [*self._costs.twins, listed(list(map(block.data, rows))), block.data([slack, *gaps])]
         scripts = [self._about_weights(), self._near(), self._far()]
         record = [f"near_target {self._to_near()}", limit_functions(system, system.limits)]
         self.evidence = [
@@ -87,11 +97,18 @@ class Terminal:
         claim = (
             f"terminal_claim _ _ _ {core.region} _ {core.region_built} _ _ (N.to_nat {self._cost.steps}) falls "
             f"{settles} eq_refl {core.within} (fun x here => proj1 (proj1 {main} x here)) "
-            f"(fun x here => proj2 (proj2 {main} {step}))"
+            f"(fun x here => proj2 {main} {step})"
         )
         if self._system.followed:
             return claim
-        return f"conj (proj1 (proj1 {settles} _ (proj2 points eq_refl))) ({claim})"
+        rest = f"conj (proj1 (proj2 H)) (conj (proj2 (proj2 H)) ({claim}))"
+        return f"let H := proj2 points eq_refl in conj (proj1 (proj1 {settles} _ (proj1 H))) ({rest})"
+
+    def _steadiness(self) -> list[str]:
+        try:
+            return steadiness(self._system)
+        except Unknown:
+            raise BeyondReach("a target at which f may be undefined") from None
 
     def _value(self, node: int) -> list[Fraction]:
         return list(map(fraction, self._enclosed([node], [])[0]))

@@ -207,8 +207,7 @@ class _File:
         self._theories.append("Terminal")
         self._definitions += cost.definitions
         self._evidence += cost.evidence
-        remark = "On S, the terminal cost is not negative, and falls by the stage cost."
-        self._theorems.insert(-1, Theorem("terminal_cost", remark, cost.claim, cost.proof(settles, proof)))
+        self._theorems.insert(-1, Theorem("terminal_cost", cost.remark, cost.claim, cost.proof(settles, proof)))
 
     def initial(self) -> None:
         if self._worst:
@@ -260,7 +259,7 @@ class _FlowFile(_File):
                 f"forall x, S x <-> length x = {len(self._system.states)}%nat /\\ conditions x",
                 _UNCUT,
             )
-        remark = "S is not empty. From S there is a solution, and each meets the limits throughout and ends in S."
+        remark = "S is not empty. From S there is just one solution, which meets the limits throughout and ends in S."
         claim, proof = self._reduced.equation.invariance, self._link.invariant(self._theorems.pop().proof)
         self._theorems.append(Theorem("invariant", remark, claim, proof))
 
@@ -274,7 +273,7 @@ class _FlowFile(_File):
 
     def parts(self, left_out: Mapping[str, str]) -> Parts:
         self._theories.insert(0, "Flow")  # first, so that it hides no name that the others' evidence uses
-        return super().parts({**left_out, "uniqueness": "its theorems are about every solution, however many exist"})
+        return super().parts(left_out)
 
     def _set(self) -> list[str]:
         remark = "(** The disturbed map that stands for the flow. The theorems do not ask you to trust it. *)"

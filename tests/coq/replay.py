@@ -78,6 +78,12 @@ PLANTS = {
         problem(SQUARE, 'x = "0.9*x + y/2"; y = "sin(y) + u + w"', disturbances="w = [-0.05, 0.05]", **STIRRED),
         {"tube": True},
     ),
+    "a target under the root of a large number": (
+        problem(
+            "x = [1, 3]", 'x = "x - sqrt(9000*x)/200 + u"', inputs="u = [0, 1]", target="x = 2", cost="Q = [1]; R = [1]"
+        ),
+        {},
+    ),
     "set points": (problem(SQUARE, 'x = "x + y/5"; y = "y/2 + sin(x)/5 + u"', target="x = [-0.5, 0.5]", **STIRRED), {}),
 }
 STORED = Path(__file__).parent.parent / "checker" / "stored"
@@ -225,6 +231,17 @@ def format_3():
     false = [terminal.FORGERIES[name][1] for name in (*false, "a heavier Q", "a heavier R", "a moved target")]
     false.append(changed(set_points.honest(), *set_points.TOO_SMALL))
     yield "false terminal costs", together(refuted(exported(each), "falls") for each in false), None
+    moved = exported(costs[2])  # its target is 1e-9, which f misses by 5e-10 and the law by 1e-10
+    false = [moved.replace("(Dec (6) 10)", "(Dec (59) 100)")]
+    false.append(moved.replace("(Block [] [(Int (0))] Always)", "(Block [] [(Dec (1) 1000000000000)] Always)"))
+    yield "targets that are less steady", together(refuted(each, "placed") for each in false), None
+    yield "a steadier target in the statement alone", moved.replace("5.0e-10", "4.9e-10"), "expected to have type"
+    rooted = "0*sqrt(x_target + 0.5)"
+    yield "a target with a root", exported(changed(costs[3], "/controller.target.u", rooted)), None
+    false = [changed(costs[3], "/controller.target.u", rooted.replace("+", "-"))]
+    false.append(terminal.of_plant("R = [1]", 'R = ["1 + 0/sin(pi)"]'))
+    del false[-1]["claims"]["terminal_cost"]  # the exporter would leave it out
+    yield "an undefined target, and weight", together(refuted(exported(each)) for each in false), None
     yield "too few steps", exported(terminal.FORGERIES["too few steps"][1]), "expected to have type"
     heavier = exported(terminal.HONEST).replace("diagonal [1]", "diagonal [2]", 1)
     yield "a weight changed in the statement alone", heavier, "expected to have type"
@@ -330,6 +347,9 @@ def exact_flows():
     wrong = ("slopes", "defects", "limits")
     forged = flows.FORGED | {"a root of 0": (flows.loose("-0.1*sqrt(abs(x))"), "slopes")}  # with a remainder to match
     false = [exported(each) for each, obligation in forged.values() if obligation in wrong]
+    forked = flows.loose("0.1*sqrt(abs(x))")  # from 0, both 0 and t²/400 are solutions, and all are safe
+    forked["problem"] = forked["problem"].replace("[0.4, 0.5]", "[0, 0.1]")
+    false.append(exported(forked | {"claims": {"initial": starts.claim("k3h", [(0, 0.1)], [0], 3)}}))
     coupled["flow"]["proof"]["defects"][1] = "0.0001"
     false.append(exported(coupled))
     true = exported(flows.flow(remainder="0.00019"))
@@ -340,6 +360,7 @@ def exact_flows():
     for name, text, old, new in [
         ("field", true, "(* x *) - x ]", "(* x *) 9 * x ]"),
         ("limit", true, "-1 <= x <= 1.", "0.35 <= x <= 1."),
+        ("uniqueness", true, "t <= step -> y t = z t", "t <= 2 * step -> y t = z t"),
         ("step", exported(spring), "R :=\n  1.2.", "R :=\n  0.6."),
         ("audit", exported(audited), "x <= 0.6", "x <= 0.65"),
         ("hold", exported(found[1]), "(y t) disturbance (held_values state", "(y t) disturbance (held_values (y t)"),

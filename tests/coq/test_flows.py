@@ -28,8 +28,10 @@ def test_the_statement_has_the_equation_and_nothing_of_the_scheme():
     assert "W (disturbance : list R) : Prop :=\n  length disturbance = 1%nat" in exported(flows.pushed("1")).statement
 
 
-def test_uniqueness_is_named_as_left_out():
-    assert [list(exported(each).left_out) for each in (flows.flow(), LIFTED)] == [["uniqueness"], []]
+def test_uniqueness_is_stated():
+    found = exported(flows.flow())
+    assert "solves state y -> solves state z -> 0 <= t <= step -> y t = z t" in found.statement
+    assert not found.left_out
 
 
 def test_bounds_that_may_be_left_are_no_limits():

@@ -1,4 +1,4 @@
-(** * A Lipschitz field has a solution, by Picard's iteration: step 4 of proofs/flow.md *)
+(** * A Lipschitz field has a solution, by Picard's iteration, and only one: step 4 of proofs/flow.md *)
 Require Export Motion.
 
 Definition clamped (low high x : R) : R := Rmin (Rmax x low) high.
@@ -191,6 +191,32 @@ Section Picard.
     eapply Rle_lt_trans; [apply (R_dist_tri _ _ (q t j)) | rewrite R_dist_sym; unfold R_dist; nra].
   Qed.
 End Picard.
+
+(** Gronwall's argument: the distance of two curves, over an exponential, does not rise. *)
+Theorem stay_together n T L (y z : R -> vector) : (forall j, (j < n)%nat -> y 0 j = z 0 j) ->
+  (forall t j, 0 <= t <= T -> (j < n)%nat ->
+     exists d, moves (fun u => y u j - z u j) t d /\ Rabs d <= L * distance n (y t) (z t)) ->
+  forall t j, 0 <= t <= T -> (j < n)%nat -> y t j = z t j.
+Proof.
+  intros from slopes t j range own. set (gap u := distance n (y u) (z u)). set (c := - (INR n * L)).
+  assert (falls : gap t * exp (0 + t * c) - gap 0 * exp (0 + 0 * c) <= 0 * (t - 0)).
+  { apply (rises_at_most (fun u => gap u * exp (0 + u * c))); [lra|]. intros u ?.
+    destruct (finite_choice 0 n (fun i d => moves (fun u => Rabs (y u i - z u i)) u d /\ Rabs (d - 0) <= L * gap u))
+      as (d & each).
+    { intros i I. destruct (slopes u i) as (d & (s & sign & _ & _ & ?)%moves_abs & ?); [lra | easy|].
+      exists (s * d). split; [easy|]. unfold gap. destruct sign as [-> | ->]; by_sides. }
+    eexists. split.
+    - apply moves_times; [apply (moves_summed n (fun u i => Rabs (y u i - z u i)) u d), each|].
+      apply (moves_through exp (fun u => 0 + u * c)); [apply derivable_pt_lim_exp | apply moves_line].
+    - pose proof (distance_below n d (fun _ => 0) _ (fun i I => proj2 (each i I))).
+      assert (summed n d <= distance n d (fun _ => 0)) by (apply summed_le; intros; by_sides).
+      cbv beta. generalize (exp_pos (0 + u * c)). generalize (exp (0 + u * c)). unfold c. intros. nra. }
+  assert (gap 0 = 0) as start by (apply summed_zero; intros i ->%from; now rewrite Rminus_eq_0, Rabs_R0).
+  assert (1 * Rabs (y t j - z t j) <= gap t).
+  { rewrite <- (summed_single n j 1 (fun i => Rabs (y t i - z t i)) own). apply summed_le. intros i _.
+    unfold single. destruct (i =? j)%nat; by_sides. }
+  pose proof (exp_pos (0 + t * c)). rewrite start in falls. assert (gap t <= 0) by nra. by_sides.
+Qed.
 
 (** ** A field that is known only in boxes about a path is read at the nearest point of a smaller box *)
 

@@ -843,20 +843,50 @@ Section Flow.
         do 2 (split; [apply listing_length|]). auto using moves_derivable.
     Qed.
 
+    Lemma solution_moves y t : solution_from x w y -> 0 <= t <= INR K -> length (y (t * unit)) = n /\
+      forall j, (j < n)%nat -> moves (fun t => (y (t * unit)).[j]) t (rates w h (y (t * unit))).[j].
+    Proof using ok X W.
+      destruct unit_is as (positive & whole). intros (_ & solved) ?.
+      destruct (solved (t * unit)) as (? & derives); [nra|]. split; [easy|]. intros i I%derives.
+      rewrite <- (Rplus_0_l (t * unit)) in I at 1. rewrite rates_are.
+      apply (moves_equal _ _ _ _ _ (moves_later _ _ _ _ _ (Rlt_le _ _ positive) (moves_derivable _ _ _ I))); [|easy].
+      intros. now rewrite Rplus_0_l.
+    Qed.
+
+    Lemma solution_near y : solution_from x w y -> forall k s j, (k < K)%nat -> 0 <= s <= 1 -> (j < n)%nat ->
+      let error := (y ((INR k + s) * unit)).[j] - (on_path w h (start k) s).[j] in
+      Rabs error <= real (wide j) /\ Rabs error <= real (E j).
+    Proof using ok X W looked.
+      intros solved k s j ? ? own. destruct (middle_is j own) as (? & _).
+      destruct (error_small (fun t => y (t * unit)) (fun t => y (t * unit))) with (k := k) (s := s) (j := j);
+        try easy; [rewrite Rmult_0_l; apply solved | | cbv zeta; lra].
+      intros t (? & ?)%(solution_moves y t solved). auto.
+    Qed.
+
+    (** Both are in the boxes about the path, where the field is Lipschitz. *)
+    Lemma solution_unique y z t : solution_from x w y -> solution_from x w z -> 0 <= t <= length_of_step P -> y t = z t.
+    Proof using ok X W looked.
+      destruct unit_is as (positive & whole). intros Y Z range.
+      apply (nth_ext _ _ 0 0); rewrite (proj1 (proj2 Y t range)); [symmetry; now apply Z|]. intros j own.
+      assert (time : t / unit * unit = t) by (field; lra). rewrite <- time.
+      apply (stay_together n (INR K) (real steepest) (fun t => vec (y (t * unit))) (fun t => vec (z (t * unit))));
+        [intros; now rewrite Rmult_0_l, (proj1 Y), (proj1 Z) | | nra | easy]. clear t j range own time.
+      intros t j range own.
+      destruct (solution_moves y t Y range) as (first & ?), (solution_moves z t Z range) as (second & ?).
+      eexists. split; [apply (moves_minus (fun t => (y (t * unit)).[j]) (fun t => (z (t * unit)).[j])); auto|].
+      rewrite <- (listing_is n (vec (y _)) _ first), <- (listing_is n (vec (z _)) _ second) at 1 by easy.
+      destruct (in_some_part K t (proj1 numbers_sound) range) as (k & s & part & share & ->).
+      apply (boxed_lipschitz n _ (fun v => vec (rates w h (listing n v))) (fun _ => vec (on_path w h (start k) s))
+        (real_vector wide) rates_alike); [| exact 0 | intros; now apply solution_near .. | easy].
+      intros _ v i m ? ? ? ?. destruct (columns k s v i m) as (d & ? & _ & ?); eauto.
+    Qed.
+
     Lemma solution_keeps y : solution_from x w y -> (forall t, 0 <= t <= length_of_step P -> allowed x w (y t)) /\
       exists v, in_W Q v /\ y (length_of_step P) = successor Q x v.
     Proof using ok X W looked.
-      destruct unit_is as (positive & whole). pose proof (proj1 numbers_sound) as some. intros (from & solved).
+      destruct unit_is as (positive & whole). pose proof (proj1 numbers_sound) as some. intros solved.
+      pose proof (solution_near y solved) as near. destruct solved as (_ & solved).
       rewrite whole in *. set (error k s j := (y ((INR k + s) * unit)).[j] - (on_path w h (start k) s).[j]).
-      assert (near : forall k s j, (k < K)%nat -> 0 <= s <= 1 -> (j < n)%nat ->
-                Rabs (error k s j) <= real (wide j) /\ Rabs (error k s j) <= real (E j)).
-      { intros k s j ? ? own. destruct (middle_is j own) as (? & _).
-        destruct (error_small (fun t => y (t * unit)) (fun t => y (t * unit))) with (k := k) (s := s) (j := j);
-          try easy; [now rewrite Rmult_0_l | | unfold error; lra].
-        intros t ?. destruct (solved (t * unit)) as (? & derives); [nra|]. do 2 (split; [easy|]). intros i I%derives.
-        rewrite <- (Rplus_0_l (t * unit)) in I at 1. rewrite rates_are.
-        apply (moves_equal _ _ _ _ _ (moves_later _ _ _ _ _ (Rlt_le _ _ positive) (moves_derivable _ _ _ I))); [|easy].
-        intros. now rewrite Rplus_0_l. }
       split.
       - intros t range. destruct (solved t range) as (sized & _). assert (time : t / unit * unit = t) by (field; lra).
         destruct (in_some_part K (t / unit) some) as (k & s & ? & ? & share); [nra|]. apply within_allowed; [easy|].
@@ -871,9 +901,10 @@ Section Flow.
     Qed.
   End Step.
 
-  (** The step from x is defined and has a solution. Every solution is allowed throughout, and ends in A. *)
+  (** The step from x is defined and has just one solution, which is allowed throughout and ends in A. *)
   Definition flows_into (A : list R -> Prop) (x w : list R) : Prop :=
     step_defined Q x (without_error w) /\ (exists y, solution_from x w y) /\
+    (forall y z t, solution_from x w y -> solution_from x w z -> 0 <= t <= length_of_step P -> y t = z t) /\
     forall y, solution_from x w y -> (forall t, 0 <= t <= length_of_step P -> allowed x w (y t)) /\
       A (y (length_of_step P)).
 
@@ -888,7 +919,7 @@ Section Flow.
     assert (looked : looks_hold w (values [x; w] (varying C)) x).
     { apply premises_hold; try easy. rewrite <- ends.
       destruct inside as [none|]; [unfold carries, values; rewrite none; constructor | apply premises_hold; auto]. }
-    split; [now apply solution_exists|]. intros y solved.
+    split; [now apply solution_exists|]. split; [now apply solution_unique|]. intros y solved.
     now destruct (solution_keeps x w X W looked y solved) as (? & v & (_ & ?)%steps & ->).
   Qed.
 
@@ -919,8 +950,8 @@ Section Flow.
     induction k as [|k IH]; intros x here; [apply (worded x (fun w => allowed x w x /\ True))
       | apply (worded x (fun w => allowed x w x /\ flows_into (flows_safely k) x w))]; intros inside w W;
       destruct (opened _ _ here inside) as (X & steps); (split; [now apply start_allowed|]); [easy|].
-    destruct (step_flows (kept k) x w X W) as (? & ? & each); [|easy|].
+    destruct (step_flows (kept k) x w X W) as (? & ? & ? & each); [|easy|].
     - revert always opened. case bounded; [now left | right]. intros y later. now apply (opened _ _ later).
-    - do 2 (split; [easy|]). intros y (? & ?)%each. auto.
+    - do 3 (split; [easy|]). intros y (? & ?)%each. auto.
   Qed.
 End Flow.

@@ -44,12 +44,13 @@ Definition fine_image (op : operation) : Fine.t -> Fine.t :=
   | Cos => Fine.cos | Tan => Fine.tan | Atan => Fine.atan | Tanh => Fine.tanh
   end.
 
-(** A constant of moderate size is worth 128 bits, since a certificate may bound it to the last place of a double. *)
+(** A constant is worth 128 bits, since a certificate may bound it more finely than a double. An exponential of a large
+    one would be too long. *)
 Definition span_image (op : operation) (s : span) : span :=
   match s with
   | Some (l, u) =>
     if Exact.leb (Exact.mul (Exact.sub u l) (Exact.of_Z (2 ^ 60))) Exact.one &&&
-      Exact.leb (Exact.abs u) (Exact.of_Z 10000)
+      Exact.leb (Exact.abs u) (Exact.of_Z match op with Exp | Tanh => 10000 | _ => 2 ^ 60 end)
     then Fine.ends (fine_image op (finely l u)) else Range.ends (image op (rounded s))
   | None => Range.ends (image op Range.whole)
   end.

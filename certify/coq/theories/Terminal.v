@@ -19,6 +19,9 @@ Definition built_quadratic (M : list (list polynomial)) (v : list polynomial) : 
 Fixpoint built_greatest (l : list polynomial) : builder polynomial :=
   match l with [] => done (neg (Const Exact.one)) | p :: l => q <- built_greatest l;; larger p q end.
 
+Definition built_within (most : polynomial) (gaps : list polynomial) : builder (list fact) :=
+  gaps <- build_all collected gaps;; done (flat_map (fun p => [AtMost (sub p most); AtMost (sub (neg p) most)]) gaps).
+
 Section Built.
   Context (z : positive -> R).
   Notation reals := (map (value z)).
@@ -41,10 +44,18 @@ Section Built.
     unfold Rmax. destruct (Rle_dec _ _), H0, (Rle_dec (value z p) 0); auto; right; lra.
   Qed.
 
+  Lemma yields_within most gaps : yields z (built_within most gaps) (fun l =>
+    Forall (true_of z) l -> Forall (fun gap => Rabs gap <= value z most) (reals gaps)).
+  Proof.
+    apply (yields_bind _ _ _ _ _ (yields_map z _ _ _ gaps (yields_collected z))). intros l. apply yields_done.
+    intros <- H%Forall_flat_map. apply Forall_map. revert H. apply Forall_impl. intros p.
+    rewrite !Forall_cons_iff. cbn [true_of]. rewrite !value_sub, value_neg. intros. apply Rabs_le. lra.
+  Qed.
+
   Lemma yields_matrix M : yields z (build_all (built_values []) M) (fun r => map reals r = map (values []) M).
   Proof. apply yields_map, (yields_values []). Qed.
 End Built.
-#[global] Hint Resolve yields_quadratic yields_greatest yields_matrix : yields.
+#[global] Hint Resolve yields_quadratic yields_greatest yields_within yields_matrix : yields.
 
 Lemma length_minus a : forall b, length a = length b -> length (minus a b) = length a.
 Proof. induction a; intros [|] [=]; simpl; auto. Qed.
@@ -53,7 +64,7 @@ Proof. induction a; intros [|] [=]; simpl; auto. Qed.
 Record cost := Cost {
   law : block; state_target : block; input_target : block;
   state_weight : list block; input_weight : list block; last_weight : list block;
-  most_rise : block  (* of nothing *)
+  allowances : block  (* of nothing: the slack, and how far f and the law may miss a target that is one point *)
 }.
 
 Record terminal := Terminal {
@@ -77,7 +88,7 @@ Section Terminal.
     + quadratic (map (values []) (input_weight K)) (minus (values [x] (law K)) (values [x] (input_target K))).
   Definition final (x : list R) : R :=
     quadratic (map (values []) (last_weight K)) (minus x (values [x] (state_target K))).
-  Let epsilon := (values [] (most_rise K)).[0].
+  Let epsilon := (values [] (allowances K)).[0].
   Let rise x := final (f x) - final x + stage x.
 
   Let xs := map symbol (numbered 0 n).
@@ -96,7 +107,7 @@ Section Terminal.
     q <- built_matrix (state_weight K);; r <- built_matrix (input_weight K);; p <- built_matrix (last_weight K);;
     here <- built_values [x] (state_target K);; there <- built_values [fst step] (state_target K);;
     u <- built_values [x] (law K);; steady <- built_values [x] (input_target K);;
-      most <- built_values [] (most_rise K);;
+      most <- built_values [] (allowances K);;
     first <- built_quadratic q (errors x here);; second <- built_quadratic r (errors u steady);;
     now <- built_quadratic p (errors x here);; later <- built_quadratic p (errors (fst step) there);;
     done (sub (add (sub later now) (add first second)) (nth 0 most nought),
@@ -165,23 +176,46 @@ Section Terminal.
 
   Theorem terminal_claim (S : list R -> Prop) J M :
     terminal_accepted = true -> settles f core J S -> (J <=? M)%nat = true ->
-    (forall x, core x -> in_X Q x) -> (forall x, S x -> length x = n) -> (forall x, S x -> S (f x)) ->
-    let V := cost_to_go f stage final M in forall x, S x -> 0 <= V x /\ V (f x) - V x + stage x <= epsilon.
+    (forall x, core x -> in_X Q x) -> (forall x, S x -> length x = n) ->
+    (forall x, S x -> step_defined Q x (centre Q) /\ S (f x)) -> let V := cost_to_go f stage final M in
+    forall x, S x -> step_defined Q x (centre Q) /\ 0 <= V x /\ V (f x) - V x + stage x <= epsilon.
   Proof.
-    intros ok settled enough%Nat.leb_le allowed counted kept V x here. unfold V. split.
+    intros ok settled enough%Nat.leb_le allowed counted kept V x here. unfold V. split; [now apply kept | split].
     - clear enough V. revert x here. induction M as [|M IH]; intros x here;
-        destruct (costs_nonnegative x ok (counted x here)); [easy|]. apply Rplus_le_le_0_compat; auto.
+        destruct (costs_nonnegative x ok (counted x here)); [easy|]. now apply Rplus_le_le_0_compat, IH, kept.
     - pose proof (settles_later _ _ _ _ settled M x enough here) as reached.
       eapply Rle_trans; [right | apply (rise_bounded _ ok reached), allowed, reached].
       clear. revert x. induction M as [|M IH]; intros x; [easy|]. cbn [after]. rewrite <- IH. cbn [cost_to_go]. ring.
   Qed.
 
-  (** ** The target, where it is one point, lies in the core. And the centre of W lies in W *)
+  (** ** The target, where it is one point, lies in the core and is nearly steady. And the centre of W lies in W *)
+
+  Definition steady (x : list R) : Prop :=
+    Forall (fun gap => Rabs gap <= (values [] (allowances K)).[1]) (minus (f x) x) /\
+    Forall (fun gap => Rabs gap <= (values [] (allowances K)).[2])
+      (minus (values [x] (law K)) (values [x] (input_target K))).
+
+  Definition built_steady (x w : list polynomial) : builder (list fact) :=
+    step <- built_step Q x w;; u <- built_values [x] (law K);; wanted <- built_values [x] (input_target K);;
+    most <- built_values [] (allowances K);;
+    first <- built_within (nth 1 most nought) (errors (fst step) x);;
+    second <- built_within (nth 2 most nought) (errors u wanted);; done (first ++ second).
+
+  Lemma yields_steady z x w : yields z (built_steady x w) (fun l =>
+    map (value z) w = centre Q -> Forall (true_of z) l -> steady (map (value z) x)).
+  Proof.
+    unfold built_steady, steady, f. build. cbn [map] in *.
+    match goal with S : steps_to _ _ _ _ _ |- _ => destruct S as (next & _) end.
+    match goal with H : Forall _ (_ ++ _) |- _ => apply Forall_app in H as (? & ?) end.
+    rewrite value_nth, value_errors in *.
+    repeat match goal with H : map _ _ = _ |- _ => rewrite <- H; clear H end. auto.
+  Qed.
 
   Definition built_points (with_target : bool) : builder run :=
     x <- built_values [[]] (state_target K);; now <- built_core x;;
     w <- built_values [[]] (disturbance_box Q);; box <- built_holds [w] (disturbance_box Q);;
-    done (Run [] (box ++ if with_target then snd now else []) ((length w =? disturbances Q)%nat &&&
+    gaps <- (if with_target then built_steady x w else done []);;
+    done (Run [] (box ++ if with_target then snd now ++ gaps else []) ((length w =? disturbances Q)%nat &&&
       (length x =? n)%nat)).
 
   Definition points_accepted (with_target : bool) : bool :=
@@ -189,16 +223,17 @@ Section Terminal.
       well_formed r &&& passes (judge_of g (map goal_of (conclusions r))) []).
 
   Lemma points_sound with_target : points_accepted with_target = true ->
-    in_W Q (centre Q) /\ (with_target = true -> core (values [[]] (state_target K))).
+    in_W Q (centre Q) /\ (with_target = true -> let x := values [[]] (state_target K) in core x /\ steady x).
   Proof.
     intros H. destruct (decide_sound _ _ _ _ [] [] H eq_refl eq_refl) as (z & r & g & solved &
       (formed & passed)%both & result & _).
     apply (judge_sound z _ _ _ solved (Forall_nil _)), Forall_map, (Forall_impl _ (goal_of_sound z)) in passed.
     revert formed passed. pattern r. apply result. pose proof (core_built z) as built.
-    unfold built_points, in_W, centre.
-    build. clear built result. cbn [well_formed conclusions map] in *.
-    apply both in formed as (?%Nat.eqb_eq & ?%Nat.eqb_eq). apply Forall_app in passed as (? & ?).
-    repeat match goal with H : map _ _ = _ |- _ => rewrite <- H; clear H end. rewrite map_length.
-    split; [|intros ->]; tauto.
+    pose proof (yields_steady z) as gaps. unfold built_points, in_W. clear result.
+    pose proof (yields_done z (@nil fact) (fun _ => True) Logic.I) as none.
+    destruct with_target; build; clear built gaps none; cbn [well_formed conclusions map] in *;
+      apply both in formed as (?%Nat.eqb_eq & ?%Nat.eqb_eq); rewrite ?Forall_app in passed; unfold centre.
+    - rewrite <- H2, <- H4, map_length. specialize (H0 H2). tauto.
+    - rewrite <- H2, map_length. now split; [tauto|].
   Qed.
 End Terminal.
