@@ -17,6 +17,7 @@ from certify.problem.work import Work
 from certify.sets.points import as_box
 
 GENERATORS = (3, 10)  # for each state, and for two more. Most points need only the first
+FEWEST = 24  # with fewer, a step is hardly cheaper, and more tubes burst
 
 
 class Landings:
@@ -29,7 +30,7 @@ class Landings:
         self.stepper, self.steps, self.frame, self._work = Stepper.of(system), steps, frame, work
         self._escapes = Escapes(system)
         self._tubes: dict[int, Tubes | None] = {}
-        *fewer, most = (min(each * (self.stepper.size + 2), MOST_GENERATORS) for each in GENERATORS)
+        *fewer, most = (min(max(each * (self.stepper.size + 2), FEWEST), MOST_GENERATORS) for each in GENERATORS)
         self._counts = sorted({*fewer, max(most, generators)})
 
     def first(self, points: Floats, arrived: Test) -> Columns:
