@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from flint import arb, arb_mat
+from flint import arb, arb_mat, fmpq
 
 from certify.checker.enclosing.intervals import Box, Interval, Unknown, above, below, exact
 from certify.checker.enclosing.lines import line_of
-from certify.checker.enclosing.plans import Ends, Plan, Sum
+from certify.checker.enclosing.plans import FREE, Ends, Plan, Sum
 from certify.checker.enclosing.stepper import Stepper, require_affordable
 from certify.problem.work import untimed
 
@@ -70,11 +70,30 @@ def image(plan: Plan, zonotope: Zonotope, fresh: Box = (), tick: Callable[[], No
         if any(arg.range.low > arg.range.high for arg in args):
             raise Unknown
         slopes, rest, values = line_of(atom, [arg.range for arg in args])
+        if atom.op == "mul":
+            rest = _meet(rest, _polar(args[0], args[1], slopes, cube))
         centre, row, _ = _side(rest, symbol, width)
         for slope, arg in zip(slopes, args, strict=False):
             centre, row = centre + arg.centre * slope, row + arg.row * arb(slope)
         atoms.append(Form(centre, row, values))
     return [total(output) for output in plan.outputs]
+
+
+def _polar(x: Form, y: Form, slopes: Sequence[fmpq], cube: arb_mat) -> Ends:
+    """Bounds on xy - bx - ay = uv - ab, with u = x - a and v = y - b, for factors that are not extreme together.
+
+    For any t > 0, 4t·uv = (u + t·v)² - (u - t·v)².
+    """
+    (b, a), widths = slopes, [each.range.high - each.range.low for each in (x, y)]
+    if not all(widths):
+        return FREE
+    ratio = arb(widths[0] / widths[1]).mid()
+
+    def bound(signed: arb) -> arb:
+        reach = x.centre - a + signed * (y.centre - b) + ((x.row + y.row * signed) * cube)[0, 0]
+        return reach.abs_upper() ** 2 / (4 * signed) - a * b
+
+    return below(bound(-ratio)), above(bound(ratio))
 
 
 class Tube:

@@ -18,9 +18,11 @@ from certify.checker.fast.lines import Line, rule_for
 
 ROOM = 2 * SLACK
 BLOCK = 2**21  # coefficients that are worked on at once: enough to pay for numpy's calls
-_ONES = np.ones(MOST_SYMBOLS)
+_ONES, _SIGNS = np.ones(MOST_SYMBOLS), np.array([1.0, -1.0])[:, None, None]
 # Once it has freed so large a block, glibc keeps a step's memory for the next. Page faults would double the time.
 np.empty(BLOCK)
+
+Pair = tuple[Array, Array]
 
 
 class Zonotopes(NamedTuple):
@@ -211,6 +213,16 @@ def _rounded(weight: Interval) -> tuple[float, float]:
     return (low, size) if size < HUGE else (np.nan, np.nan)
 
 
+def _polar(ratio: Array, centres: Pair, coefficients: Pair, errors: Pair) -> Array:
+    """Bounds on uv and on -uv, for forms u and v, as 4·ratio·uv = (u + ratio·v)² - (u - ratio·v)². NaN is no bound."""
+    signed = ratio * _SIGNS
+    both = coefficients[1] * signed[..., None]
+    both += coefficients[0]
+    spreads = np.abs(both, out=both).reshape(-1, both.shape[-1]) @ _ONES[: both.shape[-1]]
+    reach = spreads.reshape(signed.shape) + np.abs(centres[0] + signed * centres[1]) + (errors[0] + ratio * errors[1])
+    return np.asarray(reach * reach / (4 * ratio))
+
+
 class _Level:
     """The sums are each atom's first argument, then the second of those that have one, and so on."""
 
@@ -219,11 +231,13 @@ class _Level:
         self.binary = sum(atom.op in BINARY for atom in atoms)
         slots = [(k, number) for k in range(4) for number, atom in enumerate(atoms) if k < len(atom.args)]
         self.sums = _Sums([atoms[number].args[k] for k, number in slots], len(atoms) + self.binary, size)
-        self.groups, done = [], 0
+        self.groups, self.products, done = [], [], 0
         for _, group in groupby(atoms, key=lambda atom: (atom.op, atom.power)):
             like = list(group)
             firsts = (slots.index((k, done)) for k in range(len(like[0].args)))
             self.groups.append((rule_for(like), [slice(first, first + len(like)) for first in firsts]))
+            if like[0].op == "mul" and own_symbols:
+                self.products.append(self.groups[-1][1])
             done += len(like)
 
     def run(self, rows: Array, facts: Array, spreads: Array, shift: int) -> None:
@@ -234,6 +248,12 @@ class _Level:
             for table, part in zip(lines, rule(*[Span(lows[arg], highs[arg]) for arg in args]), strict=True):
                 table[args[0]] = part
         slope, offset, own, low, high, second = lines
+        for x, y in self.products:
+            strays = (centres[x] - second[x], centres[y] - slope[x])
+            ratio = (highs[x] - lows[x]) / (highs[y] - lows[y])
+            ends = np.fmin(_polar(ratio, strays, (coefficients[x], coefficients[y]), (errors[x], errors[y])), own[x])
+            offset[x] += (ends[0] - ends[1]) * 0.5
+            own[x] = (ends[0] + ends[1]) * 0.5
         np.multiply(coefficients[:count], slope[:, :, None], out=rows[here])
         steep, size = np.abs(slope), np.abs(offset) + np.maximum(np.abs(low), np.abs(high))
         own = np.abs(own) + steep * errors[:count]

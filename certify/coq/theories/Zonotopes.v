@@ -165,9 +165,19 @@ Ltac is_in v := lazymatch goal with |- ?u ∈ _ => replace u with v by (ring || 
 
 (** ** The operations that are not affine *)
 
+(** For any t > 0, 4 t u v = (u + t v)^2 - (u - t v)^2. *)
+Definition polar (t : Range.t) (u v : affine) : Range.t :=
+  let squared s := Range.pow (extent (affine_add s v u)) 2 in
+  if Range.positive t
+  then Range.mul (Range.sub (squared t) (squared (Range.neg t))) (Range.inv (Range.mul (Range.of_Z 4) t))
+  else Range.whole.
+
 Definition times_form (f h : enclosure) : enclosure :=
   let a := Range.middle (reach f) in let b := Range.middle (reach h) in
-  let rest := Range.sub (Range.mul (Range.sub (reach f) a) (Range.sub (reach h) b)) (Range.mul a b) in
+  let u := Range.sub (reach f) a in let v := Range.sub (reach h) b in
+  let t := Range.middle (Range.mul (Range.top u) (Range.inv (Range.top v))) in
+  let uv := polar t (affine_add minus_one (steady a) (line f)) (affine_add minus_one (steady b) (line h)) in
+  let rest := Range.sub (Range.meet (Range.mul u v) uv) (Range.mul a b) in
   Enclosure (affine_add b (line f) (affine_add a (line h) (steady rest))) (Range.mul (reach f) (reach h)).
 
 Definition square_form (f : enclosure) : enclosure :=
@@ -310,10 +320,28 @@ Section Forms.
   Local Ltac middle s := match goal with |- context [Range.middle ?i] =>
     generalize (Range.in_middle i); generalize (Range.middle i), (Range.middle_value i); intros ? s ? end.
 
+  Lemma in_polar T p q t u v : t ∈ T -> tracks e p u -> tracks e q v -> u * v ∈ polar T p q.
+  Proof.
+    intros ? ? ?. unfold polar. destruct (Range.positive T) eqn:sign; [|apply Range.in_whole].
+    apply (Range.positive_sound _ t) in sign; [|assumption].
+    replace (u * v) with (((u + t * v) ^ Pos.to_nat 2 - (u + - t * v) ^ Pos.to_nat 2) * / (4 * t))
+      by (simpl; field; lra).
+    apply Range.in_mul; [|auto with range].
+    apply Range.in_sub; apply Range.in_pow, (in_extent e); try assumption; [slope t v | slope (- t) v];
+      now replace (_ - _) with u by ring.
+  Qed.
+
+  Lemma tracks_less A p a x : a ∈ A -> tracks e p x -> tracks e (affine_add minus_one (steady A) p) (x - a).
+  Proof.
+    intros ? ?. apply (tracks_add _ _ _ _ (-1) a); auto using tracks_steady with range.
+    now replace (_ - _) with x by ring.
+  Qed.
+
   Lemma stands_times f h x y : stands e f x -> stands e h y -> stands e (times_form f h) (x * y).
   Proof.
-    intros (? & ?) (? & ?). split; cbn [times_form line reach]; [middle b; middle a | auto with range].
-    slope b x. slope a y. apply tracks_steady. is_in ((x - a) * (y - b) - a * b). auto with range.
+    intros (? & ?) (? & ?). split; cbn [times_form line reach]; [middle b; middle a; middle s | auto with range].
+    slope b x. slope a y. apply tracks_steady. is_in ((x - a) * (y - b) - a * b).
+    apply Range.in_sub; [apply Range.in_meet, (in_polar _ _ _ s)|]; auto using tracks_less with range.
   Qed.
 
   Lemma stands_square f x : stands e f x -> stands e (square_form f) (x ^ Pos.to_nat 2).

@@ -144,7 +144,7 @@ def test_the_allowance_covers_the_worst_rounding_of_each_kind_of_term(sign):
 def test_an_atom_pays_for_the_roundings_of_its_line_and_of_the_sums_that_use_it(field, number, monkeypatch):
     line = Line(0.0, 0.0, 0.0, -1.0, 1.0, 0.0)._replace(**{field: number})
     monkeypatch.setattr(forms, "rule_for", lambda atoms: lambda *ranges: line)
-    plan = Plan(2, [[Atom("mul", (total("1"), total("", "1")))]], [Sum({2: UNIT})])
+    plan = Plan(2, [[Atom("max", (total("1"), total("", "1")))]], [Sum({2: UNIT})])
     image = Forms(plan).image(single((-2, [3, 0], 0, -1, 1), (3, [0, -2], 0, 1, 2)))
     assert_pays_for_long_sums(image)
     assert image.error >= 16_000 * ROUNDING * max(abs(line.low), abs(line.high))
@@ -191,6 +191,58 @@ def test_an_argument_brings_its_error_along(text, function):
     stray = max(abs(function(x, y) - value) for x in (-5.25, -4.75) for y in (-7.5, -6.5))
     assert image.centre[0, 0] == pytest.approx(value)
     assert stray <= np.abs(image.generators).sum() + image.error[0, 0] < stray + 1.1
+
+
+def product_in_doubles(*factors):
+    image = Forms(plan_for("x*y")).image(single(*factors))
+    *row, own = image.generators[0, 0]
+    return image.centre[0, 0], np.array(row), abs(own) + image.error[0, 0]
+
+
+def product_in_balls(*factors):
+    given = [
+        balls.Form(arb(centre, error), arb_mat([row]), between(low, high)) for centre, row, error, low, high in factors
+    ]
+    with ctx.workprec(PRECISION):
+        ((centre, row, _),) = balls.image(plan_for("x*y"), given)
+    *row, own = map(float, row.entries())
+    return float(centre), np.array(row), abs(own) + float(centre.rad())
+
+
+@pytest.mark.parametrize("multiplied", [product_in_doubles, product_in_balls])
+@pytest.mark.parametrize(
+    ("x", "y", "middle", "radius"),
+    [
+        ((0, [1, 1], 0, -2, 2), (0, [8, -8], 0, -16, 16), 0, 8),  # 8·(ε₁² - ε₂²)
+        ((5, [3, 1], 0, 1, 9), (-2, [0.75, 0.25], 0, -3, -1), -8, 2),  # a square
+        ((5, [3, 1], 0, 1, 9), (-2, [-0.75, -0.25], 0, -3, -1), -12, 2),
+        ((0, [1, 0], 0, -1, 1), (0, [0, 3], 0, -3, 3), 0, 3),  # independent
+        ((0, [1, 1], 0, -0.5, 0.5), (0, [1, -1], 0, -0.5, 0.5), 0, 0.25),  # the ranges know more
+        ((2, [0, 0], 0, 2, 2), (0, [1, -1], 0, -2, 2), 0, 0),
+        ((0, [1, -1], 0, -2, 2), (2, [0, 0], 0, 2, 2), 0, 0),
+    ],
+)
+def test_a_product_errs_by_no_more_than_it_must_where_that_is_known(multiplied, x, y, middle, radius):
+    centre, _, error = multiplied(x, y)
+    assert (centre, error) == pytest.approx((middle, radius), abs=1e-6)
+
+
+@pytest.mark.parametrize("multiplied", [product_in_doubles, product_in_balls])
+@pytest.mark.parametrize("seed", range(40))
+def test_a_product_holds_its_value_with_errors_and_ranges_that_are_cut_on_one_side(multiplied, seed):
+    draw = np.random.default_rng(seed)
+    scales = 10.0 ** draw.uniform(-2, 2, (2, 1))
+    centres, rows = draw.normal(size=(2, 1)) * scales, draw.normal(size=(2, 2)) * scales
+    errors = draw.uniform(0, 0.5, (2, 1)) * scales * draw.integers(2, size=(2, 1))
+    reach = abs(rows).sum(1, keepdims=True) + errors
+    lows, highs = (centres + sign * reach * draw.choice([0.5, 1, 1], (2, 1)) for sign in (-1, 1))
+    centre, row, error = multiplied(
+        *zip(centres[:, 0], rows.tolist(), *np.hstack([errors, lows, highs]).T, strict=True)
+    )
+    symbols = np.array(list(product(np.linspace(-1, 1, 21), np.linspace(-1, 1, 21), [-1, 1], [-1, 1]))).T
+    values = centres + rows @ symbols[:2] + errors * symbols[2:]
+    held = ((lows <= values) & (values <= highs)).all(0)
+    assert abs(values.prod(0) - centre - row @ symbols[:2])[held].max() <= error * (1 + 1e-9)
 
 
 def test_an_atom_that_is_undefined_or_too_large_makes_its_zonotope_unknown():
