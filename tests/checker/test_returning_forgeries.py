@@ -67,6 +67,11 @@ def segment(x, bounds="[-2, 2]", *more):
     return returning(f'[states]\nx = {bounds}\n[dynamics]\nx = "{x}"\n', cores, ["k1"] * len(cores), [0])
 
 
+def crossed(gain):
+    """The factors are each as large as 2, but their product is at most 1."""
+    return returning(planar(f"{gain}*(x + y)*(x - y)", "0"), [core([0, 0], [1, 1])], ["k1"], [0, 0])
+
+
 # It falls from 1 to nearly 0 just right of -1, by a 1/y whose second derivative is too small for a double.
 CLIFF = "2^166*abs(2^199/(2^199*abs(2^166 + 2^197*(x + 1))))"
 VAST = "x*exp(11000)*exp(11000)"
@@ -77,6 +82,7 @@ def check(certificate, exact=False, **work):
 
 
 VALID = [sheared(), sheared("s0 k2 s1 k2 k2"), sheared(generators=2), hopping(), tracking(), ring(), saturated("0.3")]
+VALID += [crossed(0.999), crossed(-0.999)]
 FORGED = {
     "not back yet": (sheared("k1"), "return"),
     "no step": (sheared("k0"), "return"),
@@ -114,6 +120,8 @@ FORGED = {
         "return",
     ),
     "a bound that may be undefined": (segment("x/2", '[-2, "2 + sqrt(sin(pi))"]'), "definedness"),
+    "a product at its top": (crossed(1.001), "return"),
+    "a product at its bottom": (crossed(-1.001), "return"),
     "a clip just past the bound": (saturated("0.30000000000000000001"), "return"),
 }
 

@@ -100,12 +100,8 @@ FOLDED = [  # each is x + 0.5 where x < 0.5, and 1 elsewhere
 FALSE_RETURNS = [
     *("no step", "later than K", "a gap in the tree", "outside X at the end", "undefined on the way", "an empty core"),
     *("a larger disturbance", "a disturbance that changes", "the other branch of a jump", "a witness beyond X"),
-    *(
-        "a frame that hides generators",
-        "a return beyond the cut",
-        "a bend that underflows",
-        "a clip just past the bound",
-    ),
+    *("a frame that hides generators", "a return beyond the cut", "a bend that underflows"),
+    *("a clip just past the bound", "a product at its top", "a product at its bottom"),
 ]
 FALSE_STARTS = [
     *(f"{step} step breaks a limit" for step in ("the first", "a middle", "the last")),

@@ -13,7 +13,8 @@ from certify.problem.errors import InputError, Undecided
 from certify.problem.reader import read_system
 from certify.problem.work import Work
 from certify.search.invariant import search
-from certify.search.invariant.cores.returning import frames, sections
+from certify.search.invariant.cores.returning import frames, sections, trimming
+from certify.search.invariant.cores.returning import search as returning
 from certify.search.invariant.cores.tightened.method import TightenedMethod
 
 
@@ -40,6 +41,7 @@ LOOPS = {
     "a period of two": (problem({"x": "x/2 - where(x >= 0, 1.5, -1.5) + w"}, 0.02), 1),
     "a curved family": (problem({"x": "(x + r^2 + r^3)/2 + w", "r": "r"}, 0.01, r=[-1, 1.2]), 3),
     "a cycle": (problem({"x": "x - y - x*(x^2 + y^2)", "y": "x + y - y*(x^2 + y^2) + w"}, 0.01, euler(0.2)), 1),
+    "a W that fills most of X": (problem({"x": "x + v/2", "v": "v/2 - sin(x)/3 + w"}, 0.25), 1),
     "a short step": (problem({"x": "v", "v": "-sin(x) - 1.5*v + w"}, 0.05, euler(0.03)), 1),
 }
 
@@ -105,6 +107,33 @@ def test_a_failure_names_what_the_tubes_did():
     """Affine forms cannot tell that the two jumps cancel."""
     with pytest.raises(Undecided, match="Nor was a core shown to return: even the tube from where orbits rest"):
         run(problem({"x": "x/2 + 3*sign(w) - 3*sign(w^3) + w"}, 0.1))
+
+
+@pytest.mark.usefixtures("no_margins")
+def test_a_core_loses_the_corners_that_do_not_return(monkeypatch):
+    dynamics = {"x": "x + v/2", "v": "v/2 + (u - 5)/2 + x*v/20", "u": "5 + (u - 5)/2 - x/5 - v/3 + w"}
+    certificate = run(text := problem(dynamics, 0.16, u=[4.3, 5.7]))
+    claim = json.loads(certificate.text)["claims"]["invariant"]
+    assert claim["set"]["cores"][0]["cut"]["rows"]
+    assert "x" in claim["covers"][0]
+    assert float(certificate.notes["estimated robust coverage"]) > 0.93
+    monkeypatch.setattr(trimming, "STATES", ())
+    with pytest.raises(Undecided, match="do not come back"):
+        run(text)
+
+
+@pytest.mark.usefixtures("no_margins")
+def test_a_rest_that_gets_no_core_is_tried_with_hints_for_a_longer_tube(monkeypatch):
+    steps = []
+
+    def too_few_at_first(sample, stepper, rest, counts):
+        steps.append(rest.start.steps)
+        return frames.best_hints(sample, stepper, rest, counts if steps[1:] else [1])
+
+    monkeypatch.setattr(returning, "best_hints", too_few_at_first)
+    certificate = run(problem({"x": "v", "v": "-sin(x) - 0.5*v + w"}, 0.05, euler(0.1)))
+    assert float(certificate.notes["estimated robust coverage"]) > 0.8
+    assert steps[0] < steps[1]
 
 
 def test_more_generators_are_asked_for_only_where_they_save_tubes():

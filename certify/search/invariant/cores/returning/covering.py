@@ -1,6 +1,7 @@
 """The proof that a core returns: halve it until the tube from each leaf does."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from certify.arithmetic.floats import Array
 from certify.checker.fast.forms import Zonotopes
 from certify.checker.fast.returns import CoreForms
-from certify.checker.fast.zonotopes import NEVER, Tubes
+from certify.checker.fast.zonotopes import Tubes
 from certify.checker.kinds.parallelotopes import Core
 from certify.covers.budget import Budget, tube_cost
 from certify.covers.subdivision import Boxes, Turn, subdivide
@@ -32,16 +33,16 @@ class Proved(NamedTuple):
 
 
 class Findings(NamedTuple):
-    reason: Array  # the step at which the tube is back, or 0
+    reason: Array  # the step at which the tube is back, or 0; after the steps come the cuts
     side: Array
 
 
 class ReturnTest:
     """The test of a leaf, as the checker makes it."""
 
-    def __init__(self, sample: MaximalSetSample, tubes: Tubes, design: Design) -> None:
+    def __init__(self, sample: MaximalSetSample, tubes: Tubes, design: Design, spare: float = SPARE) -> None:
         system = sample.system
-        self.tubes, self.core = tubes, design.core(system)
+        self.tubes, self.core, self._spare, self._cuts = tubes, design.core(system), spare, len(design.faces)
         self.allow(design.steps)
         shape = self.core.shape(Orbit(system, system.state_nodes))
         self.forms, self.sides = CoreForms(shape), len(shape.root)
@@ -50,21 +51,33 @@ class ReturnTest:
 
     def allow(self, steps: int) -> None:
         self.steps, self.cost = steps, float(steps * tube_cost(self.tubes.stepper, self.tubes.generators))
-        self.reasons: Sequence[Token] = [("k", step) for step in range(steps + 1)]
+        self.reasons: Sequence[Token] = [*product("k", range(steps + 1)), *product("x", range(self._cuts))]
 
     def examine(self, boxes: Boxes) -> Findings:
-        low, high = boxes.corners(self._low, self._high - self._low)
-        landed = self.tubes.follow(self.forms.starts(low, high), self.steps, self._back, inside=True)
-        return Findings(np.where(landed == NEVER, 0, landed), (boxes.width * self._lengths).argmax(0))
+        low, high = boxes.start, boxes.start + boxes.width
+        reason = np.zeros(low.shape[1], int)
+        if self._cuts:
+            beyond = self.forms.excess(self._starts(low, high)).low[: self._cuts] > SPARE
+            reason = np.where(beyond.any(0), self.steps + 1 + beyond.argmax(0), 0)
+        if (left := reason == 0).any():
+            reason[left] = np.maximum(self.landings(low[:, left], high[:, left]), 0)
+        return Findings(reason, (boxes.width * self._lengths).argmax(0))
+
+    def landings(self, low: Array, high: Array) -> Array:
+        """When the tubes from these boxes, in shares of the root, are back; or NEVER."""
+        return self.tubes.follow(self._starts(low, high), self.steps, self._back, inside=True)
+
+    def _starts(self, low: Array, high: Array) -> Zonotopes:
+        return self.forms.starts(*(self._low + (self._high - self._low) * end for end in (low, high)))
 
     def _back(self, step: int, _: Array, there: Zonotopes) -> Array:
-        return np.asarray((self.forms.excess(there).high <= -SPARE).all(0) & (step > 0))
+        return np.asarray((self.forms.excess(there).high <= -self._spare).all(0) & (step > 0))
 
 
-def prove(sample: MaximalSetSample, tubes: Tubes, design: Design, budget: Budget, *, whole: bool = False) -> Proved:
-    """`whole` says that it should return in one piece. Raises `Obstacle`."""
+def prove(sample: MaximalSetSample, tubes: Tubes, design: Design, budget: Budget, *, tried: bool = False) -> Proved:
+    """`tried` says that the design's steps are known to suffice. Raises `Obstacle`."""
     test = ReturnTest(sample, tubes, design)
-    if not whole:
+    if not tried:
         points = box_points(np.zeros(test.sides), np.ones(test.sides), TRIALS, np.random.default_rng(11))
         steps = test.examine(Boxes(points, np.zeros_like(points))).reason
         if not steps.all():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from certify.arithmetic.floats import Array, short
 from certify.checker.fast.forms import Zonotopes
 from certify.checker.fast.zonotopes import Tubes
 from certify.checker.kinds.parallelotopes import Core
+from certify.checker.kinds.rows import RowSet
 from certify.problem.model import System
+from certify.problem.observables import Observable, Row
 
 DIGITS = 1e-3  # of a width: what rounding one written number may cost
 WELL_WITHIN = 0.96  # of the widths, where a trial must end, so that the rounded core returns too
@@ -24,6 +27,7 @@ class Design(NamedTuple):
     axes: Array
     steps: int  # within which it should return
     ranges: Sequence[Sequence[Fraction]] = ()
+    faces: Array = np.zeros((0, 0))  # cut it to faces·ξ <= 1; only where no state is constant
 
     def core(self, system: System) -> Core:
         """With short decimals."""
@@ -35,7 +39,7 @@ class Design(NamedTuple):
         resolution = fine / abs(weight).max(0)
         middle = list(map(short, self.centre[moving], resolution))
         if not constant:
-            return Core(middle, rows, [Fraction(1)] * len(moving))
+            return Core(middle, rows, [Fraction(1)] * len(moving), cut=self._cut(system, weight, middle))
         halves = np.maximum(self.axes[constant, constant], 1e-300)
         names = [system.state_names[index] for index in constant]
         offsets = [shifted_text(name, (low + high) / 2) for name, (low, high) in zip(names, self.ranges, strict=True)]
@@ -46,6 +50,14 @@ class Design(NamedTuple):
             )
         ]
         return Core(centre, rows, ["1"] * len(moving), self.ranges)
+
+    def _cut(self, system: System, weight: Array, middle: Sequence[Fraction]) -> RowSet | None:
+        rows = []
+        for face in self.faces:
+            normal = list(map(short, face @ weight, DIGITS / len(middle) / abs(self.axes).sum(1)))
+            bound = short(float(1 + sum(map(mul, normal, middle))), DIGITS)
+            rows.append(Row({index: each for index, each in enumerate(normal) if each}, bound))
+        return RowSet((Observable(0, name) for name in system.state_names), rows) if rows else None
 
 
 def zonotopes(designs: Sequence[Design]) -> Zonotopes:

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from fractions import Fraction
+from typing import Self
 
 import numpy as np
 
@@ -26,7 +27,8 @@ from certify.search.invariant.cores.returning.covering import Proved, prove
 from certify.search.invariant.cores.returning.designs import Design, first_to_return
 from certify.search.invariant.cores.returning.families import Family
 from certify.search.invariant.cores.returning.frames import GENERATORS, LAST_RESORT, Hints, best_hints, better_hints
-from certify.search.invariant.cores.returning.rests import Rest, ladders, rest_at
+from certify.search.invariant.cores.returning.rests import PATIENCE, Rest, ladders, rest_at
+from certify.search.invariant.cores.returning.trimming import trimmed
 from certify.sets.obstacles import Cause, Obstacle
 
 COVER = Budget(3e9, 20_000)  # in coefficients: some seconds
@@ -43,11 +45,11 @@ def returning_set(sample: MaximalSetSample, max_depth: int | None, sought: Array
     stepper, sought = Stepper.of(sample.system), sample.points if sought is None else sought
     if not sought.size or not stepper.moving:
         raise Undecided("no simulated orbit moves and stays in X")
-    sample.work.progress("seeking cores that return")
     with np.errstate(all="ignore"):
         try:
-            cores = _Cores(sample, stepper, max_depth)
-            cores.seek()
+            cores = _Cores(sample, stepper, max_depth).seek()
+            if not cores.proved and (hints := cores.lasting_hints()):
+                cores = _Cores(sample, stepper, max_depth, hints).seek()
             if not cores.proved:
                 raise cores.failure
             found, landed = cores.choice(sought)
@@ -56,10 +58,9 @@ def returning_set(sample: MaximalSetSample, max_depth: int | None, sought: Array
         # Only disturbances crowd a tube with generators.
         if stepper.disturbances:
             with suppress(TooLarge, OutOfTime):
-                if hints := cores.better_hints(found, sought[:, : len(landed)], landed):
-                    sample.work.progress("seeking cores that return, with more generators")
-                    cores = _Cores(sample, stepper, max_depth, hints)
-                    cores.seek()
+                offers = cores.better_hints(found, sought[:, : len(landed)], landed), cores.lasting_hints()
+                if hints := max(filter(None, offers), key=lambda hints: hints.each, default=None):
+                    cores = _Cores(sample, stepper, max_depth, hints).seek()
                     if cores.proved and (other := cores.choice(sought)[0]).held > found.held:
                         return other
     return found
@@ -75,6 +76,7 @@ class _Cores:
         self._given = given
         self.proved: list[Proved] = []
         self.failure = Obstacle(Cause.EMPTY, "the orbits settle nowhere that attracts those near it")
+        self._missed: list[Rest] = []  # equilibria and periodic orbits that got no core
         self._patience = 0  # the most steps that a design was given
         self._tune(None)
 
@@ -87,20 +89,22 @@ class _Cores:
                 self.hints = self._given or Hints.of(np.diag(sample.scale[stepper.moving]), GENERATORS[0])
             self._rest, self.tubes = rest, self.hints.tubes(stepper, sample.work)
 
-    def seek(self) -> None:
+    def seek(self) -> Self:
+        self.sample.work.progress("seeking cores that return" + ", with more generators" * bool(self._given))
         if self.stepper.constant:
             family = Family(self.sample, self.stepper)
             self._tune(rest := family.rest(family.whole))
             for design in family.designs(self.tubes):
-                self._prove(design, whole=True)
+                self._prove(design, tried=True)
             if rest and not self.proved:
                 self._failed(Cause.UNSETTLED, "at no value of the constant states do the tubes come back")
-            return
+            return self
         own = self.sample.attractor
         hinted = own and own.equilibrium is self.sample.hinted
         for limit in [each for each in self.sample.limit_sets if not hinted or each.attractor is own]:
             if limit.share >= NEGLIGIBLE and not self._reached(limit.points[:, :1]):
                 self._about(limit)
+        return self
 
     def _about(self, limit: LimitSet) -> None:
         """Other motion may be a chatter about its mean, which one small core holds."""
@@ -108,6 +112,7 @@ class _Cores:
         rest = rest_at(self.sample, self.stepper.moving, limit.points if resting else limit.points.mean(1)[:, None])
         if rest and self._about_rest(rest, halved=resting) and (resting or self._reached(limit.points[:, :1])):
             return
+        self._missed += [rest] if rest and resting else []
         if not rest or limit.kind != EQUILIBRIUM:
             self._tune(None)
             if not (designs := sections.designs(self.sample, limit.points)):
@@ -121,15 +126,19 @@ class _Cores:
             return self._failed(Cause.UNSETTLED, "even the tube from where orbits rest is not shown to stay in X")
         ladder = [design._replace(steps=min(design.steps, self.deepest)) for design in ladder]
         (design,) = first_to_return(self.tubes, [ladder])
-        if design and self._prove(design, whole=True):
+        if design and self._prove(design, tried=True):
             return True
         self._failed(Cause.UNSETTLED, "the tubes from each box about where orbits rest leave X, or stay too wide")
+        for design in trimmed(self.sample, self.tubes, rest, ladder) if halved and self.stepper.disturbances else ():
+            if self._prove(design, tried=True):
+                self._patience = max(self._patience, ladder[0].steps)
+                return True
         return halved and self._prove(ladder[-2])
 
-    def _prove(self, design: Design, *, whole: bool = False) -> bool:
+    def _prove(self, design: Design, *, tried: bool = False) -> bool:
         design = design._replace(steps=min(design.steps, self.deepest))
         try:
-            self.proved.append(prove(self.sample, self.tubes, design, COVER, whole=whole))
+            self.proved.append(prove(self.sample, self.tubes, design, COVER, tried=tried))
         except Obstacle as failure:
             advice = f" ({more_effort(self.sample.work)})" * (failure.cause is Cause.BUDGET)
             return self._failed(failure.cause, f"of the likeliest core, {failure}{advice}")
@@ -163,6 +172,18 @@ class _Cores:
         core = Core(self._set(steps), evidence, "returning core" + "s" * (len(self.proved) > 1))
         held = sample.count - math.ceil(sought.shape[1] * (landed == NEVER).mean())
         return Choice(core, 0, held, sample.count * len(landed) // sought.shape[1]), landed
+
+    def lasting_hints(self) -> Hints | None:
+        """More generators, for a rest that got no core. Its tube may burst only late, or need more than the first's."""
+        if self._given or not self._missed or not self.stepper.disturbances:
+            return None
+        rest = self._missed[0]
+        rest = rest._replace(start=rest.start._replace(steps=min(PATIENCE * rest.start.steps, MOST_STEPS)))
+        try:
+            hints = best_hints(self.sample, self.stepper, rest, (*GENERATORS, LAST_RESORT))
+        except TooLarge:
+            return None
+        return hints if hints.each > self.hints.each else None
 
     def better_hints(self, found: Choice, probes: Array, landed: Array) -> Hints | None:
         """None if the set is large enough, or if no others promise a larger one."""
