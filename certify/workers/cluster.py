@@ -6,8 +6,8 @@ from typing import Any
 
 from certify import __version__
 from certify.extras import require_extra
-from certify.problem.errors import InputError, Undecided
-from certify.workers.tasks import ordered_results, run_packed
+from certify.problem.errors import InputError
+from certify.workers.tasks import WorkersLost, ordered_results, run_packed
 
 CONNECT_SECONDS = 10
 PATIENCE = 20  # seconds without any worker, or past the time limit without any result
@@ -38,7 +38,7 @@ class ClusterWorkers:
         try:
             return self._client.submit(run_packed, function, item, pure=False)
         except Exception as error:
-            raise Undecided(f"the cluster was lost: {error}") from None
+            raise WorkersLost(f"the cluster was lost: {error}") from None
 
     def _result(self, future: Any) -> bytes:
         """The scheduler gives a dead worker's task to another. Where it cannot, the command fails."""
@@ -51,9 +51,9 @@ class ClusterWorkers:
                 if in_time and self._has_workers():
                     last_hope = time.time()
                 elif time.time() > last_hope + PATIENCE:
-                    raise Undecided("the cluster has no workers left, or gave no answer in time") from None
+                    raise WorkersLost("the cluster has no workers left, or gave no answer in time") from None
             except Exception as error:
-                raise Undecided(f"the cluster could not do a piece of the work: {error}") from None
+                raise WorkersLost(f"the cluster could not do a piece of the work: {error}") from None
 
     def _has_workers(self) -> bool:
         try:

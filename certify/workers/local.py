@@ -5,6 +5,7 @@ halfway through an answer, as by a time limit or for lack of memory, the pool wa
 """
 
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -17,8 +18,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from certify.problem.errors import Undecided
-from certify.workers.tasks import ordered_results, run_packed
+from certify.workers.tasks import WorkersLost, ordered_results, run_packed
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
@@ -48,8 +48,13 @@ def _answer(function: bytes, item: bytes) -> bytes | Exception:
     try:
         return run_packed(function, item)
     except Exception as error:
-        error.add_note(traceback.format_exc())
-        return error
+        where = traceback.format_exc()
+        try:
+            fault: Exception = pickle.loads(pickle.dumps(error))
+        except Exception:  # it would end this process, which would pass for a lack of memory
+            fault = RuntimeError(repr(error))
+        fault.add_note(where)
+        return fault
 
 
 @contextmanager
@@ -87,17 +92,20 @@ class _Pool:
         self._waiting = deque[_Piece]()
         self._broken = False
 
-    def grow_to(self, workers: int) -> None:
+    def grow_to(self, workers: int) -> int:
+        """How many there are. The system may allow fewer, and a worker of the caller's own pool may start none."""
         import multiprocessing
 
         context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        while len(self._processes) < workers:
-            ours, theirs = context.Pipe()
-            with _signals_deferred(), theirs:
-                process = context.Process(target=_serve, args=(theirs, os.getpid()), daemon=True)
-                process.start()
-                self._processes[ours] = process
-            self._idle.append(ours)
+        with suppress(OSError):
+            while len(self._processes) < workers and not multiprocessing.current_process().daemon:
+                ours, theirs = context.Pipe()
+                with _signals_deferred(), theirs:
+                    process = context.Process(target=_serve, args=(theirs, os.getpid()), daemon=True)
+                    process.start()
+                    self._processes[ours] = process
+                self._idle.append(ours)
+        return len(self._processes)
 
     def submit(self, function: bytes, item: bytes) -> _Piece:
         self._waiting.append(piece := _Piece((function, item)))
@@ -127,7 +135,7 @@ class _Pool:
                     pipe.send(piece.question)
                 self._broken = False
         if self._broken:
-            raise Undecided("a worker process died, perhaps for lack of memory; try again with --jobs 1")
+            raise WorkersLost("a worker process died, perhaps for lack of memory; try again with --jobs 1")
 
     def close(self) -> None:
         for pipe, process in self._processes.items():
@@ -149,10 +157,11 @@ class LocalWorkers:
         rest = iter(items)
         for item in rest:
             if self.jobs > 1 and self._spent >= WORTH_SHARING:
-                self._pool.grow_to(self.jobs)
-                shared = ordered_results(self._pool.submit, self._pool.result, window=4 * self.jobs)
-                yield from shared(function, chain([item], rest))
-                return
+                self.jobs = self._pool.grow_to(self.jobs)
+                if self.jobs > 1:
+                    shared = ordered_results(self._pool.submit, self._pool.result, window=4 * self.jobs)
+                    yield from shared(function, chain([item], rest))
+                    return
             started = time.perf_counter()
             result = function(item)
             self._spent += time.perf_counter() - started

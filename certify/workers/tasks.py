@@ -13,6 +13,10 @@ from certify.problem.work import Map
 _ONE_AT_A_TIME = threading.Lock()  # flint's working precision is shared by all threads of a process
 
 
+class WorkersLost(Exception):
+    """It ends the command as undecided. A search would take an `Undecided` for one method's failure, and go on."""
+
+
 @lru_cache(maxsize=2)
 def _unpacked(function: bytes) -> Callable[[Any], Any]:
     return pickle.loads(function)

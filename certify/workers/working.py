@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from certify.problem.errors import InputError
+from certify.problem.errors import InputError, Undecided
 from certify.problem.work import Work
 from certify.workers.local import LocalWorkers
+from certify.workers.tasks import WorkersLost
 
 MOST_EFFORT = 1_000_000  # far beyond it, every budget is at the format's own limits
 QUIET_SECONDS = 3.0  # between two reports of a count
@@ -52,6 +53,8 @@ def working(
     work = Work(workers.map, deadline)
     try:
         yield work._replace(progress=progress, advance=_now_and_then(progress)) if progress else work
+    except WorkersLost as loss:
+        raise Undecided(str(loss)) from None
     finally:
         workers.close()
 

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 
@@ -25,6 +26,7 @@ from certify.covers.adaptive import find_cover
 from certify.covers.budget import Budget
 from certify.covers.subdivision import BLOCK
 from certify.problem.reader import read_system
+from certify.workers.tasks import WorkersLost
 from certify.workers.working import working
 
 
@@ -77,6 +79,49 @@ def test_a_dead_process_fails_the_command():
         list(work.map(die_elsewhere, [os.getpid()] * 4))
 
 
+def test_a_search_cannot_take_a_dead_process_for_the_failure_of_one_method():
+    lost = pytest.raises(certify.Undecided, match="worker process died")
+    with lost, working(None, 2, None) as work, suppress(certify.CertifyError):
+        list(work.map(die_elsewhere, [os.getpid()] * 4))
+
+
+def sizes_on_two_cores():
+    with working(None, 2, None) as work:
+        return list(work.map(abs, range(-20, 0)))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only there")
+@pytest.mark.parametrize("forks", [0, 1])
+def test_work_is_done_here_if_the_system_refuses_processes(monkeypatch, forks):
+    allowed = [os.fork] * forks
+
+    def fork():
+        if not allowed:
+            raise BlockingIOError
+        return allowed.pop()()
+
+    monkeypatch.setattr("certify.workers.local.WORTH_SHARING", 0)
+    monkeypatch.setattr(os, "fork", fork)
+    assert sizes_on_two_cores() == list(range(20, 0, -1))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only there")
+def test_a_worker_of_the_callers_own_pool_does_the_work_itself(monkeypatch):
+    monkeypatch.setattr("certify.workers.local.WORTH_SHARING", 0)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply(sizes_on_two_cores) == list(range(20, 0, -1))
+
+
+def fail_with_a_function(_):
+    raise ValueError(lambda: None)
+
+
+@pytest.mark.parametrize("shared", ["cores"], indirect=True)
+def test_a_fault_that_cannot_be_pickled_is_still_named(shared):
+    with pytest.raises(RuntimeError, match=r"(?s)ValueError.*in fail_with_a_function"):
+        list(shared[0].map(fail_with_a_function, [0]))
+
+
 def die_in_mid_answer(parent):
     """The process writes the first half of its next message, and no more."""
     assert os.getpid() != parent
@@ -91,7 +136,7 @@ def die_in_mid_answer(parent):
 @pytest.mark.skipif(sys.platform == "win32", reason="its pipes have no descriptor")
 @pytest.mark.parametrize("shared", ["cores"], indirect=True)
 def test_half_an_answer_is_not_waited_for(shared):
-    with pytest.raises(certify.Undecided, match="worker process died"):
+    with pytest.raises(WorkersLost, match="worker process died"):
         list(shared[0].map(die_in_mid_answer, [os.getpid()]))
 
 
