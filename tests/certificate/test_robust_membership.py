@@ -6,7 +6,7 @@ from fractions import Fraction as F
 import numpy as np
 from checker.robust_samples import CLIPPED, CURVED, TWO_PHASES, bound, in_tube, phase, slopes, tightened
 from checker.samples import noise, row, scalar, segment
-from checker.test_returning_forgeries import core, hopping, returning, saturated, sheared, tracking
+from checker.test_returning_forgeries import core, cornered, hopping, returning, saturated, sheared, tracking
 
 from certify import Certificate
 
@@ -73,6 +73,14 @@ def test_a_returning_set_holds_what_reaches_a_core_through_x():
     points = [(1, 1), (1.5, 0.25), (-2, 1.3), (0, 1.4), (2.1, 0), (0, float("inf"))]
     assert classified(sheared(), *points) == ["inside"] * 3 + ["outside"] * 3
     assert classified(hopping(), [2], [-0.1], [-2.01]) == ["inside", "inside", "outside"]
+
+
+def test_the_corners_that_are_cut_off_a_core_are_no_part_of_it():
+    points = np.vstack([np.random.default_rng(0).uniform(-1.1, 1.1, (400, 2)), [(0.765, 0.766), (0.774, 0.774)]])
+    expected = np.where(abs(points.sum(1)) < 49 / 32, "inside", "outside").tolist()
+    assert classified(cornered(), *points) == expected
+    assert classified(cornered(), (0.766, 0.766)) != ["inside"]  # only the worst w keeps it out of the core
+    assert abs(Certificate(json.dumps(cornered())).sample(50).sum(1)).max() <= 49 / 32
 
 
 def test_an_orbit_that_is_too_slow_is_outside_a_returning_set():

@@ -55,6 +55,14 @@ def ring(cover="s0 s0 s0 k1 x0 x0 k1", cut="abs(x)"):
     return returning(problem, [core([0], [1.2], cut=rows)], [cover], [1])
 
 
+def cornered(x="0.64*(x + y)", y="w", more=""):
+    """The unit square is cut to |x + y| <= 0.99, since two corners leave X. In X, S is |x + y| <= 49/32."""
+    problem = planar(x, y).replace("[-2, 2]", "[-1.1, 1.1]") + noise(-0.01, 0.01) + more
+    rows = rows_set([[0, "x"], [0, "y"]], [row({0: sign, 1: sign}, "0.99") for sign in (1, -1)])
+    cover = "s0 s1 s1 s0 k1 k1 s0 s1 k1 k1 s1 x1 k1 k1 x0"
+    return returning(problem, [core([0, 0], [1, 1], cut=rows)], [cover], [0, 0], steps=1)
+
+
 def saturated(most):
     """The core reaches beyond X, and the map clips a state to its bound."""
     problem = f'[states]\nx = [-2, 2]\nu = [-0.3, 0.3]\n[dynamics]\nx = "x/2 + u"\nu = "clip(-x, -0.3, {most})"\n'
@@ -82,7 +90,7 @@ def check(certificate, exact=False, **work):
 
 
 VALID = [sheared(), sheared("s0 k2 s1 k2 k2"), sheared(generators=2), hopping(), tracking(), ring(), saturated("0.3")]
-VALID += [crossed(0.999), crossed(-0.999)]
+VALID += [crossed(0.999), crossed(-0.999), cornered()]
 FORGED = {
     "not back yet": (sheared("k1"), "return"),
     "no step": (sheared("k0"), "return"),

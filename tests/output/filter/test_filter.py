@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from checker.test_returning_forgeries import cornered
 from checker.test_zonotopes import truth
 from commands import certify as command
 from exported import STRICT_C, compiler
@@ -19,6 +20,7 @@ from certify.api.certificate import document_of
 from certify.api.filtering import Guard
 from certify.arithmetic.floats import Floats
 from certify.arithmetic.simulation import Simulator
+from certify.checker.document import read_set
 from certify.checker.kinds.pulled_back import pulled_back
 from certify.checker.kinds.rows import RowSet, within_limits
 from certify.output.export.filter.source import NO_BOUND, NO_START, source_of
@@ -129,6 +131,20 @@ def test_start_agrees_with_contains(kind, guard_of):
             assert not certificate.contains([[x - spare, *held], [x + spare, *held]]).all()
         else:
             assert certificate.contains([x, *found])
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_corners_that_are_cut_off_a_core_are_kept_out_of(made_up, sign):
+    """With the whole square for a core, each of these starts and inputs would pass."""
+    top = cornered("0.64*(x + y) + u", "u + w", "[inputs]\nu = [-1, 1]\n")
+    top["controller"] = {"law": {"u": "0"}, "target": {"u": "0"}}
+    document = document_of(certify.check(certify.Certificate(json.dumps(top)), jobs=1))
+    guard = made_up(document.system, read_set(document))
+    assert [guard.start([sign * x] * 2, []) is not None for x in (0.765, 0.766, 0.95)] == [True, False, False]
+    for wanted in (0.76, 0.761, 0.95):
+        [u], _, granted = guard.filter([0, 0], [], [sign * wanted])
+        assert granted == (wanted == 0.76)
+        assert 0.7 < sign * u <= (49 / 32 - 0.01) / 2
 
 
 def test_a_refused_input_gives_way_to_the_nearest_safe_one(guard_of):
