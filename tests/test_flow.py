@@ -133,6 +133,11 @@ def test_a_field_that_is_not_lipschitz_is_named(term, words):
         scheme_for(read_system(spring(f"-x - v - 0.1*{term}", 0.1).text), Demand(starts[:, None], 1e-3), Work())
 
 
+def test_a_field_that_is_undefined_is_not_taken_for_stiff():
+    found = certify.audit(spring("-x - v + 0.1*x^d", 0.1, disturbances={"d": [1.5, 2.5]}), "x^2 + v^2 <= 0.5", jobs=1)
+    assert "[dynamics] v: x^d may be undefined" in found.reason
+
+
 def test_the_region_keeps_clear_of_an_empty_tank(tmp_path):
     rule = {"method": "exact", "step": 0.05}
     tank = certify.Problem.from_dict({"states": {"h": [0, 2]}, "dynamics": {"h": "1 - sqrt(h)"}, "discretize": rule})

@@ -1,6 +1,7 @@
 """How many leaves a cover would have, from a small part of it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,26 @@ from certify.covers.adaptive import BoundsTest, Enclosed, NotCovered
 from certify.covers.budget import Budget
 from certify.covers.subdivision import Boxes, Turn, chosen, subdivide
 from certify.problem.work import Work
-from certify.sets.obstacles import Cause
+from certify.sets.obstacles import Cause, Obstacle
 
 FOLLOWED = 400  # open boxes of each level, which stand for all the others
+
+
+class Overdraft(Obstacle):
+    def __init__(self, excess: float) -> None:
+        super().__init__(Cause.BUDGET, "the cover would pass its budget")
+        self.excess = excess  # the cover that is foreseen, over what the budget allows
+
+
+class Foresight(NamedTuple):
+    most: Budget
+    followed: float = 1  # times that, up to which a forecast tells the excess
+
+    def require(self, test: BoundsTest, work: Work) -> None:
+        """Raises `Overdraft` if the cover is foreseen to cost more."""
+        most = self.most.leaves(test.cost, work.effort)
+        if (leaves := forecast(test, self.followed * most, work)) > most:
+            raise Overdraft(min(leaves / most, self.followed))
 
 
 def forecast(test: BoundsTest, most: float, work: Work) -> float:

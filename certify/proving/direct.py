@@ -12,6 +12,7 @@ from certify.checker.kinds.certified_set import CertifiedSet
 from certify.covers.adaptive import Bounds, BoundsTest, NotCovered, cover_by, nonpositive
 from certify.covers.budget import Budget
 from certify.covers.exact import ExactBoundsTest
+from certify.covers.forecast import Foresight
 from certify.covers.tree import Tree, domain_reasons
 from certify.problem.graph import ONE
 from certify.problem.model import System
@@ -45,8 +46,8 @@ class DirectProof:
 
     splits = True  # whether it may use cases
 
-    def __init__(self, subject: Subject, region: Region) -> None:
-        self.subject, self.region = subject, region
+    def __init__(self, subject: Subject, region: Region, foreseen: Foresight | None = None) -> None:
+        self.subject, self.region, self._foreseen = subject, region, foreseen
         self.rules = rules = ExactRules(subject.forms, [*subject.rows, *subject.faces], len(region.box), subject.work)
         self.outcomes = [rules.prove(node, region.centre, region.scale) for node in subject.goals]
         self.open = [number for number, outcome in enumerate(self.outcomes) if not outcome.proof]
@@ -195,6 +196,8 @@ class DirectProof:
             sizes = typical_sizes(Floats.of(graph, [*goals, *guards])(region.points))
             bounds = nonpositive(len(goals), len(guards))
             test = self._test([*goals, *guards], bounds, sizes)
+            if self._foreseen:
+                self._foreseen.require(test, subject.work)
             trees.append(cover_by(test, budget, subject.work).tree)
         if self._branch_covers:  # their numbers start at 1
             trees = [*(trees or [Tree(domain_reasons(0), np.zeros(1, int))]), *self._branch_covers]

@@ -7,6 +7,7 @@ from certify.arithmetic.floats import Array
 from certify.checker.rules.offsets import in_offsets
 from certify.covers.adaptive import Bounds, BoundsTest
 from certify.covers.exact import ExactBoundsTest
+from certify.covers.forecast import Foresight
 from certify.covers.tree import Tree
 from certify.problem.graph import ONE
 from certify.problem.observables import Row
@@ -24,8 +25,10 @@ class OffsetProof(DirectProof):
 
     splits = False  # the covers of branches are not in the offsets
 
-    def __init__(self, subject: Subject, region: Region, offsets: Mapping[int, int]) -> None:
-        super().__init__(subject, region)
+    def __init__(
+        self, subject: Subject, region: Region, offsets: Mapping[int, int], foreseen: Foresight | None = None
+    ) -> None:
+        super().__init__(subject, region, foreseen)
         self.offsets = offsets
         self.sides = {observable: self._side(observable) for observable in offsets.values()}
 

@@ -33,6 +33,13 @@ def box_points(low: Array, high: Array, count: int, rng: np.random.Generator, ov
     return np.minimum(low[:, None] + share * (high - low)[:, None], high[:, None])
 
 
+def box_corners(low: Array, high: Array, count: int, rng: np.random.Generator) -> Array:
+    """Of each eight, the first is the centre, the next two are the lowest and the highest, and the rest are drawn."""
+    shares = rng.integers(2, size=(len(low), count)).astype(float)
+    shares[:, 0::8], shares[:, 1::8], shares[:, 2::8] = 0.5, 0, 1
+    return np.where(shares == 1, high[:, None], low[:, None] + shares * (high - low)[:, None])
+
+
 def last_inside(holds: Holds, inner: Array, outer: Array, bisections: int = TO_THE_LAST_BIT) -> Array:
     """On each segment from a point of the set, its other end if that is inside, or else one just within the edge."""
     reached = holds(outer)

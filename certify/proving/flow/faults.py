@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from certify.arithmetic.floats import Array
+from certify.arithmetic.floats import Array, Floats
 from certify.arithmetic.tape import Tape
 from certify.checker.flow import slopes
 from certify.problem.flow import Flow, held_names
@@ -32,12 +32,12 @@ def fault(flow: Flow, point: Array, widths: Array) -> str:
         defined = Tape(graph.program(guards)).intervals(point[:, None] - radii, point[:, None] + radii).defined
         for column in defined.T:
             if not column.all():
-                node, (verb, advice) = _culprit(flow, guards[int(column.argmin())])
+                node, (verb, advice) = _culprit(flow, guards[int(column.argmin())], point)
                 return f"{_term(flow, node)} {verb} {place}. {advice}"
     return f"the slopes of the field were not bounded {place}"
 
 
-def _culprit(flow: Flow, guard: int) -> tuple[int, tuple[str, str]]:
+def _culprit(flow: Flow, guard: int, point: Array) -> tuple[int, tuple[str, str]]:
     graph, parts = flow.graph, flow.graph.needed(flow.field.derivative)
     op, (arg,), *_ = graph.nodes[guard]
     for node in parts if op == "inv" else ():
@@ -45,7 +45,8 @@ def _culprit(flow: Flow, guard: int) -> tuple[int, tuple[str, str]]:
             return node, JUMPS
     if op == "inv" and graph.nodes[arg].op == "sqrt":
         return arg, STEEP
-    return guard, STEEP if guard in parts else UNDEFINED
+    defined = op != "log" and np.isfinite(Floats.of(graph, [guard])(point[:, None])).all()
+    return guard, STEEP if defined and guard in parts else UNDEFINED
 
 
 def _term(flow: Flow, node: int) -> str:

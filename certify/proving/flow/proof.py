@@ -16,7 +16,7 @@ from certify.checker.enclosing.intervals import PRECISION, Unknown, fraction
 from certify.covers.adaptive import NotCovered
 from certify.covers.budget import Budget, leaf_cost
 from certify.covers.maxima import Goals, MeasureTest, maximise
-from certify.problem.errors import OutOfTime, Undecided
+from certify.problem.errors import Undecided
 from certify.problem.flow import Flow
 from certify.problem.graph import PARTIAL
 from certify.problem.scheme import Watch
@@ -24,12 +24,11 @@ from certify.problem.work import Work
 from certify.proving.flow.faults import fault
 from certify.proving.flow.standin import step_length
 from certify.sets.constants import disturbance_root
-from certify.sets.points import Root, as_columns, as_vector
+from certify.sets.points import Root, as_columns
 
 SLOPES, DEFECTS, LIMITS = Budget(2e7, 2000), Budget(1e8, 20_000), Budget(6e7, 20_000)
 CLOSE = 1.3  # times a value that is attained: a bound that is good enough
 CLOSER = 1.05  # the same for a margin that costs much of the set
-SHORT = 10  # times a defect that would do: one cover for all states has fallen short
 UNFELT = 0.05  # a slope that, over a step, moves an error by this share of itself
 PAD = 1.02  # the checker's enclosures differ a little from ours
 DIGITS = 3
@@ -131,34 +130,21 @@ def _or_undecided(prove: Callable[[], tuple[Array, str]], what: str) -> tuple[Ar
 
 
 def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Array, work: Work) -> Proved:
-    """If one cover falls short, states whose defects have different variables get covers of their own."""
+    """States whose defects have different variables get covers of their own."""
     graph, (sums, guards), premises = flow.graph, flow.path.defects(), obligations.premises(flow, intervals)
     nodes = list(sums.values())
-
-    def by(groups: Sequence[frozenset[int]]) -> Proved:
-        upper, covers, budget = np.zeros(len(nodes)), {}, DEFECTS.share(len(set(groups)) ** -0.5)
-        for group in dict.fromkeys(groups):
-            own = [place for place, each in enumerate(groups) if each == group]
-            domain = [row if group.issuperset(graph.variables(row)) else graph.constant(-1) for row in premises]
-            goals = Goals([nodes[place] for place in own], guards, _highest)
-            prove = partial(_bounded, flow, domain, goals, seeds, enough[own], budget, work)
-            upper[own], covers[group] = _or_undecided(prove, "the remainder")
-        bounds = [_above(max(most, 0), unit) for most, unit in zip(upper, enough, strict=True)]
-        return Proved(bounds, [covers[group] for group in groups] if len(covers) > 1 else covers[groups[0]])
-
-    together = [frozenset(range(flow.clock + 1))] * len(nodes)
     used = [frozenset(graph.variables(node, *guards)) for node in nodes]
-    apart = [max((each for each in used if own <= each), key=len) for own in used]
-    if len(set(apart)) == 1:
-        return by(together)
-    try:
-        if (as_vector((found := by(together)).bounds) <= SHORT * enough).all():
-            return found
-    except OutOfTime:
-        raise
-    except Undecided:
-        pass
-    return by(apart)
+    groups = [max((each for each in used if own <= each), key=len) for own in used]
+    upper, covers, budget = np.zeros(len(nodes)), {}, DEFECTS.share(len(set(groups)) ** -0.5)
+    for group in dict.fromkeys(groups):
+        own = [place for place, each in enumerate(groups) if each == group]
+        known = range(flow.clock + 1) if len(own) == len(nodes) else group
+        domain = [row if set(graph.variables(row)).issubset(known) else graph.constant(-1) for row in premises]
+        goals = Goals([nodes[place] for place in own], guards, _highest)
+        prove = partial(_bounded, flow, domain, goals, seeds, enough[own], budget, work)
+        upper[own], covers[group] = _or_undecided(prove, "the remainder")
+    bounds = [_above(max(most, 0), unit) for most, unit in zip(upper, enough, strict=True)]
+    return Proved(bounds, [covers[group] for group in groups] if len(covers) > 1 else covers[groups[0]])
 
 
 def prove_limits(

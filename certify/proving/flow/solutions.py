@@ -30,12 +30,13 @@ from certify.problem.work import Work
 from certify.proving.flow.design import Demand, scheme_for
 from certify.proving.flow.standin import Fine, simulated, with_held
 from certify.sets.points import Point, as_columns, as_vector
+from certify.sets.sample import box_corners
 
 TIMES = 48  # of a step, at which a limit is looked at
 FINER = 4  # than a search needs: the parts in which the solution is simulated
 SPARE = 30  # times the errors of all steps, that an excess must be
 ERRORS = (1e-10, 1e-4)  # in one step, of the solution's extent
-CORNERS, HELD = 32, 100_000  # pairs of opposite corners of W: at one step, and at all steps together
+CORNERS, HELD = 12, 25_000  # eights of corners of W: at one step, and at all steps together
 GENERATORS, CELLS = 30, 16  # for each variable; and of a step, on each of which the solution is shown in the box
 
 
@@ -94,12 +95,11 @@ def _simulated(system: System, start: Box, plan: Sequence[Point]) -> Array:
 
 def _over_corners(system: System, pairs: Array) -> Array:
     """The solution, and its states with corners of W. A scheme's region must hold each step under every w."""
-    low, high = (each[:, None, None] for each in float_bounds(system, system.disturbances))
-    count = min(CORNERS, 1 + HELD // pairs.shape[1]) * bool(system.disturbances)
-    orbits = pairs[:, :, None].repeat(1 + 2 * count, axis=2)
-    upper = np.random.default_rng(26).random(orbits[len(system.states) :, :, 1:].shape) < 0.5
-    upper[:, :, 1::2] = ~upper[:, :, ::2]
-    orbits[len(system.states) :, :, 1:] = np.where(upper, high, low)
+    steps, (low, high) = pairs.shape[1], float_bounds(system, system.disturbances)
+    count = 8 * min(CORNERS, 1 + HELD // steps) * bool(system.disturbances)
+    corners = box_corners(low, high, steps * count, np.random.default_rng(26))
+    orbits = pairs[:, :, None].repeat(1 + count, axis=2)
+    orbits[len(system.states) :, :, 1:] = corners.reshape(len(low), steps, count)
     return orbits
 
 

@@ -32,8 +32,10 @@ def with_held(system: System, pairs: Array) -> Array:
 
 def stiffness(system: System, points: Array) -> float:
     """How far the fastest mode moves in a step. The points have the held values too."""
-    slopes = Floats.of(system.graph, system.field.derivative).jacobian(points, len(system.states))
-    slopes = slopes[np.isfinite(slopes).all((1, 2))]
+    field = Floats.of(system.graph, system.field.derivative)
+    slopes = field.jacobian(points, len(system.states))
+    # A complex step gives a root or a logarithm of a negative number a huge slope, and not NaN.
+    slopes = slopes[np.isfinite(slopes).all((1, 2)) & np.isfinite(field(points)).all(0)]
     rates = abs(np.linalg.eigvals(slopes)).max(1) if len(slopes) else [0]
     return float(np.quantile(rates, USUAL)) * step_length(system)
 

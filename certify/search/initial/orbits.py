@@ -12,6 +12,7 @@ from certify.checker.further.initial import Question, course_of
 from certify.checker.further.initial_set import faces
 from certify.problem.model import System
 from certify.problem.work import Work
+from certify.sets.sample import box_corners
 
 SHORTEST, PATIENT, LONGEST = 64, 2048, 32_768  # steps for which orbits are followed: at least, unasked, and at most
 HELD = 2**22  # values at once
@@ -97,9 +98,7 @@ class Orbits:
 
     def corners(self, count: int) -> Array:
         """Of W, and its centre."""
-        shares = self.rng.integers(2, size=(len(self.least), count)).astype(float)
-        shares[:, 0::8], shares[:, 1::8], shares[:, 2::8] = 0.5, 0, 1
-        return np.where(shares == 1, self.most, self.least + shares * (self.most - self.least))
+        return box_corners(self.least[:, 0], self.most[:, 0], count, self.rng)
 
     def survey(self, starts: Array, shortest: int = 0, *, elsewhere: bool = False) -> Survey:
         """Follow them to the horizon, or until they have settled, in stretches that double.

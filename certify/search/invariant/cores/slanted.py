@@ -15,9 +15,8 @@ import numpy as np
 from certify.arithmetic.decimals import sum_text
 from certify.arithmetic.floats import Array, short
 from certify.checker.kinds.rows import RowSet, within_limits
-from certify.covers.adaptive import Bounds, BoundsTest
 from certify.covers.budget import Budget
-from certify.covers.forecast import forecast
+from certify.covers.forecast import Foresight
 from certify.dynamics.attractors import eased, lyapunov_matrix
 from certify.dynamics.equilibria import MARGINAL
 from certify.dynamics.maximal_set import MaximalSetSample
@@ -45,16 +44,6 @@ FIRST_SIZE = 0.3  # of what the limits allow: where its design starts
 FOLLOWS = 0.1  # of its width: a state whose target moves so far is covered in its error
 SEEDS = 300
 BUDGET, FORESEEN = Budget(10e8), 0.7  # a forecast may well be short by the rest
-
-
-class _Proof(OffsetProof):
-    """It starts no cover that is foreseen to pass its budget."""
-
-    def _test(self, goals: Sequence[int], bounds: Bounds, sizes: Array) -> BoundsTest:
-        test, work = super()._test(goals, bounds, sizes), self.subject.work
-        if math.isinf(forecast(test, FORESEEN * BUDGET.leaves(test.cost, work.effort), work)):
-            raise Obstacle(Cause.BUDGET, "the cover of an ellipsoid would pass its budget")
-        return test
 
 
 class _Line:
@@ -169,7 +158,7 @@ class SlantedCandidate(Candidate):
         errors = self.shape.points(rng.random(SEEDS), rng)
         seeds = line.points(errors, rng.choice(line.rests, SEEDS, axis=1)[line.constant])
         suggested = {0: {0: 1 - short(self.decay, self.decay / 100)}}
-        start = partial(_Proof, offsets=offsets)
+        start = partial(OffsetProof, offsets=offsets, foreseen=Foresight(BUDGET.share(FORESEEN)))
         evidence = prove_invariant(system, description, seeds, BUDGET, line.sample.work, suggested, start=start)
         return Core(description, evidence, "ellipsoid" + " along a line of equilibria" * bool(line.constant))
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from certify.arithmetic.floats import Array, short
 from certify.checker.kinds.rows import RowSet
-from certify.covers.adaptive import Bounds, BoundsTest
 from certify.covers.budget import Budget
-from certify.covers.forecast import forecast
+from certify.covers.forecast import Foresight, Overdraft
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE, ZERO
 from certify.problem.observables import Observable, Row
@@ -86,27 +85,6 @@ def best_fit(arena: Arena, recipes: Sequence[Recipe], first_try: Recipe | None, 
     return None
 
 
-class Overdraft(Obstacle):
-    def __init__(self, excess: float) -> None:
-        super().__init__(Cause.BUDGET, "the cover of a fitted polynomial would pass its budget")
-        self.excess = excess  # the cover that is foreseen, over what the budget allows
-
-
-class ForeseenProof(DirectProof):
-    """It starts no cover that is foreseen to cost more than `most`."""
-
-    def __init__(self, subject: Subject, region: Region, most: Budget) -> None:
-        super().__init__(subject, region)
-        self._most = most
-
-    def _test(self, goals: Sequence[int], bounds: Bounds, sizes: Array) -> BoundsTest:
-        test, work = super()._test(goals, bounds, sizes), self.subject.work
-        most = self._most.leaves(test.cost, work.effort)
-        if (leaves := forecast(test, HOPELESS * most, work)) > most:
-            raise Overdraft(min(leaves / most, HOPELESS))
-        return test
-
-
 class FittedCandidate(Candidate):
     depth, effort = 0, 20.0
 
@@ -158,7 +136,7 @@ class FittedCandidate(Candidate):
             except Obstacle as failure:
                 if failure.cause is not Cause.BUDGET:
                     raise
-        return proof(budget, partial(ForeseenProof, most=budget.share(foreseen)))
+        return proof(budget, partial(DirectProof, foreseen=Foresight(budget.share(foreseen), HOPELESS)))
 
     def _description(self, barrier: Barrier) -> RowSet:
         observables, rows = self.arena.description.observables, self.arena.description.rows

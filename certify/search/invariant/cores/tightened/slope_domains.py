@@ -225,22 +225,24 @@ def _sizes(setting: Setting, below: Array, above: Array, unsaturated: Sequence[R
     draws = box_points(np.zeros(size), np.ones(size), SAMPLES // 5, np.random.default_rng(9), ON_FACES)
     calm = np.repeat(as_columns(setting.disturbances).mean(0)[:, None], draws.shape[1], axis=1)
 
-    def harm(shares: Array) -> float:
-        low = np.maximum(setting.point - shares * below, simulator.low)[:, None]
-        high = np.minimum(setting.point + shares * above, simulator.high)[:, None]
-        return float(np.ptp(slopes(np.vstack([low + draws * (high - low), calm])), axis=1) @ felt / 2)
+    def harms(trials: Array) -> Array:
+        """Of the shares in each row. With so few points, a call costs about the same for one row as for all."""
+        low = np.maximum(setting.point - trials * below, simulator.low).T[:, :, None]
+        high = np.minimum(setting.point + trials * above, simulator.high).T[:, :, None]
+        points = np.vstack([(low + draws[:, None] * (high - low)).reshape(size, -1), np.tile(calm, len(trials))])
+        return np.asarray(felt @ np.ptp(slopes(points).reshape(len(felt), len(trials), -1), axis=2) / 2)
 
     shares, rungs = np.ones(size), 1
-    last = now = harm(shares)
+    last = now = harms(shares[None])[0]
     yield shares
     while not last < HARMLESS and rungs < MOST_DOMAINS and shares.min() > 1e-4:
         setting.sample.work.tick()
         # A state with little room left gives it up less readily. A bounded slope may feel only a deep cut.
-        trials = [[shares * np.where(axis, factor, 1) for axis in np.eye(size)] for factor in (SHRINK, DEEP_CUT)]
-        gains = np.nan_to_num(now - np.array([list(map(harm, each)) for each in trials]))
+        trials = np.vstack([shares * np.where(np.eye(size), factor, 1) for factor in (SHRINK, DEEP_CUT)])
+        gains = np.nan_to_num(now - harms(trials).reshape(2, size))
         gains = (gains / [[1 / SHRINK - 1], [1 / DEEP_CUT - 1]]).max(0) * shares * (below + above) / setting.duals
         worst = np.isin(np.arange(size), np.argsort(-gains, kind="stable")[: 1 + size // TOGETHER]) & (gains > 0)
         shares = shares * np.where(worst | ~worst.any(), SHRINK, 1)
-        if np.isfinite(now := harm(shares)) and (now < HARMLESS or not now >= RUNG * last):
+        if np.isfinite(now := harms(shares[None])[0]) and (now < HARMLESS or not now >= RUNG * last):
             last, rungs = now, rungs + 1
             yield shares
