@@ -134,7 +134,7 @@ def test_a_field_that_is_not_lipschitz_is_named(term, words):
 
 
 def test_a_field_that_is_undefined_is_not_taken_for_stiff():
-    found = certify.audit(spring("-x - v + 0.1*x^d", 0.1, disturbances={"d": [1.5, 2.5]}), "x^2 + v^2 <= 0.5", jobs=1)
+    found = certify.audit(spring("-x - v + 0.1*x^d", 0.1, disturbances={"d": [1.5, 2.5]}), "x^2 + x*v + v^2 <= 0.5")
     assert "[dynamics] v: x^d may be undefined" in found.reason
 
 
@@ -145,6 +145,14 @@ def test_the_region_keeps_clear_of_an_empty_tank(tmp_path):
     assert [bool(found.contains([level])) for level in (0, 0.1, 1.9)] == [False, True, True]
     found.export(tmp_path / "tank.json")
     assert "exact flow" in (tmp_path / "tank.json").read_text()
+
+
+def test_a_margin_leaves_room_for_an_equilibrium_near_its_limit():
+    """No orbit comes nearer to 0 than the equilibrium does, so a margin of nearly 0.05 would lose none of them."""
+    orbits = np.linspace(7, 0.05, 40)[None, :, None].repeat(5, axis=2)
+    tables = {"states": {"x": [0, 7]}, "dynamics": {"x": "0.05 - x"}, "discretize": {"method": "exact", "step": 0.3}}
+    system = read_system(certify.Problem.from_dict(tables).text)
+    assert scheme_for(system, Demand(orbits, 1e-4), Work()).watches[0].margin < 0.01
 
 
 def test_a_discretised_run_says_what_the_flow_breaks():

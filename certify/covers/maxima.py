@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from certify.arithmetic.floats import Array, Floats
-from certify.arithmetic.tape import Tape
+from certify.arithmetic.tape import Enclosure, Tape
 from certify.covers.adaptive import TELLING, NotCovered, best_sides
 from certify.covers.budget import Budget, leaf_cost
 from certify.covers.subdivision import BLOCK, Boxes, Placement, Turn, exclusions, subdivide
@@ -18,6 +18,8 @@ from certify.sets.points import Root
 
 CLEARLY = 1e-9  # of an enclosure's width: a row excludes a leaf only by this much, so that the checker agrees
 NODE_COST = 40  # of reading one enclosure, in the unit of `leaf_cost`
+RELENT = 0.75  # the power of the spending by which an aim rises, once the budget is passed
+BENT = 3  # times the weight of the goals' own terms, that the kinks within a box get in the choice of a side
 SMALLEST_ROUND = 16  # leaves split at once; fewer take no less time
 
 
@@ -29,6 +31,7 @@ class Goals(NamedTuple):
     measure: Callable[[Array, Array], Array]  # from the ends of the nodes on boxes, to bounds shaped (goals, boxes)
     cost: float = 100  # of the measure on one leaf
     poles: Sequence[int] = ()  # inner first: nodes that make the goals undefined where they may be 0
+    kinks: Sequence[int] = ()  # nodes at whose zeros the goals bend. What that adds to an enclosure is in no term
 
 
 class Maxima(NamedTuple):
@@ -54,7 +57,7 @@ class MeasureTest:
         self.sides, self.goals, self.place = len(root), goals, Placement(root)
         self.reasons: Sequence[Token] = domain_reasons(len(domain))
         self.cost = leaf_cost(graph, shown) + NODE_COST * len(goals.nodes) + goals.cost
-        self._tape = Tape(graph.program([*shown, *domain]))
+        self._tape = Tape(graph.program([*shown, *domain, *goals.kinks]))
         self._values, self._domain = Floats.of(graph, goals.nodes), Floats.of(graph, domain)
         self._poles = Tape(graph.program(goals.poles))
         # By the goals, then by each row, then by each pole.
@@ -74,6 +77,9 @@ class MeasureTest:
         low, high = self.place(boxes)
         count, each, centre = len(self.goals.nodes), np.arange(low.shape[1]), low / 2 + high / 2
         (enclosure, weights), first = self._tape.taylor(low, high), count + len(self.goals.guards)
+        last = len(weights) - len(self.goals.kinks)
+        bends = _bends(enclosure.low[last:], enclosure.high[last:], weights[last:])
+        enclosure, weights = Enclosure._make(each[:last] for each in enclosure), weights[:last]
         spread = enclosure.high - enclosure.low
         finite = np.isfinite(spread[:count]).all(0) & enclosure.defined[:first].all(0)
         ends = [np.where(finite, end[:count], 0.0) for end in (enclosure.low, enclosure.high)]
@@ -81,7 +87,8 @@ class MeasureTest:
         culprit = np.vstack([0 * each, np.nan_to_num(self._domain(centre) / spread[first:], posinf=0)]).argmax(0)
         weights = np.concatenate([weights[:count].sum(0, keepdims=True), weights[first:]])
         shares = weights / np.maximum(weights.sum(1, keepdims=True), 1e-300)
-        score = np.where(finite, shares[0] + shares[culprit, :, each].T, 0.0)
+        shares[0] = finite * (shares[0] + BENT * bends)
+        score = shares[0] + shares[culprit, :, each].T
         # Shares say nothing of how much the terms explain, so they never count as telling.
         side = best_sides(score, score.sum(0) * 2 / TELLING, boxes.width * (self._uses[0] | self._uses[culprit]).T)
         upper = np.where(finite, self.goals.measure(*ends), np.inf)
@@ -99,15 +106,31 @@ class MeasureTest:
         return np.where(reached.any(0) & (side >= 0), side, otherwise)
 
 
+def _bends(low: Array, high: Array, weights: Array) -> Array:
+    """Each side's share in the kinks that a box lies across. One that it reaches further past counts for more."""
+    depths = np.maximum(np.minimum(high, -low), 0)[:, None]
+    bends = np.nan_to_num(depths * weights / weights.sum(1, keepdims=True), posinf=0).sum(0)
+    return np.asarray(bends / np.maximum(bends.sum(0), 1e-300))
+
+
 def maximise(
-    test: MeasureTest, seeds: Array, enough: Callable[[Array], Array], unit: Array, budget: Budget, work: Work
+    test: MeasureTest,
+    seeds: Array,
+    enough: Callable[[Array], Array],
+    unit: Array,
+    budget: Budget,
+    work: Work,
+    spare: float = 1,
 ) -> Maxima:
     """Split until the bounds are `enough`, given the values attained. `unit` compares how far the goals are off.
 
+    Bounds that are far from a positive aim may take `spare` times the budget. Beyond the budget, ever less is enough.
     Raises `NotCovered`, with a point, if a leaf is left on which the goals cannot be enclosed.
     """
     attained, peak = np.full(len(unit), -np.inf), np.zeros(test.sides)
-    upper = attained
+    upper, paid = attained, budget.leaves(test.cost, work.effort)
+    budget = budget._replace(operations=spare * budget.operations, most_leaves=int(spare * budget.most_leaves))
+    most = budget.leaves(test.cost, work.effort)
 
     def meet(points: Array, values: Array) -> None:
         nonlocal attained, peak
@@ -117,7 +140,7 @@ def maximise(
     def worst_first(boxes: Boxes, found: Measured, room: int) -> Turn:
         nonlocal upper
         meet(found.centre, found.at_centre)
-        live, aim = np.flatnonzero(found.reason == 0), enough(attained)
+        live, aim = np.flatnonzero(found.reason == 0), enough(attained) * max((most - room) / paid, 1) ** RELENT
         off = np.nan_to_num((found.upper[:, live] - aim[:, None]) / unit[:, None], nan=np.inf).max(0)
         worst = live[np.argsort(-off, kind="stable")[: int((off > 0).sum())]]
         if len(worst) and room > 0 and found.side[worst[0]] >= 0 and not (attained > aim).any():

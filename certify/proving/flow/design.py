@@ -12,6 +12,7 @@ from certify.arithmetic.floats import Array, Floats, short
 from certify.checker.enclosing.intervals import fraction, steps_of
 from certify.checker.enclosing.plans import FREE, bounds_of
 from certify.checker.flow import MOST_PARTS, premises, spreads
+from certify.covers.adaptive import NotCovered
 from certify.problem.errors import OutOfTime, Undecided
 from certify.problem.flow import Flow
 from certify.problem.model import System, Variable
@@ -20,7 +21,7 @@ from certify.problem.paths import moving_states, switches
 from certify.problem.reader import reduced, refined
 from certify.problem.scheme import Range, Refinement, Scheme
 from certify.problem.work import Work
-from certify.proving.flow.proof import Proved, prove_defects, prove_limits, prove_slopes, remainder_for, root_of
+from certify.proving.flow.proof import SPARE, Proved, prove_defects, prove_limits, prove_slopes, remainder_for, root_of
 from certify.proving.flow.standin import Fine, box_of, like, stiffness, with_held
 from certify.sets.constants import constant_bounds
 from certify.sets.points import as_columns, as_vector
@@ -30,7 +31,8 @@ PAD = 0.1  # of the orbits' extent, on each side of the region
 INPUT_PAD = 1.0  # the same for an input, which a filter may want at its bound
 STRIP, STEEPER = 0.04, 3  # of the region: orbits are given up in it, if slopes grow by such a factor towards its face
 KEPT, DRAWS = 2000, 2000  # of the visited states, and of points in the region
-ORDERS = (2, 3, 4, 5, 6, 8)
+ORDERS, TAME = (2, 3, 4, 5, 6, 8), 3
+CHEAP, DEAR = 300, 600  # operations of a map: one more order costs little, and one less saves much
 COMPOSING = 1.5  # the power of the parts in a map's cost, since enclosures widen with each
 STABLE, RESOLVED = 2.0, 0.7  # how far the fastest mode moves in a part: at most, and for an estimate of the error
 AT_KINKS = 10  # times the error that is accepted. It falls only with the square of the parts there
@@ -38,7 +40,9 @@ KINKED_PARTS = 16  # at most, unless the field is stiff
 FAR_TRIED = 8  # parts, up to which an estimate is repeated with more
 OVERESTIMATE = 2  # of a defect, by its cover
 MISSED, TRIES = 5, 3  # times the error that is wanted: a scheme that is worth refining
-LOSS, FEW_LIMITS = 0.004, 4  # of the orbits, that the margin of one limit may cost. More limits share that of so many
+LOSS, FEW_LIMITS = 0.002, 4  # of the orbits, that the margin of one limit may cost. More limits share that of so many
+SOME = 0.02  # of the orbits
+AT_REST = 0.1  # of the room that most orbits leave, for they may end there, and a core must fit about them
 INTERVALS = (1, 2, 4, 8, 16, 32)
 BULGE = 1.5  # times what samples show: a margin that a small cover proves
 KINKED_SPREAD = 4  # times what a disturbance does in half a step
@@ -53,6 +57,7 @@ class Demand(NamedTuple):
     loss: float = LOSS
     pad: float = PAD
     while_in_box: bool = False
+    amplified: bool = False  # whether its user will overrate the error, so that less is worth a little cost
 
 
 def as_map(system: System, demand: Demand, work: Work) -> System:
@@ -75,6 +80,10 @@ def require_lipschitz(system: System, work: Work) -> None:
         flow = Flow(plain, Scheme(2, 1, tuple((Fraction(each.min()), Fraction(each.max())) for each in kept)))
         with np.errstate(all="ignore"):
             prove_slopes(flow, np.vstack([points, np.zeros((2, DRAWS))]), work)
+
+
+def _size(flow: Flow, time: Fraction) -> int:
+    return len(flow.graph.needed(flow.path.at(time).values()))
 
 
 class _Attempt(NamedTuple):
@@ -223,7 +232,14 @@ class _Design:
     def _refined(self, slopes: Proved, wanted: Array) -> _Attempt:
         """A finer path has wider enclosures, and may do worse. The best so far is then kept."""
         order, parts = self._cheapest(slopes, wanted)
-        best = self._attempt(order, parts, slopes, wanted)
+        if self.demand.amplified and self.smooth and _size(self._flow(order + 1, parts), Fraction(1)) <= CHEAP:
+            order, wanted = order + 1, wanted / MISSED
+        elif self.demand.loss and self.smooth and order > TAME and _size(self._flow(order, parts), Fraction(1)) > DEAR:
+            order, wanted = ORDERS[ORDERS.index(order) - 1], wanted * MISSED
+        try:
+            best = self._attempt(order, parts, slopes, wanted)
+        except NotCovered:  # near a pole, the terms of a high order are dear to enclose
+            return self._attempt(min(order, TAME), parts, slopes, wanted, SPARE)
         for _ in range(TRIES - 1 if self.smooth else 0):
             if best.missed < MISSED:
                 break
@@ -239,13 +255,13 @@ class _Design:
             best = finer
         return best
 
-    def _attempt(self, order: int, parts: int, slopes: Proved, wanted: Array) -> _Attempt:
+    def _attempt(self, order: int, parts: int, slopes: Proved, wanted: Array, spare: int = 1) -> _Attempt:
         flow = self._flow(order, parts)
         seeds, rooms = self._seeds(flow), self._rooms(flow)
         intervals, bulges = self._intervals(flow, seeds, np.maximum(rooms, self._price_of_looks(flow, seeds)))
         # What a defect of the wanted size does to the errors tells how much less each must be.
         growth = (as_vector(remainder_for(flow, slopes.bounds, list(map(Fraction, wanted)))) / wanted).max()
-        defects = prove_defects(flow, intervals, seeds, wanted / growth / 2, self.work)
+        defects = prove_defects(flow, intervals, seeds, wanted / growth / 2, self.work, spare)
         remainder = remainder_for(flow, slopes.bounds, defects.bounds)
         missed = float((as_vector(remainder) / wanted).max())
         margins = np.maximum(rooms, np.where(dear := bulges > rooms, 1, BULGE) * bulges)
@@ -260,7 +276,7 @@ class _Design:
             # An estimate from parts that reach past a singularity of the solution is far too high.
             while order > 2 and parts > 2 * tried and 2 * tried <= FAR_TRIED:
                 flow, parts = self._needed(order, tried := 2 * tried, slopes, wanted)
-            size = len(flow.graph.needed(flow.path.at(Fraction(1, tried)).values()))
+            size = _size(flow, Fraction(1, tried))
             found.append((size * parts**COMPOSING, order, min(parts, most)))
             if parts == self.fewest or size * self.fewest**COMPOSING > min(found)[0]:
                 break
@@ -282,7 +298,9 @@ class _Design:
         rooms = -np.nan_to_num(values, nan=-np.inf, neginf=-np.inf).reshape(-1, steps, count).max(1)
         ranges = self._ranges(flow)
         loss = self.demand.loss * FEW_LIMITS / max(len(rooms), FEW_LIMITS)
-        found = np.quantile(np.minimum(rooms, ranges[:, None]), loss, axis=1)
+        # So small a quantile is noisy, and is read off the line to a larger one.
+        least, some, usual = np.quantile(np.minimum(rooms, ranges[:, None]), [0, SOME, 0.5], axis=1)
+        found = np.minimum(least + (some - least) * loss / SOME, (AT_REST if loss else 1) * usual)
         if not self.demand.loss:
             passing = Floats.of(flow.graph, [each.node for each in flow.watched])(self.between)
             found = np.fmin(found, -passing.max(1)) / 4

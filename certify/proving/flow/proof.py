@@ -16,6 +16,7 @@ from certify.checker.enclosing.intervals import PRECISION, Unknown, fraction
 from certify.covers.adaptive import NotCovered
 from certify.covers.budget import Budget, leaf_cost
 from certify.covers.maxima import Goals, MeasureTest, maximise
+from certify.problem.derivatives import kinks
 from certify.problem.errors import Undecided
 from certify.problem.flow import Flow
 from certify.problem.graph import PARTIAL
@@ -26,7 +27,8 @@ from certify.proving.flow.standin import step_length
 from certify.sets.constants import disturbance_root
 from certify.sets.points import Root, as_columns
 
-SLOPES, DEFECTS, LIMITS = Budget(2e7, 2000), Budget(1e8, 20_000), Budget(6e7, 20_000)
+SLOPES, DEFECTS, LIMITS = Budget(2e7, 2000), Budget(1e8, 20_000), Budget(1e8, 20_000)
+SPARE = 5  # times those, for bounds that are still far from what would do
 CLOSE = 1.3  # times a value that is attained: a bound that is good enough
 CLOSER = 1.05  # the same for a margin that costs much of the set
 UNFELT = 0.05  # a slope that, over a step, moves an error by this share of itself
@@ -52,18 +54,19 @@ def _bounded(
     enough: Array,
     budget: Budget,
     work: Work,
+    spare: float = 1,
     close: float = CLOSE,
 ) -> tuple[Array, str]:
     """Bounds on the goals. One that is below `enough` is not worth improving."""
     graph, needed = flow.graph, flow.graph.needed([*goals.nodes, *goals.guards])
     poles = dict.fromkeys(graph.nodes[node].args[0] for node in needed if graph.nodes[node].op in PARTIAL - {"tan"})
-    test = MeasureTest(graph, root_of(flow), domain, goals._replace(poles=list(poles)))
+    test = MeasureTest(graph, root_of(flow), domain, goals._replace(poles=list(poles), kinks=kinks(graph, goals.nodes)))
 
     def aim(attained: Array) -> Array:
         return np.maximum(np.where(attained > 0, attained * close, attained / close), enough)
 
     unit = np.maximum(abs(aim(test.at(seeds).max(1, initial=-np.inf))), abs(enough)) + 1e-300
-    found = maximise(test, seeds, aim, unit, budget, work)
+    found = maximise(test, seeds, aim, unit, budget, work, spare)
     return found.upper, found.tree.written()
 
 
@@ -125,11 +128,12 @@ def remainder_for(flow: Flow, slopes: Sequence[Fraction], defects: Sequence[Frac
 def _or_undecided(prove: Callable[[], tuple[Array, str]], what: str) -> tuple[Array, str]:
     try:
         return prove()
-    except NotCovered:
-        raise Undecided(f"{what} was not bounded: a step from near the set may come close to a pole") from None
+    except NotCovered as failure:
+        reason = f"{what} was not bounded: a step from near the set may come close to a pole"
+        raise NotCovered(failure.cause, f"{reason}. Shorten the step, or narrow the bounds") from None
 
 
-def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Array, work: Work) -> Proved:
+def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Array, work: Work, spare: int) -> Proved:
     """States whose defects have different variables get covers of their own."""
     graph, (sums, guards), premises = flow.graph, flow.path.defects(), obligations.premises(flow, intervals)
     nodes = list(sums.values())
@@ -141,7 +145,7 @@ def prove_defects(flow: Flow, intervals: Sequence[int], seeds: Array, enough: Ar
         known = range(flow.clock + 1) if len(own) == len(nodes) else group
         domain = [row if set(graph.variables(row)).issubset(known) else graph.constant(-1) for row in premises]
         goals = Goals([nodes[place] for place in own], guards, _highest)
-        prove = partial(_bounded, flow, domain, goals, seeds, enough[own], budget, work)
+        prove = partial(_bounded, flow, domain, goals, seeds, enough[own], budget, work, spare)
         upper[own], covers[group] = _or_undecided(prove, "the remainder")
     bounds = [_above(max(most, 0), unit) for most, unit in zip(upper, enough, strict=True)]
     return Proved(bounds, [covers[group] for group in groups] if len(covers) > 1 else covers[groups[0]])
@@ -160,22 +164,23 @@ def prove_limits(
 
     Each limit has a cover of its own. One for all would need the product of their splits.
     """
-    graph, premises, left = flow.graph, obligations.premises(flow, intervals), LIMITS.operations
-    watches, covers = [], list[str]()
+    graph, premises, budget = flow.graph, obligations.premises(flow, intervals), LIMITS.share(1 / max(len(enough), 1))
+    watches, covers, left = [], list[str](), SPARE * LIMITS.operations
     for limit, count, unit, close in zip(flow.watched, intervals, enough, np.where(dear, CLOSER, CLOSE), strict=True):
         gaps, guards = obligations.gaps(flow, limit, count, remainder)
         spreads = obligations.spreads(flow, limit, count)
         felt = [node for node in spreads if graph.value(node) != 0]
         nodes = [*(gap.value for gap in gaps), *(gap.bulge for gap in gaps), *felt]
         goals, units = Goals(nodes, guards, partial(_margins, len(gaps))), np.full(1 + len(felt), unit)
-        budget = LIMITS._replace(operations=left / math.sqrt(len(intervals) - len(covers)))  # most need far less
-        prove = partial(_bounded, flow, _own_rows(flow, premises, nodes), goals, seeds, units, budget, work, close)
+        spare = max(left / math.sqrt(len(intervals) - len(covers)) / budget.operations, 1)  # most need none
+        rows = _own_rows(flow, premises, nodes)
+        prove = partial(_bounded, flow, rows, goals, seeds, units, budget, work, spare, close)
         upper, cover = _or_undecided(prove, f"the limit {limit} within a step")
         margin, *bounds = (_above(max(most, 0), unit) for most in upper)
         spread = dict(zip(felt, bounds, strict=True))
         watches.append(Watch(count, margin, tuple(spread.get(node, Fraction(0)) for node in spreads)))
         covers.append(cover)
-        left = max(left - cover.count(" ") / 2 * leaf_cost(graph, nodes), 0)
+        left -= cover.count(" ") / 2 * leaf_cost(graph, nodes) / work.effort
     return watches, covers
 
 

@@ -21,6 +21,7 @@ from certify.dynamics.orbits import HORIZON
 from certify.problem.arrays import entries
 from certify.problem.errors import Undecided
 from certify.problem.model import System
+from certify.problem.paths import switches
 from certify.problem.scope import evaluate_any
 from certify.proving.subject import Subject
 from certify.search.invariant.notes import attractors_text
@@ -62,7 +63,11 @@ def disturbance_trouble(sample: MaximalSetSample) -> str | None:
     if limit is None:  # a slow system may take longer than any simulation to get there
         return _moved_equilibrium(sample)
     if not system.own_disturbances:
-        return f"the equilibrium is so near the limit {limit} that the remainder of the exact flow can take it past"
+        hold = ", or hold the terms that have a kink" * bool(switches(system.graph, system.field))
+        return (
+            f"the remainder of the exact flow can take the equilibrium past the limit {limit}. "
+            f"Widen that limit if it is near; or else shorten the step{hold}"
+        )
     safe, unsafe = 1e-12, 1.0
     for _ in range(14):
         middle = math.sqrt(safe * unsafe)
@@ -151,6 +156,8 @@ def _moved_equilibrium(sample: MaximalSetSample) -> str | None:
 
 def _drain(sample: MaximalSetSample) -> str | None:
     """If nothing stays in X under any w, the disturbance is not to blame."""
+    if not sample.system.own_disturbances:
+        return None
     limits = [(text, _drained_past(sample, step)) for text, step in _held_corners(sample)]
     drained = [(text, limit) for text, limit in limits if limit]
     if not drained or (len(drained) == len(limits) and not sample.count):

@@ -24,8 +24,8 @@ from certify.search.invariant.candidates import Candidate, DepthTarget, Method
 from certify.search.invariant.cores.ellipsoid import RobustEllipsoidMethod
 from certify.search.invariant.cores.fitted.method import FittedMethod
 from certify.search.invariant.cores.lifted.plan import LiftedMethod
-from certify.search.invariant.cores.slanted import SlantedMethod
-from certify.search.invariant.cores.tightened.method import setting_of
+from certify.search.invariant.cores.slanted import BEYOND_REACH, SlantedMethod
+from certify.search.invariant.cores.tightened.method import TightenedMethod, setting_of
 from certify.search.invariant.diagnosis import explain
 from certify.search.invariant.notes import attractors_text
 from certify.search.invariant.search import serving
@@ -52,7 +52,8 @@ def for_maximal_set(system: System, work: Work) -> tuple[MaximalSetSample, float
     starts = points[:, [*points.argmin(1), *points.argmax(1), *range(min(ORBITS, sample.count))]]
     orbits = visited(sample.simulator, starts, _calm(sample.simulator)[:, None].repeat(steps, axis=1))
     decay = _decay(sample)
-    mapped = as_map(system, Demand(orbits, DRIFT * decay), work)
+    tightened = len(points) > 2 and not (system.disturbances or system.constant_states)  # and only by the remainder
+    mapped = as_map(system, Demand(orbits, DRIFT * decay, amplified=tightened), work)
     # The map is dear to simulate, and its orbits are the flow's. So it is asked only which of those it gives up.
     horizon = min(2 * sample.last_exit + math.ceil(SETTLING / decay), sample.horizon)
     fate = fates(Simulator(mapped), sample.attractors, points, work, horizon)
@@ -96,10 +97,17 @@ def methods_for(sample: MaximalSetSample, aim: Aim) -> Sequence[type[Method]] | 
         return methods
     if len(sample.scale) > 2:
         cheap = [each for each in methods if each not in (FittedMethod, LiftedMethod, RobustEllipsoidMethod)]
+        cheap = [_WaryTightened if each is TightenedMethod else each for each in cheap]
         return [*cheap, _LateFitted] if len(sample.scale) == 3 else cheap
     if system.scheme and system.scheme.parts > 1 and not switches(system.graph, system.field):
         return [_LateFitted if each is FittedMethod else each for each in methods]
     return methods
+
+
+class _WaryTightened(TightenedMethod):
+    """The slopes of this map are dear to prove."""
+
+    defers = BEYOND_REACH
 
 
 class _LateFitted(FittedMethod):

@@ -29,7 +29,14 @@ PHASE_PRICE, DEPTH_PRICE = 0.002, 0.01  # in coverage: of one phase, and of the 
 SPARE = 0.005  # of coverage beyond the goal, since the probes are few
 PREMIUM = 0.03  # of its size, that a set of so many margins must gain over a short one
 PLANAR_LOSS = 1.5  # times what the disturbances must cost: about the least that tightening loses, in the plane
-ATTEMPTS = 3  # each without the domain whose slopes the last one failed to bound
+ATTEMPTS = 3  # each without the domain at which the last one failed
+NEAR = 0.85  # of the share that a deferred design would hold
+
+
+class TooSmall(Obstacle):
+    def __init__(self, share: float) -> None:
+        super().__init__(Cause.OTHER, f"it would hold only about {share:.0%}, so other cores come first")
+        self.share = share
 
 
 class _Forecast:
@@ -106,7 +113,9 @@ def grid(setting: Setting, conditions: int, deepest: int | None, blocks: int = B
     return steps // length, length
 
 
-def tightened_core(setting: Setting, domains: Sequence[SlopeDomain], goal: float, deepest: int | None) -> Core:
+def tightened_core(
+    setting: Setting, domains: Sequence[SlopeDomain], goal: float, deepest: int | None, least: float = 0
+) -> Core:
     """Design on sampled slopes, prove those of the chosen domains, and tune again. Raises `Obstacle`."""
     domains, work = list(domains), setting.sample.work
     for _ in range(ATTEMPTS):
@@ -119,6 +128,8 @@ def tightened_core(setting: Setting, domains: Sequence[SlopeDomain], goal: float
         )
         generations = int(min(GENERATIONS, OPERATIONS / max(cost, 1)) * work.effort)
         outlook, number, blocks = forecast.best(forecast.improved(forecast.first_schedules(), generations), rough=True)
+        if (share := forecast.scores(outlook).max()) < least:
+            raise TooSmall(share)
         used = planner.used(outlook, number, blocks)
         chosen, proofs = accumulated([domains[place] for place in used]), list[SlopeBounds]()
         try:
@@ -129,7 +140,11 @@ def tightened_core(setting: Setting, domains: Sequence[SlopeDomain], goal: float
         schedule = np.searchsorted(outlook.domains[number], used)[None]
         forecast = _Forecast(planner := Planner(setting, chosen, *time), goal)
         schedules = forecast.improved(np.vstack([schedule, forecast.first_schedules()]), generations // 2)
-        outlook, number, blocks = forecast.best(schedules, rough=False)
+        try:
+            outlook, number, blocks = forecast.best(schedules, rough=False)
+        except Obstacle:  # the last domain barely contracted, and with its proved slopes it does not
+            del domains[used[-1]]
+            continue
         evidence = Slopes([proofs[place] for place in planner.used(outlook, number, blocks)])
         return Core(
             planner.description(outlook, number, blocks),
@@ -141,29 +156,41 @@ def tightened_core(setting: Setting, domains: Sequence[SlopeDomain], goal: float
 
 class TightenedMethod(Method):
     cost = Cost.DEAR
+    defers = 0.0  # of the goal: a design that holds less is proved only at the next depth, if no other core is near it
 
     def __init__(self, sample: MaximalSetSample, aim: Aim) -> None:
         super().__init__(sample, aim)
         self.deepest = aim.max_depth
+        self._deferred: tuple[list[SlopeDomain], float] | None = None
         if aim.max_rows is not None:  # cuts may add as many rows as the limits do
             steps = steps_within(sample.system, aim.max_rows) // 2
             self.deepest = steps if self.deepest is None else min(self.deepest, steps)
 
     def candidates(self, target: DepthTarget) -> Iterator[Candidate]:
         sample = self.sample
+        if self._deferred:
+            (domains, share), self._deferred = self._deferred, None
+            if not target.secured(NEAR * share):
+                yield from self._designed(domains[0].setting, domains, target, 0)
         # A core of depth 0 that reaches the goal has ended the search by depth 1.
         if target.depth != (self.deepest != 0) or not (setting := setting_of(sample)):
             return
-        if self.aim.max_depth is None and target.secured(self._unbeatable(target.goal)):
-            return
-        sample.work.progress("designing a tightened pull-back")
+        if self.aim.max_depth is not None or not target.secured(self._unbeatable(target.goal)):
+            yield from self._designed(setting, [], target, self.defers * target.goal)
+
+    def _designed(
+        self, setting: Setting, domains: list[SlopeDomain], target: DepthTarget, least: float
+    ) -> Iterator[Candidate]:
+        self.sample.work.progress("designing a tightened pull-back")
         try:
             with np.errstate(all="ignore"):
-                core = tightened_core(setting, whole_ladder(setting), target.goal + SPARE, self.deepest)
+                domains = domains or whole_ladder(setting)
+                core = tightened_core(setting, domains, target.goal + SPARE, self.deepest, least)
         except (Obstacle, TooLarge) as failure:
-            sample.work.progress(f"not proved: {failure}")
+            self.sample.work.progress(f"not proved: {failure}")
+            self._deferred = (domains, failure.share) if isinstance(failure, TooSmall) else None
         else:
-            yield ProvedCandidate(sample.system, core, PREMIUM)
+            yield ProvedCandidate(self.sample.system, core, PREMIUM)
 
     def _unbeatable(self, goal: float) -> float:
         """A share that no tightened set is likely to pass by enough."""

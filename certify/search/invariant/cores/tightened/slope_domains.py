@@ -33,6 +33,7 @@ WINDOW = 1.25  # times the sample's extent: the largest domain
 BEYOND = 1.002  # times the room within X: a face of a box that is not cut, and would be by a little shrinking
 SHRINK, RUNG = 0.85, 0.72  # of one state's range at a time; and of the harm, from one domain to the next
 DEEP_CUT = 0.2
+HARM_WORK, FEWEST_DRAWS = 3_000_000, 12  # operations for one estimate of the harm; but so many points for each state
 TOGETHER = 8  # for each so many states, one more shrinks at a time
 HARMLESS = 0.15  # of the decay: slopes that vary so little leave an ellipsoid contracting
 MOST_DOMAINS = 16
@@ -220,29 +221,29 @@ def _sizes(setting: Setting, below: Array, above: Array, unsaturated: Sequence[R
     functions = settled(setting.system.graph, setting.functions, setting.excesses(unsaturated))
     nodes = np.reshape(setting.entries(functions, {}), (-1, columns))[:size, :size].ravel().tolist()
     distinct, places = np.unique(nodes, return_inverse=True)  # a large Jacobian is mostly zeros
-    slopes = Floats.of(setting.system.graph, distinct.tolist())
+    slopes = Floats(program := setting.system.graph.program(distinct.tolist()))
     felt = np.bincount(places, np.outer(setting.units, setting.duals).ravel() / setting.gap)
-    draws = box_points(np.zeros(size), np.ones(size), SAMPLES // 5, np.random.default_rng(9), ON_FACES)
+    cost = 1 + sum(len(step.args) for step in program.steps)
+    count = min(SAMPLES // 5, max(HARM_WORK // cost, FEWEST_DRAWS * size))
+    draws = box_points(np.zeros(size), np.ones(size), count, np.random.default_rng(9), ON_FACES)
     calm = np.repeat(as_columns(setting.disturbances).mean(0)[:, None], draws.shape[1], axis=1)
 
-    def harms(trials: Array) -> Array:
-        """Of the shares in each row. With so few points, a call costs about the same for one row as for all."""
-        low = np.maximum(setting.point - trials * below, simulator.low).T[:, :, None]
-        high = np.minimum(setting.point + trials * above, simulator.high).T[:, :, None]
-        points = np.vstack([(low + draws[:, None] * (high - low)).reshape(size, -1), np.tile(calm, len(trials))])
-        return np.asarray(felt @ np.ptp(slopes(points).reshape(len(felt), len(trials), -1), axis=2) / 2)
+    def harm(shares: Array) -> float:
+        low = np.maximum(setting.point - shares * below, simulator.low)[:, None]
+        high = np.minimum(setting.point + shares * above, simulator.high)[:, None]
+        return float(np.ptp(slopes(np.vstack([low + draws * (high - low), calm])), axis=1) @ felt / 2)
 
     shares, rungs = np.ones(size), 1
-    last = now = harms(shares[None])[0]
+    last = now = harm(shares)
     yield shares
     while not last < HARMLESS and rungs < MOST_DOMAINS and shares.min() > 1e-4:
         setting.sample.work.tick()
         # A state with little room left gives it up less readily. A bounded slope may feel only a deep cut.
-        trials = np.vstack([shares * np.where(np.eye(size), factor, 1) for factor in (SHRINK, DEEP_CUT)])
-        gains = np.nan_to_num(now - harms(trials).reshape(2, size))
+        trials = [[shares * np.where(axis, factor, 1) for axis in np.eye(size)] for factor in (SHRINK, DEEP_CUT)]
+        gains = np.nan_to_num(now - np.array([list(map(harm, each)) for each in trials]))
         gains = (gains / [[1 / SHRINK - 1], [1 / DEEP_CUT - 1]]).max(0) * shares * (below + above) / setting.duals
         worst = np.isin(np.arange(size), np.argsort(-gains, kind="stable")[: 1 + size // TOGETHER]) & (gains > 0)
         shares = shares * np.where(worst | ~worst.any(), SHRINK, 1)
-        if np.isfinite(now := harms(shares[None])[0]) and (now < HARMLESS or not now >= RUNG * last):
+        if np.isfinite(now := harm(shares)) and (now < HARMLESS or not now >= RUNG * last):
             last, rungs = now, rungs + 1
             yield shares
