@@ -10,12 +10,14 @@ import numpy as np
 from certify.arithmetic.floats import Array
 from certify.certificate.kinds.walk import Holds
 from certify.certificate.membership import Membership
+from certify.checker.enclosing.intervals import enclose
 from certify.checker.further.terminal import MOST_VARIABLES
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem import limits
 from certify.problem.errors import OutOfTime, TooLarge, Undecided
 from certify.problem.model import System
 from certify.problem.numbers import write_number
+from certify.problem.stage_cost import weights
 from certify.problem.work import Work
 from certify.proving.evidence import Invariance
 from certify.search.aim import Aim, LawOptions
@@ -83,6 +85,9 @@ def _hindrance(system: System, choice: Choice, points: Array) -> str | None:
     """Why no cost is worth seeking."""
     if system.flows:
         return "it is not proved for the exact flow"
+    across = [node for weight in weights(system) for place, row in enumerate(weight) for node in row[:place]]
+    if any(low != high for low, high in enclose(system.graph.program(across), [])):
+        return "a weight off the diagonal of Q or R is not rational; write it as a decimal"
     if not choice.description.keeps_core:
         return "it needs a core that is invariant"
     if not system.fair_noise:

@@ -101,3 +101,11 @@ def test_from_a_range_to_a_terminal_cost_and_its_export(tmp_path):
     assert (
         code["terminal_cost"](code["step"](x, u)) + code["stage_cost"](x, u) <= code["terminal_cost"](x) + 1e-9
     ).all()
+
+
+def test_an_irrational_weight_off_the_diagonal_is_named_and_costs_no_margins():
+    tables = {"states": {"x": [-1, 1], "v": [-1, 1]}, "inputs": {"u": [-1, 1]}, "dynamics": {"x": "v", "v": "x/2 + u"}}
+    cost = {"Q": "[[2, 1], [1, 2]] / sqrt(2)", "R": [1]}
+    found = certify.run(certify.Problem.from_dict(tables | {"cost": cost}), jobs=1)
+    assert "off the diagonal" in found.notes["terminal cost"]
+    assert "margins" not in found.notes
