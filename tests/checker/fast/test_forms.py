@@ -245,6 +245,16 @@ def test_a_product_holds_its_value_with_errors_and_ranges_that_are_cut_on_one_si
     assert abs(values.prod(0) - centre - row @ symbols[:2])[held].max() <= error * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_bound_on_a_product_is_rounded_outward_where_it_is_reached(sign):
+    """uv is ±ε², so the rest is -ab where ε is 0."""
+    a = exact(Fraction(1, 3))
+    with ctx.workprec(PRECISION):
+        x, y = (balls.Form(arb(a), arb_mat([[each]]), Interval(a - 1, a + 1)) for each in (1, sign))
+        low, high = balls._polar(x, y, [a, a], balls._cube(1))
+    assert low <= -a * a <= high < low + exact(Fraction(101, 100))
+
+
 def test_an_atom_that_is_undefined_or_too_large_makes_its_zonotope_unknown():
     ends = np.array([[1, -1, 1, math.nan, 1, 1], [0, 0, 200, 0, -2 * HUGE, 0.0]])
     with np.errstate(all="ignore"):
