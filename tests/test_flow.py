@@ -155,6 +155,17 @@ def test_a_margin_leaves_room_for_an_equilibrium_near_its_limit():
     assert scheme_for(system, Demand(orbits, 1e-4), Work()).watches[0].margin < 0.01
 
 
+def test_an_ellipsoid_that_the_limits_cut_fills_the_corners_of_x():
+    """No ellipsoid within the cube holds more than π/6 of it."""
+    dynamics = {"x": "-x + 0.1*y^2", "y": "-y + 0.1*z", "z": "w - z"}
+    problem = {"states": {name: [-1, 1] for name in dynamics}, "disturbances": {"w": [-0.01, 0.01]}}
+    problem |= {"dynamics": dynamics, "discretize": {"method": "euler", "step": 0.2}}
+    system = read_system(certify.Problem.from_dict(problem).text)
+    choice = next(Search(sample := MaximalSetSample(system, Work()), Aim(max_depth=0), [SlantedMethod]).choices())
+    assert choice.held > 0.9 * sample.count
+    choice.description.prove(system, json.loads(json.dumps(main_claim(choice), default=write_number)), Work())
+
+
 def test_a_discretised_run_says_what_the_flow_breaks():
     assert 'method = "exact"' in certify.run(spring(method="rk4"), jobs=1).notes["true flow"]
 

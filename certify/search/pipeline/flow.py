@@ -37,6 +37,7 @@ ENOUGH = 0.9  # of the goal: a set that leaves too little for a polynomial to ga
 ORBITS, MOST_STEPS = 1500, 150
 TRIED, MOST_PARTS, TURN = 1000, 120, 0.1  # for the note: points; parts of all steps; what the fastest mode moves in one
 LOOKS = 8  # in a step, to tell which orbits the map gives up needlessly
+AMPLE = 0.1  # of a limit's range: so much room at the orbits' ends is not what the proof lacks
 CLEARLY = 1e-4  # of a limit's range, since the simulated flow is not exact
 
 
@@ -78,9 +79,13 @@ def _decay(sample: MaximalSetSample) -> float:
 
 
 def _too_near(sample: MaximalSetSample) -> str:
-    excess = sample.simulator.excess(sample.points)
-    ends = sample.simulator.excess(sample.at(min(sample.horizon, HORIZON))[:, :ENDS])
-    limit = sample.system.limits[int((ends.max(1) / (np.ptp(excess, axis=1) + 1e-300)).argmax())]
+    """Why the map keeps no orbit."""
+    ranges = np.ptp(sample.simulator.excess(sample.points), axis=1) + 1e-300
+    ends = fates(sample.simulator, [], sample.points[:, :ENDS], sample.work, min(sample.horizon, HORIZON)).last
+    nearness = sample.simulator.excess(ends).max(1, initial=-np.inf) / ranges
+    if nearness.max() < -AMPLE:
+        return "the limits were not bounded closely enough between the samples; shorten the step, or narrow the bounds"
+    limit = sample.system.limits[int(nearness.argmax())]
     return (
         f"the simulated solutions tend to {attractors_text(sample)}, on or too near the limit {limit}. A proof for the "
         "exact flow needs room there for its remainder: widen that limit, even if no solution can pass it"

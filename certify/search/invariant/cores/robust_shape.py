@@ -15,6 +15,7 @@ TRIALS = 3000  # points (x, w) in each round, half of them near the worst so far
 KEPT = 60  # of the worst, that join the program in each round
 ROUNDS, ITERATIONS = 7, 40
 WITHIN = 0.995  # of the room to each limit
+PAST = 2.0  # the same for a cut
 NEARBY = 0.15  # in radii: how far a trial moves from one of the worst
 HOPELESS = 1e3  # an excess that stands for an undefined successor
 
@@ -42,8 +43,14 @@ def robust_ellipsoid(
     return ellipsoid_in(Surroundings.of(sample, attractor), margin, sample.work, smallest=smallest)
 
 
-def ellipsoid_in(loop: Surroundings, margin: float, work: Work, *, smallest: bool = False) -> Ellipsoid | None:
-    """On the trials, the squared norm of each successor stays below 1 by this share of the linearised decay."""
+def ellipsoid_in(
+    loop: Surroundings, margin: float, work: Work, *, smallest: bool = False, cuts: Array | None = None
+) -> Ellipsoid | None:
+    """On the trials, the squared norm of each successor stays below 1 by this share of the linearised decay.
+
+    `cuts` marks the affine limits that it may pass, so that the set is its part within those. If that is given, even
+    with no mark, the bound also holds with the rate as the norm's multiplier on itself.
+    """
     from scipy.linalg import solve_triangular
     from scipy.optimize import minimize
 
@@ -51,6 +58,8 @@ def ellipsoid_in(loop: Surroundings, margin: float, work: Work, *, smallest: boo
     size, rng = len(first.centre), np.random.default_rng(3)
     start, triangle = np.linalg.inv(first.factor), np.tril_indices(size, -1)
     rooms = -loop.excess(first.centre[:, None])[:, 0]
+    cut = np.zeros(len(rooms), bool) if cuts is None else cuts
+    faces, ball = normals[cut] / rooms[cut, None], Ellipsoid(np.zeros(size), np.eye(size))
 
     def own(design: Array) -> Array:
         """The axes, in those of the first. A design holds the logarithms of a diagonal, a shift, and a triangle."""
@@ -61,23 +70,33 @@ def ellipsoid_in(loop: Surroundings, margin: float, work: Work, *, smallest: boo
     def shape(design: Array) -> tuple[Array, Array]:
         return first.centre + start @ design[size : 2 * size], start @ own(design)
 
-    def excess(design: Array, trials: Array) -> Array:
+    def within(design: Array, trials: Array) -> Array:
+        """How much of the way to each trial lies within the cuts."""
         centre, axes = shape(design)
-        points = centre[:, None] + axes @ trials[:size]
+        left = 1 - faces @ (centre - first.centre)
+        return np.asarray(1 / (faces @ axes @ trials[:size] / left[:, None]).max(0, initial=1))
+
+    def excess(design: Array, trials: Array) -> Array:
+        (centre, axes), now = shape(design), trials[:size] * within(design, trials)
+        points = centre[:, None] + axes @ now
         offsets = loop.step(np.vstack([points, trials[size:]])) - centre[:, None]
         later = solve_triangular(own(design), first.factor @ offsets, lower=True, check_finite=False)
         growth = ((later**2).sum(0) - 1) / (1 - loop.rate) + margin
-        beyond = (loop.excess(points) / rooms[:, None]).max(0, initial=-1) + (1 - WITHIN) / 2
+        if cuts is not None:
+            growth += (loop.rate / (1 - loop.rate) - margin) * (1 - (now**2).sum(0))
+            inflow = 1 - (faces @ (offsets + (centre - first.centre)[:, None])).max(0, initial=-np.inf)
+            growth = np.maximum(growth, margin - inflow / (1 - loop.rate))
+        beyond = (loop.excess(points) / rooms[:, None])[~cut].max(0, initial=-1) + (1 - WITHIN) / 2
         return np.nan_to_num(np.minimum(np.maximum(growth, beyond), HOPELESS), nan=HOPELESS)
 
     def slack(design: Array, trials: Array) -> Array:
         centre, axes = shape(design)
         reach = normals @ (centre - first.centre) + np.linalg.norm(normals @ axes, axis=1)
-        return np.append(-excess(design, trials), WITHIN - reach / rooms)
+        return np.append(-excess(design, trials), np.where(cut, PAST, WITHIN) - reach / rooms)
 
     def draws(design: Array, kept: Array) -> tuple[Array, float]:
         """The worst of some new trials, and its excess."""
-        fresh = Ellipsoid(np.zeros(size), np.eye(size)).points(np.minimum(rng.uniform(0.3, 4, TRIALS), 1), rng)
+        fresh = ball.points(np.minimum(rng.uniform(0.3, 4, TRIALS), 1), rng)
         trials = np.vstack([fresh, loop.disturbances(TRIALS, rng)])
         if kept.size:
             worst = kept[:, np.argsort(-excess(design, kept))[rng.integers(KEPT, size=TRIALS // 2)]]
@@ -91,11 +110,18 @@ def ellipsoid_in(loop: Surroundings, margin: float, work: Work, *, smallest: boo
     design, slope = np.zeros(2 * size + len(triangle[0])), np.zeros(2 * size + len(triangle[0]))
     slope[:size], bounds = 1 if smallest else -1, [(-8.0, 8.0)] * size + [(None, None)] * (len(design) - size)
     kept = draws(design, np.zeros(0))[0]
+    rays = ball.points(np.ones(TRIALS * cut.any()), rng)
+
+    def shrinking(design: Array) -> float:
+        """Less the logarithm of the volume."""
+        return float(slope @ design - np.log((within(design, rays) ** size).mean()))
+
+    aim = {"fun": shrinking} if cut.any() else {"fun": slope.dot, "jac": lambda _: slope}
     for _ in range(ROUNDS):
         work.tick()
         rule = {"type": "ineq", "fun": slack, "args": (kept,)}
         options = {"maxiter": ITERATIONS, "ftol": 1e-4}
-        found = minimize(slope.dot, design, jac=lambda _: slope, bounds=bounds, constraints=rule, options=options).x
+        found = minimize(x0=design, **aim, bounds=bounds, constraints=rule, options=options).x
         if not np.isfinite(found).all():
             return None
         design = found

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from certify.dynamics.attractors import eased, lyapunov_matrix
 from certify.dynamics.equilibria import MARGINAL
 from certify.dynamics.maximal_set import MaximalSetSample
 from certify.problem.graph import ONE
-from certify.problem.observables import Observable, Row
+from certify.problem.observables import Observable, Row, affine_row
 from certify.proving.direct import prove_invariant
 from certify.proving.offsets import OffsetProof
 from certify.search.invariant.candidates import Candidate, Core, Cost, DepthTarget, Method
@@ -43,7 +43,7 @@ LENGTH = 5  # of the ellipsoid, over the range of its set points
 FIRST_SIZE = 0.3  # of what the limits allow: where its design starts
 FOLLOWS = 0.1  # of its width: a state whose target moves so far is covered in its error
 SEEDS = 300
-BUDGET, FORESEEN = Budget(10e8), 0.7  # a forecast may well be short by the rest
+BUDGET, FORESEEN = Budget(25e8), 0.7  # a forecast may well be short by the rest
 
 
 class _Line:
@@ -53,6 +53,7 @@ class _Line:
         system, self.sample, self.rests = sample.system, sample, rests
         self.constant, self.moving = list(system.constant_states), list(system.moving_states)
         self.own = never_changing(system, (each.node for each in system.limits))
+        self.affine = np.array([not self.constant and bool(affine_row(system, each)) for each in system.limits])
         self.low, self.high = rests[self.constant].min(1), rests[self.constant].max(1)
         self.centre = rests.mean(1)
         offsets = rests - self.centre[:, None]
@@ -140,10 +141,16 @@ class SlantedCandidate(Candidate):
                     raise
         return self._proved(thin)
 
+    def _cutting(self) -> Array:
+        """The affine limits that the ellipsoid passes."""
+        excess, centre = self.line.sample.simulator.excess, self.ellipsoid.centre[:, None]
+        most = excess(centre)[:, 0] + self.ellipsoid.reach(excess.jacobian(centre)[0])
+        return np.asarray(self.line.affine & (most > 0))
+
     def _proved(self, forms: dict[int, Array]) -> Core:
-        line, shape, offsets = self.line, self.ellipsoid, {}
+        line, shape, offsets, cutting = self.line, self.ellipsoid, {}, self._cutting()
         system, names, rng = line.sample.system, line.sample.system.state_names, np.random.default_rng(3)
-        limits = within_limits(system, [system.limits[at] for at in np.flatnonzero(line.own)], 0)
+        limits = within_limits(system, [system.limits[at] for at in np.flatnonzero(line.own | cutting)], 0)
         texts = [*(each.expression for each in limits.observables), shape.level_text(names)]
         rows = [Row({len(texts) - 1: ONE}, ONE), *limits.rows, *line.faces()]
         for state, form in forms.items():
@@ -160,7 +167,8 @@ class SlantedCandidate(Candidate):
         suggested = {0: {0: 1 - short(self.decay, self.decay / 100)}}
         start = partial(OffsetProof, offsets=offsets, foreseen=Foresight(BUDGET.share(FORESEEN)))
         evidence = prove_invariant(system, description, seeds, BUDGET, line.sample.work, suggested, start=start)
-        return Core(description, evidence, "ellipsoid" + " along a line of equilibria" * bool(line.constant))
+        where = " along a line of equilibria" if line.constant else " cut by the limits" * bool(cutting.any())
+        return Core(description, evidence, f"ellipsoid{where}")
 
 
 def thin_sides(shape: Ellipsoid, moving: Sequence[int]) -> dict[int, Array]:
@@ -202,7 +210,12 @@ class SlantedMethod(Method):
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             line = _Line(sample, Arena(sample, False, 0, ROOM).late if constant else sample.centre[:, None])
             if loop := line.surroundings():
-                shapes = [shape for margin in MARGINS if (shape := ellipsoid_in(loop, margin, sample.work))]
-                shapes += [shapes[-1].scaled(size) for size in SIZES if shapes]
+                cuts, work = line.affine[~line.own], sample.work
+                uncut = None if constant else cuts & False
+                shapes = [shape for margin in MARGINS if (shape := ellipsoid_in(loop, margin, work, cuts=uncut))]
+                # One that the limits cut also fills the corners of X. Its design is fickle, and may need another start.
+                starts = (loop._replace(ellipsoid=start) for start in shapes[::-1] if cuts.any())
+                larger = filter(None, (ellipsoid_in(start, MARGINS[0], work, cuts=cuts) for start in starts))
+                shapes += [*(shapes[-1].scaled(size) for size in SIZES if shapes), *islice(larger, 1)]
                 candidates = [SlantedCandidate(line, shape, 1 - loop.rate) for shape in shapes]
         yield from candidates
