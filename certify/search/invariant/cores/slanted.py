@@ -214,7 +214,7 @@ class SlantedMethod(Method):
                 uncut = None if constant else cuts & False
                 shapes = [shape for margin in MARGINS if (shape := ellipsoid_in(loop, margin, work, cuts=uncut))]
                 # One that the limits cut also fills the corners of X. Its design is fickle, and may need another start.
-                starts = (loop._replace(ellipsoid=start) for start in shapes[::-1] if cuts.any())
+                starts = (loop._replace(ellipsoid=start) for start in shapes[1::-1] if cuts.any())
                 larger = filter(None, (ellipsoid_in(start, MARGINS[0], work, cuts=cuts) for start in starts))
                 shapes += [*(shapes[-1].scaled(size) for size in SIZES if shapes), *islice(larger, 1)]
                 candidates = [SlantedCandidate(line, shape, 1 - loop.rate) for shape in shapes]
