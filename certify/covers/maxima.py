@@ -19,7 +19,7 @@ from certify.sets.points import Root
 CLEARLY = 1e-9  # of an enclosure's width: a row excludes a leaf only by this much, so that the checker agrees
 NODE_COST = 40  # of reading one enclosure, in the unit of `leaf_cost`
 RELENT = 0.75  # the power of the spending by which an aim rises, once the budget is passed
-BENT = 3  # times the weight of the goals' own terms, that the kinks within a box get in the choice of a side
+BENT = 3  # times the weight of the goals' own terms, that kinks and wide angles get in the choice of a side
 SMALLEST_ROUND = 16  # leaves split at once; fewer take no less time
 
 
@@ -32,6 +32,7 @@ class Goals(NamedTuple):
     cost: float = 100  # of the measure on one leaf
     poles: Sequence[int] = ()  # inner first: nodes that make the goals undefined where they may be 0
     kinks: Sequence[int] = ()  # nodes at whose zeros the goals bend. What that adds to an enclosure is in no term
+    angles: Sequence[int] = ()  # nor is what a sine adds, if one of these ranges so far that it is enclosed by ±1
 
 
 class Maxima(NamedTuple):
@@ -57,7 +58,7 @@ class MeasureTest:
         self.sides, self.goals, self.place = len(root), goals, Placement(root)
         self.reasons: Sequence[Token] = domain_reasons(len(domain))
         self.cost = leaf_cost(graph, shown) + NODE_COST * len(goals.nodes) + goals.cost
-        self._tape = Tape(graph.program([*shown, *domain, *goals.kinks]))
+        self._tape = Tape(graph.program([*shown, *domain, *goals.kinks, *goals.angles]))
         self._values, self._domain = Floats.of(graph, goals.nodes), Floats.of(graph, domain)
         self._poles = Tape(graph.program(goals.poles))
         # By the goals, then by each row, then by each pole.
@@ -77,8 +78,8 @@ class MeasureTest:
         low, high = self.place(boxes)
         count, each, centre = len(self.goals.nodes), np.arange(low.shape[1]), low / 2 + high / 2
         (enclosure, weights), first = self._tape.taylor(low, high), count + len(self.goals.guards)
-        last = len(weights) - len(self.goals.kinks)
-        bends = _bends(enclosure.low[last:], enclosure.high[last:], weights[last:])
+        last = len(weights) - len(self.goals.kinks) - len(self.goals.angles)
+        bends = _bends(enclosure.low[last:], enclosure.high[last:], weights[last:], len(self.goals.kinks))
         enclosure, weights = Enclosure._make(each[:last] for each in enclosure), weights[:last]
         spread = enclosure.high - enclosure.low
         finite = np.isfinite(spread[:count]).all(0) & enclosure.defined[:first].all(0)
@@ -106,9 +107,9 @@ class MeasureTest:
         return np.where(reached.any(0) & (side >= 0), side, otherwise)
 
 
-def _bends(low: Array, high: Array, weights: Array) -> Array:
-    """Each side's share in the kinks that a box lies across. One that it reaches further past counts for more."""
-    depths = np.maximum(np.minimum(high, -low), 0)[:, None]
+def _bends(low: Array, high: Array, weights: Array, kinks: int) -> Array:
+    """Each side's share in the kinks that a box lies across, and in the angles that range over more than ±1 on it."""
+    depths = np.vstack([np.minimum(high, -low)[:kinks], (high - low)[kinks:] / 2 - 1]).clip(0)[:, None]
     bends = np.nan_to_num(depths * weights / weights.sum(1, keepdims=True), posinf=0).sum(0)
     return np.asarray(bends / np.maximum(bends.sum(0), 1e-300))
 

@@ -71,6 +71,15 @@ def test_a_box_is_halved_across_a_kink_that_no_term_shows():
     assert _side(goals) == 1
 
 
+def test_a_box_is_halved_across_a_sine_that_is_enclosed_by_its_range():
+    def goals(graph, x, y):
+        angle = graph.combine([(5, y)])
+        return Goals([graph.combine([(1, x), (9, graph.apply("sin", angle))])], [], _high, angles=[angle])
+
+    assert _side(goals) == 1
+    assert _side(lambda *given: goals(*given)._replace(angles=[])) == 0
+
+
 def test_a_box_with_a_pole_outside_the_domain_is_halved_for_the_row():
     def goals(graph, x, y):
         return Goals([graph.multiply(x, graph.apply("inv", y))], [], _high, poles=[y])

@@ -32,7 +32,8 @@ INPUT_PAD = 1.0  # the same for an input, which a filter may want at its bound
 STRIP, STEEPER = 0.04, 3  # of the region: orbits are given up in it, if slopes grow by such a factor towards its face
 KEPT, DRAWS = 2000, 2000  # of the visited states, and of points in the region
 ORDERS, TAME = (2, 3, 4, 5, 6, 8), 3
-CHEAP, DEAR = 200, 600  # operations of a map: one more order costs little, and one less saves much
+CHEAP = 1200  # operations of a map, times its states: up to this, the slopes of one more order cost little
+DEAR = 600  # operations of a map, beyond which one order less saves much
 COMPOSING = 1.5  # the power of the parts in a map's cost, since enclosures widen with each
 STABLE, RESOLVED = 2.0, 0.7  # how far the fastest mode moves in a part: at most, and for an estimate of the error
 AT_KINKS = 10  # times the error that is accepted. It falls only with the square of the parts there
@@ -45,7 +46,7 @@ SOME = 0.02  # of the orbits
 AT_REST = 0.1  # of the room that most orbits leave, for they may end there, and a core must fit about them
 INTERVALS = (1, 2, 4, 8, 16, 32)
 BULGE = 1.5  # times what samples show: a margin that a small cover proves
-KINKED_SPREAD = 4  # times what a disturbance does in half a step
+KINKED_SPREAD = 1.3  # times what a disturbance does in half a step
 NEAR = 0.05  # of a limit's range: a path that stays further from it needs no margin
 
 
@@ -82,7 +83,7 @@ def require_lipschitz(system: System, work: Work) -> None:
             prove_slopes(flow, np.vstack([points, np.zeros((2, DRAWS))]), work)
 
 
-def _size(flow: Flow, time: Fraction) -> int:
+def _size(flow: Flow, time: Fraction = Fraction(1)) -> int:
     return len(flow.graph.needed(flow.path.at(time).values()))
 
 
@@ -232,9 +233,9 @@ class _Design:
     def _refined(self, slopes: Proved, wanted: Array) -> _Attempt:
         """A finer path has wider enclosures, and may do worse. The best so far is then kept."""
         order, parts = self._cheapest(slopes, wanted)
-        if self.demand.amplified and self.smooth and _size(self._flow(order + 1, parts), Fraction(1)) <= CHEAP:
+        if self.demand.amplified and self.smooth and _size(self._flow(order + 1, parts)) * len(wanted) <= CHEAP:
             order, wanted = order + 1, wanted / MISSED
-        elif self.demand.loss and self.smooth and order > TAME and _size(self._flow(order, parts), Fraction(1)) > DEAR:
+        elif self.demand.loss and self.smooth and order > TAME and _size(self._flow(order, parts)) > DEAR:
             order, wanted = ORDERS[ORDERS.index(order) - 1], wanted * MISSED
         try:
             best = self._attempt(order, parts, slopes, wanted)
@@ -314,7 +315,7 @@ class _Design:
         return np.nan_to_num(np.where(across > 0, across, np.ptp(values, axis=1)), nan=1) + 1e-300
 
     def _price_of_looks(self, flow: Flow, seeds: Array) -> Array:
-        """Across kinks, the bound on what a disturbance adds at a look is several times the truth."""
+        """Across kinks, the bound on what a disturbance adds at a look is more than the truth."""
         if self.smooth or not self.system.disturbances:
             return np.zeros(len(flow.watched))
         halfway = Floats.of(flow.graph, [spreads(flow, limit, 2)[0] for limit in flow.watched])(seeds)

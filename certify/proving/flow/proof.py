@@ -60,7 +60,9 @@ def _bounded(
     """Bounds on the goals. One that is below `enough` is not worth improving."""
     graph, needed = flow.graph, flow.graph.needed([*goals.nodes, *goals.guards])
     poles = dict.fromkeys(graph.nodes[node].args[0] for node in needed if graph.nodes[node].op in PARTIAL - {"tan"})
-    test = MeasureTest(graph, root_of(flow), domain, goals._replace(poles=list(poles), kinks=kinks(graph, goals.nodes)))
+    angles = dict.fromkeys(graph.nodes[node].args[0] for node in needed if graph.nodes[node].op in ("sin", "cos"))
+    guided = goals._replace(poles=list(poles), kinks=kinks(graph, goals.nodes), angles=list(angles))
+    test = MeasureTest(graph, root_of(flow), domain, guided)
 
     def aim(attained: Array) -> Array:
         return np.maximum(np.where(attained > 0, attained * close, attained / close), enough)
