@@ -54,21 +54,18 @@ class ReturnTest:
         self.reasons: Sequence[Token] = [*product("k", range(steps + 1)), *product("x", range(self._cuts))]
 
     def examine(self, boxes: Boxes) -> Findings:
-        low, high = boxes.start, boxes.start + boxes.width
-        reason = np.zeros(low.shape[1], int)
+        starts = self.forms.starts(*boxes.corners(self._low, self._high - self._low))
+        reason = np.zeros(starts.number, int)
         if self._cuts:
-            beyond = self.forms.excess(self._starts(low, high)).low[: self._cuts] > SPARE
+            beyond = self.forms.excess(starts).low[: self._cuts] > SPARE
             reason = np.where(beyond.any(0), self.steps + 1 + beyond.argmax(0), 0)
         if (left := reason == 0).any():
-            reason[left] = np.maximum(self.landings(low[:, left], high[:, left]), 0)
+            reason[left] = np.maximum(self.landings(starts.part(left)), 0)
         return Findings(reason, (boxes.width * self._lengths).argmax(0))
 
-    def landings(self, low: Array, high: Array) -> Array:
-        """When the tubes from these boxes, in shares of the root, are back; or NEVER."""
-        return self.tubes.follow(self._starts(low, high), self.steps, self._back, inside=True)
-
-    def _starts(self, low: Array, high: Array) -> Zonotopes:
-        return self.forms.starts(*(self._low + (self._high - self._low) * end for end in (low, high)))
+    def landings(self, starts: Zonotopes) -> Array:
+        """When the tubes from these are back, or NEVER."""
+        return self.tubes.follow(starts, self.steps, self._back, inside=True)
 
     def _back(self, step: int, _: Array, there: Zonotopes) -> Array:
         return np.asarray((self.forms.excess(there).high <= -self._spare).all(0) & (step > 0))

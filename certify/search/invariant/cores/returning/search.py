@@ -76,7 +76,7 @@ class _Cores:
         self._given = given
         self.proved: list[Proved] = []
         self.failure = Obstacle(Cause.EMPTY, "the orbits settle nowhere that attracts those near it")
-        self._missed: list[Rest] = []  # equilibria and periodic orbits that got no core
+        self._missed: Rest | None = None  # the first equilibrium or periodic orbit that got no core
         self._patience = 0  # the most steps that a design was given
         self._tune(None)
 
@@ -112,7 +112,8 @@ class _Cores:
         rest = rest_at(self.sample, self.stepper.moving, limit.points if resting else limit.points.mean(1)[:, None])
         if rest and self._about_rest(rest, halved=resting) and (resting or self._reached(limit.points[:, :1])):
             return
-        self._missed += [rest] if rest and resting else []
+        if resting:
+            self._missed = self._missed or rest
         if not rest or limit.kind != EQUILIBRIUM:
             self._tune(None)
             if not (designs := sections.designs(self.sample, limit.points)):
@@ -175,9 +176,8 @@ class _Cores:
 
     def lasting_hints(self) -> Hints | None:
         """More generators, for a rest that got no core. Its tube may burst only late, or need more than the first's."""
-        if self._given or not self._missed or not self.stepper.disturbances:
+        if self._given or not (rest := self._missed) or not self.stepper.disturbances:
             return None
-        rest = self._missed[0]
         rest = rest._replace(start=rest.start._replace(steps=min(PATIENCE * rest.start.steps, MOST_STEPS)))
         try:
             hints = best_hints(self.sample, self.stepper, rest, (*GENERATORS, LAST_RESORT))

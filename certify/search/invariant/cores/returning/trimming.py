@@ -38,8 +38,9 @@ def _cut(sample: MaximalSetSample, tubes: Tubes, design: Design, settled: Zonoto
         corners = _corners(faces / (1 + room))
         if len(faces) > MOST_FACES or corners.shape[1] > MOST_CORNERS:
             break
-        design, shares = design._replace(faces=faces), (corners + 1) / 2
-        landed = ReturnTest(sample, tubes, design, spare=room / 5).landings(shares, shares)
+        design = design._replace(faces=faces)
+        test = ReturnTest(sample, tubes, design, spare=room / 5)
+        landed = test.landings(test.forms.starts(corners, corners))
         if not (failed := corners[:, landed == NEVER]).size:
             return design._replace(steps=min(design.steps, int(LATER * landed.max()) + 1))
         for corner in failed.T[np.argsort(-np.linalg.norm(failed, axis=0))] / (1 + room):
@@ -53,7 +54,7 @@ def _cut(sample: MaximalSetSample, tubes: Tubes, design: Design, settled: Zonoto
 
 
 def _corners(faces: Array) -> Array:
-    """Of the ξ in the unit cube with faces·ξ <= 1."""
+    """Of the ξ in the unit cube with faces·ξ <= 1. There are too many rows for `polytope.corners`."""
     from scipy.spatial import HalfspaceIntersection
 
     size = faces.shape[1]
